@@ -1,0 +1,9 @@
+#!/usr/bin/env node
+import { Command } from 'commander';
+
+const program = new Command('astro-cluster').description('Operate a cluster that cdktf-astro-cluster deployed.');
+
+program.parseAsync().catch((error: unknown) => {
+  console.error(`error: ${error instanceof Error ? error.message : String(error)}`);
+  process.exitCode = 1;
+});

@@ -1,0 +1,74 @@
+import { createHash, scryptSync } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+
+export interface SecretOptions {
+  /**
+   * A label that you change whenever you change the value. With one, only `apply` needs the value.
+   *
+   * @default - synth reads the value, and notices a change by a salted scrypt fingerprint
+   */
+  readonly version?: string;
+}
+
+const FINGERPRINT_BYTES = 12;
+// The fingerprint is stored in plans and state, so each guess at the value must be costly.
+const SCRYPT_COST = { N: 2 ** 15, r: 8, p: 1, maxmem: 64 * 1024 ** 2 };
+const fingerprints = new Map<string, string>();
+
+/** Says where a password or key is found when Terraform applies. It never holds the value. */
+export class Secret {
+  /** The value of an environment variable. */
+  static fromEnv(name: string, options: SecretOptions = {}): Secret {
+    return new Secret('env', name, options.version);
+  }
+
+  /**
+   * The text of a file, less a UTF-8 byte-order mark and the final line ending.
+   * The path is absolute, starts with `~/`, or is relative to the folder of `cdktf.json`.
+   */
+  static fromFile(path: string, options: SecretOptions = {}): Secret {
+    return new Secret('file', path, options.version);
+  }
+
+  private constructor(
+    readonly kind: 'env' | 'file',
+    readonly location: string,
+    readonly version: string | undefined,
+  ) {}
+
+  /** The value, or undefined where it is empty or not to be had. Keep in step with `read_secret` in secrets.sh. */
+  read(): string | undefined {
+    const value = this.kind === 'env' ? process.env[this.location] : readSecretFile(this.location);
+    return value === '' ? undefined : value;
+  }
+
+  /** Changes when the value does. The same on every machine, so that an unchanged secret gives an empty plan. */
+  fingerprint(salt: string): string {
+    const fullSalt = JSON.stringify(['cdktf-astro-cluster', salt, this.kind, this.location]);
+    if (this.version !== undefined) return sha256(fullSalt + this.version).slice(0, FINGERPRINT_BYTES * 2);
+
+    const value = this.read() ?? '';
+    const cacheKey = sha256(fullSalt + value);
+    const fingerprint =
+      fingerprints.get(cacheKey) ?? scryptSync(value, fullSalt, FINGERPRINT_BYTES, SCRYPT_COST).toString('hex');
+    fingerprints.set(cacheKey, fingerprint);
+    return fingerprint;
+  }
+
+  toString(): string {
+    return `Secret.${this.kind === 'env' ? 'fromEnv' : 'fromFile'}(${JSON.stringify(this.location)})`;
+  }
+}
+
+function readSecretFile(path: string): string | undefined {
+  try {
+    return readFileSync(path.replace(/^~(?=\/)/, homedir()), 'utf8').replace(/^\uFEFF|\r?\n$/g, '');
+  } catch {
+    return undefined;
+  }
+}
+
+function sha256(text: string): string {
+  return createHash('sha256').update(text).digest('hex');
+}

@@ -1,0 +1,18 @@
+import type { Host } from '../remote/host';
+
+export interface Endpoint {
+  /** An IP address, a DNS name or a token. */
+  readonly address: string;
+  readonly port: number;
+
+  /** Set for HTTPS: the name that the certificate must have. */
+  readonly tlsName?: string;
+}
+
+/** What renders a site's pages. */
+export interface Origin {
+  readonly endpoints: readonly Endpoint[];
+
+  /** Lets these web nodes in. */
+  admit(hosts: readonly Host[]): void;
+}

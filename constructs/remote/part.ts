@@ -1,0 +1,61 @@
+import type { Secret } from '../core/secret';
+import type { Host } from './host';
+
+/** The order in which a deploy visits hosts. A host is visited once for each role that it has. */
+export const ROLES = ['storage', 'origin', 'web'] as const;
+export type Role = (typeof ROLES)[number];
+
+/** One thing on a host, such as a mount or a service, as plain data. docs/architecture.md tells how it is applied. */
+export interface Part {
+  /** Unique on the host, in lower-case letters, digits and hyphens. A part whose name is gone is removed. */
+  readonly name: string;
+
+  /** The local path of the shell script that has this kind of part's hooks. */
+  readonly driver: string;
+
+  /** Local paths of scripts that are sourced before the driver. */
+  readonly libraries?: readonly string[];
+
+  /** Limits the part to some of the hosts that it was assigned to. */
+  readonly only?: readonly Host[];
+
+  /** Names from the table in host/distributions.sh. */
+  readonly software?: readonly string[];
+
+  readonly files?: readonly HostFile[];
+
+  /** What the driver reads with `setting NAME`. Each string is one line. */
+  readonly settings?: Readonly<Record<string, string | number | boolean | readonly string[] | undefined>>;
+
+  /** What the driver reads with `secret NAME`. */
+  readonly secrets?: Readonly<Record<string, Secret>>;
+
+  /** What the driver finds unpacked at `artifact NAME`. */
+  readonly artifacts?: Readonly<Record<string, Artifact>>;
+
+  /** What no other part on the host may have too, such as `port 4321` or `mount point /mnt/media`. */
+  readonly claims?: readonly string[];
+}
+
+export interface HostFile {
+  readonly path: string;
+  readonly content: string;
+
+  /** Appended to `content` on the host, with no line ending. */
+  readonly secret?: Secret;
+
+  /** @default - '0644', or '0600' with a secret */
+  readonly mode?: string;
+
+  /** @default 'root:root' */
+  readonly owner?: string;
+}
+
+/** A folder too large for a plan. It is uploaded only to hosts that lack it. */
+export interface Artifact {
+  /** Lower-case letters, digits, dots and hyphens. Made from the inputs, so that it is the same on every machine. */
+  readonly id: string;
+
+  /** Returns the local path of a `.tar.gz`. Called only when a valid stack is written out. */
+  pack(): string;
+}

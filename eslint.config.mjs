@@ -1,0 +1,31 @@
+import js from '@eslint/js';
+import typescript from 'typescript-eslint';
+
+/** Imports run one way: main.ts -> stacks -> constructs. */
+const mustNotImport = (files, ...patterns) => ({
+  files,
+  rules: { 'no-restricted-imports': ['error', { patterns: patterns.map((regex) => ({ regex })) }] },
+});
+const OUTSIDE_LIBRARY = '^(\\.\\./)+(bench|cli|lab|stacks|test)(/|$)';
+
+export default typescript.config(
+  { ignores: ['**/dist', '**/.astro', 'cdktf.out'] },
+  js.configs.recommended,
+  typescript.configs.recommended,
+  { files: ['**/*.{js,mjs,cjs}'], rules: { 'no-undef': 'off' } },
+  {
+    files: ['main.ts', '{bench,cli,constructs,lab,stacks}/**/*.ts'],
+    ignores: ['lab/site/**'],
+    extends: [typescript.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { project: 'tsconfig.json' } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-non-null-assertion': 'error',
+    },
+  },
+  { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
+  mustNotImport(['constructs/**'], OUTSIDE_LIBRARY),
+  mustNotImport(['constructs/{core,nginx,remote}/**'], OUTSIDE_LIBRARY, '^(\\.\\./)+(origin|storage|web)/'),
+  mustNotImport(['constructs/{origin,storage}/**'], OUTSIDE_LIBRARY, '^(\\.\\./)+web/'),
+  mustNotImport(['cli/**'], '^(\\.\\./)+(bench|lab|stacks|test)(/|$)'),
+);

@@ -1,0 +1,57 @@
+#!/usr/bin/env bash
+# Installs what a command needs, if it is missing: this project's npm packages, then the named Debian packages.
+# Usage: scripts/need.sh [DEBIAN_PACKAGE...]
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+# The calling command owns standard input and output.
+exec </dev/null >&2
+
+install_npm_packages() {
+  local stamp=node_modules/.package-lock.json
+  if [[ ! -f $stamp || package-lock.json -nt $stamp ]]; then
+    echo 'Installing the npm packages of package-lock.json'
+    npm ci --no-audit --no-fund --loglevel=error
+  fi
+}
+
+as_root() {
+  if ((EUID == 0)); then "$@"; else sudo "$@"; fi
+}
+
+enabled_services() {
+  find /etc/systemd/system -path '*.wants/*' -type l -printf '%f\n' 2>/dev/null | sort -u
+}
+
+# Debian starts and enables a daemon as it installs it. A workstation wants neither.
+install_without_services() {
+  local policy=/usr/sbin/policy-rc.d before unit
+  before=$(enabled_services)
+  if [[ ! -e $policy ]]; then
+    printf '#!/bin/sh\nexit 101\n' | as_root install -m 0755 /dev/stdin "$policy"
+    trap 'as_root rm -f /usr/sbin/policy-rc.d' EXIT
+  fi
+  as_root apt-get update -qq || echo 'Some package lists could not be updated; trying with the rest'
+  as_root env DEBIAN_FRONTEND=noninteractive \
+    apt-get install -qq -y --no-install-recommends -o DPkg::Lock::Timeout=600 -o Dpkg::Use-Pty=0 "$@" >/dev/null
+  for unit in $(comm -13 <(echo "$before") <(enabled_services)); do
+    as_root find /etc/systemd/system -path "*.wants/$unit" -type l -delete
+  done
+}
+
+install_debian_packages() {
+  local package missing=()
+  if ! command -v dpkg-query >/dev/null; then
+    echo "This is not a Debian system, so nothing is installed. The command needs: $*"
+    return
+  fi
+  for package in "$@"; do
+    [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
+  done
+  if ((${#missing[@]})); then
+    echo "Installing Debian packages: ${missing[*]}"
+    install_without_services "${missing[@]}"
+  fi
+}
+
+install_npm_packages
+if (($#)); then install_debian_packages "$@"; fi
