@@ -1,0 +1,139 @@
+import { posix } from 'node:path';
+import { Construct } from 'constructs';
+import { warn } from '../core/cdktf';
+import { nameOnHost } from '../core/names';
+import type { Problems } from '../core/problems';
+import { validate } from '../core/validation';
+import { Deployment } from '../remote/deployment';
+import { checkHosts, type Host } from '../remote/host';
+import { mountPart } from './mount-part';
+import { checkMountPoint, hasSharedParent, unitStem } from './mount-point';
+import { checkOptions, FILE_SYSTEM_TYPES, type FileSystemType } from './options/check';
+import { NGINX_WORKER } from './options/presets';
+import { risksOf } from './options/risks';
+import type { MountOptions } from './options/table';
+import { account } from './options/value-types';
+import type { SmbShare } from './smb-share';
+import { checkSharePath } from './unc';
+
+export interface CifsMountProps {
+  readonly hosts: readonly Host[];
+
+  readonly share: SmbShare;
+
+  /** A folder that is missing or empty. */
+  readonly mountPoint: string;
+
+  /**
+   * A folder within the share, such as `sites/blog`. It must exist.
+   *
+   * @default - the whole share
+   */
+  readonly subdirectory?: string;
+
+  /**
+   * `MountPresets` has starting points.
+   *
+   * @default - the kernel's defaults, with an automount
+   */
+  readonly options?: MountOptions;
+
+  /**
+   * The file system type in fstab. `smb3` refuses the dialects 1.0 and 2.0.
+   *
+   * @default 'cifs'
+   */
+  readonly type?: FileSystemType;
+
+  /**
+   * The account that the mount is for. A deploy fails unless it can create, chmod, rename and delete a file there.
+   *
+   * @default - the `uid` option, or else root
+   */
+  readonly localUser?: string | number;
+
+  /**
+   * `noperm` would let every local user write to the share, so the folder above the mount point is closed to all but
+   * the group of `localUser`. This leaves that folder as it is.
+   *
+   * @default false
+   */
+  readonly allowAllLocalUsers?: boolean;
+
+  /**
+   * How many of the hosts change at once.
+   *
+   * @default 1
+   */
+  readonly batchSize?: number;
+}
+
+/** Mounts a share on each host, through one fstab entry with an automount. */
+export class CifsMount extends Construct {
+  readonly mountPoint: string;
+
+  /** The systemd unit of the mount itself, such as `srv-media.mount`. It stops whenever the mount is replaced. */
+  readonly mountUnit: string;
+
+  /** The unit to order a service after. It is active even while the server is down. */
+  readonly automountUnit: string;
+
+  constructor(scope: Construct, id: string, props: CifsMountProps) {
+    super(scope, id);
+    const { hosts, share, mountPoint, subdirectory, options = {}, type = 'cifs' } = props;
+    const localUser = props.localUser ?? options.uid ?? 'root';
+    this.mountPoint = mountPoint;
+    this.mountUnit = `${unitStem(mountPoint)}.mount`;
+    this.automountUnit = `${unitStem(mountPoint)}.automount`;
+
+    share.admit(hosts);
+    validate(this, (problems) => check(problems, props));
+    for (const risk of risksOf(options, { severalHosts: hosts.length > 1, byNginx: localUser === NGINX_WORKER })) {
+      warn(this, risk);
+    }
+
+    Deployment.of(this).assign({
+      role: 'web',
+      hosts,
+      batchSize: props.batchSize ?? 1,
+      parts: () => [
+        mountPart({
+          name: nameOnHost(this),
+          source: subdirectory === undefined ? share.unc : `${share.unc}/${subdirectory}`,
+          credentials: share.credentials,
+          closeParent: closesParent(props),
+          mountPoint,
+          type,
+          options,
+          localUser,
+        }),
+      ],
+    });
+  }
+}
+
+function closesParent({ options, allowAllLocalUsers }: CifsMountProps): boolean {
+  // Under multiuser, the server checks each user.
+  return options?.noperm === true && !options.multiuser && !allowAllLocalUsers;
+}
+
+function check(problems: Problems, props: CifsMountProps): void {
+  const { mountPoint, options = {} } = props;
+  checkHosts(problems, 'hosts', props.hosts);
+  checkMountPoint(problems, mountPoint);
+  if (props.subdirectory !== undefined) checkSharePath(problems, 'subdirectory', props.subdirectory);
+  if (props.localUser !== undefined) account.check(problems, 'localUser', props.localUser);
+  problems.oneOf('type', props.type, FILE_SYSTEM_TYPES);
+  problems.integer('batchSize', props.batchSize, { min: 1 });
+  checkOptions(problems.within('options'), options, props.type ?? 'cifs');
+  props.share.checkMountOptions(problems.within('options'), options);
+
+  if (closesParent(props) && hasSharedParent(mountPoint)) {
+    problems.add(
+      'mountPoint',
+      mountPoint,
+      `noperm would open to every local user, since ${posix.dirname(mountPoint)} is shared and cannot be closed`,
+      `Use a folder of its own, such as /srv/${posix.basename(mountPoint)}/share, or set allowAllLocalUsers.`,
+    );
+  }
+}

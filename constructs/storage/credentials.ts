@@ -1,0 +1,75 @@
+import type { Problems } from '../core/problems';
+import type { Secret } from '../core/secret';
+
+/** A deploy keeps these in a file on each host that only root can read. */
+export interface PasswordCredentials {
+  readonly username: string;
+
+  /** Up to 128 bytes, on one line. */
+  readonly password: Secret;
+
+  /** @default - none, which means an account of the server itself */
+  readonly domain?: string;
+}
+
+export interface FileCredentials {
+  /** The path of a mount.cifs credentials file that is on each host already. A deploy never changes it. */
+  readonly file: string;
+}
+
+export interface GuestCredentials {
+  readonly guest: true;
+}
+
+/** How hosts log in to a share. */
+export type SmbCredentials = PasswordCredentials | FileCredentials | GuestCredentials;
+
+/** The kernel hashes no more of a password than this. Keep in step with host/password.sh. */
+const MAX_PASSWORD_BYTES = 128;
+
+export function checkCredentials(problems: Problems, credentials: SmbCredentials): void {
+  const kinds = ['password', 'file', 'guest'].filter((key) => key in Object(credentials));
+  if (kinds.length !== 1) {
+    const remedy = 'Give { username, password }, { file } or { guest: true }.';
+    return problems.add('credentials', kinds, 'is not exactly one way to log in', remedy);
+  }
+
+  const within = problems.within('credentials');
+  if ('password' in credentials) {
+    checkUsername(within, credentials.username);
+    within.matches('domain', credentials.domain, /^[\p{L}\p{N}_.-]{1,255}$/u, 'Use a NetBIOS or DNS domain name.');
+    checkPassword(within, credentials.password);
+  } else if ('file' in credentials) {
+    within.absolutePath('file', credentials.file ?? '');
+    within.matches('file', credentials.file, /^[^,"\\%]*$/, 'A mount option cannot carry a comma, ", \\ or %.');
+  } else {
+    within.oneOf('guest', credentials.guest, [true]);
+  }
+}
+
+export function checkPassword(problems: Problems, password: Secret): void {
+  const value = problems.secret('password', password ?? null);
+  if (value === undefined) return;
+  if (/[\r\n]/.test(value)) {
+    problems.add('password', password, 'has a line break that mount.cifs cannot carry', 'Use one line.');
+  }
+  if (Buffer.byteLength(value) > MAX_PASSWORD_BYTES) {
+    problems.add('password', password, 'is longer than the kernel reads', `Use at most ${MAX_PASSWORD_BYTES} bytes.`);
+  }
+}
+
+/** The credentials file up to the password, which the host appends. The format has no quoting. */
+export function credentialsFileStart({ username, domain }: PasswordCredentials): string {
+  return `username=${username}\n${domain === undefined ? '' : `domain=${domain}\n`}password=`;
+}
+
+function checkUsername(problems: Problems, username: string): void {
+  if (/[%\\/]/.test(username)) {
+    // What follows a % is a password, in the old notation.
+    const remedy = 'Give the name alone, and use the domain and password props.';
+    problems.add('username', username.replace(/%.*/s, '%…'), 'has a domain or password in it', remedy);
+  } else {
+    const remedy = 'Use a name with no comma, and no space at either end.';
+    problems.matches('username', username ?? '', /^(?! )[^,\p{Cc}]{1,255}(?<! )$/u, remedy);
+  }
+}

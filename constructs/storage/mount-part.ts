@@ -1,0 +1,87 @@
+import { createHash } from 'node:crypto';
+import { join } from 'node:path';
+import { Duration } from '../core/duration';
+import type { HostFile, Part } from '../remote/part';
+import { credentialsFileStart, type SmbCredentials } from './credentials';
+import { formatFstabEntry } from './fstab';
+import { unitStem } from './mount-point';
+import type { FileSystemType } from './options/check';
+import { renderOptions } from './options/render';
+import type { MountOptions } from './options/table';
+
+export interface MountSpec {
+  readonly name: string;
+  readonly source: string;
+  readonly mountPoint: string;
+  readonly type: FileSystemType;
+  readonly credentials: SmbCredentials;
+  readonly options: MountOptions;
+  readonly localUser: string | number;
+  readonly closeParent: boolean;
+}
+
+const DEFAULT_MOUNT_TIMEOUT = Duration.seconds(30);
+
+const UNIT_DROP_IN = `# Written by cdktf-astro-cluster. A deploy undoes any change.
+[Unit]
+# By default, five failed attempts in a row end the automount for good.
+StartLimitIntervalSec=0
+
+[Mount]
+# Open files must not hold up a shutdown.
+LazyUnmount=yes
+`;
+
+export function mountPart(spec: MountSpec): Part {
+  const { source, mountPoint, type, credentials, localUser, closeParent } = spec;
+  // A mount that moves is a new part, so that the old one stays until its users have moved too.
+  const name = `mount-${spec.name}-${createHash('sha256').update(mountPoint).digest('hex').slice(0, 6)}`;
+  const unit = unitStem(mountPoint);
+  const login = loginOf(credentials, `/etc/astro-cluster/${name}.credentials`);
+  const options = renderOptions({
+    ...spec.options,
+    nosharesock: true,
+    'x-systemd.automount': true,
+    'x-systemd.mount-timeout': spec.options['x-systemd.mount-timeout'] ?? DEFAULT_MOUNT_TIMEOUT,
+  });
+  const loginOption = login.path === undefined ? 'guest' : `credentials=${login.path}`;
+  const marker = `x-astro-cluster=${name}`;
+  const script = (file: string): string => join(__dirname, 'host', file);
+
+  return {
+    name,
+    driver: script('cifs-mount.sh'),
+    libraries: [
+      'shared-file.sh',
+      'password.sh',
+      'bounded.sh',
+      'mount-point.sh',
+      'mount-proof.sh',
+      'mount-errors.sh',
+    ].map(script),
+    software: ['cifs'],
+    files: [...login.files, { path: `/etc/systemd/system/${unit}.mount.d/astro-cluster.conf`, content: UNIT_DROP_IN }],
+    settings: {
+      fstabEntry: formatFstabEntry({ source, mountPoint, type, options: [loginOption, ...options, marker] }),
+      source,
+      mountPoint,
+      type,
+      options: options.join(','),
+      unit,
+      credentialsFile: login.path,
+      writesCredentials: login.files.length > 0,
+      localUser,
+      closeParent,
+      readOnly: spec.options.ro === true || spec.options.snapshot !== undefined,
+      mayDelete: spec.options.nodelete !== true,
+    },
+    secrets: 'password' in credentials ? { password: credentials.password } : {},
+    claims: [`mount point ${mountPoint}`],
+  };
+}
+
+function loginOf(credentials: SmbCredentials, path: string): { path?: string; files: HostFile[] } {
+  if ('guest' in credentials) return { files: [] };
+  if ('file' in credentials) return { path: credentials.file, files: [] };
+  return { path, files: [{ path, content: credentialsFileStart(credentials), secret: credentials.password }] };
+}

@@ -1,0 +1,122 @@
+import type { Construct } from 'constructs';
+import { nameOnHost } from '../core/names';
+import type { Problems } from '../core/problems';
+import type { Secret } from '../core/secret';
+import { validate } from '../core/validation';
+import { Deployment } from '../remote/deployment';
+import { type Host, sortHosts } from '../remote/host';
+import { checkPassword } from './credentials';
+import { reaches } from './options/check';
+import type { MountOptions } from './options/table';
+import { sambaPart } from './samba-part';
+import { SmbShare } from './smb-share';
+
+export interface SambaShareProps {
+  /** The host that serves the share: exactly one. */
+  readonly hosts: readonly Host[];
+
+  /** Of the share's own account. Up to 128 bytes, on one line. Change it, and a deploy rotates it everywhere. */
+  readonly password: Secret;
+
+  /** @default - from the construct's path: `prod-cache` for `prod/cache` */
+  readonly shareName?: string;
+
+  /**
+   * Where the files are kept. It must be missing, empty, or left by an earlier share.
+   *
+   * @default - `/srv/samba/prod-cache` for `prod/cache`
+   */
+  readonly directory?: string;
+
+  /**
+   * Refuses clients that do not encrypt. Where Samba was set up before, this is what keeps SMB2 off the share.
+   *
+   * @default true
+   */
+  readonly requireEncryption?: boolean;
+
+  /**
+   * Deletes the directory when the share is destroyed or leaves the code. Deploy it before it can count.
+   *
+   * @default false
+   */
+  readonly deleteDataOnRemoval?: boolean;
+}
+
+const ACCOUNT_PREFIX = 'smb-';
+const MAX_ACCOUNT_LENGTH = 32;
+
+/** A Samba share with an account and a directory of its own, open only to the hosts that mount it. */
+export class SambaShare extends SmbShare {
+  override readonly unc: string;
+  override readonly credentials: { readonly username: string; readonly password: Secret };
+  readonly shareName: string;
+  readonly directory: string;
+  private readonly clients = new Set<Host>();
+
+  constructor(scope: Construct, id: string, props: SambaShareProps) {
+    super(scope, id);
+    const name = nameOnHost(this);
+    const account = ACCOUNT_PREFIX + nameOnHost(this, MAX_ACCOUNT_LENGTH - ACCOUNT_PREFIX.length);
+    this.shareName = props.shareName ?? name;
+    this.directory = props.directory ?? `/srv/samba/${name}`;
+    this.unc = `//${props.hosts[0]?.clusterAddress}/${this.shareName}`;
+    this.credentials = { username: account, password: props.password };
+
+    validate(this, (problems) => this.check(problems, props));
+    Deployment.of(this).assign({
+      role: 'storage',
+      hosts: props.hosts,
+      parts: () => [
+        sambaPart({
+          name,
+          account,
+          password: props.password,
+          shareName: this.shareName,
+          directory: this.directory,
+          clientAddresses: sortHosts(this.clients).map((host) => host.clusterAddress),
+          requireEncryption: props.requireEncryption ?? true,
+          deleteDataOnRemoval: props.deleteDataOnRemoval ?? false,
+        }),
+      ],
+    });
+  }
+
+  override admit(hosts: readonly Host[]): void {
+    for (const host of hosts) this.clients.add(host);
+  }
+
+  override checkMountOptions(problems: Problems, options: MountOptions): void {
+    super.checkMountOptions(problems, options);
+    if (!reaches(options, '3.0')) {
+      problems.add('vers', options.vers, `${this.node.path} does not speak`, "Use '3.0' or later.");
+    }
+    if (options.persistenthandles) {
+      problems.add('persistenthandles', true, 'Samba does not have', 'Leave it out.');
+    }
+  }
+
+  private check(problems: Problems, { hosts, password }: SambaShareProps): void {
+    if (hosts.length !== 1) {
+      const names = hosts.map((host) => host.name);
+      problems.add('hosts', names, 'is not one host', 'List the one Host that serves the share.');
+    }
+    for (const client of this.clients) client.checkClusterAddress(problems, 'a host that mounts it');
+    checkPassword(problems, password);
+
+    problems.line('shareName', this.shareName);
+    problems.matches(
+      'shareName',
+      this.shareName,
+      /^(?!(globals?|homes|printers|ipc\$)$)(?=.{1,80}$)[\p{L}\p{N}_][\p{L}\p{N}_.-]*( [\p{L}\p{N}_.-]+)*\$?$/iu,
+      'Use up to 80 letters, digits, dots, hyphens and single spaces, and no name that Samba reserves.',
+    );
+    problems.absolutePath('directory', this.directory);
+    if (/[%"\\]|\s\s|\s$/.test(this.directory)) {
+      problems.add('directory', this.directory, 'Samba would misread', 'Use no %, ", \\, double space or final space.');
+    }
+    if (/^\/([^/]+|(bin|boot|dev|etc|lib|proc|run|sbin|sys|usr)\/.*)$/.test(this.directory)) {
+      problems.add('directory', this.directory, 'may belong to the system', 'Use a folder such as /srv/samba/cache.');
+    }
+  }
+}

@@ -1,0 +1,55 @@
+import { Construct } from 'constructs';
+import type { Problems } from '../core/problems';
+import { validate } from '../core/validation';
+import type { Host } from '../remote/host';
+import { checkCredentials, type SmbCredentials } from './credentials';
+import type { MountOptions } from './options/table';
+import { checkUnc, formatUnc, parseUnc } from './unc';
+
+export interface ExistingShareProps {
+  /** `//server/share`, or a folder in it. Backslashes work too, and the server may be a Terraform token. */
+  readonly unc: string;
+
+  readonly credentials: SmbCredentials;
+}
+
+/** A share that hosts can mount. Make one with `SambaShare`, or name one with `SmbShare.fromExisting`. */
+export abstract class SmbShare extends Construct {
+  /** A share on a server that you run by other means, such as Windows or a NAS. A deploy never logs in to it. */
+  static fromExisting(scope: Construct, id: string, props: ExistingShareProps): SmbShare {
+    return new ExistingShare(scope, id, props);
+  }
+
+  /** `//server/share`, with forward slashes. */
+  abstract readonly unc: string;
+  abstract readonly credentials: SmbCredentials;
+
+  /** Lets the hosts connect, where the server is ours to set up. A mount does this for its hosts. */
+  abstract admit(hosts: readonly Host[]): void;
+
+  /** Reports the options of a mount that cannot work with this share. */
+  checkMountOptions(problems: Problems, { sec }: MountOptions): void {
+    if (sec === 'none' && !('guest' in Object(this.credentials))) {
+      problems.add('sec', sec, "ignores the share's credentials", 'Leave it out, or use { guest: true }.');
+    }
+  }
+}
+
+class ExistingShare extends SmbShare {
+  override readonly unc: string;
+  override readonly credentials: SmbCredentials;
+
+  constructor(scope: Construct, id: string, props: ExistingShareProps) {
+    super(scope, id);
+    this.unc = formatUnc(parseUnc(props.unc));
+    this.credentials = props.credentials;
+    validate(this, (problems) => {
+      checkUnc(problems, 'unc', props.unc);
+      checkCredentials(problems, props.credentials);
+    });
+  }
+
+  override admit(): void {
+    // Who may connect is up to the server's administrator.
+  }
+}
