@@ -1,8 +1,9 @@
 // The library's only import of cdktf, which is archived: moving to a fork means changing this file.
-import { Annotations, TerraformStack, Token } from 'cdktf';
+import { Annotations, dependable, type ITerraformDependable, TerraformStack, Token } from 'cdktf';
+import { insideTfExpression } from 'cdktf/lib/tfExpression';
 import type { Construct } from 'constructs';
 
-export { dependable, TerraformElement, TerraformResource, TerraformStack, Tokenization } from 'cdktf';
+export { TerraformElement, TerraformResource, TerraformStack, Tokenization } from 'cdktf';
 export { addCustomSynthesis } from 'cdktf/lib/synthesize/synthesizer';
 export type { ISynthesisSession, ITerraformDependable } from 'cdktf';
 
@@ -18,4 +19,17 @@ export function warn(scope: Construct, message: string): void {
 
 export function stackNameOf(scope: Construct): string {
   return TerraformStack.of(scope).node.id;
+}
+
+/** A resource's address, as `depends_on` takes it. */
+export function dependencyAddress(resource: ITerraformDependable): string {
+  return insideTfExpression(dependable(resource)) as string;
+}
+
+/** Loads the provider's package only when it is asked for, since it is an optional peer. */
+export function requireNullProvider(stack: TerraformStack): void {
+  if (stack.allProviders().some((provider) => provider.terraformResourceType === 'null')) return;
+  // eslint-disable-next-line @typescript-eslint/no-require-imports
+  const { provider } = require('@cdktf/provider-null') as typeof import('@cdktf/provider-null');
+  new provider.NullProvider(stack, 'astro-cluster-null');
 }

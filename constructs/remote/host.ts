@@ -5,6 +5,9 @@ import { Duration } from '../core/duration';
 import { nameFromIds } from '../core/names';
 import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
+import { Deployment } from './deployment';
+
+export { sortHosts } from './host-order';
 
 /** How to log in. What you leave out is up to OpenSSH, so `~/.ssh/config` and the agent apply. */
 export interface SshProps {
@@ -83,6 +86,8 @@ export class Host extends Construct {
     const stackDepth = TerraformStack.of(this).node.scopes.length;
     this.name = nameFromIds(this.node.scopes.slice(stackDepth).map((construct) => construct.node.id));
     this.clusterAddress = props.clusterAddress ?? props.address;
+    // It must be there to clean up even when nothing is assigned to any host.
+    Deployment.of(this);
 
     validate(this, (problems) => {
       checkSsh(problems, props);
@@ -113,15 +118,6 @@ export function checkHosts(problems: Problems, prop: string, hosts: readonly Hos
     if (seen.has(host)) problems.add(`an entry of ${prop}`, host.name, 'is listed twice', 'List each host once.');
     seen.add(host);
   }
-}
-
-/** Each host once, by name, so that reordering a list in the code changes nothing. */
-export function sortHosts(hosts: Iterable<Host>): Host[] {
-  const sortKey = (host: Host): string => host.name.replace(/\d+/g, (digits) => digits.padStart(12, '0')) + host.name;
-  return [...new Set(hosts)]
-    .map((host) => ({ host, key: sortKey(host) }))
-    .sort((a, b) => (a.key < b.key ? -1 : 1))
-    .map(({ host }) => host);
 }
 
 function checkSsh(problems: Problems, ssh: SshProps): void {

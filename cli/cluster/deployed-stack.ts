@@ -1,0 +1,58 @@
+import { join } from 'node:path';
+import { BUNDLE_FOLDER, WORKSTATION_SCRIPTS } from '../../constructs/remote/bundle';
+import { type ProcessOptions, type ProcessResult, runProcess } from './process';
+import { findStackFolder, type StackOptions } from './stack-folder';
+import { type DeployedHost, type DeployedPart, hostsInState } from './state';
+import { terraform, terraformOrThrow } from './terraform';
+
+export interface RunOptions extends Pick<ProcessOptions, 'input' | 'timeoutMs' | 'echo'> {
+  /** The script's `$1` and so on. They are no process's arguments on either machine. */
+  readonly args?: readonly string[];
+}
+
+/** What Terraform's state says was deployed, and the means to reach it. */
+export class DeployedStack {
+  static async load(options: StackOptions): Promise<DeployedStack> {
+    const folder = await findStackFolder(options);
+    let pulled = await terraform(folder, ['state', 'pull']);
+    if (pulled.status !== 0) {
+      await terraformOrThrow(folder, ['init', '-input=false', '-no-color']);
+      pulled = { ...pulled, stdout: await terraformOrThrow(folder, ['state', 'pull', '-no-color']) };
+    }
+    const hosts = hostsInState(pulled.stdout);
+    if (hosts.length === 0) throw new Error("this stack's state has no hosts. Run cdktf deploy first.");
+    return new DeployedStack(folder, hosts);
+  }
+
+  private constructor(
+    readonly folder: string,
+    readonly hosts: readonly DeployedHost[],
+  ) {}
+
+  /** Every part that has this driver, with its host. */
+  partsOf(driver: string): { host: DeployedHost; part: DeployedPart }[] {
+    return this.hosts.flatMap((host) =>
+      host.parts.filter((part) => part.driver === driver).map((part) => ({ host, part })),
+    );
+  }
+
+  /** Runs the text of a bash script as root. An unreachable host gives status 1, and the reason in `stderr`. */
+  run(host: DeployedHost, script: string, { args = [], ...options }: RunOptions = {}): Promise<ProcessResult> {
+    const quoted = args.map((arg) => `'${arg.replaceAll("'", `'\\''`)}'`);
+    const env = { ...environmentOf(host), ASTRO_CLUSTER_SCRIPT: `set -- ${quoted.join(' ')}\n${script}` };
+    return runProcess('bash', [join(WORKSTATION_SCRIPTS, 'run.sh')], { ...options, env });
+  }
+
+  /** Sends the deployed triggers to the applier again, as Terraform's provisioner did. */
+  revisit(host: DeployedHost, action: 'apply' | 'drift', options: ProcessOptions = {}): Promise<ProcessResult> {
+    const env: Record<string, string> = { ...environmentOf(host), ASTRO_CLUSTER_ACTION: action };
+    Object.entries(host.triggers).forEach(([key, text], index) => {
+      env[`ASTRO_CLUSTER_ENTRY_${index}`] = `${key}\n${text}`;
+    });
+    return runProcess('bash', [join(this.folder, BUNDLE_FOLDER, 'workstation', 'visit.sh')], { ...options, env });
+  }
+}
+
+function environmentOf(host: DeployedHost): Record<string, string> {
+  return { ...host.connection, ASTRO_CLUSTER_SYNTH_DIR: process.cwd() };
+}

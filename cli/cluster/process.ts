@@ -1,0 +1,54 @@
+import { spawn } from 'node:child_process';
+
+export interface ProcessOptions {
+  readonly cwd?: string;
+  readonly env?: Readonly<Record<string, string>>;
+  readonly input?: string;
+  readonly timeoutMs?: number;
+  /** Also shows the output as it comes, on standard error. */
+  readonly echo?: boolean;
+}
+
+export interface ProcessResult {
+  readonly status: number;
+  readonly stdout: string;
+  readonly stderr: string;
+}
+
+/** As timeout(1) has it. */
+export const TIMED_OUT = 124;
+
+export function runProcess(
+  command: string,
+  args: readonly string[],
+  options: ProcessOptions = {},
+): Promise<ProcessResult> {
+  return new Promise((resolve, reject) => {
+    const child = spawn(command, args, { cwd: options.cwd, env: { ...process.env, ...options.env } });
+    const output = { stdout: '', stderr: '' };
+    for (const stream of ['stdout', 'stderr'] as const) {
+      child[stream].setEncoding('utf8').on('data', (text: string) => {
+        output[stream] += text;
+        if (options.echo) process.stderr.write(text);
+      });
+    }
+    const giveUp = (): void => {
+      child.kill();
+      // Its own children may keep the pipes open.
+      child.stdout.destroy();
+      child.stderr.destroy();
+      resolve({ ...output, status: TIMED_OUT, stderr: `no answer within ${(options.timeoutMs ?? 0) / 1000} s` });
+    };
+    const timer = options.timeoutMs === undefined ? undefined : setTimeout(giveUp, options.timeoutMs);
+    child.on('error', (error) => {
+      clearTimeout(timer);
+      reject(new Error(`cannot run ${command}: ${error.message}`));
+    });
+    child.on('close', (status) => {
+      clearTimeout(timer);
+      resolve({ ...output, status: status ?? 1 });
+    });
+    // A child that exits without reading says why through its status.
+    child.stdin.on('error', () => undefined).end(options.input);
+  });
+}

@@ -1,0 +1,63 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import type { Command } from 'commander';
+import { BUNDLE_FOLDER } from '../../constructs/remote/bundle';
+import { runProcess } from './process';
+
+export interface StackOptions {
+  readonly stack?: string;
+  readonly dir?: string;
+}
+
+interface CdktfConfig {
+  readonly app: string;
+  readonly output?: string;
+  readonly context?: object;
+}
+
+export function withStackOptions(command: Command): Command {
+  return command
+    .option('--stack <name>', 'the stack, where the app has several')
+    .option('--dir <folder>', 'a synthesized stack folder, in place of the app in the current folder');
+}
+
+/** The synthesized folder of the stack that is meant. The app is run only if it has never been synthesized. */
+export async function findStackFolder({ stack, dir }: StackOptions): Promise<string> {
+  if (dir !== undefined) {
+    if (!isOurStack(dir)) throw new Error(`${dir} is not a synthesized stack. Name a folder in cdktf.out/stacks.`);
+    return resolve(dir);
+  }
+  const config = readConfig();
+  const output = resolve(config.output ?? 'cdktf.out');
+  if (stacksIn(output).length === 0) await synthesize(config, output);
+
+  const stacks = stacksIn(output);
+  const chosen = stack ?? (stacks.length === 1 ? stacks[0] : undefined);
+  if (chosen === undefined || !stacks.includes(chosen)) {
+    throw new Error(
+      `choose a stack with --stack. The last synth made these: ${stacks.join(', ') || 'none with a Host'}.`,
+    );
+  }
+  return join(output, 'stacks', chosen);
+}
+
+function readConfig(): CdktfConfig {
+  if (!existsSync('cdktf.json'))
+    throw new Error("there is no cdktf.json here. Run in your app's folder, or use --dir.");
+  return JSON.parse(readFileSync('cdktf.json', 'utf8').replace(/^\uFEFF/, '')) as CdktfConfig;
+}
+
+async function synthesize(config: CdktfConfig, output: string): Promise<void> {
+  const env = { CDKTF_OUTDIR: output, CDKTF_CONTEXT_JSON: JSON.stringify(config.context ?? {}) };
+  const { status } = await runProcess('sh', ['-c', config.app], { env, echo: true });
+  if (status !== 0) throw new Error(`the app (${config.app}) failed.`);
+}
+
+function stacksIn(output: string): string[] {
+  const folder = join(output, 'stacks');
+  return existsSync(folder) ? readdirSync(folder).filter((name) => isOurStack(join(folder, name))) : [];
+}
+
+function isOurStack(folder: string): boolean {
+  return existsSync(join(folder, 'cdk.tf.json')) && existsSync(join(folder, BUNDLE_FOLDER));
+}

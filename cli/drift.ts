@@ -1,0 +1,88 @@
+import { Command } from 'commander';
+import { mapConcurrently } from './cluster/concurrency';
+import { DeployedStack } from './cluster/deployed-stack';
+import { type StackOptions, withStackOptions } from './cluster/stack-folder';
+import type { DeployedHost } from './cluster/state';
+
+interface DriftOptions extends StackOptions {
+  readonly repair?: boolean;
+  readonly json?: boolean;
+}
+
+interface Difference {
+  readonly part: string;
+  readonly text: string;
+  /** From what was deployed to what the host has. Never given for a file with a secret. */
+  readonly diff: string[];
+}
+
+interface Report {
+  readonly host: string;
+  readonly role: string;
+  readonly differences: readonly Difference[];
+  readonly repaired?: boolean;
+  readonly error?: string;
+}
+
+const DRIFTED = 2;
+const INSPECTION_TIMEOUT_MS = 300_000;
+
+export function driftCommand(): Command {
+  return withStackOptions(new Command('drift'))
+    .summary('show how the hosts differ from what was deployed')
+    .description(
+      'Shows how the hosts differ from what was deployed. Exits 0 for no drift, 2 for drift, 1 for an error.',
+    )
+    .option('--repair', 'deploy the same again to the hosts that differ, one at a time')
+    .option('--json', 'print JSON')
+    .action(drift);
+}
+
+async function drift(options: DriftOptions): Promise<void> {
+  const stack = await DeployedStack.load(options);
+  const found = await mapConcurrently(stack.hosts, async (host) => ({ host, report: await inspect(stack, host) }));
+  if (!options.json) found.forEach(({ report }) => console.log(describe(report)));
+
+  if (options.repair) {
+    for (const entry of found.filter(({ report }) => report.differences.length > 0)) {
+      const { status } = await stack.revisit(entry.host, 'apply', { echo: true });
+      entry.report = { ...entry.report, repaired: status === 0, error: status === 0 ? undefined : 'the repair failed' };
+      // As in a deploy, what broke one host is not tried on the next.
+      if (status !== 0) break;
+    }
+  }
+
+  const reports = found.map(({ report }) => report);
+  if (options.json) console.log(JSON.stringify(reports, undefined, 2));
+  if (reports.some(({ error }) => error)) process.exitCode = 1;
+  else if (reports.some(({ differences, repaired }) => differences.length > 0 && !repaired)) process.exitCode = DRIFTED;
+}
+
+async function inspect(stack: DeployedStack, host: DeployedHost): Promise<Report> {
+  const report = { host: host.name, role: host.role, differences: [] };
+  if (!host.settled) return { ...report, error: 'the last deploy did not succeed here. Run cdktf deploy.' };
+
+  const { status, stdout, stderr } = await stack.revisit(host, 'drift', { timeoutMs: INSPECTION_TIMEOUT_MS });
+  if (status !== 0 && status !== DRIFTED) return { ...report, error: stderr.trim().replace(/^ERROR on \S+ /, '') };
+  return { ...report, differences: differencesIn(stdout) };
+}
+
+function differencesIn(output: string): Difference[] {
+  const differences: Difference[] = [];
+  for (const [, part = '', text = ''] of output.matchAll(/^differs\t([^\t]+)\t(.*)$/gm)) {
+    if (text.startsWith('  ')) differences.at(-1)?.diff.push(text.slice(2));
+    else differences.push({ part, text, diff: [] });
+  }
+  return differences;
+}
+
+function describe({ host, role, differences, error }: Report): string {
+  const title = `${host} (${role})`;
+  if (error) return `${title}: error: ${error}`;
+  if (differences.length === 0) return `${title}: as deployed`;
+  const lines = differences.flatMap(({ part, text, diff }) => [
+    `  ${part}: ${text}`,
+    ...diff.map((line) => `    ${line}`),
+  ]);
+  return [`${title}: differs`, ...lines].join('\n');
+}

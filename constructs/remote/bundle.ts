@@ -1,0 +1,25 @@
+import { constants, copyFileSync, cpSync, mkdirSync, rmSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import type { Part } from './part';
+
+/** Beside `cdk.tf.json`. With it, the synthesized folder needs nothing but Terraform, bash and ssh. */
+export const BUNDLE_FOLDER = 'astro-cluster';
+
+export const WORKSTATION_SCRIPTS = join(__dirname, 'workstation');
+
+export function writeBundle(stackFolder: string, parts: readonly Part[]): void {
+  const bundle = join(stackFolder, BUNDLE_FOLDER);
+  rmSync(bundle, { recursive: true, force: true });
+  for (const folder of ['host', 'workstation'])
+    cpSync(join(__dirname, folder), join(bundle, folder), { recursive: true });
+  for (const folder of ['drivers', 'artifacts']) mkdirSync(join(bundle, folder));
+
+  // Manifests name a script by its file name alone, so two of one name must fail here.
+  for (const script of new Set(parts.flatMap(({ driver, libraries = [] }) => [driver, ...libraries]))) {
+    copyFileSync(script, join(bundle, 'drivers', basename(script)), constants.COPYFILE_EXCL);
+  }
+  const artifacts = parts.flatMap((part) => Object.values(part.artifacts ?? {}));
+  for (const [id, artifact] of new Map(artifacts.map((each) => [each.id, each]))) {
+    copyFileSync(artifact.pack(), join(bundle, 'artifacts', `${id}.tar.gz`), constants.COPYFILE_FICLONE);
+  }
+}

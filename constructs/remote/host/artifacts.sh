@@ -1,0 +1,63 @@
+# Large folders, kept once on a host under their ids.
+
+readonly ARTIFACTS=/opt/astro-cluster/artifacts
+# Asks the workstation for uploads and another run. Keep in step with visit.sh.
+readonly NEEDS_UPLOAD=75
+
+# Sets LINES_FOUND to the ids that a manifest names.
+artifacts_of() {
+  local part ids=()
+  parts_of "$1"
+  for part in "${LINES_FOUND[@]}"; do
+    spec_values "$1" "$part" artifact
+    ids+=("${LINES_FOUND[@]#* }")
+  done
+  LINES_FOUND=("${ids[@]}")
+}
+
+require_artifacts() {
+  local id complete=true
+  artifacts_of wanted
+  for id in "${LINES_FOUND[@]}"; do
+    [[ -d $ARTIFACTS/$id ]] && continue
+    echo "needs-artifact $id"
+    complete=false
+  done
+  $complete || exit "$NEEDS_UPLOAD"
+}
+
+# receive_artifact ID, with the .tar.gz on standard input
+receive_artifact() {
+  local unpacking=$ARTIFACTS/.unpacking
+  if [[ -d $ARTIFACTS/$1 ]]; then
+    cat >/dev/null
+    return
+  fi
+  rm -rf "$unpacking"
+  mkdir -p "$unpacking"
+  if ! tar -xz --no-same-owner --no-same-permissions --warning=no-timestamp -C "$unpacking"; then
+    rm -rf "$unpacking"
+    fail "$1 could not be unpacked." "See that $ARTIFACTS has room, and deploy again."
+  fi
+  chmod 0755 "$unpacking"
+  sync --file-system "$unpacking"
+  mv -T "$unpacking" "$ARTIFACTS/$1"
+}
+
+prune_artifacts() {
+  local manifest folder kept
+  [[ -d $ARTIFACTS ]] || return 0
+  kept=$(find "${ARTIFACTS%/*}" -path "$ARTIFACTS" -prune -o -type l -print0 | xargs -0r realpath -m -- | sed 's|$|/|')
+  for manifest in "$GOAL" "${NEIGHBOURS[@]}"; do
+    artifacts_of "$manifest"
+    kept+=$(printf "$ARTIFACTS/%s/" "${LINES_FOUND[@]}")
+  done
+  for folder in "$ARTIFACTS"/*/; do
+    [[ -d $folder && $kept != *"$folder"* ]] || continue
+    # Renamed first, so that half of one is never taken for the whole.
+    rm -rf "$ARTIFACTS/.unpacking"
+    mv -T "$folder" "$ARTIFACTS/.unpacking"
+  done
+  rm -rf "$ARTIFACTS/.unpacking"
+  rmdir "$ARTIFACTS" "${ARTIFACTS%/*}" 2>/dev/null || true
+}

@@ -1,0 +1,64 @@
+# The applier's entry point. The workstation sends the scripts of this folder as one text, in APPLIER, and calls `main`.
+
+readonly RUNS=/run/astro-cluster-runs
+readonly LOCK_WAIT_SECONDS=900
+
+# main ACTION SCOPE HOST_NAME [ARTIFACT]
+# shellcheck disable=SC2034
+main() {
+  local action=$1
+  SCOPE=$2 HOST_NAME=$3 GOAL=wanted
+  SCOPE_STATE=$STATE_ROOT/scopes/$SCOPE
+  STARTED_AT=$EPOCHSECONDS RUN_ID=${EPOCHREALTIME//[!0-9]/}
+  export PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin LC_ALL=C
+  umask 022
+  cd / || exit
+  stop_at_errors
+  detect_system
+  if [[ $action == apply || $action == remove ]]; then outlive_the_connection; fi
+  make_scratch_folder
+
+  if [[ $action == apply || $action == drift ]]; then read_request; fi
+  lock_host
+  load_history
+  load_neighbours
+  case $action in
+    apply) apply_manifest ;;
+    drift) report_drift ;;
+    receive) receive_artifact "$4" ;;
+    recover) recover_files ;;
+    remove) remove_scope ;;
+  esac
+}
+
+# A change that has begun is finished or undone even if nobody listens. `journalctl -t astro-cluster` tells which.
+outlive_the_connection() {
+  trap '' HUP
+  exec > >(tee -p >(systemd-cat -t astro-cluster)) 2>&1
+}
+
+make_scratch_folder() {
+  local old
+  for old in "$RUNS"/*; do
+    if [[ -e $old && ! -e /proc/${old##*/} ]]; then rm -rf --one-file-system "$old"; fi
+  done
+  SCRATCH=$RUNS/$$
+  trap 'rm -rf --one-file-system "$SCRATCH"' EXIT
+  install -d -m 0700 "$RUNS" "$SCRATCH"
+}
+
+read_request() {
+  # bash reads a pipe one byte at a time.
+  cat >"$SCRATCH/request"
+  exec </dev/null
+  load_manifest wanted "$SCRATCH/request"
+  rm "$SCRATCH/request"
+}
+
+lock_host() {
+  exec 9<"$RUNS"
+  if flock -n 9; then return; fi
+  note 'waiting for another deploy to finish'
+  flock -w "$LOCK_WAIT_SECONDS" 9 ||
+    fail "another deploy has been running for over $LOCK_WAIT_SECONDS seconds." 'See: journalctl -t astro-cluster'
+}

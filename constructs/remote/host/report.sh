@@ -1,0 +1,58 @@
+# What the applier and its drivers tell the user.
+
+# Tells an error that was explained from a command that just failed.
+readonly EXPLAINED=70
+
+note() {
+  printf '%s: %s\n' "$HOST_NAME" "$*"
+}
+
+# fail CAUSE [REMEDY...]
+fail() {
+  printf 'ERROR on %s: %s\n' "$HOST_NAME" "$1" >&2
+  shift
+  if (($#)); then printf '%s\n' "$@" | sed 's/^/  /' >&2; fi
+  exit "$EXPLAINED"
+}
+
+# The ERR trap. The command's text is not expanded, so it shows no secret.
+report_unexpected() {
+  local status=$1 command=$2
+  if ((status != EXPLAINED)); then
+    printf 'ERROR on %s: %s ended with status %d in %s\n' "$HOST_NAME" "$command" "$status" "${FUNCNAME[1]:-main}" >&2
+  fi
+  exit "$EXPLAINED"
+}
+
+stop_at_errors() {
+  set -Eeuo pipefail
+  shopt -s inherit_errexit
+  # Inside $(...) the caller decides whether a failure matters.
+  # shellcheck disable=SC2034
+  ERROR_DEPTH=$BASH_SUBSHELL
+  trap 'FAILED_STATUS=$?; ((BASH_SUBSHELL > ERROR_DEPTH)) || report_unexpected "$FAILED_STATUS" "$BASH_COMMAND"' ERR
+}
+
+# Runs a command that stops at its first error, and leaves its status in STATUS.
+# `if` and `||` cannot do that: bash ignores `set -e` everywhere beneath them.
+attempt() {
+  set +e
+  trap - ERR
+  (
+    stop_at_errors
+    "$@"
+  )
+  # shellcheck disable=SC2034
+  STATUS=$?
+  stop_at_errors
+}
+
+# wait_until SECONDS COMMAND...
+wait_until() {
+  local deadline=$((SECONDS + $1))
+  shift
+  until "$@"; do
+    ((SECONDS < deadline)) || return 1
+    sleep 0.2
+  done
+}

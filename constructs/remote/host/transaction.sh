@@ -1,0 +1,111 @@
+# Stage, check, swap, probe, or restore.
+
+apply_manifest() {
+  local part parts
+  parts_of wanted
+  parts=("${LINES_FOUND[@]}")
+
+  refuse_neighbours_claims
+  record_secret_checksums
+  find_displaced_parts
+  find_changed_parts "${parts[@]}"
+  for part in "${CHANGED[@]}"; do run_hook wanted "$part" preflight; done
+  require_artifacts
+
+  make_state_folders
+  install_software "${parts[@]}"
+  save_manifest wanted "$SCOPE_STATE/attempt.$RUN_ID"
+  : >"$SCRATCH/touched"
+  attempt change_and_probe "${parts[@]}"
+  if ((STATUS)); then restore_and_fail; fi
+
+  adopt_wanted_manifest
+  for part in "${CHANGED[@]}"; do run_hook wanted "$part" commit; done
+  settle
+  note "deployed: ${#CHANGED[@]} of ${#parts[@]} parts changed"
+}
+
+find_changed_parts() {
+  local part
+  CHANGED=()
+  for part in "$@"; do
+    if part_is_current "$part" && ! last_deploy_was_cut_short; then
+      find_differences "$part"
+      [[ -s $SCRATCH/differences ]] || continue
+    fi
+    CHANGED+=("$part")
+  done
+}
+
+make_state_folders() {
+  mkdir -p "$STATE_ROOT"/{scopes,originals,accounts,software} "$SCOPE_STATE/parts"
+  chmod 0700 "$STATE_ROOT"/{scopes,originals}
+}
+
+prepare_part() {
+  [[ -d $SCOPE_STATE/parts/$1 ]] || mkdir -m 0700 "$SCOPE_STATE/parts/$1"
+  run_hook "$GOAL" "$1" prepare
+}
+
+change_and_probe() {
+  local part manifest
+  for part in "${CHANGED[@]}"; do prepare_part "$part"; done
+  check_staged "${CHANGED[@]}"
+
+  if ((${#CHANGED[@]})); then arm_boot_recovery; fi
+  for part in "${DISPLACED[@]}"; do
+    echo "$part" >>"$SCRATCH/touched"
+    for manifest in "${HISTORY[@]}"; do
+      if has_part "$manifest" "$part"; then remove_part "$manifest" "$part"; fi
+    done
+  done
+  for part in "${CHANGED[@]}"; do
+    note "changing $part"
+    echo "$part" >>"$SCRATCH/touched"
+    swap_files "$part"
+    run_hook wanted "$part" activate
+  done
+  for part in "$@"; do run_hook wanted "$part" probe; done
+}
+
+adopt_wanted_manifest() {
+  local part
+  if [[ -e $CURRENT ]]; then ln "$CURRENT" "$SCOPE_STATE/retired.$RUN_ID"; fi
+  save_manifest wanted "$CURRENT"
+  # shellcheck disable=SC2034
+  for part in "${DISPLACED[@]}"; do REMOVED["$part"]=yes; done
+}
+
+restore_and_fail() {
+  attempt restore_last_good
+  if ((STATUS)); then
+    fail 'the deploy failed, and so did undoing it.' 'Mend the first error above and deploy again: that finishes the job.'
+  fi
+  if [[ -e $CURRENT && -s $SCRATCH/touched ]]; then
+    note 'the last good state is back'
+  else
+    note 'nothing of this deploy was kept'
+  fi
+  exit "$EXPLAINED"
+}
+
+restore_last_good() {
+  local part
+  # shellcheck disable=SC2034
+  GOAL=$CURRENT RESTORING=true
+  remove_parts_of wanted
+  parts_of "$CURRENT"
+  for part in "${LINES_FOUND[@]}"; do
+    grep -qxF -- "$part" "$SCRATCH/touched" || last_deploy_was_cut_short || continue
+    note "restoring $part"
+    [[ -d $SCOPE_STATE/parts/$part ]] || prepare_part "$part"
+    swap_files "$part"
+    run_hook "$CURRENT" "$part" activate
+  done
+  # An earlier run's `commit` hooks may be outstanding, and only a good deploy can run them.
+  if last_deploy_was_cut_short; then
+    disarm_boot_recovery
+  else
+    settle
+  fi
+}

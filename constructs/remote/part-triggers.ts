@@ -1,0 +1,49 @@
+import { basename } from 'node:path';
+import type { Secret } from '../core/secret';
+import type { Part } from './part';
+
+export type Triggers = Record<string, string>;
+
+/**
+ * A part as Terraform triggers, which are also the host's manifest: its files by path, and a line for each other fact.
+ * host/manifest.sh reads these, and docs/architecture.md has the format.
+ */
+export function triggersOf(part: Part, secretSalt: string): Triggers {
+  const triggers: Triggers = {};
+  const secretId = (secret: Secret): string => {
+    const id = secret.fingerprint(secretSalt);
+    triggers[`secret/${id}`] = `${secret.kind} ${secret.location}`;
+    return id;
+  };
+
+  const lines = [
+    `driver ${basename(part.driver)}`,
+    ...(part.libraries ?? []).map((library) => `library ${basename(library)}`),
+    ...(part.software ?? []).map((name) => `software ${name}`),
+    ...(part.claims ?? []).map((claim) => `claim ${claim}`),
+    ...Object.entries(part.settings ?? {}).flatMap(([name, value]) =>
+      [value ?? []].flat().map((entry) => `setting ${name} ${entry}`),
+    ),
+    ...Object.entries(part.secrets ?? {}).map(([name, secret]) => `secret ${name} ${secretId(secret)}`),
+    ...Object.entries(part.artifacts ?? {}).map(([name, artifact]) => `artifact ${name} ${artifact.id}`),
+  ];
+  for (const { path, content, secret, mode = secret ? '0600' : '0644', owner = 'root:root' } of part.files ?? []) {
+    lines.push(`file ${mode.padStart(4, '0')} ${owner} ${secret ? secretId(secret) : '-'} ${path}`);
+    triggers[path] = content;
+  }
+
+  const broken = lines.find((line) => /[\n\0]/.test(line));
+  if (broken) throw new Error(`The part ${part.name} has a line break in ${JSON.stringify(broken)}.`);
+  triggers[`part/${part.name}`] = lines.map((line) => `${line}\n`).join('');
+  return triggers;
+}
+
+/** Reads the settings back from a `part/NAME` trigger. */
+export function settingsIn(spec: string): Record<string, string[]> {
+  const settings = new Map<string, string[]>();
+  for (const line of spec.split('\n')) {
+    const [, name, value = ''] = /^setting (\S+) (.*)$/s.exec(line) ?? [];
+    if (name !== undefined) settings.set(name, [...(settings.get(name) ?? []), value]);
+  }
+  return Object.fromEntries(settings);
+}

@@ -1,0 +1,147 @@
+import type { Construct } from 'constructs';
+import { dependencyAddress, TerraformResource } from '../core/cdktf';
+import { nameFromIds } from '../core/names';
+import { BUNDLE_FOLDER } from './bundle';
+import { connectionOf, machineOf } from './connection';
+import type { Host } from './host';
+import { type Role, ROLES } from './part';
+import type { Plan } from './plan';
+import { type Visit, visitName } from './schedule';
+import { literal, literalMap } from './terraform-text';
+
+export type ResourceType = 'terraform_data' | 'null_resource';
+type Body = Record<string, unknown>;
+
+/** Starts the name of every resource and local of ours. */
+export const PREFIX = 'astro_cluster_';
+
+/** Where each type keeps what replaces it, and what is only remembered. */
+export const ATTRIBUTES = {
+  terraform_data: { triggers: 'triggers_replace', memory: 'input' },
+  null_resource: { triggers: 'triggers', memory: 'triggers' },
+} as const;
+
+/** A resource whose body is known only at synth. cdktf's own DataResource runs `terraform version` for each instance. */
+export class LateResource extends TerraformResource {
+  constructor(
+    scope: Construct,
+    name: string,
+    type: ResourceType,
+    private readonly body: () => Body | undefined,
+  ) {
+    super(scope, name, { terraformResourceType: type });
+    this.overrideLogicalId(PREFIX + name);
+  }
+
+  override toTerraform(): unknown {
+    const body = this.body();
+    if (!body) return {};
+    const name = this.friendlyUniqueId;
+    const { resource } = super.toTerraform() as { resource: Record<string, Record<string, Body>> };
+    return {
+      resource: {
+        [this.terraformResourceType]: { [name]: { ...body, ...resource[this.terraformResourceType]?.[name] } },
+      },
+    };
+  }
+}
+
+export function localsOf(plan: Plan): Body {
+  const locals: Body = {};
+  for (const { local, triggers } of plan.parts.values()) locals[`${PREFIX}part_${local}`] = literalMap(triggers);
+  for (const visit of plan.visits.values()) {
+    const { role, host, parts } = visit;
+    locals[`${PREFIX}visit_${visitName(role, host)}`] = literalMap({
+      machine: machineOf(host),
+      'cluster-address': host.clusterAddress,
+      order: parts.map(({ name }) => `${name}\n`).join(''),
+    });
+  }
+  for (const role of ROLES) {
+    const scope = `${nameFromIds([plan.stackName])}.${role}`;
+    const connections = hostsIn(plan, role).map((host) => [
+      host.name,
+      literalMap({ ...connectionOf(host), ASTRO_CLUSTER_SCOPE: scope }),
+    ]);
+    // cdktf drops an empty object.
+    locals[`${PREFIX}hosts_${role}`] = connections.length > 0 ? Object.fromEntries(connections) : '${{}}';
+  }
+  return locals;
+}
+
+/** Replaced whenever what the host should have changes. Creating it runs the applier; destroying it does nothing. */
+export function visitBody(plan: Plan, type: ResourceType, visit: Visit): Body {
+  const { role, host } = visit;
+  const triggers = `self.${ATTRIBUTES[type].triggers}`;
+  const locals = [...plan.renderedPartsOf(visit).map(({ local }) => `part_${local}`), `visit_${visitName(role, host)}`];
+  const entries = `{ for index, key in keys(${triggers}) : format("ASTRO_CLUSTER_ENTRY_%d", index) => format("%s\\n%s", key, ${triggers}[key]) }`;
+  const after = visit.after.size > 0 ? [...visit.after].map((other) => visitName(other.role, other.host)) : ['web'];
+  return {
+    [ATTRIBUTES[type].triggers]: `\${merge(${locals.map((name) => `local.${PREFIX}${name}`).join(', ')})}`,
+    depends_on: after.map((name) => `${type}.${PREFIX}${name}`),
+    lifecycle: { create_before_destroy: canCreateFirst(plan) },
+    provisioner: provisioner('apply', `local.${PREFIX}hosts_${role}["${host.name}"]`, entries),
+  };
+}
+
+/**
+ * One instance for each host in the role, never replaced. It has the destroy provisioner, which Terraform runs for a
+ * key that leaves a `for_each`, but not for a resource that leaves the code.
+ */
+export function lifetimeBody(plan: Plan, type: ResourceType, role: Role): Body {
+  const { memory } = ATTRIBUTES[type];
+  const earlierRole = ROLES[ROLES.indexOf(role) - 1];
+  const usersResources = hostsIn(plan, role).flatMap((host) => host.props.dependsOn ?? []);
+  return {
+    for_each: `\${local.${PREFIX}hosts_${role}}`,
+    [memory]: '${each.value}',
+    // So web nodes unmount before their share goes.
+    depends_on: [
+      ...(earlierRole ? [`${type}.${PREFIX}${earlierRole}`] : []),
+      ...[...new Set(usersResources)].map(dependencyAddress),
+    ],
+    lifecycle: {
+      create_before_destroy: canCreateFirst(plan),
+      // A null_resource has only triggers to remember in, and replacing it would strip the host.
+      ...(memory === 'triggers' && { ignore_changes: ['triggers'] }),
+      precondition: [
+        {
+          condition: '${can(regex("^[0-9A-Za-z_.:-]+$", each.value.ASTRO_CLUSTER_ADDRESS))}',
+          error_message: 'The address of ${each.key} came out empty or malformed. Check the token that it is given.',
+        },
+      ],
+    },
+    provisioner: provisioner('remove', `self.${memory}`),
+  };
+}
+
+/**
+ * Creating first takes a host away only after the others have stopped using it. But Terraform forces the setting on all
+ * dependencies, and that must not happen to the user's own machines.
+ */
+function canCreateFirst(plan: Plan): boolean {
+  return !plan.dependsOnOthers;
+}
+
+function provisioner(action: 'apply' | 'remove', ...environment: string[]): Body[] {
+  // A destroy provisioner may not refer to a local, so the folder is written out.
+  const own = `{ ASTRO_CLUSTER_ACTION = "${action}", ASTRO_CLUSTER_SYNTH_DIR = ${quoted(process.cwd())} }`;
+  return [
+    {
+      'local-exec': {
+        ...(action === 'remove' && { when: 'destroy' }),
+        interpreter: ['bash'],
+        command: `\${path.module}/${BUNDLE_FOLDER}/workstation/visit.sh`,
+        environment: `\${merge(${[...environment, own].join(', ')})}`,
+      },
+    },
+  ];
+}
+
+function quoted(text: string): string {
+  return literal(JSON.stringify(text));
+}
+
+function hostsIn(plan: Plan, role: Role): Host[] {
+  return [...plan.visits.values()].filter((visit) => visit.role === role).map(({ host }) => host);
+}

@@ -1,0 +1,97 @@
+#!/usr/bin/env bash
+# Terraform's provisioner: takes one role's triggers to one host, and runs the applier there.
+# ASTRO_CLUSTER_ACTION is apply, drift or remove. Each ASTRO_CLUSTER_ENTRY_n is a trigger's key, a line feed, and its text.
+set -euo pipefail
+
+HERE=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+readonly HERE BUNDLE=${HERE%/*} NEEDS_UPLOAD=75
+source "$HERE/ssh.sh"
+source "$HERE/secrets.sh"
+
+REQUEST=()
+
+add_entry() {
+  local key=${1%%$'\n'*} text=${1#*$'\n'} kind name
+  REQUEST+=("$key" "$text")
+  if [[ $key == secret/* && $ASTRO_CLUSTER_ACTION == apply ]]; then
+    read_secret "$text"
+    REQUEST+=("value/${key#secret/}" "$SECRET")
+  elif [[ $key == part/* ]]; then
+    while read -r kind name; do
+      if [[ $kind == driver || $kind == library ]]; then
+        require_bundled "drivers/$name"
+        REQUEST+=("script/$name" "$(<"$BUNDLE/drivers/$name")")
+      fi
+    done <<<"$text"
+  fi
+}
+
+require_bundled() {
+  [[ -f $BUNDLE/$1 ]] || fail "the synthesized folder has no $1, so the code has changed." 'Run cdktf deploy.'
+}
+
+build_request() {
+  local variable
+  for variable in ${!ASTRO_CLUSTER_ENTRY_*}; do
+    add_entry "${!variable}"
+    unset "$variable"
+  done
+  REQUEST+=(scope "$ASTRO_CLUSTER_SCOPE" host "$ASTRO_CLUSTER_HOST" format 1)
+}
+
+# run_applier ACTION [ARGUMENT]
+run_applier() {
+  local applier quote="'\\''"
+  applier=$(cat "$BUNDLE"/host/*.sh)
+  run_as_root "APPLIER='${applier//\'/$quote}'
+eval \"\$APPLIER\"
+main $(printf '%q ' "$1" "$ASTRO_CLUSTER_SCOPE" "$ASTRO_CLUSTER_HOST" "${2-}")"
+}
+
+send_request() {
+  printf '%s\0' "${REQUEST[@]}" | run_applier "$ASTRO_CLUSTER_ACTION" | collect_needs
+  return "${PIPESTATUS[1]}"
+}
+
+collect_needs() {
+  local line
+  while IFS= read -r line; do
+    if [[ $line == 'needs-artifact '* ]]; then echo "${line#* }" >>"$WORK/needs"; else printf '%s\n' "$line"; fi
+  done
+}
+
+upload_needed_artifacts() {
+  local id
+  sort -u "$WORK/needs" | while read -r id; do
+    [[ $id =~ ^[a-z0-9][a-z0-9.-]*$ ]] || fail 'it asked for an artifact by a name that cannot be.'
+    require_bundled "artifacts/$id.tar.gz"
+    echo "$ASTRO_CLUSTER_HOST: uploading $id ($(($(wc -c <"$BUNDLE/artifacts/$id.tar.gz") / 1024)) kB)"
+    run_applier receive "$id" <"$BUNDLE/artifacts/$id.tar.gz"
+  done
+}
+
+visit() {
+  local status=0
+  build_request
+  connect
+  send_request || status=$?
+  if ((status == NEEDS_UPLOAD)); then
+    upload_needed_artifacts
+    status=0
+    send_request || status=$?
+  fi
+  if ((status == NEEDS_UPLOAD)); then fail 'another deploy pruned the upload.' 'Deploy again.'; fi
+  return "$status"
+}
+
+leave() {
+  if [[ ,${ASTRO_CLUSTER_FORGET_HOSTS-}, == *[,\ ]"$ASTRO_CLUSTER_HOST"[,\ ]* ]]; then
+    echo "$ASTRO_CLUSTER_HOST: forgotten, and not contacted"
+    return
+  fi
+  UNREACHABLE_HINT="If it is gone for good, run again with ASTRO_CLUSTER_FORGET_HOSTS=$ASTRO_CLUSTER_HOST."
+  connect
+  run_applier remove </dev/null
+}
+
+if [[ $ASTRO_CLUSTER_ACTION == remove ]]; then leave; else visit; fi
