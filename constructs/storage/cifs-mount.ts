@@ -81,7 +81,8 @@ export class CifsMount extends Construct {
   constructor(scope: Construct, id: string, props: CifsMountProps) {
     super(scope, id);
     const { hosts, share, mountPoint, subdirectory, options = {}, type = 'cifs' } = props;
-    const localUser = props.localUser ?? options.uid ?? 'root';
+    // Under multiuser, only root is sure to have credentials.
+    const localUser = props.localUser ?? (options.multiuser ? undefined : options.uid) ?? 'root';
     this.mountPoint = mountPoint;
     this.mountUnit = `${unitStem(mountPoint)}.mount`;
     this.automountUnit = `${unitStem(mountPoint)}.automount`;

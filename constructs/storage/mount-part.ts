@@ -20,6 +20,15 @@ export interface MountSpec {
   readonly closeParent: boolean;
 }
 
+const LIBRARIES = [
+  'shared-file.sh',
+  'password.sh',
+  'bounded.sh',
+  'mount-table.sh',
+  'mount-point.sh',
+  'mount-errors.sh',
+  'mount-proof.sh',
+];
 const DEFAULT_MOUNT_TIMEOUT = Duration.seconds(30);
 
 const UNIT_DROP_IN = `# Written by cdktf-astro-cluster. A deploy undoes any change.
@@ -38,11 +47,12 @@ export function mountPart(spec: MountSpec): Part {
   const name = `mount-${spec.name}-${createHash('sha256').update(mountPoint).digest('hex').slice(0, 6)}`;
   const unit = unitStem(mountPoint);
   const login = loginOf(credentials, `/etc/astro-cluster/${name}.credentials`);
+  const timeout = spec.options['x-systemd.mount-timeout'] ?? DEFAULT_MOUNT_TIMEOUT;
   const options = renderOptions({
     ...spec.options,
     nosharesock: true,
     'x-systemd.automount': true,
-    'x-systemd.mount-timeout': spec.options['x-systemd.mount-timeout'] ?? DEFAULT_MOUNT_TIMEOUT,
+    'x-systemd.mount-timeout': timeout,
   });
   const loginOption = login.path === undefined ? 'guest' : `credentials=${login.path}`;
   const marker = `x-astro-cluster=${name}`;
@@ -51,14 +61,7 @@ export function mountPart(spec: MountSpec): Part {
   return {
     name,
     driver: script('cifs-mount.sh'),
-    libraries: [
-      'shared-file.sh',
-      'password.sh',
-      'bounded.sh',
-      'mount-point.sh',
-      'mount-proof.sh',
-      'mount-errors.sh',
-    ].map(script),
+    libraries: LIBRARIES.map(script),
     software: ['cifs'],
     files: [...login.files, { path: `/etc/systemd/system/${unit}.mount.d/astro-cluster.conf`, content: UNIT_DROP_IN }],
     settings: {
@@ -72,8 +75,10 @@ export function mountPart(spec: MountSpec): Part {
       writesCredentials: login.files.length > 0,
       localUser,
       closeParent,
-      readOnly: spec.options.ro === true || spec.options.snapshot !== undefined,
-      mayDelete: spec.options.nodelete !== true,
+      proof: spec.options.ro || spec.options.snapshot || spec.options.nodelete ? 'read' : 'write',
+      // A deploy stays bounded even where the mount has no limit.
+      mountSeconds: timeout.seconds || DEFAULT_MOUNT_TIMEOUT.seconds,
+      idleSeconds: spec.options['x-systemd.idle-timeout']?.seconds ?? 0,
     },
     secrets: 'password' in credentials ? { password: credentials.password } : {},
     claims: [`mount point ${mountPoint}`],

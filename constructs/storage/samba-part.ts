@@ -20,7 +20,7 @@ export function sambaPart(spec: SambaSpec): Part {
   return {
     name: `samba-${name}`,
     driver: script('samba-share.sh'),
-    libraries: ['shared-file.sh', 'password.sh', 'samba-server.sh'].map(script),
+    libraries: ['shared-file.sh', 'password.sh', 'samba-server.sh', 'samba-directory.sh'].map(script),
     software: ['samba'],
     files: [{ path: config, content: renderShareSection(spec) }],
     settings: { config, shareName, directory, account, deleteDataOnRemoval },

@@ -1,0 +1,87 @@
+# The driver of CifsMount. See docs/drivers.md.
+# shellcheck disable=SC2034
+
+MOUNT_POINT=$(setting mountPoint) SOURCE=$(setting source) TYPE=$(setting type) UNIT=$(setting unit)
+LOCAL_USER=$(setting localUser) PARENT=${MOUNT_POINT%/*}
+readonly OUR_ENTRY="^[[:space:]]*[^#[:space:]].*[,[:space:]]x-astro-cluster=${PART}([,[:space:]]|\$)"
+
+preflight() {
+  local file
+  file=$(setting credentialsFile)
+  if [[ $(setting writesCredentials) == true ]]; then
+    refuse_unusable_password
+  elif [[ $file && ! -f $file ]]; then
+    fail "the credentials file $file is missing. Nothing was changed." 'Put it there, or give a username and password.'
+  fi
+  refuse_taken_mount_point
+  if [[ $(setting closeParent) == true ]]; then refuse_shared_parent; fi
+}
+
+prepare() {
+  $RESTORING || try_mount || fail_at_step "$?"
+}
+
+activate() {
+  : >"$PART_STATE/activated"
+  # The folder is closed before a noperm mount can appear in it, and opened only when that has gone.
+  seal_mount_point
+  if [[ $(setting closeParent) == true ]]; then find_local_user && close_parent "$LOCAL_GID"; fi
+  set_line /etc/fstab "$OUR_ENTRY" "$(setting fstabEntry)"
+  # A run that was cut short may have written fstab and not told systemd.
+  if [[ $(systemctl show --property NeedDaemonReload --value "$UNIT.mount") == yes ]] || ! systemd_knows_entry; then
+    systemctl daemon-reload
+  fi
+
+  if $RESTORING && ! try_mount; then
+    # After a rotation, the session that is open may be the only one to be had.
+    note "the earlier settings do not mount $SOURCE now, so what is at $MOUNT_POINT stays"
+    read_mount_table
+    [[ $TOP_MOUNT$TRAP_OPTIONS ]] || start_automount
+    return
+  fi
+  detach_mounts
+  start_automount
+  require_live_mount
+  record_mount
+  if [[ $(setting closeParent) == false ]]; then reopen_parent; fi
+}
+
+probe() {
+  prove_live_mount
+}
+
+inspect() {
+  has_line /etc/fstab "$OUR_ENTRY" "$(setting fstabEntry)" ||
+    differs "the entry for $MOUNT_POINT in /etc/fstab is missing or changed"
+  inspect_mount
+  [[ $TRAP_OPTIONS ]] || differs "the automount at $MOUNT_POINT is not running"
+  inspect_mount_point
+}
+
+remove() {
+  # A part that failed on trial has put nothing there, and the mount point may be another part's.
+  [[ -e $PART_STATE/activated ]] || return 0
+  # First, since systemd looks at every mount point when it reads fstab, and would wait for a dead server.
+  detach_mounts
+  stop_automount
+  set_line /etc/fstab "$OUR_ENTRY"
+  release_mount_point
+}
+
+systemd_knows_entry() {
+  [[ $(systemctl show --property LoadState --value "$UNIT.automount") == loaded ]]
+}
+
+start_automount() {
+  read_mount_table
+  if [[ ,$TRAP_OPTIONS, == *",timeout=$(setting idleSeconds),"* ]]; then return; fi
+  # systemd sets the idle timeout only as it starts an automount.
+  stop_automount
+  systemctl start "$UNIT.automount" 2>/dev/null || fail_with_journal "$UNIT.automount" 'the automount did not start.'
+}
+
+stop_automount() {
+  bounded 20 systemctl stop "$UNIT.automount" "$UNIT.mount" || true
+  detach_mounts
+  systemctl reset-failed "$UNIT.automount" "$UNIT.mount" 2>/dev/null || true
+}

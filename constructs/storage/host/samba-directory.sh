@@ -1,0 +1,47 @@
+# The folder that holds a share's data.
+
+# How a removed share leaves its folder: closed, since the account's id will be given out again, and recognisable.
+readonly KEPT='1700 root'
+
+# refuse_foreign_directory DIRECTORY ACCOUNT
+refuse_foreign_directory() {
+  local state
+  if [[ ! -e $1 ]] || inherits_claim "directory $1"; then return; fi
+  [[ -d $1 ]] || fail "$1 is not a folder. Nothing was changed." 'Choose another directory.'
+  state=$(stat -Lc '%a %U' -- "$1")
+  if [[ $state == "$KEPT" || $state == *" $2" ]] || grep -qsxF -- "$1" "$PART_STATE/directories"; then return; fi
+  [[ -z $(find "$1/" -mindepth 1 -maxdepth 1 ! -name lost+found -print -quit) ]] ||
+    fail "$1 has files in it that are not this share's. Nothing was changed." \
+      "Choose another directory. To hand those files over to the share instead: chown root ${1@Q} && chmod 1700 ${1@Q}"
+}
+
+# take_directory DIRECTORY ACCOUNT
+take_directory() {
+  grep -qsxF -- "$1" "$PART_STATE/directories" || printf '%s\n' "$1" >>"$PART_STATE/directories"
+  make_folder "$1"
+  if [[ $(stat -Lc %U -- "$1") != "$2" ]]; then
+    # The top comes last, so that a run which is cut short starts again.
+    find "$1/" -xdev -mindepth 1 -path "$1/lost+found" -prune -o -exec chown --no-dereference -- "$2:" {} +
+  fi
+  chown -- "$2:" "$1"
+  chmod -- 00700 "$1"
+}
+
+# release_directories [DIRECTORY_TO_SPARE]
+release_directories() {
+  local directory
+  [[ -e $PART_STATE/directories ]] || return 0
+  while IFS= read -r directory; do
+    [[ $directory != "${1-}" ]] || continue
+    remove_our_empty_folders "$directory"
+    [[ -d $directory ]] || continue
+    chown root: -- "$directory"
+    chmod 1700 -- "$directory"
+    note "the files in $directory are kept"
+  done <"$PART_STATE/directories"
+  printf '%s' "${1:+$1$'\n'}" >"$PART_STATE/directories"
+}
+
+empty_directory() {
+  if [[ -d $1 ]]; then find "$1/" -xdev -mindepth 1 -delete; fi
+}
