@@ -6,7 +6,7 @@ readonly WEB_USER=www-data WEB_GROUP=www-data
 
 # The packages of each piece of software. `SYSTEM:NAME` wins over `NAME`; a name with no row is a package.
 declare -rA SOFTWARE_PACKAGES=(
-  [cifs]='cifs-utils keyutils'
+  [cifs]='cifs-utils keyutils e2fsprogs'
   [ubuntu-22.04:nginx]='nginx-core'
 )
 
