@@ -1,10 +1,12 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
 import { driftCommand } from './drift';
+import { rollbackCommand } from './rollback';
 
 const program = new Command('astro-cluster').description('Operate a cluster that cdktf-astro-cluster deployed.');
 
 program.addCommand(driftCommand());
+program.addCommand(rollbackCommand());
 
 program.parseAsync().catch((error: unknown) => {
   console.error(`error: ${error instanceof Error ? error.message : String(error)}`);

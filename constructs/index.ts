@@ -9,3 +9,7 @@ export { MountPresets } from './storage/options/presets';
 export type { MountOptions } from './storage/options/table';
 export { SambaShare, type SambaShareProps } from './storage/samba-share';
 export { type ExistingShareProps, SmbShare } from './storage/smb-share';
+export { AstroOrigin } from './origin/astro-origin';
+export type { AstroOriginProps } from './origin/astro-origin-props';
+export { ExternalOrigin, type ExternalOriginProps } from './origin/external-origin';
+export type { Endpoint, Origin } from './origin/origin';

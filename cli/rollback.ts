@@ -1,0 +1,91 @@
+import { Command } from 'commander';
+import { ORIGIN_DRIVER, ORIGINS_FOLDER } from '../constructs/origin/layout';
+import { DeployedStack } from './cluster/deployed-stack';
+import { type StackOptions, withStackOptions } from './cluster/stack-folder';
+import type { DeployedHost } from './cluster/state';
+
+interface RollbackOptions extends StackOptions {
+  readonly json?: boolean;
+}
+
+interface DeployedOrigin {
+  readonly id: string;
+  readonly name: string;
+  readonly host: DeployedHost;
+  readonly startTimeoutMs: number;
+}
+
+interface Report {
+  readonly origin: string;
+  readonly host: string;
+  readonly from?: string;
+  readonly to?: string;
+  readonly error?: string;
+}
+
+/** For logging in, and for the requests that the outgoing release still has to answer. */
+const MARGIN_MS = 180_000;
+
+export function rollbackCommand(): Command {
+  return withStackOptions(new Command('rollback'))
+    .summary('return an Astro origin to its previous release')
+    .description(
+      'Returns Astro origins to their previous releases, one at a time, with the variables and secrets that those had. ' +
+        'The next deploy to the host, or drift --repair, goes forward again.',
+    )
+    .argument('[origins...]', 'their construct ids; may be left out if the stack has only one')
+    .option('--json', 'print JSON')
+    .action(rollback);
+}
+
+async function rollback(ids: readonly string[], options: RollbackOptions): Promise<void> {
+  const stack = await DeployedStack.load(options);
+  const reports: Report[] = [];
+  for (const origin of choose(originsOf(stack), ids)) {
+    console.error(`Starting the previous release of ${origin.id} on ${origin.host.name}`);
+    const report = await rollBack(stack, origin);
+    reports.push(report);
+    if (!options.json) print(report);
+    if (report.error) {
+      process.exitCode = 1;
+      break;
+    }
+  }
+  if (options.json) console.log(JSON.stringify(reports, undefined, 2));
+}
+
+function originsOf(stack: DeployedStack): DeployedOrigin[] {
+  return stack.partsOf(ORIGIN_DRIVER).map(({ host, part: { settings } }) => ({
+    id: String(settings.id),
+    name: String(settings.name),
+    host,
+    startTimeoutMs: Number(settings.start_timeout) * 1000,
+  }));
+}
+
+function choose(origins: readonly DeployedOrigin[], ids: readonly string[]): readonly DeployedOrigin[] {
+  const known = origins.map(({ id }) => id).join(', ');
+  if (origins.length === 0) throw new Error('this stack has deployed no AstroOrigin.');
+  if (ids.length === 0 && origins.length > 1) throw new Error(`name the origins to roll back, out of ${known}.`);
+  const unknown = ids.find((wanted) => !origins.some(({ id }) => id === wanted));
+  if (unknown !== undefined) throw new Error(`there is no origin ${unknown}. This stack has ${known}.`);
+  return origins.filter(({ id }) => ids.length === 0 || ids.includes(id));
+}
+
+async function rollBack(stack: DeployedStack, { id, name, host, startTimeoutMs }: DeployedOrigin): Promise<Report> {
+  const { status, stdout, stderr } = await stack.run(host, 'exec "$1"', {
+    args: [`${ORIGINS_FOLDER}/${name}/rollback.sh`],
+    timeoutMs: 2 * startTimeoutMs + MARGIN_MS,
+  });
+  const [, from, to] = /^(\w+) -> (\w+)$/m.exec(stdout) ?? [];
+  return {
+    origin: id,
+    host: host.name,
+    ...(status === 0 ? { from, to } : { error: stderr.trim() || `status ${status}` }),
+  };
+}
+
+function print({ origin, host, from, to, error }: Report): void {
+  if (error) console.error(`error: ${origin} on ${host}: ${error}`);
+  else console.log(`${origin} on ${host}: rolled back from release ${from} to ${to}`);
+}

@@ -1,0 +1,38 @@
+import { delimiter, join } from 'node:path';
+import type { Artifact } from '../../remote/part';
+import { cachedArtifact } from './cache';
+import { progress, run } from './commands';
+
+export const ARCHITECTURES = ['x64', 'arm64'] as const;
+export type Architecture = (typeof ARCHITECTURES)[number];
+
+export interface Platform {
+  readonly nodeVersion: string;
+  readonly architecture: Architecture;
+}
+
+/** npm's tarball as it comes, with the program at `package/bin/node`. */
+export function runtimeArtifact({ nodeVersion, architecture }: Platform): Artifact {
+  const name = `node-linux-${architecture}`;
+  return cachedArtifact(`${name}-${nodeVersion}`, (cwd) => {
+    progress(`Downloading Node.js ${nodeVersion} for ${architecture}`);
+    const command = ['npm', 'pack', `${name}@${nodeVersion}`, '--pack-destination=.', '--loglevel=error'] as const;
+    run(`download Node.js ${nodeVersion}`, command, { cwd });
+    return join(cwd, `${name}-${nodeVersion}.tgz`);
+  });
+}
+
+/** The kind of host whose programs run on this machine too, if any. */
+export function localArchitecture(): Architecture | undefined {
+  const { header } = process.report.getReport() as { header: { glibcVersionRuntime?: string } };
+  return header.glibcVersionRuntime ? ARCHITECTURES.find((name) => name === process.arch) : undefined;
+}
+
+/** A PATH that finds the hosts' version of Node.js first, where this machine can run it. */
+export function pathWithRuntime(nodeVersion: string, workFolder: string): string | undefined {
+  const architecture = localArchitecture();
+  if (!architecture) return process.env.PATH;
+  const tarball = runtimeArtifact({ nodeVersion, architecture }).pack();
+  run('unpack Node.js', ['tar', '-xzf', tarball, 'package/bin/node'], { cwd: workFolder });
+  return [join(workFolder, 'package', 'bin'), process.env.PATH].join(delimiter);
+}

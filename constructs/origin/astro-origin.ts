@@ -1,0 +1,105 @@
+import { homedir } from 'node:os';
+import { relative, resolve } from 'node:path';
+import { Construct, type IConstruct } from 'constructs';
+import { warn } from '../core/cdktf';
+import type { Problems } from '../core/problems';
+import { Secret } from '../core/secret';
+import { validate } from '../core/validation';
+import { Deployment } from '../remote/deployment';
+import type { Host } from '../remote/host';
+import { sortHosts } from '../remote/host-order';
+import type { Part } from '../remote/part';
+import { type AstroOriginProps, checkOriginProps, DEFAULTS } from './astro-origin-props';
+import { layoutOf } from './layout';
+import type { Endpoint, Origin } from './origin';
+import { originPart } from './origin-part';
+import { ProjectFault } from './project/packages';
+import { Project, SET_ISLAND_KEY } from './project/project';
+
+const projectsByApp = new WeakMap<IConstruct, Map<string, Project | ProjectFault>>();
+
+/** An Astro project, built at synth and run on a host. A new release takes over only once it is healthy. */
+export class AstroOrigin extends Construct implements Origin {
+  readonly host: Host;
+  readonly endpoints: readonly Endpoint[];
+
+  /** The systemd unit that starts and stops the whole origin. */
+  readonly unitName: string;
+
+  private readonly layout = layoutOf(this);
+  private readonly clients = new Set<Host>();
+
+  constructor(
+    scope: Construct,
+    id: string,
+    private readonly props: AstroOriginProps,
+  ) {
+    super(scope, id);
+    this.host = props.host;
+    this.endpoints = [{ address: props.host.clusterAddress, port: props.port ?? DEFAULTS.port }];
+    this.unitName = `${this.layout.unit}.service`;
+
+    validate(this, (problems) => this.check(problems));
+    Deployment.of(this).assign({ role: 'origin', hosts: [props.host], parts: () => [this.part()] });
+
+    const project = this.project();
+    if (project instanceof Project && project.envFiles.length > 0) {
+      const remedy = 'Give their variables as environment, secrets, buildEnvironment or buildSecrets.';
+      warn(this, `Neither the build nor the server gets the project's ${project.envFiles.join(', ')}. ${remedy}`);
+    }
+  }
+
+  admit(hosts: readonly Host[]): void {
+    for (const host of hosts) this.clients.add(host);
+  }
+
+  private check(problems: Problems): void {
+    checkOriginProps(problems, this.props);
+    for (const host of this.clients) host.checkClusterAddress(problems, 'a web node');
+
+    const project = this.project();
+    if (project instanceof ProjectFault) {
+      problems.add('project', this.props.project, project.message, project.remedy);
+    } else if (project.islandFile && !this.props.islandKey) {
+      problems.add('project', this.props.project, `uses server:defer in ${project.islandFile}`, SET_ISLAND_KEY);
+    }
+  }
+
+  private part(): Part {
+    const project = this.project();
+    if (project instanceof ProjectFault) throw project;
+    return originPart(this.layout, this.props, project, sortHosts(this.clients));
+  }
+
+  /** Read once for all the origins of an app. */
+  private project(): Project | ProjectFault {
+    const { project, exclude = [], secrets, buildSecrets, islandKey } = this.props;
+    if (typeof project !== 'string') return new ProjectFault('is not a path', "Give the Astro project's folder.");
+    const folder = localPath(project);
+    const secretFiles = [islandKey, ...Object.values(secrets ?? {}), ...Object.values(buildSecrets ?? {})]
+      .flatMap((secret) =>
+        secret instanceof Secret && secret.kind === 'file' ? relative(folder, localPath(secret.location)) : [],
+      )
+      .filter((path) => !path.startsWith('../'));
+    const patterns = exclude.concat(secretFiles.map((path) => `/${path.replace(/[\\*?[\] ]/g, '\\$&')}`));
+
+    const projects = projectsByApp.get(this.node.root) ?? new Map<string, Project | ProjectFault>();
+    const key = JSON.stringify([folder, patterns]);
+    const result = projects.get(key) ?? readProject(folder, patterns);
+    projectsByApp.set(this.node.root, projects.set(key, result));
+    return result;
+  }
+}
+
+function readProject(folder: string, exclude: readonly string[]): Project | ProjectFault {
+  try {
+    return new Project(folder, exclude);
+  } catch (error) {
+    if (error instanceof ProjectFault) return error;
+    return new ProjectFault(`cannot be read: ${(error as Error).message}`, 'Mend that, or name the file in exclude.');
+  }
+}
+
+function localPath(path: string): string {
+  return resolve(path.replace(/^~(?=\/)/, homedir()));
+}

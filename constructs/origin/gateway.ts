@@ -1,0 +1,86 @@
+import { block, comment, type Config, directive, directives, map } from '../nginx/tree';
+
+export interface GatewayOptions {
+  readonly port: number;
+  readonly ipv6: boolean;
+
+  /** The addresses that may connect, besides the host itself. */
+  readonly clients: readonly string[];
+
+  /** A link to the live release's socket. */
+  readonly socket: string;
+}
+
+/** The nginx in front of an origin's releases. Its own files are relative to the prefix that it is started with. */
+export function gatewayConfig(options: GatewayOptions): Config {
+  return [
+    directives({
+      daemon: 'off',
+      pid: 'nginx.pid',
+      error_log: 'stderr',
+      worker_processes: 1,
+      worker_shutdown_timeout: '30s',
+    }),
+    block('events', [], [directive('worker_connections', 16_384)]),
+    block(
+      'http',
+      [],
+      [
+        ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => directive(`${kind}_temp_path`, kind)),
+        directives({ access_log: 'off', server_tokens: 'off' }),
+        map('$http_upgrade', '$connection_upgrade', [
+          ['default', 'upgrade'],
+          ['', 'close'],
+        ]),
+        block('server', [], [access(options), noLimits(), block('location', ['/'], proxy(options.socket))]),
+      ],
+    ),
+  ];
+}
+
+function access({ port, ipv6, clients }: GatewayOptions): Config {
+  return [
+    directive('listen', port, 'backlog=4096'),
+    ipv6 && directive('listen', `[::]:${port}`, 'backlog=4096'),
+    ['127.0.0.1', ...clients].map((address) => directive('allow', address)),
+    directive('deny', 'all'),
+  ];
+}
+
+function noLimits(): Config {
+  return [
+    comment('The web nodes set the limits, and decide when a connection ends.'),
+    directives({
+      client_max_body_size: 0,
+      client_body_timeout: '1h',
+      large_client_header_buffers: [4, '32k'],
+      underscores_in_headers: 'on',
+      keepalive_timeout: '1h',
+      keepalive_requests: 1_000_000,
+      send_timeout: '1h',
+      proxy_read_timeout: '1d',
+      proxy_send_timeout: '1h',
+      proxy_buffer_size: '64k',
+      proxy_buffers: [4, '64k'],
+    }),
+  ];
+}
+
+function proxy(socket: string): Config {
+  return [
+    comment('Each request has its own connection, so it follows the link to the release that is live now.'),
+    directives({
+      proxy_pass: `http://unix:${socket}:`,
+      proxy_http_version: '1.1',
+      proxy_buffering: 'off',
+      proxy_request_buffering: 'off',
+      proxy_redirect: 'off',
+    }),
+    directive('proxy_set_header', 'Host', '$http_host'),
+    directive('proxy_set_header', 'Upgrade', '$http_upgrade'),
+    directive('proxy_set_header', 'Connection', '$connection_upgrade'),
+    comment('What a page says to nginx is meant for the web nodes.'),
+    directive('proxy_ignore_headers', 'X-Accel-Buffering', 'X-Accel-Redirect'),
+    directive('proxy_pass_header', 'X-Accel-Buffering'),
+  ];
+}

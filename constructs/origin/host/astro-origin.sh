@@ -1,0 +1,153 @@
+# An Astro origin: its releases, and the nginx in front of them. It is sourced after astro-releases.sh.
+
+use_origin "$(setting name)"
+CONFIG=/etc/astro-cluster/origins/$(setting name)
+UNIT=$ORIGIN.service
+
+# The variables are hashed here, since Terraform alone knows the values of tokens.
+wanted_release() {
+  { setting release && setting health_path && environment_file; } | sha256sum | cut -c 1-12
+}
+
+environment_file() {
+  local name
+  for name in $(setting environment); do
+    printf '%s="' "$name"
+    sed 's/["\\`$]/\\&/g' "$CONFIG/environment/$name"
+    printf '"\n'
+  done
+}
+
+secrets_file() {
+  local name
+  for name in $(setting secrets); do
+    printf '%s\0' "$name"
+    cat "$CONFIG/secrets/$name"
+    printf '\0'
+  done
+}
+
+# A release has its own copy of the settings, so that it restarts as it was, whatever has been deployed since.
+assemble() {
+  local draft=$FOLDER/draft
+  rm -rf "$draft"
+  mkdir "$draft"
+  ln -s "$(artifact build)" "$draft/build"
+  ln -s "$(artifact runtime)" "$draft/runtime"
+  ln -s "$(artifact dependencies)" "$draft/dependencies"
+  ln -s dependencies/node_modules "$draft/node_modules"
+  ln -s "/var/lib/$ORIGIN" "$draft/.astro"
+  # Node.js looks for node_modules above a file's real path, so a link would not do.
+  cp -R --reflink=auto "$draft/build/dist" "$draft/build/package.json" "$FOLDER/launcher.mjs" "$draft"
+  setting health_path >"$draft/health-path"
+  setting start_timeout >"$draft/start-timeout"
+  environment_file >"$draft/environment"
+  (umask 077 && secrets_file >"$draft/secrets")
+  mv -T "$draft" "$RELEASES/$1"
+}
+
+discard() {
+  rm -rf "$FOLDER/draft"
+  mv -T "$RELEASES/$1" "$FOLDER/draft"
+  rm -rf "$FOLDER/draft"
+}
+
+# Keeps the latest few that went live, and always the one that a rollback would return to.
+prune_releases() {
+  local kept release
+  kept=$({
+    current_release
+    linked_name "$FOLDER/current/previous"
+    find "$RELEASES" -mindepth 2 -maxdepth 2 -name deployed -printf '%T@ %P\n' | sort -rn | cut -d ' ' -f 2 | cut -d / -f 1
+  } | awk -v count="$(setting keep)" '!seen[$0]++ && ++n <= count')
+  for release in "$RELEASES"/*; do
+    grep -qxF "${release##*/}" <<<"$kept" || discard "${release##*/}"
+  done
+}
+
+preflight() {
+  local actual
+  actual=$(uname -m | sed 's/x86_64/x64/; s/aarch64/arm64/')
+  [[ $actual == "$(setting architecture)" ]] ||
+    fail "$ORIGIN was built for $(setting architecture), and this host is $actual." "Set the origin's architecture to x64 or arm64, as the host is."
+  refuse_busy_port "$(setting port)" "$UNIT"
+}
+
+prepare() {
+  ensure_account "$(setting account)"
+  install -d -m 0755 "$FOLDER" "$RELEASES" "$FOLDER/slots"
+}
+
+check() {
+  local output
+  mkdir -p "$SCRATCH/$ORIGIN"
+  output=$(/usr/sbin/nginx -t -q -p "$SCRATCH/$ORIGIN" -c "$CONFIG/nginx.conf" 2>&1) ||
+    fail "nginx refuses the configuration of $ORIGIN." "$output"
+}
+
+activate() {
+  local release
+  umask 022
+  release=$(wanted_release)
+  # What was live before the failed deploy may be a release that was rolled back to.
+  if [[ $RESTORING == true && -d $FOLDER/current ]]; then release=$(current_release); fi
+
+  if [[ ! -d $RELEASES/$release ]]; then
+    assemble "$release"
+    roll "$release"
+  elif ! is_serving "$release" || file_changed "/etc/systemd/system/$ORIGIN@.service"; then
+    roll "$release"
+  fi
+  if file_changed "$CONFIG/nginx.conf"; then reload_unit "$UNIT"; fi
+  start_unit "$UNIT"
+  if [[ $RESTORING == true ]]; then
+    stop_slot "$(idle_slot)"
+    prune_releases
+  fi
+}
+
+roll() {
+  note "Starting release $1 of $ORIGIN"
+  switch_to "$1"
+}
+
+probe() {
+  await_health "$(live_release)" "http://127.0.0.1:$(setting port)" --header 'Host: localhost' ||
+    fail_with_journal "$UNIT" "$ORIGIN is not healthy on port $(setting port): $ANSWER."
+}
+
+commit() {
+  local release previous
+  release=$(live_release)
+  previous=$(current_release)
+  touch "$RELEASES/$release/deployed"
+  if [[ $release != "$previous" ]]; then
+    [[ -z $previous ]] || set_link "$RELEASES/$release/previous" "../$previous"
+    set_link "$FOLDER/current" "releases/$release"
+  fi
+  stop_slot "$(idle_slot)"
+  prune_releases
+}
+
+inspect() {
+  local release live
+  inspect_unit "$UNIT"
+  release=$(wanted_release 2>/dev/null) || release=unknown
+  live=$(live_release)
+  if [[ $live != "$release" ]]; then
+    differs "$ORIGIN serves release ${live:-none} and not $release, as after a rollback"
+  elif [[ ! -d $RELEASES/$release ]]; then
+    differs "release $release of $ORIGIN is missing"
+  elif ! is_serving "$release"; then
+    differs "release $release of $ORIGIN is not running"
+  fi
+}
+
+remove() {
+  stop_unit "$UNIT"
+  stop_unit "$(slot_unit a)"
+  stop_unit "$(slot_unit b)"
+  rm -rf "$FOLDER" "/var/lib/$ORIGIN"
+  rmdir "${FOLDER%/*}" /opt/astro-cluster 2>/dev/null || true
+  remove_account "$(setting account)"
+}

@@ -1,0 +1,108 @@
+# Switches an origin between releases, for its driver and its rollback script. In the origin's folder:
+#   releases/ID   a release, with all that it needs to run
+#   slots/a, b    links to the releases that the two instances of the unit run
+#   live.sock     a link to the socket of the slot that nginx sends requests to
+#   current       a link to the release that was last deployed, or rolled back to, with success
+
+use_origin() {
+  ORIGIN=astro-$1
+  FOLDER=/opt/astro-cluster/origins/$1
+  RELEASES=$FOLDER/releases
+}
+
+slot_unit() { echo "$ORIGIN@$1.service"; }
+slot_socket() { echo "/run/$ORIGIN.$1/http.sock"; }
+
+# Prints the last part of a link's target, or nothing.
+linked_name() {
+  local target
+  target=$(readlink "$1") || return 0
+  echo "${target##*/}"
+}
+
+set_link() {
+  ln -sfn "$2" "$1.new"
+  mv -T "$1.new" "$1"
+}
+
+live_slot() { if [[ $(readlink "$FOLDER/live.sock") == "$(slot_socket a)" ]]; then echo a; else echo b; fi; }
+idle_slot() { if [[ $(live_slot) == a ]]; then echo b; else echo a; fi; }
+live_release() { linked_name "$FOLDER/slots/$(live_slot)"; }
+current_release() { linked_name "$FOLDER/current"; }
+
+is_serving() {
+  [[ $(live_release) == "$1" ]] && systemctl is-active --quiet "$(slot_unit "$(live_slot)")"
+}
+
+# is_healthy RELEASE URL [CURL_OPTION...] leaves what went wrong in $ANSWER.
+is_healthy() {
+  local path status
+  path=$(<"$RELEASES/$1/health-path")
+  status=$(curl --disable --silent --globoff --noproxy '*' --max-time 20 --output /dev/null \
+    --write-out '%{http_code}' "${@:3}" "$2$path") || status=
+  ANSWER="GET $path gave ${status:-no answer}"
+  [[ $status == [23]* ]]
+}
+
+# await_health RELEASE URL [CURL_OPTION...]
+await_health() {
+  local deadline=$((SECONDS + $(<"$RELEASES/$1/start-timeout")))
+  until is_healthy "$@"; do
+    ((SECONDS < deadline)) || return 1
+    sleep 0.5
+  done
+}
+
+# Cached pages ask for the hashed files of the release that rendered them.
+share_assets() {
+  local other assets
+  for other in "$RELEASES"/*/deployed; do
+    [[ -e $other ]] || continue
+    other=${other%/*}/build
+    assets=dist/client/$(<"$other/assets-folder")
+    [[ -d $other/$assets ]] || continue
+    mkdir -p "$RELEASES/$1/$assets"
+    # Unlike cp, tar is silent about the files that it skips, in every version.
+    tar -C "$other/$assets" -c . | tar -C "$RELEASES/$1/$assets" -x --skip-old-files
+  done
+}
+
+# The adapter's validators are a file's size and time, so time must move on at every switch, also back to an older
+# release. Hosts that went through the same releases arrive at the same time, and so at the same ETags.
+advance_file_times() {
+  local release=$RELEASES/$1 time last=0
+  time=$(stat -c %Y "$release/build/assets-folder")
+  [[ ! -s $FOLDER/file-time ]] || last=$(<"$FOLDER/file-time")
+  ((time > last)) || time=$((last + 1))
+  echo "$time" >"$FOLDER/file-time"
+  find "$release/dist/client" -type f -exec touch -d "@$time" {} +
+}
+
+stop_slot() {
+  rm -f "$FOLDER/slots/$1"
+  systemctl stop "$(slot_unit "$1")"
+  systemctl reset-failed "$(slot_unit "$1")" 2>/dev/null || true
+}
+
+# Starts a release beside the live one, and sends requests to it once it is healthy. The other keeps running.
+switch_to() {
+  local release=$1 slot unit started=$EPOCHREALTIME
+  slot=$(idle_slot)
+  unit=$(slot_unit "$slot")
+  stop_slot "$slot"
+  share_assets "$release"
+  [[ $release == "$(live_release)" ]] || advance_file_times "$release"
+  set_link "$FOLDER/slots/$slot" "../releases/$release"
+
+  ANSWER='it did not start'
+  if systemctl start "$unit" 2>/dev/null && await_health "$release" http://localhost --unix-socket "$(slot_socket "$slot")"; then
+    # After a power cut, the link must not lead to files that never reached the disk.
+    sync --file-system "$FOLDER"
+    set_link "$FOLDER/live.sock" "$(slot_socket "$slot")"
+  else
+    stop_slot "$slot"
+    journalctl --sync
+    fail "Release $release of $ORIGIN is not healthy, and was not put live: $ANSWER." \
+      "$(journalctl --unit "$unit" --since "@${started/,/.}" --lines 30 --output cat --no-pager)"
+  fi
+}

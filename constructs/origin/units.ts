@@ -1,0 +1,105 @@
+import type { Duration } from '../core/duration';
+import type { Layout } from './layout';
+
+type Section = Readonly<Record<string, string>>;
+
+const SANDBOX: Section = {
+  NoNewPrivileges: 'yes',
+  ProtectSystem: 'strict',
+  ProtectHome: 'yes',
+  PrivateTmp: 'yes',
+  PrivateDevices: 'yes',
+  ProtectClock: 'yes',
+  ProtectControlGroups: 'yes',
+  ProtectHostname: 'yes',
+  ProtectKernelLogs: 'yes',
+  ProtectKernelModules: 'yes',
+  ProtectKernelTunables: 'yes',
+  ProtectProc: 'invisible',
+  RestrictAddressFamilies: 'AF_UNIX AF_INET AF_INET6 AF_NETLINK',
+  RestrictNamespaces: 'yes',
+  RestrictRealtime: 'yes',
+  RestrictSUIDSGID: 'yes',
+  LockPersonality: 'yes',
+  SystemCallArchitectures: 'native',
+  SystemCallFilter: '@system-service',
+  SystemCallErrorNumber: 'EPERM',
+  UMask: '0077',
+};
+
+/** The origin as administrators see it: nginx, which takes the slots along when it starts and stops. */
+export function gatewayUnit(layout: Layout): string {
+  const { name, unit, configFolder } = layout;
+  const slots = `${unit}@a.service ${unit}@b.service`;
+  return unitFile({
+    Unit: {
+      Description: `Astro origin ${name}`,
+      Wants: slots,
+      After: `network.target ${slots}`,
+      StartLimitIntervalSec: '0',
+    },
+    Service: {
+      Type: 'exec',
+      ExecStart: `/usr/sbin/nginx -p /run/${unit} -c ${configFolder}/nginx.conf`,
+      ExecReload: '/bin/sh -c "kill -HUP $MAINPID"',
+      KillSignal: 'SIGQUIT',
+      RuntimeDirectory: unit,
+      AmbientCapabilities: 'CAP_NET_BIND_SERVICE',
+      CapabilityBoundingSet: 'CAP_NET_BIND_SERVICE',
+      ...daemon(layout),
+    },
+    Install: { WantedBy: 'multi-user.target' },
+  });
+}
+
+/** A template, whose instances `a` and `b` each run the release that their link leads to. */
+export function slotUnit(layout: Layout, startTimeout: Duration): string {
+  const { name, unit, folder } = layout;
+  const release = `${folder}/slots/%i`;
+  return unitFile({
+    Unit: {
+      Description: `Astro origin ${name}, slot %i`,
+      PartOf: `${unit}.service`,
+      After: 'network.target',
+      ConditionPathExists: release,
+      StartLimitIntervalSec: '0',
+    },
+    Service: {
+      Type: 'notify',
+      NotifyAccess: 'all',
+      ExecStart: `${release}/runtime/package/bin/node launcher.mjs`,
+      TimeoutStartSec: startTimeout.toString(),
+      WorkingDirectory: release,
+      Environment: `NODE_ENV=production HOME=/var/lib/${unit}`,
+      EnvironmentFile: `${release}/environment`,
+      LoadCredential: `secrets:${release}/secrets`,
+      SyslogIdentifier: unit,
+      RuntimeDirectory: `${unit}.%i`,
+      StateDirectory: unit,
+      StateDirectoryMode: '0700',
+      CapabilityBoundingSet: '',
+      ...daemon(layout),
+    },
+  });
+}
+
+function daemon({ account }: Layout): Section {
+  return {
+    User: account,
+    RuntimeDirectoryMode: '0700',
+    Restart: 'always',
+    RestartSec: '1s',
+    KillMode: 'mixed',
+    TimeoutStopSec: '35s',
+    LimitNOFILE: '65536',
+    ...SANDBOX,
+  };
+}
+
+/** No value comes from a user's text, so none needs quoting. */
+function unitFile(sections: Readonly<Record<string, Section>>): string {
+  const lines = (section: Section): string[] => Object.entries(section).map(([key, value]) => `${key}=${value}\n`);
+  return Object.entries(sections)
+    .map(([title, section]) => `[${title}]\n${lines(section).join('')}`)
+    .join('\n');
+}
