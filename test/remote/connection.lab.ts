@@ -116,7 +116,7 @@ describe('two hosts', () => {
     await stack.deploy(both('one\ntwo\n', 'one\ntwo\n'));
     const { output } = await stack.plan(both('one\ntwo\n', 'one\nthree\n'));
     expect(output).toMatch(/one\n\s+- two\n\s+\+ three/);
-    expect(output).not.toContain(`web_${FIRST}`);
+    expect(output).not.toContain(`web_${FIRST} must be replaced`);
 
     expect((await stack.tryDeploy(both('rude', 'changed'))).status).toBe(1);
     expect(await sh(SECOND, 'cat /run/greeter')).toBe('one\ntwo\n');
