@@ -13,11 +13,13 @@ workstation_mirror() {
   apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' 'Identifier: Packages' | sed -n 1p
 }
 
+# Python is here, as in Debian's cloud images, because cifs-utils needs it and an emulated guest takes 30 s to set it up.
 bootstrap() {
   local mirror
   mirror=$(workstation_mirror)
   mmdebstrap --quiet --mode=root --variant=apt \
     --include=systemd,systemd-sysv,dbus,openssh-server,sudo,iproute2,iputils-ping,procps,kmod,curl,netbase,tzdata \
+    --include=python3 \
     --dpkgopt=force-unsafe-io \
     --dpkgopt='path-exclude=/usr/share/doc/*' \
     --dpkgopt='path-exclude=/usr/share/locale/*' \

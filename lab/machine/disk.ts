@@ -25,7 +25,7 @@ export async function createDisk(host: LabHost, release: DebianRelease): Promise
   const disk = { release, image: await systemImage(release), directory: join(hostDirectory(host), 'disk') };
   const seed = join(hostDirectory(host), 'seed');
   await removeDisk(host);
-  writeSeed(host, seed);
+  writeSeed(host, release, seed);
   await runScript('create-disk.sh', host.kind, disk.directory, disk.image, seed);
   rmSync(seed, { recursive: true });
   // Written last: a disk that is half made does not exist.

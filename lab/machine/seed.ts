@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { allHosts, type LabHost, paths } from '../inventory';
+import { allHosts, type DebianRelease, type LabHost, paths } from '../inventory';
 import { hostKeyFile } from './keys';
 import { withPrefixLength } from './network';
 
@@ -34,7 +34,7 @@ const MASKED_UNITS = [
 ];
 
 /** Writes the files that turn the system image into this host. */
-export function writeSeed(host: LabHost, directory: string): void {
+export function writeSeed(host: LabHost, release: DebianRelease, directory: string): void {
   const place = (path: string): string => {
     mkdirSync(dirname(join(directory, path)), { recursive: true });
     return join(directory, path);
@@ -42,6 +42,8 @@ export function writeSeed(host: LabHost, directory: string): void {
   mkdirSync(directory, { recursive: true, mode: 0o700 });
   cpSync(join(__dirname, '..', 'host-files'), directory, { recursive: true });
   for (const [path, text] of Object.entries(identityFiles(host))) writeFileSync(place(path), text);
+  // Newer versions of sshd lock out an address after failed logins, and every test comes from the same one.
+  if (release >= 13) writeFileSync(place('etc/ssh/sshd_config.d/lab-penalties.conf'), 'PerSourcePenalties no\n');
   for (const unit of MASKED_UNITS) symlinkSync('/dev/null', place(`etc/systemd/system/${unit}`));
   symlinkSync('../lab-network.service', place('etc/systemd/system/sysinit.target.wants/lab-network.service'));
 }
