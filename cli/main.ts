@@ -1,11 +1,15 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
 import { driftCommand } from './drift';
+import { importFstabCommand } from './import-fstab';
+import { previewCommand } from './preview';
 import { rollbackCommand } from './rollback';
 
 const program = new Command('astro-cluster').description('Operate a cluster that cdktf-astro-cluster deployed.');
 
 program.addCommand(driftCommand());
+program.addCommand(importFstabCommand());
+program.addCommand(previewCommand());
 program.addCommand(rollbackCommand());
 
 program.parseAsync().catch((error: unknown) => {

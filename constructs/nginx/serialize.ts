@@ -1,4 +1,4 @@
-import type { Argument, Comment, Config, Directive } from './tree';
+import { type Argument, braced, type Comment, type Config, type Directive } from './tree';
 
 export interface SerializeOptions {
   /** The variable, such as `$dollar`, that `dollarVariable` defines. Needed only if a literal has a `$`. */
@@ -50,7 +50,7 @@ function textOf(argument: Argument, { dollar }: SerializeOptions): string {
   return argument.literal.replace(DOLLAR_OR_TOKEN, (match) => {
     if (match !== '$') return match;
     if (dollar === undefined) throw new Error(`Writing ${argument.literal} for nginx needs the dollar option.`);
-    return `\${${dollar.slice(1)}}`;
+    return braced(dollar);
   });
 }
 

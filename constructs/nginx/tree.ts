@@ -72,3 +72,8 @@ export function dollarVariable(variable: string): Directive {
 export function escapeRegex(text: string): string {
   return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
 }
+
+/** `${name}` for `$name`, so that letters may follow it. */
+export function braced(variable: string): string {
+  return `\${${variable.slice(1)}}`;
+}

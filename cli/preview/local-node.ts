@@ -1,0 +1,117 @@
+import { execFileSync } from 'node:child_process';
+import { chmodSync, chownSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname } from 'node:path';
+import { serialize } from '../../constructs/nginx/serialize';
+import { directive } from '../../constructs/nginx/tree';
+import { type Layout, paths } from '../../constructs/web/config/layout';
+import type { Folder, RenderedWeb, WebModel } from '../../constructs/web/config/model';
+import { renderWeb } from '../../constructs/web/config/render';
+import { standaloneNginx } from '../../constructs/web/config/standalone';
+import { NginxProcess } from './nginx-process';
+
+const CA_BUNDLES = ['/etc/ssl/certs/ca-certificates.crt', '/etc/pki/tls/certs/ca-bundle.crt', '/etc/ssl/cert.pem'];
+const OPEN_CACHE_FILES = 2000;
+/** Leaves room for our names within the 103 bytes that a socket's path may have on every system. */
+const MAX_TEMP_PATH = 55;
+
+export interface LocalNodeOptions extends Pick<WebModel, 'mode' | 'settings' | 'sites' | 'acmeNodes'> {
+  readonly listen: Omit<WebModel['listen'], 'ipv6'>;
+
+  /** @default - a store of this node's own, on a Unix socket */
+  readonly store?: WebModel['store'];
+
+  /** @default - everything is in a temporary folder */
+  readonly layout?: Partial<Layout>;
+}
+
+/** A web node as plain processes in a temporary folder, from the configuration that a deploy would write. */
+export class LocalNode {
+  readonly folder: string;
+  readonly layout: Layout;
+  readonly rendered: RenderedWeb;
+  front?: NginxProcess;
+  store?: NginxProcess;
+
+  constructor(options: LocalNodeOptions) {
+    this.folder = mkdtempSync(`${tmpdir().length > MAX_TEMP_PATH ? '/tmp' : tmpdir()}/astro-cluster-`);
+    this.layout = { ...layoutIn(this.folder), ...options.layout };
+    const storeSocket = `unix:${this.layout.run}/tier.sock`;
+    this.rendered = renderWeb({
+      name: 'preview',
+      openCacheFiles: OPEN_CACHE_FILES,
+      ...options,
+      listen: { ...options.listen, ipv6: false },
+      layout: this.layout,
+      store: options.store ?? { address: storeSocket, port: 0, candidates: [storeSocket], fronts: ['unix:'] },
+    });
+    this.writeFiles();
+  }
+
+  async start(): Promise<void> {
+    await this.startStore();
+    await this.startFront();
+  }
+
+  async startFront(): Promise<void> {
+    this.front = await NginxProcess.start(this.folder, `${this.folder}/nginx.conf`, this.rendered.front);
+  }
+
+  async startStore(): Promise<void> {
+    const { store } = this.rendered;
+    if (store) this.store = await NginxProcess.start(this.folder, store.entryFile, store);
+  }
+
+  /** Stops nginx and deletes the folder. */
+  async remove(): Promise<void> {
+    await Promise.all([this.front?.stop(), this.store?.stop()]);
+    rmSync(this.folder, { recursive: true, force: true });
+  }
+
+  private writeFiles(): void {
+    const { folder, layout } = this;
+    const { front, store } = this.rendered;
+    const places = { pid: `${layout.run}/front.pid`, errorLog: paths.errorLog(layout, 'front'), temp: folder };
+    const main = standaloneNginx({ ...places, workers: 1, worker: layout.worker }, [
+      directive('include', front.entryFile),
+    ]);
+    const files = [{ path: `${folder}/nginx.conf`, content: serialize(main) }, ...front.files, ...(store?.files ?? [])];
+
+    this.makeFolder({ path: layout.sharedCache, owner: 'worker', mode: '0700' });
+    for (const wanted of [...front.folders, ...(store?.folders ?? [])]) this.makeFolder(wanted);
+    for (const { path, content } of files) {
+      this.makeFolder({ path: dirname(path), owner: 'root', mode: '0750' });
+      writeFileSync(path, content);
+      chmodSync(path, 0o644);
+    }
+  }
+
+  private makeFolder({ path, owner, mode }: Folder): void {
+    mkdirSync(path, { recursive: true });
+    chmodSync(path, mode);
+    if (this.layout.worker) chownSync(path, owner === 'worker' ? Number(nobody('-u')) : 0, Number(nobody('-g')));
+  }
+}
+
+function layoutIn(folder: string): Layout {
+  return {
+    frontEntryFile: `${folder}/front/entry.conf`,
+    frontConfig: `${folder}/front`,
+    storeConfig: `${folder}/store`,
+    localCache: `${folder}/local-cache`,
+    sharedCache: `${folder}/shared-cache`,
+    run: `${folder}/run`,
+    state: `${folder}/state`,
+    logs: `${folder}/logs`,
+    caBundle: process.env.SSL_CERT_FILE ?? CA_BUNDLES.find((path) => existsSync(path)) ?? '',
+    worker: process.getuid?.() === 0 ? { user: 'nobody', group: nobody('-gn') } : undefined,
+  };
+}
+
+const nobodysIds = new Map<string, string>();
+
+function nobody(option: string): string {
+  const id = nobodysIds.get(option) ?? execFileSync('id', [option, 'nobody'], { encoding: 'utf8' }).trim();
+  nobodysIds.set(option, id);
+  return id;
+}

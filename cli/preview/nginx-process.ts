@@ -1,0 +1,82 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, rmSync } from 'node:fs';
+import { get } from 'node:http';
+import { delimiter, join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { setTimeout as delay } from 'node:timers/promises';
+import type { RenderedNginx } from '../../constructs/web/config/model';
+
+const START_TIMEOUT_MS = 30_000;
+const POLL_MS = 20;
+
+/** One nginx in the foreground, as a child of this process. */
+export class NginxProcess {
+  /** Settles when nginx has ended, for whatever reason. */
+  readonly ended: Promise<void>;
+  private readonly child: ChildProcess;
+  private output = '';
+  private running = true;
+
+  static async start(prefix: string, configFile: string, rendered: RenderedNginx): Promise<NginxProcess> {
+    for (const socket of rendered.sockets) rmSync(socket, { force: true });
+    const nginx = new NginxProcess(prefix, configFile);
+    try {
+      await nginx.waitUntilServing(rendered);
+    } catch (error) {
+      await nginx.stop();
+      throw error;
+    }
+    return nginx;
+  }
+
+  private constructor(prefix: string, configFile: string) {
+    this.child = spawn(findNginx(), ['-p', prefix, '-c', configFile, '-g', 'daemon off;'], {
+      stdio: ['ignore', 'ignore', 'pipe'],
+    });
+    this.child.stderr?.on('data', (chunk: Buffer) => (this.output += chunk.toString()));
+    this.ended = once(this.child, 'close')
+      .catch((error: unknown) => (this.output += String(error)))
+      .then(() => void (this.running = false));
+  }
+
+  get pid(): number | undefined {
+    return this.child.pid;
+  }
+
+  /** What nginx has written to its standard error. */
+  get messages(): string {
+    return this.output.trim();
+  }
+
+  async stop(): Promise<void> {
+    this.child.kill('SIGTERM');
+    await this.ended;
+  }
+
+  private async waitUntilServing({ privateSocket, fingerprint }: RenderedNginx): Promise<void> {
+    const deadline = Date.now() + START_TIMEOUT_MS;
+    while ((await fingerprintAt(privateSocket)) !== fingerprint) {
+      if (!this.running || Date.now() > deadline) throw new Error(`nginx did not start.\n${this.messages}`);
+      await delay(POLL_MS);
+    }
+  }
+}
+
+function findNginx(): string {
+  // Debian leaves the sbin folders out of an ordinary user's PATH.
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/usr/local/sbin'];
+  const nginx = folders.map((folder) => join(folder, 'nginx')).find((path) => existsSync(path));
+  if (nginx === undefined) throw new Error('nginx is not installed. Install it, as with `apt-get install nginx`.');
+  return nginx;
+}
+
+function fingerprintAt(socketPath: string): Promise<string | undefined> {
+  return new Promise<string>((resolve, reject) => {
+    const options = { socketPath, path: '/fingerprint', agent: false, signal: AbortSignal.timeout(1000) };
+    get(options, (response) => resolve(text(response))).on('error', reject);
+  }).then(
+    (body) => body.trim(),
+    () => undefined,
+  );
+}

@@ -1,0 +1,60 @@
+/** Where a cluster's things are on a web node. */
+export interface Layout {
+  readonly frontEntryFile: string;
+  readonly frontConfig: string;
+  readonly storeConfig: string;
+
+  /** The front's cache on the node's own disk. nginx deletes every foreign file in it. */
+  readonly localCache: string;
+
+  /** The cache on the share: the store's, or in the `shared` mode the front's. */
+  readonly sharedCache: string;
+
+  /** Sockets and the store's process id. Keep it short: a socket's path has at most 107 bytes. */
+  readonly run: string;
+
+  /** Flags, the ACME webroot and the store's temporary files. */
+  readonly state: string;
+  readonly logs: string;
+
+  /** The authorities that HTTPS origins are checked against. */
+  readonly caBundle: string;
+
+  /** The account of the store's workers. Left out where nginx is not started by root. */
+  readonly worker?: { readonly user: string; readonly group: string };
+}
+
+export type Instance = 'front' | 'store';
+
+export function layoutOnHost(name: string, sharedCache: string = ''): Layout {
+  return {
+    // Sorted last, so that the sites that were there before stay the default.
+    frontEntryFile: `/etc/nginx/sites-enabled/zz-astro-cluster-${name}`,
+    frontConfig: `/etc/nginx/astro-cluster/${name}/front`,
+    storeConfig: `/etc/nginx/astro-cluster/${name}/store`,
+    localCache: `/var/cache/astro-cluster-${name}`,
+    sharedCache,
+    run: `/run/astro-cluster-${name}`,
+    state: `/var/lib/astro-cluster-${name}`,
+    logs: `/var/log/astro-cluster-${name}`,
+    caBundle: '/etc/ssl/certs/ca-certificates.crt',
+    worker: { user: 'www-data', group: 'www-data' },
+  };
+}
+
+export const paths = {
+  /** While this file exists, the health path answers 503. */
+  drainFlag: (layout: Layout): string => `${layout.state}/drain`,
+
+  /** While this file exists, whatever is cached is served without asking the origin. */
+  holdFlag: (layout: Layout): string => `${layout.state}/hold`,
+
+  /** Holds `.well-known/acme-challenge/`. */
+  acmeWebroot: (layout: Layout): string => `${layout.state}/acme`,
+  accessLog: (layout: Layout): string => `${layout.logs}/access.log`,
+  errorLog: (layout: Layout, instance: Instance): string => `${layout.logs}/${instance}-error.log`,
+  storePid: (layout: Layout): string => `${layout.run}/store.pid`,
+  storeTemp: (layout: Layout): string => `${layout.state}/store-temp`,
+  gateSocket: (layout: Layout, instance: Instance): string => `${layout.run}/${instance}-gate.sock`,
+  privateSocket: (layout: Layout, instance: Instance): string => `${layout.run}/${instance}.sock`,
+};

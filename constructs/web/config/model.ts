@@ -1,0 +1,100 @@
+import type { Endpoint } from '../../origin/origin';
+import type { ClusterSettings, SiteOptions } from '../settings/props';
+import type { Layout } from './layout';
+
+export const CACHE_MODES = ['tiered', 'shared', 'local'] as const;
+export type CacheMode = (typeof CACHE_MODES)[number];
+
+/** All that the web nodes' configuration depends on. It is the same for every node. Addresses may be tokens. */
+export interface WebModel {
+  /** Lower-case letters, digits and hyphens. */
+  readonly name: string;
+  readonly mode: CacheMode;
+  readonly settings: ClusterSettings;
+  readonly sites: readonly SiteModel[];
+  readonly listen: ListenModel;
+  readonly layout: Layout;
+
+  /** Needed in the `tiered` mode. */
+  readonly store?: StoreModel;
+
+  /** The nodes that may hold an ACME challenge. Without any, the challenge path belongs to the origin. */
+  readonly acmeNodes?: readonly string[];
+
+  /** How many cache files a front's worker keeps open, which makes hits faster. Its limit of open files must allow it. */
+  readonly openCacheFiles?: number;
+}
+
+export interface SiteModel {
+  /** Lower-case letters, digits and hyphens. */
+  readonly name: string;
+
+  /** With no domains, the site answers for any Host, and the port becomes part of the cache key. */
+  readonly options: SiteOptions;
+
+  /** All plain, or all with the same `tlsName`. */
+  readonly endpoints: readonly Endpoint[];
+
+  /** Paths on the host. Without them the site is served over HTTP. */
+  readonly certificate?: { readonly chain: string; readonly key: string };
+}
+
+export interface ListenModel {
+  readonly httpPort: number;
+  readonly httpsPort: number;
+
+  /** Also listens on `[::]`. nginx does not start with this where the kernel has no IPv6. */
+  readonly ipv6: boolean;
+
+  /** Listens on this one address instead of all. */
+  readonly address?: string;
+}
+
+export interface StoreModel {
+  readonly port: number;
+
+  /** The nodes on which the store may run. A front tries each, so keep them few. */
+  readonly candidates: readonly string[];
+
+  /** The nodes that it admits. */
+  readonly fronts: readonly string[];
+
+  /** Listens on this one address instead of all. */
+  readonly address?: string;
+}
+
+export interface ConfigFile {
+  readonly path: string;
+  readonly content: string;
+}
+
+export interface Folder {
+  readonly path: string;
+
+  /** The group is the workers' in both cases. */
+  readonly owner: 'root' | 'worker';
+  readonly mode: string;
+}
+
+/** What one nginx needs. */
+export interface RenderedNginx {
+  readonly files: readonly ConfigFile[];
+
+  /** The front's is to be included from an `http` block. The store's is a whole `nginx.conf`. */
+  readonly entryFile: string;
+
+  /** Must exist before nginx starts. Those under `layout.run` are lost at boot. */
+  readonly folders: readonly Folder[];
+
+  /** Unix sockets. One that a killed nginx left behind must be deleted, or the next will not start. */
+  readonly sockets: readonly string[];
+
+  /** What `/fingerprint` answers on `privateSocket`. It does not follow the values of tokens. */
+  readonly fingerprint: string;
+  readonly privateSocket: string;
+}
+
+export interface RenderedWeb {
+  readonly front: RenderedNginx;
+  readonly store?: RenderedNginx;
+}

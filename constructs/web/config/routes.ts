@@ -1,0 +1,191 @@
+import { type Config, braced, directive, directives, when } from '../../nginx/tree';
+import type { Duration } from '../../core/duration';
+import type { ResolvedRoute } from '../settings/resolve';
+import { askGate } from './cache';
+import type { Context, Site } from './context';
+import { hideHeaders, location, onStatus, requestHeaders, responseHeaders } from './directives';
+import { mentions, ownHeaders, proxiedHeaders } from './headers';
+import { missLimit, routeLimits } from './limits';
+import { showSlowDown, showUnavailable } from './pages';
+import { ANSWER, ASK, STATUS, answered, asked } from './protocol';
+import { originTimeouts, originUrl } from './upstreams';
+import { forwardedHeaders } from './visitor';
+
+/** The scheme that a site's visitors use. */
+export function schemeOf(context: Context, site: Site): string {
+  return site.certificate && site.redirectHttp ? 'https' : context.variable('scheme');
+}
+
+/** The locations of one route. Each is complete, because nginx inherits headers either all or not at all. */
+export class RouteLocations {
+  private readonly scheme: string;
+  private readonly hostWithPort: string;
+
+  /** The port is left out, so that every node and every visitor agree on the key. */
+  private readonly host: string;
+  private readonly key: string;
+
+  constructor(
+    private readonly context: Context,
+    private readonly site: Site,
+    private readonly route: ResolvedRoute,
+  ) {
+    this.scheme = schemeOf(context, site);
+    this.hostWithPort = `$host${context.variable('port')}`;
+    this.host = site.domains.length === 0 ? this.hostWithPort : '$host';
+    this.key = `${site.name} ${this.scheme}://${this.host}${context.variable('uri')}`;
+  }
+
+  render(): Config {
+    const { context, site, route } = this;
+    const detour = context.variable('detour');
+    const isCached = route.cache !== 'never';
+    return [
+      location(
+        route.prefix,
+        when([detour], directive('return', STATUS.jump)),
+        onStatus(STATUS.jump, this.named(detour)),
+        isCached ? this.cached({ lock: true }) : this.direct(site.responseTimeout),
+      ),
+      // With credentials, the response is most often not one to wait for.
+      location(this.named('known'), isCached ? this.cached({ lock: false }) : this.direct(site.responseTimeout)),
+      location(this.named('direct'), this.direct(site.responseTimeout)),
+      location(this.named('stream'), this.direct(site.streamTimeout)),
+      location(this.named('multirange'), ownHeaders(site, route.headers), directive('return', 416)),
+      isCached && location(this.named('outage'), this.outage()),
+    ];
+  }
+
+  private named(purpose: string): string {
+    return `@${this.site.routes.indexOf(this.route)}_${purpose}`;
+  }
+
+  private cached({ lock }: { lock: boolean }): Config {
+    const { context, route } = this;
+    return [
+      context.include('cached.conf'),
+      directives({
+        proxy_cache_key: braced(context.variable('variant')) + this.key,
+        proxy_cache_lock: lock ? 'on' : 'off',
+      }),
+      requestHeaders({ [ASK.client]: route.limits ? context.variable('misser') : '' }),
+      // nginx answers 500 for a cache file that it cannot read.
+      onStatus(500, this.named('direct')),
+      onStatus([502, 503, 504], this.named('outage')),
+      this.throughGate(),
+    ];
+  }
+
+  /** The origin has failed. Any copy will do now, even the one made for visitors without credentials. */
+  private outage(): Config {
+    return [this.context.include('outage.conf'), showUnavailable(500, 502, 503, 504), this.throughGate()];
+  }
+
+  private throughGate(): Config {
+    const { site, route } = this;
+    const restored = { 'Cache-Control': answered(ANSWER.cacheControl), Expires: answered(ANSWER.expires) };
+    return [
+      requestHeaders({
+        Host: site.name,
+        'X-Forwarded-Host': this.host,
+        [ASK.key]: this.key,
+        [ASK.policy]: `${route.cache} ${route.cacheLifetime.seconds}`,
+      }),
+      responseHeaders(
+        Object.fromEntries(Object.entries(restored).filter(([name]) => !mentions(withValues(route.headers), name))),
+      ),
+      this.common(),
+    ];
+  }
+
+  private direct(timeout: Duration): Config {
+    const { context, site, route } = this;
+    return [
+      context.include('direct.conf'),
+      directive('proxy_pass', originUrl(context, site)),
+      originTimeouts(site, timeout),
+      // Astro compares a form's Origin with these, port included.
+      requestHeaders({ Host: this.hostWithPort, 'X-Forwarded-Host': this.hostWithPort }),
+      route.limits && missLimit(context, site),
+      this.common(),
+    ];
+  }
+
+  private common(): Config {
+    const { context, site, route } = this;
+    return [
+      directive('client_max_body_size', route.maxBodySize),
+      requestHeaders({ 'X-Forwarded-Proto': this.scheme }),
+      routeLimits(context, route),
+      proxiedHeaders(context, site, route.headers),
+      route.nginxDirectives.map(([name = '', ...args]) => directive(name, ...args)),
+    ];
+  }
+}
+
+function withValues(headers: ResolvedRoute['headers']): ResolvedRoute['headers'] {
+  return Object.fromEntries(Object.entries(headers).filter(([, value]) => value !== false));
+}
+
+function towardsVisitor(context: Context): Config {
+  return [
+    directives({ proxy_intercept_errors: 'on', proxy_force_ranges: 'on', max_ranges: 1 }),
+    requestHeaders({ 'Accept-Encoding': context.variable('coding') }),
+    forwardedHeaders(context),
+    hideHeaders(ANSWER.cacheControl, ANSWER.expires),
+    responseHeaders({ Vary: 'Accept-Encoding' }),
+    showSlowDown(context),
+  ];
+}
+
+/** `cached.conf` */
+export function cachedCommon(context: Context): Config {
+  const { openCacheFiles } = context.model;
+  return [
+    context.include('caching.conf'),
+    // Another node may replace a file on the share at any time.
+    !context.cachesOnShare &&
+      openCacheFiles !== undefined &&
+      directives({ open_file_cache: [`max=${openCacheFiles}`, 'inactive=10s'], open_file_cache_valid: '1s' }),
+    requestHeaders({
+      [ASK.variant]: context.variable('variant'),
+      [ASK.copy]: context.variable('copy'),
+      [ASK.mode]: '',
+    }),
+    towardsVisitor(context),
+  ];
+}
+
+/** `outage.conf` */
+export function outageCommon(context: Context): Config {
+  const cleared = ['Cookie', 'Authorization', 'If-None-Match', 'If-Modified-Since', ASK.etag, ASK.client];
+  return [
+    askGate(context),
+    requestHeaders({
+      // Any variant leads the gate to the plain copy.
+      [ASK.variant]: 'outage:',
+      [ASK.mode]: 'offline',
+      [ASK.copy]: 'none',
+      ...Object.fromEntries(cleared.map((header) => [header, ''])),
+    }),
+    towardsVisitor(context),
+  ];
+}
+
+/** `direct.conf`: straight to the origin, past every cache. */
+export function directCommon(context: Context): Config {
+  return [
+    directives({ proxy_buffering: 'off', proxy_next_upstream: ['error', 'timeout'], gzip: 'on', gzip_vary: 'on' }),
+    directive('proxy_ignore_headers', 'X-Accel-Redirect', 'X-Accel-Buffering'),
+    requestHeaders({
+      Upgrade: asked('Upgrade'),
+      Connection: context.variable('upgrade'),
+      ...Object.fromEntries(Object.values(ASK).map((header) => [header, ''])),
+    }),
+    forwardedHeaders(context),
+    hideHeaders(...Object.values(ANSWER)),
+    responseHeaders({ [ANSWER.status]: 'BYPASS', [ANSWER.tier]: 'origin', [ANSWER.rule]: 'pass direct' }),
+    showUnavailable(502, 504),
+    showSlowDown(context),
+  ];
+}
