@@ -54,7 +54,7 @@ function check(problems: Problems, { url, tlsName }: ExternalOriginProps, endpoi
   problems.matches('tlsName', tlsName, HOST_NAME, 'Use a DNS name, such as app.example.net.');
   if (!endpoint) {
     const remedy = 'Use one such as http://192.0.2.20:4321, with no path, query or password.';
-    problems.add('url', String(url).replace(/[^/]*@/s, '(hidden)@'), 'is not the URL of a server', remedy);
+    problems.add('url', String(url).replace(/^(\w+:\/\/)?.*@/s, '$1(hidden)@'), 'is not the URL of a server', remedy);
   } else if (endpoint.tlsName === undefined && tlsName !== undefined) {
     problems.add('tlsName', tlsName, 'has no effect on plain HTTP', 'Start url with https://, or remove tlsName.');
   } else if (isIP(endpoint.tlsName ?? '')) {

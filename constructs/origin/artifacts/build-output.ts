@@ -9,6 +9,13 @@ const PORTABLE_ROOT = '/project';
 const SESSIONS = '.astro/sessions';
 /** A larger file is a download that was copied, not text that was rendered. */
 const MAX_SEARCHED_BYTES = 256 * 1024 ** 2;
+const HTML_ENTITIES: Readonly<Record<string, string>> = {
+  '&': '&amp;',
+  '<': '&lt;',
+  '>': '&gt;',
+  '"': '&quot;',
+  "'": '&#39;',
+};
 
 /** The `dist` folder of a finished build. */
 export class BuildOutput {
@@ -68,9 +75,10 @@ export class BuildOutput {
   }
 }
 
-/** As a value would stand in text, in code and in a URL. */
+/** As a value would stand in text, in code, in a URL and in HTML. */
 function spellings(value: string): string[] {
-  return [...new Set([value, JSON.stringify(value).slice(1, -1), encodeURIComponent(value)])];
+  const html = value.replace(/[&<>"']/g, (character) => HTML_ENTITIES[character] ?? '');
+  return [...new Set([value, JSON.stringify(value).slice(1, -1), encodeURIComponent(value), html])];
 }
 
 function filesUnder(folder: string): string[] {

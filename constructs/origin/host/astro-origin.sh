@@ -43,13 +43,26 @@ assemble() {
   setting start_timeout >"$draft/start-timeout"
   environment_file >"$draft/environment"
   (umask 077 && secrets_file >"$draft/secrets")
+  if [[ -d $RELEASES/$1 ]]; then
+    # It takes the place of a damaged copy.
+    if [[ -L $RELEASES/$1/previous ]]; then cp -P "$RELEASES/$1/previous" "$draft"; fi
+    discard "$1"
+  fi
   mv -T "$draft" "$RELEASES/$1"
 }
 
+# Whether a release has every file of its build, unchanged. It has other releases' hashed files besides.
+is_intact() {
+  local release=$RELEASES/$1
+  [[ -d $release/build/dist && -d $release/dist ]] || return 1
+  [[ -z $(cd "$release" && diff -rq build/dist dist | grep -v '^Only in dist') ]]
+}
+
 discard() {
-  rm -rf "$FOLDER/draft"
-  mv -T "$RELEASES/$1" "$FOLDER/draft"
-  rm -rf "$FOLDER/draft"
+  # Renamed first, so that half of one is never taken for the whole.
+  rm -rf "$FOLDER/discarded"
+  mv -T "$RELEASES/$1" "$FOLDER/discarded"
+  rm -rf "$FOLDER/discarded"
 }
 
 # Keeps the latest few that went live, and always the one that a rollback would return to.
@@ -87,12 +100,13 @@ check() {
 
 activate() {
   local release
-  umask 022
   release=$(wanted_release)
   # What was live before the failed deploy may be a release that was rolled back to.
-  if [[ $RESTORING == true && -d $FOLDER/current ]]; then release=$(current_release); fi
+  if [[ $RESTORING == true && -d $FOLDER/current ]] && is_intact "$(current_release)"; then
+    release=$(current_release)
+  fi
 
-  if [[ ! -d $RELEASES/$release ]]; then
+  if ! is_intact "$release"; then
     assemble "$release"
     roll "$release"
   elif ! is_serving "$release" || file_changed "/etc/systemd/system/$ORIGIN@.service"; then
@@ -100,10 +114,7 @@ activate() {
   fi
   if file_changed "$CONFIG/nginx.conf"; then reload_unit "$UNIT"; fi
   start_unit "$UNIT"
-  if [[ $RESTORING == true ]]; then
-    stop_slot "$(idle_slot)"
-    prune_releases
-  fi
+  if [[ $RESTORING == true ]]; then commit; fi
 }
 
 roll() {
@@ -136,8 +147,8 @@ inspect() {
   live=$(live_release)
   if [[ $live != "$release" ]]; then
     differs "$ORIGIN serves release ${live:-none} and not $release, as after a rollback"
-  elif [[ ! -d $RELEASES/$release ]]; then
-    differs "release $release of $ORIGIN is missing"
+  elif ! is_intact "$release"; then
+    differs "files of release $release of $ORIGIN are changed or missing"
   elif ! is_serving "$release"; then
     differs "release $release of $ORIGIN is not running"
   fi

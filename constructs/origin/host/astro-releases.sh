@@ -69,13 +69,11 @@ share_assets() {
 
 # The adapter's validators are a file's size and time, so time must move on at every switch, also back to an older
 # release. Hosts that went through the same releases arrive at the same time, and so at the same ETags.
-advance_file_times() {
-  local release=$RELEASES/$1 time last=0
-  time=$(stat -c %Y "$release/build/assets-folder")
+next_file_time() {
+  local time last=0
+  time=$(stat -c %Y "$RELEASES/$1/build/assets-folder")
   [[ ! -s $FOLDER/file-time ]] || last=$(<"$FOLDER/file-time")
-  ((time > last)) || time=$((last + 1))
-  echo "$time" >"$FOLDER/file-time"
-  find "$release/dist/client" -type f -exec touch -d "@$time" {} +
+  echo $((time > last ? time : last + 1))
 }
 
 stop_slot() {
@@ -86,16 +84,19 @@ stop_slot() {
 
 # Starts a release beside the live one, and sends requests to it once it is healthy. The other keeps running.
 switch_to() {
-  local release=$1 slot unit started=$EPOCHREALTIME
+  local release=$1 slot unit time started=$EPOCHREALTIME
   slot=$(idle_slot)
   unit=$(slot_unit "$slot")
   stop_slot "$slot"
   share_assets "$release"
-  [[ $release == "$(live_release)" ]] || advance_file_times "$release"
+  time=$(next_file_time "$release")
+  find "$RELEASES/$release/dist/client" -type f -exec touch -d "@$time" {} +
   set_link "$FOLDER/slots/$slot" "../releases/$release"
 
   ANSWER='it did not start'
-  if systemctl start "$unit" 2>/dev/null && await_health "$release" http://localhost --unix-socket "$(slot_socket "$slot")"; then
+  if systemctl start "$unit" 2>/dev/null &&
+    await_health "$release" http://localhost --unix-socket "$(slot_socket "$slot")"; then
+    echo "$time" >"$FOLDER/file-time"
     # After a power cut, the link must not lead to files that never reached the disk.
     sync --file-system "$FOLDER"
     set_link "$FOLDER/live.sock" "$(slot_socket "$slot")"
@@ -103,6 +104,6 @@ switch_to() {
     stop_slot "$slot"
     journalctl --sync
     fail "Release $release of $ORIGIN is not healthy, and was not put live: $ANSWER." \
-      "$(journalctl --unit "$unit" --since "@${started/,/.}" --lines 30 --output cat --no-pager)"
+      "$(journalctl --unit "$unit" --since "@${started/,/.}" --lines 40 --quiet --output cat --no-pager)"
   fi
 }

@@ -21,8 +21,10 @@ exec 9</run/astro-cluster-runs
 flock --nonblock 9 || fail 'A deploy is changing this host. Try again when it has ended.'
 systemctl is-active --quiet "$ORIGIN.service" || fail "$ORIGIN.service is stopped. Start it first."
 
-from=$(current_release)
-to=$(linked_name "$RELEASES/$from/previous")
+from=$(live_release)
+to=$(current_release)
+# They differ only where a deploy was cut short after its switch.
+[[ $from != "$to" ]] || to=$(linked_name "$RELEASES/$from/previous")
 [[ -n $to && -d $RELEASES/$to ]] || fail "No release before $from is kept on this host."
 
 switch_to "$to"

@@ -1,0 +1,110 @@
+import { type ChildProcess, execFileSync, spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { copyFileSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { type IncomingMessage, request } from 'node:http';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { Secret } from '../../../constructs';
+import { deriveIslandKey } from '../../../constructs/origin/artifacts/island-key';
+import { localArchitecture } from '../../../constructs/origin/artifacts/runtime';
+import { DEFAULTS } from '../../../constructs/origin/astro-origin-props';
+import { originArtifacts } from '../../../constructs/origin/origin-part';
+import { Project } from '../../../constructs/origin/project/project';
+import { ROOT } from '../../support/stack';
+import { eventually } from '../../support/wait';
+import { linksIn, project, scratchFolder } from '../fixtures/project';
+
+// A real build, from an empty cache, run by the real launcher and runtime.
+jest.setTimeout(600_000);
+
+const ISLAND_KEY = 'island-marker: any text';
+const TOKEN = 'a "b"\n\\ $c é\n';
+const cache = scratchFolder();
+const release = scratchFolder();
+const folder = project({ '.env': 'PUBLIC_LABEL=dotenv-marker\nMOTTO=dotenv-marker' });
+const listing = () => readdirSync(folder, { recursive: true });
+const untouched = listing();
+const socketPath = join(release, 'http.sock');
+let server: ChildProcess;
+
+async function get(path: string) {
+  const [response] = await once(request({ socketPath, path, agent: false }).end(), 'response');
+  return text(response);
+}
+
+beforeAll(async () => {
+  Object.assign(process.env, { XDG_CACHE_HOME: cache, TEST_ISLAND_KEY: ISLAND_KEY, TEST_CMS_TOKEN: 'cms-marker' });
+  const artifacts = originArtifacts(new Project(folder), {
+    architecture: localArchitecture(),
+    islandKey: Secret.fromEnv('TEST_ISLAND_KEY'),
+    environment: { MOTTO: 'for the server' },
+    buildEnvironment: { PUBLIC_LABEL: 'care' },
+    buildSecrets: { CMS_TOKEN: Secret.fromEnv('TEST_CMS_TOKEN') },
+  });
+  for (const artifact of Object.values(artifacts)) execFileSync('tar', ['-xzf', artifact.pack(), '-C', release]);
+  copyFileSync(join(ROOT, 'constructs/origin/host/launcher.mjs'), join(release, 'launcher.mjs'));
+  writeFileSync(join(release, 'secrets'), `ASTRO_KEY\0${ISLAND_KEY}\0TOKEN\0${TOKEN}\0`);
+
+  const env = { CREDENTIALS_DIRECTORY: release, RUNTIME_DIRECTORY: release, MOTTO: 'at run time' };
+  server = spawn('package/bin/node', ['launcher.mjs'], { cwd: release, env, stdio: 'inherit' });
+  await eventually(() => get('/'));
+});
+afterAll(() => server?.kill('SIGKILL'));
+
+test("the build has its own variables, and leaves the user's folder alone", async () => {
+  expect(await get('/')).toContain('built with care and a token of 10 characters');
+  expect(listing()).toEqual(untouched);
+});
+
+test('no secret, .env value or local path is in the build', () => {
+  const patterns = ['-marker', deriveIslandKey(ISLAND_KEY), cache, folder].join('\n');
+  const { status, stdout } = spawnSync('grep', ['-rlFf', '-', 'dist'], {
+    cwd: release,
+    input: patterns,
+    encoding: 'utf8',
+  });
+  expect({ status, stdout }).toEqual({ status: 1, stdout: '' });
+});
+
+test('the server has the pinned Node.js, native packages, variables, secrets and sessions', async () => {
+  const seen = JSON.parse(await get('/about'));
+  expect(seen).toMatchObject({ node: `v${DEFAULTS.nodeVersion}`, png: true, imported: 'at run time', env: { TOKEN } });
+  await eventually(() => expect(readdirSync(join(release, '.astro/sessions'))).toHaveLength(1));
+});
+
+test('an island of a prerendered page works with the key that is supplied at run time', async () => {
+  expect(await get(linksIn(await get('/')).island)).toContain('island says ahoy');
+});
+
+test('a key from `astro create-key` is taken as it is', () => {
+  const key = Buffer.alloc(32, 7).toString('base64');
+  expect(deriveIslandKey(key)).toBe(key);
+});
+
+test('a stopped server finishes the response that it has begun', async () => {
+  const upload = request({
+    socketPath,
+    path: '/echo',
+    method: 'POST',
+    agent: false,
+    headers: { 'content-type': 'a/b' },
+  });
+  upload.write('before, ');
+  const [response] = (await once(upload, 'response')) as [IncomingMessage];
+  const exited = once(server, 'exit');
+  server.kill('SIGTERM');
+  await eventually(() => expect(existsSync(socketPath)).toBe(false));
+  upload.end('after');
+  expect(await text(response)).toBe('before, after');
+  expect(await exited).toEqual([0, null]);
+});
+
+test("a failed build gives Astro's message, without secrets", () => {
+  const broken = project({
+    'astro.config.mjs': (text) => `${text}\nthrow new Error('bad token ' + process.env.CMS_TOKEN);`,
+  });
+  const { build } = originArtifacts(new Project(broken), {
+    buildSecrets: { CMS_TOKEN: Secret.fromEnv('TEST_CMS_TOKEN') },
+  });
+  expect(() => build.pack()).toThrow(/^Could not build .*`npm run build` failed[^]*bad token \(hidden\)/);
+});

@@ -1,0 +1,93 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { chmodSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
+import { createServer, request, type RequestOptions, type Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { join } from 'node:path';
+import { buffer, text } from 'node:stream/consumers';
+import { serialize } from '../../constructs/nginx/serialize';
+import { gatewayConfig } from '../../constructs/origin/gateway';
+import { eventually } from '../support/wait';
+import { scratchFolder } from './fixtures/project';
+
+const WEB_NODE = '127.0.0.2';
+const folder = scratchFolder();
+const slots: Server[] = [];
+let nginx: ChildProcess;
+let port: number;
+
+function startSlot(name: string) {
+  const server = createServer(async (incoming, response) => {
+    if (incoming.method === 'POST')
+      response.setHeader('X-Accel-Buffering', 'no').write(`${(await buffer(incoming)).length} bytes`);
+    else response.end(JSON.stringify({ slot: name, url: incoming.url, ...incoming.headers }));
+  });
+  server.on('upgrade', (_, socket) => {
+    socket.write('HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: websocket\r\n\r\n');
+    socket.pipe(socket);
+  });
+  slots.push(server.listen({ path: join(folder, name), writableAll: true, readableAll: true }));
+}
+
+function switchTo(name: string) {
+  symlinkSync(name, join(folder, 'next'));
+  renameSync(join(folder, 'next'), join(folder, 'live'));
+}
+
+const send = (options: RequestOptions = {}) => request({ host: '127.0.0.1', port, localAddress: WEB_NODE, ...options });
+const answer = async (options?: RequestOptions) => (await once(send(options).end(), 'response'))[0];
+const seen = async (options?: RequestOptions) => JSON.parse(await text(await answer(options)));
+
+beforeAll(async () => {
+  const spare = createServer().listen(0, '127.0.0.1');
+  await once(spare, 'listening');
+  port = (spare.address() as AddressInfo).port;
+  await once(spare.close(), 'close');
+
+  chmodSync(folder, 0o755);
+  ['a', 'b'].forEach(startSlot);
+  switchTo('a');
+  const config = gatewayConfig({ port, ipv6: false, clients: [WEB_NODE], socket: join(folder, 'live') });
+  writeFileSync(join(folder, 'nginx.conf'), serialize(config));
+  nginx = spawn('/usr/sbin/nginx', ['-p', folder, '-c', 'nginx.conf'], { stdio: 'ignore' });
+  await eventually(seen);
+});
+afterAll(async () => {
+  nginx.kill();
+  await once(nginx, 'exit');
+  slots.forEach((slot) => slot.close());
+});
+
+test('only web nodes get in', async () => {
+  expect((await answer({ localAddress: '127.0.0.3', headers: { 'x-forwarded-for': WEB_NODE } })).statusCode).toBe(403);
+});
+
+test('the path, Host and forwarded headers arrive unchanged', async () => {
+  const headers = {
+    host: 'blog.example.net:8443',
+    'x-forwarded-for': '192.0.2.7',
+    'x-forwarded-proto': 'https',
+    cookie: 'c'.repeat(12_000),
+  };
+  expect(await seen({ path: '/a//%2Fb?c=%20', headers })).toMatchObject({ url: '/a//%2Fb?c=%20', ...headers });
+});
+
+test('a body of any size arrives, and the answer is passed on before it ends', async () => {
+  const [response] = await once(send({ method: 'POST' }).end(Buffer.alloc(5_000_000)), 'response');
+  expect(response.headers['x-accel-buffering']).toBe('no');
+  expect(String(await once(response, 'data'))).toBe('5000000 bytes');
+  response.destroy();
+});
+
+test('a WebSocket upgrade passes', async () => {
+  const [, socket] = await once(send({ headers: { connection: 'upgrade', upgrade: 'websocket' } }).end(), 'upgrade');
+  socket.write('ping');
+  expect(String(await once(socket, 'data'))).toBe('ping');
+  socket.destroy();
+});
+
+test('the next request follows the link, on the same connection too', async () => {
+  expect((await seen()).slot).toBe('a');
+  switchTo('b');
+  expect((await seen()).slot).toBe('b');
+});
