@@ -15,6 +15,9 @@ export interface PasswordCredentials {
 export interface FileCredentials {
   /** The path of a mount.cifs credentials file that is on each host already. A deploy never changes it. */
   readonly file: string;
+
+  /** @default - the one in the file, if any */
+  readonly domain?: string;
 }
 
 export interface GuestCredentials {
@@ -35,9 +38,11 @@ export function checkCredentials(problems: Problems, credentials: SmbCredentials
   }
 
   const within = problems.within('credentials');
+  if ('domain' in credentials) {
+    within.matches('domain', credentials.domain, /^[\p{L}\p{N}_.-]{1,255}$/u, 'Use a NetBIOS or DNS domain name.');
+  }
   if ('password' in credentials) {
     checkUsername(within, credentials.username);
-    within.matches('domain', credentials.domain, /^[\p{L}\p{N}_.-]{1,255}$/u, 'Use a NetBIOS or DNS domain name.');
     checkPassword(within, credentials.password);
   } else if ('file' in credentials) {
     within.absolutePath('file', credentials.file ?? '');
@@ -63,7 +68,7 @@ export function credentialsFileStart({ username, domain }: PasswordCredentials):
   return `username=${username}\n${domain === undefined ? '' : `domain=${domain}\n`}password=`;
 }
 
-function checkUsername(problems: Problems, username: string): void {
+export function checkUsername(problems: Problems, username: string): void {
   if (/[%\\/]/.test(username)) {
     // What follows a % is a password, in the old notation.
     const remedy = 'Give the name alone, and use the domain and password props.';

@@ -54,6 +54,7 @@ export function mountPart(spec: MountSpec): Part {
     'x-systemd.automount': true,
     'x-systemd.mount-timeout': timeout,
   });
+  if ('file' in credentials && credentials.domain !== undefined) options.unshift(`domain=${credentials.domain}`);
   const loginOption = login.path === undefined ? 'guest' : `credentials=${login.path}`;
   const marker = `x-astro-cluster=${name}`;
   const script = (file: string): string => join(__dirname, 'host', file);

@@ -91,6 +91,9 @@ export class SambaShare extends SmbShare {
     if (!reaches(options, '3.0')) {
       problems.add('vers', options.vers, `${this.node.path} does not speak`, "Use '3.0' or later.");
     }
+    if (options.sec === 'krb5' || options.sec === 'krb5i') {
+      problems.add('sec', options.sec, `${this.node.path} does not offer`, 'Leave it out.');
+    }
     if (options.persistenthandles) {
       problems.add('persistenthandles', true, 'Samba does not have', 'Leave it out.');
     }

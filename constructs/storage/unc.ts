@@ -24,7 +24,7 @@ export function formatUnc({ server, share, path }: Unc): string {
 }
 
 export function checkUnc(problems: Problems, prop: string, text: string): void {
-  if (/^[^\\/]*[\\/]{2}[^\\/]*@/.test(text)) {
+  if (/^[^\\/]*[\\/]{2}([^\\/]*|[^\\/[]*[:%].*)@/s.test(text) && !isIP(parseUnc(text).server)) {
     return problems.add(prop, '(hidden)', 'has a login in it', 'Write //server/share, and give credentials apart.');
   }
   const { server, share, path } = parseUnc(text);

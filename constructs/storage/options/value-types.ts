@@ -107,7 +107,6 @@ export const account: ValueType<string | number> = {
 
 export const mode: ValueType<string> = {
   ...text(/^0[0-7]{3,4}$/, "an octal string, such as '0660'"),
-  // mount.cifs reads a mode without the leading zero as decimal, which nobody means.
   parse: (value) => (/^0[0-7]{1,4}$/.test(value) ? `0${parseInt(value, 8).toString(8).padStart(3, '0')}` : undefined),
 };
 

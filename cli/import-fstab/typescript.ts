@@ -1,0 +1,87 @@
+import { inspect } from 'node:util';
+import { Duration } from '../../constructs/core/duration';
+import { Size } from '../../constructs/core/size';
+import { formatUnc } from '../../constructs/storage/unc';
+import { isOpenToAll } from './findings';
+import { kindOf, type Login } from './login';
+import type { ImportedMount } from './mounts';
+
+/** A module that compiles as it is. */
+export function toTypeScript(mounts: readonly ImportedMount[]): string {
+  const ids = new Set<string>();
+  const blocks = mounts.map((mount) => declare(mount, newId(mount, ids)));
+  const code = blocks.flat().filter((line) => !line.startsWith('//'));
+  const helpers = ['Duration', 'Secret', 'Size'].filter((name) => code.some((line) => line.includes(`: ${name}.`)));
+  return [
+    `import { ${['CifsMount', 'type Host', 'SmbShare', ...helpers].join(', ')} } from 'cdktf-astro-cluster';`,
+    "import type { Construct } from 'constructs';",
+    '',
+    '// A deploy refuses a mount point that is taken. On each host, unmount it and delete its line from fstab first.',
+    'export function addMounts(scope: Construct, hosts: Host[]): void {',
+    blocks.map((lines) => indent(lines).join('\n')).join('\n\n'),
+    '}',
+  ].join('\n');
+}
+
+function declare({ line, unc, mountPoint, type, login, options, findings }: ImportedMount, id: string): string[] {
+  const optionLines = Object.entries(options).map(
+    ([name, value]) => `${/^\w+$/.test(name) ? name : literal(name)}: ${literal(value)},`,
+  );
+  return [
+    `// Line ${line}`,
+    ...findings.map((finding) => `// - ${finding.replace(/\s/g, ' ')}`),
+    `new CifsMount(scope, '${id}', {`,
+    ...indent([
+      'hosts,',
+      `share: SmbShare.fromExisting(scope, '${id}-share', {`,
+      ...indent([`unc: ${literal(formatUnc(unc))},`, `credentials: { ${credentials(login, id)} },`]),
+      '}),',
+      `mountPoint: ${literal(mountPoint)},`,
+      ...(type === 'cifs' ? [] : [`type: '${type}',`]),
+      ...(isOpenToAll(mountPoint, options) ? ['allowAllLocalUsers: true,'] : []),
+      ...(optionLines.length === 0 ? [] : ['options: {', ...indent(optionLines), '},']),
+    ]),
+    '});',
+  ];
+}
+
+function credentials(login: Login, id: string): string {
+  const domain = login.domain === undefined ? '' : `, domain: ${literal(login.domain)}`;
+  const variable = `SMB_PASSWORD_${id.toUpperCase().replaceAll('-', '_')}`;
+  switch (kindOf(login)) {
+    case 'file':
+      return `file: ${literal(login.credentials)}${domain}`;
+    case 'guest':
+      return 'guest: true';
+    case 'password':
+      return `username: ${literal(login.username ?? 'root')}, password: Secret.fromEnv('${variable}')${domain}`;
+  }
+}
+
+function literal(value: unknown): string {
+  if (value instanceof Duration) {
+    return value.milliseconds % 1000 ? `Duration.millis(${value.milliseconds})` : `Duration.seconds(${value.seconds})`;
+  }
+  if (value instanceof Size) {
+    return value.bytes % 1024 ? `Size.bytes(${value.bytes})` : `Size.kibibytes(${value.bytes / 1024})`;
+  }
+  if (Array.isArray(value)) return `[${value.map(literal).join(', ')}]`;
+  return inspect(value, { maxStringLength: null, breakLength: Infinity });
+}
+
+/** From the mount point's last folder. Takes the id and that of its share. */
+function newId({ mountPoint, line }: ImportedMount, taken: Set<string>): string {
+  const folder = mountPoint.slice(mountPoint.lastIndexOf('/')).normalize('NFD').replace(/\p{M}/gu, '');
+  let id =
+    folder
+      .toLowerCase()
+      .match(/[a-z0-9]+/g)
+      ?.join('-') ?? 'mount';
+  while (taken.has(id) || taken.has(`${id}-share`)) id += `-${line}`;
+  taken.add(id).add(`${id}-share`);
+  return id;
+}
+
+function indent(lines: readonly string[]): string[] {
+  return lines.map((line) => `  ${line}`);
+}

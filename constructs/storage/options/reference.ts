@@ -1,0 +1,67 @@
+import { type Option, takesValue } from './option';
+import { RISKS } from './risks';
+import { OPTION_GROUPS, REPLACED } from './table';
+
+const INTRODUCTION = `# Mount options
+
+<!-- Made from constructs/storage/options/table.ts by: UPDATE_DOCS=1 npx jest test/storage/options/reference -->
+
+A mount's \`options\` are spelled as in fstab. A flag is \`true\`; \`false\` writes its opposite, where it has one; and
+\`undefined\` takes a preset's option away. Synth checks values, conflicts and dialects. A deploy then tries the options
+on a private mount before it changes the live one. [Storage](storage.md) has the presets and the credentials.
+
+Other spellings are for \`astro-cluster import-fstab\`, which reads them. The code takes the first column only.`;
+
+/** The text of docs/mount-options.md. */
+export function referencePage(): string {
+  const groups = Object.entries(OPTION_GROUPS).map(([title, options]) =>
+    table(
+      title,
+      ['Option', 'Value', 'Effect', 'Other spellings'],
+      Object.entries(options).map(([name, option]) => [
+        code(name),
+        valueOf(option),
+        effectOf(option),
+        aliasesOf(option),
+      ]),
+    ),
+  );
+  const replaced = table(
+    'Not options',
+    ['Word', 'Instead'],
+    [...REPLACED].map(([word, advice]) => [code(word), advice]),
+  );
+  const warnings = ['## Warnings at synth\n', ...RISKS.map(({ warning }) => `- ${warning}`)].join('\n');
+  return `${[INTRODUCTION, ...groups, replaced, warnings].join('\n\n')}\n`;
+}
+
+function valueOf(option: Option): string {
+  if (takesValue(option)) return `${option.repeats ? 'a list, each ' : ''}${option.type.description}`;
+  if (option.always) return 'always on';
+  return option.opposite?.[0] ? `flag; false is ${code(option.opposite[0])}` : 'flag';
+}
+
+function effectOf({ summary, dialect, linux, needs, conflicts }: Option): string {
+  return [
+    summary,
+    dialect && `Needs SMB ${dialect} or later.`,
+    linux && `Needs Linux ${linux} or later.`,
+    needs && `Needs ${code(needs)}.`,
+    conflicts && `Conflicts with ${conflicts.map(code).join(', ')}.`,
+  ]
+    .filter(Boolean)
+    .join(' ');
+}
+
+function aliasesOf(option: Option): string {
+  return (option.aliases ?? []).map(code).join(', ');
+}
+
+function table(title: string, headings: readonly string[], rows: readonly string[][]): string {
+  const lines = [headings, headings.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`);
+  return [`## ${title}\n`, '<!-- prettier-ignore -->', ...lines].join('\n');
+}
+
+function code(text: string): string {
+  return `\`${text}\``;
+}
