@@ -13,3 +13,6 @@ export { AstroOrigin } from './origin/astro-origin';
 export type { AstroOriginProps } from './origin/astro-origin-props';
 export { ExternalOrigin, type ExternalOriginProps } from './origin/external-origin';
 export type { Endpoint, Origin } from './origin/origin';
+export type { AcmeCertificateProps } from './tls/acme-props';
+export { Certificate } from './tls/certificate';
+export type { OwnCertificateProps } from './tls/own-certificate';

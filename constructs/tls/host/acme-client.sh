@@ -1,0 +1,101 @@
+# The driver for a node that can order. The last of the rollout gets the certificate, and sees that all nodes serve it.
+
+# shellcheck disable=SC2034
+CONFIG=$(setting config) STATE=$(setting state) ACCOUNT=$(setting account) UNIT=$(setting unit)
+CHALLENGES=$(setting webroot)/.well-known/acme-challenge
+readonly NODES_SECONDS=120
+
+prepare() {
+  make_folder "$CHALLENGES"
+  chown -- "$ACCOUNT:" "$CHALLENGES"
+}
+
+inspect() {
+  [[ $(stat -c %U -- "$CHALLENGES" 2>/dev/null) == "$ACCOUNT" ]] || differs "$ACCOUNT does not own $CHALLENGES"
+  # Makes the next deploy, or a repair, run `commit`.
+  if is_last_host && ! holds_certificate; then differs 'the certificate has yet to be ordered'; fi
+}
+
+# Not in `probe`: a refusal must leave the node as it is, serving challenges like the others.
+commit() {
+  is_last_host || return 0
+  if ! holds_certificate; then
+    await_challenge_routes
+    order_now
+  fi
+  await_certificate_on_nodes
+}
+
+remove() {
+  others_use_driver || remove_our_empty_folders "$CHALLENGES"
+}
+
+is_last_host() {
+  [[ $HOST_NAME == "$(setting last_host)" ]]
+}
+
+order_now() {
+  note "ordering a certificate for $(paste -sd ' ' "$CONFIG/domains")"
+  install -T -o "$ACCOUNT" /dev/null "$STATE/order-now"
+  # The first start may only join a round that had begun already.
+  for _ in 1 2; do
+    if [[ -e $STATE/order-now ]]; then systemctl start "$UNIT.service" 2>/dev/null || true; fi
+  done
+  holds_certificate || fail_with_journal "$UNIT.service" \
+    'the CA gave no certificate. The nodes keep the one they had. See that every name leads to their HTTP port, and deploy again.'
+}
+
+# await_nodes TEST: repeats `TEST HTTP_ADDRESS HTTPS_ADDRESS` for each node. Leaves the lines of those that never passed in LATE.
+await_nodes() {
+  mapfile -t LATE < <(setting nodes)
+  local deadline=$((SECONDS + NODES_SECONDS))
+  wait_until "$NODES_SECONDS" drop_ready_nodes "$1" "$deadline"
+}
+
+drop_ready_nodes() {
+  local index http https
+  for index in "${!LATE[@]}"; do
+    ((SECONDS <= $2)) || break
+    read -r _ http https <<<"${LATE[index]}"
+    if "$1" "$http" "$https"; then unset 'LATE[index]'; fi
+  done
+  ((${#LATE[@]} == 0))
+}
+
+# Nodes of the same batch may still be changing, and a CA allows few failures.
+await_challenge_routes() {
+  TOKEN=$(</proc/sys/kernel/random/uuid)
+  install -T -m 0644 /dev/stdin "$CHALLENGES/$TOKEN" <<<"$TOKEN"
+  await_nodes serves_challenge || note "a trial challenge was not served by ${LATE[*]%% *}; ordering all the same"
+  rm -f -- "$CHALLENGES/$TOKEN"
+}
+
+serves_challenge() {
+  local domain
+  while read -r domain; do
+    [[ $(curl -s --noproxy '*' --max-time 5 -H "Host: $domain" "http://$1/.well-known/acme-challenge/$TOKEN") == "$TOKEN" ]] ||
+      return 1
+  done <"$CONFIG/domains"
+}
+
+await_certificate_on_nodes() {
+  local name https
+  await_nodes serves_certificate && return
+  for https in "${LATE[@]}"; do
+    name=${https%% *} https=${https##* }
+    if [[ $(served_fingerprint "$https" "$(first_domain)") ]]; then
+      fail "$name does not serve the cluster's certificate after $NODES_SECONDS seconds." \
+        "See that it can use the share, and read there: journalctl -u $UNIT"
+    fi
+    note "$name does not answer at $https, so its certificate was not checked"
+  done
+}
+
+# The local copy is read each time, since a renewal may replace it meanwhile.
+serves_certificate() {
+  [[ $(served_fingerprint "$2" "$(first_domain)") == "$(fingerprint <"$STATE/$BUNDLE_NAME")" ]]
+}
+
+first_domain() {
+  head -n 1 "$CONFIG/domains"
+}

@@ -1,0 +1,49 @@
+# The driver for a node's copy of an ACME certificate, and the timer that keeps it fresh.
+
+# shellcheck disable=SC2034
+CONFIG=$(setting config) STATE=$(setting state) ACCOUNT=$(setting account) UNIT=$(setting unit)
+
+prepare() {
+  local bundle=$STATE/$BUNDLE_NAME
+  ensure_account "$ACCOUNT"
+  install -d -m 0755 "${STATE%/*}"
+  install -d -m 0700 -o "$ACCOUNT" -g "$ACCOUNT" "$STATE"
+  if key_matches "$bundle" "$bundle"; then return; fi
+  print_placeholder >"$SCRATCH/placeholder"
+  install -T -m 0600 -o "$ACCOUNT" -g "$ACCOUNT" "$SCRATCH/placeholder" "$bundle.new"
+  sync "$bundle.new"
+  mv -fT "$bundle.new" "$bundle"
+}
+
+# nginx needs a certificate to start, and must run to answer the challenge.
+print_placeholder() {
+  # A cluster that moves to ACME serves its own certificate until the new one is there.
+  if key_matches "$(setting own_chain)" "$(setting own_key)"; then
+    cat "$(setting own_chain)"
+    openssl pkey -in "$(setting own_key)"
+  else
+    openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout - -days 3650 \
+      -subj '/CN=Waiting for an ACME certificate' 2>/dev/null
+  fi
+}
+
+activate() {
+  # A node that joins takes the cluster's certificate here, before its nginx starts.
+  systemctl start "$UNIT.service" 2>/dev/null || note "$UNIT.service failed, and will try again: see its journal"
+  start_unit "$UNIT.timer"
+}
+
+inspect() {
+  inspect_unit "$UNIT.timer"
+  holds_certificate || differs 'it has no valid certificate from the CA for all its names'
+}
+
+remove() {
+  stop_unit "$UNIT.timer"
+  # The end of a round starts the quick timer, and that starts a round.
+  stop_unit "$UNIT.service"
+  stop_unit "$UNIT.quick.timer"
+  rm -rf -- "$STATE"
+  stop_unit "$UNIT.service"
+  if rmdir "${STATE%/*}" 2>/dev/null || ! others_use_driver; then remove_account "$ACCOUNT"; fi
+}

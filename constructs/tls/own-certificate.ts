@@ -1,0 +1,76 @@
+import { Problems } from '../core/problems';
+import { Secret } from '../core/secret';
+import { type Chain, chainFaults, orderChain } from './chain';
+import { hostScript, ownLayout } from './layout';
+import { Fault, readCertificates, toPem } from './pem-file';
+import { binaryKeyFault, keyFault } from './private-key';
+import type { CertificateSource, CertificateUse, InstalledCertificate } from './source';
+
+export interface OwnCertificateProps {
+  /**
+   * A PEM file with the certificate and its issuers, in any order. They show in the plan; nothing else in the file does.
+   * The path is absolute, starts with `~/`, or is relative to the folder of `cdktf.json`.
+   */
+  readonly chainFile: string;
+
+  /**
+   * The private key, as PEM with no passphrase.
+   *
+   * @default - the key is in `chainFile` too
+   */
+  readonly key?: Secret;
+}
+
+export class OwnCertificate implements CertificateSource {
+  private readonly key: Secret;
+
+  constructor(private readonly props: OwnCertificateProps) {
+    this.key = props.key ?? Secret.fromFile(props.chainFile);
+  }
+
+  check(problems: Problems, { domains }: CertificateUse): void {
+    const chain = this.readChain(problems);
+    for (const { fault, remedy } of chain ? chainFaults(chain, domains) : []) {
+      problems.add('chainFile', this.props.chainFile, fault, remedy);
+    }
+    if (chain || this.props.key !== undefined) this.checkKey(problems, chain);
+  }
+
+  install({ name, domains, httpsPort }: CertificateUse): InstalledCertificate {
+    const problems = new Problems();
+    const chain = this.readChain(problems);
+    if (!chain) throw new Error(problems.messages.join('\n'));
+
+    const layout = ownLayout(name);
+    const part = {
+      name: layout.part,
+      driver: hostScript('own-certificate.sh'),
+      libraries: [hostScript('x509.sh')],
+      software: ['openssl'],
+      files: [
+        { path: layout.chain, content: toPem(chain) },
+        { path: layout.key, content: '', secret: this.key },
+      ],
+      settings: { chain: layout.chain, key: layout.key, domain: [...domains].sort().at(-1), https_port: httpsPort },
+    };
+    return { chainPath: layout.chain, keyPath: layout.key, before: [part], after: [] };
+  }
+
+  private readChain(problems: Problems): Chain | undefined {
+    const certificates = readCertificates(problems, 'chainFile', this.props.chainFile);
+    const chain = certificates && orderChain(certificates);
+    if (!(chain instanceof Fault)) return chain;
+    problems.add('chainFile', this.props.chainFile, chain.fault, chain.remedy);
+    return undefined;
+  }
+
+  private checkKey(problems: Problems, chain: Chain | undefined): void {
+    if (this.key instanceof Secret && this.key.location.includes('-----BEGIN')) {
+      return problems.add('key', '(hidden)', 'was given the key itself', 'Give Secret a path or a variable name.');
+    }
+    const binary = this.key instanceof Secret ? binaryKeyFault(this.key.read() ?? '') : undefined;
+    const text = binary ? undefined : problems.secret('key', this.key);
+    const found = text === undefined ? binary : keyFault(text, chain?.[0]);
+    if (found) problems.add('key', this.key, found.fault, found.remedy);
+  }
+}
