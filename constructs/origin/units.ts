@@ -1,31 +1,6 @@
 import type { Duration } from '../core/duration';
+import { SANDBOX, type Section, unitFile } from '../systemd/unit-file';
 import type { Layout } from './layout';
-
-type Section = Readonly<Record<string, string>>;
-
-const SANDBOX: Section = {
-  NoNewPrivileges: 'yes',
-  ProtectSystem: 'strict',
-  ProtectHome: 'yes',
-  PrivateTmp: 'yes',
-  PrivateDevices: 'yes',
-  ProtectClock: 'yes',
-  ProtectControlGroups: 'yes',
-  ProtectHostname: 'yes',
-  ProtectKernelLogs: 'yes',
-  ProtectKernelModules: 'yes',
-  ProtectKernelTunables: 'yes',
-  ProtectProc: 'invisible',
-  RestrictAddressFamilies: 'AF_UNIX AF_INET AF_INET6 AF_NETLINK',
-  RestrictNamespaces: 'yes',
-  RestrictRealtime: 'yes',
-  RestrictSUIDSGID: 'yes',
-  LockPersonality: 'yes',
-  SystemCallArchitectures: 'native',
-  SystemCallFilter: '@system-service',
-  SystemCallErrorNumber: 'EPERM',
-  UMask: '0077',
-};
 
 /** The origin as administrators see it: nginx, which takes the slots along when it starts and stops. */
 export function gatewayUnit(layout: Layout): string {
@@ -94,12 +69,4 @@ function daemon({ account }: Layout): Section {
     LimitNOFILE: '65536',
     ...SANDBOX,
   };
-}
-
-/** No value comes from a user's text, so none needs quoting. */
-function unitFile(sections: Readonly<Record<string, Section>>): string {
-  const lines = (section: Section): string[] => Object.entries(section).map(([key, value]) => `${key}=${value}\n`);
-  return Object.entries(sections)
-    .map(([title, section]) => `[${title}]\n${lines(section).join('')}`)
-    .join('\n');
 }
