@@ -19,7 +19,7 @@ readonly SHARE_SECONDS=${ASTRO_CLUSTER_SHARE_SECONDS:-20} NOT_OUR_TURN=3
 readonly ROLLOUT_SECONDS=3600
 readonly BUNDLE=$STATE/$BUNDLE_NAME WORK=$STATE/work
 ORDER=$(<"$CONFIG/order") SHARE=$(cat "$CONFIG/shared-folder" 2>/dev/null || true)
-NODE=$(cat /etc/machine-id 2>/dev/null || echo "$HOSTNAME")
+NODE=${HOSTNAME//[^[:alnum:].-]/_}
 HOLDS=false SHARE_FAILED=false
 
 # on_share FUNCTION ARGUMENT...: a process that waits on a dead server may never end. With KILL, `timeout` does not wait.
@@ -40,9 +40,10 @@ fetch() {
   mkdir -p -- "${1%/*}" && if [[ -e $1 ]]; then head -c 65536 -- "$1" >"$2"; fi
 }
 
-# publish BUNDLE SHARED NODE
+# publish BUNDLE SHARED
 publish() {
-  cat -- "$1" >"$2.$3" && sync -- "$2.$3" && mv -fT -- "$2.$3" "$2"
+  local draft=$2.$SRANDOM.pem
+  cat -- "$1" >"$draft" && sync -- "$draft" && mv -fT -- "$draft" "$2"
 }
 
 # tidy FOLDER ORDER TURNS: deletes the keys of earlier orders, and all turns but the latest.
@@ -72,7 +73,7 @@ exchange() {
   elif [[ -e $shared ]]; then
     echo "$SHARE/$ORDER.pem is damaged, has expired or is for other names, so it is not used."
   fi
-  if $HOLDS && on_share publish "$BUNDLE" "$SHARE/$ORDER.pem" "$NODE"; then echo 'Put the certificate on the share.'; fi
+  if $HOLDS && on_share publish "$BUNDLE" "$SHARE/$ORDER.pem"; then echo 'Put the certificate on the share.'; fi
 }
 
 is_due() {
@@ -105,7 +106,7 @@ renew() {
   order_bundle "$WORK/ordered.pem" || exit 1
   adopt "$WORK/ordered.pem"
   rm -rf "$STATE"/turns-*
-  if [[ $SHARE ]] && on_share publish "$BUNDLE" "$SHARE/$ORDER.pem" "$NODE"; then
+  if [[ $SHARE ]] && on_share publish "$BUNDLE" "$SHARE/$ORDER.pem"; then
     on_share tidy "$SHARE" "$ORDER" "$turns" || true
   fi
 }

@@ -13,7 +13,8 @@ key_matches() {
 
 # Whether every certificate in the file is whole, and the first has a key that nginx will take. Says nothing of trust.
 is_loadable_chain() {
-  openssl verify -auth_level 2 -partial_chain -no_check_time -trusted "$1" "$1" >/dev/null 2>&1
+  openssl crl2pkcs7 -nocrl -certfile "$1" >/dev/null 2>&1 &&
+    openssl verify -no-CAstore -no-CApath -auth_level 2 -partial_chain -no_check_time -trusted "$1" "$1" >/dev/null 2>&1
 }
 
 # Of the first certificate on standard input.

@@ -1,0 +1,43 @@
+import { type AcmeCertificateProps, Certificate } from '../../constructs';
+import type { CertificateUse } from '../../constructs/tls/source';
+import { problemsIn, useOn } from './fixtures/use';
+
+const props = { directoryUrl: 'https://ca.example.net/dir', email: 'admin@example.net', acceptTerms: true } as const;
+const acme = (overrides: object = {}) => Certificate.fromAcme({ ...props, ...overrides });
+
+test('one node needs no share, and several do', () => {
+  expect(problemsIn(acme(), useOn(1))).toEqual([]);
+  expect(problemsIn(acme(), useOn(2, { sharedFolder: '/mnt/share/certificates' }))).toEqual([]);
+  expect(problemsIn(acme(), useOn(2))).toEqual([expect.stringContaining('Give the cluster a share')]);
+});
+
+test.each<[keyof AcmeCertificateProps, unknown]>([
+  ['acceptTerms', undefined],
+  ['acceptTerms', 'false'],
+  ['directoryUrl', undefined],
+  ['directoryUrl', 'http://ca.example.net/dir'],
+  ['email', undefined],
+  ['email', '../admin@example.net'],
+  ['trustedCaFile', __filename],
+])('%s may not be %s', (prop, value) => {
+  expect(problemsIn(acme({ [prop]: value }), useOn(1))).toEqual([expect.stringMatching(`^${prop} is `)]);
+});
+
+test.each([
+  [['*.example.net'], 'is not a plain name'],
+  [['192.0.2.1'], 'is not a plain name'],
+  [Array.from({ length: 101 }, (_, index) => `site-${index}.example.net`), 'is over 100 names'],
+])('names that cannot be ordered are refused: %#', (domains, fault) => {
+  expect(problemsIn(acme(), useOn(1, { domains }))).toEqual([expect.stringContaining(fault)]);
+});
+
+test('other names or another directory make a new order, and nothing else does', () => {
+  const order = (certificate: Certificate, use: Partial<CertificateUse>) =>
+    certificate.install(useOn(1, use)).after[0]!.settings!.order;
+  const domains = ['a.example.net', 'b.example.net'];
+  const first = order(acme(), { domains });
+
+  expect(order(acme({ email: 'other@example.net' }), { domains: [...domains].reverse() })).toBe(first);
+  expect(order(acme(), { domains: [...domains, 'c.example.net'] })).not.toBe(first);
+  expect(order(acme({ directoryUrl: 'https://ca.example.net/staging' }), { domains })).not.toBe(first);
+});
