@@ -16,3 +16,8 @@ export type { Endpoint, Origin } from './origin/origin';
 export type { AcmeCertificateProps } from './tls/acme-props';
 export { Certificate } from './tls/certificate';
 export type { OwnCertificateProps } from './tls/own-certificate';
+export type { CacheMode } from './web/config/model';
+export type { CachePolicy, ClusterSettings, RouteSettings, SiteOptions, SiteSettings } from './web/settings/props';
+export { Site, type SiteProps } from './web/site';
+export { WebCluster } from './web/web-cluster';
+export type { WebClusterProps } from './web/web-cluster-props';

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { shellQuote } from '../../constructs/core/shell';
 import { BUNDLE_FOLDER, WORKSTATION_SCRIPTS } from '../../constructs/remote/bundle';
 import { type ProcessOptions, type ProcessResult, runProcess } from './process';
 import { findStackFolder, type StackOptions } from './stack-folder';
@@ -38,8 +39,7 @@ export class DeployedStack {
 
   /** Runs the text of a bash script as root. An unreachable host gives status 1, and the reason in `stderr`. */
   run(host: DeployedHost, script: string, { args = [], ...options }: RunOptions = {}): Promise<ProcessResult> {
-    const quoted = args.map((arg) => `'${arg.replaceAll("'", `'\\''`)}'`);
-    const env = { ...environmentOf(host), ASTRO_CLUSTER_SCRIPT: `set -- ${quoted.join(' ')}\n${script}` };
+    const env = { ...environmentOf(host), ASTRO_CLUSTER_SCRIPT: `set -- ${args.map(shellQuote).join(' ')}\n${script}` };
     return runProcess('bash', [join(WORKSTATION_SCRIPTS, 'run.sh')], { ...options, env });
   }
 

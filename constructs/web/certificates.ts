@@ -1,0 +1,72 @@
+import { nameFromIds } from '../core/names';
+import type { Problems } from '../core/problems';
+import type { Part } from '../remote/part';
+import { Certificate } from '../tls/certificate';
+import type { CertificateUse } from '../tls/source';
+import { paths } from './config/layout';
+import type { Site } from './site';
+import type { Topology } from './topology';
+
+const CHALLENGE_HOSTS = 3;
+
+export interface CertificateGroup {
+  readonly certificate: Certificate;
+  readonly sites: readonly Site[];
+  readonly use: CertificateUse;
+}
+
+/** Each certificate in use, with the sites that share it. */
+export function certificateGroups({ props, model, hosts, sites, mount }: Topology): CertificateGroup[] {
+  const sitesByCertificate = new Map<Certificate, Site[]>();
+  for (const site of sites) {
+    const certificate = site.props.certificate ?? props.certificate;
+    if (certificate instanceof Certificate) {
+      sitesByCertificate.set(certificate, [...(sitesByCertificate.get(certificate) ?? []), site]);
+    }
+  }
+  return [...sitesByCertificate].map(([certificate, users]) => ({
+    certificate,
+    sites: users,
+    use: {
+      name: certificate === props.certificate ? model.name : nameFromIds([model.name, users[0]?.name ?? '']),
+      domains: users.flatMap((site) => site.asciiDomains),
+      hosts,
+      httpPort: model.listen.httpPort,
+      httpsPort: model.listen.httpsPort,
+      challengeHosts: hosts.slice(-CHALLENGE_HOSTS),
+      webroot: paths.acmeWebroot(model.layout),
+      sharedFolder: mount && `${mount.mountPoint}/astro-cluster.certificates`,
+    },
+  }));
+}
+
+export function checkCertificates(problems: Problems, topology: Topology): void {
+  const { props, sites } = topology;
+  for (const [prop, value] of [
+    ['certificate', props.certificate] as const,
+    ...sites.map((site) => [`the certificate of site ${site.name}`, site.props.certificate] as const),
+  ]) {
+    if (value && !(value instanceof Certificate)) {
+      // The value could be a key.
+      problems.messages.push(`${prop} is not a Certificate. Use Certificate.fromFiles or Certificate.fromAcme.`);
+    }
+  }
+  for (const { certificate, use } of certificateGroups(topology))
+    certificate.check(problems.within('certificate'), use);
+}
+
+/** Installs the certificates: gives the topology with their paths, and the parts that go before and after nginx's. */
+export function installCertificates(topology: Topology): { topology: Topology; before: Part[]; after: Part[] } {
+  const groups = certificateGroups(topology).map((group) => ({ ...group, ...group.certificate.install(group.use) }));
+  const sites = topology.model.sites.map((site) => {
+    const group = groups.find((each) => each.sites.some(({ name }) => name === site.name));
+    return group ? { ...site, certificate: { chain: group.chainPath, key: group.keyPath } } : site;
+  });
+  const acme = groups.find(({ certificate }) => certificate.needsChallenges);
+  const acmeNodes = acme?.use.challengeHosts.map((host) => host.clusterAddress);
+  return {
+    topology: { ...topology, model: { ...topology.model, sites, acmeNodes } },
+    before: groups.flatMap(({ before }) => before),
+    after: groups.flatMap(({ after }) => after),
+  };
+}

@@ -1,0 +1,46 @@
+# What the drivers of a front and a store have in common.
+
+PRIVATE_SOCKET=$(setting privateSocket)
+
+make_instance_folders() {
+  local mode owner path
+  while read -r mode owner path; do
+    install -d -m "$mode" -o "${owner/worker/$WEB_USER}" -g "$WEB_GROUP" -- "$path"
+  done < <(setting folders)
+}
+
+# The front and the store share their folders, so whichever goes last removes them.
+remove_instance_folders() {
+  local path folders
+  rm -rf -- "$PART_STATE"
+  folders=("${PART_STATE%/*}/$(setting cluster)"-{front,store})
+  if [[ -d ${folders[0]} || -d ${folders[1]} ]]; then return; fi
+  while read -r _ _ path; do rm -rf --one-file-system -- "$path"; done < <(setting folders)
+}
+
+inspect_instance_folders() {
+  local path
+  while read -r _ _ path; do
+    [[ -d $path ]] || differs "$path is missing"
+  done < <(setting folders)
+}
+
+# For `check`: nginx makes its cache folder even in a test, and the share may not be mounted yet.
+divert_staged_cache() {
+  sed -i -E 's#^(proxy_cache_path) .* (levels=)#\1 '"$(setting runFolder)"'/staged-cache \2#' "$(setting configFolder)/global.conf"
+}
+
+# For `check`: keeps a staged nginx off the live one's sockets.
+cover_folder() {
+  mount -t tmpfs -o "mode=0750,gid=$WEB_GROUP" staged "$1"
+}
+
+# test_config [NGINX_OPTION...]: leaves nginx's messages in MESSAGES.
+test_config() {
+  MESSAGES=$(nginx -t "$@" 2>&1) ||
+    fail 'nginx rejects the new configuration. Nothing was changed.' "$(grep -v '\[warn\]' <<<"$MESSAGES")"
+}
+
+runs_this_config() {
+  [[ $(curl -s --max-time 5 --unix-socket "$PRIVATE_SOCKET" http://localhost/fingerprint) == "$(setting fingerprint)" ]]
+}

@@ -1,0 +1,44 @@
+# The distribution's nginx, which we may share with other sites and clusters.
+
+readonly MAIN_CONFIG=/etc/nginx/nginx.conf STOCK_SITE=/etc/nginx/sites-enabled/default
+readonly MARK='# astro-cluster, was:'
+
+# Only nginx.conf can set these. A value that someone chose is left alone, and a mark keeps what each line was.
+raise_stock_limits() {
+  local edits=(-e "s/^(\\s*)(worker_connections 768;)\$/\\1worker_connections 16384; $MARK \\2/")
+  if ! grep -RqE '^[^#]*server_names_hash_bucket_size' /etc/nginx; then
+    edits+=(-e "s/^(\\s*)(# server_names_hash_bucket_size 64;)\$/\\1server_names_hash_bucket_size 512; $MARK \\2/")
+  fi
+  edit_main_config "${edits[@]}"
+}
+
+restore_stock_limits() {
+  edit_main_config -e "s/^(\\s*).*; $MARK (.*)/\\1\\2/"
+}
+
+edit_main_config() {
+  sed -E "$@" "$MAIN_CONFIG" >"$SCRATCH/nginx.conf"
+  cmp -s "$SCRATCH/nginx.conf" "$MAIN_CONFIG" || replace_file "$MAIN_CONFIG" <"$SCRATCH/nginx.conf"
+}
+
+# The package's welcome page answers for every unknown Host. It stays if anyone has made use of it.
+stock_site_is_unused() {
+  [[ $(readlink "$STOCK_SITE") == /etc/nginx/sites-available/default ]] &&
+    [[ ! $(find /var/www/html -mindepth 1 ! -name index.nginx-debian.html -print -quit 2>/dev/null) ]] &&
+    dpkg-query -W -f '${Conffiles}' nginx-common | grep -qF "sites-available/default $(md5sum <"$STOCK_SITE" | cut -c-32)"
+}
+
+serves_other_sites() {
+  local file
+  for file in /etc/nginx/sites-enabled/* /etc/nginx/conf.d/*.conf; do
+    if [[ -e $file ]]; then return 0; fi
+  done
+  return 1
+}
+
+# LimitNOFILE counts from the next start, and the workers of a reload take their limit from the master.
+raise_open_files_limit() {
+  local master
+  master=$(systemctl show --property MainPID --value nginx.service)
+  if ((master)); then prlimit --pid "$master" --nofile=65536: 2>/dev/null || true; fi
+}

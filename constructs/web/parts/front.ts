@@ -1,0 +1,94 @@
+import type { HostFile, Part } from '../../remote/part';
+import { NGINX_WORKER } from '../../storage/options/presets';
+import { unitFile } from '../../systemd/unit-file';
+import { paths } from '../config/layout';
+import type { RenderedNginx } from '../config/model';
+import type { Site } from '../site';
+import type { Topology } from '../topology';
+import { healthCheck } from './health';
+import { instanceSettings } from './instance';
+import { DRIVERS, script, storeUnit } from './names';
+
+/** The sites, in the distribution's own nginx. */
+export function frontPart(topology: Topology, nginx: RenderedNginx): Part {
+  const { model, sites } = topology;
+  const { layout, listen } = model;
+  const domains = sites.flatMap((site) => site.asciiDomains);
+  return {
+    name: `${model.name}-front`,
+    driver: script(DRIVERS.front),
+    libraries: ['nginx-instance.sh', 'nginx-service.sh', 'web-proof.sh', 'web-trial.sh'].map(script),
+    software: ['nginx', 'curl', 'logrotate', ...(sites.some(hasTlsOrigin) ? ['ca-certificates'] : [])],
+    claims: domains.map((domain) => `domain ${domain} on port ${listen.httpPort}`),
+    files: [...nginx.files, serviceDropIn(topology, nginx), runFolderAtBoot(topology), logRotation(topology)],
+    settings: {
+      ...instanceSettings(model, 'front', nginx),
+      ...healthCheck(model),
+      mode: model.mode,
+      httpsPort: model.sites.some(({ certificate }) => certificate) ? listen.httpsPort : undefined,
+      ipv6: listen.ipv6,
+      domains,
+      probes: sites.flatMap(probeOf),
+      storeCandidates: model.store?.candidates,
+      localCache: layout.localCache,
+      drainFlag: paths.drainFlag(layout),
+    },
+  };
+}
+
+function hasTlsOrigin(site: Site): boolean {
+  return site.endpoints.some(({ tlsName }) => tlsName !== undefined);
+}
+
+/** `NAME URL ENDPOINT...` */
+function probeOf({ name, props, endpoints, asciiDomains }: Site): string[] {
+  const { probePath = '/' } = props;
+  if (probePath === false) return [];
+  const host = asciiDomains[0]?.replace('*', 'www');
+  return [
+    [name, `http://${host}${probePath}`, ...endpoints.map(({ address, port }) => `${address}:${port}`)].join(' '),
+  ];
+}
+
+function serviceDropIn({ model, mount }: Topology, nginx: RenderedNginx): HostFile {
+  return {
+    path: `/etc/systemd/system/nginx.service.d/astro-cluster-${model.name}.conf`,
+    content: unitFile({
+      // systemd reads a backslash in a unit's name as it stands.
+      Unit: { After: model.mode === 'shared' ? mount?.automountUnit : undefined, StartLimitIntervalSec: '0' },
+      Service: {
+        // A killed nginx leaves them behind, and the next could not bind.
+        ExecStartPre: `/bin/rm -f ${nginx.sockets.join(' ')}`,
+        Restart: 'on-failure',
+        RestartSec: '2s',
+        LimitNOFILE: '65536',
+      },
+    }),
+  };
+}
+
+function runFolderAtBoot({ model }: Topology): HostFile {
+  return {
+    path: `/etc/tmpfiles.d/astro-cluster-${model.name}.conf`,
+    content: `d ${model.layout.run} 0750 root ${NGINX_WORKER}\n`,
+  };
+}
+
+function logRotation({ model }: Topology): HostFile {
+  const reopen = (unit: string): string => `  systemctl kill --kill-who=main --signal=USR1 ${unit} 2>/dev/null || true`;
+  const rules = [
+    'daily',
+    'maxsize 1G',
+    'rotate 14',
+    'missingok',
+    'notifempty',
+    'compress',
+    'delaycompress',
+    'sharedscripts',
+  ];
+  const lines = [...rules, 'postrotate', reopen('nginx.service'), reopen(storeUnit(model.name)), 'endscript'];
+  return {
+    path: `/etc/logrotate.d/astro-cluster-${model.name}`,
+    content: `${model.layout.logs}/*.log {\n${lines.map((line) => `  ${line}\n`).join('')}}\n`,
+  };
+}

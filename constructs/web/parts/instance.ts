@@ -1,0 +1,20 @@
+import type { Part } from '../../remote/part';
+import { type Instance, paths } from '../config/layout';
+import type { RenderedNginx, WebModel } from '../config/model';
+
+/** What nginx-instance.sh needs to know of a front or a store. */
+export function instanceSettings(model: WebModel, instance: Instance, nginx: RenderedNginx): Part['settings'] {
+  const { layout } = model;
+  return {
+    cluster: model.name,
+    entryFile: nginx.entryFile,
+    configFolder: instance === 'front' ? layout.frontConfig : layout.storeConfig,
+    folders: nginx.folders.map(({ mode, owner, path }) => `${mode} ${owner} ${path}`),
+    runFolder: layout.run,
+    privateSocket: nginx.privateSocket,
+    fingerprint: nginx.fingerprint,
+    errorLog: paths.errorLog(layout, instance),
+    sharedCache: model.mode === 'local' ? undefined : layout.sharedCache,
+    storePort: model.store?.port,
+  };
+}

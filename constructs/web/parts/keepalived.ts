@@ -1,0 +1,102 @@
+import { isIPv6 } from 'node:net';
+
+export interface Election {
+  readonly routerId: number;
+  /** A command that succeeds while this node is fit to win. */
+  readonly check: string;
+}
+
+export interface KeepalivedModel {
+  readonly address: string;
+  readonly peers: readonly string[];
+  /** Defines `$CLUSTER_INTERFACE` and `$FLOATING_INTERFACE`, which only the host knows. */
+  readonly interfacesFile: string;
+  readonly store?: Election & { readonly fifo: string; readonly follower: string };
+  readonly floating?: Election & { readonly addresses: readonly string[] };
+}
+
+type Lines = readonly (string | false | undefined | Lines)[];
+
+/** Every value is an IP address, a number or a path of ours, so nothing needs quoting but commands. */
+export function keepalivedConfig(model: KeepalivedModel): string {
+  const { store, floating } = model;
+  return flatten([
+    `include ${model.interfacesFile}`,
+    section('global_defs', [
+      'enable_script_security',
+      'script_user root',
+      'max_auto_priority',
+      '# After a partition, the winner must have the last word in every ARP cache.',
+      'vrrp_higher_prio_send_advert true',
+      'vrrp_garp_master_refresh 30',
+      store && [
+        `vrrp_notify_fifo ${store.fifo}`,
+        `vrrp_notify_fifo_script "${store.follower}"`,
+        'fifo_write_vrrp_states_on_reload',
+      ],
+    ]),
+    store && storeElection(model, store),
+    floating && addressElection(model, floating, floating.addresses),
+  ])
+    .map((line) => `${line}\n`)
+    .join('');
+}
+
+function storeElection(model: KeepalivedModel, election: Election): Lines {
+  // One silence is enough, since requests are waiting on the store meanwhile.
+  return instance('store', model, election, ['timeout 4', 'fall 1'], ['advert_int 1']);
+}
+
+function addressElection(model: KeepalivedModel, election: Election, addresses: readonly string[]): Lines {
+  const list = (name: string, entries: readonly string[]): Lines =>
+    entries.length === 0
+      ? []
+      : section(
+          name,
+          entries.map((address) => `${address} dev $FLOATING_INTERFACE${isIPv6(address) ? ' nodad' : ''}`),
+        );
+  // An advert can list only addresses of its own family.
+  const advertised = addresses.filter((address) => isIPv6(address) === isIPv6(model.address));
+  const others = addresses.filter((address) => !advertised.includes(address));
+  return instance(
+    'address',
+    model,
+    election,
+    ['timeout 3', 'fall 2'],
+    [
+      // Version 3 allows fractions of a second, but not an advert with no address.
+      advertised.length > 0 || isIPv6(model.address) ? ['version 3', 'advert_int 0.7'] : 'advert_int 1',
+      list('virtual_ipaddress', advertised),
+      list('virtual_ipaddress_excluded', others),
+    ],
+  );
+}
+
+function instance(name: string, model: KeepalivedModel, election: Election, checking: Lines, settings: Lines): Lines {
+  // With no peer, keepalived would multicast to the whole network.
+  const peers = model.peers.length > 0 ? model.peers : [isIPv6(model.address) ? '::1' : '127.0.0.1'];
+  return [
+    section(`vrrp_script ${name}_check`, [`script "${election.check}"`, 'interval 1', checking, 'rise 2']),
+    section(`vrrp_instance ${name}`, [
+      '# All nodes are equal, and one that returns takes nothing back.',
+      'state BACKUP',
+      'nopreempt',
+      'priority 200',
+      'interface $CLUSTER_INTERFACE',
+      `virtual_router_id ${election.routerId}`,
+      `unicast_src_ip ${model.address}`,
+      section('unicast_peer', peers),
+      'check_unicast_src',
+      section('track_script', [`${name}_check`]),
+      settings,
+    ]),
+  ];
+}
+
+function section(head: string, body: Lines): Lines {
+  return [`${head} {`, flatten(body).map((line) => `  ${line}`), '}'];
+}
+
+function flatten(lines: Lines): string[] {
+  return lines.flatMap((line) => (!line ? [] : typeof line === 'string' ? line : flatten(line)));
+}

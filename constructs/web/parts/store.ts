@@ -1,0 +1,42 @@
+import type { Part } from '../../remote/part';
+import { unitFile } from '../../systemd/unit-file';
+import type { RenderedNginx } from '../config/model';
+import type { Topology } from '../topology';
+import { instanceSettings } from './instance';
+import { DRIVERS, failoverUnit, script, storeUnit } from './names';
+
+/** The nginx that keeps the share. It is installed on each failover host, and keepalived starts it on one. */
+export function storePart({ model, failoverHosts }: Topology, nginx: RenderedNginx): Part {
+  const unit = storeUnit(model.name);
+  const service = unitFile({
+    Unit: {
+      Description: `Cache store of ${model.name}`,
+      // Without its elector it could become a second writer.
+      BindsTo: failoverUnit(model.name),
+      After: failoverUnit(model.name),
+      StartLimitIntervalSec: '0',
+    },
+    Service: {
+      Type: 'exec',
+      ExecStartPre: `/bin/rm -f ${nginx.sockets.join(' ')}`,
+      ExecStart: `/usr/sbin/nginx -c ${nginx.entryFile} -g "daemon off;"`,
+      ExecReload: '/bin/kill -HUP $MAINPID',
+      KillSignal: 'SIGQUIT',
+      KillMode: 'mixed',
+      TimeoutStopSec: '20s',
+      Restart: 'always',
+      RestartSec: '1s',
+      NoNewPrivileges: 'yes',
+    },
+  });
+  return {
+    name: `${model.name}-store`,
+    only: failoverHosts,
+    driver: script(DRIVERS.store),
+    libraries: [script('nginx-instance.sh')],
+    software: ['nginx', 'curl'],
+    claims: [`port ${model.store?.port}`],
+    files: [...nginx.files, { path: `/etc/systemd/system/${unit}`, content: service }],
+    settings: { ...instanceSettings(model, 'store', nginx), unit },
+  };
+}

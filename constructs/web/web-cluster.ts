@@ -1,0 +1,126 @@
+import { Construct } from 'constructs';
+import { warn } from '../core/cdktf';
+import { nameOnHost } from '../core/names';
+import type { Problems } from '../core/problems';
+import { validate } from '../core/validation';
+import { Deployment } from '../remote/deployment';
+import type { Host } from '../remote/host';
+import { sortHosts } from '../remote/host-order';
+import type { Part } from '../remote/part';
+import { CifsMount } from '../storage/cifs-mount';
+import { MountPresets, NGINX_WORKER } from '../storage/options/presets';
+import { checkCertificates, installCertificates } from './certificates';
+import { layoutOnHost } from './config/layout';
+import type { CacheMode, WebModel } from './config/model';
+import { renderWeb } from './config/render';
+import { failoverParts } from './parts/failover';
+import { frontPart } from './parts/front';
+import { storePart } from './parts/store';
+import { checkDomainsAreDistinct } from './settings/domains';
+import { Site, type SiteProps } from './site';
+import type { Topology } from './topology';
+import { cacheModeOf, checkClusterProps, DEFAULTS, type WebClusterProps } from './web-cluster-props';
+
+const DEFAULT_FAILOVER_HOSTS = 3;
+const MAX_SITES = 100;
+const OPEN_CACHE_FILES = 2000;
+const SHARED_MODE_LIMITS =
+  "In the 'shared' cache mode a node does not serve what another node has cached, and a silent share freezes every " +
+  "node, with all other sites of its nginx. The default, 'tiered', has neither fault.";
+
+/** nginx on every host, caching the sites that you add, and serving them while their origins are down. */
+export class WebCluster extends Construct {
+  /** Part of the name of each of its files and units on a node. */
+  readonly name: string = nameOnHost(this);
+  readonly cacheMode: CacheMode;
+  readonly mount?: CifsMount;
+
+  private readonly hosts: readonly Host[];
+  private readonly sites: Site[] = [];
+
+  constructor(
+    scope: Construct,
+    id: string,
+    private readonly props: WebClusterProps,
+  ) {
+    super(scope, id);
+    const { share, batchSize = DEFAULTS.batchSize } = props;
+    this.hosts = sortHosts(props.hosts);
+    this.cacheMode = cacheModeOf(props);
+    if (this.cacheMode === 'shared') warn(this, SHARED_MODE_LIMITS);
+
+    if (share) {
+      this.mount = new CifsMount(this, 'mount', {
+        hosts: this.hosts,
+        share,
+        batchSize,
+        mountPoint: props.mountPoint ?? `/srv/astro-cluster/${this.name}/share`,
+        options: { ...MountPresets.nginxCache, ...props.mountOptions },
+        localUser: NGINX_WORKER,
+      });
+    }
+    validate(this, (problems) => this.check(problems));
+    Deployment.of(this).assign({ role: 'web', hosts: this.hosts, batchSize, parts: () => this.parts() });
+  }
+
+  addSite(id: string, props: SiteProps): Site {
+    // Under a scope of their own, so that no id is taken.
+    const site = new Site(this.node.tryFindChild('sites') ?? new Construct(this, 'sites'), id, props);
+    for (const origin of site.origins) origin.admit(this.hosts);
+    this.sites.push(site);
+    return site;
+  }
+
+  private check(problems: Problems): void {
+    checkClusterProps(problems, this.props);
+    checkCertificates(problems, this.topology());
+    checkDomainsAreDistinct(
+      problems,
+      this.sites.map(({ name, props }) => ({ ...props, name })),
+    );
+    if (this.sites.length > MAX_SITES) {
+      problems.add(
+        'the number of sites',
+        this.sites.length,
+        `is over ${MAX_SITES}`,
+        'Spread them over several stacks.',
+      );
+    }
+  }
+
+  private parts(): Part[] {
+    const { topology, before, after } = installCertificates(this.topology());
+    const { front, store } = renderWeb(topology.model);
+    const stores = store ? [storePart(topology, store)] : [];
+    return [...before, ...stores, frontPart(topology, front), ...failoverParts(topology), ...after];
+  }
+
+  private topology(): Topology {
+    const { props, hosts, mount, name } = this;
+    const failoverHosts = sortHosts(props.failoverHosts ?? hosts.slice(0, DEFAULT_FAILOVER_HOSTS));
+    const sites = this.sites.toSorted((a, b) => (a.name < b.name ? -1 : 1));
+    const addresses = (of: readonly Host[]): string[] => of.map((host) => host.clusterAddress);
+    const model: WebModel = {
+      name,
+      mode: this.cacheMode,
+      settings: props,
+      sites: sites.map((site) => ({ name: site.name, options: site.props, endpoints: site.endpoints })),
+      layout: layoutOnHost(name, mount && `${mount.mountPoint}/${name}`),
+      listen: {
+        httpPort: props.httpPort ?? DEFAULTS.httpPort,
+        httpsPort: props.httpsPort ?? DEFAULTS.httpsPort,
+        ipv6: props.ipv6 ?? DEFAULTS.ipv6,
+      },
+      store:
+        this.cacheMode === 'tiered'
+          ? {
+              port: props.storePort ?? DEFAULTS.storePort,
+              candidates: addresses(failoverHosts),
+              fronts: addresses(hosts),
+            }
+          : undefined,
+      openCacheFiles: OPEN_CACHE_FILES,
+    };
+    return { props, model, hosts, failoverHosts, sites, mount };
+  }
+}
