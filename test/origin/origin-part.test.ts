@@ -42,6 +42,12 @@ test.each([
   expect(renewed(project({ '.gitignore': text, 'public/a.mp4': '' }), {}, before)).toEqual(['build']);
 });
 
+test('the lock file counts even if git ignores it', () => {
+  const ignoring = { '.gitignore': 'package-lock.json' };
+  const changed = project({ ...ignoring, 'package-lock.json': (text) => `${text}\n` });
+  expect(renewed(changed, {}, artifactsOf(project(ignoring)))).toEqual(['build']);
+});
+
 test('a change renews only the artifacts that it reaches', () => {
   const locked = (path: string, entry: object) =>
     project({ 'package-lock.json': editJson(({ packages }) => (packages[path] = entry)) });

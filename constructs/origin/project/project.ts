@@ -39,7 +39,7 @@ export class Project {
       );
     }
     this.packages = readPackages(folder);
-    this.sources = listSources(folder, [...exclude, '!/package.json', `!/${this.packages.lockFile}`]);
+    this.sources = [...new Set([...listSources(folder, exclude), 'package.json', this.packages.lockFile])].sort();
     this.digest = digestSources(folder, this.sources);
 
     const paths = this.sources.filter((path) => CODE_FILE.test(path));
@@ -57,7 +57,7 @@ export class Project {
   }
 
   get npmSettings(): string[] {
-    const lines = (readText(join(this.folder, '.npmrc')) ?? '').split('\n');
+    const lines = (readText(join(this.folder, '.npmrc')) ?? '').split(/[\r\n]/);
     return lines.map((line) => line.trim()).filter((line) => !NPM_ACCESS.test(line));
   }
 
