@@ -6,7 +6,7 @@ import type { Notes } from './notes';
 
 /** Words that mount takes, and that mean nothing for a share or have no prop. */
 const LEFT_OUT =
-  /^(x-.*|comment|(fs|def|root)?context|(no)?(owner|group|mand|strictatime|lazytime|iversion)|dirsync|sloppy|silent|loud|nobootwait|unc|prefixpath|ver)$/i;
+  /^(x-.*|comment|(fs|def|root)?context|(no)?(owner|group|mand|atime|relatime|strictatime|lazytime|iversion)|(a|dir)?sync|diratime|sloppy|silent|loud|nobootwait|unc|prefixpath|ver)$/i;
 
 const SAME_AS: ReadonlyMap<string, string> = new Map([
   ['noac', 'actimeo=0'],

@@ -8,6 +8,14 @@ export interface PasswordCredentials {
   /** Up to 128 bytes, on one line. */
   readonly password: Secret;
 
+  /**
+   * Tried when `password` is refused, so that the server's password can change at any time between two deploys.
+   * Needs cifs-utils 7.2 and Linux 6.9, as in Debian 13.
+   *
+   * @default - none
+   */
+  readonly password2?: Secret;
+
   /** @default - none, which means an account of the server itself */
   readonly domain?: string;
 }
@@ -43,7 +51,8 @@ export function checkCredentials(problems: Problems, credentials: SmbCredentials
   }
   if ('password' in credentials) {
     checkUsername(within, credentials.username);
-    checkPassword(within, credentials.password);
+    checkPassword(within, 'password', credentials.password);
+    if (credentials.password2 !== undefined) checkPassword(within, 'password2', credentials.password2);
   } else if ('file' in credentials) {
     within.absolutePath('file', credentials.file ?? '');
     within.matches('file', credentials.file, /^[^,"\\%]*$/, 'A mount option cannot carry a comma, ", \\ or %.');
@@ -52,20 +61,15 @@ export function checkCredentials(problems: Problems, credentials: SmbCredentials
   }
 }
 
-export function checkPassword(problems: Problems, password: Secret): void {
-  const value = problems.secret('password', password ?? null);
+export function checkPassword(problems: Problems, prop: string, password: Secret): void {
+  const value = problems.secret(prop, password ?? null);
   if (value === undefined) return;
   if (/[\r\n]/.test(value)) {
-    problems.add('password', password, 'has a line break that mount.cifs cannot carry', 'Use one line.');
+    problems.add(prop, password, 'has a line break that mount.cifs cannot carry', 'Use one line.');
   }
   if (Buffer.byteLength(value) > MAX_PASSWORD_BYTES) {
-    problems.add('password', password, 'is longer than the kernel reads', `Use at most ${MAX_PASSWORD_BYTES} bytes.`);
+    problems.add(prop, password, 'is longer than the kernel reads', `Use at most ${MAX_PASSWORD_BYTES} bytes.`);
   }
-}
-
-/** The credentials file up to the password, which the host appends. The format has no quoting. */
-export function credentialsFileStart({ username, domain }: PasswordCredentials): string {
-  return `username=${username}\n${domain === undefined ? '' : `domain=${domain}\n`}password=`;
 }
 
 export function checkUsername(problems: Problems, username: string): void {

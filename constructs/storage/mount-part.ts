@@ -1,9 +1,11 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { Duration } from '../core/duration';
-import type { HostFile, Part } from '../remote/part';
-import { credentialsFileStart, type SmbCredentials } from './credentials';
+import type { Part } from '../remote/part';
+import { unitFile } from '../systemd/unit-file';
+import type { SmbCredentials } from './credentials';
 import { formatFstabEntry } from './fstab';
+import { mountLogin } from './mount-login';
 import { unitStem } from './mount-point';
 import type { FileSystemType } from './options/check';
 import { renderOptions } from './options/render';
@@ -31,32 +33,31 @@ const LIBRARIES = [
 ];
 const DEFAULT_MOUNT_TIMEOUT = Duration.seconds(30);
 
-const UNIT_DROP_IN = `# Written by cdktf-astro-cluster. A deploy undoes any change.
-[Unit]
-# By default, five failed attempts in a row end the automount for good.
-StartLimitIntervalSec=0
-
-[Mount]
-# Open files must not hold up a shutdown.
-LazyUnmount=yes
-`;
+const UNIT_DROP_IN = unitFile({
+  // By default, five failed attempts in a row end the automount for good.
+  Unit: { StartLimitIntervalSec: '0' },
+  // Open files must not hold up a shutdown.
+  Mount: { LazyUnmount: 'yes' },
+});
 
 export function mountPart(spec: MountSpec): Part {
   const { source, mountPoint, type, credentials, localUser, closeParent } = spec;
   // A mount that moves is a new part, so that the old one stays until its users have moved too.
   const name = `mount-${spec.name}-${createHash('sha256').update(mountPoint).digest('hex').slice(0, 6)}`;
   const unit = unitStem(mountPoint);
-  const login = loginOf(credentials, `/etc/astro-cluster/${name}.credentials`);
+  const login = mountLogin(credentials, name);
+  const ownFiles = login.files.map(({ path }) => path);
   const timeout = spec.options['x-systemd.mount-timeout'] ?? DEFAULT_MOUNT_TIMEOUT;
-  const options = renderOptions({
-    ...spec.options,
-    nosharesock: true,
-    'x-systemd.automount': true,
-    'x-systemd.mount-timeout': timeout,
-  });
-  if ('file' in credentials && credentials.domain !== undefined) options.unshift(`domain=${credentials.domain}`);
-  const loginOption = login.path === undefined ? 'guest' : `credentials=${login.path}`;
-  const marker = `x-astro-cluster=${name}`;
+  const options = [
+    ...login.options,
+    ...renderOptions({
+      ...spec.options,
+      nosharesock: true,
+      'x-systemd.automount': true,
+      'x-systemd.mount-timeout': timeout,
+    }),
+  ];
+  const fstabOptions = [...ownFiles.map((path) => `credentials=${path}`), ...options, `x-astro-cluster=${name}`];
   const script = (file: string): string => join(__dirname, 'host', file);
 
   return {
@@ -66,14 +67,15 @@ export function mountPart(spec: MountSpec): Part {
     software: ['cifs'],
     files: [...login.files, { path: `/etc/systemd/system/${unit}.mount.d/astro-cluster.conf`, content: UNIT_DROP_IN }],
     settings: {
-      fstabEntry: formatFstabEntry({ source, mountPoint, type, options: [loginOption, ...options, marker] }),
+      fstabEntry: formatFstabEntry({ source, mountPoint, type, options: fstabOptions }),
       source,
       mountPoint,
       type,
       options: options.join(','),
       unit,
-      credentialsFile: login.path,
-      writesCredentials: login.files.length > 0,
+      ownCredentials: ownFiles,
+      foreignCredentials: 'file' in credentials ? credentials.file : undefined,
+      passwords: Object.keys(login.secrets),
       localUser,
       closeParent,
       proof: spec.options.ro || spec.options.snapshot || spec.options.nodelete ? 'read' : 'write',
@@ -81,13 +83,7 @@ export function mountPart(spec: MountSpec): Part {
       mountSeconds: timeout.seconds || DEFAULT_MOUNT_TIMEOUT.seconds,
       idleSeconds: spec.options['x-systemd.idle-timeout']?.seconds ?? 0,
     },
-    secrets: 'password' in credentials ? { password: credentials.password } : {},
+    secrets: login.secrets,
     claims: [`mount point ${mountPoint}`],
   };
-}
-
-function loginOf(credentials: SmbCredentials, path: string): { path?: string; files: HostFile[] } {
-  if ('guest' in credentials) return { files: [] };
-  if ('file' in credentials) return { path: credentials.file, files: [] };
-  return { path, files: [{ path, content: credentialsFileStart(credentials), secret: credentials.password }] };
 }

@@ -105,7 +105,7 @@ export class SambaShare extends SmbShare {
       problems.add('hosts', names, 'is not one host', 'List the one Host that serves the share.');
     }
     for (const client of this.clients) client.checkClusterAddress(problems, 'a host that mounts it');
-    checkPassword(problems, password);
+    checkPassword(problems, 'password', password);
 
     problems.line('shareName', this.shareName);
     problems.matches(

@@ -3,14 +3,14 @@
 
 MOUNT_POINT=$(setting mountPoint) SOURCE=$(setting source) TYPE=$(setting type) UNIT=$(setting unit)
 LOCAL_USER=$(setting localUser) PARENT=${MOUNT_POINT%/*}
-readonly OUR_ENTRY="^[[:space:]]*[^#[:space:]].*[,[:space:]]x-astro-cluster=${PART}([,[:space:]]|\$)"
+# The name of a part ends in a hash of its mount point. Matching that lets a mount change its id in place.
+readonly OUR_ENTRY="^[[:space:]]*[^#[:space:]].*[,[:space:]]x-astro-cluster=[a-z0-9-]+-${PART##*-}([,[:space:]]|\$)"
 
 preflight() {
-  local file
-  file=$(setting credentialsFile)
-  if [[ $(setting writesCredentials) == true ]]; then
-    refuse_unusable_password
-  elif [[ $file && ! -f $file ]]; then
+  local name file
+  for name in $(setting passwords); do refuse_unusable_password "$name"; done
+  file=$(setting foreignCredentials)
+  if [[ $file && ! -f $file ]]; then
     fail "the credentials file $file is missing. Nothing was changed." 'Put it there, or give a username and password.'
   fi
   refuse_taken_mount_point
@@ -18,7 +18,13 @@ preflight() {
 }
 
 prepare() {
-  $RESTORING || try_mount || fail_at_step "$?"
+  if $RESTORING; then return; fi
+  # An older mount.cifs would take it for the first password.
+  if [[ $(setting passwords) == *password2* ]] &&
+    dpkg --compare-versions "$(dpkg-query -W -f '${source:Upstream-Version}' cifs-utils)" lt 7.2; then
+    fail 'password2 needs cifs-utils 7.2 or later.' 'Leave it out, or use a newer system, such as Debian 13.'
+  fi
+  try_mount || fail_at_step "$?"
 }
 
 activate() {
@@ -61,6 +67,7 @@ inspect() {
 remove() {
   # A part that failed on trial has put nothing there, and the mount point may be another part's.
   [[ -e $PART_STATE/activated ]] || return 0
+  if inherits_claim "mount point $MOUNT_POINT"; then return; fi
   # First, since systemd looks at every mount point when it reads fstab, and would wait for a dead server.
   detach_mounts
   stop_automount

@@ -9,7 +9,8 @@ kernel_complaints() {
   local log
   log=$(dmesg 2>/dev/null) || true
   printf '%s\n' "${log##*"$KERNEL_LOG_MARK"}" |
-    sed -nE '/Attempting to mount|No dialect specified|cifs_mount failed/d; s/^\[[^]]*\] ((CIFS|cifs|smb3):.*)/kernel: \1/p' |
+    sed -E '/Attempting to mount|No dialect specified|option implicitly|cifs_mount failed/d' |
+    sed -nE 's/^\[[^]]*\] ((CIFS|cifs|smb3):.*)/kernel: \1/p' |
     uniq | tail -n 3
 }
 
@@ -91,9 +92,9 @@ fail_to_mount() {
   if [[ $OUTPUT == *'could not resolve address'* ]]; then
     fail "cannot mount $SOURCE: this host cannot resolve the server's name." 'Check the name, or set the ip option.'
   fi
-  number=$(mount_error_number "$1") complaints=$(kernel_complaints) file=$(setting credentialsFile)
+  number=$(mount_error_number "$1") complaints=$(kernel_complaints) file=$(setting foreignCredentials)
   explain_mount_error "$number" "$complaints"
-  if [[ $number == 13 && $(setting writesCredentials) == false && $file ]] &&
+  if [[ $number == 13 && $file ]] &&
     grep -qE $'\r|^\xef\xbb\xbf|[ \t]$|=["\']' -- "$file"; then
     details+=("$file has a CR, a byte-order mark, quotes or a final space, which mount.cifs takes literally.")
   fi

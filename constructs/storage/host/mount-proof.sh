@@ -1,5 +1,7 @@
 # Proves that a mount works for the user whom it is for: on trial, where nobody else sees it, or live.
 
+readonly EXERCISE_SECONDS=30
+
 # Sets LOCAL_GID, and AS_LOCAL_USER to the words that run a command as that user.
 find_local_user() {
   local entry uid
@@ -53,14 +55,13 @@ mount_and_run() {
 
 # Tries the part's options and credentials in a session of their own. Leaves the story in OUTPUT.
 try_mount() {
-  local login=guest file seconds
-  file=$(setting credentialsFile) seconds=$(setting mountSeconds)
-  if [[ $(setting writesCredentials) == true ]]; then file=$(staged "$file"); fi
-  if [[ $file ]]; then login=credentials=$file; fi
+  local login='' file seconds
+  seconds=$(setting mountSeconds)
+  for file in $(setting ownCredentials); do login+=credentials=$(staged "$file"),; done
   exercise_command /tmp/share
   mark_kernel_log
   bounded "$((seconds + EXERCISE_SECONDS))" unshare --mount bash -c "$(script_of mount_and_run)" - \
-    "$TYPE" "$SOURCE" "$login,$(setting options)" "$seconds" "${EXERCISE[@]}"
+    "$TYPE" "$SOURCE" "$login$(setting options)" "$seconds" "${EXERCISE[@]}"
 }
 
 # Springs the automount, and believes only the mount table.
@@ -82,5 +83,3 @@ prove_live_mount() {
   exercise_command "$MOUNT_POINT"
   bounded "$EXERCISE_SECONDS" "${EXERCISE[@]}" || fail_at_step "$?"
 }
-
-readonly EXERCISE_SECONDS=30

@@ -4,7 +4,7 @@ SHARE_NAME=$(setting shareName) DIRECTORY=$(setting directory) ACCOUNT=$(setting
 readonly INCLUDE="include = $CONFIG" OUR_INCLUDE="^include = ${CONFIG//./\\.}[[:space:]]*\$"
 
 preflight() {
-  refuse_unusable_password
+  refuse_unusable_password password
   refuse_foreign_server "$SHARE_NAME"
   refuse_foreign_directory "$DIRECTORY" "$ACCOUNT"
   if is_new && getent passwd "$ACCOUNT" >/dev/null; then

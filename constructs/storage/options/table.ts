@@ -21,7 +21,7 @@ const connection = {
   ip: { type: ipAddress, aliases: ['addr'], summary: "Connects here instead of resolving the server's name." },
   srcaddr: { type: ipAddress, summary: 'The local address to connect from.' },
   netbiosname: { type: netbiosName, summary: "This client's NetBIOS name, on port 139." },
-  servern: { type: netbiosName, aliases: ['servernetbiosname'], summary: "The server's NetBIOS name, on port 139." },
+  servern: { type: netbiosName, summary: "The server's NetBIOS name, on port 139." },
   echo_interval: {
     type: duration('seconds', Duration.seconds(1), Duration.minutes(10)),
     summary: 'How often an idle server is pinged, by default 60 s. It counts as dead after two or three intervals.',
@@ -40,7 +40,10 @@ const connection = {
   max_channels: { type: integer(1, 16), dialect: '3.0', summary: 'The most connections that multichannel opens.' },
   max_credits: { type: integer(20, 60_000), dialect: '2.0', summary: 'Limits the requests in flight.' },
   rdma: { dialect: '3.0', summary: 'Connects by SMB Direct. Needs an RDMA adapter, and a kernel built for it.' },
-  witness: { dialect: '3.0', summary: "Follows a cluster's failover notices. Needs a witness daemon on the host." },
+  witness: {
+    dialect: '3.0',
+    summary: "Follows a cluster's failover notices. Needs a witness daemon, and a kernel built for it.",
+  },
   nodfs: { summary: 'Does not follow DFS referrals.' },
   noautotune: { summary: 'Keeps the socket buffers at a fixed size.' },
   noblocksend: { summary: 'Sends without blocking on the socket.' },
@@ -70,8 +73,11 @@ const ownership = {
   dir_mode: { type: mode, aliases: ['dirmode'], summary: 'The mode of folders, where the server does not say.' },
   noperm: { opposite: ['perm'], summary: 'The client checks no permissions, for any local user.' },
   dynperm: { opposite: ['nodynperm'], summary: 'Remembers chmod and chown in memory, until the inode is evicted.' },
-  setuids: { opposite: ['nosetuids'], summary: 'New files belong to the process that makes them.' },
-  cifsacl: { opposite: ['nocifsacl'], summary: 'Maps Windows ACLs to modes and owners. Names need winbind.' },
+  setuids: {
+    opposite: ['nosetuids'],
+    summary: 'New files belong to the process that makes them. Linux 6.1 reads this pair the wrong way round.',
+  },
+  cifsacl: { summary: 'Maps Windows ACLs to modes and owners. Names need winbind.' },
   idsfromsid: { summary: 'Stores and reads numeric owners in special SIDs.' },
   modefromsid: { aliases: ['modesid'], dialect: '2.0', summary: 'Stores and reads modes in a special SID.' },
   noacl: { opposite: ['acl'], summary: 'Turns off POSIX ACLs.' },
@@ -121,7 +127,7 @@ const caching = {
 } as const satisfies Group;
 
 const locking = {
-  nobrl: { aliases: ['nolock'], opposite: ['brl'], summary: 'Keeps byte-range locks from the server.' },
+  nobrl: { opposite: ['brl'], summary: 'Keeps byte-range locks from the server.' },
   forcemandatorylock: { aliases: ['forcemand'], summary: 'Uses Windows locks even under the Unix extensions.' },
   rwpidforward: { summary: 'Reads and writes carry the id of the process that opened the file.' },
   nolease: { summary: 'Asks for no leases or oplocks.' },
@@ -147,10 +153,6 @@ const general = {
   noexec: { opposite: ['exec'], summary: 'Runs no programs from the share.' },
   nosuid: { opposite: ['suid'], summary: 'Ignores set-user-id bits.' },
   nodev: { opposite: ['dev'], summary: 'Ignores device files.' },
-  noatime: { opposite: ['atime'], summary: 'Does not update access times.' },
-  nodiratime: { opposite: ['diratime'], summary: "Does not update folders' access times." },
-  relatime: { opposite: ['norelatime'], summary: 'Updates access times seldom.' },
-  sync: { opposite: ['async'], summary: 'Writes synchronously.' },
 } as const satisfies Group;
 
 const systemd = {
@@ -206,10 +208,13 @@ export const REPLACED: ReadonlyMap<string, string> = new Map([
   ['strictcache', "Linux dropped it. Use cache: 'strict'."],
   ['noac', 'Use actimeo: Duration.seconds(0).'],
   ['sockopt', 'Linux dropped it. Use tcpnodelay.'],
+  ['nolock', 'Use nobrl.'],
+  ['nodiratime', 'SMB mounts do not have it. Leave it out.'],
   ['codepage', 'It belonged to smbfs. Use iocharset.'],
   ['fmask', 'It belonged to smbfs. Use file_mode.'],
   ['dmask', 'It belonged to smbfs. Use dir_mode.'],
   ['umask', 'SMB mounts do not have it. Use file_mode and dir_mode.'],
+  ...['noatime', 'relatime', 'sync'].map((name) => [name, 'mount.cifs ignores it.'] as const),
   ['prefixpath', "Put the folder in the share's unc, or in the mount's subdirectory."],
   ['x-systemd.wanted-by', NO_PULLING],
   ['x-systemd.required-by', NO_PULLING],
