@@ -27,7 +27,10 @@ inspect_instance_folders() {
 
 # For `check`: nginx makes its cache folder even in a test, and the share may not be mounted yet.
 divert_staged_cache() {
-  sed -i -E 's#^(proxy_cache_path) .* (levels=)#\1 '"$(setting runFolder)"'/staged-cache \2#' "$(setting configFolder)/global.conf"
+  local cache
+  cache=$(setting runFolder)/staged-cache
+  sed -i -E -e "s#^(proxy_cache_path) .* (levels=)#\\1 $cache \\2#" \
+    -e "s#^(\\s*client_body_temp_path) .*/\\.\"? 1;#\\1 $cache/. 1;#" "$(setting configFolder)/global.conf"
 }
 
 # For `check`: keeps a staged nginx off the live one's sockets.
