@@ -41,8 +41,11 @@ order_now() {
   for _ in 1 2; do
     if [[ -e $STATE/order-now ]]; then systemctl start "$UNIT.service" 2>/dev/null || true; fi
   done
-  holds_certificate || fail_with_journal "$UNIT.service" \
-    'the CA gave no certificate. The nodes keep the one they had. See that every name leads to their HTTP port, and deploy again.'
+  if holds_certificate; then return; fi
+  journalctl --sync 2>/dev/null || true
+  fail 'the CA gave no certificate, so the nodes keep the one they had.' \
+    "$(journalctl --unit "$UNIT" --since "@$STARTED_AT" --lines 15 --output cat --quiet | grep -vF "$UNIT.service")" \
+    "See that this node reaches the CA, and that every name leads to the cluster's port 80. Then deploy again."
 }
 
 # await_nodes TEST: repeats `TEST HTTP_ADDRESS HTTPS_ADDRESS` for each node. Leaves the lines of those that never passed in LATE.

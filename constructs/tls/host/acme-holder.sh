@@ -40,10 +40,11 @@ inspect() {
 
 remove() {
   stop_unit "$UNIT.timer"
-  # The end of a round starts the quick timer, and that starts a round.
-  stop_unit "$UNIT.service"
   stop_unit "$UNIT.quick.timer"
-  rm -rf -- "$STATE"
   stop_unit "$UNIT.service"
-  if rmdir "${STATE%/*}" 2>/dev/null || ! others_use_driver; then remove_account "$ACCOUNT"; fi
+  rm -rf -- "$STATE"
+  # The end of a round that was running may have started it again.
+  stop_unit "$UNIT.quick.timer"
+  rmdir "${STATE%/*}" 2>/dev/null || true
+  if [[ ! -e ${STATE%/*} ]]; then remove_account "$ACCOUNT"; fi
 }
