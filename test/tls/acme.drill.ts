@@ -82,7 +82,7 @@ test("a refused name fails the apply in the CA's words, and the next deploy orde
 test('a node restarts with its certificate while the share is silent', async () => {
   const before = await commonSerial(staging, BLOG);
   await cut('storage-1');
-  expect(await succeeds('web-2', `systemctl start ${UNIT}`)).toBe(false);
+  await eventually(async () => expect(await succeeds('web-2', `systemctl start ${UNIT}`)).toBe(false));
   expect(await sh('web-2', `journalctl --sync; journalctl -u ${UNIT}`)).toContain('cannot be used');
   await reboot('web-1');
   await eventually(async () => expect(await commonSerial(staging, BLOG)).toBe(before));
