@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
+import { drainCommand, undrainCommand } from './drain';
 import { driftCommand } from './drift';
 import { importFstabCommand } from './import-fstab';
 import { previewCommand } from './preview';
@@ -7,6 +8,8 @@ import { rollbackCommand } from './rollback';
 
 const program = new Command('astro-cluster').description('Operate a cluster that cdktf-astro-cluster deployed.');
 
+program.addCommand(drainCommand());
+program.addCommand(undrainCommand());
 program.addCommand(driftCommand());
 program.addCommand(importFstabCommand());
 program.addCommand(previewCommand());

@@ -6,10 +6,11 @@ import {
   type AstroOriginProps,
   SambaShare,
   Secret,
+  type SiteProps,
   WebCluster,
   type WebClusterProps,
 } from '../constructs';
-import { bridgeAddress, domain, floating, paths } from '../lab/inventory';
+import { domain, floating, type HostName, paths } from '../lab/inventory';
 import { labSecretFile } from '../lab/secrets';
 import { labHost } from './lab-host';
 
@@ -17,9 +18,12 @@ export interface LabOverrides {
   readonly password?: Secret;
   readonly origin?: Partial<AstroOriginProps>;
   readonly web?: Partial<WebClusterProps>;
+  readonly webNodes?: readonly HostName[];
+  readonly site?: Partial<SiteProps>;
 }
 
 export interface LabCluster {
+  readonly share: SambaShare;
   readonly origin: AstroOrigin;
   readonly web: WebCluster;
 }
@@ -37,16 +41,14 @@ export function labCluster(scope: Construct, overrides: LabOverrides = {}): LabC
     ...overrides.origin,
   });
   const web = new WebCluster(scope, 'web', {
-    hosts: [labHost(scope, 'web-1'), labHost(scope, 'web-2')],
+    hosts: (overrides.webNodes ?? ['web-1', 'web-2']).map((name) => labHost(scope, name)),
     share,
     floatingAddresses: [floating.address],
-    // Every forwarded connection comes from this one address.
-    unlimitedAddresses: [bridgeAddress],
     ...overrides.web,
   });
   // The second name lets a browser open a node's forwarded port.
-  web.addSite('blog', { domains: [domain, '127.0.0.1'], origin });
-  return { origin, web };
+  web.addSite('blog', { domains: [domain, '127.0.0.1'], origin, ...overrides.site });
+  return { share, origin, web };
 }
 
 export class LabStack extends TerraformStack {

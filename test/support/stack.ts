@@ -12,11 +12,15 @@ export const ROOT = join(__dirname, '..', '..');
 /** A stack in a temporary folder, driven with the real Terraform. `output` is both streams. */
 export class TestStack {
   readonly root = mkdtempSync(join(tmpdir(), 'astro-cluster-test-'));
-  readonly statePath = join(this.root, 'terraform.tfstate');
+  readonly statePath: string;
   readonly folder: string;
   private initialized = false;
 
-  constructor(readonly name = 'test') {
+  constructor(
+    readonly name = 'test',
+    statePath?: string,
+  ) {
+    this.statePath = statePath ?? join(this.root, 'terraform.tfstate');
     this.folder = join(this.root, 'cdktf.out', 'stacks', name);
   }
 

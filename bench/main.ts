@@ -1,0 +1,25 @@
+import { cacheHits } from './cache-hits';
+import { labTiers } from './lab-tiers';
+import { synth } from './synth';
+
+/** Each prints its own figures. */
+const BENCHMARKS: Readonly<Record<string, () => Promise<void>>> = {
+  'cache-hits': cacheHits,
+  synth,
+  'lab-tiers': labTiers,
+};
+
+async function main(names: readonly string[]): Promise<void> {
+  const known = Object.keys(BENCHMARKS);
+  const unknown = names.find((name) => !known.includes(name));
+  if (unknown !== undefined) throw new Error(`There is no benchmark ${unknown}. Use any of: ${known.join(', ')}.`);
+  for (const name of names.length > 0 ? names : known) {
+    console.log(`\n## ${name}\n`);
+    await BENCHMARKS[name]?.();
+  }
+}
+
+main(process.argv.slice(2)).catch((error: unknown) => {
+  console.error(`error: ${error instanceof Error ? error.message : String(error)}`);
+  process.exitCode = 1;
+});

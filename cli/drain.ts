@@ -1,0 +1,99 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Command } from 'commander';
+import { DRIVERS } from '../constructs/web/parts/names';
+import { DeployedStack } from './cluster/deployed-stack';
+import type { ProcessResult } from './cluster/process';
+import { type StackOptions, withStackOptions } from './cluster/stack-folder';
+import type { DeployedHost } from './cluster/state';
+
+interface DrainOptions extends StackOptions {
+  readonly force?: boolean;
+  readonly json?: boolean;
+}
+
+/** A host as a node of one cluster. */
+interface WebNode {
+  readonly host: DeployedHost;
+  readonly cluster: string;
+  /** Whether it may hold the store and the floating addresses. */
+  readonly standsForElection: boolean;
+  /** For drain.sh, after the action. */
+  readonly args: readonly string[];
+}
+
+const TIMEOUT_MS = 150_000;
+
+export function drainCommand(): Command {
+  return nodeCommand('drain', 'take a web node out of service, for patching')
+    .description(
+      'Makes the health path of a web node answer 503, and waits until the node has given up the store and the ' +
+        'floating addresses. It goes on serving whoever still asks, and stays drained across reboots.',
+    )
+    .option('--force', 'drain it even if no healthy node can take over')
+    .action((name: string, options: DrainOptions) => change('drain', name, options));
+}
+
+export function undrainCommand(): Command {
+  return nodeCommand('undrain', 'put a drained web node back into service')
+    .description('Puts a drained web node back into service, and waits until it is healthy.')
+    .action((name: string, options: DrainOptions) => change('undrain', name, options));
+}
+
+function nodeCommand(name: string, summary: string): Command {
+  return withStackOptions(new Command(name))
+    .summary(summary)
+    .argument('<host>', "the Host's construct id")
+    .option('--json', 'print JSON');
+}
+
+async function change(action: 'drain' | 'undrain', name: string, options: DrainOptions): Promise<void> {
+  const stack = await DeployedStack.load(options);
+  const all = webNodesOf(stack);
+  const chosen = all.filter(({ host }) => host.name === name);
+  if (chosen.length === 0) {
+    const known = [...new Set(all.map(({ host }) => host.name))].join(', ');
+    throw new Error(`there is no web node ${name}. This stack has: ${known || 'none'}.`);
+  }
+  if (action === 'drain' && !options.force) {
+    for (const node of chosen) await requireStandIn(stack, node, all);
+  }
+  for (const node of chosen) {
+    const { status, stderr } = await runOn(stack, node, action);
+    if (status !== 0) throw new Error(`${name}: ${stderr.trim()}`);
+  }
+  const drained = action === 'drain';
+  console.log(
+    options.json ? JSON.stringify({ host: name, drained }) : `${name} is ${drained ? 'drained' : 'in service'}`,
+  );
+}
+
+async function requireStandIn(stack: DeployedStack, leaving: WebNode, all: readonly WebNode[]): Promise<void> {
+  for (const node of all) {
+    if (node === leaving || node.cluster !== leaving.cluster) continue;
+    if (leaving.standsForElection && !node.standsForElection) continue;
+    if ((await runOn(stack, node, 'health')).status === 0) return;
+  }
+  throw new Error(
+    `no healthy node of ${leaving.cluster} can take over from ${leaving.host.name}. Undrain one, or use --force.`,
+  );
+}
+
+function runOn(stack: DeployedStack, { host, args }: WebNode, action: string): Promise<ProcessResult> {
+  const script = readFileSync(join(__dirname, 'drain.sh'), 'utf8');
+  return stack.run(host, script, { args: [action, ...args], timeoutMs: TIMEOUT_MS });
+}
+
+function webNodesOf(stack: DeployedStack): WebNode[] {
+  return stack.partsOf(DRIVERS.front).map(({ host, part: { settings } }) => {
+    const value = (name: string): string => settings[name]?.[0] ?? '';
+    const cluster = value('cluster');
+    const failover = host.parts.find(
+      (part) => part.driver === DRIVERS.failover && part.settings.cluster?.[0] === cluster,
+    );
+    const { storeUnit = [''], floatingAddresses = [] } = failover?.settings ?? {};
+    const healthUrl = `http://127.0.0.1:${value('httpPort')}${value('healthPath')}`;
+    const args = [value('drainFlag'), healthUrl, value('healthHost'), ...storeUnit, ...floatingAddresses];
+    return { host, cluster, standsForElection: failover !== undefined, args };
+  });
+}

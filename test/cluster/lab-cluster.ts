@@ -1,0 +1,57 @@
+import { floating, hosts, ssh } from '../../lab';
+import { fetchPage } from '../../lab/site-client';
+import { succeeds } from '../support/lab';
+import { eventually } from '../support/wait';
+
+export const NODES = ['web-1', 'web-2'] as const;
+export type Node = (typeof NODES)[number];
+export type Target = Node | 'floating';
+
+export const ORIGIN_UNIT = 'astro-lab-blog.service';
+export const STORE_UNIT = 'astro-store-lab-web.service';
+export const MOUNT_POINT = '/srv/astro-cluster/lab-web/share';
+export const PATIENCE_MS = 180_000;
+
+export const otherThan = (node: Node): Node => (node === 'web-1' ? 'web-2' : 'web-1');
+
+export function get(target: Target, path: string, timeoutMs?: number) {
+  return fetchPage((target === 'floating' ? floating : hosts[target]).httpPort, path, timeoutMs);
+}
+
+let made = 0;
+/** An id that no cache has seen. */
+export const newId = () => `${Date.now()}-${made++}`;
+
+/** Waits until the command succeeds on exactly one node, and returns that node. */
+function theOneNodeWhere(command: string) {
+  return eventually(async () => {
+    const results = await Promise.all(NODES.map((node) => succeeds(node, command)));
+    const found = NODES.filter((_, index) => results[index]);
+    expect(found).toHaveLength(1);
+    return found[0]!;
+  }, PATIENCE_MS);
+}
+
+export const storeNode = () => theOneNodeWhere(`systemctl is-active ${STORE_UNIT}`);
+export const addressHolder = () => theOneNodeWhere(`ip -o address show to ${floating.address} | grep .`);
+
+/** Waits until a page that one node fetches is served to the other from the share, both ways. */
+export async function untilNodesShare() {
+  for (const node of NODES) {
+    await eventually(async () => {
+      const path = `/probe/${newId()}`;
+      expect(await get(node, path)).toMatchObject({ status: 200, source: 'MISS origin' });
+      expect(await get(otherThan(node), path)).toMatchObject({ status: 200, source: 'HIT store' });
+    }, PATIENCE_MS);
+  }
+}
+
+/** Until its loader ends, nginx looks on disk for every key, which would flatter it. */
+export async function untilLoadersHaveFinished() {
+  for (const node of NODES) {
+    await eventually(
+      async () => expect((await ssh(node, "sleep 2; pgrep -f 'cache [l]oader'")).status).toBe(1),
+      PATIENCE_MS,
+    );
+  }
+}
