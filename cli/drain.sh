@@ -16,6 +16,11 @@ holds_nothing() {
   [[ ! $STORE_UNIT || $(systemctl is-active "$STORE_UNIT") =~ ^(inactive|failed)$ ]]
 }
 
+raise_flag() {
+  touch "$DRAIN_FLAG"
+  sync "${DRAIN_FLAG%/*}"
+}
+
 # await CONDITION MESSAGE
 await() {
   until "$1"; do
@@ -29,9 +34,10 @@ await() {
 
 case $ACTION in
   health) is_healthy ;;
+  # A floating address stays where it is until a healthy node takes it.
+  drain-alone) raise_flag ;;
   drain)
-    touch "$DRAIN_FLAG"
-    sync "${DRAIN_FLAG%/*}"
+    raise_flag
     await holds_nothing "it still has the store or a floating address. See: journalctl -u 'astro-failover-*'"
     ;;
   undrain)

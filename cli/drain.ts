@@ -55,11 +55,16 @@ async function change(action: 'drain' | 'undrain', name: string, options: DrainO
     const known = [...new Set(all.map(({ host }) => host.name))].join(', ');
     throw new Error(`there is no web node ${name}. This stack has: ${known || 'none'}.`);
   }
-  if (action === 'drain' && !options.force) {
-    for (const node of chosen) await requireStandIn(stack, node, all);
+  const alone = new Set<WebNode>();
+  for (const node of action === 'drain' ? chosen : []) {
+    if (await hasStandIn(stack, node, all)) continue;
+    if (!options.force) {
+      throw new Error(`no healthy node of ${node.cluster} can take over from ${name}. Undrain one, or use --force.`);
+    }
+    alone.add(node);
   }
   for (const node of chosen) {
-    const { status, stderr } = await runOn(stack, node, action);
+    const { status, stderr } = await runOn(stack, node, alone.has(node) ? 'drain-alone' : action);
     if (status !== 0) throw new Error(`${name}: ${stderr.trim()}`);
   }
   const drained = action === 'drain';
@@ -68,15 +73,13 @@ async function change(action: 'drain' | 'undrain', name: string, options: DrainO
   );
 }
 
-async function requireStandIn(stack: DeployedStack, leaving: WebNode, all: readonly WebNode[]): Promise<void> {
+async function hasStandIn(stack: DeployedStack, leaving: WebNode, all: readonly WebNode[]): Promise<boolean> {
   for (const node of all) {
     if (node === leaving || node.cluster !== leaving.cluster) continue;
     if (leaving.standsForElection && !node.standsForElection) continue;
-    if ((await runOn(stack, node, 'health')).status === 0) return;
+    if ((await runOn(stack, node, 'health')).status === 0) return true;
   }
-  throw new Error(
-    `no healthy node of ${leaving.cluster} can take over from ${leaving.host.name}. Undrain one, or use --force.`,
-  );
+  return false;
 }
 
 function runOn(stack: DeployedStack, { host, args }: WebNode, action: string): Promise<ProcessResult> {

@@ -6,7 +6,7 @@ import { type Build, TestStack } from '../support/stack';
 jest.setTimeout(300_000);
 
 // A host that is in use: its nginx has a site of its own, and stands in for an origin.
-const HOST = 'spare-1';
+const HOST = 'spare-3';
 const THEIR_SITES = `
 server { listen 80; server_name theirs.example.net; return 200 theirs; }
 server { listen 8000; add_header Cache-Control max-age=60; return 200 "origin of $host"; }`;

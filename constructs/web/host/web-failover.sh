@@ -62,8 +62,6 @@ accepts_connections() {
 }
 
 floating_address_answers() {
-  # A drained node holds none, and may be the only one so far.
-  "$(setting elections)" check-front 2>/dev/null || return 0
   accepts_connections "$(setting floatingAddresses | head -n 1)" "$(setting httpPort)"
 }
 

@@ -43,8 +43,7 @@ export function keepalivedConfig(model: KeepalivedModel): string {
 }
 
 function storeElection(model: KeepalivedModel, election: Election): Lines {
-  // One silence is enough, since requests are waiting on the store meanwhile.
-  return instance('store', model, election, ['timeout 4', 'fall 1'], ['advert_int 1']);
+  return instance('store', model, election, ['timeout 4'], ['advert_int 1']);
 }
 
 function addressElection(model: KeepalivedModel, election: Election, addresses: readonly string[]): Lines {
@@ -62,10 +61,10 @@ function addressElection(model: KeepalivedModel, election: Election, addresses: 
     'address',
     model,
     election,
-    ['timeout 3', 'fall 2'],
+    ['timeout 3', '# A weight, so that the address stays somewhere even if every node is overloaded.', 'weight -100'],
     [
       // Version 3 allows fractions of a second, but not an advert with no address.
-      advertised.length > 0 || isIPv6(model.address) ? ['version 3', 'advert_int 0.7'] : 'advert_int 1',
+      advertised.length > 0 || isIPv6(model.address) ? ['version 3', 'advert_int 0.6'] : 'advert_int 1',
       list('virtual_ipaddress', advertised),
       list('virtual_ipaddress_excluded', others),
     ],
@@ -76,11 +75,10 @@ function instance(name: string, model: KeepalivedModel, election: Election, chec
   // With no peer, keepalived would multicast to the whole network.
   const peers = model.peers.length > 0 ? model.peers : [isIPv6(model.address) ? '::1' : '127.0.0.1'];
   return [
-    section(`vrrp_script ${name}_check`, [`script "${election.check}"`, 'interval 1', checking, 'rise 2']),
+    section(`vrrp_script ${name}_check`, [`script "${election.check}"`, 'interval 1', 'fall 1', 'rise 2', checking]),
     section(`vrrp_instance ${name}`, [
-      '# All nodes are equal, and one that returns takes nothing back.',
+      '# All nodes are equal, so one that returns takes nothing back.',
       'state BACKUP',
-      'nopreempt',
       'priority 200',
       'interface $CLUSTER_INTERFACE',
       `virtual_router_id ${election.routerId}`,
