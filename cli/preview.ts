@@ -1,11 +1,10 @@
-import { once } from 'node:events';
-import { type AddressInfo, createServer } from 'node:net';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { Duration } from '../constructs/core/duration';
 import type { Endpoint } from '../constructs/origin/origin';
 import { paths } from '../constructs/web/config/layout';
 import { CACHE_MODES, type CacheMode } from '../constructs/web/config/model';
 import { LocalNode } from './preview/local-node';
+import { freePort } from './preview/port';
 
 const ADDRESS = '127.0.0.1';
 const MAX_TTL = Duration.days(365);
@@ -34,7 +33,7 @@ async function preview({ origin, port: wantedPort, ttl, limits, mode }: PreviewO
   const interrupted = new Promise<undefined>((resolve) => {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => resolve(undefined));
   });
-  const port = await claimPort(wantedPort);
+  const port = await freePort(wantedPort);
   const node = new LocalNode({
     mode,
     settings: { cacheLifetime: ttl, limits },
@@ -51,18 +50,6 @@ async function preview({ origin, port: wantedPort, ttl, limits, mode }: PreviewO
   } finally {
     await node.remove();
   }
-}
-
-/** nginx would retry a busy port for seconds, and cannot pick a free one. */
-async function claimPort(port: number): Promise<number> {
-  const server = createServer().listen(port, ADDRESS);
-  await once(server, 'listening').catch((error: NodeJS.ErrnoException) => {
-    const cause = error.code === 'EADDRINUSE' ? 'is in use' : `cannot be opened (${error.code})`;
-    throw new Error(`Port ${port} ${cause}. Choose another with --port.`);
-  });
-  const claimed = (server.address() as AddressInfo).port;
-  await once(server.close(), 'close');
-  return claimed;
 }
 
 function parseOrigin(text: string): Endpoint {

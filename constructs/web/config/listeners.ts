@@ -1,7 +1,7 @@
 import { socketAddress } from '../../core/addresses';
 import { type Config, block, directive, directives, literal, when } from '../../nginx/tree';
 import type { Context } from './context';
-import { location, requestHeaders, responseHeaders } from './directives';
+import { location, onStatus, requestHeaders, responseHeaders } from './directives';
 import { paths } from './layout';
 import type { SiteModel } from './model';
 import { asked } from './protocol';
@@ -85,6 +85,8 @@ function acmeLocations(context: Context): Config {
         proxy_read_timeout: '3s',
       }),
       requestHeaders({ Host: '$host', [RELAYED]: 1 }),
+      onStatus([502, 504], '@no_challenge'),
     ),
+    location('@no_challenge', directive('return', 404)),
   ];
 }

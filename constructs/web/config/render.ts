@@ -15,7 +15,7 @@ import { pageDefinitions, pageFiles } from './pages';
 import { probeOrigin } from './probe';
 import { HELPER_HOST } from './protocol';
 import { roomDefinitions, roomTrial } from './room';
-import { cachedCommon, directCommon, outageCommon } from './routes';
+import { cachedCommon, directCommon, outageCommon, routeFiles } from './routes';
 import { catchAllServer, siteServers } from './site';
 import { standaloneNginx } from './standalone';
 import { storeProcess, storeServer } from './store';
@@ -52,6 +52,7 @@ function renderFront(context: Context, store: StoreModel | undefined): RenderedN
       'cached.conf': cachedCommon(context),
       'outage.conf': outageCommon(context),
       'direct.conf': directCommon(context),
+      ...routeFiles(context),
       ...(store && { 'from-store.conf': fromStore(context) }),
     },
     otherFiles: pageFiles(context),

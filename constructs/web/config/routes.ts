@@ -1,10 +1,10 @@
-import { type Config, braced, directive, directives, when } from '../../nginx/tree';
+import { type Config, braced, directive, directives, escapeRegex, when } from '../../nginx/tree';
 import type { Duration } from '../../core/duration';
 import type { ResolvedRoute } from '../settings/resolve';
 import { askGate } from './cache';
 import type { Context, Site } from './context';
 import { hideHeaders, location, onStatus, requestHeaders, responseHeaders } from './directives';
-import { mentions, ownHeaders, proxiedHeaders } from './headers';
+import { mentions, proxiedHeaders } from './headers';
 import { missLimit, routeLimits } from './limits';
 import { showSlowDown, showUnavailable } from './pages';
 import { ANSWER, ASK, STATUS, answered, asked } from './protocol';
@@ -18,6 +18,9 @@ export function schemeOf(context: Context, site: Site): string {
 
 /** The locations of one route. Each is complete, because nginx inherits headers either all or not at all. */
 export class RouteLocations {
+  /** Where `common` is to be written. */
+  readonly file: string;
+  private readonly index: number;
   private readonly scheme: string;
   private readonly hostWithPort: string;
 
@@ -30,6 +33,8 @@ export class RouteLocations {
     private readonly site: Site,
     private readonly route: ResolvedRoute,
   ) {
+    this.index = site.routes.indexOf(route);
+    this.file = `routes/${site.name}.${this.index}.conf`;
     this.scheme = schemeOf(context, site);
     this.hostWithPort = `$host${context.variable('port')}`;
     this.host = site.domains.length === 0 ? this.hostWithPort : '$host';
@@ -42,7 +47,7 @@ export class RouteLocations {
     const isCached = route.cache !== 'never';
     return [
       location(
-        route.prefix,
+        matchOf(route.prefix),
         when([detour], directive('return', STATUS.jump)),
         onStatus(STATUS.jump, this.named(detour)),
         isCached ? this.cached({ lock: true }) : this.direct(site.responseTimeout),
@@ -51,13 +56,13 @@ export class RouteLocations {
       location(this.named('known'), isCached ? this.cached({ lock: false }) : this.direct(site.responseTimeout)),
       location(this.named('direct'), this.direct(site.responseTimeout)),
       location(this.named('stream'), this.direct(site.streamTimeout)),
-      location(this.named('multirange'), ownHeaders(site, route.headers), directive('return', 416)),
+      location(this.named('multirange'), directive('return', 416)),
       isCached && location(this.named('outage'), this.outage()),
     ];
   }
 
   private named(purpose: string): string {
-    return `@${this.site.routes.indexOf(this.route)}_${purpose}`;
+    return `@${this.index}_${purpose}`;
   }
 
   private cached({ lock }: { lock: boolean }): Config {
@@ -94,7 +99,7 @@ export class RouteLocations {
       responseHeaders(
         Object.fromEntries(Object.entries(restored).filter(([name]) => !mentions(withValues(route.headers), name))),
       ),
-      this.common(),
+      this.context.include(this.file),
     ];
   }
 
@@ -107,11 +112,12 @@ export class RouteLocations {
       // Astro compares a form's Origin with these, port included.
       requestHeaders({ Host: this.hostWithPort, 'X-Forwarded-Host': this.hostWithPort }),
       route.limits && missLimit(context, site),
-      this.common(),
+      this.context.include(this.file),
     ];
   }
 
-  private common(): Config {
+  /** What all of the route's locations have. */
+  common(): Config {
     const { context, site, route } = this;
     return [
       directive('client_max_body_size', route.maxBodySize),
@@ -121,6 +127,16 @@ export class RouteLocations {
       route.nginxDirectives.map(([name = '', ...args]) => directive(name, ...args)),
     ];
   }
+}
+
+export function routeFiles(context: Context): Record<string, Config> {
+  const routes = context.sites.flatMap((site) => site.routes.map((route) => new RouteLocations(context, site, route)));
+  return Object.fromEntries(routes.map((route) => [route.file, route.common()]));
+}
+
+/** A plain prefix that ends in a slash would make nginx redirect the path without it, which is the origin's business. */
+function matchOf(prefix: string): string[] {
+  return prefix === '/' ? ['/'] : ['~', `^${escapeRegex(prefix).replace(/\/$/, '(?:/|$$)')}`];
 }
 
 function withValues(headers: ResolvedRoute['headers']): ResolvedRoute['headers'] {

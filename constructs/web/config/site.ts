@@ -25,7 +25,8 @@ export function siteServers(context: Context, site: Site): Config {
       common(context, site, site.domains),
       limitReporting(context),
       originConnection(context, site),
-      site.routes.map((route) => new RouteLocations(context, site, route).render()),
+      // The first expression that matches wins, so the narrowest routes come first.
+      site.routes.toReversed().map((route) => new RouteLocations(context, site, route).render()),
       buriedLocation(showUnavailable(503)),
       pageLocations(context, site),
     ),

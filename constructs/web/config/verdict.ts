@@ -115,12 +115,10 @@ export function verdictMaps(context: Context): Config {
     comment('Whether a response is cached, for whom and for how long. docs/caching.md has the same table.'),
     rules(context),
     comment('An absolute Expires lets every tier end the lifetime at the same moment.'),
-    decide(
-      context.variable('lifetime'),
-      { rule, status: '$status' },
-      [!context.isFront && [{ status: '304' }, 'off'], [{ rule: '(?:file|page) (\\d+)' }, '$1']],
-      'off',
-    ),
+    map(rule, context.variable('lifetime'), [
+      ['~^(?:file|page) (\\d+)', '$1'],
+      ['default', 'off'],
+    ]),
     comment(
       'nginx keeps the old headers after a 304. The store could not say when such a copy ends, so it stays stale.',
     ),

@@ -4,6 +4,11 @@ const HEADER_NAME = /^[A-Za-z][A-Za-z0-9-]{0,63}$/;
 const OUR_HEADERS = /^(x-cache-(status|tier|rule)|x-rate-limited|x-astro-.*|x-accel-.*)$/i;
 const FRAMING_HEADERS = /^(content-(length|encoding|range|type)|transfer-encoding|connection|date|server)$/i;
 const OUR_REQUEST_HEADERS = /^(host|connection|range|accept-encoding|if-.*|x-astro-.*|x-forwarded-.*)$/i;
+const RESERVED_HEADERS = new Map([
+  ['add_header', OUR_HEADERS],
+  ['proxy_hide_header', OUR_HEADERS],
+  ['proxy_set_header', OUR_REQUEST_HEADERS],
+]);
 // nginx reads no argument over 4 kB, and a `$` is written as a variable of up to 30 characters.
 const MAX_ARGUMENT_BYTES = 4000;
 const BYTES_PER_DOLLAR = 30;
@@ -41,8 +46,7 @@ export function checkNginxDirectives(problems: Problems, directives: readonly (r
       checkArgument(problems, `an argument of ${name}`, argument);
     const remedy = REFUSED_DIRECTIVES.find(([pattern]) => pattern.test(name))?.[1];
     if (remedy !== undefined) problems.add(prop, words, 'would undo what the cluster sets', remedy);
-    const reserved =
-      name === 'proxy_set_header' ? OUR_REQUEST_HEADERS : name === 'add_header' ? OUR_HEADERS : undefined;
+    const reserved = RESERVED_HEADERS.get(name);
     if (reserved?.test(args[0] ?? ''))
       problems.add(prop, words, 'names a header that the cluster sets', 'Leave it out.');
   }

@@ -12,11 +12,11 @@ const SECOND = Duration.seconds(1);
 const TIMEOUT = { min: Duration.millis(100), max: Duration.hours(1) };
 const COUNT = { min: 1, max: 1_000_000 };
 const MAX_PAGE_BYTES = 64 * 1024;
-const MAX_ROUTES = 20;
+export const MAX_ROUTES = 20;
 // nginx reads no argument over 4 kB, and the names become one regular expression.
 const MAX_TRACKING_CHARACTERS = 1500;
-const PATH = /^(?=.{1,200}$)(?!.*\/(\/|\.\.?(\/|$)))\/[^\p{Cc}?#*%]*$/u;
-const PATH_REMEDY = 'Give a plain path such as /api/, not percent-encoded, with no wildcard or query.';
+const PATH = /^(?=.{1,120}$)(?!.*\/(\/|\.\.?(\/|$)))\/[^\p{Cc}?#*%]*$/u;
+const PATH_REMEDY = 'Give a plain path such as /api/: up to 120 characters, with no percent-encoding, * or query.';
 
 export function checkClusterSettings(problems: Problems, settings: ClusterSettings): void {
   checkSiteSettings(problems, settings);

@@ -262,7 +262,7 @@ export interface SiteOptions extends SiteSettings {
   readonly redirectFrom?: readonly string[];
 
   /**
-   * Settings by path prefix, such as `/api/`. A route inherits from the routes whose prefix it extends.
+   * Settings by path prefix, such as `/api/`, which also covers `/api`. A route inherits from the routes whose prefix it extends.
    *
    * @default - none
    */

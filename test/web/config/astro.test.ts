@@ -1,0 +1,95 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { Duration } from '../../../constructs/core/duration';
+import { BUILD_TIMEOUT_MS, startExampleSite } from '../../support/example-site';
+import { selfSigned } from '../../support/self-signed';
+import { DOMAIN, expiry, GZIP, PORTS, WebNode } from '../../support/web-node';
+
+const folder = mkdtempSync(`${tmpdir()}/astro-cluster-test-`);
+const certificate = selfSigned(folder, DOMAIN);
+const HOST = `${DOMAIN}:${PORTS.httpsPort}`;
+const COOKIE = { Cookie: 'user=Ada' };
+let site: Awaited<ReturnType<typeof startExampleSite>>, node: WebNode;
+
+beforeAll(async () => {
+  site = await startExampleSite();
+  const routes = { '/about/': { cacheLifetime: Duration.seconds(1) } };
+  const options = { domains: [DOMAIN], routes, cacheLifetime: Duration.minutes(10) };
+  node = new WebNode({ settings: {}, sites: [{ name: 'blog', options, endpoints: [site.endpoint], certificate }] });
+  await node.start();
+}, BUILD_TIMEOUT_MS);
+
+afterAll(async () => {
+  await Promise.all([site?.stop(), node?.remove()]);
+  rmSync(folder, { recursive: true });
+});
+
+function get(path: string, headers = {}, more = {}) {
+  return node.get(
+    path,
+    { Host: HOST, ...GZIP, ...headers },
+    { protocol: 'https:', ca: certificate.pem.cert, servername: DOMAIN, ...more },
+  );
+}
+
+function post(path: string, body: string, Origin = `https://${HOST}`) {
+  return get(path, { Origin, 'Content-Type': 'application/x-www-form-urlencoded' }, { method: 'POST', body });
+}
+
+async function linkIn(path: string, pattern: RegExp) {
+  return pattern.exec((await get(path)).text)![1].replace(/&(amp|#38);/g, '&');
+}
+
+test('prerendered pages, public files, assets and /_image are cached for visitors with cookies', async () => {
+  const style = await linkIn('/contact', /href="(\/_astro\/[^"]+\.css)"/);
+  const image = await linkIn('/photo', /src="(\/_image[^"]+)"/);
+  for (const path of ['/', '/robots.txt', '/downloads/large.bin', style, image]) {
+    const [first, second] = [await get(path, COOKIE), await get(path, { Cookie: 'user=Bob' })];
+    expect([path, first.status, first.source, second.source]).toEqual([path, 200, 'MISS origin', 'HIT front']);
+    expect(second.bytes.equals(first.bytes)).toBe(true);
+  }
+});
+
+test('an on-demand page is cached only if it asks', async () => {
+  const twice = async (path: string) => [(await get(path)).source, (await get(path)).source];
+  expect(await twice('/news')).toEqual(['MISS origin', 'HIT front']);
+  expect(await twice('/now')).toEqual(['BYPASS origin', 'BYPASS origin']);
+});
+
+test('a form passes the origin check behind TLS, and one from another site does not', async () => {
+  expect((await post('/contact', 'message=hello')).text).toContain('Received: hello');
+  expect((await post('/contact', 'message=hello', 'https://other.example.net')).status).toBe(403);
+});
+
+test('an action works from a form and from a script', async () => {
+  expect((await post(`/guestbook${await linkIn('/guestbook', /action="([^"]+)"/)}`, 'name=Ada')).text).toContain(
+    'signing, Ada',
+  );
+  expect((await post('/_actions/sign', 'name=Bob')).text).toContain('signing, Bob');
+});
+
+test('signing in shows for that visitor alone', async () => {
+  await get('/account');
+  const Cookie = (await post('/account', 'user=Ada')).headers['set-cookie']![0].split(';')[0];
+  expect((await get('/account', { Cookie })).text).toContain('Signed in as Ada');
+  expect((await get('/account')).text).toContain('Not signed in');
+});
+
+test('a server island in a cached page is rendered for each visitor', async () => {
+  const island = await linkIn('/island/', /fetch\('(\/_server-islands\/[^']+)'/);
+  expect((await get(island, COOKIE)).text).toContain('Ahoy, Ada');
+  expect((await get(island)).text).toContain('Ahoy, stranger');
+});
+
+test('a streamed page arrives whole', async () => {
+  const { text, headers } = await get('/stream');
+  expect([headers['transfer-encoding'], text.trimEnd().slice(-7)]).toEqual(['chunked', '</html>']);
+});
+
+test('pages outlive Astro', async () => {
+  const before = await get('/about/');
+  await site.stop();
+  await expiry(1);
+  expect(await get('/about/', COOKIE)).toMatchObject({ text: before.text, source: 'STALE front' });
+  expect((await get('/now')).status).toBe(503);
+});

@@ -1,0 +1,253 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { chmodSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { Duration } from '../../../constructs/core/duration';
+import { paths } from '../../../constructs/web/config/layout';
+import { PROBE_HOST } from '../../../constructs/web/config/probe';
+import { visit } from '../../support/http';
+import { asFile, reply, ScriptedOrigin } from '../../support/scripted-origin';
+import { eventually } from '../../support/wait';
+import {
+  cacheFile,
+  DOMAIN,
+  expiry,
+  GZIP,
+  isBuried,
+  loopbackAddress,
+  STORE_PORT,
+  WebNode,
+} from '../../support/web-node';
+
+const LONG_TEXT = 'The quick brown fox. '.repeat(5000);
+const cleanups: (() => unknown)[] = [];
+afterAll(async () => {
+  for (const cleanup of cleanups.reverse()) await cleanup();
+});
+
+function scratchFolder() {
+  const folder = mkdtempSync(`${tmpdir()}/astro-cluster-test-`);
+  cleanups.push(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+/** Two nodes with one share. The store runs on the first. */
+async function cluster({ fronts = ['127.0.0.1'], share = scratchFolder(), layout = {} } = {}) {
+  const origin = await new ScriptedOrigin().start();
+  const candidates = [loopbackAddress(), loopbackAddress()];
+  const routes = { '/brief/': { cacheLifetime: Duration.seconds(1) } };
+  const sites = [{ name: 'blog', options: { domains: [DOMAIN], routes }, endpoints: [origin.endpoint] }];
+  const [a, b] = candidates.map(
+    (address) =>
+      new WebNode(
+        { sites, store: { address, port: STORE_PORT, candidates, fronts }, layout: { sharedCache: share, ...layout } },
+        address,
+      ),
+  );
+  cleanups.push(() => Promise.all([origin.stop(), a.remove(), b.remove()]));
+  await Promise.all([a.start(), b.startFront()]);
+  const stored = (path: string) => eventually(() => expect(existsSync(cacheFile(share, path))).toBe(true));
+  return { origin, a, b, share, stored };
+}
+
+test.concurrent('a node serves what another fetched, and the header and the log name the tier', async () => {
+  const { origin, a, b } = await cluster();
+  const page = origin.page(reply(LONG_TEXT, asFile()));
+  const sources = [];
+  for (const node of [a, b, b]) sources.push((await node.get(page.path, GZIP)).source);
+  expect(sources).toEqual(['MISS origin', 'HIT store', 'HIT front']);
+  await eventually(() =>
+    expect(b.log().slice(0, 2)).toMatchObject([
+      { site: 'blog', status: '200', cacheStatus: 'HIT', tier: 'store', rule: 'file 60', upstreamStatus: '200' },
+      { request: `GET ${page.path} HTTP/1.1`, cacheStatus: 'HIT', tier: 'front', upstreamStatus: '-' },
+    ]),
+  );
+});
+
+test.concurrent('a copy ends at the same moment in every tier', async () => {
+  const { origin, a, b } = await cluster();
+  const pages = [200, 404].map((status) => origin.page(reply('old', { 'Cache-Control': 's-maxage=3' }, status)));
+  const ask = (node: WebNode) => Promise.all(pages.map(async ({ path }) => (await node.get(path, GZIP)).text));
+  await ask(a);
+  const fetched = Date.now();
+  for (const page of pages) page.script = reply('new');
+  await expiry(1, fetched);
+  await ask(b);
+  await expiry(3, fetched);
+  expect(await ask(b)).toEqual(['new', 'new']);
+});
+
+test.concurrent("the store's stale copy is never fresh in a front, yet outlives the store there", async () => {
+  const { origin, a, b } = await cluster();
+  const pages = ['/brief/*', '/brief/*.png'].map((path) => origin.page(reply('old', asFile(1)), path));
+  const ask = () =>
+    Promise.all(pages.map(({ path }) => b.get(path, GZIP).then(({ text, source }) => `${text} ${source}`)));
+  for (const { path } of pages) await a.get(path, { Cookie: 'a=b' });
+  await origin.stop();
+  await expiry(1);
+  expect(await ask()).toEqual(['old STALE store', 'old STALE store']);
+  expect(await ask()).toEqual(['old STALE front', 'old STALE front']);
+  await a.store!.stop();
+  expect(await ask()).toEqual(['old STALE front', 'old STALE front']);
+  for (const page of pages) page.script = reply('new', asFile(2));
+  await origin.start();
+  expect(await ask()).toEqual(['new MISS origin', 'new MISS origin']);
+});
+
+test.concurrent("a standby store serves the last one's files while the origin is down", async () => {
+  const { origin, a, b, stored } = await cluster();
+  const page = origin.page(reply('hello', asFile()));
+  await a.get(page.path);
+  await stored(page.path);
+  await Promise.all([origin.stop(), a.store!.stop()]);
+  expect((await b.get(page.path)).status).toBe(503);
+  await b.startStore();
+  await eventually(async () => expect(await b.get(page.path)).toMatchObject({ text: 'hello', source: 'HIT store' }));
+});
+
+test.concurrent('a page that one node saw removed is served by no other in an outage', async () => {
+  const { origin, a, b, share } = await cluster();
+  const page = origin.page(reply('secret', asFile()), '/brief/*');
+  await b.get(page.path, GZIP);
+  page.script = reply('gone', {}, 410);
+  await expiry(1);
+  await a.get(page.path);
+  await eventually(() => expect(isBuried(cacheFile(share, page.path))).toBe(true));
+  await origin.stop();
+  expect((await b.get(page.path, GZIP)).status).toBe(503);
+});
+
+test.concurrent('a page that has become public reaches the store, and through it every node', async () => {
+  const { origin, a, b, share } = await cluster();
+  const page = origin.page(reply('not yet', {}, 404));
+  for (const node of [a, b]) await node.get(page.path);
+  const files = [share, a.layout.localCache, b.layout.localCache].map((folder) => cacheFile(folder, page.path));
+  await eventually(() => expect(files.map(isBuried)).toEqual([true, true, true]));
+  page.script = reply('here', asFile());
+  await a.get(page.path);
+  await eventually(() => expect(isBuried(files[0])).toBe(false));
+  await origin.stop();
+  expect((await b.get(page.path)).text).toBe('here');
+});
+
+test.concurrent('of 200 requests for a cold page over both nodes, one reaches the origin', async () => {
+  const { origin, a, b } = await cluster();
+  const page = origin.page((...args) => setTimeout(() => reply('slow', asFile())(...args), 700));
+  const responses = await Promise.all(Array.from({ length: 200 }, (_, i) => [a, b][i % 2].get(page.path, GZIP)));
+  expect(new Set(responses.map(({ text }) => text))).toEqual(new Set(['slow']));
+  expect(page.requests).toHaveLength(1);
+});
+
+test.concurrent('what cannot be cached does not touch the store', async () => {
+  const { origin, a, b } = await cluster();
+  const [anonymous, signedIn, form] = [1, 2, 3].map(() => origin.page(reply('mine')));
+  const ask = () =>
+    Promise.all([
+      b.get(anonymous.path, GZIP),
+      b.get(signedIn.path, { Cookie: 'a=b' }),
+      b.get(form.path, {}, { method: 'POST' }),
+    ]);
+  // The first requests show what these pages are, and the second let that settle.
+  await ask();
+  await eventually(() => expect(isBuried(cacheFile(b.layout.localCache, anonymous.path, 'gzip:'))).toBe(true));
+  await ask();
+  await a.store!.stop();
+  const standIn = new ScriptedOrigin();
+  cleanups.push(() => standIn.stop());
+  standIn.server.listen(STORE_PORT, a.address);
+  const watched = [anonymous, signedIn, form].map(({ path }) => standIn.page(reply('from the store'), path));
+  await eventually(async () => expect((await b.get(standIn.page(reply('reached')).path)).text).toBe('reached'));
+  expect((await ask()).map(({ text }) => text)).toEqual(['mine', 'mine', 'mine']);
+  expect(watched.flatMap(({ requests }) => requests)).toEqual([]);
+});
+
+test.concurrent('the store refuses strangers, and a front that it refuses goes to the origin', async () => {
+  const { origin, a, share } = await cluster({ fronts: ['192.0.2.11'] });
+  const page = origin.page(reply('hello', asFile()));
+  for (const headers of [{}, { Cookie: 'a=b' }]) {
+    await expect(visit({ host: a.address, port: STORE_PORT, path: page.path, headers })).rejects.toThrow(
+      'socket hang up',
+    );
+  }
+  expect(await a.get(page.path)).toMatchObject({ text: 'hello', source: 'MISS origin' });
+  expect(readdirSync(share)).toEqual([]);
+});
+
+test.concurrent('a node whose cache was wiped refills it from the store', async () => {
+  const { origin, a, stored } = await cluster();
+  const page = origin.page(reply('hello', asFile()));
+  await a.get(page.path, GZIP);
+  await stored(page.path);
+  await origin.stop();
+  for (const name of readdirSync(a.layout.localCache)) rmSync(`${a.layout.localCache}/${name}`, { recursive: true });
+  await eventually(async () => expect((await a.get(page.path, GZIP)).source).toBe('HIT store'));
+});
+
+test.concurrent('a cache file that cannot be read costs a hit, not the request', async () => {
+  const { origin, a, b, share } = await cluster();
+  const page = origin.page(reply('hello', asFile()));
+  await a.get(page.path);
+  for (const folder of [share, a.layout.localCache]) await eventually(() => chmodSync(cacheFile(folder, page.path), 0));
+  for (const [node, coding] of [
+    [b, {}],
+    [a, GZIP],
+    [a, {}],
+  ] as const) {
+    expect(await node.get(page.path, coding)).toMatchObject({
+      text: 'hello',
+      source: expect.stringMatching(/origin$/),
+    });
+  }
+});
+
+test.concurrent('while the cache is held, copies of any age are served without asking the origin', async () => {
+  const { origin, a, b } = await cluster();
+  const [old, cold] = [1, 2].map(() => origin.page(reply('hello', asFile()), '/brief/*'));
+  await a.get(old.path);
+  for (const node of [a, b]) writeFileSync(paths.holdFlag(node.layout), '');
+  await expiry(1);
+  expect([(await a.get(old.path)).source, (await b.get(old.path)).source]).toEqual(['STALE front', 'STALE store']);
+  expect(old.requests).toHaveLength(1);
+  expect((await a.get(cold.path)).source).toBe('MISS origin');
+  for (const node of [a, b]) rmSync(paths.holdFlag(node.layout));
+  expect((await b.get(old.path)).source).toBe('MISS origin');
+});
+
+test.concurrent('the probe passes through every tier without an origin, and only from the node itself', async () => {
+  const { origin, a, b } = await cluster();
+  await origin.stop();
+  const answers = [];
+  for (const node of [a, a, b]) answers.push(await node.getPrivately(PROBE_HOST, '/first'));
+  expect(answers.map(({ source }) => source)).toEqual(['MISS origin', 'HIT front', 'HIT store']);
+  expect(new Set(answers.map(({ text }) => text)).size).toBe(1);
+  expect((await a.getPrivately(PROBE_HOST, '/second')).text).not.toBe(answers[0].text);
+  await expect(a.get('/first', { Host: PROBE_HOST })).rejects.toThrow('socket hang up');
+});
+
+const canMount = spawnSync('unshare', ['--mount', 'mount', '-t', 'tmpfs', 'none', tmpdir()]).status === 0;
+if (!canMount) process.stderr.write('SKIPPED, since mounting needs root: a full disk costs hits, not requests\n');
+
+(canMount ? test.concurrent : test.skip).each(['share', 'local disk'])(
+  'a full %s costs hits, not requests',
+  async (which) => {
+    const disk = scratchFolder();
+    execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=1m', 'none', disk]);
+    cleanups.push(() => execFileSync('umount', ['--lazy', disk]));
+    expect(() => writeFileSync(`${disk}/filler`, Buffer.alloc(2 ** 21))).toThrow('ENOSPC');
+    const { origin, a } = await cluster(
+      which === 'share' ? { share: `${disk}/cache` } : { layout: { localCache: `${disk}/cache` } },
+    );
+    chmodSync(disk, 0o755);
+    for (const coding of [{}, GZIP]) {
+      const page = origin.page(reply(LONG_TEXT, asFile()));
+      const [first, second] = [await a.get(page.path, coding), await a.get(page.path, coding)];
+      expect([first.text === LONG_TEXT, second.text === LONG_TEXT]).toEqual([true, true]);
+      expect(second.source).toBe(which === 'share' ? 'HIT front' : 'HIT store');
+    }
+    rmSync(`${disk}/filler`);
+    await eventually(async () => {
+      const { path } = origin.page(reply('room again', asFile()));
+      await a.get(path);
+      expect(existsSync(cacheFile(`${disk}/cache`, path))).toBe(true);
+    });
+  },
+);
