@@ -2,7 +2,7 @@
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 
-export type SpareName = 'spare-1' | 'spare-2' | 'spare-3' | 'spare-4';
+export type SpareName = `spare-${1 | 2 | 3 | 4 | 5 | 6 | 7 | 8}` | `guest-${1 | 2 | 3 | 4}`;
 export type HostName = 'web-1' | 'web-2' | 'origin' | 'storage-1' | SpareName;
 
 export const debianReleases = [12, 13] as const;
@@ -38,6 +38,14 @@ export const hosts = {
   'spare-2': { name: 'spare-2', kind: 'container', address: '192.0.2.42', sshPort: 22042 },
   'spare-3': { name: 'spare-3', kind: 'container', address: '192.0.2.43', sshPort: 22043 },
   'spare-4': { name: 'spare-4', kind: 'container', address: '192.0.2.44', sshPort: 22044 },
+  'spare-5': { name: 'spare-5', kind: 'container', address: '192.0.2.45', sshPort: 22045 },
+  'spare-6': { name: 'spare-6', kind: 'container', address: '192.0.2.46', sshPort: 22046 },
+  'spare-7': { name: 'spare-7', kind: 'container', address: '192.0.2.47', sshPort: 22047 },
+  'spare-8': { name: 'spare-8', kind: 'container', address: '192.0.2.48', sshPort: 22048 },
+  'guest-1': { name: 'guest-1', kind: 'guest', address: '192.0.2.51', sshPort: 22051, httpPort: 18051 },
+  'guest-2': { name: 'guest-2', kind: 'guest', address: '192.0.2.52', sshPort: 22052, httpPort: 18052 },
+  'guest-3': { name: 'guest-3', kind: 'guest', address: '192.0.2.53', sshPort: 22053, httpPort: 18053 },
+  'guest-4': { name: 'guest-4', kind: 'guest', address: '192.0.2.54', sshPort: 22054, httpPort: 18054 },
 } as const satisfies Record<HostName, LabHost>;
 
 export const allHosts: readonly LabHost[] = Object.values(hosts);
