@@ -99,7 +99,8 @@ export function whileRefreshing(context: Context, variable: string, rule: string
   return [
     decide(variable, { rule, control }, [
       [{ control: containing('must-revalidate|proxy-revalidate') }, ''],
-      [{ rule: '(?:file|page) .*' }, `stale-while-revalidate=${context.settings.keepStale.seconds}`],
+      // The first implies the second, which before nginx 1.19.3 would also hide a 404.
+      [{ rule: '(?:file|page) .*' }, `stale-while-revalidate=${context.settings.keepStale.seconds}, stale-if-error=0`],
     ]),
   ];
 }

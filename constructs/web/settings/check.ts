@@ -121,7 +121,7 @@ function checkAddressRange(problems: Problems, prop: string, range: string): voi
 }
 
 function listOf<T>(problems: Problems, prop: string, list: readonly T[] | undefined): readonly T[] {
-  if (list === undefined || Array.isArray(list)) return list ?? [];
+  if (list === undefined || Array.isArray(list)) return (list ?? []) as readonly T[];
   problems.add(prop, list, 'is not a list', 'Put it in square brackets.');
   return [];
 }

@@ -62,7 +62,7 @@ describe('files', () => {
     expect(page.requests).toHaveLength(1);
   });
 
-  rule('are shared by visitors with and without cookies, whoever comes first', async (node) => {
+  rule('are shared by visitors with and without cookies, whoever comes first', async (node, cache) => {
     for (const [first, second] of [
       [COOKIE, {}],
       [{}, COOKIE],
@@ -70,11 +70,7 @@ describe('files', () => {
     ]) {
       const page = origin.page(reply('hello', asFile()));
       await node.get(page.path, first);
-      await eventually(
-        () =>
-          statSync(cacheFile(node.layout.sharedCache, page.path), { throwIfNoEntry: false }) ??
-          statSync(cacheFile(node.layout.localCache, page.path)),
-      );
+      await eventually(() => statSync(cacheFile(cache, page.path)));
       expect((await node.get(page.path, second)).source).toMatch(/^HIT/);
       expect(page.requests).toHaveLength(1);
     }
@@ -289,6 +285,26 @@ describe('when the origin fails', () => {
     expect(text).toContain('Back in a moment');
     page.script = reply('back', asFile());
     await eventually(async () => expect((await node.get(page.path)).text).toBe('back'));
+  });
+
+  rule('requests that wait for a cold page share its failure', async (node) => {
+    const page = origin.page((...args) => setTimeout(() => hangUp(...args), 300));
+    const responses = await Promise.all(Array.from({ length: 40 }, () => node.get(page.path, GZIP)));
+    expect(new Set(responses.map(({ status }) => status))).toEqual(new Set([503]));
+    expect(page.requests.length).toBeLessThan(responses.length);
+  });
+
+  rule('one request waits for a refresh, and the rest get the stale copy', async (node) => {
+    const page = origin.page(reply('old', { 'Cache-Control': 's-maxage=1' }));
+    await node.get(page.path);
+    await expiry(1);
+    const refreshing = new Promise<ServerResponse>((resolve) => (page.script = (_, response) => resolve(response)));
+    const first = node.get(page.path);
+    const held = await refreshing;
+    page.script = reply('another refresh');
+    expect(await node.get(page.path)).toMatchObject({ text: 'old', source: 'STALE front' });
+    held.end();
+    await first;
   });
 
   rule('a page that is slower than the refresh timeout is still refreshed', async (node) => {

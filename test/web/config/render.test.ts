@@ -3,6 +3,8 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname } from 'node:path';
 import { NginxProcess } from '../../../cli/preview/nginx-process';
+import { Duration } from '../../../constructs/core/duration';
+import { Size } from '../../../constructs/core/size';
 import { layoutOnHost } from '../../../constructs/web/config/layout';
 import type { WebModel } from '../../../constructs/web/config/model';
 import { renderWeb } from '../../../constructs/web/config/render';
@@ -35,6 +37,19 @@ test('the order of sites changes nothing, and a setting changes the fingerprint'
   expect(renderWeb(model({ settings: { requestBurst: 7 } })).front.fingerprint).not.toBe(
     renderWeb(model()).front.fingerprint,
   );
+});
+
+test("the cache's size, reserve and retention reach the cache that they are for", () => {
+  const sizes = {
+    localCacheSize: Size.mebibytes(100),
+    sharedCacheSize: Size.gibibytes(3),
+    minFreeSpace: Size.mebibytes(5),
+  };
+  const { front, store } = renderWeb(model({ settings: { ...sizes, keepStale: Duration.days(2) } }));
+  const cachePath = ({ files }) =>
+    /proxy_cache_path (\S+).* (max_size.*);/.exec(files.map(({ content }) => content).join(''))!.slice(1);
+  expect(cachePath(front)).toEqual(['/var/cache/astro-cluster-web', 'max_size=100m inactive=172800s min_free=5m']);
+  expect(cachePath(store!)).toEqual(['/mnt/cache/web', 'max_size=3g inactive=172800s min_free=5m']);
 });
 
 test('tokens reach the files, and their numbers do not reach the fingerprint', () => {
