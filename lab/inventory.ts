@@ -28,6 +28,8 @@ export const subnet = '192.0.2.0/24';
 export const bridgeAddress = '192.0.2.1';
 /** Held by no host until something that is deployed claims it. */
 export const floating = { address: '192.0.2.100', httpPort: 18100, httpsPort: 19100 } as const;
+/** Likewise, for a clustered share. */
+export const shareAddress = '192.0.2.101';
 
 export const hosts = {
   'web-1': { name: 'web-1', kind: 'guest', address: '192.0.2.11', sshPort: 22011, httpPort: 18011, httpsPort: 19011 },
