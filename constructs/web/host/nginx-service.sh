@@ -6,10 +6,16 @@ readonly MARK='# astro-cluster, was:'
 # Only nginx.conf can set these. A value that someone chose is left alone, and a mark keeps what each line was.
 raise_stock_limits() {
   local edits=(-e "s/^(\\s*)(worker_connections 768;)\$/\\1worker_connections 16384; $MARK \\2/")
-  if ! grep -RqE '^[^#]*server_names_hash_bucket_size' /etc/nginx; then
-    edits+=(-e "s/^(\\s*)(# server_names_hash_bucket_size 64;)\$/\\1server_names_hash_bucket_size 512; $MARK \\2/")
-  fi
+  add_unless_set server_names_hash_bucket_size 512 'include /etc/nginx/mime.types;'
+  add_unless_set variables_hash_bucket_size 128 'default_type application/octet-stream;'
+  add_unless_set pcre_jit on 'worker_processes auto;'
   edit_main_config "${edits[@]}"
+}
+
+# add_unless_set DIRECTIVE VALUE STOCK_LINE: adds to the caller's `edits`. The line is one of the right context.
+add_unless_set() {
+  if grep -RqsE "^[^#]*\\b$1\\b" /etc/nginx --exclude-dir=astro-cluster; then return; fi
+  edits+=(-e "s|^(\\s*)($3)\$|\\1\\2 $1 $2; $MARK \\2|")
 }
 
 restore_stock_limits() {
