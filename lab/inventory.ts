@@ -2,7 +2,7 @@
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 
-export type SpareName = `spare-${1 | 2 | 3 | 4 | 5 | 6 | 7 | 8}` | `guest-${1 | 2 | 3 | 4}`;
+export type SpareName = `spare-${1 | 2 | 3 | 4 | 5 | 6 | 7 | 8 | 9}` | `guest-${1 | 2 | 3 | 4}`;
 export type HostName = 'web-1' | 'web-2' | 'origin' | 'storage-1' | SpareName;
 
 export const debianReleases = [12, 13] as const;
@@ -44,6 +44,7 @@ export const hosts = {
   'spare-6': { name: 'spare-6', kind: 'container', address: '192.0.2.46', sshPort: 22046 },
   'spare-7': { name: 'spare-7', kind: 'container', address: '192.0.2.47', sshPort: 22047 },
   'spare-8': { name: 'spare-8', kind: 'container', address: '192.0.2.48', sshPort: 22048 },
+  'spare-9': { name: 'spare-9', kind: 'container', address: '192.0.2.49', sshPort: 22049 },
   'guest-1': { name: 'guest-1', kind: 'guest', address: '192.0.2.51', sshPort: 22051, httpPort: 18051 },
   'guest-2': { name: 'guest-2', kind: 'guest', address: '192.0.2.52', sshPort: 22052, httpPort: 18052 },
   'guest-3': { name: 'guest-3', kind: 'guest', address: '192.0.2.53', sshPort: 22053, httpPort: 18053 },
