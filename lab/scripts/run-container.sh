@@ -17,12 +17,14 @@ show_only_cgroup_v2() {
 }
 
 # With --keep-unit nspawn takes over its caller's cgroup, so each container needs its own, free of the last boot's.
+# FUSE is for GlusterFS, and bpf() for the IPAddressDeny of units.
 boot() (
   if [[ -d $cgroup ]]; then find "$cgroup" -depth -type d -delete; fi
   mkdir -p "$cgroup"
   echo "$BASHPID" >"$cgroup/cgroup.procs"
   SYSTEMD_NSPAWN_UNIFIED_HIERARCHY=1 exec systemd-nspawn --boot --quiet --register=no --keep-unit --settings=no \
     --machine="$name" --directory="$disk/root" --bind-ro="$repository/packages:/srv/packages" \
+    --bind=/dev/fuse --system-call-filter=bpf \
     --network-bridge=lab0 --resolv-conf=off --timezone=off --link-journal=no --console=read-only
 )
 
