@@ -3,11 +3,17 @@ const common = {
   roots: ['<rootDir>/test'],
 };
 
+const onLab = {
+  ...common,
+  globalSetup: '<rootDir>/test/support/lab-setup.ts',
+  globalTeardown: '<rootDir>/test/support/lab-teardown.ts',
+};
+
 module.exports = {
   testTimeout: 60_000,
   projects: [
     { ...common, displayName: 'local', testRegex: '\\.test\\.ts$' },
-    { ...common, displayName: 'lab', testRegex: '\\.lab\\.ts$' },
-    { ...common, displayName: 'drills', testRegex: '\\.drill\\.ts$' },
+    { ...onLab, displayName: 'lab', testRegex: '\\.lab\\.ts$' },
+    { ...onLab, displayName: 'drills', testRegex: '\\.drill\\.ts$' },
   ],
 };
