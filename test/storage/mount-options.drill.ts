@@ -21,7 +21,6 @@ beforeAll(async () => {
   await sh(CLIENT, `cat > '${CREDENTIALS_FILE}'`, `username=${ANN.username}\npassword=${ANN.password}\n`);
 });
 afterAll(async () => {
-  await stack.destroy();
   stack.dispose();
   await sh(CLIENT, `rm '${CREDENTIALS_FILE}'`);
   await reset(SERVER);
@@ -200,6 +199,7 @@ describe('deployed mounts', () => {
       }
     });
   });
+  afterAll(() => stack.destroy());
 
   test.each([
     ['mon café-1', 'docs/été 2'],
