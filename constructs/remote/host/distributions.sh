@@ -7,13 +7,21 @@ readonly WEB_USER=www-data WEB_GROUP=www-data
 # The packages of each piece of software. `SYSTEM:NAME` wins over `NAME`; a name with no row is a package.
 declare -rA SOFTWARE_PACKAGES=(
   [cifs]='cifs-utils keyutils e2fsprogs'
+  [kerberos]='krb5-user'
+  [ctdb]='ctdb ethtool samba-vfs-modules'
+  [glusterfs]='glusterfs-server'
   [ubuntu-22.04:nginx]='nginx-core'
 )
 
 # The units that a package enables by itself.
 declare -rA SOFTWARE_UNITS=(
+  [ctdb]='ctdb.service'
+  [glusterfs]='glusterd.service glustereventsd.service'
   [keepalived]='keepalived.service'
+  [mtail]='mtail.service'
   [nginx]='nginx.service'
+  [prometheus]='prometheus.service'
+  [prometheus-node-exporter]='prometheus-node-exporter.service'
   [samba]='smbd.service nmbd.service samba-ad-dc.service'
 )
 
