@@ -12,6 +12,8 @@ async function demo(): Promise<void> {
   process.env.ASTRO_CLUSTER_STACK = 'lab';
   // Otherwise cdktf and Terraform ask the internet for news of themselves.
   process.env.CHECKPOINT_DISABLE = '1';
+  // Otherwise cdktf redraws its status line into a log file.
+  if (!process.stdout.isTTY) process.env.CI = 'true';
   await requireTerraform();
 
   heading('Starting the lab');
