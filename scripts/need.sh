@@ -8,10 +8,12 @@ exec </dev/null >&2
 
 install_npm_packages() {
   local stamp=node_modules/.package-lock.json
-  if [[ ! -f $stamp || package-lock.json -nt $stamp ]]; then
-    echo 'Installing the npm packages of package-lock.json'
-    npm ci --no-audit --no-fund --loglevel=error
-  fi
+  if [[ -f $stamp && ! package-lock.json -nt $stamp ]]; then return; fi
+  echo 'Installing the npm packages of package-lock.json'
+  # `ci` starts by deleting what is there, under the feet of anything that still runs from it.
+  if [[ -d node_modules ]]; then local verb=(install --no-save); else local verb=(ci); fi
+  npm "${verb[@]}" --no-audit --no-fund --loglevel=error
+  touch "$stamp"
 }
 
 as_root() {
