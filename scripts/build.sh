@@ -6,7 +6,7 @@ cd -P "$(dirname "${BASH_SOURCE[0]}")/.."
 # npm also runs `prepare` when it installs the checkout's own packages, but the checkout runs from source.
 if [[ ${npm_command-} =~ ^(ci|install)$ && ${INIT_CWD-} -ef . ]]; then exit; fi
 
-[[ -x node_modules/.bin/tsc ]] || scripts/need.sh
+[[ -d node_modules ]] || scripts/need.sh
 rm -rf dist
 node_modules/.bin/tsc --project tsconfig.build.json >&2
 # The code finds its scripts and templates through __dirname, so they keep their places beside it.

@@ -52,3 +52,10 @@ export function runProcess(
     child.stdin.on('error', () => undefined).end(options.input);
   });
 }
+
+/** Returns standard output, or throws with the program's own message. */
+export async function outputOf(command: string, args: readonly string[], options?: ProcessOptions): Promise<string> {
+  const { status, stdout, stderr } = await runProcess(command, args, options);
+  if (status !== 0) throw new Error(`${command} ${args[0]} failed:\n${stderr.trim()}`);
+  return stdout;
+}

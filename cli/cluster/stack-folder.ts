@@ -30,7 +30,16 @@ export async function findStackFolder({ stack, dir }: StackOptions): Promise<str
   const config = readConfig();
   const output = resolve(config.output ?? 'cdktf.out');
   if (stacksIn(output).length === 0) await synthesize(config, output);
+  return chooseStack(output, stack);
+}
 
+/** Runs the app in the current folder into an empty `output`, and returns the stack's folder there. */
+export async function synthesizeStack(output: string, stack: string | undefined): Promise<string> {
+  await synthesize(readConfig(), output);
+  return chooseStack(output, stack);
+}
+
+function chooseStack(output: string, stack: string | undefined): string {
   const stacks = stacksIn(output);
   const chosen = stack ?? (stacks.length === 1 ? stacks[0] : undefined);
   if (chosen === undefined || !stacks.includes(chosen)) {

@@ -1,18 +1,24 @@
 import { type ProcessOptions, type ProcessResult, runProcess } from './process';
 
-/** Runs Terraform, or whatever `TERRAFORM_BINARY_NAME` names, as cdktf does. */
+export const TERRAFORM_ENVIRONMENT = { CHECKPOINT_DISABLE: '1', TF_IN_AUTOMATION: '1' } as const;
+
+/** Terraform, or whatever `TERRAFORM_BINARY_NAME` names, as cdktf has it. */
+export function terraformBinary(): string {
+  return process.env.TERRAFORM_BINARY_NAME || 'terraform';
+}
+
 export function terraform(
   folder: string,
   args: readonly string[],
   options: ProcessOptions = {},
 ): Promise<ProcessResult> {
-  const env = { CHECKPOINT_DISABLE: '1', TF_IN_AUTOMATION: '1', ...options.env };
-  return runProcess(process.env.TERRAFORM_BINARY_NAME || 'terraform', args, { ...options, cwd: folder, env });
+  const env = { ...TERRAFORM_ENVIRONMENT, ...options.env };
+  return runProcess(terraformBinary(), args, { ...options, cwd: folder, env });
 }
 
 /** Returns standard output, or throws with Terraform's own message. */
 export async function terraformOrThrow(folder: string, args: readonly string[]): Promise<string> {
   const { status, stdout, stderr } = await terraform(folder, args);
-  if (status !== 0) throw new Error(`terraform ${args[0]} failed in ${folder}:\n${stderr.trim()}`);
+  if (status !== 0) throw new Error(`${terraformBinary()} ${args[0]} failed in ${folder}:\n${stderr.trim()}`);
   return stdout;
 }
