@@ -1,5 +1,5 @@
 #!/bin/bash
-# What keepalived runs for a web cluster. The checks run every second, so they start as few processes as they can.
+# What keepalived runs for a web cluster. The checks run all the time, so they start as few processes as they can.
 # shellcheck disable=SC2154
 set -u
 

@@ -57,6 +57,7 @@ function failoverPart(topology: Topology, host: Host): Part {
       ExecStart: `/usr/sbin/keepalived --dont-fork --vrrp --use-file ${configFile} --pid ${run}/main.pid --vrrp_pid ${run}/vrrp.pid`,
       ExecReload: [`${elections} interfaces`, '/bin/kill -HUP $MAINPID'],
       RuntimeDirectory: run.replace('/run/', ''),
+      Nice: '-10',
       Restart: 'always',
       RestartSec: '2s',
     },

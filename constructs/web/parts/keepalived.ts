@@ -25,7 +25,8 @@ export function keepalivedConfig(model: KeepalivedModel): string {
     section('global_defs', [
       'enable_script_security',
       'script_user root',
-      'max_auto_priority',
+      '# On a stalled host, real-time priority gets keepalived killed, and it stays away for a minute.',
+      'max_auto_priority -1',
       '# After a partition, the winner must have the last word in every ARP cache.',
       'vrrp_higher_prio_send_advert true',
       'vrrp_garp_master_refresh 30',
@@ -43,7 +44,7 @@ export function keepalivedConfig(model: KeepalivedModel): string {
 }
 
 function storeElection(model: KeepalivedModel, election: Election): Lines {
-  return instance('store', model, election, ['timeout 4'], ['advert_int 1']);
+  return instance('store', model, election, ['interval 2', 'timeout 4'], ['advert_int 1']);
 }
 
 function addressElection(model: KeepalivedModel, election: Election, addresses: readonly string[]): Lines {
@@ -61,7 +62,7 @@ function addressElection(model: KeepalivedModel, election: Election, addresses: 
     'address',
     model,
     election,
-    ['timeout 3', '# A weight, so that the address stays somewhere even if every node is overloaded.', 'weight -100'],
+    ['interval 1', 'timeout 3', '# A weight, so that the address stays somewhere even if every node is overloaded.', 'weight -100'],
     [
       // Version 3 allows fractions of a second, but not an advert with no address.
       advertised.length > 0 || isIPv6(model.address) ? ['version 3', 'advert_int 0.6'] : 'advert_int 1',
@@ -75,7 +76,7 @@ function instance(name: string, model: KeepalivedModel, election: Election, chec
   // With no peer, keepalived would multicast to the whole network.
   const peers = model.peers.length > 0 ? model.peers : [isIPv6(model.address) ? '::1' : '127.0.0.1'];
   return [
-    section(`vrrp_script ${name}_check`, [`script "${election.check}"`, 'interval 1', 'fall 1', 'rise 2', checking]),
+    section(`vrrp_script ${name}_check`, [`script "${election.check}"`, 'fall 1', 'rise 2', checking]),
     section(`vrrp_instance ${name}`, [
       '# All nodes are equal, so one that returns takes nothing back.',
       'state BACKUP',
