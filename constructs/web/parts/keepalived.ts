@@ -62,7 +62,12 @@ function addressElection(model: KeepalivedModel, election: Election, addresses: 
     'address',
     model,
     election,
-    ['interval 1', 'timeout 3', '# A weight, so that the address stays somewhere even if every node is overloaded.', 'weight -100'],
+    [
+      'interval 1',
+      'timeout 3',
+      '# A weight, so that the address stays somewhere even if every node is overloaded.',
+      'weight -100',
+    ],
     [
       // Version 3 allows fractions of a second, but not an advert with no address.
       advertised.length > 0 || isIPv6(model.address) ? ['version 3', 'advert_int 0.6'] : 'advert_int 1',
