@@ -1,4 +1,4 @@
-import { coreHosts, reset, up } from '../../lab';
+import { coreHosts, reset, start, status } from '../../lab';
 import { sh } from '../support/lab';
 import { changeDrills } from './drills/changes';
 import { floatingAddressDrills } from './drills/floating-address';
@@ -21,7 +21,9 @@ afterAll(async () => {
 
 // Undoes whatever the last drill broke.
 beforeEach(async () => {
-  await up();
+  for (const { name, state } of (await status()).hosts.slice(0, coreHosts.length)) {
+    if (state !== 'running') await start(name);
+  }
   await sh('origin', `if [ -e /run/broken.pid ]; then kill $(cat /run/broken.pid); fi; systemctl start ${ORIGIN_UNIT}`);
   for (const node of NODES) await sh(node, 'systemctl start nginx');
   await untilNodesShare();

@@ -5,7 +5,7 @@ import { eventually } from '../support/wait';
 
 export const NODES = ['web-1', 'web-2'] as const;
 export type Node = (typeof NODES)[number];
-export type Target = Node | 'floating';
+export type Target = Node | 'floating' | 'guest-2';
 
 export const ORIGIN_UNIT = 'astro-lab-blog.service';
 export const STORE_UNIT = 'astro-store-lab-web.service';

@@ -60,9 +60,9 @@ stop_store() {
 # Workers that wait on a silent share may not die at once. Resetting their connections frees the fronts anyway.
 withdraw_store() {
   [[ -e $ELECTED ]] || return 0
-  ss --kill --all --tcp "sport = :$STORE_PORT" >/dev/null 2>&1
   stop_store
   systemctl kill --signal KILL "$STORE_UNIT"
+  ss --kill --all --tcp "sport = :$STORE_PORT" >/dev/null 2>&1
 }
 
 # A FIFO keeps the changes of state in order, which keepalived's notify scripts do not.

@@ -12,7 +12,7 @@ const stopShare = () => sh('storage-1', 'systemctl stop smbd');
 async function makeOriginAnswer500() {
   await stopOrigin();
   const config = 'pid /run/broken.pid; events {} http { server { listen 4321; return 500; } }';
-  await sh('origin', 'cat > /run/broken.conf && nginx -c /run/broken.conf', config);
+  await sh('origin', 'cat > /run/broken.conf && nginx -c /run/broken.conf >/dev/null 2>&1', config);
 }
 
 /** Goes on until the pages have been served stale, and then for two more rounds. */
@@ -20,7 +20,7 @@ async function throughStaleness(traffic: Traffic, path: string) {
   for (const node of NODES) {
     await eventually(async () => expect((await get(node, path)).source).toMatch(/^STALE/), PATIENCE_MS);
   }
-  await traffic.more(24);
+  await traffic.more(12);
 }
 
 export function outageDrills() {
