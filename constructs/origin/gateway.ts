@@ -1,4 +1,5 @@
 import { block, comment, type Config, directive, directives, map } from '../nginx/tree';
+import { RELEASE_HOST, RELEASE_PATHS } from './release-server';
 
 export interface GatewayOptions {
   readonly port: number;
@@ -9,6 +10,9 @@ export interface GatewayOptions {
 
   /** A link to the live release's socket. */
   readonly socket: string;
+
+  /** A link to the folder of the current release. */
+  readonly release: string;
 }
 
 /** The nginx in front of an origin's releases. Its own files are relative to the prefix that it is started with. */
@@ -32,18 +36,31 @@ export function gatewayConfig(options: GatewayOptions): Config {
           ['default', 'upgrade'],
           ['', 'close'],
         ]),
-        block('server', [], [access(options), noLimits(), block('location', ['/'], proxy(options.socket))]),
+        block(
+          'server',
+          [],
+          [access(options, 'backlog=4096'), noLimits(), block('location', ['/'], proxy(options.socket))],
+        ),
+        block('server', [], [access(options), releaseFacts(options.release)]),
       ],
     ),
   ];
 }
 
-function access({ port, ipv6, clients }: GatewayOptions): Config {
+function access({ port, ipv6, clients }: GatewayOptions, ...socketOptions: string[]): Config {
   return [
-    directive('listen', port, 'backlog=4096'),
-    ipv6 && directive('listen', `[::]:${port}`, 'backlog=4096'),
+    directive('listen', port, ...socketOptions),
+    ipv6 && directive('listen', `[::]:${port}`, ...socketOptions),
     ['127.0.0.1', ...clients].map((address) => directive('allow', address)),
     directive('deny', 'all'),
+  ];
+}
+
+function releaseFacts(release: string): Config {
+  return [
+    directive('server_name', RELEASE_HOST),
+    Object.values(RELEASE_PATHS).map((path) => block('location', ['=', path], [directive('root', release)])),
+    block('location', ['/'], [directive('return', 404)]),
   ];
 }
 

@@ -30,6 +30,7 @@ export function originPart(layout: Layout, props: AstroOriginProps, project: Pro
     ipv6: [props.host.clusterAddress, ...addresses].some((address) => isIPv6(address)),
     clients: addresses,
     socket: `${folder}/live.sock`,
+    release: `${folder}/current`,
   });
 
   return {

@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { buffer, text } from 'node:stream/consumers';
 import { serialize } from '../../constructs/nginx/serialize';
 import { gatewayConfig } from '../../constructs/origin/gateway';
+import { RELEASE_HOST } from '../../constructs/origin/release-server';
 import { eventually } from '../support/wait';
 import { scratchFolder } from './fixtures/project';
 
@@ -47,7 +48,13 @@ beforeAll(async () => {
   chmodSync(folder, 0o755);
   ['a', 'b'].forEach(startSlot);
   switchTo('a');
-  const config = gatewayConfig({ port, ipv6: false, clients: [WEB_NODE], socket: join(folder, 'live') });
+  const config = gatewayConfig({
+    port,
+    ipv6: false,
+    clients: [WEB_NODE],
+    socket: join(folder, 'live'),
+    release: folder,
+  });
   writeFileSync(join(folder, 'nginx.conf'), serialize(config));
   nginx = spawn('/usr/sbin/nginx', ['-p', folder, '-c', 'nginx.conf'], { stdio: 'ignore' });
   await eventually(seen);
@@ -60,6 +67,15 @@ afterAll(async () => {
 
 test('only web nodes get in', async () => {
   expect((await answer({ localAddress: '127.0.0.3', headers: { 'x-forwarded-for': WEB_NODE } })).statusCode).toBe(403);
+});
+
+test('web nodes alone can read the id of the release, and none of its other files', async () => {
+  for (const name of ['id', 'secrets']) writeFileSync(join(folder, name), name, { mode: 0o644 });
+  const headers = { host: RELEASE_HOST };
+  expect(await text(await answer({ path: '/id', headers }))).toBe('id');
+  expect((await answer({ path: '/secrets', headers })).statusCode).toBe(404);
+  expect((await answer({ path: '/id', headers, localAddress: '127.0.0.3' })).statusCode).toBe(403);
+  expect(await seen({ path: '/id' })).toMatchObject({ slot: 'a' });
 });
 
 test('the path, Host and forwarded headers arrive unchanged', async () => {

@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from '
 import { join, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { ADD_ADAPTER } from '../project/project';
+import { buildUrls } from './build-urls';
 
 /** Stands for the folder that the build ran in. The adapter finds its files relative to itself. */
 const PORTABLE_ROOT = '/project';
@@ -20,7 +21,7 @@ const HTML_ENTITIES: Readonly<Record<string, string>> = {
 /** The `dist` folder of a finished build. */
 export class BuildOutput {
   /** What belongs in the artifact. */
-  readonly entries = ['dist', 'package.json', 'assets-folder'];
+  readonly entries = ['dist', 'package.json', 'assets-folder', 'urls'];
   readonly hasIslands: boolean;
 
   constructor(
@@ -36,6 +37,12 @@ export class BuildOutput {
       throw new Error(`${projectName} uses the Node adapter as middleware. Write node({ mode: 'standalone' }).`);
     }
     writeFileSync(join(root, 'assets-folder'), /"assets":\s*"([^"]+)"/.exec(entry)?.[1] ?? '_astro');
+    writeFileSync(
+      join(root, 'urls'),
+      buildUrls(join(root, 'dist'))
+        .map((url) => `${url}\n`)
+        .join(''),
+    );
     this.hasIslands = this.serverCode().some((path) =>
       /"serverIslandNameMap":\s*\[\s*\[/.test(readFileSync(path, 'utf8')),
     );

@@ -19,7 +19,7 @@ export interface BuildOptions {
 }
 
 /** Raise it when the same inputs must give a new tarball. */
-const FORMAT = 1;
+const FORMAT = 2;
 /** All that a build sees of this machine's environment: the rest is no part of its id, and may be secret. */
 const INHERITED = /^(HOME|TMPDIR|NODE_OPTIONS|NODE_EXTRA_CA_CERTS|SSL_CERT_(FILE|DIR)|(HTTPS?|NO)_PROXY)$/i;
 

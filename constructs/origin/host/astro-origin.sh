@@ -39,6 +39,7 @@ assemble() {
   ln -s "/var/lib/$ORIGIN" "$draft/.astro"
   # Node.js looks for node_modules above a file's real path, so a link would not do.
   cp -R --reflink=auto "$draft/build/dist" "$draft/build/package.json" "$FOLDER/launcher.mjs" "$draft"
+  echo "$1" >"$draft/id"
   setting health_path >"$draft/health-path"
   setting start_timeout >"$draft/start-timeout"
   environment_file >"$draft/environment"
