@@ -94,6 +94,20 @@ export interface WebClusterProps extends ClusterSettings {
    * @default true
    */
   readonly ipv6?: boolean;
+
+  /**
+   * Whether the cache fetches the files of each new release of an `AstroOrigin`, in the background.
+   *
+   * @default true
+   */
+  readonly warmAfterRelease?: boolean;
+
+  /**
+   * The most that a node asks for while it does so.
+   *
+   * @default 10
+   */
+  readonly warmRequestsPerSecond?: number;
 }
 
 export const DEFAULTS = {
@@ -102,6 +116,7 @@ export const DEFAULTS = {
   httpsPort: 443,
   storePort: 8480,
   ipv6: true,
+  warmRequestsPerSecond: 10,
 } as const satisfies Partial<WebClusterProps>;
 
 // A front tries each in turn, and waits a second for each that is dead.
@@ -114,6 +129,7 @@ export function cacheModeOf({ cacheMode, share }: WebClusterProps): CacheMode {
 export function checkClusterProps(problems: Problems, props: WebClusterProps): void {
   checkHosts(problems, 'hosts', props.hosts);
   problems.integer('batchSize', props.batchSize, { min: 1 });
+  problems.integer('warmRequestsPerSecond', props.warmRequestsPerSecond, { min: 1, max: 1000 });
   checkShare(problems, props);
   checkPorts(problems, props);
   checkFailover(problems, props);

@@ -16,6 +16,7 @@ import { renderWeb } from './config/render';
 import { failoverParts } from './parts/failover';
 import { frontPart } from './parts/front';
 import { storePart } from './parts/store';
+import { warmingParts } from './parts/warming';
 import { checkDomainsAreDistinct } from './settings/domains';
 import { Site, type SiteProps } from './site';
 import type { Topology } from './topology';
@@ -92,10 +93,22 @@ export class WebCluster extends Construct {
     const { topology, before, after } = installCertificates(this.topology());
     const { front, store } = renderWeb(topology.model);
     const stores = store ? [storePart(topology, store)] : [];
-    return [...before, ...stores, frontPart(topology, front), ...failoverParts(topology), ...after];
+    return [
+      ...before,
+      ...stores,
+      frontPart(topology, front),
+      ...failoverParts(topology),
+      ...warmingParts(topology),
+      ...after,
+    ];
   }
 
-  private topology(): Topology {
+  /**
+   * For the constructs that build on a cluster.
+   *
+   * @internal
+   */
+  topology(): Topology {
     const { props, hosts, mount, name } = this;
     const failoverHosts = sortHosts(props.failoverHosts ?? hosts.slice(0, DEFAULT_FAILOVER_HOSTS));
     const sites = this.sites.toSorted((a, b) => (a.name < b.name ? -1 : 1));

@@ -8,6 +8,7 @@ import type { Topology } from '../topology';
 import { healthCheck } from './health';
 import { instanceSettings } from './instance';
 import { DRIVERS, script, storeUnit } from './names';
+import { siteSettings } from './site-facts';
 
 /** The sites, in the distribution's own nginx. */
 export function frontPart(topology: Topology, nginx: RenderedNginx): Part {
@@ -24,6 +25,7 @@ export function frontPart(topology: Topology, nginx: RenderedNginx): Part {
     settings: {
       ...instanceSettings(model, 'front', nginx),
       ...healthCheck(model),
+      ...siteSettings(topology),
       mode: model.mode,
       httpsPort: model.sites.some(({ certificate }) => certificate) ? listen.httpsPort : undefined,
       ipv6: listen.ipv6,
