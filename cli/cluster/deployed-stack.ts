@@ -39,8 +39,8 @@ export class DeployedStack {
 
   /** Runs the text of a bash script as root. An unreachable host gives status 1, and the reason in `stderr`. */
   run(host: DeployedHost, script: string, { args = [], ...options }: RunOptions = {}): Promise<ProcessResult> {
-    const env = { ...environmentOf(host), ASTRO_CLUSTER_SCRIPT: `set -- ${args.map(shellQuote).join(' ')}\n${script}` };
-    return runProcess('bash', [join(WORKSTATION_SCRIPTS, 'run.sh')], { ...options, env });
+    const { args: bashArgs, env } = asRootOn(host, `set -- ${args.map(shellQuote).join(' ')}\n${script}`);
+    return runProcess('bash', bashArgs, { ...options, env });
   }
 
   /** Sends the deployed triggers to the applier again, as Terraform's provisioner did. */
@@ -51,6 +51,16 @@ export class DeployedStack {
     });
     return runProcess('bash', [join(this.folder, BUNDLE_FOLDER, 'workstation', 'visit.sh')], { ...options, env });
   }
+}
+
+/** What to start a local bash with. */
+export interface Launch {
+  readonly args: readonly string[];
+  readonly env: Readonly<Record<string, string>>;
+}
+
+export function asRootOn(host: DeployedHost, script: string): Launch {
+  return { args: [join(WORKSTATION_SCRIPTS, 'run.sh')], env: { ...environmentOf(host), ASTRO_CLUSTER_SCRIPT: script } };
 }
 
 function environmentOf(host: DeployedHost): Record<string, string> {

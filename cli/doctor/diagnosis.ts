@@ -1,0 +1,82 @@
+import type { Scene } from '../cluster/operation';
+import type { Progress } from '../cluster/progress';
+import type { Session } from '../cluster/session';
+import { type Machine, machinesOf } from '../survey/machines';
+import { isRunning, readOrigin, readServices } from '../survey/readings';
+import { type Clock, readClock, skewedClocks } from './clocks';
+import { clusterFindings } from './cluster';
+import { type Finding, REPAIR } from './finding';
+import { examineNode, type NodeExamination } from './node';
+
+export interface Diagnosis {
+  readonly healthy: boolean;
+  readonly problems: readonly Finding[];
+  readonly notes: readonly Finding[];
+}
+
+interface Examination {
+  readonly clock: Clock;
+  readonly findings: readonly Finding[];
+  readonly nodes: readonly NodeExamination[];
+}
+
+export async function diagnose(scene: Scene, progress: Progress): Promise<Diagnosis> {
+  const machines = machinesOf(scene);
+  const waiting = new Set(machines.map(({ name }) => name));
+  const { results, errors } = await scene.fleet.each(machines, (session, machine) =>
+    examine(session, machine).finally(() => {
+      waiting.delete(machine.name);
+      if (waiting.size > 0) progress(`Examining ${[...waiting].slice(0, 5).join(', ')}`);
+    }),
+  );
+  const examinations = [...results.values()];
+  const nodes = examinations.flatMap((each) => each.nodes);
+
+  const findings = [
+    ...errors.map(({ host, error }) => ({
+      host,
+      code: 'unreachable',
+      cause: `It could not be examined: ${error}.`,
+      remedy: 'See that it is up, and that SSH lets you in. For a slow host, raise --timeout.',
+    })),
+    ...machines
+      .filter(({ settled }) => !settled)
+      .map(({ name }) => ({
+        host: name,
+        code: 'deploy-unfinished',
+        cause: 'The last deploy did not succeed here.',
+        remedy: 'Run cdktf deploy.',
+      })),
+    ...examinations.flatMap((each) => each.findings),
+    ...scene.clusters.flatMap((cluster) =>
+      clusterFindings(
+        cluster,
+        nodes.filter((node) => node.cluster === cluster),
+      ),
+    ),
+    ...skewedClocks(examinations.map(({ clock }) => clock)),
+  ];
+  // Each node finds the same of an origin's pages.
+  const distinct = [...new Map<string, Finding>(findings.map((each) => [`${each.host} ${each.cause}`, each])).values()];
+  const where = (wanted: boolean): Finding[] =>
+    distinct.flatMap(({ isNote = false, ...rest }) => (isNote === wanted ? rest : []));
+  return { healthy: where(false).length === 0, problems: where(false), notes: where(true) };
+}
+
+async function examine(session: Session, machine: Machine): Promise<Examination> {
+  const clock = await readClock(session, machine.name);
+  const services = await readServices(session, machine.units);
+  for (const origin of machine.origins) services.push(...(await readOrigin(session, origin)).services);
+  const findings = services
+    .filter((service) => !isRunning(service))
+    .map(({ unit, state }) => ({
+      host: machine.name,
+      code: 'service-down',
+      cause: `${unit} is ${state}.`,
+      remedy: `See journalctl -u ${unit}. Start it, or run: ${REPAIR}`,
+    }));
+
+  const nodes: NodeExamination[] = [];
+  for (const { cluster, node } of machine.nodes) nodes.push(await examineNode(session, cluster, node));
+  return { clock, findings, nodes };
+}

@@ -1,0 +1,84 @@
+import { paths } from '../../constructs/web/config/layout';
+import type { Cluster, WebNode } from '../cluster/inventory';
+import { askOrigins, type EndpointHealth } from '../cluster/origin-health';
+import type { Session } from '../cluster/session';
+import { span } from '../cluster/text';
+import { type NodeRoles, readCertificates, readRoles, readRows, readTraffic } from '../survey/readings';
+import { examineCache, examinePort, examineStore } from './cache';
+import { certificateFault } from './certificates';
+import type { Fault, Finding } from './finding';
+import { examinePages } from './pages';
+import { examineShare } from './share';
+
+export interface NodeExamination {
+  readonly cluster: Cluster;
+  readonly host: string;
+  readonly roles: NodeRoles;
+  readonly origins: readonly EndpointHealth[];
+  readonly findings: readonly Finding[];
+}
+
+const LOG_SECONDS = 600;
+const QUOTED_LINES = 2;
+const LONGEST_MAINTENANCE_SECONDS = 86_400;
+const CODES_WITH_LOG = /^(share-(chmod|full|read-only|unusable)|not-|front-down)/;
+
+export async function examineNode(session: Session, cluster: Cluster, node: WebNode): Promise<NodeExamination> {
+  const { layout, mode } = cluster;
+  const roles = await readRoles(session, cluster, node);
+  const share = node.mount ? await examineShare(session, node.mount) : [];
+  const port = await examinePort(session, node);
+  const cache = port ?? (await examineCache(session, cluster));
+  const store = cache || share.length > 0 || mode === 'local' ? undefined : await examineStore(session, cluster);
+  const certificates = (await readCertificates(session, cluster, node)).map(certificateFault);
+
+  const origins = await askOrigins(session, cluster.sites);
+  const traffic = await readTraffic(session, cluster);
+  const pages: Finding[] = [];
+  for (const site of port ? [] : new Set(origins.flatMap(({ site, up }) => (up ? site : [])))) {
+    pages.push(...(await examinePages(session, cluster, site, traffic)));
+  }
+
+  // Last, so that it has what the probes caused.
+  const logs = (['front', 'store'] as const).map((instance) => paths.errorLog(layout, instance));
+  const log = (await readRows(session, 'recent_errors', String(LOG_SECONDS), ...logs)).flat();
+  const faults = [...share, cache, store, ...certificates, ...statesOf(node, roles)].flatMap((fault) => fault ?? []);
+  const findings = [...withLog(faults, log, layout.logs).map((fault) => ({ host: node.name, ...fault })), ...pages];
+  return { cluster, host: node.name, roles, origins, findings };
+}
+
+/** A log tells of what may be over, so it backs up what a probe found, and is otherwise only a note. */
+function withLog(faults: readonly Fault[], log: readonly string[], folder: string): Fault[] {
+  const quoted = log.slice(-QUOTED_LINES);
+  const backed = faults.find(({ code }) => CODES_WITH_LOG.test(code));
+  if (backed)
+    return faults.map((each) =>
+      each === backed ? { ...each, evidence: [...(each.evidence ?? []), ...quoted] } : each,
+    );
+  if (log.length === 0) return [...faults];
+  const cause = `nginx has logged grave errors in the last ${span(LOG_SECONDS)}.`;
+  return [
+    ...faults,
+    { code: 'logged-errors', cause, remedy: `See the logs in ${folder}.`, evidence: quoted, isNote: true },
+  ];
+}
+
+function statesOf({ name }: WebNode, { drained, heldSince }: NodeRoles): (Fault | undefined)[] {
+  const heldFor = Math.max(0, (Date.now() - (heldSince?.getTime() ?? 0)) / 1000);
+  return [
+    drained
+      ? {
+          code: 'drained',
+          cause: 'It is drained.',
+          remedy: `When it is ready, run: astro-cluster undrain ${name}`,
+          isNote: true,
+        }
+      : undefined,
+    heldSince && {
+      code: 'held',
+      cause: `Its cache has been held for ${span(heldFor)}, so pages are not renewed.`,
+      remedy: 'When the origin is back, run: astro-cluster maintenance end',
+      isNote: heldFor < LONGEST_MAINTENANCE_SECONDS,
+    },
+  ];
+}

@@ -1,0 +1,17 @@
+import { join } from 'node:path';
+import { paths } from '../../constructs/web/config/layout';
+import type { Fleet, HostError } from '../cluster/fleet';
+import type { Cluster } from '../cluster/inventory';
+import { SURVEY_SCRIPTS } from '../survey/readings';
+
+export const MAINTENANCE_SCRIPTS = [...SURVEY_SCRIPTS, join(__dirname, 'hold.sh')];
+
+export async function isHeld(fleet: Fleet, { nodes, layout }: Cluster): Promise<boolean> {
+  const { results } = await fleet.each(nodes, (session) => session.call(['exists', paths.holdFlag(layout)]));
+  return [...results.values()].some(({ status }) => status === 0);
+}
+
+/** Returns the nodes on which it failed. */
+export async function setHold(fleet: Fleet, { nodes, layout }: Cluster, held: boolean): Promise<HostError[]> {
+  return (await fleet.each(nodes, (session) => session.run([held ? 'hold' : 'resume', paths.holdFlag(layout)]))).errors;
+}

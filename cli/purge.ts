@@ -1,0 +1,60 @@
+import type { Command } from 'commander';
+import { describeErrors } from './cluster/fleet';
+import { EXIT, operate, operationCommand, type OperationOptions, type Outcome, type Scene } from './cluster/operation';
+import { withProgress } from './cluster/progress';
+import { columns, count, indent } from './cluster/text';
+import { objectionTo, purge, PURGE_SCRIPTS, type PurgeReport } from './purge/purge';
+import { select, type SelectOptions } from './purge/selection';
+
+interface PurgeOptions extends SelectOptions {
+  readonly force?: boolean;
+}
+
+export function purgeCommand(): Command {
+  return operationCommand('purge')
+    .summary('delete the copies of a URL, a prefix or a site')
+    .description(
+      'Deletes copies from the share and from every node. Exits 0 when they are gone, 2 if it refuses because the ' +
+        'origin is down or in maintenance, and 1 if some may be left.',
+    )
+    .argument('[url]', "a URL, or a path under all of the site's names")
+    .option('--prefix', 'everything that starts with the URL')
+    .option('--site <name>', 'the site that a path belongs to; with no URL, the whole site')
+    .option('--force', 'purge although the origin cannot replace the copies')
+    .action((url: string | undefined, options: PurgeOptions & OperationOptions) =>
+      operate(options, PURGE_SCRIPTS, (scene) => runPurge(scene, url, options)),
+    );
+}
+
+export async function runPurge(
+  { clusters, fleet }: Scene,
+  url: string | undefined,
+  options: PurgeOptions,
+): Promise<Outcome> {
+  const selections = select(clusters, url, options);
+  return withProgress('Purging', async (progress) => {
+    for (const selection of options.force ? [] : selections) {
+      const refused = await objectionTo(fleet, selection);
+      if (refused === undefined) continue;
+      const lines = [`Nothing was purged: ${refused}.`, 'The cache may have the only copy. Use --force to lose it.'];
+      return { report: { refused, purged: [] }, lines, exitCode: EXIT.attention };
+    }
+    const purged: PurgeReport[] = [];
+    for (const selection of selections) purged.push(await purge(fleet, selection, progress));
+    const isComplete = purged.every(({ errors }) => errors.length === 0);
+    const warning = isComplete ? [] : ['Copies may be left, and may spread again. Mend the above, and purge again.'];
+    return {
+      report: { purged },
+      lines: [...purged.flatMap(describe), ...warning],
+      exitCode: isComplete ? EXIT.ok : EXIT.error,
+    };
+  });
+}
+
+function describe({ site, deleted, errors }: PurgeReport): string[] {
+  const rows = deleted.map(({ host, cache, files }) => [
+    cache === 'share' ? `the share, through ${host}` : host,
+    `${count(files, 'file')} deleted`,
+  ]);
+  return [`Site ${site}:`, ...indent([...columns(rows), ...describeErrors(errors)])];
+}

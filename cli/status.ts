@@ -1,0 +1,34 @@
+import type { Command } from 'commander';
+import { EXIT, operate, operationCommand, type OperationOptions } from './cluster/operation';
+import { withProgress } from './cluster/progress';
+import { screenOf } from './status/screen';
+import { type Snapshot, takeSnapshot } from './status/snapshot';
+import { isRunning, SURVEY_SCRIPTS } from './survey/readings';
+
+export function statusCommand(): Command {
+  return operationCommand('status')
+    .summary('show the hosts, mounts, services, caches, releases and certificates')
+    .description(
+      'Shows the state of the stack on one screen, and changes nothing. Exits 0, or 2 if a host, a service, a mount, ' +
+        'the store or a floating address is down.',
+    )
+    .action((options: OperationOptions) =>
+      operate(options, SURVEY_SCRIPTS, async (scene) => {
+        const report = await withProgress('Asking the hosts', () => takeSnapshot(scene));
+        return { report, lines: screenOf(report), exitCode: isAllUp(report) ? EXIT.ok : EXIT.attention };
+      }),
+    );
+}
+
+function isAllUp({ hosts, clusters }: Snapshot): boolean {
+  const elections = clusters.flatMap(({ store, floatingAddresses }) => [
+    ...(store ? [store] : []),
+    ...floatingAddresses.map(({ holders }) => holders),
+  ]);
+  const mounts = hosts.flatMap((host) => host.mounts);
+  return (
+    hosts.every(({ error, services }) => !error && services.every(isRunning)) &&
+    mounts.every(({ state }) => state === 'mounted' || state === 'idle') &&
+    elections.every((winners) => winners.length === 1)
+  );
+}

@@ -1,0 +1,151 @@
+import type { HostError } from '../cluster/fleet';
+import { type Cluster, setting, type WebNode } from '../cluster/inventory';
+import type { Scene } from '../cluster/operation';
+import type { Session } from '../cluster/session';
+import type { DeployedPart } from '../cluster/state';
+import { type Machine, machinesOf } from '../survey/machines';
+import {
+  type CertificateLife,
+  type NodeRoles,
+  readCertificates,
+  readMount,
+  readNumber,
+  readOrigin,
+  readRoles,
+  readServices,
+  readTraffic,
+  type Service,
+} from '../survey/readings';
+
+export interface MountStatus {
+  readonly source: string;
+  readonly mountPoint: string;
+
+  /** `idle` is an automount that nothing has used, or that cannot mount. */
+  readonly state: 'mounted' | 'silent' | 'idle' | 'unmounted';
+  readonly freeBytes?: number;
+  readonly reconnects: number;
+}
+
+export interface HostStatus {
+  readonly host: string;
+  readonly roles: readonly string[];
+  readonly error?: string;
+  readonly services: readonly Service[];
+  readonly mounts: readonly MountStatus[];
+  readonly releases: readonly { readonly origin: string; readonly release?: string }[];
+}
+
+export interface NodeStatus extends NodeRoles {
+  readonly host: string;
+  readonly requests: number;
+  readonly hits: number;
+  readonly cacheBytes?: number;
+  readonly sharedCacheBytes?: number;
+  readonly certificates: readonly CertificateLife[];
+}
+
+export interface ClusterStatus {
+  readonly name: string;
+  readonly mode: string;
+
+  /** The nodes that run the store, which should be one. Missing in a mode that has none. */
+  readonly store?: readonly string[];
+  readonly floatingAddresses: readonly { readonly address: string; readonly holders: readonly string[] }[];
+
+  /** From 0 to 1, over visitors' recent requests. Missing if there were none. */
+  readonly hitRatio?: number;
+  readonly nodes: readonly NodeStatus[];
+}
+
+export interface Snapshot {
+  readonly hosts: readonly HostStatus[];
+  readonly clusters: readonly ClusterStatus[];
+}
+
+interface Reading {
+  readonly host: HostStatus;
+  readonly nodes: ReadonlyMap<Cluster, NodeStatus>;
+}
+
+export async function takeSnapshot(scene: Scene): Promise<Snapshot> {
+  const machines = machinesOf(scene);
+  const { results, errors } = await scene.fleet.each(machines, readMachine);
+  const readings = [...results.values()];
+  return {
+    hosts: machines.map((machine) => results.get(machine)?.host ?? unreached(machine, errors)),
+    clusters: scene.clusters.map((cluster) =>
+      summarize(
+        cluster,
+        readings.flatMap(({ nodes }) => nodes.get(cluster) ?? []),
+      ),
+    ),
+  };
+}
+
+function unreached({ name, roles }: Machine, errors: readonly HostError[]): HostStatus {
+  const { error } = errors.find(({ host }) => host === name) ?? {};
+  return { host: name, roles, error, services: [], mounts: [], releases: [] };
+}
+
+async function readMachine(session: Session, machine: Machine): Promise<Reading> {
+  const [services, origins, mounts] = await Promise.all([
+    readServices(session, machine.units),
+    Promise.all(machine.origins.map(async (origin) => ({ origin: origin.id, ...(await readOrigin(session, origin)) }))),
+    Promise.all(machine.mounts.map((mount) => readMountStatus(session, mount))),
+  ]);
+  const nodes = new Map<Cluster, NodeStatus>();
+  for (const { cluster, node } of machine.nodes) {
+    const share = mounts.find(({ mountPoint }) => mountPoint === setting(node.mount, 'mountPoint'));
+    nodes.set(cluster, await readNode(session, cluster, node, share?.state === 'mounted'));
+  }
+  const host = {
+    host: machine.name,
+    roles: machine.roles,
+    services: [...services, ...origins.flatMap((origin) => origin.services)],
+    mounts,
+    releases: origins.map(({ origin, release }) => ({ origin, release })),
+  };
+  return { host, nodes };
+}
+
+async function readMountStatus(session: Session, mount: DeployedPart): Promise<MountStatus> {
+  const { isSmb, hasAutomount, reconnects } = await readMount(session, mount);
+  const mountPoint = setting(mount, 'mountPoint');
+  const freeBytes = isSmb ? await readNumber(session, 'free_bytes', mountPoint) : undefined;
+  const ifMounted = freeBytes === undefined ? 'silent' : 'mounted';
+  const state = isSmb ? ifMounted : hasAutomount ? 'idle' : 'unmounted';
+  return { source: setting(mount, 'source'), mountPoint, state, freeBytes, reconnects };
+}
+
+async function readNode(session: Session, cluster: Cluster, node: WebNode, hasShare: boolean): Promise<NodeStatus> {
+  const { layout, mode } = cluster;
+  const roles = await readRoles(session, cluster, node);
+  const { requests, hits } = await readTraffic(session, cluster);
+  const measuresShare = hasShare && (mode === 'shared' ? node === cluster.nodes[0] : roles.runsStore);
+  return {
+    host: node.name,
+    ...roles,
+    requests,
+    hits,
+    cacheBytes: mode === 'shared' ? undefined : await readNumber(session, 'used_bytes', layout.localCache),
+    sharedCacheBytes: measuresShare ? await readNumber(session, 'used_bytes', layout.sharedCache) : undefined,
+    certificates: await readCertificates(session, cluster, node),
+  };
+}
+
+function summarize({ name, mode, floatingAddresses }: Cluster, nodes: readonly NodeStatus[]): ClusterStatus {
+  const where = (test: (node: NodeStatus) => boolean): string[] => nodes.filter(test).map(({ host }) => host);
+  const total = (field: 'hits' | 'requests'): number => nodes.reduce((sum, node) => sum + node[field], 0);
+  return {
+    name,
+    mode,
+    store: mode === 'tiered' ? where(({ runsStore }) => runsStore) : undefined,
+    floatingAddresses: floatingAddresses.map((address) => ({
+      address,
+      holders: where(({ addresses }) => addresses.includes(address)),
+    })),
+    hitRatio: total('requests') > 0 ? total('hits') / total('requests') : undefined,
+    nodes,
+  };
+}

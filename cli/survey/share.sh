@@ -1,0 +1,68 @@
+# Looks at a mount with the functions of the driver that made it, in constructs/storage/host/.
+# shellcheck disable=SC2034
+
+readonly SHARE_SECONDS=20
+
+# What those functions expect of the applier.
+setting() {
+  if [[ $1 == proof ]]; then echo write; fi
+}
+
+fail() {
+  echo "$1"
+  exit 1
+}
+
+# mount_state MOUNT_POINT: `TYPE SOURCE OPTIONS`, and whether there is an automount.
+mount_state() {
+  MOUNT_POINT=$1
+  read_mount_table
+  printf '%s\t%s\n' "$TOP_MOUNT" "${TRAP_OPTIONS:+automount}"
+}
+
+smb_statistics() {
+  grep -E 'reconnects|^[0-9]+\) ' /proc/fs/cifs/Stats 2>/dev/null || true
+}
+
+spring_automount() {
+  bounded "$SHARE_SECONDS" env --chdir "$1" true || true
+}
+
+files_beneath() {
+  bounded "$SHARE_SECONDS" find "$1" -xdev -mindepth 1 -printf . || true
+  [[ $OUTPUT =~ ^\.* ]] && echo "${#BASH_REMATCH[0]}"
+}
+
+# Two doctors, or a doctor and a deploy, must not use one file.
+use_account() {
+  LOCAL_USER=$1 HOST_NAME=doctor CLUSTER_ADDRESS=$HOSTNAME-$$
+}
+
+# exercise_share USER FOLDER: does what nginx does to store a response, and prints each step.
+exercise_share() {
+  local status=0
+  use_account "$1"
+  exercise_command "$2"
+  bounded "$SHARE_SECONDS" "${EXERCISE[@]}" || status=$?
+  echo "$OUTPUT"
+  return "$status"
+}
+
+# try_login TYPE SOURCE OPTIONS: mounts anew, out of sight. The live mount keeps its session after a password changes.
+try_login() {
+  local status=0 number complaints
+  mark_kernel_log
+  bounded "$((SHARE_SECONDS + 5))" unshare --mount bash -c "$(script_of mount_and_run)" - "$@" "$SHARE_SECONDS" true ||
+    status=$?
+  ((status)) || return 0
+  CLUSTER_ADDRESS=$HOSTNAME number=$(mount_error_number "$status") complaints=$(kernel_complaints)
+  explain_mount_error "$number" "$complaints"
+  printf '%s\t%s\t%s\n%s' "$number" "$CAUSE" "${REMEDY//$'\n'/ }" "$complaints"
+  return 1
+}
+
+# appears FILE: the store renames a copy into place just after it has sent it.
+appears() {
+  # shellcheck disable=SC2016
+  bounded "$SHARE_SECONDS" bash -c 'for _ in 1 2 3 4; do [[ -f $0 ]] && exit; sleep 1; done; exit 1' "$1"
+}

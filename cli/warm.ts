@@ -1,0 +1,60 @@
+import type { Command } from 'commander';
+import { EXIT, operate, operationCommand, type OperationOptions, type Outcome, type Scene } from './cluster/operation';
+import { withProgress } from './cluster/progress';
+import { chooseSites, locate } from './cluster/sites';
+import { Crew } from './warm/crew';
+import { describeWarming, type SourceOptions, warmSites, withRateOption } from './warm/job';
+import type { WarmReport } from './warm/warmer';
+
+interface WarmOptions extends SourceOptions {
+  readonly site?: string;
+  readonly rate: number;
+}
+
+export function warmCommand(): Command {
+  return withRateOption(operationCommand('warm'))
+    .summary('fill the cache')
+    .description(
+      "Fetches pages and their assets through every node: by default, all in each site's sitemap and release. " +
+        "It asks only for the cluster's own sites. Exits 0 when done, 2 if a URL failed or is missing, and 1 if a " +
+        'node or a source could not be used.',
+    )
+    .argument('[pages...]', 'URLs or paths')
+    .option('--sitemap <url|file>', 'a sitemap or an index of sitemaps, gzipped or not')
+    .option('--build [folder]', "the files of the live release, or of a project's dist folder")
+    .option('--urls <file>', 'a URL or a path on each line; - is standard input')
+    .option('--site <name>', 'only this site, to which paths then belong')
+    .action((pages: string[], options: WarmOptions & OperationOptions) =>
+      operate(options, [], (scene) => runWarm(scene, { ...options, pages })),
+    );
+}
+
+export async function runWarm({ clusters, fleet }: Scene, options: WarmOptions): Promise<Outcome> {
+  const chosen = chooseSites(clusters, options.site);
+  const involved = [...new Set(chosen.map(({ cluster }) => cluster))];
+  if (involved.length > 1 && [options.urls, options.sitemap].includes('-')) {
+    throw new Error('standard input can be read for one cluster only. Choose a site with --site, or give a file.');
+  }
+  // A typed URL that no site serves is a mistake, and not something to skip.
+  const pages = options.pages?.map((page) => {
+    const [found] = locate(chosen, page);
+    return page.startsWith('/') ? page : (found?.url.href ?? page);
+  });
+
+  const report: WarmReport[] = [];
+  await withProgress('Warming', async (progress) => {
+    for (const cluster of involved) {
+      const sites = chosen.filter((each) => each.cluster === cluster).map(({ site }) => site);
+      const crew = await new Crew(fleet, cluster, options.rate).assemble();
+      report.push(await warmSites(crew, sites, { ...options, pages }, progress));
+    }
+  });
+  return { report, lines: report.flatMap(describeWarming), exitCode: exitCodeOf(report) };
+}
+
+function exitCodeOf(report: readonly WarmReport[]): number {
+  if (report.some(({ errors }) => errors.length > 0)) return EXIT.error;
+  if (report.some(({ failed, missing }) => failed.length + missing.length > 0)) return EXIT.attention;
+  // Nothing that was listed is ours.
+  return report.every(({ cached, uncacheable }) => cached + uncacheable.length === 0) ? EXIT.attention : EXIT.ok;
+}

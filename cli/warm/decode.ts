@@ -1,0 +1,51 @@
+import { pipeline, Readable } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+
+export type Bytes = AsyncIterable<Buffer>;
+
+/** Enough to hold an XML declaration. */
+const HEAD_BYTES = 200;
+/** A sitemap may be gzipped as a file, and again for the journey. */
+const MAX_GZIP_LAYERS = 2;
+
+/** The text of a file that may be gzipped. Its byte-order mark or XML declaration names its encoding, or it is UTF-8. */
+export async function* decode(source: Bytes): AsyncGenerator<string> {
+  let { head, bytes } = await peek(source);
+  for (let layer = 0; layer < MAX_GZIP_LAYERS && head[0] === 0x1f && head[1] === 0x8b; layer++) {
+    // The reader of the last stream sees any error.
+    ({ head, bytes } = await peek(pipeline(Readable.from(bytes), createGunzip(), () => undefined)));
+  }
+  const encoding = encodingOf(head);
+  const decoder = new TextDecoder(encoding, { fatal: true });
+  const toText = (chunk?: Buffer): string => {
+    try {
+      return decoder.decode(chunk, { stream: chunk !== undefined });
+    } catch {
+      throw new Error(`it is not ${encoding.toUpperCase()} text. Save it as UTF-8.`);
+    }
+  };
+  for await (const chunk of bytes) yield toText(chunk);
+  yield toText();
+}
+
+function encodingOf(head: Buffer): string {
+  if ((head[0] === 0xff && head[1] === 0xfe) || (head[0] && head[1] === 0)) return 'utf-16le';
+  if ((head[0] === 0xfe && head[1] === 0xff) || (head[0] === 0 && head[1])) return 'utf-16be';
+  // A declaration that can be read as ASCII is not in UTF-16, whatever it says.
+  return /^\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf-16)([\w-]+)/i.exec(head.toString('latin1'))?.[1] ?? 'utf-8';
+}
+
+async function peek(source: Bytes): Promise<{ head: Buffer; bytes: Bytes }> {
+  const iterator = source[Symbol.asyncIterator]();
+  let head = Buffer.alloc(0);
+  while (head.length < HEAD_BYTES) {
+    const next = await iterator.next();
+    if (next.done) break;
+    head = Buffer.concat([head, next.value]);
+  }
+  async function* all(): Bytes {
+    yield head;
+    yield* { [Symbol.asyncIterator]: () => iterator };
+  }
+  return { head, bytes: all() };
+}
