@@ -1,6 +1,7 @@
 import { Problems } from '../../constructs/core/problems';
 import { checkUsername } from '../../constructs/storage/credentials';
 import { checkMountPoint, hasSharedParent } from '../../constructs/storage/mount-point';
+import { isMountedByUsers } from '../../constructs/storage/options/by-users';
 import { NGINX_WORKER } from '../../constructs/storage/options/presets';
 import { risksOf } from '../../constructs/storage/options/risks';
 import type { MountOptions } from '../../constructs/storage/options/table';
@@ -23,7 +24,7 @@ export function findingsOf(mountPoint: string, options: MountOptions, login: Log
 
   return [
     ...loginFindings(login),
-    ...risksOf(options, { severalHosts: true, byNginx }),
+    ...risksOf(options, { severalHosts: true, byNginx, withKeytab: kindOf(login) === 'keytab' }),
     byNginx &&
       !options.noperm &&
       'Without noperm, nginx cannot chmod its cache files once the server reports another owner, and every request is a MISS. MountPresets.nginxCache has the options for a cache.',
@@ -34,7 +35,10 @@ export function findingsOf(mountPoint: string, options: MountOptions, login: Log
     worldWritable && 'file_mode or dir_mode lets every local user write to the share.',
     isOpenToAll(mountPoint, options) &&
       'noperm lets every local user write to the share. Move the mount into a folder of its own and drop allowAllLocalUsers, and a deploy keeps them out.',
+    isMountedByUsers(options) &&
+      'Users mount it themselves. Set localUser to one of them, for whom a deploy proves it.',
     !options['x-systemd.automount'] &&
+      !isMountedByUsers(options) &&
       'Without an automount, a mount that fails at boot stays away, and programs write to the disk beneath it. A deploy adds one.',
     ...refusals.messages.map((message) => `Synth will refuse this: ${message}`),
   ].filter((finding) => finding !== false);

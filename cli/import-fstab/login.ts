@@ -1,3 +1,6 @@
+import { asksForKerberos } from '../../constructs/storage/kerberos-credentials';
+import { isMountedByUsers } from '../../constructs/storage/options/by-users';
+import type { MountOptions } from '../../constructs/storage/options/table';
 import type { Notes } from './notes';
 
 /** What a line says about logging in. A password is noted, and never kept. */
@@ -7,6 +10,8 @@ export interface Login {
   credentials?: string;
   guest?: true;
   password?: 'given' | 'empty';
+  /** Kerberos with no other login, for which cifs.upcall turns to the host's keytab. */
+  keytabFile?: string;
 }
 
 const NAMES: ReadonlyMap<string, keyof Login> = new Map([
@@ -42,9 +47,17 @@ function readUsername(login: Login, value: string, notes: Notes): void {
   }
 }
 
-export type LoginKind = 'file' | 'guest' | 'password';
+export type LoginKind = 'file' | 'guest' | 'keytab' | 'password';
 
-export function kindOf({ credentials, guest, username, password }: Login): LoginKind {
+export function withHostKeytab(login: Login, options: MountOptions): Login {
+  const hasOtherLogin = login.credentials !== undefined || login.guest || login.password === 'given';
+  const usesOwnTickets = options.cruid !== undefined || isMountedByUsers(options);
+  if (!asksForKerberos(options) || hasOtherLogin || usesOwnTickets) return login;
+  return { ...login, keytabFile: '/etc/krb5.keytab' };
+}
+
+export function kindOf({ credentials, guest, keytabFile, username, password }: Login): LoginKind {
+  if (keytabFile !== undefined) return 'keytab';
   if (credentials !== undefined) return 'file';
   if (password === 'given') return 'password';
   return guest || username === undefined || (password === 'empty' && /^guest$/i.test(username)) ? 'guest' : 'password';
@@ -62,6 +75,8 @@ export function loginFindings(login: Login): string[] {
       login.password !== 'given' &&
       'It has no password, and nobody is there to type one at boot. Give it as a Secret.',
     kind === 'password' && login.username === undefined && 'It has no user name, so mount.cifs logs in as root.',
+    kind === 'keytab' &&
+      `It uses Kerberos, and is imported with ${login.keytabFile}. Check that path, and set principal to the name with its realm.`,
     kind === 'guest' &&
       !login.guest &&
       login.password === undefined &&

@@ -6,7 +6,7 @@ import { checkUnc, parseUnc, type Unc } from '../../constructs/storage/unc';
 import { decodeLines } from './decode';
 import { readFields, type SmbEntry } from './fields';
 import { findingsOf } from './findings';
-import type { Login } from './login';
+import { type Login, withHostKeytab } from './login';
 import { Notes } from './notes';
 import { OptionReader } from './options';
 
@@ -46,7 +46,8 @@ export function importFstab(file: Buffer): Import {
 }
 
 function readMount(entry: SmbEntry, line: number, notes: Notes): ImportedMount | undefined {
-  const { options, login } = new OptionReader(entry.options, notes);
+  const { options, login: written } = new OptionReader(entry.options, notes);
+  const login = withHostKeytab(written, options);
   const mountPoint = posix.normalize(entry.mountPoint).replace(/(?<=.)\/$/, '');
   const problems = new Problems(notes.errors);
   checkUnc(problems, 'the share', entry.source.normalize('NFC'));

@@ -53,6 +53,10 @@ function credentials(login: Login, id: string): string {
       return `file: ${literal(login.credentials)}${domain}`;
     case 'guest':
       return 'guest: true';
+    case 'keytab': {
+      const principal = login.username?.includes('@') ? `, principal: ${literal(login.username)}` : '';
+      return `keytabFile: ${literal(login.keytabFile)}${principal}`;
+    }
     case 'password':
       return `username: ${literal(login.username ?? 'root')}, password: Secret.fromEnv('${variable}')${domain}`;
   }

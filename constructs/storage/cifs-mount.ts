@@ -6,8 +6,10 @@ import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
 import { Deployment } from '../remote/deployment';
 import { checkHosts, type Host } from '../remote/host';
+import { isKerberos } from './kerberos-credentials';
 import { mountPart } from './mount-part';
 import { checkMountPoint, hasSharedParent, unitStem } from './mount-point';
+import { isMountedByUsers } from './options/by-users';
 import { checkOptions, FILE_SYSTEM_TYPES, type FileSystemType } from './options/check';
 import { NGINX_WORKER } from './options/presets';
 import { risksOf } from './options/risks';
@@ -47,6 +49,7 @@ export interface CifsMountProps {
 
   /**
    * The account that the mount is for. A deploy fails unless it can create, chmod, rename and delete a file there.
+   * Where users mount (`user` or `users`, with `noauto`), it must be able to mount, and it may read the password.
    *
    * @default - the `uid` option, or else root
    */
@@ -68,7 +71,7 @@ export interface CifsMountProps {
   readonly batchSize?: number;
 }
 
-/** Mounts a share on each host, through one fstab entry with an automount. */
+/** Mounts a share on each host, through one fstab entry: an automount, unless the options leave it to users. */
 export class CifsMount extends Construct {
   readonly mountPoint: string;
 
@@ -89,9 +92,12 @@ export class CifsMount extends Construct {
 
     share.admit(hosts);
     validate(this, (problems) => check(problems, props));
-    for (const risk of risksOf(options, { severalHosts: hosts.length > 1, byNginx: localUser === NGINX_WORKER })) {
-      warn(this, risk);
-    }
+    const use = {
+      severalHosts: hosts.length > 1,
+      byNginx: localUser === NGINX_WORKER,
+      withKeytab: isKerberos(share.credentials),
+    };
+    for (const risk of risksOf(options, use)) warn(this, risk);
 
     Deployment.of(this).assign({
       role: 'web',
@@ -118,6 +124,16 @@ function closesParent({ options, allowAllLocalUsers }: CifsMountProps): boolean 
   return options?.noperm === true && !options.multiuser && !allowAllLocalUsers;
 }
 
+function checkMountingUser(problems: Problems, { localUser, options }: CifsMountProps): void {
+  const user = localUser ?? options?.uid;
+  if (user === NGINX_WORKER) {
+    const fault = 'with user or users leaves the mount to a person, and nginx would start without it';
+    problems.add('options.noauto', true, fault, 'Leave it out.');
+  } else if (typeof user !== 'string' || /^\d+$/.test(user)) {
+    problems.add('localUser', user, 'does not name a user who mounts', 'Give a login name, or leave out noauto.');
+  }
+}
+
 function check(problems: Problems, props: CifsMountProps): void {
   const { mountPoint, options = {} } = props;
   checkHosts(problems, 'hosts', props.hosts);
@@ -129,6 +145,7 @@ function check(problems: Problems, props: CifsMountProps): void {
   checkOptions(problems.within('options'), options, props.type ?? 'cifs');
   props.share.checkMountOptions(problems.within('options'), options);
 
+  if (isMountedByUsers(options)) checkMountingUser(problems, props);
   if (closesParent(props) && hasSharedParent(mountPoint)) {
     problems.add(
       'mountPoint',

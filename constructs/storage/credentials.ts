@@ -1,5 +1,6 @@
 import type { Problems } from '../core/problems';
 import type { Secret } from '../core/secret';
+import { checkKerberosCredentials, isKerberos, type KerberosCredentials } from './kerberos-credentials';
 
 /** A deploy keeps these in a file on each host that only root can read. */
 export interface PasswordCredentials {
@@ -33,19 +34,20 @@ export interface GuestCredentials {
 }
 
 /** How hosts log in to a share. */
-export type SmbCredentials = PasswordCredentials | FileCredentials | GuestCredentials;
+export type SmbCredentials = PasswordCredentials | FileCredentials | KerberosCredentials | GuestCredentials;
 
 /** The kernel hashes no more of a password than this. Keep in step with host/password.sh. */
 const MAX_PASSWORD_BYTES = 128;
 
 export function checkCredentials(problems: Problems, credentials: SmbCredentials): void {
-  const kinds = ['password', 'file', 'guest'].filter((key) => key in Object(credentials));
+  const kinds = ['password', 'file', 'keytab', 'keytabFile', 'guest'].filter((key) => key in Object(credentials));
   if (kinds.length !== 1) {
-    const remedy = 'Give { username, password }, { file } or { guest: true }.';
+    const remedy = 'Give { username, password }, { file }, { keytab }, { keytabFile } or { guest: true }.';
     return problems.add('credentials', kinds, 'is not exactly one way to log in', remedy);
   }
 
   const within = problems.within('credentials');
+  if (isKerberos(credentials)) return checkKerberosCredentials(within, credentials);
   if ('domain' in credentials) {
     within.matches('domain', credentials.domain, /^[\p{L}\p{N}_.-]{1,255}$/u, 'Use a NetBIOS or DNS domain name.');
   }

@@ -7,6 +7,7 @@ import type { SmbCredentials } from './credentials';
 import { formatFstabEntry } from './fstab';
 import { mountLogin } from './mount-login';
 import { unitStem } from './mount-point';
+import { isMountedByUsers } from './options/by-users';
 import type { FileSystemType } from './options/check';
 import { renderOptions } from './options/render';
 import type { MountOptions } from './options/table';
@@ -30,6 +31,8 @@ const LIBRARIES = [
   'mount-point.sh',
   'mount-errors.sh',
   'mount-proof.sh',
+  'mount-kerberos.sh',
+  'mount-by-users.sh',
 ];
 const DEFAULT_MOUNT_TIMEOUT = Duration.seconds(30);
 
@@ -45,15 +48,18 @@ export function mountPart(spec: MountSpec): Part {
   // A mount that moves is a new part, so that the old one stays until its users have moved too.
   const name = `mount-${spec.name}-${createHash('sha256').update(mountPoint).digest('hex').slice(0, 6)}`;
   const unit = unitStem(mountPoint);
-  const login = mountLogin(credentials, name);
+  const mountedByUsers = isMountedByUsers(spec.options);
+  const login = mountLogin(credentials, name, mountedByUsers ? String(localUser) : undefined);
+  const { kerberosFiles = [] } = login;
   const ownFiles = login.files.map(({ path }) => path);
   const timeout = spec.options['x-systemd.mount-timeout'] ?? DEFAULT_MOUNT_TIMEOUT;
   const options = [
     ...login.options,
     ...renderOptions({
       ...spec.options,
+      sec: spec.options.sec ?? (login.kerberosFiles && 'krb5i'),
       nosharesock: true,
-      'x-systemd.automount': true,
+      'x-systemd.automount': mountedByUsers ? undefined : true,
       'x-systemd.mount-timeout': timeout,
     }),
   ];
@@ -64,8 +70,12 @@ export function mountPart(spec: MountSpec): Part {
     name,
     driver: script('cifs-mount.sh'),
     libraries: LIBRARIES.map(script),
-    software: ['cifs'],
-    files: [...login.files, { path: `/etc/systemd/system/${unit}.mount.d/astro-cluster.conf`, content: UNIT_DROP_IN }],
+    software: login.kerberosFiles ? ['cifs', 'kerberos'] : ['cifs'],
+    files: [
+      ...login.files,
+      ...kerberosFiles,
+      { path: `/etc/systemd/system/${unit}.mount.d/astro-cluster.conf`, content: UNIT_DROP_IN },
+    ],
     settings: {
       fstabEntry: formatFstabEntry({ source, mountPoint, type, options: fstabOptions }),
       source,
@@ -75,6 +85,9 @@ export function mountPart(spec: MountSpec): Part {
       unit,
       ownCredentials: ownFiles,
       foreignCredentials: 'file' in credentials ? credentials.file : undefined,
+      kerberosFiles: kerberosFiles.map(({ path }) => path),
+      foreignKeytab: 'keytabFile' in credentials ? credentials.keytabFile : undefined,
+      mountedByUsers,
       passwords: Object.keys(login.secrets),
       localUser,
       closeParent,

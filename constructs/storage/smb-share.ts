@@ -3,6 +3,7 @@ import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
 import type { Host } from '../remote/host';
 import { checkCredentials, type SmbCredentials } from './credentials';
+import { asksForKerberos, checkKeytabOptions, checkServerName, isKerberos } from './kerberos-credentials';
 import type { MountOptions } from './options/table';
 import { checkUnc, formatUnc, parseUnc } from './unc';
 
@@ -28,7 +29,9 @@ export abstract class SmbShare extends Construct {
   abstract admit(hosts: readonly Host[]): void;
 
   /** Reports the options of a mount that cannot work with this share. */
-  checkMountOptions(problems: Problems, { sec }: MountOptions): void {
+  checkMountOptions(problems: Problems, options: MountOptions): void {
+    const { sec } = options;
+    if (isKerberos(this.credentials)) return checkKeytabOptions(problems, options);
     if (sec === 'none' && !('guest' in Object(this.credentials))) {
       problems.add('sec', sec, "ignores the share's credentials", 'Leave it out, or use { guest: true }.');
     }
@@ -38,15 +41,25 @@ export abstract class SmbShare extends Construct {
 class ExistingShare extends SmbShare {
   override readonly unc: string;
   override readonly credentials: SmbCredentials;
+  private readonly server: string;
 
   constructor(scope: Construct, id: string, props: ExistingShareProps) {
     super(scope, id);
     this.unc = formatUnc(parseUnc(props.unc));
+    this.server = parseUnc(props.unc).server;
     this.credentials = props.credentials;
     validate(this, (problems) => {
       checkUnc(problems, 'unc', props.unc);
       checkCredentials(problems, props.credentials);
+      if (isKerberos(props.credentials)) checkServerName(problems, 'credentials', 'Kerberos', this.server);
     });
+  }
+
+  override checkMountOptions(problems: Problems, options: MountOptions): void {
+    super.checkMountOptions(problems, options);
+    if (asksForKerberos(options) && !isKerberos(this.credentials)) {
+      checkServerName(problems, 'sec', String(options.sec), this.server);
+    }
   }
 
   override admit(): void {

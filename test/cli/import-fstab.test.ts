@@ -8,6 +8,7 @@ import { toTypeScript } from '../../cli/import-fstab/typescript';
 import * as library from '../../constructs';
 import { Problems } from '../../constructs/core/problems';
 import { formatFstabEntry } from '../../constructs/storage/fstab';
+import { isMountedByUsers } from '../../constructs/storage/options/by-users';
 import { checkOptions } from '../../constructs/storage/options/check';
 import { renderOptions } from '../../constructs/storage/options/render';
 import { SPELLINGS } from '../../constructs/storage/options/spellings';
@@ -70,7 +71,7 @@ test('importing a line and deploying the printed code gives an equivalent line',
     .filter((chosen) => {
       const problems = new Problems();
       checkOptions(problems, chosen, 'smb3');
-      return problems.messages.length === 0 && chosen.sec !== 'none';
+      return problems.messages.length === 0 && chosen.sec !== 'none' && !isMountedByUsers(chosen);
     });
   const respelled = (word: string, pick: number) => {
     const [name, ...value] = word.split('=');
@@ -197,4 +198,13 @@ test('the command prints what it can, and exits 1 with the number of a line that
   expect(bad.status).toBe(1);
   expect(bad.stderr).toContain('error: line 2: the kernel refuses sec=ntlm.');
   expect(JSON.parse(bad.stdout)).toEqual(json(AFTER_THE_CURE));
+});
+
+test("a Kerberos line gets the host's keytab, unless it has another login", () => {
+  const code = (options: string) => toTypeScript(read(lineWith(options)).mounts);
+  expect(code('sec=krb5,user=web@EXAMPLE.NET')).toContain(
+    "{ keytabFile: '/etc/krb5.keytab', principal: 'web@EXAMPLE.NET' }",
+  );
+  expect(code('sec=krb5,cruid=1000')).not.toContain('keytabFile: ');
+  expect(deployedLines(lineWith('sec=krb5i,multiuser'))).toEqual([expect.stringContaining('sec=krb5i,multiuser')]);
 });

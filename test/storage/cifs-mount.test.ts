@@ -138,3 +138,23 @@ describe('a Samba share', () => {
     (options) => expect(problemsOf(samba({}, () => ({ options })))).toContain(`options.${Object.keys(options)[0]} is `),
   );
 });
+
+describe('an entry that users mount', () => {
+  const options = { user: true, noauto: true };
+
+  test('has no automount, unless it asks for one', () => {
+    const entry = (more: object) =>
+      triggerLines(synth(mountWith({ localUser: 'ann', options: { ...options, ...more } })), /fstabEntry/).join();
+    expect(entry({})).toMatch(/,user,noauto,x-systemd.mount-timeout=/);
+    expect(entry({ 'x-systemd.automount': true })).toContain(',x-systemd.automount,');
+    expect(entry({ noauto: undefined })).toContain(',x-systemd.automount,');
+  });
+
+  test.each([
+    [undefined, 'Give a login name'],
+    [1000, 'Give a login name'],
+    ['www-data', 'nginx would start without it'],
+  ])('is not for the localUser %p', (localUser, message) => {
+    expect(problemsOf(mountWith({ localUser, options }))).toContain(message);
+  });
+});

@@ -13,6 +13,7 @@ preflight() {
   if [[ $file && ! -f $file ]]; then
     fail "the credentials file $file is missing. Nothing was changed." 'Put it there, or give a username and password.'
   fi
+  refuse_missing_keytab
   refuse_taken_mount_point
   if [[ $(setting closeParent) == true ]]; then refuse_shared_parent; fi
 }
@@ -38,6 +39,11 @@ activate() {
     systemctl daemon-reload
   fi
 
+  if is_mounted_by_users; then
+    hand_over_to_users
+    if [[ $(setting closeParent) == false ]]; then reopen_parent; fi
+    return
+  fi
   if $RESTORING && ! try_mount; then
     # After a rotation, the session that is open may be the only one to be had.
     note "the earlier settings do not mount $SOURCE now, so what is at $MOUNT_POINT stays"
@@ -53,18 +59,20 @@ activate() {
 }
 
 probe() {
-  prove_live_mount
+  if is_mounted_by_users; then prove_user_can_mount; else prove_live_mount; fi
 }
 
 inspect() {
   has_line /etc/fstab "$OUR_ENTRY" "$(setting fstabEntry)" ||
     differs "the entry for $MOUNT_POINT in /etc/fstab is missing or changed"
+  inspect_mount_point
+  if is_mounted_by_users; then return; fi
   inspect_mount
   [[ $TRAP_OPTIONS ]] || differs "the automount at $MOUNT_POINT is not running"
-  inspect_mount_point
 }
 
 remove() {
+  end_kerberos_trial
   # A part that failed on trial has put nothing there, and the mount point may be another part's.
   [[ -e $PART_STATE/activated ]] || return 0
   if inherits_claim "mount point $MOUNT_POINT"; then return; fi

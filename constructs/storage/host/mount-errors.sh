@@ -64,7 +64,7 @@ explain_mount_error() {
       REMEDY='Check its address, that it is up, and that firewalls pass TCP port 445.' ;;
     126:*)
       CAUSE='there is no Kerberos ticket, or no key to follow a DFS referral'
-      REMEDY="Give this host a ticket, and name the server as its SPN does. Or use sec: 'ntlmssp'." ;;
+      REMEDY='Give the share a keytab, and name each server as its SPN does. See journalctl -t astro-cluster-kerberos.' ;;
     *)
       CAUSE='mount.cifs failed'
       REMEDY=$OUTPUT ;;
@@ -93,7 +93,12 @@ fail_to_mount() {
     fail "cannot mount $SOURCE: this host cannot resolve the server's name." 'Check the name, or set the ip option.'
   fi
   number=$(mount_error_number "$1") complaints=$(kernel_complaints) file=$(setting foreignCredentials)
+  if [[ $(setting kerberosFiles) && $number =~ ^(110|126)$ ]]; then fail_without_ticket; fi
   explain_mount_error "$number" "$complaints"
+  if [[ $(setting kerberosFiles) && $number == 13 ]]; then
+    CAUSE='the server refused the Kerberos ticket, or denied access'
+    REMEDY="Check the server's keytab and clock, and that the share admits this principal and $CLUSTER_ADDRESS."
+  fi
   if [[ $number == 13 && $file ]] &&
     grep -qE $'\r|^\xef\xbb\xbf|[ \t]$|=["\']' -- "$file"; then
     details+=("$file has a CR, a byte-order mark, quotes or a final space, which mount.cifs takes literally.")

@@ -55,13 +55,21 @@ mount_and_run() {
 
 # Tries the part's options and credentials in a session of their own. Leaves the story in OUTPUT.
 try_mount() {
-  local login='' file seconds
-  seconds=$(setting mountSeconds)
+  local login='' file seconds options status=0
+  seconds=$(setting mountSeconds) options=$(setting options)
   for file in $(setting ownCredentials); do login+=credentials=$(staged "$file"),; done
   exercise_command /tmp/share
+  # Whoever mounts owns the files, unless the options name an owner.
+  if is_mounted_by_users; then login+=uid=$LOCAL_USER,; fi
+  if uses_keytab; then
+    start_kerberos_trial
+    options=${options/"username=$PART"/"username=$TRIAL_LOGIN"}
+  fi
   mark_kernel_log
   bounded "$((seconds + EXERCISE_SECONDS))" unshare --mount bash -c "$(script_of mount_and_run)" - \
-    "$TYPE" "$SOURCE" "$login$(setting options)" "$seconds" "${EXERCISE[@]}"
+    "$TYPE" "$SOURCE" "$login$options" "$seconds" "${EXERCISE[@]}" || status=$?
+  end_kerberos_trial
+  return "$status"
 }
 
 # Springs the automount, and believes only the mount table.

@@ -3,6 +3,7 @@ import type { MountOptions } from './table';
 export interface MountUse {
   readonly severalHosts: boolean;
   readonly byNginx: boolean;
+  readonly withKeytab?: boolean;
 }
 
 interface Risk {
@@ -28,8 +29,9 @@ export const RISKS: readonly Risk[] = [
     warning: 'dynperm forgets modes and owners at any moment. Use uid, gid, file_mode and dir_mode.',
   },
   {
-    applies: ({ sec }) => sec === 'krb5' || sec === 'krb5i',
-    warning: 'sec=krb5 needs a ticket or keytab that is on the host already: a deploy sets up neither.',
+    applies: ({ sec }, { withKeytab }) => (sec === 'krb5' || sec === 'krb5i') && !withKeytab,
+    warning:
+      'sec=krb5 needs a ticket that something else keeps fresh, unless the credentials have a keytab or keytabFile.',
   },
 ];
 

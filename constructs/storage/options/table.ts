@@ -53,12 +53,12 @@ const connection = {
 const security = {
   sec: {
     type: choice(['none', 'ntlmssp', 'ntlmsspi', 'ntlmv2', 'ntlmv2i', 'krb5', 'krb5i']),
-    summary: 'How to log in. A final i adds signing. For krb5, the host must get its tickets by itself.',
+    summary: 'How to log in. A final i adds signing. With a keytab, the default is krb5i.',
   },
   sign: { summary: 'Signs every packet.' },
   seal: { dialect: '3.0', summary: 'Encrypts every packet.' },
   domainauto: { summary: "Takes the domain from the server's challenge, where the credentials have none." },
-  cruid: { type: account, summary: 'Whose Kerberos ticket cache is used.' },
+  cruid: { type: account, summary: 'Whose Kerberos ticket cache is used, where the share has no keytab.' },
   multiuser: { summary: 'Each local user logs in with credentials of their own, and the server checks access.' },
   backupuid: { type: account, summary: 'This user opens files with backup intent.' },
   backupgid: { type: account, summary: "This group's members open files with backup intent." },
@@ -148,7 +148,7 @@ const locking = {
 
 const general = {
   ro: { opposite: ['rw'], summary: 'Mounts read-only. A deploy then proves reading only.' },
-  user: { opposite: ['nouser'], summary: 'Marks the entry as one that users may mount. Implies the next three.' },
+  user: { opposite: ['nouser'], summary: 'With noauto, users mount it themselves. Implies noexec, nosuid and nodev.' },
   users: { summary: 'The same, and any user may unmount it.' },
   noexec: { opposite: ['exec'], summary: 'Runs no programs from the share.' },
   nosuid: { opposite: ['suid'], summary: 'Ignores set-user-id bits.' },
@@ -158,7 +158,10 @@ const general = {
 const systemd = {
   _netdev: { summary: 'Waits for the network, as systemd does for every SMB mount.' },
   nofail: { summary: 'Boot goes on without the mount, as it does with any automount.' },
-  noauto: { opposite: ['auto'], summary: '`mount -a` passes over the entry. The automount still works.' },
+  noauto: {
+    opposite: ['auto'],
+    summary: '`mount -a` passes over the entry. With user or users, there is no automount.',
+  },
   'x-systemd.automount': {
     always: 'it lets a host boot without the server, and a deploy replace a mount that is in use',
     summary: 'Mounts on first access, and tries again on each access after a failure.',
