@@ -30,7 +30,7 @@ export function sambaPart(spec: SambaSpec): Part {
 }
 
 /** It spells out Samba's defaults too, since the [global] of a server in use may have changed them. */
-function renderShareSection(spec: SambaSpec): string {
+export function renderShareSection(spec: SambaSpec): string {
   const parameters = {
     path: spec.directory,
     available: 'yes',

@@ -1,18 +1,21 @@
 import type { Construct } from 'constructs';
+import { TerraformStack } from '../core/cdktf';
 import { nameOnHost } from '../core/names';
 import type { Problems } from '../core/problems';
 import type { Secret } from '../core/secret';
 import { validate } from '../core/validation';
 import { Deployment } from '../remote/deployment';
 import { type Host, sortHosts } from '../remote/host';
+import { clusterParts } from './cluster/parts';
+import { checkClusterProps, CLUSTER_SIZE, type ClusteredShareProps, refuseClusterProps } from './cluster/props';
 import { checkPassword } from './credentials';
 import { reaches } from './options/check';
 import type { MountOptions } from './options/table';
-import { sambaPart } from './samba-part';
+import { sambaPart, type SambaSpec } from './samba-part';
 import { SmbShare } from './smb-share';
 
-export interface SambaShareProps {
-  /** The host that serves the share: exactly one. */
+export interface SambaShareProps extends ClusteredShareProps {
+  /** One host, or three for a share that survives the loss of any one. See docs/clustered-share.md. */
   readonly hosts: readonly Host[];
 
   /** Of the share's own account. Up to 128 bytes, on one line. Change it, and a deploy rotates it everywhere. */
@@ -24,7 +27,7 @@ export interface SambaShareProps {
   /**
    * Where the files are kept. It must be missing, empty, or left by an earlier share.
    *
-   * @default - `/srv/samba/prod-cache` for `prod/cache`
+   * @default - `/srv/samba/prod-cache` for `prod/cache`, or `prod-cache` in `clusterFilesystem`
    */
   readonly directory?: string;
 
@@ -52,6 +55,7 @@ export class SambaShare extends SmbShare {
   override readonly credentials: { readonly username: string; readonly password: Secret };
   readonly shareName: string;
   readonly directory: string;
+  private readonly hosts: readonly Host[];
   private readonly clients = new Set<Host>();
 
   constructor(scope: Construct, id: string, props: SambaShareProps) {
@@ -59,16 +63,19 @@ export class SambaShare extends SmbShare {
     const name = nameOnHost(this);
     const account = ACCOUNT_PREFIX + nameOnHost(this, MAX_ACCOUNT_LENGTH - ACCOUNT_PREFIX.length);
     this.shareName = props.shareName ?? name;
-    this.directory = props.directory ?? `/srv/samba/${name}`;
-    this.unc = `//${props.hosts[0]?.clusterAddress}/${this.shareName}`;
+    const clustered = props.hosts.length === CLUSTER_SIZE;
+    this.hosts = props.hosts;
+    this.directory = props.directory ?? `${props.clusterFilesystem ?? '/srv/samba'}/${name}`;
+    this.unc = `//${clustered ? props.floatingAddress : props.hosts[0]?.clusterAddress}/${this.shareName}`;
     this.credentials = { username: account, password: props.password };
 
     validate(this, (problems) => this.check(problems, props));
     Deployment.of(this).assign({
       role: 'storage',
       hosts: props.hosts,
-      parts: () => [
-        sambaPart({
+      batchSize: 1,
+      parts: () => {
+        const spec: SambaSpec = {
           name,
           account,
           password: props.password,
@@ -77,8 +84,9 @@ export class SambaShare extends SmbShare {
           clientAddresses: sortHosts(this.clients).map((host) => host.clusterAddress),
           requireEncryption: props.requireEncryption ?? true,
           deleteDataOnRemoval: props.deleteDataOnRemoval ?? false,
-        }),
-      ],
+        };
+        return clustered ? clusterParts(spec, props.hosts, props) : [sambaPart(spec)];
+      },
     });
   }
 
@@ -99,13 +107,27 @@ export class SambaShare extends SmbShare {
     }
   }
 
-  private check(problems: Problems, { hosts, password }: SambaShareProps): void {
-    if (hosts.length !== 1) {
+  private checkHosts(problems: Problems, props: SambaShareProps): void {
+    const { hosts } = props;
+    if (hosts.length === 1) return refuseClusterProps(problems, props);
+    if (hosts.length !== CLUSTER_SIZE) {
       const names = hosts.map((host) => host.name);
-      problems.add('hosts', names, 'is not one host', 'List the one Host that serves the share.');
+      return problems.add('hosts', names, 'is not one host or three', 'List one Host, or three for a cluster.');
     }
+    checkClusterProps(problems, { ...props, directory: this.directory });
+    for (const other of TerraformStack.of(this).node.findAll()) {
+      if (other === this || !(other instanceof SambaShare)) continue;
+      for (const { name } of hosts.filter((host) => other.hosts.includes(host))) {
+        const remedy = 'A clustered share needs Samba for itself. Use other hosts, or folders of one share.';
+        problems.add('an entry of hosts', name, `serves ${other.node.path} too`, remedy);
+      }
+    }
+  }
+
+  private check(problems: Problems, props: SambaShareProps): void {
+    this.checkHosts(problems, props);
     for (const client of this.clients) client.checkClusterAddress(problems, 'a host that mounts it');
-    checkPassword(problems, 'password', password);
+    checkPassword(problems, 'password', props.password);
 
     problems.line('shareName', this.shareName);
     problems.matches(

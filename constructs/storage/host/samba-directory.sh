@@ -45,3 +45,12 @@ release_directories() {
 empty_directory() {
   if [[ -d $1 ]]; then find "$1/" -xdev -mindepth 1 -delete; fi
 }
+
+# prove_writable ACCOUNT DIRECTORY
+prove_writable() {
+  local error
+  # shellcheck disable=SC2016
+  error=$(setpriv --reuid "$1" --regid "$1" --clear-groups \
+    bash -c ': >"$1" && rm -f -- "$1"' - "$2/.astro-cluster-probe" 2>&1) ||
+    fail "$1 cannot write to $2: ${error##*: }." 'Check its disk, and the modes of the folders above it.'
+}

@@ -24,13 +24,15 @@ server_is_unused() {
     [[ -z $(pdbedit --list 2>/dev/null) ]] && ! compgen -G '/var/lib/samba/usershares/*' >/dev/null
 }
 
-take_server() {
+running_samba_units() {
   local unit
-  if [[ ! -e $UNITS_BEFORE ]]; then
-    for unit in smbd nmbd; do
-      if systemctl is-active --quiet "$unit"; then echo "$unit"; fi
-    done | replace_file "$UNITS_BEFORE"
-  fi
+  for unit in smbd nmbd; do
+    if systemctl is-active --quiet "$unit"; then echo "$unit"; fi
+  done
+}
+
+take_server() {
+  if [[ ! -e $UNITS_BEFORE ]]; then running_samba_units | replace_file "$UNITS_BEFORE"; fi
   if [[ ! -e $SMB_CONF ]] || server_is_unused; then
     keep_original "$SMB_CONF"
     # A reload would leave it listening on the NetBIOS port.
@@ -78,4 +80,30 @@ refuse_foreign_server() {
   [[ $role == ROLE_STANDALONE ]] ||
     fail "Samba is part of a domain here ($role), and the share needs a local account. Nothing was changed." \
       'Make the share by hand, and name it with SmbShare.fromExisting.'
+}
+
+# The unit's own reload reaches the main process alone, and not those that serve clients.
+reload_samba() {
+  if systemctl is-active --quiet smbd; then smbcontrol smbd reload-config; fi
+}
+
+# set_samba_password ACCOUNT
+set_samba_password() {
+  { secret password && echo && secret password && echo; } | smbpasswd -s -a "$1" >"$SCRATCH/smbpasswd.log" 2>&1 ||
+    fail "Samba refused the password of $1." "$(<"$SCRATCH/smbpasswd.log")"
+  # Enabled, and never expiring, whatever the server's policy for people.
+  pdbedit --user "$1" --account-control '[X]' >/dev/null
+  cat /proc/sys/kernel/random/uuid >"$PART_STATE/salt"
+  account_checksum "$1" >"$PART_STATE/account"
+}
+
+# inspect_samba_account ACCOUNT
+inspect_samba_account() {
+  [[ -e $PART_STATE/account && $(account_checksum "$1") == "$(<"$PART_STATE/account")" ]] ||
+    differs "the Samba account $1 is missing or disabled, or has another password"
+}
+
+# Of the account's password hash and flags.
+account_checksum() {
+  { pdbedit --smbpasswd-style --user "$1" 2>/dev/null || true; } | cut -d: -f1-5 | cat "$PART_STATE/salt" - | sha256sum
 }

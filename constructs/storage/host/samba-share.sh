@@ -37,21 +37,12 @@ activate() {
 probe() {
   wait_until 30 listens || fail_with_journal smbd 'smbd does not listen on port 445.'
   serves_directory "$SMB_CONF" || fail "Samba does not serve $DIRECTORY as $SHARE_NAME." "Check $SMB_CONF with testparm."
-  local error
-  # shellcheck disable=SC2016
-  error=$(setpriv --reuid "$ACCOUNT" --regid "$ACCOUNT" --clear-groups \
-    bash -c ': >"$1" && rm -f -- "$1"' - "$DIRECTORY/.astro-cluster-probe" 2>&1) ||
-    fail "$ACCOUNT cannot write to $DIRECTORY: ${error##*: }." 'Check its disk, and the modes of the folders above it.'
+  prove_writable "$ACCOUNT" "$DIRECTORY"
 }
 
 # The password comes last, since a restore has no secret to go back to. Sessions that are open stay open.
 commit() {
-  { secret password && echo && secret password && echo; } | smbpasswd -s -a "$ACCOUNT" >"$SCRATCH/smbpasswd.log" 2>&1 ||
-    fail "Samba refused the password of $ACCOUNT." "$(<"$SCRATCH/smbpasswd.log")"
-  # Enabled, and never expiring, whatever the server's policy for people.
-  pdbedit --user "$ACCOUNT" --account-control '[X]' >/dev/null
-  cat /proc/sys/kernel/random/uuid >"$PART_STATE/salt"
-  account_checksum >"$PART_STATE/account"
+  set_samba_password "$ACCOUNT"
   release_directories "$DIRECTORY"
 }
 
@@ -60,8 +51,7 @@ inspect() {
   has_line "$SMB_CONF" "$OUR_INCLUDE" "$INCLUDE" || differs "$SMB_CONF does not include $CONFIG"
   [[ $(stat -Lc '%a %U' -- "$DIRECTORY" 2>/dev/null) == "700 $ACCOUNT" ]] ||
     differs "$DIRECTORY is missing, or is not private to $ACCOUNT"
-  [[ -e $PART_STATE/account && $(account_checksum) == "$(<"$PART_STATE/account")" ]] ||
-    differs "the Samba account $ACCOUNT is missing or disabled, or has another password"
+  inspect_samba_account "$ACCOUNT"
 }
 
 remove() {
@@ -89,16 +79,6 @@ listens() {
   systemctl is-active --quiet smbd && [[ $(ss -Hlnt 'sport = :445') ]]
 }
 
-# The unit's own reload reaches the main process alone, and not those that serve clients.
-reload_samba() {
-  if systemctl is-active --quiet smbd; then smbcontrol smbd reload-config; fi
-}
-
 close_share() {
   if systemctl is-active --quiet smbd; then smbcontrol smbd close-share "$SHARE_NAME"; fi
-}
-
-# Of the account's password hash and flags.
-account_checksum() {
-  { pdbedit --smbpasswd-style --user "$ACCOUNT" 2>/dev/null || true; } | cut -d: -f1-5 | cat "$PART_STATE/salt" - | sha256sum
 }

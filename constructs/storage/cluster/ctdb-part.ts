@@ -1,0 +1,134 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { HostFile, Part } from '../../remote/part';
+import { unitFile } from '../../systemd/unit-file';
+import { renderShareSection, type SambaSpec } from '../samba-part';
+import { KEEP_TRYING, membersOnly } from './units';
+
+/** `directory` is on the cluster filesystem, and holds the lock and the share's own folder. */
+export interface CtdbSpec extends SambaSpec {
+  readonly members: readonly string[];
+  readonly floatingAddress: string;
+  readonly uid: number;
+  /** Where the cluster filesystem is mounted. */
+  readonly filesystem: string;
+  /** The service that mounts it, if that is ours. */
+  readonly filesystemUnit?: string;
+}
+
+const STATE = '/var/lib/ctdb/astro-cluster';
+const EVENTS = '/etc/ctdb/events/legacy/60.astro-cluster';
+
+const TUNABLES = [
+  // A silent host is given up after 10 s, not 25.
+  'KeepaliveInterval=2',
+  'KeepaliveLimit=5',
+  'MonitorInterval=5',
+  // A host that failed during an outage would otherwise sit out five minutes.
+  'RecoveryBanPeriod=30',
+  // Every move of the address breaks the clients' connections.
+  'NoIPFailback=1',
+];
+
+const SAMBA_GLOBALS = `[global]
+  clustering = yes
+  # The same on every host, since the accounts belong to this name.
+  netbios name = ASTRO-CLUSTER
+  server role = standalone server
+  server min protocol = SMB3_00
+  # It would lead clients to a host's own address.
+  server multi channel support = no
+  smb ports = 445
+  disable netbios = yes
+  map to guest = never
+  restrict anonymous = 2
+  load printers = no
+  disable spoolss = yes
+  printcap name = /dev/null
+  logging = systemd
+  # Device numbers differ between hosts, and locks go by them.
+  vfs objects = fileid
+  fileid:algorithm = fsid
+
+`;
+
+const script = (file: string): string => join(__dirname, 'host', file);
+const lines = (entries: readonly string[]): string => entries.map((entry) => `${entry}\n`).join('');
+
+/** Samba under CTDB, which keeps its accounts and locks the same on all members and moves the floating address. */
+export function ctdbPart(spec: CtdbSpec): Part {
+  const { name, shareName, account, uid, members, floatingAddress, filesystem, directory, password } = spec;
+  const files = `${directory}/files`;
+  const lock = `${directory}/astro-cluster.lock`;
+  const daemonFiles: HostFile[] = [
+    { path: '/etc/ctdb/ctdb.conf', content: ctdbConf(lock) },
+    { path: '/etc/ctdb/ctdb.tunables', content: lines(TUNABLES) },
+    { path: '/etc/ctdb/nodes', content: lines(members) },
+    { path: '/etc/systemd/system/ctdb.service.d/astro-cluster.conf', content: daemonDropIn(spec, files) },
+  ];
+  const sambaLibraries = ['bounded.sh', 'password.sh', 'samba-server.sh', 'samba-directory.sh'];
+  return {
+    name: `ctdb-${name}`,
+    driver: script('ctdb-share.sh'),
+    libraries: [
+      ...sambaLibraries.map((file) => `../../host/${file}`),
+      'cluster-members.sh',
+      'ctdb-node.sh',
+      'ctdb-refusals.sh',
+    ].map(script),
+    software: ['samba', 'ctdb'],
+    files: [
+      ...daemonFiles,
+      { path: `${EVENTS}.script`, content: readFileSync(script('ctdb-events.sh'), 'utf8'), mode: '0755' },
+      { path: `${EVENTS}.options`, content: lines([`FILES=${files}`, `JOINED=${STATE}/joined`]) },
+      { path: '/etc/samba/smb.conf', content: SAMBA_GLOBALS + renderShareSection({ ...spec, directory: files }) },
+    ],
+    settings: {
+      members,
+      floatingAddress,
+      shareName,
+      account,
+      uid,
+      filesystem,
+      ownFilesystem: spec.filesystemUnit !== undefined,
+      directory,
+      files,
+      lock,
+      state: STATE,
+      daemonFiles: daemonFiles.map(({ path }) => path),
+      deleteDataOnRemoval: spec.deleteDataOnRemoval,
+    },
+    secrets: { password },
+    claims: ['port 4379', `share ${shareName.toLowerCase()}`, `floating address ${floatingAddress}`],
+  };
+}
+
+function ctdbConf(lock: string): string {
+  return `[logging]
+  location = syslog
+[cluster]
+  cluster lock = ${lock}
+[database]
+  volatile database directory = ${STATE}/volatile
+  persistent database directory = ${STATE}/persistent
+  state database directory = ${STATE}/state
+[legacy]
+  # CTDB exits where real-time priority is denied, as in containers.
+  realtime scheduling = false
+`;
+}
+
+function daemonDropIn({ members, floatingAddress, filesystem, filesystemUnit }: CtdbSpec, files: string): string {
+  return unitFile({
+    // Samba's open files do not outlive a mount, so it starts afresh with each.
+    Unit: { ...KEEP_TRYING.Unit, After: filesystemUnit ?? 'remote-fs.target', PartOf: filesystemUnit },
+    Service: {
+      // The last host makes the folder, and that is the others' sign to start.
+      ExecStartPre: [`/bin/mountpoint --quiet ${filesystem}`, `/usr/bin/test -d ${files}`],
+      // Drops the floating address after a crash.
+      ExecStopPost: `-/bin/ip -4 address flush to ${floatingAddress}/32`,
+      ...KEEP_TRYING.Service,
+      ...membersOnly(members),
+    },
+  });
+}

@@ -1,0 +1,64 @@
+# What keeps a host from being part of a clustered share.
+
+readonly LOCAL_FILESYSTEMS='^(ext[234]|xfs|btrfs|zfs|f2fs|vfat|tmpfs|overlay)$'
+
+# CTDB takes a host's whole Samba, with its accounts.
+refuse_server_in_use() {
+  if inherits_claim 'port 4379'; then
+    fail 'a clustered share cannot change its id in place. Nothing was changed.' \
+      'Remove it in one deploy, without deleteDataOnRemoval, and add it with the same directory in the next.'
+  fi
+  [[ ! -s /etc/ctdb/nodes ]] || fail 'CTDB is set up here already. Nothing was changed.' 'Use other hosts.'
+  if [[ -e $SMB_CONF ]] && command -v pdbedit >/dev/null && ! server_is_unused; then
+    fail 'Samba is in use here, and a clustered share needs it for itself. Nothing was changed.' 'Use other hosts.'
+  fi
+  if getent passwd "$ACCOUNT" >/dev/null; then
+    fail "there is a user $ACCOUNT already. Nothing was changed." 'Give the SambaShare another id.'
+  fi
+  if [[ $(ip -o address show to "$FLOATING_ADDRESS") ]]; then
+    fail "it has the floating address $FLOATING_ADDRESS already. Nothing was changed." 'Choose a free one.'
+  fi
+}
+
+refuse_taken_uid() {
+  local database owner
+  for database in passwd group; do
+    owner=$(getent "$database" "$(setting uid)" | cut -d: -f1) || continue
+    [[ $owner == "$ACCOUNT" ]] ||
+      fail "the id $(setting uid) belongs to $owner. Nothing was changed." 'Set uid to one that is free on all three hosts.'
+  done
+}
+
+refuse_unreachable_address() {
+  [[ $(public_address) ]] ||
+    fail "the floating address $FLOATING_ADDRESS is in none of its networks. Nothing was changed." \
+      'Choose a free address in a network that all three hosts are on.'
+}
+
+# Hosts change one at a time, and those that disagreed on these would be two clusters.
+refuse_reshaping() {
+  local name
+  for name in members directory uid; do
+    [[ $(previous_setting "$name") == "$(setting "$name")" ]] ||
+      fail "the share's $name cannot change from $(previous_setting "$name" | xargs). Nothing was changed." \
+        'Remove the share in one deploy, without deleteDataOnRemoval, and add it again in the next.'
+  done
+}
+
+refuse_unusable_filesystem() {
+  local filesystem type
+  filesystem=$(setting filesystem)
+  # An automount shows its type only once it is used.
+  bounded 30 ls -- "$filesystem" || true
+  type=$(findmnt --noheadings --output FSTYPE --mountpoint "$filesystem" | tail -n 1) ||
+    fail "nothing is mounted at $filesystem. Nothing was changed." 'Mount the cluster filesystem there, at every boot too.'
+  [[ ! $type =~ $LOCAL_FILESYSTEMS ]] ||
+    fail "$filesystem is $type, which is not a cluster filesystem. Nothing was changed." \
+      'Leave clusterFilesystem out, and a GlusterFS volume is made.'
+  [[ -e $LOCK ]] || refuse_filled_directory "$DIRECTORY"
+}
+
+refuse_old_ctdb() {
+  dpkg --compare-versions "$(dpkg-query -W -f '${source:Upstream-Version}' ctdb)" ge 4.16 ||
+    fail 'a clustered share needs CTDB 4.16 or later.' 'Use a newer system, such as Debian 12.'
+}

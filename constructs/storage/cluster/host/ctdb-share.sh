@@ -1,0 +1,110 @@
+# The driver of a clustered SambaShare. See docs/drivers.md.
+
+ACCOUNT=$(setting account) DIRECTORY=$(setting directory) FILES=$(setting files) LOCK=$(setting lock)
+
+preflight() {
+  refuse_unusable_password password
+  refuse_foreign_cluster_address
+  refuse_unreachable_address
+  refuse_busy_port 445 smbd
+  if is_new; then refuse_server_in_use; elif has_joined; then refuse_reshaping; fi
+  refuse_taken_uid
+  [[ $(setting ownFilesystem) == true ]] || refuse_unusable_filesystem
+}
+
+prepare() {
+  [[ -e $PART_STATE/units-before ]] || running_samba_units >"$PART_STATE/units-before"
+  refuse_old_ctdb
+  ensure_account "$ACCOUNT"
+  if [[ $(id -u "$ACCOUNT"):$(id -g "$ACCOUNT") != "$(setting uid):$(setting uid)" ]]; then
+    groupmod --gid "$(setting uid)" "$ACCOUNT"
+    usermod --uid "$(setting uid)" "$ACCOUNT"
+  fi
+}
+
+check() {
+  testparm -s >/dev/null 2>"$SCRATCH/testparm.log" ||
+    fail 'testparm refuses the new configuration.' "$(<"$SCRATCH/testparm.log")"
+}
+
+activate() {
+  if must_serve; then take_files; fi
+  # From now on CTDB starts Samba.
+  stop_unit nmbd
+  if has_joined; then systemctl disable --quiet smbd 2>/dev/null; else stop_unit smbd; fi
+  stop_ctdb_if_outdated
+  configure_node
+  start_trying ctdb
+  if is_healthy; then
+    reload_samba
+  elif must_serve; then
+    # A host that is unwell may be running Samba with the earlier file.
+    require_health
+    reload_samba
+  fi
+}
+
+probe() {
+  if ! must_serve; then
+    note "ready, and will serve once ${MEMBERS[-1]} is deployed"
+    return
+  fi
+  if is_last_member && [[ ! -e $PART_STATE/account ]]; then require_health all; else require_health; fi
+  wait_until 60 address_is_held || fail_with_journal ctdb "no host holds the floating address $FLOATING_ADDRESS."
+  prove_writable "$ACCOUNT" "$FILES"
+}
+
+# The hosts have one database of accounts. A new password counts only once all of them have passed.
+commit() {
+  if is_last_member; then set_samba_password "$ACCOUNT"; fi
+}
+
+inspect() {
+  inspect_unit ctdb
+  public_address_is_current || differs "$PUBLIC_ADDRESSES is missing or changed"
+  [[ $(id -u "$ACCOUNT" 2>/dev/null) == "$(setting uid)" ]] || differs "the user $ACCOUNT is missing, or has another id"
+  if ! is_healthy; then
+    differs "CTDB is not healthy: ${OUTPUT##*$'\n'}"
+    return
+  fi
+  files_are_private || differs "$FILES is missing, or is not private to $ACCOUNT"
+  if is_last_member; then inspect_samba_account "$ACCOUNT"; fi
+}
+
+remove() {
+  local unit
+  stop_unit ctdb
+  stop_unit smbd
+  if [[ $(setting deleteDataOnRemoval) == true ]] && has_joined && ! $RESTORING; then delete_files; fi
+  rm -rf --one-file-system -- "$CTDB_STATE"
+  restore_original "$PUBLIC_ADDRESSES"
+  restore_original "$SMB_CONF"
+  remove_account "$ACCOUNT"
+  [[ -e $PART_STATE/units-before ]] || return 0
+  while read -r unit; do start_unit "$unit"; done <"$PART_STATE/units-before"
+}
+
+# Whether this visit must end with a healthy node. The first hosts cannot wait for a cluster that is not running.
+must_serve() {
+  if is_last_member || [[ -e $SCRATCH/cluster-was-serving ]]; then return 0; fi
+  has_joined && { accepts "$CLUSTER_ADDRESS" 445 || another_member_accepts 445; } && : >"$SCRATCH/cluster-was-serving"
+}
+
+files_are_private() {
+  bounded 20 stat -c '%a %U' -- "$FILES" && [[ $OUTPUT == "700 $ACCOUNT" ]]
+}
+
+take_files() {
+  if files_are_private; then return; fi
+  mkdir -p -- "$DIRECTORY"
+  # First, since it marks the directory as a share's.
+  [[ -e $LOCK ]] || (umask 077 && : >>"$LOCK")
+  mkdir -p -- "$FILES"
+  take_directory "$FILES" "$ACCOUNT"
+}
+
+# Every host does this, perhaps at once, so that the last to stop leaves nothing.
+delete_files() {
+  wait_until 30 bounded 3600 rm -rf --one-file-system -- "$FILES" "$LOCK" || fail "$FILES could not be deleted." "$OUTPUT"
+  rmdir -- "$DIRECTORY" 2>/dev/null || true
+}

@@ -1,0 +1,93 @@
+# The driver of a clustered share's GlusterFS volume. See docs/drivers.md.
+
+MOUNT_POINT=$(setting mountPoint) UNIT=$(setting unit)
+
+preflight() {
+  refuse_foreign_cluster_address
+  [[ -c /dev/fuse ]] || modprobe -qn fuse 2>/dev/null ||
+    fail 'there is no /dev/fuse, which GlusterFS needs. Nothing was changed.' 'Use a host that has FUSE.'
+  refuse_busy_port "$GLUSTER_PORT" glusterd
+  if is_new; then refuse_foreign_pool; fi
+  if has_volume; then
+    refuse_other_bricks
+    return
+  fi
+  refuse_running_pool
+  # An empty brick is left where making the volume failed.
+  if [[ -d $BRICK ]]; then refuse_filled_directory "$BRICK"; else refuse_filled_directory "$DIRECTORY"; fi
+}
+
+activate() {
+  make_folder "$DIRECTORY"
+  chmod 0700 -- "$DIRECTORY"
+  is_mounted || make_folder "$MOUNT_POINT"
+  # Never a restart, which would take a copy away while another may be healing. systemd applies a new filter at once.
+  start_unit glusterd
+  if is_last_member && ! has_volume; then create_volume; fi
+  if can_have_quorum; then
+    set_options
+    brick_is_online || tell_gluster volume start "$VOLUME" force
+  fi
+  if file_changed "/etc/systemd/system/$UNIT"; then systemctl try-restart "$UNIT"; fi
+  start_trying "$UNIT"
+  if can_have_quorum; then require_volume; fi
+}
+
+probe() {
+  systemctl is-active --quiet glusterd || fail_with_journal glusterd 'glusterd is not running.'
+  can_have_quorum || return 0
+  wait_until 60 brick_is_online || fail "the copy in $BRICK is not online." "$OUTPUT" 'See /var/log/glusterfs/bricks.'
+  require_volume
+}
+
+commit() {
+  : >"$PART_STATE/deployed"
+}
+
+inspect() {
+  local option
+  inspect_unit glusterd
+  inspect_unit "$UNIT"
+  if ! has_volume; then
+    differs "the volume $VOLUME is missing"
+    return
+  fi
+  while read -r option; do differs "the volume does not have the option $option"; done < <(missing_options)
+  brick_is_online || differs "the copy in $BRICK is not online"
+  volume_answers || differs "the volume at $MOUNT_POINT does not answer"
+}
+
+remove() {
+  stop_unit "$UNIT"
+  stop_unit glusterd
+  remove_our_empty_folders "$MOUNT_POINT"
+  if ! has_volume; then
+    forget_pool
+  elif [[ $(setting deleteDataOnRemoval) == true && -e $PART_STATE/deployed ]] && ! $RESTORING; then
+    rm -rf --one-file-system -- "$BRICK"
+    forget_pool
+  else
+    note "the files in $BRICK are kept"
+  fi
+  remove_our_empty_folders "$DIRECTORY"
+}
+
+# Not so for the first hosts of a first deploy, which must not wait for those that are visited after them.
+can_have_quorum() {
+  has_volume && { is_last_member || another_member_accepts "$GLUSTER_PORT"; }
+}
+
+# From the table, since a look at the mount point may hang.
+is_mounted() {
+  grep -qF " $MOUNT_POINT fuse.glusterfs " /proc/mounts
+}
+
+volume_answers() {
+  is_mounted && bounded 20 ls -- "$MOUNT_POINT"
+}
+
+require_volume() {
+  wait_until 120 volume_answers ||
+    fail "the volume does not answer at $MOUNT_POINT." \
+      'Let TCP ports 49152 to 60999 pass between the hosts, and see /var/log/glusterfs.'
+}

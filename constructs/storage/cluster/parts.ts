@@ -1,0 +1,28 @@
+import { type Host, sortHosts } from '../../remote/host';
+import type { Part } from '../../remote/part';
+import type { SambaSpec } from '../samba-part';
+import { ctdbPart } from './ctdb-part';
+import { glusterPart, VOLUME_UNIT } from './gluster-part';
+import { type ClusteredShareProps, DEFAULT_UID } from './props';
+
+/** What each host of a clustered share gets. */
+export function clusterParts(samba: SambaSpec, hosts: readonly Host[], props: ClusteredShareProps): Part[] {
+  const { floatingAddress = '', clusterFilesystem, uid = DEFAULT_UID } = props;
+  // In the order of the visits, so that a host can tell whether it is the last.
+  const members = sortHosts(hosts).map((host) => host.clusterAddress);
+  const cluster = { ...samba, members, floatingAddress, uid };
+  if (clusterFilesystem !== undefined) return [ctdbPart({ ...cluster, filesystem: clusterFilesystem })];
+
+  const mountPoint = `/srv/astro-cluster/${samba.name}/volume`;
+  return [
+    glusterPart({ ...cluster, mountPoint }),
+    ctdbPart({
+      ...cluster,
+      directory: mountPoint,
+      filesystem: mountPoint,
+      filesystemUnit: VOLUME_UNIT,
+      // Each host deletes its own copy instead.
+      deleteDataOnRemoval: false,
+    }),
+  ];
+}
