@@ -37,13 +37,21 @@ export class Secret {
     readonly version: string | undefined,
   ) {}
 
-  /** The value, or undefined where it is empty or not to be had. Keep in step with `read_secret` in secrets.sh. */
+  /**
+   * The value, or undefined where it is empty or not to be had. Keep in step with `read_secret` in secrets.sh.
+   *
+   * @internal
+   */
   read(): string | undefined {
     const value = this.kind === 'env' ? process.env[this.location] : readSecretFile(this.location);
     return value === '' ? undefined : value;
   }
 
-  /** Changes when the value does. The same on every machine, so that an unchanged secret gives an empty plan. */
+  /**
+   * Changes when the value does. The same on every machine, so that an unchanged secret gives an empty plan.
+   *
+   * @internal
+   */
   fingerprint(salt: string): string {
     const fullSalt = JSON.stringify(['cdktf-astro-cluster', salt, this.kind, this.location]);
     if (this.version !== undefined) return sha256(fullSalt + this.version).slice(0, FINGERPRINT_BYTES * 2);

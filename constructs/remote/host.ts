@@ -100,7 +100,11 @@ export class Host extends Construct {
     });
   }
 
-  /** For constructs that put this host in an access rule or a peer list, where a name will not do. */
+  /**
+   * For constructs that put this host in an access rule or a peer list, where a name will not do.
+   *
+   * @internal
+   */
   checkClusterAddress(problems: Problems, prop: string): void {
     const { address, clusterAddress } = this.props;
     if (clusterAddress === undefined && !isToken(address) && !isIP(address)) {

@@ -28,7 +28,11 @@ export abstract class SmbShare extends Construct {
   /** Lets the hosts connect, where the server is ours to set up. A mount does this for its hosts. */
   abstract admit(hosts: readonly Host[]): void;
 
-  /** Reports the options of a mount that cannot work with this share. */
+  /**
+   * Reports the options of a mount that cannot work with this share.
+   *
+   * @internal
+   */
   checkMountOptions(problems: Problems, options: MountOptions): void {
     const { sec } = options;
     if (isKerberos(this.credentials)) return checkKeytabOptions(problems, options);

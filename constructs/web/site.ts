@@ -44,7 +44,11 @@ export class Site extends Construct {
     validate(this, (problems) => this.check(problems));
   }
 
-  /** All its names, those that redirect too, as a Host header has them. */
+  /**
+   * All its names, those that redirect too, as a Host header has them.
+   *
+   * @internal
+   */
   get asciiDomains(): string[] {
     const names = [this.props.domains, this.props.redirectFrom].flat();
     return names.flatMap((name) => (typeof name === 'string' ? toAsciiDomain(name) : []));

@@ -4,7 +4,7 @@ import { OPTION_GROUPS, REPLACED } from './table';
 
 const INTRODUCTION = `# Mount options
 
-<!-- Made from constructs/storage/options/table.ts by: UPDATE_DOCS=1 npx jest test/storage/options/reference -->
+<!-- Made from constructs/storage/options/table.ts by: npm run generate -->
 
 A mount's \`options\` are spelled as in fstab. A flag is \`true\`; \`false\` writes its opposite, where it has one; and
 \`undefined\` takes a preset's option away. Synth checks values, conflicts and dialects. A deploy then tries the options
