@@ -1,0 +1,107 @@
+# Copy to .github/workflows/astro-cluster.yml. docs/ci.md in cdktf-astro-cluster lists what to set up.
+name: astro-cluster
+
+on:
+  pull_request:
+    branches: [main]
+  push:
+    branches: [main]
+  schedule:
+    - cron: '17 5 * * *'
+  # Plans and applies main afresh: for the first deploy, and after a stale plan.
+  workflow_dispatch:
+
+permissions:
+  contents: read
+
+defaults:
+  run:
+    working-directory: '.' # the folder of cdktf.json
+
+env:
+  PLAN: ${{ github.workspace }}/plan.tgz
+
+jobs:
+  plan:
+    if: github.event_name == 'workflow_dispatch' || github.event.pull_request.head.repo.full_name == github.repository
+    runs-on: ubuntu-24.04
+    permissions:
+      contents: read
+      pull-requests: write
+    steps:
+      - uses: actions/checkout@v4
+        with: { persist-credentials: false }
+      - uses: actions/setup-node@v4
+        with: { node-version: 22 }
+      - uses: hashicorp/setup-terraform@v3
+        with: { terraform_version: 1.11.4, terraform_wrapper: false }
+      - run: npm ci
+      - run: npx astro-cluster plan "$PLAN" --summary plan.md
+        env:
+          PG_CONN_STR: ${{ secrets.PG_CONN_STR }}
+          SHARE_PASSWORD: ${{ secrets.SHARE_PASSWORD }}
+          ISLAND_KEY: ${{ secrets.ISLAND_KEY }}
+      - run: npx astro-cluster ci comment plan.md
+        if: github.event_name == 'pull_request'
+        env:
+          GITHUB_TOKEN: ${{ github.token }}
+      - uses: actions/upload-artifact@v4
+        with: { name: plan, path: plan.tgz, retention-days: 14, overwrite: true, if-no-files-found: error }
+
+  apply:
+    needs: plan
+    if: >-
+      !cancelled() && github.ref == 'refs/heads/main' && (github.event_name == 'push' || needs.plan.result == 'success')
+    runs-on: ubuntu-24.04 # It must reach the hosts over SSH.
+    environment: production
+    concurrency: astro-cluster-apply
+    permissions:
+      contents: read
+      actions: read
+      pull-requests: read
+    steps:
+      - uses: actions/checkout@v4
+        with: { persist-credentials: false }
+      - uses: actions/setup-node@v4
+        with: { node-version: 22 }
+      - uses: hashicorp/setup-terraform@v3
+        with: { terraform_version: 1.11.4, terraform_wrapper: false }
+      - run: npm ci
+      - run: npx astro-cluster ci fetch-plan "$PLAN"
+        if: github.event_name == 'push'
+        env:
+          GITHUB_TOKEN: ${{ github.token }}
+      - uses: actions/download-artifact@v4
+        if: github.event_name == 'workflow_dispatch'
+        with: { name: plan }
+      - run: |
+          eval "$(ssh-agent -s)" && trap 'ssh-agent -k >/dev/null' EXIT
+          printenv SSH_PRIVATE_KEY | tr -d '\r' | ssh-add -q -
+          npx astro-cluster apply "$PLAN" --match-checkout
+        env:
+          SSH_PRIVATE_KEY: ${{ secrets.SSH_PRIVATE_KEY }}
+          PG_CONN_STR: ${{ secrets.PG_CONN_STR }}
+          SHARE_PASSWORD: ${{ secrets.SHARE_PASSWORD }}
+          ISLAND_KEY: ${{ secrets.ISLAND_KEY }}
+
+  drift:
+    if: github.event_name == 'schedule'
+    runs-on: ubuntu-24.04 # It must reach the hosts over SSH.
+    environment: production
+    steps:
+      - uses: actions/checkout@v4
+        with: { persist-credentials: false }
+      - uses: actions/setup-node@v4
+        with: { node-version: 22 }
+      - uses: hashicorp/setup-terraform@v3
+        with: { terraform_version: 1.11.4, terraform_wrapper: false }
+      - run: npm ci
+      - run: |
+          eval "$(ssh-agent -s)" && trap 'ssh-agent -k >/dev/null' EXIT
+          printenv SSH_PRIVATE_KEY | tr -d '\r' | ssh-add -q -
+          npx astro-cluster drift
+        env:
+          SSH_PRIVATE_KEY: ${{ secrets.SSH_PRIVATE_KEY }}
+          PG_CONN_STR: ${{ secrets.PG_CONN_STR }}
+          SHARE_PASSWORD: ${{ secrets.SHARE_PASSWORD }}
+          ISLAND_KEY: ${{ secrets.ISLAND_KEY }}

@@ -1,0 +1,61 @@
+# Copy to .gitlab-ci.yml. docs/ci.md in cdktf-astro-cluster lists what to set up.
+variables:
+  APP_FOLDER: '.' # the folder of cdktf.json
+  PLAN: $CI_PROJECT_DIR/plan.tgz
+  TERRAFORM_VERSION: 1.11.4
+
+.job:
+  image: node:22-bookworm
+  before_script:
+    - |
+      if ! command -v "${TERRAFORM_BINARY_NAME:-terraform}"; then
+        zip=terraform_${TERRAFORM_VERSION}_linux_$(dpkg --print-architecture).zip
+        curl -fsSL -o /tmp/terraform.zip "https://releases.hashicorp.com/terraform/$TERRAFORM_VERSION/$zip"
+        unzip -q /tmp/terraform.zip terraform -d /usr/local/bin
+      fi
+    - cd "$APP_FOLDER"
+    - npm ci
+
+# SSH_PRIVATE_KEY is a variable of the type File.
+.log-in: &log-in
+  - eval "$(ssh-agent -s)" && trap 'ssh-agent -k >/dev/null' EXIT
+  - (tr -d '\r' <"$SSH_PRIVATE_KEY" && echo) | ssh-add -q -
+
+# A pipeline that is started by hand plans and applies afresh: for the first deploy, and after a stale plan.
+plan:
+  extends: .job
+  stage: build
+  rules:
+    - if: $CI_PIPELINE_SOURCE == "merge_request_event" && $CI_MERGE_REQUEST_SOURCE_PROJECT_ID == $CI_PROJECT_ID
+    - if: $CI_PIPELINE_SOURCE == "web" && $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH
+  script:
+    - npx astro-cluster plan "$PLAN" --summary plan.md
+    - if [ "$CI_PIPELINE_SOURCE" = merge_request_event ]; then npx astro-cluster ci comment plan.md; fi
+  artifacts:
+    paths: [plan.tgz]
+    access: developer
+    expire_in: 14 days
+
+apply:
+  extends: .job
+  stage: deploy
+  environment: production
+  resource_group: astro-cluster
+  rules:
+    - if: $CI_PIPELINE_SOURCE == "push" && $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH
+    - if: $CI_PIPELINE_SOURCE == "web" && $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH
+      when: manual
+  script:
+    - if [ "$CI_PIPELINE_SOURCE" = push ]; then npx astro-cluster ci fetch-plan "$PLAN"; fi
+    - *log-in
+    - npx astro-cluster apply "$PLAN" --match-checkout
+
+drift:
+  extends: .job
+  environment: { name: production, action: verify }
+  resource_group: astro-cluster
+  rules:
+    - if: $CI_PIPELINE_SOURCE == "schedule"
+  script:
+    - *log-in
+    - npx astro-cluster drift

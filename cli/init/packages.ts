@@ -1,0 +1,49 @@
+import { mkdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { readText } from '../../constructs/origin/project/sources';
+import { outputOf } from '../cluster/process';
+
+type Versions = Readonly<Record<string, string | undefined>>;
+
+export interface Manifest {
+  readonly dependencies?: Versions;
+  readonly devDependencies?: Versions;
+}
+
+const LIBRARY = 'cdktf-astro-cluster';
+const DEPENDENCIES = ['cdktf', 'constructs'];
+const TOOLS = ['@types/node', 'cdktf-cli', 'tsx', 'typescript'];
+const OWN_MANIFEST = require.resolve(`${LIBRARY}/package.json`);
+
+/** The folder's package.json, with what it lacks added. Packs the library into `vendor` unless it is listed. */
+export async function manifestFor(folder: string): Promise<Manifest> {
+  const existing = readManifest(join(folder, 'package.json'));
+  const listed = { ...existing.dependencies, ...existing.devDependencies };
+  const own = JSON.parse(readFileSync(OWN_MANIFEST, 'utf8')) as Manifest;
+  const lacking = (names: readonly string[]): Versions =>
+    Object.fromEntries(names.filter((name) => !listed[name]).map((name) => [name, own.devDependencies?.[name]]));
+  const library = listed[LIBRARY] ? {} : { [LIBRARY]: await vendorLibrary(folder) };
+  return {
+    ...{ private: true, ...existing },
+    dependencies: { ...existing.dependencies, ...library, ...lacking(DEPENDENCIES) },
+    devDependencies: { ...existing.devDependencies, ...lacking(TOOLS) },
+  };
+}
+
+function readManifest(path: string): Manifest {
+  try {
+    return JSON.parse(readText(path) ?? '{}') as Manifest;
+  } catch (error) {
+    throw new Error(`nothing was written: ${path} is not JSON. ${(error as Error).message}`);
+  }
+}
+
+/** The library is on no registry. A copy in the project serves colleagues and CI too. */
+async function vendorLibrary(folder: string): Promise<string> {
+  const vendor = join(folder, 'vendor');
+  mkdirSync(vendor, { recursive: true });
+  const output = await outputOf('npm', ['pack', '--no-json', '--loglevel=error', '--pack-destination', vendor], {
+    cwd: dirname(OWN_MANIFEST),
+  });
+  return `file:vendor/${output.trim().split('\n').at(-1)}`;
+}

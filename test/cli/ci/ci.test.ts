@@ -1,0 +1,75 @@
+import fc from 'fast-check';
+import { checkBackend } from '../../../cli/ci/backend';
+import { GitHub } from '../../../cli/ci/github';
+import { GitLab } from '../../../cli/ci/gitlab';
+import { MAX_SUMMARY_LENGTH, summarize } from '../../../cli/ci/summary';
+import { folderWith } from '../../package/fixtures/package';
+import { startForge, TOKEN } from './fixtures/forge';
+
+test('no diff makes a summary too long for a comment, or ends its code block', () => {
+  const piece = fc.constantFrom('```', '````', '\n', '\r', ' ', '+ ', '- ', 'text', '😀', 'x'.repeat(30_000));
+  const text = fc.array(piece, { maxLength: 20, size: 'max' }).map((pieces) => pieces.join(''));
+  fc.assert(
+    fc.property(text, text, (diff, warning) => {
+      const summary = summarize({ stack: 'prod', diff, warnings: [warning] });
+      expect(summary.length).toBeLessThanOrEqual(MAX_SUMMARY_LENGTH);
+      expect(summary.match(/^ {0,3}```.*/gm)).toEqual(['```text', '```', '```diff', '```']);
+    }),
+    { seed: 1 },
+  );
+});
+
+describe('the backend of a saved plan', () => {
+  const check = (terraform: object) => checkBackend(folderWith({ 'cdk.tf.json': JSON.stringify({ terraform }) }));
+
+  test.each([
+    { backend: { pg: { conn_str: 'postgres://ci:hunter2@db.example.net/state' } } },
+    { backend: { pg: { conn_str: 'host=db.example.net password=hunter2' } } },
+    { backend: { s3: { secret_key: 'hunter2' } } },
+    { backend: { azurerm: { client_secret: 'hunter2' } } },
+    { backend: { http: { password: 'hunter2' } } },
+    { cloud: { token: 'hunter2' } },
+  ])('may not be %j', (terraform) => expect(() => check(terraform)).toThrow(/^(?!.*hunter2).*has a credential/));
+
+  test('may name its server and user, and is warned of if it is a file', () => {
+    expect(check({ backend: { pg: { conn_str: 'postgres://ci@db.example.net:5432/state' } } })).toEqual([]);
+    expect(check({ backend: { s3: { bucket: 'state', key: 'prod' } } })).toEqual([]);
+    expect(check({ backend: { local: { path: '/state' } } })).toEqual([expect.stringContaining('local file')]);
+  });
+});
+
+describe.each([
+  ['github', GitHub],
+  ['gitlab', GitLab],
+] as const)('%s', (name, Forge) => {
+  const environment = { ...process.env };
+  let forge: Awaited<ReturnType<typeof startForge>>;
+  beforeAll(async () => void (forge = await startForge()));
+  beforeEach(
+    () => void Object.assign(process.env, forge.variables[name], { GITHUB_TOKEN: TOKEN, GITLAB_TOKEN: TOKEN }),
+  );
+  afterAll(() => {
+    process.env = environment;
+    forge.stop();
+  });
+
+  test.each([
+    [{ merged: false }, 'from no merged'],
+    [{ fork: true }, 'was not planned in this'],
+    [{ expired: true }, 'has expired'],
+  ])('has no plan to apply for %j', async (state, reason) => {
+    forge.offer(Buffer.from('plan'), state);
+    await expect(new Forge().fetchPlan(`${folderWith({})}/plan.tgz`)).rejects.toThrow(reason);
+  });
+
+  test.each([
+    ['wrong-marker', 'gave 401: Bad credentials'],
+    ['two-line\nmarker', 'failed'],
+    ['', '_TOKEN is not set'],
+  ])('reports the token %j without showing it', async (token, message) => {
+    Object.assign(process.env, { GITHUB_TOKEN: token, GITLAB_TOKEN: token });
+    const error = await (async () => new Forge().comment('hello'))().catch(String);
+    expect(error).toContain(message);
+    expect(error).not.toContain('marker');
+  });
+});
