@@ -1,0 +1,74 @@
+import { readFileSync } from 'node:fs';
+import { serialize } from '../nginx/serialize';
+import type { Part } from '../remote/part';
+import { NGINX_WORKER } from '../storage/options/presets';
+import { paths } from '../web/config/layout';
+import type { Topology } from '../web/topology';
+import { metricsGatewayConfig } from './gateway';
+import { hostFile } from './names';
+import { probeFiles } from './probe-files';
+import { serviceFile } from './service';
+
+const ACCOUNT = 'astro-cluster-metrics';
+
+/** What each web node runs. The units and ports are the cluster's own, so the host's exporters go on as they were. */
+export function exportersPart(topology: Topology, port: number, scrapers: readonly string[]): Part {
+  const { name, layout, listen } = topology.model;
+  const folder = `/etc/astro-cluster/metrics/${name}`;
+  const units = {
+    logs: `astro-mtail-${name}`,
+    probes: `astro-textfile-${name}`,
+    gateway: `astro-metrics-${name}`,
+  };
+  const probeUnit = `astro-probe-${name}`;
+  const program = `${folder}/nginx.mtail`;
+  const logsSocket = `/run/${units.logs}/mtail.sock`;
+  const probesAddress = `127.0.0.1:${port + 1}`;
+  const logs = [paths.accessLog(layout), paths.errorLog(layout, 'front'), paths.errorLog(layout, 'store')];
+  const gateway = metricsGatewayConfig({ port, ipv6: listen.ipv6, scrapers, logsSocket, probesAddress });
+
+  return {
+    name: `${name}-metrics`,
+    driver: hostFile('metrics-exporters.sh'),
+    software: ['mtail', 'prometheus-node-exporter', 'nginx', 'curl', 'openssl'],
+    claims: [`port ${port}`, `port ${port + 1}`],
+    files: [
+      { path: program, content: readFileSync(hostFile('nginx.mtail'), 'utf8') },
+      { path: `${folder}/nginx.conf`, content: serialize(gateway) },
+      ...probeFiles(topology, probeUnit, folder),
+      serviceFile(units.logs, `Metrics from the logs of ${name}`, {
+        ExecStart:
+          `/usr/bin/mtail --progs ${program} --logs ${logs.join(',')} --unix_socket ${logsSocket} ` +
+          '--emit_prog_label=false --logtostderr',
+        User: ACCOUNT,
+        SupplementaryGroups: NGINX_WORKER,
+        RuntimeDirectory: units.logs,
+        // Visitors come first.
+        Nice: '10',
+      }),
+      serviceFile(units.probes, `Metrics from the probes of ${name}`, {
+        // Other collectors would repeat the host's own exporter, and the one for file systems can hang on a share.
+        ExecStart:
+          `/usr/bin/prometheus-node-exporter --web.listen-address=${probesAddress} --web.disable-exporter-metrics ` +
+          `--collector.disable-defaults --collector.textfile --collector.textfile.directory=/run/${probeUnit}`,
+        User: ACCOUNT,
+      }),
+      serviceFile(units.gateway, `Access to the metrics of ${name}`, {
+        ExecStart: `/usr/sbin/nginx -p /run/${units.gateway} -c ${folder}/nginx.conf`,
+        User: ACCOUNT,
+        RuntimeDirectory: units.gateway,
+      }),
+    ],
+    settings: {
+      account: ACCOUNT,
+      folder,
+      port,
+      services: Object.values(units),
+      logsUnit: units.logs,
+      gatewayUnit: units.gateway,
+      probeUnit,
+      logsSocket,
+      probesAddress,
+    },
+  };
+}

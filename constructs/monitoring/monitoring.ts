@@ -1,0 +1,46 @@
+import { Construct } from 'constructs';
+import { validate } from '../core/validation';
+import { Deployment } from '../remote/deployment';
+import { alertRules } from './alert-rules';
+import { configText } from './config-text';
+import { exportersPart } from './exporters-part';
+import { prometheusPart } from './prometheus-part';
+import { checkMonitoringProps, DEFAULTS, type MonitoringProps } from './props';
+import { scrapeJob } from './scrape-config';
+
+/** Metrics and alerts for a web cluster, for your own Prometheus or for one that it installs. */
+export class Monitoring extends Construct {
+  /** For your own Prometheus: the text of a file with `scrape_configs`. It has tokens if the nodes' addresses do. */
+  readonly scrapeConfig: string;
+
+  /** For your own Prometheus: the text of a file to list in `rule_files`. */
+  readonly alertRules: string;
+
+  constructor(scope: Construct, id: string, props: MonitoringProps) {
+    super(scope, id);
+    const { cluster, prometheusHost, scraperAddresses = [], metricsPort = DEFAULTS.metricsPort } = props;
+    const topology = cluster.topology();
+    const job = scrapeJob(topology, metricsPort);
+    this.scrapeConfig = configText({ scrape_configs: [job] });
+    this.alertRules = configText(
+      alertRules(cluster.name, props.certificateExpiryWarning ?? DEFAULTS.certificateExpiryWarning),
+    );
+    validate(this, (problems) => checkMonitoringProps(problems, props));
+
+    const scrapers = [...(prometheusHost ? [prometheusHost.clusterAddress] : []), ...scraperAddresses];
+    Deployment.of(cluster).assign({
+      role: 'web',
+      hosts: topology.hosts,
+      // Asked again, since sites may have been added by then.
+      parts: () => [exportersPart(cluster.topology(), metricsPort, scrapers)],
+    });
+    if (prometheusHost) {
+      // No other role waits for this one, so a monitoring host that is down holds up no web node.
+      Deployment.of(this).assign({
+        role: 'web',
+        hosts: [prometheusHost],
+        parts: () => [prometheusPart(props, job, this.alertRules)],
+      });
+    }
+  }
+}

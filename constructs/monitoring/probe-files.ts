@@ -1,0 +1,90 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { socketAddress } from '../core/addresses';
+import { shellQuote } from '../core/shell';
+import type { HostFile } from '../remote/part';
+import { NGINX_WORKER } from '../storage/options/presets';
+import { unitFile } from '../systemd/unit-file';
+import { certificateGroups } from '../web/certificates';
+import { paths } from '../web/config/layout';
+import { healthCheck } from '../web/parts/health';
+import type { Site } from '../web/site';
+import type { Topology } from '../web/topology';
+import { hostFile } from './names';
+
+const BOUNDED_SCRIPT = join(__dirname, '..', 'storage', 'host', 'bounded.sh');
+
+/** A timer that tries the share, the front, the origins and the certificates, and leaves the results in `/run/UNIT`. */
+export function probeFiles(topology: Topology, unit: string, folder: string): HostFile[] {
+  const description = `Probes of ${topology.model.name}`;
+  const service = unitFile({
+    Unit: { Description: description },
+    Service: {
+      Type: 'oneshot',
+      ExecStart: `${folder}/probes.sh`,
+      // What works for root says nothing about the cache.
+      User: NGINX_WORKER,
+      RuntimeDirectory: unit,
+      RuntimeDirectoryPreserve: 'yes',
+      NoNewPrivileges: 'yes',
+      TimeoutStartSec: '1min',
+      // A process that waits on a silent share may not die, and must not hold up the next run.
+      KillMode: 'process',
+      // Keeps each run's start and end out of the journal.
+      LogLevelMax: 'notice',
+      SyslogLevel: 'warning',
+    },
+  });
+  const timer = unitFile({
+    Unit: { Description: description },
+    Timer: { OnActiveSec: '1s', OnUnitInactiveSec: '15s', AccuracySec: '1s' },
+    Install: { WantedBy: 'timers.target' },
+  });
+  return [
+    { path: `${folder}/probes.sh`, content: readFileSync(hostFile('probes.sh'), 'utf8'), mode: '0755' },
+    { path: `${folder}/bounded.sh`, content: readFileSync(BOUNDED_SCRIPT, 'utf8') },
+    { path: `${folder}/probes.env`, content: environment(topology, `/run/${unit}`) },
+    { path: `/etc/systemd/system/${unit}.service`, content: service },
+    { path: `/etc/systemd/system/${unit}.timer`, content: timer },
+  ];
+}
+
+function environment(topology: Topology, results: string): string {
+  const { model, mount, sites } = topology;
+  const { httpPort, healthPath, healthHost } = healthCheck(model);
+  const values = {
+    RESULTS: results,
+    HEALTH_URL: `http://127.0.0.1:${httpPort}${healthPath}`,
+    HEALTH_HOST: healthHost,
+    HTTPS_PORT: model.listen.httpsPort,
+    HOLD_FLAG: paths.holdFlag(model.layout),
+    SHARE: mount?.mountPoint,
+    STORE_PORT: model.store?.port,
+  };
+  const lists = {
+    ORIGINS: sites.flatMap(originsOf),
+    CERTIFICATE_DOMAINS: certificateGroups(topology).map(({ use }) => oneName(use.domains)),
+  };
+  return [
+    ...Object.entries(values).map(([name, value]) => `${name}=${shellQuote(String(value ?? ''))}\n`),
+    ...Object.entries(lists).map(
+      ([name, entries]) => `${name}=(${entries.map((entry) => `\n  ${shellQuote(entry)}`).join('')}\n)\n`,
+    ),
+  ].join('');
+}
+
+/** `SITE ENDPOINT DOMAIN URL`, or only the first two where no request may be sent. */
+function originsOf({ name, props, endpoints, asciiDomains }: Site): string[] {
+  const { probePath = '/' } = props;
+  const domain = oneName(asciiDomains);
+  const origins = endpoints.map(({ address, port, tlsName }) => {
+    const server = tlsName === undefined ? `http://${domain}` : `https://${tlsName}`;
+    const request = probePath === false ? [] : [domain, server + probePath];
+    return [name, socketAddress(address, port), ...request].join(' ');
+  });
+  return [...new Set(origins)];
+}
+
+function oneName([first = '']: readonly string[]): string {
+  return first.replace('*', 'www');
+}

@@ -1,0 +1,19 @@
+import { socketAddress } from '../core/addresses';
+import type { Topology } from '../web/topology';
+import { jobName, METRICS_PATHS } from './names';
+
+/** One entry of Prometheus's `scrape_configs`. */
+export function scrapeJob({ model, hosts }: Topology, port: number): object {
+  return {
+    job_name: jobName(model.name),
+    // The alert rules count on this.
+    scrape_interval: '15s',
+    scrape_timeout: '10s',
+    static_configs: hosts.flatMap((host) =>
+      Object.entries(METRICS_PATHS).map(([exporter, path]) => ({
+        targets: [socketAddress(host.clusterAddress, port)],
+        labels: { cluster: model.name, instance: host.name, exporter, __metrics_path__: path },
+      })),
+    ),
+  };
+}
