@@ -21,3 +21,5 @@ export type { CachePolicy, ClusterSettings, RouteSettings, SiteOptions, SiteSett
 export { Site, type SiteProps } from './web/site';
 export { WebCluster } from './web/web-cluster';
 export type { WebClusterProps } from './web/web-cluster-props';
+export { Monitoring } from './monitoring/monitoring';
+export type { MonitoringProps } from './monitoring/props';
