@@ -8,6 +8,7 @@ export function connectionOf(host: Host): Record<string, string> {
   const { jumpHost, connectTimeout } = host.props;
   return {
     ASTRO_CLUSTER_HOST: host.name,
+    ASTRO_CLUSTER_MACHINE: machineOf(host),
     ASTRO_CLUSTER_ADDRESS: host.clusterAddress,
     ASTRO_CLUSTER_SSH_TIMEOUT: String(connectTimeout?.seconds ?? DEFAULT_TIMEOUT_SECONDS),
     ...hop('SSH', host.props),

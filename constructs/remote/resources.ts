@@ -1,5 +1,5 @@
 import type { Construct } from 'constructs';
-import { dependencyAddress, TerraformResource } from '../core/cdktf';
+import { dependencyAddress, isToken, TerraformResource } from '../core/cdktf';
 import { nameFromIds } from '../core/names';
 import { BUNDLE_FOLDER } from './bundle';
 import { connectionOf, machineOf } from './connection';
@@ -75,11 +75,15 @@ export function visitBody(plan: Plan, type: ResourceType, visit: Visit): Body {
   const triggers = `self.${ATTRIBUTES[type].triggers}`;
   const locals = [...plan.renderedPartsOf(visit).map(({ local }) => `part_${local}`), `visit_${visitName(role, host)}`];
   const entries = `{ for index, key in keys(${triggers}) : format("ASTRO_CLUSTER_ENTRY_%d", index) => format("%s\\n%s", key, ${triggers}[key]) }`;
-  const after = visit.after.size > 0 ? [...visit.after].map((other) => visitName(other.role, other.host)) : ['web'];
+  const comesFirst = visit.after.size === 0;
+  const after = comesFirst ? ['origin'] : [...visit.after].map((other) => visitName(other.role, other.host));
   return {
     [ATTRIBUTES[type].triggers]: `\${merge(${locals.map((name) => `local.${PREFIX}${name}`).join(', ')})}`,
     depends_on: after.map((name) => `${type}.${PREFIX}${name}`),
-    lifecycle: { create_before_destroy: canCreateFirst(plan) },
+    lifecycle: {
+      create_before_destroy: canCreateFirst(plan),
+      ...(comesFirst && plan.dependsOnOthers && { precondition: [addressesAreSound()] }),
+    },
     provisioner: provisioner('apply', `local.${PREFIX}hosts_${role}["${host.name}"]`, entries),
   };
 }
@@ -87,40 +91,59 @@ export function visitBody(plan: Plan, type: ResourceType, visit: Visit): Body {
 /**
  * One instance for each host in the role, never replaced. It has the destroy provisioner, which Terraform runs for a
  * key that leaves a `for_each`, but not for a resource that leaves the code.
+ *
+ * A web node that leaves goes first, before its origins and its share stop admitting it. An origin or a storage host
+ * goes last, after the web nodes have stopped using it.
  */
 export function lifetimeBody(plan: Plan, type: ResourceType, role: Role): Body {
   const { memory } = ATTRIBUTES[type];
-  const earlierRole = ROLES[ROLES.indexOf(role) - 1];
-  const usersResources = hostsIn(plan, role).flatMap((host) => host.props.dependsOn ?? []);
+  const visits = [...plan.visits.values()];
+  const ours = (name: string): string => `${type}.${PREFIX}${name}`;
+  const dependencies = {
+    storage: () => [...new Set(visits.flatMap(({ host }) => host.props.dependsOn ?? []))].map(dependencyAddress),
+    origin: () => [ours('storage')],
+    web: () => [
+      ours('origin'),
+      ...visits.flatMap((each) => (each.role === 'web' ? [] : ours(visitName(each.role, each.host)))),
+    ],
+  };
   return {
     for_each: `\${local.${PREFIX}hosts_${role}}`,
     [memory]: '${each.value}',
-    // So web nodes unmount before their share goes.
-    depends_on: [
-      ...(earlierRole ? [`${type}.${PREFIX}${earlierRole}`] : []),
-      ...[...new Set(usersResources)].map(dependencyAddress),
-    ],
+    depends_on: dependencies[role](),
     lifecycle: {
-      create_before_destroy: canCreateFirst(plan),
+      create_before_destroy: role !== 'web' && canCreateFirst(plan),
       // A null_resource has only triggers to remember in, and replacing it would strip the host.
       ...(memory === 'triggers' && { ignore_changes: ['triggers'] }),
-      precondition: [
-        {
-          condition: '${can(regex("^[0-9A-Za-z_.:-]+$", each.value.ASTRO_CLUSTER_ADDRESS))}',
-          error_message: 'The address of ${each.key} came out empty or malformed. Check the token that it is given.',
-        },
-      ],
     },
-    provisioner: provisioner('remove', `self.${memory}`),
+    provisioner: provisioner(
+      'remove',
+      `self.${memory}`,
+      `{ ASTRO_CLUSTER_MACHINES = ${quoted(machinesIn(plan, role))} }`,
+    ),
   };
 }
 
-/**
- * Creating first takes a host away only after the others have stopped using it. But Terraform forces the setting on all
- * dependencies, and that must not happen to the user's own machines.
- */
+/** Terraform forces this setting on all dependencies, and that must not happen to the user's own machines. */
 function canCreateFirst(plan: Plan): boolean {
   return !plan.dependsOnOthers;
+}
+
+/** Synth cannot check a token, and addresses go into access rules. */
+function addressesAreSound(): Body {
+  const hosts = `merge(${ROLES.map((role) => `local.${PREFIX}hosts_${role}`).join(', ')})`;
+  const unsound = `[for name, host in ${hosts} : name if !can(regex("^[0-9A-Za-z_.:-]+$", host.ASTRO_CLUSTER_ADDRESS))]`;
+  return {
+    condition: `\${length(${unsound}) == 0}`,
+    error_message: `The address of \${join(", ", ${unsound})} came out empty or malformed. Check its token.`,
+  };
+}
+
+/** A line of `NAME MACHINE` for each host, by which removal tells a host that was only renamed. */
+function machinesIn(plan: Plan, role: Role): string {
+  const lines = hostsIn(plan, role).map((host) => `${host.name} ${machineOf(host)}\n`);
+  // A destroy provisioner may not refer to another resource.
+  return lines.filter((line) => !isToken(line)).join('');
 }
 
 function provisioner(action: 'apply' | 'remove', ...environment: string[]): Body[] {

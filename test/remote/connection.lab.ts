@@ -1,8 +1,9 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { copyFileSync, cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Construct } from 'constructs';
 import { terraform } from '../../cli/cluster/terraform';
-import { Duration, type HostProps } from '../../constructs';
+import { Deployment, Duration, type HostProps } from '../../constructs';
 import { cut, heal, hosts, paths, remove, reset } from '../../lab';
 import { labHost, sh, succeeds } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
@@ -123,12 +124,34 @@ describe('two hosts', () => {
     await stack.destroy();
   });
 
-  test('a host that leaves the code is cleaned, after the others have changed', async () => {
-    await stack.deploy(both('hello', 'hello'));
-    expect(await stack.deploy(both('alone'))).toMatch(/spare-3: deployed[^]*spare-4: removing greeter/);
+  test('a web node that leaves the code is cleaned before its origin changes, and an origin after the nodes', async () => {
+    const cluster =
+      (greeting: string, origins: (typeof FIRST | typeof SECOND)[], nodes: typeof origins): Build =>
+      (scope) => {
+        const made = { [FIRST]: labHost(scope, FIRST), [SECOND]: labHost(scope, SECOND) };
+        const parts = () => [greeter(greeting, { name: 'origin' })];
+        Deployment.of(scope).assign({ role: 'origin', hosts: origins.map((name) => made[name]), parts });
+        if (nodes.length > 0)
+          assign(
+            nodes.map((name) => made[name]),
+            greeter(greeting),
+          );
+      };
+    await stack.deploy(cluster('hello', [FIRST, SECOND], [FIRST, SECOND]));
+    expect(await stack.deploy(cluster('alone', [FIRST], [FIRST]))).toMatch(
+      /web\["spare-4"\]: Destruction complete[^]*origin_spare-3: Creating[^]*web_spare-3: Creation complete[^]*origin\["spare-4"\]: Destroying/,
+    );
     expect(await succeeds(SECOND, 'test -e /etc/greeter')).toBe(false);
 
-    await stack.deploy((scope) => labHost(scope, FIRST));
+    await stack.deploy(cluster('nobody', [], []));
+    expect(await succeeds(FIRST, 'test -e /etc/greeter')).toBe(false);
+  });
+
+  test('a host that is only renamed keeps what it has', async () => {
+    await stack.deploy(both('hello'));
+    const renamed: Build = (scope) => assign([labHost(new Construct(scope, 'renamed'), FIRST)], greeter('hello'));
+    expect(await stack.deploy(renamed)).toContain('0 of 1 parts changed');
+    await stack.destroy();
     expect(await succeeds(FIRST, 'test -e /etc/greeter')).toBe(false);
   });
 

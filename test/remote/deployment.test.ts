@@ -70,7 +70,7 @@ terraformTest("tokens and dependsOn plan, and leave the lifecycle of the user's 
   const plan = await stack.terraform(['plan']);
   stack.dispose();
   expect(plan).toMatchObject({ status: 0, output: expect.stringContaining('3 to add') });
-  expect(json.resource.terraform_data.astro_cluster_web.depends_on).toContain('terraform_data.machine');
+  expect(json.resource.terraform_data.astro_cluster_storage.depends_on).toContain('terraform_data.machine');
   expect(JSON.stringify(json)).not.toContain('"create_before_destroy":true');
 });
 

@@ -85,6 +85,13 @@ visit() {
 }
 
 leave() {
+  local name machine
+  while read -r name machine; do
+    if [[ $machine && $machine == "${ASTRO_CLUSTER_MACHINE-}" && $name != "$ASTRO_CLUSTER_HOST" ]]; then
+      echo "$ASTRO_CLUSTER_HOST: this machine is now $name, so nothing is removed"
+      return
+    fi
+  done <<<"$ASTRO_CLUSTER_MACHINES"
   if [[ ,${ASTRO_CLUSTER_FORGET_HOSTS-}, == *[,\ ]"$ASTRO_CLUSTER_HOST"[,\ ]* ]]; then
     echo "$ASTRO_CLUSTER_HOST: forgotten, and not contacted"
     return
