@@ -28,13 +28,13 @@ answer() {
 log_in() {
   get_ticket "$2"
   # cifs.upcall does not say why it failed, and kvno does.
-  cifs.upcall --no-env-probe "$1" || { kvno --quiet "cifs/${3,,}@" && return 1; }
+  cifs.upcall --no-env-probe "$1" || { kvno -q "cifs/${3,,}@" && return 1; }
 }
 
 # check FOLDER SERVER: fails with the reason why that login gets no ticket for the server.
 check() {
   get_ticket "$1"
-  kvno --quiet "cifs/${2,,}@"
+  kvno -q "cifs/${2,,}@"
 }
 
 # get_ticket FOLDER
