@@ -8,6 +8,13 @@ export interface HostError {
   readonly error: string;
 }
 
+type Work<H, T> = (session: Session, host: H) => Promise<T>;
+
+interface Results<H, T> {
+  readonly results: Map<H, T>;
+  readonly errors: HostError[];
+}
+
 /** Logs in to a host when it is first needed, and only once. */
 export class Fleet {
   static over(hosts: readonly DeployedHost[], scripts: readonly string[], loginMs: number): Fleet {
@@ -35,10 +42,7 @@ export class Fleet {
   }
 
   /** Works on the hosts at once. One that fails does not stop the others. */
-  async each<H extends { readonly name: string }, T>(
-    hosts: readonly H[],
-    work: (session: Session, host: H) => Promise<T>,
-  ): Promise<{ results: Map<H, T>; errors: HostError[] }> {
+  async each<H extends { readonly name: string }, T>(hosts: readonly H[], work: Work<H, T>): Promise<Results<H, T>> {
     const outcomes = await mapConcurrently(hosts, (host) =>
       work(this.session(host.name), host).then(
         (result) => ({ result: [host, result] as const }),
@@ -49,6 +53,11 @@ export class Fleet {
       results: new Map(outcomes.flatMap((outcome) => ('result' in outcome ? [outcome.result] : []))),
       errors: outcomes.flatMap((outcome) => ('error' in outcome ? outcome.error : [])),
     };
+  }
+
+  /** Like `each`, but logs out of a host when its work is done, so that a large stack needs few logins at once. */
+  visit<H extends { readonly name: string }, T>(hosts: readonly H[], work: Work<H, T>): Promise<Results<H, T>> {
+    return this.each(hosts, (session, host) => work(session, host).finally(() => session.close()));
   }
 
   async close(): Promise<void> {

@@ -23,7 +23,7 @@ interface Examination {
 export async function diagnose(scene: Scene, progress: Progress): Promise<Diagnosis> {
   const machines = machinesOf(scene);
   const waiting = new Set(machines.map(({ name }) => name));
-  const { results, errors } = await scene.fleet.each(machines, (session, machine) =>
+  const { results, errors } = await scene.fleet.visit(machines, (session, machine) =>
     examine(session, machine).finally(() => {
       waiting.delete(machine.name);
       if (waiting.size > 0) progress(`Examining ${[...waiting].slice(0, 5).join(', ')}`);

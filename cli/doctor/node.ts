@@ -1,4 +1,4 @@
-import { paths } from '../../constructs/web/config/layout';
+import { type Layout, paths } from '../../constructs/web/config/layout';
 import type { Cluster, WebNode } from '../cluster/inventory';
 import { askOrigins, type EndpointHealth } from '../cluster/origin-health';
 import type { Session } from '../cluster/session';
@@ -21,7 +21,6 @@ export interface NodeExamination {
 const LOG_SECONDS = 600;
 const QUOTED_LINES = 2;
 const LONGEST_MAINTENANCE_SECONDS = 86_400;
-const CODES_WITH_LOG = /^(share-(chmod|full|read-only|unusable)|not-|front-down)/;
 
 export async function examineNode(session: Session, cluster: Cluster, node: WebNode): Promise<NodeExamination> {
   const { layout, mode } = cluster;
@@ -43,24 +42,25 @@ export async function examineNode(session: Session, cluster: Cluster, node: WebN
   const logs = (['front', 'store'] as const).map((instance) => paths.errorLog(layout, instance));
   const log = (await readRows(session, 'recent_errors', String(LOG_SECONDS), ...logs)).flat();
   const faults = [...share, cache, store, ...certificates, ...statesOf(node, roles)].flatMap((fault) => fault ?? []);
-  const findings = [...withLog(faults, log, layout.logs).map((fault) => ({ host: node.name, ...fault })), ...pages];
+  const findings = [...withLog(faults, log, layout).map((fault) => ({ host: node.name, ...fault })), ...pages];
   return { cluster, host: node.name, roles, origins, findings };
 }
 
 /** A log tells of what may be over, so it backs up what a probe found, and is otherwise only a note. */
-function withLog(faults: readonly Fault[], log: readonly string[], folder: string): Fault[] {
-  const quoted = log.slice(-QUOTED_LINES);
-  const backed = faults.find(({ code }) => CODES_WITH_LOG.test(code));
-  if (backed)
-    return faults.map((each) =>
-      each === backed ? { ...each, evidence: [...(each.evidence ?? []), ...quoted] } : each,
-    );
-  if (log.length === 0) return [...faults];
-  const cause = `nginx has logged grave errors in the last ${span(LOG_SECONDS)}.`;
-  return [
-    ...faults,
-    { code: 'logged-errors', cause, remedy: `See the logs in ${folder}.`, evidence: quoted, isNote: true },
-  ];
+function withLog(faults: readonly Fault[], log: readonly string[], { sharedCache, logs }: Layout): Fault[] {
+  const linesOn = ({ code }: Fault): string[] => {
+    if (code.startsWith('share-')) return log.filter((line) => line.includes(sharedCache));
+    return /^(not-|front-)/.test(code) ? [...log] : [];
+  };
+  if (log.length > 0 && faults.every((fault) => linesOn(fault).length === 0)) {
+    const cause = `nginx has logged grave errors in the last ${span(LOG_SECONDS)}.`;
+    const evidence = log.slice(-QUOTED_LINES);
+    return [...faults, { code: 'logged-errors', cause, remedy: `See the logs in ${logs}.`, evidence, isNote: true }];
+  }
+  return faults.map((fault) => ({
+    ...fault,
+    evidence: [...(fault.evidence ?? []), ...linesOn(fault).slice(-QUOTED_LINES)],
+  }));
 }
 
 function statesOf({ name }: WebNode, { drained, heldSince }: NodeRoles): (Fault | undefined)[] {

@@ -70,7 +70,7 @@ interface Reading {
 
 export async function takeSnapshot(scene: Scene): Promise<Snapshot> {
   const machines = machinesOf(scene);
-  const { results, errors } = await scene.fleet.each(machines, readMachine);
+  const { results, errors } = await scene.fleet.visit(machines, readMachine);
   const readings = [...results.values()];
   return {
     hosts: machines.map((machine) => results.get(machine)?.host ?? unreached(machine, errors)),

@@ -34,7 +34,8 @@ export async function* readListing(source: Bytes, name: string): AsyncGenerator<
       }
       yield* entries.splice(0);
     }
-    reader?.end();
+    if (!reader) throw new Error('it is empty.');
+    reader.end();
   } catch (error) {
     throw new Error(`cannot read ${name}: ${(error as Error).message}`, { cause: error });
   }

@@ -47,7 +47,7 @@ export class Sources {
       [response = NO_RESPONSE] = await this.crew.lead([
         { ...request, withBody: true, curl: { 'connect-timeout': '5' } },
       ]);
-      if (response.status === 200) return yield* this.listed(chunksOf(response.body), 'the release', 0);
+      if (response.status === 200) return yield* response.body.toString().split('\n').filter(Boolean);
     }
     throw new Error(`the origin of ${site.name} does not list its files: ${describeAnswer(response)}. Is it up?`);
   }

@@ -19,7 +19,7 @@ async function read(content: string | Buffer, size = 7) {
 test('any URLs come back from a list or a sitemap, gzipped or not, however it is cut', async () => {
   const urls = fc.array(
     fc.webUrl({ withQueryParameters: true }).filter((url) => URL.canParse(url)),
-    { maxLength: 6 },
+    { minLength: 1, maxLength: 6 },
   );
   const ending = fc.constantFrom('\n', '\r\n', '\r');
   await fc.assert(
@@ -60,6 +60,7 @@ test.each([
 test.each([
   ['/a\nURL\n', 'line 2: "URL" is not a URL'],
   ['/a\t2026-01-01', 'line 1'],
+  ['', 'it is empty'],
   ['file:///etc/passwd', 'is not a URL'],
   [Buffer.from(PAGE, 'latin1'), 'Save it as UTF-8'],
   [`<urlset><url><loc>${PAGE}</loc>`, 'not well-formed'],
