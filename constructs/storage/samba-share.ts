@@ -94,6 +94,7 @@ export class SambaShare extends SmbShare {
     for (const host of hosts) this.clients.add(host);
   }
 
+  /** @internal */
   override checkMountOptions(problems: Problems, options: MountOptions): void {
     super.checkMountOptions(problems, options);
     if (!reaches(options, '3.0')) {

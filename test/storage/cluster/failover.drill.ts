@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { ExternalOrigin, WebCluster } from '../../../constructs';
+import { Duration, ExternalOrigin, WebCluster } from '../../../constructs';
 import { bridgeAddress, commandInLab, cut, domain, heal, start, stop } from '../../../lab';
 import { get, newId } from '../../cluster/lab-cluster';
 import { report, Traffic, withoutFailures } from '../../cluster/traffic';
@@ -24,7 +24,9 @@ const cluster =
   (password: string): Build =>
   (scope) => {
     const { share } = clusteredShare(scope, { password: secretIn(stack, password), deleteDataOnRemoval: true });
-    new WebCluster(scope, 'web', { hosts: [labHost(scope, WEB)], share }).addSite('blog', {
+    // An emulated guest on a busy machine can need this long for its first mount.
+    const mountOptions = { 'x-systemd.mount-timeout': Duration.seconds(90) };
+    new WebCluster(scope, 'web', { hosts: [labHost(scope, WEB)], share, mountOptions }).addSite('blog', {
       domains: [domain],
       origin: new ExternalOrigin(scope, 'origin', { url: `http://${bridgeAddress}:${ORIGIN_PORT}` }),
     });

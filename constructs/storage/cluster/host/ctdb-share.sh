@@ -29,9 +29,7 @@ check() {
 
 activate() {
   if must_serve; then take_files; fi
-  # From now on CTDB starts Samba.
-  stop_unit nmbd
-  if has_joined; then systemctl disable --quiet smbd 2>/dev/null; else stop_unit smbd; fi
+  leave_samba_to_ctdb
   stop_ctdb_if_outdated
   configure_node
   start_trying ctdb
@@ -88,6 +86,15 @@ remove() {
 must_serve() {
   if is_last_member || [[ -e $SCRATCH/cluster-was-serving ]]; then return 0; fi
   has_joined && { accepts "$CLUSTER_ADDRESS" 445 || another_member_accepts 445; } && : >"$SCRATCH/cluster-was-serving"
+}
+
+leave_samba_to_ctdb() {
+  local unit
+  for unit in smbd nmbd; do
+    if systemctl is-enabled --quiet "$unit" 2>/dev/null; then systemctl disable --quiet "$unit" 2>/dev/null; fi
+  done
+  systemctl stop nmbd
+  has_joined || systemctl stop smbd
 }
 
 files_are_private() {
