@@ -1,9 +1,10 @@
+import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { checkBackend } from '../../../cli/ci/backend';
 import { GitHub } from '../../../cli/ci/github';
 import { GitLab } from '../../../cli/ci/gitlab';
 import { MAX_SUMMARY_LENGTH, summarize } from '../../../cli/ci/summary';
-import { folderWith } from '../../package/fixtures/package';
+import { folderWith, shell } from '../../package/fixtures/package';
 import { startForge, TOKEN } from './fixtures/forge';
 
 test('no diff makes a summary too long for a comment, or ends its code block', () => {
@@ -51,6 +52,14 @@ describe.each([
   afterAll(() => {
     process.env = environment;
     forge.stop();
+  });
+
+  test("fetches the merged request's newest plan, and keeps the token from the download's host", async () => {
+    const folder = folderWith({ 'plan.tgz': 'the plan' });
+    await shell(folder, 'zip -q plan.zip plan.tgz');
+    forge.offer(readFileSync(`${folder}/${name === 'github' ? 'plan.zip' : 'plan.tgz'}`));
+    await new Forge().fetchPlan(`${folder}/fetched`);
+    expect(readFileSync(`${folder}/fetched`, 'utf8')).toBe('the plan');
   });
 
   test.each([

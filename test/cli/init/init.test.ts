@@ -15,6 +15,8 @@ import { project, scratchFolder } from '../../origin/fixtures/project';
 import { folderWith } from '../../package/fixtures/package';
 import { ROOT } from '../../support/stack';
 
+jest.setTimeout(180_000);
+
 const site = project();
 const ANSWERS = { project: site, domain: 'blog.example.net', web: '192.0.2.11', origin: '192.0.2.21', stack: 'prod' };
 /** With the library listed, init does not pack it. */

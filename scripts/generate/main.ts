@@ -1,0 +1,33 @@
+// Writes the contract and the reference pages. With --check it writes none, and fails for those that are out of date.
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { format, resolveConfig } from 'prettier';
+import { referencePage } from '../../constructs/storage/options/reference';
+import { addressList } from './addresses';
+import { apiReport } from './api-report';
+import { Library, ROOT } from './library';
+import { propsPage } from './props-page';
+
+async function generate(checkOnly: boolean): Promise<void> {
+  const library = new Library();
+  const files = {
+    'contract/addresses.txt': addressList(),
+    'contract/api.txt': apiReport(library),
+    'docs/mount-options.md': referencePage(),
+    'docs/props.md': propsPage(library),
+  };
+  for (const [name, raw] of Object.entries(files)) {
+    const filepath = join(ROOT, name);
+    const text = name.endsWith('.txt') ? raw : await format(raw, { ...(await resolveConfig(filepath)), filepath });
+    if (existsSync(filepath) && readFileSync(filepath, 'utf8') === text) continue;
+    if (checkOnly) {
+      console.error(`${name} is out of date. Run npm run generate, and review the change.`);
+      process.exitCode = 1;
+    } else {
+      writeFileSync(filepath, text);
+      console.log(`Wrote ${name}`);
+    }
+  }
+}
+
+void generate(process.argv.includes('--check'));
