@@ -5,6 +5,7 @@ export { Deployment, type DeploymentProps } from './remote/deployment';
 export { Host, type HostProps, type SshProps } from './remote/host';
 export { CifsMount, type CifsMountProps } from './storage/cifs-mount';
 export type { FileCredentials, GuestCredentials, PasswordCredentials, SmbCredentials } from './storage/credentials';
+export type { KerberosCredentials, KeytabCredentials, KeytabFileCredentials } from './storage/kerberos-credentials';
 export { MountPresets } from './storage/options/presets';
 export type { MountOptions } from './storage/options/table';
 export { SambaShare, type SambaShareProps } from './storage/samba-share';
