@@ -15,6 +15,8 @@ const PREAMBLE = `
     const blog: library.AstroOrigin;
     const web: library.WebCluster;
     const password: library.Secret;
+    const floatingAddress: string;
+    const TerraformOutput: typeof import('cdktf').TerraformOutput;
     const certificate: library.Certificate;
   }`;
 const IMPORT = /^import\b[^;]*;$/gm;
