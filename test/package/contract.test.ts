@@ -44,11 +44,13 @@ function cluster(scope: Construct, [web1, web2, nas]: Host[], number: number) {
   web.addSite('blog', { domains: [`blog-${number}.example.net`], origin });
 }
 
-/** The files, parts and claims that a stack wants on its hosts. */
-function footprint({ locals }: { locals: Record<string, Record<string, string>> }) {
-  const parts = Object.entries(locals).filter(([name]) => name.startsWith('astro_cluster_part_'));
+/** The files, parts and claims that a stack wants on one web node and on the storage host. */
+function footprint({ locals, resource }: { locals: Record<string, Record<string, string>>; resource: any }) {
+  const parts: string[] = ['web_h11', 'storage_h31'].flatMap((visit) =>
+    resource.terraform_data[`astro_cluster_${visit}`].triggers_replace.match(/astro_cluster_part_[\w-]+/g),
+  );
   return parts
-    .flatMap(([, triggers]) => Object.entries(triggers))
+    .flatMap((name) => Object.entries(locals[name]))
     .flatMap(([key, text]) => (key.startsWith('part/') ? [key, ...(text.match(/^claim .*/gm) ?? [])] : [key]))
     .filter((key) => !key.startsWith('secret/'));
 }
