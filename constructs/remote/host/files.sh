@@ -131,14 +131,11 @@ swap_files() {
     if [[ -e $DRAFT ]]; then rm -f -- "$DRAFT"; fi
     restore_original "$path"
   done
-  mark_swapped "$1" "${OUTDATED[@]}" "${OBSOLETE[@]}"
+  mark_swapped "${OUTDATED[@]}" "${OBSOLETE[@]}"
 }
 
 mark_swapped() {
-  local part=$1 path units_changed=false
-  shift
-  # A run that was cut short may have swapped a unit and not told systemd.
-  if last_deploy_was_cut_short && [[ ${SPECS[$GOAL|$part|path]-} == */systemd/* ]]; then units_changed=true; fi
+  local path units_changed=false
   for path in "$@"; do
     # shellcheck disable=SC2034
     SWAPPED_FILES["$path"]=yes

@@ -32,6 +32,8 @@ settle() {
   disarm_boot_recovery
   rm -f "$SCOPE_STATE"/{attempt,retired}.*
   [[ -e $CURRENT ]] || forget_scope
+  # What is reported as done must outlast a power cut. A plain `sync` would wait for dead shares too.
+  sync --file-system /etc /var/lib
 }
 
 # The list of software that we installed stays, as the packages do.
