@@ -1,5 +1,13 @@
 import { readFileSync } from 'node:fs';
-import { CifsMount, type CifsMountProps, type SmbCredentials, SmbShare } from '../../constructs';
+import {
+  CifsMount,
+  type CifsMountProps,
+  ExternalOrigin,
+  Secret,
+  type SmbCredentials,
+  SmbShare,
+  WebCluster,
+} from '../../constructs';
 import { reboot, remove, reset, ssh } from '../../lab';
 import { labHost, sh, succeeds } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
@@ -40,6 +48,11 @@ const mounts =
   };
 
 const liveMount = (id: string) => sh(CLIENT, `grep ' /srv/${id} cifs ' /proc/mounts || true`);
+const hostState = () =>
+  sh(
+    CLIENT,
+    'md5sum /etc/fstab /etc/krb5.conf; find /srv /etc/astro-cluster /etc/request-key.d/astro* -prune; ls /srv; true',
+  );
 
 let written = 0;
 /** Writes a new file through the mount, and returns the account that the server saw. */
@@ -49,6 +62,7 @@ async function writerOn(id: string, run = (command: string) => command) {
   return ownerOf(file);
 }
 
+let before: string;
 beforeAll(async () => {
   await Promise.all([setUpRealm(), reset(CLIENT)]);
   await sh(
@@ -56,6 +70,7 @@ beforeAll(async () => {
     `echo '${HOSTS_LINE}' >> /etc/hosts; useradd ann; useradd bob; cat > /etc/krb5.conf`,
     OTHER_REALM_CONF,
   );
+  before = await hostState();
 });
 afterAll(async () => {
   stack.dispose();
@@ -154,6 +169,62 @@ describe('Kerberos', () => {
     expect(await eventually(() => writerOn('signed'))).toBe('web');
     expect(await writerOn('brief')).toBe('brief');
   });
+
+  test('a lost rule is found as drift, and a new keytab is rolled out', async () => {
+    expect(await stack.cli('drift')).toMatchObject({ status: 0 });
+    await sh(CLIENT, 'rm /etc/request-key.d/astro-cluster-*signed*');
+    expect((await stack.cli('drift')).output).toContain('/etc/request-key.d/astro-cluster-');
+
+    secretIn(stack, await newKeytab('web'));
+    await stack.deploy(mounts({ signed: all.signed }));
+    expect(await writerOn('signed')).toBe('web');
+  });
+
+  test.each<[string, () => Mounts[string]]>([
+    ['is not the one that the KDC has', () => [DATA, { ...web, keytab: Secret.fromEnv('OLD', { version: '1' }) }]],
+    ['is damaged, or is not a keytab', () => [DATA, { ...web, keytab: Secret.fromEnv('JUNK', { version: '1' }) }]],
+    [`only for: web@${REALM}`, () => [DATA, { ...web, principal: `ann@${REALM}` }]],
+    [`has no SPN cifs/${NAMES.alias}`, () => [`//${NAMES.alias}/data`, web]],
+    ['knows no KDC for the realm', () => [DATA, { keytab: web.keytab }]],
+    ['no KDC answers', () => [DATA, { ...web, kdcs: [`${KDC_ADDRESS}:89`] }]],
+    ['the keytab /root/none is missing', () => [DATA, { keytabFile: '/root/none' }]],
+  ])('a deploy says "%s", and the live mount can still log in', async (words, signed) => {
+    const { status, output } = await stack.tryDeploy(mounts({ signed: signed() }), { OLD: keytab, JUNK: 'junk' });
+    expect(output.replace(/\s+/g, ' ')).toContain(words);
+    expect(status).toBe(1);
+    await sh(CLIENT, 'umount /srv/signed');
+    expect(await writerOn('signed')).toBe('web');
+  });
+
+  test("a WebCluster caches on the share, with the principal from the keytab and the KDC from the host's file", async () => {
+    await sh(CLIENT, 'cat > /etc/krb5.conf', KRB5_CONF);
+    await sh(
+      KDC,
+      'mkdir /srv/site; echo hello > /srv/site/index.html; systemd-run python3 -m http.server -d /srv/site',
+    );
+    await stack.deploy((scope) => {
+      const share = SmbShare.fromExisting(scope, 'cache', { unc: DATA, credentials: { keytab: web.keytab } });
+      const origin = new ExternalOrigin(scope, 'app', { url: `http://${KDC_ADDRESS}:8000` });
+      const cluster = new WebCluster(scope, 'web', { hosts: [labHost(scope, CLIENT)], share });
+      cluster.addSite('blog', { domains: ['blog.example.net'], origin });
+    });
+    const cached = () => sh(KDC, 'find /srv/data -mindepth 3 -type f -printf "%u\\n"');
+    expect(await cached()).toMatch(/^(web\n)+$/);
+
+    // The store, in its sandbox, may now be the one that asks for a ticket.
+    await sh(KDC, 'systemctl restart smbd');
+    await eventually(async () => {
+      await sh(CLIENT, `curl -fsH 'Host: blog.example.net' 'http://127.0.0.1/?after-${Date.now()}'`);
+      await sh(KDC, 'grep -rq after- /srv/data');
+    }, 180_000);
+  });
+
+  test('destroy leaves the host its own keytab, and nothing of ours', async () => {
+    await stack.destroy();
+    await sh(CLIENT, 'cat > /etc/krb5.conf', OTHER_REALM_CONF);
+    expect(await hostState()).toBe(before);
+    expect(await succeeds(CLIENT, `test -s '${brief.keytabFile}'`)).toBe(true);
+  });
 });
 
 describe('passwords and local users', () => {
@@ -162,10 +233,17 @@ describe('passwords and local users', () => {
     return {
       multi: [DATA, bob, { options: { multiuser: true, sec: 'ntlmssp' } }],
       own: [DATA, bob, { localUser: 'bob', options: { user: true, noauto: true } }],
+      common: [
+        `//${NAMES.files}/public`,
+        { guest: true },
+        { localUser: 'ann', options: { users: true, noauto: true } },
+      ],
     };
   };
 
   beforeAll(async () => {
+    // An automount at first, so that handing it over to users is tried too.
+    await stack.deploy(mounts({ common: [`//${NAMES.files}/public`, { guest: true }] }));
     await stack.deploy(mounts(logins()));
   });
 
@@ -178,6 +256,14 @@ describe('passwords and local users', () => {
     expect(await writerOn('multi')).toBe('bob');
   });
 
+  test('with users, anyone mounts, owns the files, and anyone unmounts', async () => {
+    expect(await sh(CLIENT, 'ls /srv/common; grep /srv/common /proc/mounts || true')).toBe('');
+    await sh(CLIENT, as('ann', 'mount /srv/common'));
+    expect(await writerOn('common', (command) => as('ann', command))).toBe('nobody');
+    await sh(CLIENT, as('bob', 'umount /srv/common'));
+    expect(await liveMount('common')).toBe('');
+  });
+
   test('with user and a password, only localUser mounts, and nobody else unmounts', async () => {
     await expect(sh(CLIENT, as('ann', 'mount /srv/own'))).rejects.toThrow('credential file');
     await sh(CLIENT, as('bob', 'mount /srv/own'));
@@ -185,5 +271,16 @@ describe('passwords and local users', () => {
     expect(await succeeds(CLIENT, as('ann', 'umount /srv/own'))).toBe(false);
     await sh(CLIENT, as('bob', 'umount /srv/own'));
     expect(await liveMount('own')).toBe('');
+  });
+
+  test("a deploy leaves a user's mount alone, which is no drift, and destroy takes it away", async () => {
+    await sh(CLIENT, as('ann', 'mount /srv/common'));
+    const mounted = await liveMount('common');
+    await stack.deploy(mounts({ common: logins().common }));
+    expect(await liveMount('common')).toBe(mounted);
+    expect(await stack.cli('drift')).toMatchObject({ status: 0 });
+
+    await stack.destroy();
+    expect(await hostState()).toBe(before);
   });
 });
