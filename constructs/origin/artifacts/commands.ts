@@ -14,7 +14,8 @@ export interface RunOptions {
 }
 
 export function progress(message: string): void {
-  process.stderr.write(`${message}\n`);
+  // cdktf labels all that an app writes to standard error as an error.
+  process.stdout.write(`${message}\n`);
 }
 
 /** Runs a program quietly. If it fails, the error has the end of what it printed. */
