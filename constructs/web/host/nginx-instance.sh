@@ -25,12 +25,16 @@ inspect_instance_folders() {
   done < <(setting folders)
 }
 
-# For `check`: nginx makes its cache folder even in a test, and the share may not be mounted yet.
-divert_staged_cache() {
-  local cache
-  cache=$(setting runFolder)/staged-cache
-  sed -i -E -e "s#^(proxy_cache_path) .* (levels=)#\\1 $cache \\2#" \
-    -e "s#^(\\s*client_body_temp_path) .*/\\.\"? 1;#\\1 $cache/. 1;#" "$(setting configFolder)/global.conf"
+# For `check`: nginx makes its cache folders even in a test, and a share may not be mounted yet.
+# One nginx has the fronts of all the host's clusters, so theirs are diverted too.
+divert_staged_caches() {
+  local file cache folder
+  folder=$(setting configFolder)
+  for file in "${folder%/*/*}"/*/"${folder##*/}"/global.conf; do
+    cache=$(setting runFolder)/staged${file//\//-}
+    sed -i -E -e "s#^(proxy_cache_path) .* (levels=)#\\1 $cache \\2#" \
+      -e "s#^(\\s*client_body_temp_path) .*/\\.\"? 1;#\\1 $cache/. 1;#" "$file"
+  done
 }
 
 # For `check`: keeps a staged nginx off the live one's sockets.

@@ -18,7 +18,7 @@ check() {
   if stock_site_is_unused; then rm "$STOCK_SITE"; fi
   raise_stock_limits
   cover_folder "$(setting runFolder)"
-  divert_staged_cache
+  divert_staged_caches
   test_config
   refuse_taken_domains
   if systemctl is-active --quiet nginx.service; then try_staged_sites; fi

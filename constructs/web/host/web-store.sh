@@ -12,7 +12,7 @@ prepare() {
 
 check() {
   cover_folder "$(setting runFolder)"
-  divert_staged_cache
+  divert_staged_caches
   test_config -c "$(setting entryFile)"
 }
 
