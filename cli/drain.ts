@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { Command } from 'commander';
 import { DRIVERS } from '../constructs/web/parts/names';
 import { DeployedStack } from './cluster/deployed-stack';
+import { partOf, setting } from './cluster/inventory';
 import type { ProcessResult } from './cluster/process';
 import { type StackOptions, withStackOptions } from './cluster/stack-folder';
 import type { DeployedHost } from './cluster/state';
@@ -88,12 +89,10 @@ function runOn(stack: DeployedStack, { host, args }: WebNode, action: string): P
 }
 
 function webNodesOf(stack: DeployedStack): WebNode[] {
-  return stack.partsOf(DRIVERS.front).map(({ host, part: { settings } }) => {
-    const value = (name: string): string => settings[name]?.[0] ?? '';
+  return stack.partsOf(DRIVERS.front).map(({ host, part }) => {
+    const value = (name: string): string => setting(part, name);
     const cluster = value('cluster');
-    const failover = host.parts.find(
-      (part) => part.driver === DRIVERS.failover && part.settings.cluster?.[0] === cluster,
-    );
+    const failover = partOf(host, cluster, DRIVERS.failover);
     const { storeUnit = [''], floatingAddresses = [] } = failover?.settings ?? {};
     const healthUrl = `http://127.0.0.1:${value('httpPort')}${value('healthPath')}`;
     const args = [value('drainFlag'), healthUrl, value('healthHost'), ...storeUnit, ...floatingAddresses];

@@ -2,6 +2,7 @@ import { execFile, execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { median } from '../median';
 import { type Contender, startBareNginx, startCluster, startVarnish } from './contenders';
 import { PAGES, pageAt, startOrigin } from './origin';
 
@@ -106,10 +107,6 @@ function report(encoding: string, contenders: readonly Contender[], samples: rea
   });
   console.log(`Accept-Encoding: ${encoding}. Medians of ${ROUNDS} rounds over ${PAGES} pages of 20 kB.`);
   console.table(Object.fromEntries(rows));
-}
-
-function median(values: readonly number[]): number {
-  return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)] ?? NaN;
 }
 
 function workersOf({ pid }: Contender): string[] {

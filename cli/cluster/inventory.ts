@@ -94,7 +94,7 @@ function clusterOf(hosts: readonly DeployedHost[], name: string, front: Deployed
   };
 }
 
-function partOf(host: DeployedHost, cluster: string, driver: string): DeployedPart | undefined {
+export function partOf(host: DeployedHost, cluster: string, driver: string): DeployedPart | undefined {
   return host.parts.find((part) => part.driver === driver && setting(part, 'cluster') === cluster);
 }
 

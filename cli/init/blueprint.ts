@@ -1,5 +1,6 @@
 import { homedir } from 'node:os';
-import { relative, resolve } from 'node:path';
+import { relative } from 'node:path';
+import { localPath } from '../../constructs/core/local-path';
 import { Problems } from '../../constructs/core/problems';
 import { Secret } from '../../constructs/core/secret';
 import { ProjectFault } from '../../constructs/origin/project/packages';
@@ -135,10 +136,6 @@ function listIn(problems: Problems, flag: string, text: string): string[] {
 
 function isWithin(folder: string, path: string): boolean {
   return relative(folder, path).split('/')[0] !== '..';
-}
-
-function localPath(path: string): string {
-  return resolve(path.replace(/^~(?=\/)/, homedir()));
 }
 
 /** With `~/` where it can be, for colleagues' machines. */

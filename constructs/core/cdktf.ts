@@ -17,10 +17,6 @@ export function warn(scope: Construct, message: string): void {
   Annotations.of(scope).addWarning(message);
 }
 
-export function stackNameOf(scope: Construct): string {
-  return TerraformStack.of(scope).node.id;
-}
-
 /** A resource's address, as `depends_on` takes it. */
 export function dependencyAddress(resource: ITerraformDependable): string {
   return insideTfExpression(dependable(resource)) as string;

@@ -1,6 +1,6 @@
 import { createHash, scryptSync } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { homedir } from 'node:os';
+import { expandHome } from './local-path';
 
 export interface SecretOptions {
   /**
@@ -71,7 +71,7 @@ export class Secret {
 
 function readSecretFile(path: string): string | undefined {
   try {
-    return readFileSync(path.replace(/^~(?=\/)/, homedir()), 'utf8').replace(/^\uFEFF|\r?\n$/g, '');
+    return readFileSync(expandHome(path), 'utf8').replace(/^\uFEFF|\r?\n$/g, '');
   } catch {
     return undefined;
   }

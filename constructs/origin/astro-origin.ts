@@ -1,7 +1,7 @@
-import { homedir } from 'node:os';
-import { relative, resolve } from 'node:path';
+import { relative } from 'node:path';
 import { Construct, type IConstruct } from 'constructs';
 import { warn } from '../core/cdktf';
+import { localPath } from '../core/local-path';
 import type { Problems } from '../core/problems';
 import { Secret } from '../core/secret';
 import { validate } from '../core/validation';
@@ -98,8 +98,4 @@ function readProject(folder: string, exclude: readonly string[]): Project | Proj
     if (error instanceof ProjectFault) return error;
     return new ProjectFault(`cannot be read: ${(error as Error).message}`, 'Mend that, or name the file in exclude.');
   }
-}
-
-function localPath(path: string): string {
-  return resolve(path.replace(/^~(?=\/)/, homedir()));
 }

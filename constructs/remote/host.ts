@@ -7,8 +7,6 @@ import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
 import { Deployment } from './deployment';
 
-export { sortHosts } from './host-order';
-
 /** How to log in. What you leave out is up to OpenSSH, so `~/.ssh/config` and the agent apply. */
 export interface SshProps {
   /** An IP address, a DNS name, an alias from `~/.ssh/config`, or a Terraform token. */

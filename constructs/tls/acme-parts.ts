@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { socketAddress } from '../core/addresses';
 import { Problems } from '../core/problems';
-import { sortHosts } from '../remote/host';
+import { sortHosts } from '../remote/host-order';
 import type { HostFile, Part } from '../remote/part';
 import type { AcmeCertificateProps } from './acme-props';
 import { acmeUnits } from './acme-units';

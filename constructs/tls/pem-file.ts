@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { isToken } from '../core/cdktf';
+import { expandHome } from '../core/local-path';
 import type { Problems } from '../core/problems';
 
 /** What is wrong with a file, in the words of `Problems.add`. */
@@ -33,7 +33,7 @@ function certificatesInFile(path: string): X509Certificate[] | Fault {
   if (isToken(path)) return new Fault('is a token', 'Give the path of a file that exists at synth.');
   let bytes: Buffer;
   try {
-    bytes = readFileSync(path.replace(/^~(?=\/)/, homedir()));
+    bytes = readFileSync(expandHome(path));
   } catch (error) {
     const remedy = 'Give a path that is absolute, starts with ~/, or is relative to the folder of cdktf.json.';
     return new Fault(`cannot be read (${(error as NodeJS.ErrnoException).code})`, remedy);

@@ -1,4 +1,5 @@
-import { type Host, sortHosts } from '../../remote/host';
+import type { Host } from '../../remote/host';
+import { sortHosts } from '../../remote/host-order';
 import type { Part } from '../../remote/part';
 import type { SambaSpec } from '../samba-part';
 import { ctdbPart } from './ctdb-part';

@@ -70,10 +70,14 @@ export function catchAllServer(context: Context): Config {
       listenHttp(context),
       // A client that names no site in its handshake may still name one in its request.
       listenHttps(context, context.sites.find((site) => site.certificate)?.certificate),
-      serverNames([`${context.name('unknown')}.invalid`]),
+      serverNames([catchAllName(context)]),
       context.include('public.conf'),
       directive('access_log', 'off'),
       location('/', directive('return', 444)),
     ),
   ];
+}
+
+export function catchAllName(context: Context): string {
+  return `${context.name('unknown')}.invalid`;
 }

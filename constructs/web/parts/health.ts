@@ -1,5 +1,6 @@
 import { Context } from '../config/context';
 import type { WebModel } from '../config/model';
+import { catchAllName } from '../config/site';
 
 export interface HealthCheck {
   readonly httpPort: number;
@@ -14,6 +15,6 @@ export function healthCheck(model: WebModel): HealthCheck {
   return {
     httpPort: model.listen.httpPort,
     healthPath: context.settings.healthPath,
-    healthHost: `${context.name('unknown')}.invalid`,
+    healthHost: catchAllName(context),
   };
 }
