@@ -1,3 +1,4 @@
+import { mapAroundTokens } from '../core/tokens';
 import { type Argument, braced, type Comment, type Config, type Directive } from './tree';
 
 export interface SerializeOptions {
@@ -10,7 +11,6 @@ const BARE_WORD = /^[\w$@%&*+,./:=?^|~![\]-]+$/;
 const ESCAPES: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\r', '\t': '\\t', '"': '\\"', '\\': '\\\\' };
 // nginx keeps a backslash that starts no escape, so those of a regular expression can stay readable.
 const NEEDS_ESCAPE = /["\n\r\t]|\\(?=["'\\nrt\n\r\t$]|$)/g;
-const DOLLAR_OR_TOKEN = /\$\{TfToken\[[\w.-]+\]\}|\$/g;
 
 /** The text of an nginx configuration file. Terraform tokens pass through unchanged. */
 export function serialize(config: Config, options: SerializeOptions = {}): string {
@@ -47,10 +47,10 @@ function directiveLines({ name, args, children }: Directive, indent: string, opt
 
 function textOf(argument: Argument, { dollar }: SerializeOptions): string {
   if (typeof argument !== 'object' || !('literal' in argument)) return argument.toString();
-  return argument.literal.replace(DOLLAR_OR_TOKEN, (match) => {
-    if (match !== '$') return match;
+  return mapAroundTokens(argument.literal, (piece) => {
+    if (!piece.includes('$')) return piece;
     if (dollar === undefined) throw new Error(`Writing ${argument.literal} for nginx needs the dollar option.`);
-    return braced(dollar);
+    return piece.split('$').join(braced(dollar));
   });
 }
 

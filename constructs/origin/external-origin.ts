@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import { Construct } from 'constructs';
 import { isToken } from '../core/cdktf';
 import type { Problems } from '../core/problems';
+import { replaceTokens } from '../core/tokens';
 import { validate } from '../core/validation';
 import type { Endpoint, Origin } from './origin';
 
@@ -18,7 +19,6 @@ export interface ExternalOriginProps {
 }
 
 const HOST_NAME = /^[\w-]+(\.[\w-]+)*\.?$/;
-const TOKEN = /\$\{TfToken\[[\w.-]+\]\}/g;
 
 /** A server that something else deploys and runs. */
 export class ExternalOrigin extends Construct implements Origin {
@@ -39,7 +39,7 @@ function parseEndpoint({ url, tlsName }: ExternalOriginProps): Endpoint | undefi
   const text = String(url).trim();
   // URL would refuse a token, so a name stands in for a host that has one.
   const tokenHost = isToken(text) ? /^https?:\/\/([\w.-]*\$[^:/]+)/i.exec(text)?.[1] : undefined;
-  const plain = tokenHost ? text.replace(tokenHost, tokenHost.replace(TOKEN, 'token')) : text;
+  const plain = tokenHost ? text.replace(tokenHost, replaceTokens(tokenHost, 'token')) : text;
   if (!/^https?:\/\/[^/\\?#@\s]+\/?$/i.test(plain) || !URL.canParse(plain)) return undefined;
 
   const { protocol, hostname, port } = new URL(plain);

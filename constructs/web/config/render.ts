@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { replaceTokens } from '../../core/tokens';
 import { serialize } from '../../nginx/serialize';
 import { type Config, comment, directive, dollarVariable } from '../../nginx/tree';
 import { cacheDefinitions, caching } from './cache';
@@ -165,6 +166,6 @@ function configFile(context: Context, path: string, config: Config): ConfigFile 
 
 function fingerprintOf(files: readonly ConfigFile[]): string {
   // A token's number depends on what else the app has made.
-  const text = JSON.stringify(files).replace(/\$\{TfToken\[[^\]]*\]\}/g, '');
+  const text = replaceTokens(JSON.stringify(files), '');
   return createHash('sha256').update(text).digest('hex').slice(0, 16);
 }
