@@ -1,0 +1,89 @@
+import type { ServerResponse } from 'node:http';
+import { asFile, hangUp, reply, staySilent } from '../../../support/scripted-origin';
+import { eventually } from '../../../support/wait';
+import { expiry, GZIP } from '../../../support/web-node';
+import { COOKIE, LONG_TEXT, origin, rule, SHARED, whoAsks } from './fixture';
+
+describe('when the origin fails', () => {
+  const failures = { 'hangs up': hangUp, 'stays silent': staySilent };
+  for (const status of [500, 502, 503, 504, 521]) failures[`answers ${status}`] = reply('oops', {}, status);
+
+  for (const [failure, script] of Object.entries(failures)) {
+    rule(`and ${failure}, stale copies are served`, async (node) => {
+      const pages = [
+        origin.page(reply(LONG_TEXT, asFile()), '/brief/*'),
+        origin.page(reply(LONG_TEXT, asFile()), '/brief/*.pdf'),
+        origin.page(reply(LONG_TEXT, { 'Cache-Control': 's-maxage=1' })),
+      ];
+      await Promise.all(pages.map((page) => node.get(page.path)));
+      for (const page of pages) page.script = script;
+      await expiry(1);
+      for (const coding of [{}, GZIP]) {
+        for (const { status, text, source } of await Promise.all(pages.map((page) => node.get(page.path, coding)))) {
+          expect([status, text, source]).toEqual([200, LONG_TEXT, expect.stringMatching(/^STALE/)]);
+        }
+      }
+    });
+  }
+
+  rule('a signed-in visitor gets the anonymous copy', async (node) => {
+    const page = origin.page(whoAsks(SHARED));
+    await node.get(page.path);
+    page.script = hangUp;
+    for (const coding of [{}, GZIP]) {
+      expect(await node.get(page.path, { ...COOKIE, ...coding })).toMatchObject({ status: 200, text: 'anonymous' });
+    }
+  });
+
+  rule('the redirects that lead to a page still work', async (node) => {
+    const slash = origin.page((...args) => reply('', { Location: `${slash.path}/` }, 301)(...args), '/brief/*');
+    const moved = origin.page(reply('', { Location: '/new/' }, 308), '/brief/*');
+    const language = origin.page(reply('', { Location: '/en/' }, 302));
+    const ask = () => Promise.all([node.get(slash.path, COOKIE), node.get(moved.path), node.get(language.path, GZIP)]);
+    await ask();
+    for (const page of [slash, moved, language]) page.script = hangUp;
+    await expiry(1);
+    expect((await ask()).map(({ status, headers }) => `${status} ${headers.location}`)).toEqual([
+      `301 ${slash.path}/`,
+      '308 /new/',
+      '302 /en/',
+    ]);
+  });
+
+  rule('a page that was never cached gets the 503 page, until the origin is back', async (node) => {
+    const page = origin.page(reply('stack trace', {}, 500));
+    const { status, headers, text } = await node.get(page.path);
+    expect([status, headers['retry-after'], headers['cache-control']]).toEqual([503, '30', 'no-store']);
+    expect(text).toContain('Back in a moment');
+    page.script = reply('back', asFile());
+    await eventually(async () => expect((await node.get(page.path)).text).toBe('back'));
+  });
+
+  rule('requests that wait for a cold page share its failure', async (node) => {
+    const page = origin.page((...args) => setTimeout(() => hangUp(...args), 300));
+    const responses = await Promise.all(Array.from({ length: 40 }, () => node.get(page.path, GZIP)));
+    expect(new Set(responses.map(({ status }) => status))).toEqual(new Set([503]));
+    expect(page.requests.length).toBeLessThan(responses.length);
+  });
+
+  rule('one request waits for a refresh, and the rest get the stale copy', async (node) => {
+    const page = origin.page(reply('old', { 'Cache-Control': 's-maxage=1' }));
+    await node.get(page.path);
+    await expiry(1);
+    const refreshing = new Promise<ServerResponse>((resolve) => (page.script = (_, response) => resolve(response)));
+    const first = node.get(page.path);
+    const held = await refreshing;
+    page.script = reply('another refresh');
+    expect(await node.get(page.path)).toMatchObject({ text: 'old', source: 'STALE front' });
+    held.end();
+    await first;
+  });
+
+  rule('a page that is slower than the refresh timeout is still refreshed', async (node) => {
+    const page = origin.page(reply('one', { 'Cache-Control': 's-maxage=1' }));
+    await node.get(page.path);
+    page.script = (...args) => setTimeout(() => reply('two', SHARED)(...args), 3000);
+    await expiry(1);
+    await eventually(async () => expect((await node.get(page.path)).text).toBe('two'));
+  });
+});

@@ -1,0 +1,43 @@
+import { ASK } from '../../../../constructs/web/config/protocol';
+import { asFile, reply } from '../../../support/scripted-origin';
+import { DOMAIN } from '../../../support/web-node';
+import { origin, rule } from './fixture';
+
+describe('a visitor', () => {
+  rule('cannot set forwarded headers, or those that the tiers exchange', async (node) => {
+    const names = [
+      'X-Forwarded-For',
+      'X-Forwarded-Host',
+      'X-Forwarded-Port',
+      'X-Real-IP',
+      'Forwarded',
+      ...Object.values(ASK),
+    ];
+    const forged = { ...Object.fromEntries(names.map((name) => [name, 'forged'])), 'X-Forwarded-Proto': 'https' };
+    const page = origin.page(reply('ok'));
+    for (const method of ['GET', 'POST']) await node.get(page.path, forged, { method, localAddress: '127.0.0.9' });
+    expect(page.requests).toHaveLength(2);
+    for (const { headers } of page.requests) {
+      expect(JSON.stringify(headers)).not.toMatch(/forged|x-astro/);
+      expect(headers).toMatchObject({
+        host: DOMAIN,
+        'x-forwarded-host': DOMAIN,
+        'x-forwarded-for': '127.0.0.9',
+        'x-forwarded-proto': 'http',
+      });
+    }
+  });
+
+  rule('cannot force a refresh', async (node) => {
+    const page = origin.page(reply('ok', asFile()));
+    await node.get(page.path);
+    for (const headers of [
+      { 'Cache-Control': 'no-cache' },
+      { Pragma: 'no-cache' },
+      { [ASK.mode]: 'refetch' },
+      { Upgrade: 'h2c' },
+    ]) {
+      expect((await node.get(page.path, headers)).source).toBe('HIT front');
+    }
+  });
+});
