@@ -47,12 +47,16 @@ export function onStatus(statuses: number | readonly number[], target: string): 
   return directive('error_page', ...[statuses].flat(), '=', target);
 }
 
-export function serverNames(names: readonly string[]): Directive {
+/**
+ * A name that is too long for the hash becomes a pattern. nginx tries those after all wildcards, so one that a wildcard
+ * among `otherNames` covers stays a name, and needs the wider bucket.
+ */
+export function serverNames(names: readonly string[], otherNames: readonly string[] = []): Directive {
+  const isCovered = (name: string): boolean =>
+    otherNames.some((other) => other.startsWith('*') && name.endsWith(other.slice(1)));
+  const needsPattern = (name: string): boolean => name.length > MAX_HASHED_NAME && !isToken(name) && !isCovered(name);
   const asPattern = (name: string): string => `~^${escapeRegex(name).replace('\\*', '.+')}$`;
-  return directive(
-    'server_name',
-    ...names.map((name) => (name.length > MAX_HASHED_NAME && !isToken(name) ? asPattern(name) : name)),
-  );
+  return directive('server_name', ...names.map((name) => (needsPattern(name) ? asPattern(name) : name)));
 }
 
 /**

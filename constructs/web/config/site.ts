@@ -43,8 +43,10 @@ export function siteServers(context: Context, site: Site): Config {
 }
 
 function common(context: Context, site: Site, domains: readonly string[]): Config {
+  const allNames = context.sites.flatMap((each) => [...each.domains, ...each.redirectFrom]);
+  const otherNames = allNames.filter((name) => !domains.includes(name));
   return [
-    serverNames(domains.length > 0 ? domains : ['~.']),
+    serverNames(domains.length > 0 ? domains : ['~.'], otherNames),
     context.include('public.conf'),
     accessLog(context, site),
     ownHeaders(site),

@@ -25,7 +25,7 @@ export function standaloneNginx({ pid, errorLog, temp, workers, worker }: Proces
       'http',
       [],
       [
-        directives({ access_log: 'off', variables_hash_bucket_size: 128 }),
+        directives({ access_log: 'off', server_names_hash_bucket_size: 512, variables_hash_bucket_size: 128 }),
         ['client_body', 'proxy', 'fastcgi', 'scgi', 'uwsgi'].map((use) =>
           directive(`${use}_temp_path`, `${temp}/${use}`),
         ),

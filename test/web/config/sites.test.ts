@@ -12,6 +12,7 @@ import { DOMAIN, loopbackAddress, PORTS, WebNode } from '../../support/web-node'
 
 const SHOP = 'shop.example.net';
 const LONG_NAME = `${'long'.repeat(15)}.${'name'.repeat(15)}.example.net`;
+const LONG_TENANTS = [`${'long'.repeat(15)}.tenants.example.net`, `*.${'wide'.repeat(15)}.tenants.example.net`];
 const AWKWARD = `a $host \${uri} "b" \\n; } # ü`;
 const HEALTH = '/.astro-cluster/health';
 const SECURITY = {
@@ -68,6 +69,8 @@ beforeAll(async () => {
       { certificate },
     ),
     site('both', { redirectHttp: false }, { certificate }),
+    site('tenants', { domains: ['*.tenants.example.net'], headers: { 'X-Scope': 'tenants' } }),
+    site('vip', { domains: LONG_TENANTS, headers: { 'X-Scope': 'vip' } }),
     site('pair', {}, { endpoints: [origin.endpoint, spare.endpoint] }),
     site('remote', {}, { endpoints: [{ ...secure.endpoint, tlsName: 'upstream.example.net' }] }),
     site('misnamed', {}, { endpoints: [{ ...secure.endpoint, tlsName: 'other.example.net' }] }),
@@ -91,6 +94,12 @@ describe('names', () => {
       expect((await node.get(page.path, { Host })).text).toBe(Host);
     }
     expect((await node.get(page.path, { Host: 'BLOG.example.net.' })).source).toBe('HIT front');
+  });
+
+  test("a name of any length wins over another site's wider wildcard", async () => {
+    const scopeOf = async (Host: string) => (await node.get('/', { Host })).headers['x-scope'];
+    expect(await scopeOf('a.tenants.example.net')).toBe('tenants');
+    for (const name of LONG_TENANTS) expect(await scopeOf(name.replace('*', 'a'))).toBe('vip');
   });
 
   test('an unknown Host gets nothing, nor does the name of an internal server', async () => {
