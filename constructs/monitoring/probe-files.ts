@@ -1,15 +1,15 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { socketAddress } from '../core/addresses';
-import { shellQuote } from '../core/shell';
 import type { HostFile } from '../remote/part';
 import { NGINX_WORKER } from '../storage/options/presets';
 import { unitFile } from '../systemd/unit-file';
 import { certificateGroups } from '../web/certificates';
 import { paths } from '../web/config/layout';
+import { envFile } from '../web/parts/env-file';
 import { healthCheck } from '../web/parts/health';
 import type { Site } from '../web/site';
-import type { Topology } from '../web/topology';
+import { nameToProbe, type Topology } from '../web/topology';
 import { hostFile } from './names';
 
 const BOUNDED_SCRIPT = join(__dirname, '..', 'storage', 'host', 'bounded.sh');
@@ -52,7 +52,7 @@ export function probeFiles(topology: Topology, unit: string, folder: string): Ho
 function environment(topology: Topology, results: string): string {
   const { model, mount, sites } = topology;
   const { httpPort, healthPath, healthHost } = healthCheck(model);
-  const values = {
+  return envFile({
     RESULTS: results,
     HEALTH_URL: `http://127.0.0.1:${httpPort}${healthPath}`,
     HEALTH_HOST: healthHost,
@@ -60,31 +60,19 @@ function environment(topology: Topology, results: string): string {
     HOLD_FLAG: paths.holdFlag(model.layout),
     SHARE: mount?.mountPoint,
     STORE_PORT: model.store?.port,
-  };
-  const lists = {
-    ORIGINS: sites.flatMap(originsOf),
-    CERTIFICATE_DOMAINS: certificateGroups(topology).map(({ use }) => oneName(use.domains)),
-  };
-  return [
-    ...Object.entries(values).map(([name, value]) => `${name}=${shellQuote(String(value ?? ''))}\n`),
-    ...Object.entries(lists).map(
-      ([name, entries]) => `${name}=(${entries.map((entry) => `\n  ${shellQuote(entry)}`).join('')}\n)\n`,
-    ),
-  ].join('');
+    ORIGINS: sites.flatMap((site) => originsOf(topology, site)),
+    CERTIFICATE_DOMAINS: certificateGroups(topology).map(({ use }) => nameToProbe(topology, use.domains)),
+  });
 }
 
 /** `SITE ENDPOINT DOMAIN URL`, or only the first two where no request may be sent. */
-function originsOf({ name, props, endpoints, asciiDomains }: Site): string[] {
+function originsOf(topology: Topology, { name, props, endpoints, asciiDomains }: Site): string[] {
   const { probePath = '/' } = props;
-  const domain = oneName(asciiDomains);
+  const domain = nameToProbe(topology, asciiDomains);
   const origins = endpoints.map(({ address, port, tlsName }) => {
     const server = tlsName === undefined ? `http://${domain}` : `https://${tlsName}`;
     const request = probePath === false ? [] : [domain, server + probePath];
     return [name, socketAddress(address, port), ...request].join(' ');
   });
   return [...new Set(origins)];
-}
-
-function oneName([first = '']: readonly string[]): string {
-  return first.replace('*', 'www');
 }

@@ -15,3 +15,11 @@ export interface Topology {
   readonly sites: readonly Site[];
   readonly mount?: CifsMount;
 }
+
+/** A name to ask for, in order to reach the first of these domains. */
+export function nameToProbe({ sites }: Topology, [first = '']: readonly string[]): string {
+  if (!first.startsWith('*')) return first;
+  const usual = first.replace('*', 'www');
+  // A listed name wins over a wildcard, and may be another site's or a redirect.
+  return sites.some((site) => site.asciiDomains.includes(usual)) ? first.replace('*', 'any-name') : usual;
+}

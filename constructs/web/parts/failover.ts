@@ -2,10 +2,10 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import type { Host } from '../../remote/host';
 import type { Part } from '../../remote/part';
-import { shellQuote } from '../../core/shell';
 import { unitFile } from '../../systemd/unit-file';
 import { paths } from '../config/layout';
 import type { Topology } from '../topology';
+import { envFile } from './env-file';
 import { healthCheck } from './health';
 import { keepalivedConfig } from './keepalived';
 import { DRIVERS, failoverUnit, script, storeUnit } from './names';
@@ -97,7 +97,7 @@ function failoverPart(topology: Topology, host: Host): Part {
 
 function electionsEnvironment({ model, props, mount }: Topology, host: Host, run: string): string {
   const { httpPort, healthPath, healthHost } = healthCheck(model);
-  const variables = {
+  return envFile({
     RUN: run,
     ADDRESS: host.clusterAddress,
     FLOATING_ADDRESS: props.floatingAddresses?.[0],
@@ -109,10 +109,7 @@ function electionsEnvironment({ model, props, mount }: Topology, host: Host, run
     SHARE: mount?.mountPoint,
     STORE_UNIT: storeUnit(model.name),
     STORE_PORT: model.store?.port,
-  };
-  return Object.entries(variables)
-    .map(([name, value]) => `${name}=${shellQuote(String(value ?? ''))}\n`)
-    .join('');
+  });
 }
 
 /** Odd, from 101 to 253: clear of the low ids that people choose, and of other clusters' second ids. */

@@ -1,10 +1,11 @@
+import { socketAddress } from '../../core/addresses';
 import type { HostFile, Part } from '../../remote/part';
 import { NGINX_WORKER } from '../../storage/options/presets';
 import { unitFile } from '../../systemd/unit-file';
 import { paths } from '../config/layout';
 import type { RenderedNginx } from '../config/model';
 import type { Site } from '../site';
-import type { Topology } from '../topology';
+import { nameToProbe, type Topology } from '../topology';
 import { healthCheck } from './health';
 import { instanceSettings } from './instance';
 import { DRIVERS, script, storeUnit } from './names';
@@ -30,7 +31,7 @@ export function frontPart(topology: Topology, nginx: RenderedNginx): Part {
       httpsPort: model.sites.some(({ certificate }) => certificate) ? listen.httpsPort : undefined,
       ipv6: listen.ipv6,
       domains,
-      probes: sites.flatMap(probeOf),
+      probes: sites.flatMap((site) => probeOf(topology, site)),
       storeCandidates: model.store?.candidates,
       localCache: layout.localCache,
       drainFlag: paths.drainFlag(layout),
@@ -43,13 +44,11 @@ function hasTlsOrigin(site: Site): boolean {
 }
 
 /** `NAME URL ENDPOINT...` */
-function probeOf({ name, props, endpoints, asciiDomains }: Site): string[] {
+function probeOf(topology: Topology, { name, props, endpoints, asciiDomains }: Site): string[] {
   const { probePath = '/' } = props;
   if (probePath === false) return [];
-  const host = asciiDomains[0]?.replace('*', 'www');
-  return [
-    [name, `http://${host}${probePath}`, ...endpoints.map(({ address, port }) => `${address}:${port}`)].join(' '),
-  ];
+  const url = `http://${nameToProbe(topology, asciiDomains)}${probePath}`;
+  return [[name, url, ...endpoints.map(({ address, port }) => socketAddress(address, port))].join(' ')];
 }
 
 function serviceDropIn({ model, mount }: Topology, nginx: RenderedNginx): HostFile {

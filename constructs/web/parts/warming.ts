@@ -1,6 +1,5 @@
 import { readFileSync } from 'node:fs';
 import { socketAddress } from '../../core/addresses';
-import { shellQuote } from '../../core/shell';
 import { AstroOrigin } from '../../origin/astro-origin';
 import { RELEASE_HOST, RELEASE_PATHS } from '../../origin/release-server';
 import type { Part } from '../../remote/part';
@@ -9,6 +8,7 @@ import { unitFile } from '../../systemd/unit-file';
 import { paths } from '../config/layout';
 import type { Topology } from '../topology';
 import { DEFAULTS } from '../web-cluster-props';
+import { envFile } from './env-file';
 import { DRIVERS, script } from './names';
 import { servedSites } from './site-facts';
 
@@ -27,15 +27,12 @@ export function warmingParts(topology: Topology): Part[] {
     SOCKET: paths.privateSocket(model.layout, 'front'),
     HOLD_FLAG: paths.holdFlag(model.layout),
     STATE: `/run/${unit}`,
-    RATE: String(props.warmRequestsPerSecond ?? DEFAULTS.warmRequestsPerSecond),
+    RATE: props.warmRequestsPerSecond ?? DEFAULTS.warmRequestsPerSecond,
     RELEASE_HOST,
     ID_PATH: RELEASE_PATHS.id,
     URLS_PATH: RELEASE_PATHS.urls,
+    SITES: sites,
   };
-  const environment = [
-    ...Object.entries(variables).map(([name, value]) => `${name}=${shellQuote(value)}`),
-    `SITES=(${sites.map((site) => `\n  ${shellQuote(site)}`).join('')}\n)\n`,
-  ];
   return [
     {
       name: `${model.name}-warming`,
@@ -45,7 +42,7 @@ export function warmingParts(topology: Topology): Part[] {
       software: ['curl'],
       files: [
         { path: `${folder}/warm-release.sh`, content: readFileSync(script('warm-release.sh'), 'utf8'), mode: '0755' },
-        { path: `${folder}/warm.env`, content: environment.join('\n') },
+        { path: `${folder}/warm.env`, content: envFile(variables) },
         { path: `/etc/systemd/system/${unit}.service`, content: service(model.name, unit, folder) },
         { path: `/etc/systemd/system/${unit}.timer`, content: timer(model.name) },
       ],
