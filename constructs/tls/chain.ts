@@ -1,5 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
+import { isToken } from '../core/cdktf';
 import { Fault } from './pem-file';
 
 /** The server's certificate, and then each issuer after the one that it signed. */
@@ -32,7 +33,7 @@ export function orderChain(certificates: readonly X509Certificate[]): Chain | Fa
 export function chainFaults(chain: Chain, domains: readonly string[]): Fault[] {
   const [leaf] = chain;
   const faults = chain.flatMap((certificate) => dateFault(certificate, certificate === leaf) ?? []);
-  const missing = domains.filter((domain) => !covers(leaf, domain));
+  const missing = domains.filter((domain) => !isToken(domain) && !covers(leaf, domain));
   if (missing.length > 0) {
     const names = leaf.subjectAltName?.replace(/DNS:|IP Address:/g, '');
     const has = names ? `it is for ${names}` : 'it has no subjectAltName, and browsers ignore the common name';

@@ -42,7 +42,7 @@ function certificatesInFile(path: string): X509Certificate[] | Fault {
 }
 
 /** Each certificate once, in the file's order. Whatever lies between the blocks, keys included, is passed over. */
-export function parseCertificates(bytes: Buffer): X509Certificate[] | Fault {
+function parseCertificates(bytes: Buffer): X509Certificate[] | Fault {
   // PEM is ASCII, so this reads UTF-16 and every code page alike.
   const text = bytes.toString('latin1').replaceAll('\0', '');
   const blocks = text.split(BEGIN).slice(1);

@@ -82,6 +82,7 @@ test.each([
   ['*.shop.example.net', true],
   ['xn--bcher-kva.example.net', true],
   ['xn--bcher-kva.shop.example.net', true],
+  ['${TfToken[TOKEN.1]}', true],
   ['shop.example.net', false],
   ['a.b.shop.example.net', false],
   ['*.example.net', false],
