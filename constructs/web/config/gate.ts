@@ -4,8 +4,17 @@ import { Duration } from '../../core/duration';
 import { type Config, block, comment, directive, directives, literal, map, when } from '../../nginx/tree';
 import { buriedLocation, relay } from './cache';
 import type { Context, Site } from './context';
-import { decide, hideHeaders, internalServer, location, onStatus, passHeaders } from './directives';
-import { requestHeaders, responseHeaders, serverNames } from './directives';
+import {
+  decide,
+  hideHeaders,
+  internalServer,
+  location,
+  onStatus,
+  passHeaders,
+  requestHeaders,
+  responseHeaders,
+  serverNames,
+} from './directives';
 import { followUp, followUpLocation, recallPersonal } from './follow-ups';
 import { paths } from './layout';
 import { missLimitAtGate } from './limits';

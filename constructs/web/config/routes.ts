@@ -1,15 +1,13 @@
 import { type Config, braced, directive, directives, escapeRegex, when } from '../../nginx/tree';
 import type { Duration } from '../../core/duration';
 import type { ResolvedRoute } from '../settings/resolve';
-import { askGate } from './cache';
 import type { Context, Site } from './context';
-import { hideHeaders, location, onStatus, requestHeaders, responseHeaders } from './directives';
+import { location, onStatus, requestHeaders, responseHeaders } from './directives';
 import { mentions, proxiedHeaders } from './headers';
 import { missLimit, routeLimits } from './limits';
-import { showSlowDown, showUnavailable } from './pages';
-import { ANSWER, ASK, STATUS, answered, asked } from './protocol';
+import { showUnavailable } from './pages';
+import { ANSWER, ASK, STATUS, answered } from './protocol';
 import { originTimeouts, originUrl } from './upstreams';
-import { forwardedHeaders } from './visitor';
 
 /** The scheme that a site's visitors use. */
 export function schemeOf(context: Context, site: Site): string {
@@ -141,67 +139,4 @@ function matchOf(prefix: string): string[] {
 
 function withValues(headers: ResolvedRoute['headers']): ResolvedRoute['headers'] {
   return Object.fromEntries(Object.entries(headers).filter(([, value]) => value !== false));
-}
-
-function towardsVisitor(context: Context): Config {
-  return [
-    directives({ proxy_intercept_errors: 'on', proxy_force_ranges: 'on', max_ranges: 1 }),
-    requestHeaders({ 'Accept-Encoding': context.variable('coding') }),
-    forwardedHeaders(context),
-    hideHeaders(ANSWER.cacheControl, ANSWER.expires),
-    responseHeaders({ Vary: 'Accept-Encoding' }),
-    showSlowDown(context),
-  ];
-}
-
-/** `cached.conf` */
-export function cachedCommon(context: Context): Config {
-  const { openCacheFiles } = context.model;
-  return [
-    context.include('caching.conf'),
-    // Another node may replace a file on the share at any time.
-    !context.cachesOnShare &&
-      openCacheFiles !== undefined &&
-      directives({ open_file_cache: [`max=${openCacheFiles}`, 'inactive=10s'], open_file_cache_valid: '1s' }),
-    requestHeaders({
-      [ASK.variant]: context.variable('variant'),
-      [ASK.copy]: context.variable('copy'),
-      [ASK.mode]: '',
-    }),
-    towardsVisitor(context),
-  ];
-}
-
-/** `outage.conf` */
-export function outageCommon(context: Context): Config {
-  const cleared = ['Cookie', 'Authorization', 'If-None-Match', 'If-Modified-Since', ASK.etag, ASK.client];
-  return [
-    askGate(context),
-    requestHeaders({
-      // Any variant leads the gate to the plain copy.
-      [ASK.variant]: 'outage:',
-      [ASK.mode]: 'offline',
-      [ASK.copy]: 'none',
-      ...Object.fromEntries(cleared.map((header) => [header, ''])),
-    }),
-    towardsVisitor(context),
-  ];
-}
-
-/** `direct.conf`: straight to the origin, past every cache. */
-export function directCommon(context: Context): Config {
-  return [
-    directives({ proxy_buffering: 'off', proxy_next_upstream: ['error', 'timeout'], gzip: 'on', gzip_vary: 'on' }),
-    directive('proxy_ignore_headers', 'X-Accel-Redirect', 'X-Accel-Buffering'),
-    requestHeaders({
-      Upgrade: asked('Upgrade'),
-      Connection: context.variable('upgrade'),
-      ...Object.fromEntries(Object.values(ASK).map((header) => [header, ''])),
-    }),
-    forwardedHeaders(context),
-    hideHeaders(...Object.values(ANSWER)),
-    responseHeaders({ [ANSWER.status]: 'BYPASS', [ANSWER.tier]: 'origin', [ANSWER.rule]: 'pass direct' }),
-    showUnavailable(502, 504),
-    showSlowDown(context),
-  ];
 }
