@@ -9,6 +9,8 @@ import { showUnavailable } from './pages';
 import { ANSWER, ASK, STATUS, answered } from './protocol';
 import { originTimeouts, originUrl } from './upstreams';
 
+const AMBIGUOUS_PATH = '^[^?]*(?:\\x5c|(?:/|%2f)(?:\\.|%2e){2}(?:/|%2f|[?#]|$))';
+
 /** The scheme that a site's visitors use. */
 export function schemeOf(context: Context, site: Site): string {
   return site.certificate && site.redirectHttp ? 'https' : context.variable('scheme');
@@ -130,6 +132,15 @@ export class RouteLocations {
 export function routeFiles(context: Context): Record<string, Config> {
   const routes = context.sites.flatMap((site) => site.routes.map((route) => new RouteLocations(context, site, route)));
   return Object.fromEntries(routes.map((route) => [route.file, route.common()]));
+}
+
+/**
+ * For a server block. The origin gets a path as it was sent, and may resolve `\` and `..` to a route whose directives,
+ * such as `deny`, nginx did not apply. Browsers resolve both before they ask.
+ */
+export function refuseAmbiguousPaths({ routes }: Site): Config {
+  const haveSameDirectives = new Set(routes.map((route) => route.nginxDirectives.length)).size === 1;
+  return haveSameDirectives ? [] : [when(['$request_uri', '~*', AMBIGUOUS_PATH], directive('return', 400))];
 }
 
 /** A plain prefix that ends in a slash would make nginx redirect the path without it, which is the origin's business. */

@@ -8,7 +8,7 @@ import { limitReporting } from './limits';
 import { listenHttp, listenHttps } from './listeners';
 import { pageLocations, showUnavailable } from './pages';
 import { PROBE_SITE } from './probe';
-import { RouteLocations, schemeOf } from './routes';
+import { refuseAmbiguousPaths, RouteLocations, schemeOf } from './routes';
 import { originConnection } from './upstreams';
 
 /** The servers of a site that face visitors. */
@@ -25,6 +25,7 @@ export function siteServers(context: Context, site: Site): Config {
       common(context, site, site.domains),
       limitReporting(context),
       originConnection(context, site),
+      refuseAmbiguousPaths(site),
       // The first expression that matches wins, so the narrowest routes come first.
       site.routes.toReversed().map((route) => new RouteLocations(context, site, route).render()),
       buriedLocation(showUnavailable(503)),

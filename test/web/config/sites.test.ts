@@ -239,6 +239,15 @@ test('a route covers its path without the final slash, and no longer name', asyn
   expect(statuses).toEqual([403, 403, 403, 404]);
 });
 
+test("a path that the origin would put under another route than nginx does cannot escape that route's rules", async () => {
+  const statusOf = async (path: string, Host = DOMAIN) => (await node.get(path, { Host })).status;
+  for (const path of ['/staff\\a', '/a/..\\staff/', '/staff//../a', '/staff/..%2Fa', '/staff//%2e%2E/a']) {
+    expect([path, await statusOf(path)]).toEqual([path, 400]);
+    expect(await statusOf(path, 'both.example.net')).toBe(404);
+  }
+  for (const path of ['/a..b/..c/...', '/a%5Cb', '/a?b=\\&c=/../']) expect(await statusOf(path)).toBe(404);
+});
+
 test('the 503 page can be replaced', async () => {
   expect(await node.get(origin.page(hangUp).path, { Host: SHOP }, tls)).toMatchObject({
     status: 503,
