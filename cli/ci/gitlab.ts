@@ -4,11 +4,12 @@ import { type Forge, noPlan, UPLOADED_PLAN, variable } from './forge';
 interface MergeRequest {
   readonly iid: number;
   readonly state: string;
+  readonly source_project_id: number | null;
 }
 
 interface Pipeline {
   readonly id: number;
-  readonly project_id: number;
+  readonly source: string;
 }
 
 interface Job {
@@ -37,14 +38,19 @@ export class GitLab implements Forge {
     return merged;
   }
 
-  private async planJobOf({ iid }: MergeRequest): Promise<Job> {
-    const [last] = (await this.api.get<Pipeline[]>(`/merge_requests/${iid}/pipelines`)).sort((a, b) => b.id - a.id);
-    // Anybody can have a fork upload an artifact.
-    const isOurs = last !== undefined && String(last.project_id) === this.project;
-    const jobs = isOurs ? await this.api.get<Job[]>(`/pipelines/${last.id}/jobs?scope=success&per_page=100`) : [];
+  private async planJobOf({ iid, source_project_id }: MergeRequest): Promise<Job> {
+    // Anybody can have a fork upload an artifact, and a maintainer may run a fork's pipeline in this project.
+    const last = String(source_project_id) === this.project ? await this.lastPipelineOf(iid) : undefined;
+    const jobs = last ? await this.api.get<Job[]>(`/pipelines/${last.id}/jobs?scope=success&per_page=100`) : [];
     const job = jobs.find(({ name }) => name === 'plan');
     if (!job) throw noPlan(`the last commit of !${iid} was not planned in this project`);
     if (!job.artifacts_file) throw noPlan(`the plan of !${iid} has expired`);
     return job;
+  }
+
+  /** The list has the request's own pipelines first, newest first, and then those of its branch, which do not plan. */
+  private async lastPipelineOf(iid: number): Promise<Pipeline | undefined> {
+    const all = await this.api.get<Pipeline[]>(`/merge_requests/${iid}/pipelines`);
+    return all.find(({ source }) => source === 'merge_request_event');
   }
 }

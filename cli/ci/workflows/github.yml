@@ -20,6 +20,7 @@ defaults:
 
 env:
   PLAN: ${{ github.workspace }}/plan.tgz
+  NPM_CONFIG_YES: 'false' # In a wrong folder, npx must not fetch and run somebody else's astro-cluster.
 
 jobs:
   plan:
@@ -29,11 +30,11 @@ jobs:
       contents: read
       pull-requests: write
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with: { persist-credentials: false }
-      - uses: actions/setup-node@v4
+      - uses: actions/setup-node@v6
         with: { node-version: 22 }
-      - uses: hashicorp/setup-terraform@v3
+      - uses: hashicorp/setup-terraform@v4
         with: { terraform_version: 1.11.4, terraform_wrapper: false }
       - run: npm ci
       - run: npx astro-cluster plan "$PLAN" --summary plan.md
@@ -45,7 +46,7 @@ jobs:
         if: github.event_name == 'pull_request'
         env:
           GITHUB_TOKEN: ${{ github.token }}
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with: { name: plan, path: plan.tgz, retention-days: 14, overwrite: true, if-no-files-found: error }
 
   apply:
@@ -60,18 +61,18 @@ jobs:
       actions: read
       pull-requests: read
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with: { persist-credentials: false }
-      - uses: actions/setup-node@v4
+      - uses: actions/setup-node@v6
         with: { node-version: 22 }
-      - uses: hashicorp/setup-terraform@v3
+      - uses: hashicorp/setup-terraform@v4
         with: { terraform_version: 1.11.4, terraform_wrapper: false }
       - run: npm ci
       - run: npx astro-cluster ci fetch-plan "$PLAN"
         if: github.event_name == 'push'
         env:
           GITHUB_TOKEN: ${{ github.token }}
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         if: github.event_name == 'workflow_dispatch'
         with: { name: plan }
       - run: |
@@ -89,11 +90,11 @@ jobs:
     runs-on: ubuntu-24.04 # It must reach the hosts over SSH.
     environment: production
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with: { persist-credentials: false }
-      - uses: actions/setup-node@v4
+      - uses: actions/setup-node@v6
         with: { node-version: 22 }
-      - uses: hashicorp/setup-terraform@v3
+      - uses: hashicorp/setup-terraform@v4
         with: { terraform_version: 1.11.4, terraform_wrapper: false }
       - run: npm ci
       - run: |

@@ -3,6 +3,7 @@ variables:
   APP_FOLDER: '.' # the folder of cdktf.json
   PLAN: $CI_PROJECT_DIR/plan.tgz
   TERRAFORM_VERSION: 1.11.4
+  NPM_CONFIG_YES: 'false' # In a wrong folder, npx must not fetch and run somebody else's astro-cluster.
 
 .job:
   image: node:22-bookworm

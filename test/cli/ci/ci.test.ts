@@ -1,10 +1,13 @@
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import fc from 'fast-check';
+import { load } from 'js-yaml';
 import { checkBackend } from '../../../cli/ci/backend';
 import { GitHub } from '../../../cli/ci/github';
 import { GitLab } from '../../../cli/ci/gitlab';
 import { MAX_SUMMARY_LENGTH, summarize } from '../../../cli/ci/summary';
 import { folderWith, shell } from '../../package/fixtures/package';
+import { ROOT } from '../../support/stack';
 import { startForge, TOKEN } from './fixtures/forge';
 
 test('no diff makes a summary too long for a comment, or ends its code block', () => {
@@ -52,6 +55,19 @@ describe.each([
   afterAll(() => {
     process.env = environment;
     forge.stop();
+  });
+
+  test('has a workflow in which npx installs nothing', async () => {
+    const workflow: any = load(readFileSync(join(ROOT, `cli/ci/workflows/${name}.yml`), 'utf8'));
+    const { NPM_CONFIG_YES = '' } = workflow.env ?? workflow.variables;
+    const script = 'env -u npm_config_yes npm config get yes';
+    expect(await shell(folderWith({}), script, { NPM_CONFIG_YES })).toBe('false\n');
+  });
+
+  test('comments on the request', async () => {
+    await new Forge().comment('hello');
+    const path = { github: '/repos/team/site/issues/7/comments', gitlab: '/projects/5/merge_requests/7/notes' }[name];
+    expect(forge.posts).toEqual([{ path, body: 'hello' }]);
   });
 
   test("fetches the merged request's newest plan, and keeps the token from the download's host", async () => {
