@@ -18,15 +18,23 @@ function problemsWith(secret: unknown) {
   return problems.messages.join('\n');
 }
 
+function readAtApply(location: string, env = process.env) {
+  const script = 'source ./ssh.sh; source ./secrets.sh; read_secret "$0"; printf %s "$ASTRO_CLUSTER_SECRET"';
+  const cwd = join(ROOT, 'constructs/remote/workstation');
+  return execFileSync('bash', ['--norc', '-euc', script, location], { cwd, env, encoding: 'utf8' });
+}
+
+test.each(['SECRET', 'PASSWORD', 'location'])('apply reads a secret from a variable that is called %s', (name) => {
+  expect(readAtApply(`env ${name}`, { ...process.env, [name]: 'two\nlines\n' })).toBe('two\nlines\n');
+});
+
 test('synth and apply read the same value from a file, however it was saved', () => {
-  const scripts = join(ROOT, 'constructs/remote/workstation');
-  const script = `source ${scripts}/ssh.sh; source ${scripts}/secrets.sh; read_secret "file $0"; printf %s "$SECRET"`;
   const password = fc.string({ unit: fc.constantFrom(...' \t"\'$%{}\\,=aé密'), minLength: 1 });
   fc.assert(
     fc.property(fc.constantFrom('', '\uFEFF'), password, fc.constantFrom('', '\n', '\r\n'), (mark, value, ending) => {
       writeFileSync(file, mark + value + ending);
       expect(Secret.fromFile(file).read()).toBe(value);
-      expect(execFileSync('bash', ['-euc', script, file], { encoding: 'utf8' })).toBe(value);
+      expect(readAtApply(`file ${file}`)).toBe(value);
     }),
     { seed: 1, numRuns: 50 },
   );

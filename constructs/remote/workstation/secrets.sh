@@ -1,21 +1,24 @@
 # Reads a Secret where Terraform applies. Keep in step with `read` in secret.ts.
 
-# read_secret 'env NAME' | 'file PATH': sets SECRET
+# read_secret 'env NAME' | 'file PATH': sets ASTRO_CLUSTER_SECRET. A plainer name could hide the user's own variable.
 read_secret() {
-  local location=${1#* } path
-  SECRET=''
-  if [[ $1 == env\ * ]]; then
-    SECRET=${!location-}
-    [[ $SECRET ]] || fail "the secret in \$$location is not set." 'Set that variable wherever Terraform applies.'
-    return
-  fi
-  path=$(local_path "$location")
-  [[ -r $path ]] || fail "the secret file $path cannot be read." 'Put it wherever Terraform applies.'
-  if IFS= read -r -d '' SECRET <"$path"; then fail "the secret file $path is not UTF-8 text." 'Save it as UTF-8.'; fi
-  SECRET=${SECRET#$'\357\273\277'}
-  case $SECRET in
-    *$'\r\n') SECRET=${SECRET%$'\r\n'} ;;
-    *) SECRET=${SECRET%$'\n'} ;;
+  if [[ $1 == env\ * ]]; then read_secret_variable "${1#* }"; else read_secret_file "$(local_path "${1#* }")"; fi
+}
+
+read_secret_variable() {
+  ASTRO_CLUSTER_SECRET=${!1-}
+  [[ $ASTRO_CLUSTER_SECRET ]] || fail "the secret in \$$1 is not set." 'Set that variable wherever Terraform applies.'
+}
+
+read_secret_file() {
+  local text=''
+  [[ -r $1 ]] || fail "the secret file $1 cannot be read." 'Put it wherever Terraform applies.'
+  if IFS= read -r -d '' text <"$1"; then fail "the secret file $1 is not UTF-8 text." 'Save it as UTF-8.'; fi
+  text=${text#$'\357\273\277'}
+  case $text in
+    *$'\r\n') text=${text%$'\r\n'} ;;
+    *) text=${text%$'\n'} ;;
   esac
-  [[ $SECRET ]] || fail "the secret file $path is empty." 'Put the value in it.'
+  [[ $text ]] || fail "the secret file $1 is empty." 'Put the value in it.'
+  ASTRO_CLUSTER_SECRET=$text
 }

@@ -15,7 +15,7 @@ add_entry() {
   REQUEST+=("$key" "$text")
   if [[ $key == secret/* && $ASTRO_CLUSTER_ACTION == apply ]]; then
     read_secret "$text"
-    REQUEST+=("value/${key#secret/}" "$SECRET")
+    REQUEST+=("value/${key#secret/}" "$ASTRO_CLUSTER_SECRET")
   elif [[ $key == part/* ]]; then
     while read -r kind name; do
       if [[ $kind == driver || $kind == library ]]; then
