@@ -1,6 +1,7 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
+import { readText } from '../../constructs/core/text-file';
 import { BUNDLE_FOLDER } from '../../constructs/remote/bundle';
 import { runProcess } from './process';
 
@@ -51,9 +52,13 @@ function chooseStack(output: string, stack: string | undefined): string {
 }
 
 function readConfig(): CdktfConfig {
-  if (!existsSync('cdktf.json'))
-    throw new Error("there is no cdktf.json here. Run in your app's folder, or use --dir.");
-  return JSON.parse(readFileSync('cdktf.json', 'utf8').replace(/^\uFEFF/, '')) as CdktfConfig;
+  const text = readText('cdktf.json');
+  if (text === undefined) throw new Error("there is no cdktf.json here. Run in your app's folder, or use --dir.");
+  try {
+    return JSON.parse(text) as CdktfConfig;
+  } catch (error) {
+    throw new Error(`cdktf.json is not JSON. ${(error as Error).message}`);
+  }
 }
 
 async function synthesize(config: CdktfConfig, output: string): Promise<void> {

@@ -5,6 +5,7 @@ import { Problems } from '../../constructs/core/problems';
 import { Secret } from '../../constructs/core/secret';
 import { ProjectFault } from '../../constructs/origin/project/packages';
 import { Project } from '../../constructs/origin/project/project';
+import { patternFor } from '../../constructs/origin/project/sources';
 import type { HostProps } from '../../constructs/remote/host';
 import { checkUnc } from '../../constructs/storage/unc';
 import { checkDomain } from '../../constructs/web/settings/domains';
@@ -118,7 +119,7 @@ function projectOf(
     );
   }
   // Or else each change to the state would be a new release.
-  const exclude = isWithin(path, folder) ? [`/${relative(path, folder).replace(/[\\*?[\] ]/g, '\\$&')}`] : undefined;
+  const exclude = isWithin(path, folder) ? [patternFor(relative(path, folder))] : undefined;
   try {
     return { project, exclude, hasIslands: new Project(path, exclude).islandFile !== undefined };
   } catch (error) {

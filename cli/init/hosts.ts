@@ -1,5 +1,9 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { isIP } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import type { Problems } from '../../constructs/core/problems';
+import { readText } from '../../constructs/core/text-file';
 import type { HostProps } from '../../constructs/remote/host';
 import { runProcess } from '../cluster/process';
 
@@ -27,9 +31,21 @@ export function parseLogin(problems: Problems, flag: string, text: string): Logi
 /** The key that the user trusts for a host already. Asking the host itself would prove nothing. */
 export async function knownKeyOf({ address, port = 22 }: Login, knownHostsFile: string): Promise<string | undefined> {
   const name = port === 22 ? address : `[${address}]:${port}`;
-  const { stdout } = await runProcess('ssh-keygen', ['-F', name, '-f', knownHostsFile]);
-  const keysOn = (lines: RegExp): string[] => [...stdout.matchAll(lines)].map(([, type, key]) => `${type} ${key}`);
+  const found = await linesFor(name, readText(knownHostsFile) ?? '');
+  const keysOn = (lines: RegExp): string[] => [...found.matchAll(lines)].map(([, type, key]) => `${type} ${key}`);
   const revoked = keysOn(/^\s*@revoked\s+\S+\s+(\S+)\s+(\S+)/gm);
   const keys = keysOn(/^[ \t]*[^#@\s]\S*[ \t]+(\S+)[ \t]+(\S+)/gm).filter((key) => !revoked.includes(key));
   return keys.find((key) => key.startsWith('ssh-ed25519 ')) ?? keys[0];
+}
+
+/** ssh-keygen matches hashed names and patterns, but reads only a file, and only plain UTF-8. */
+async function linesFor(name: string, knownHosts: string): Promise<string> {
+  const folder = mkdtempSync(join(tmpdir(), 'astro-cluster-init-'));
+  try {
+    writeFileSync(join(folder, 'known_hosts'), knownHosts.replace(/\r\n?/g, '\n'));
+    // ssh records a name in lower case.
+    return (await runProcess('ssh-keygen', ['-F', name.toLowerCase(), '-f', 'known_hosts'], { cwd: folder })).stdout;
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
 }

@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { readText } from '../../constructs/origin/project/sources';
+import { readText } from '../../constructs/core/text-file';
 import { outputOf } from '../cluster/process';
 
 type Versions = Readonly<Record<string, string | undefined>>;
@@ -31,8 +31,11 @@ export async function manifestFor(folder: string): Promise<Manifest> {
 }
 
 function readManifest(path: string): Manifest {
+  const text = readText(path) ?? '{}';
+  // It is written again, which would lose those characters.
+  if (text.includes('\uFFFD')) throw new Error(`nothing was written: ${path} is not UTF-8. Save it as UTF-8.`);
   try {
-    return JSON.parse(readText(path) ?? '{}') as Manifest;
+    return JSON.parse(text) as Manifest;
   } catch (error) {
     throw new Error(`nothing was written: ${path} is not JSON. ${(error as Error).message}`);
   }

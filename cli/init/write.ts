@@ -1,6 +1,6 @@
-import { appendFileSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { readText } from '../../constructs/origin/project/sources';
+import { decodeText, utf16In } from '../../constructs/core/text-file';
 import { jsonText, type NewFile } from './files';
 import { manifestFor } from './packages';
 
@@ -14,12 +14,19 @@ export async function writeProject(folder: string, files: readonly NewFile[]): P
 
   const [manifestPath, ignorePath] = [join(folder, 'package.json'), join(folder, '.gitignore')];
   writeFileSync(manifestPath, jsonText(manifest));
-  const ignored = readText(ignorePath) ?? '';
-  const lines = IGNORED.filter((line) => !ignored.split(/\r?\n/).includes(line));
-  appendFileSync(ignorePath, [...(/[^\n]$/.test(ignored) ? [''] : []), ...lines, ''].join('\n'));
+  addIgnored(ignorePath);
   for (const { path, text, isSecret } of files) {
     mkdirSync(dirname(path), { recursive: true, mode: isSecret ? 0o700 : undefined });
     writeFileSync(path, text, { flag: 'wx', mode: isSecret ? 0o600 : undefined });
   }
   return [manifestPath, ignorePath, ...files.map(({ path }) => path)];
+}
+
+function addIgnored(path: string): void {
+  const bytes = existsSync(path) ? readFileSync(path) : Buffer.alloc(0);
+  const text = decodeText(bytes);
+  // git finds no pattern in UTF-16, and would take in the secrets.
+  if (utf16In(bytes)) writeFileSync(path, text);
+  const lines = IGNORED.filter((line) => !text.split(/\r?\n/).includes(line));
+  appendFileSync(path, [...(/[^\n]$/.test(text) ? [''] : []), ...lines, ''].join('\n'));
 }

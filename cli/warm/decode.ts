@@ -1,5 +1,6 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
+import { utf16In } from '../../constructs/core/text-file';
 
 export type Bytes = AsyncIterable<Buffer>;
 
@@ -29,10 +30,9 @@ export async function* decode(source: Bytes): AsyncGenerator<string> {
 }
 
 function encodingOf(head: Buffer): string {
-  if ((head[0] === 0xff && head[1] === 0xfe) || (head[0] && head[1] === 0)) return 'utf-16le';
-  if ((head[0] === 0xfe && head[1] === 0xff) || (head[0] === 0 && head[1])) return 'utf-16be';
   // A declaration that can be read as ASCII is not in UTF-16, whatever it says.
-  return /^\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf-16)([\w-]+)/i.exec(head.toString('latin1'))?.[1] ?? 'utf-8';
+  const declared = /^\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf-16)([\w-]+)/i.exec(head.toString('latin1'))?.[1];
+  return utf16In(head) ?? declared ?? 'utf-8';
 }
 
 async function peek(source: Bytes): Promise<{ head: Buffer; bytes: Bytes }> {

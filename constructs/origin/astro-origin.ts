@@ -15,6 +15,7 @@ import type { Endpoint, Origin } from './origin';
 import { originPart } from './origin-part';
 import { ProjectFault } from './project/packages';
 import { Project, SET_ISLAND_KEY } from './project/project';
+import { patternFor } from './project/sources';
 
 const projectsByApp = new WeakMap<IConstruct, Map<string, Project | ProjectFault>>();
 
@@ -81,7 +82,7 @@ export class AstroOrigin extends Construct implements Origin {
         secret instanceof Secret && secret.kind === 'file' ? relative(folder, localPath(secret.location)) : [],
       )
       .filter((path) => !path.startsWith('../'));
-    const patterns = exclude.concat(secretFiles.map((path) => `/${path.replace(/[\\*?[\] ]/g, '\\$&')}`));
+    const patterns = exclude.concat(secretFiles.map(patternFor));
 
     const projects = projectsByApp.get(this.node.root) ?? new Map<string, Project | ProjectFault>();
     const key = JSON.stringify([folder, patterns]);

@@ -20,6 +20,7 @@ const lock = (change: (packages: any) => void) => ({
 test.each([
   ['no adapter installed', lock((all) => delete all['node_modules/@astrojs/node']), /Node adapter.*npx astro add node/],
   ['no adapter configured', { 'astro.config.mjs': 'export default {};' }, /Node adapter.*mode: 'standalone'/],
+  ['a config in UTF-16', { 'astro.config.mjs': Buffer.from('\uFEFFadapter', 'utf16le') }, /Save it as UTF-8/],
   ['a development adapter', lock((all) => (all['node_modules/@astrojs/node'].dev = true)), /--save-prod/],
   ['no package.json', { 'package.json': undefined }, /has no package.json/],
   ['a merge conflict', { 'package-lock.json': '<<<<<<< HEAD' }, /package-lock.json that is not JSON/],

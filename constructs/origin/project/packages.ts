@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { readText } from './sources';
+import { readText } from '../../core/text-file';
 
 export interface PackageJson {
   readonly scripts?: Readonly<Record<string, string>>;

@@ -1,7 +1,8 @@
 import { copyFileSync, existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { readText } from '../../core/text-file';
 import { type Packages, ProjectFault, readPackages } from './packages';
-import { copySources, digestSources, listSources, readText } from './sources';
+import { copySources, digestSources, listSources } from './sources';
 
 export const ADD_ADAPTER =
   "Run `npx astro add node` there, which adds @astrojs/node to dependencies and `adapter: node({ mode: 'standalone' })` to Astro's config.";
@@ -71,6 +72,7 @@ export class Project {
 
   /** A config may take its adapter from elsewhere, so the build's output is checked as well. */
   private requireAdapter(config: string | undefined): void {
+    if (config?.includes('\0')) throw new ProjectFault('has an Astro config that is not UTF-8', 'Save it as UTF-8.');
     const adapter = this.packages.locked['node_modules/@astrojs/node'];
     if (!adapter || config === undefined || !/\badapter\b|\.\.\.|\bfrom\s*['"]\./.test(config)) {
       throw new ProjectFault("does not use Astro's Node adapter", ADD_ADAPTER);

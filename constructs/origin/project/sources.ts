@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
-import { closeSync, copyFileSync, existsSync, mkdirSync, openSync } from 'node:fs';
-import { readdirSync, readFileSync, readSync, realpathSync, statSync } from 'node:fs';
+import { closeSync, copyFileSync, mkdirSync, openSync } from 'node:fs';
+import { readdirSync, readSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import ignore from 'ignore';
+import { readText } from '../../core/text-file';
 
 /** What tools leave behind, and what may hold secrets. */
 const NEVER_SOURCES = [
@@ -36,6 +37,11 @@ export function listSources(folder: string, exclude: readonly string[]): string[
   return walk('', []).sort();
 }
 
+/** The pattern for `exclude` that names just this relative path. */
+export function patternFor(path: string): string {
+  return `/${path.replace(/[\\*?[\] ]/g, '\\$&')}`;
+}
+
 /** Depends on names and contents alone. */
 export function digestSources(folder: string, paths: readonly string[]): string {
   const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
@@ -55,12 +61,4 @@ export function copySources(folder: string, paths: readonly string[], target: st
     mkdirSync(dirname(join(target, path)), { recursive: true });
     copyFileSync(join(folder, path), join(target, path));
   }
-}
-
-/** The text of a file that a user saved, or undefined if there is none. */
-export function readText(path: string): string | undefined {
-  if (!existsSync(path)) return undefined;
-  const bytes = readFileSync(path);
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
-  return new TextDecoder(encoding).decode(bytes);
 }

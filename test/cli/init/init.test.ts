@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as cdktf from 'cdktf';
 import fc from 'fast-check';
@@ -7,12 +7,12 @@ import { runProcess } from '../../../cli/cluster/process';
 import { appSource } from '../../../cli/init/app';
 import { blueprintOf } from '../../../cli/init/blueprint';
 import { projectFiles } from '../../../cli/init/files';
-import { parseLogin } from '../../../cli/init/hosts';
+import { knownKeyOf, parseLogin } from '../../../cli/init/hosts';
 import { writeProject } from '../../../cli/init/write';
 import * as library from '../../../constructs';
 import { Problems } from '../../../constructs/core/problems';
 import { project, scratchFolder } from '../../origin/fixtures/project';
-import { folderWith } from '../../package/fixtures/package';
+import { folderWith, shell } from '../../package/fixtures/package';
 import { ROOT } from '../../support/stack';
 
 jest.setTimeout(180_000);
@@ -104,6 +104,36 @@ test('for CI it pins the keys that are trusted already, and keeps secrets and st
   process.env.ISLAND_KEY = 'any text';
   expect(synthesize(folder, appSource(blueprint)).terraform.backend).toEqual({
     pg: { schema_name: 'astro_cluster_prod' },
+  });
+});
+
+describe('files that were saved on Windows', () => {
+  const utf16 = (text: string) => Buffer.from(`\uFEFF${text}`, 'utf16le');
+
+  test('git ignores the secrets, though .gitignore was UTF-16', async () => {
+    const folder = folderWith({ 'package.json': MANIFEST });
+    writeFileSync(join(folder, '.gitignore'), utf16('/secrets/\r\nmine\r\n'));
+    await writeProject(folder, []);
+    const paths = ['secrets/share-password', 'node_modules/x', 'mine'];
+    expect(await shell(folder, `git init -q && git check-ignore ${paths.join(' ')}`)).toBe(`${paths.join('\n')}\n`);
+  });
+
+  test('a package.json in a code page is refused, and not garbled', async () => {
+    const path = join(scratchFolder(), 'package.json');
+    const bytes = Buffer.from(MANIFEST.slice(1).replace('mine', 'café'), 'latin1');
+    writeFileSync(path, bytes);
+    await expect(writeProject(join(path, '..'), [])).rejects.toThrow('Save it as UTF-8');
+    expect(readFileSync(path)).toEqual(bytes);
+  });
+
+  test.each([
+    ['UTF-16', utf16],
+    ['UTF-8 with a byte-order mark', (text: string) => `\uFEFF${text}`],
+  ])('a key is found in a known-hosts file in %s', async (_, encode) => {
+    const key = `ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAI${'A'.repeat(43)}`;
+    const path = join(scratchFolder(), 'known');
+    writeFileSync(path, encode(`web.example.net ${key}\r\n`));
+    expect(await knownKeyOf({ address: 'Web.example.net' }, path)).toBe(key);
   });
 });
 
