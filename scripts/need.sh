@@ -6,13 +6,22 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 # The calling command owns standard input and output.
 exec </dev/null >&2
 
+# Held until this script ends. npm's `prepare` does not come back here while we install: see build.sh.
+wait_for_other_installations() {
+  command -v flock >/dev/null || return 0
+  exec 9<scripts
+  flock --wait 5 9 && return
+  echo 'Waiting for another command to finish installing'
+  flock 9
+}
+
 install_npm_packages() {
   local stamp=node_modules/.package-lock.json
   if [[ -f $stamp && ! package-lock.json -nt $stamp ]]; then return; fi
   echo 'Installing the npm packages of package-lock.json'
   # `ci` starts by deleting what is there, under the feet of anything that still runs from it.
   if [[ -d node_modules ]]; then local verb=(install --no-save); else local verb=(ci); fi
-  npm "${verb[@]}" --no-audit --no-fund --loglevel=error
+  npm "${verb[@]}" --no-audit --no-fund --loglevel=error 9<&-
   touch "$stamp"
 }
 
@@ -55,5 +64,6 @@ install_debian_packages() {
   fi
 }
 
+wait_for_other_installations
 install_npm_packages
 if (($#)); then install_debian_packages "$@"; fi
