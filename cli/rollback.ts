@@ -1,6 +1,7 @@
 import { Command } from 'commander';
-import { ORIGIN_DRIVER, ORIGINS_FOLDER } from '../constructs/origin/layout';
+import { ORIGINS_FOLDER } from '../constructs/origin/layout';
 import { DeployedStack } from './cluster/deployed-stack';
+import { type AstroOrigin, originsOf } from './cluster/inventory';
 import { type StackOptions, withStackOptions } from './cluster/stack-folder';
 import type { DeployedHost } from './cluster/state';
 
@@ -8,12 +9,7 @@ interface RollbackOptions extends StackOptions {
   readonly json?: boolean;
 }
 
-interface DeployedOrigin {
-  readonly id: string;
-  readonly name: string;
-  readonly host: DeployedHost;
-  readonly startTimeoutMs: number;
-}
+type DeployedOrigin = Omit<AstroOrigin, 'host'> & { readonly host: DeployedHost };
 
 interface Report {
   readonly origin: string;
@@ -40,8 +36,9 @@ export function rollbackCommand(): Command {
 
 async function rollback(ids: readonly string[], options: RollbackOptions): Promise<void> {
   const stack = await DeployedStack.load(options);
+  const origins = stack.hosts.flatMap((host) => originsOf([host]).map((origin) => ({ ...origin, host })));
   const reports: Report[] = [];
-  for (const origin of choose(originsOf(stack), ids)) {
+  for (const origin of choose(origins, ids)) {
     console.error(`Starting the previous release of ${origin.id} on ${origin.host.name}`);
     const report = await rollBack(stack, origin);
     reports.push(report);
@@ -52,15 +49,6 @@ async function rollback(ids: readonly string[], options: RollbackOptions): Promi
     }
   }
   if (options.json) console.log(JSON.stringify(reports, undefined, 2));
-}
-
-function originsOf(stack: DeployedStack): DeployedOrigin[] {
-  return stack.partsOf(ORIGIN_DRIVER).map(({ host, part: { settings } }) => ({
-    id: String(settings.id),
-    name: String(settings.name),
-    host,
-    startTimeoutMs: Number(settings.start_timeout) * 1000,
-  }));
 }
 
 function choose(origins: readonly DeployedOrigin[], ids: readonly string[]): readonly DeployedOrigin[] {

@@ -54,6 +54,7 @@ export interface AstroOrigin {
   readonly host: string;
   readonly unit: string;
   readonly address: string;
+  readonly startTimeoutMs: number;
 }
 
 export function setting(part: DeployedPart | undefined, name: string): string {
@@ -70,6 +71,7 @@ export function originsOf(hosts: readonly DeployedHost[]): AstroOrigin[] {
         host: host.name,
         unit: `${part.name}.service`,
         address: socketAddress(host.clusterAddress, Number(setting(part, 'port'))),
+        startTimeoutMs: Number(setting(part, 'start_timeout')) * 1000,
       })),
   );
 }

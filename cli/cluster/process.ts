@@ -3,7 +3,8 @@ import { spawn } from 'node:child_process';
 export interface ProcessOptions {
   readonly cwd?: string;
   readonly env?: Readonly<Record<string, string>>;
-  readonly input?: string;
+  /** Written to standard input, which is then closed. */
+  readonly input?: string | Buffer;
   readonly timeoutMs?: number;
   /** Also shows the output as it comes, on standard error. */
   readonly echo?: boolean;
@@ -17,7 +18,9 @@ export interface ProcessResult {
 
 /** As timeout(1) has it. */
 export const TIMED_OUT = 124;
+export const KILLED = 128;
 
+/** Runs a program to its end. A status other than 0 is a result, not an error. */
 export function runProcess(
   command: string,
   args: readonly string[],
@@ -37,7 +40,8 @@ export function runProcess(
       // Its own children may keep the pipes open.
       child.stdout.destroy();
       child.stderr.destroy();
-      resolve({ ...output, status: TIMED_OUT, stderr: `no answer within ${(options.timeoutMs ?? 0) / 1000} s` });
+      const stderr = `${output.stderr}no answer within ${(options.timeoutMs ?? 0) / 1000} s`;
+      resolve({ ...output, status: TIMED_OUT, stderr });
     };
     const timer = options.timeoutMs === undefined ? undefined : setTimeout(giveUp, options.timeoutMs);
     child.on('error', (error) => {
@@ -46,7 +50,7 @@ export function runProcess(
     });
     child.on('close', (status) => {
       clearTimeout(timer);
-      resolve({ ...output, status: status ?? 1 });
+      resolve({ ...output, status: status ?? KILLED });
     });
     // A child that exits without reading says why through its status.
     child.stdin.on('error', () => undefined).end(options.input);

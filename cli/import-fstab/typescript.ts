@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import { Duration } from '../../constructs/core/duration';
 import { Size } from '../../constructs/core/size';
 import { formatUnc } from '../../constructs/storage/unc';
+import { indent } from '../cluster/text';
 import { isOpenToAll } from './findings';
 import { kindOf, type Login } from './login';
 import type { ImportedMount } from './mounts';
@@ -84,8 +85,4 @@ function newId({ mountPoint, line }: ImportedMount, taken: Set<string>): string 
   while (taken.has(id) || taken.has(`${id}-share`)) id += `-${line}`;
   taken.add(id).add(`${id}-share`);
   return id;
-}
-
-function indent(lines: readonly string[]): string[] {
-  return lines.map((line) => `  ${line}`);
 }

@@ -15,7 +15,7 @@ export const SURVEY_SCRIPTS = [
   join(__dirname, 'share.sh'),
 ];
 
-export const TRAFFIC_SECONDS = 3600;
+const TRAFFIC_SECONDS = 3600;
 
 export interface Service {
   readonly unit: string;

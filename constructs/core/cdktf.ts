@@ -5,7 +5,7 @@ import type { Construct } from 'constructs';
 
 export { TerraformElement, TerraformResource, TerraformStack, Tokenization } from 'cdktf';
 export { addCustomSynthesis } from 'cdktf/lib/synthesize/synthesizer';
-export type { ISynthesisSession, ITerraformDependable } from 'cdktf';
+export type { ITerraformDependable } from 'cdktf';
 
 /** Whether the value is, or contains, something that only Terraform will know. */
 export function isToken(value: unknown): boolean {

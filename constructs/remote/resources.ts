@@ -16,7 +16,7 @@ type Body = Record<string, unknown>;
 export const PREFIX = 'astro_cluster_';
 
 /** Where each type keeps what replaces it, and what is only remembered. */
-export const ATTRIBUTES = {
+const ATTRIBUTES = {
   terraform_data: { triggers: 'triggers_replace', memory: 'input' },
   null_resource: { triggers: 'triggers', memory: 'triggers' },
 } as const;

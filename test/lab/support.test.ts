@@ -1,9 +1,10 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { TIMED_OUT } from '../../cli/cluster/process';
 import { Daemon } from '../../lab/support/daemon';
 import { withFileLock } from '../../lab/support/lock';
-import { run, TIMED_OUT } from '../../lab/support/run';
+import { run } from '../../lab/support/run';
 
 let directory: string;
 beforeEach(() => {
@@ -37,6 +38,6 @@ test('a lock keeps other processes out, and is released when the work fails', as
 });
 
 test('a command that overruns its timeout is ended, with its output so far', async () => {
-  const result = await run(['sh', '-c', 'echo started; exec sleep 100'], { timeout: 1000 });
-  expect(result).toMatchObject({ status: TIMED_OUT, stdout: 'started\n' });
+  const result = await run(['sh', '-c', 'echo started; echo slowly >&2; exec sleep 100'], { timeout: 1000 });
+  expect(result).toEqual({ status: TIMED_OUT, stdout: 'started\n', stderr: 'slowly\nno answer within 1 s' });
 });
