@@ -19,14 +19,17 @@ function problemsWith(secret: unknown) {
 }
 
 function readAtApply(location: string, env = process.env) {
-  const script = 'source ./ssh.sh; source ./secrets.sh; read_secret "$0"; printf %s "$ASTRO_CLUSTER_SECRET"';
+  const script = 'source ./secrets.sh; source ./ssh.sh; key=ours; read_secret "$0"; printf %s "$ASTRO_CLUSTER_SECRET"';
   const cwd = join(ROOT, 'constructs/remote/workstation');
   return execFileSync('bash', ['--norc', '-euc', script, location], { cwd, env, encoding: 'utf8' });
 }
 
-test.each(['SECRET', 'PASSWORD', 'location'])('apply reads a secret from a variable that is called %s', (name) => {
-  expect(readAtApply(`env ${name}`, { ...process.env, [name]: 'two\nlines\n' })).toBe('two\nlines\n');
-});
+test.each(['SECRET', 'PASSWORD', 'key', 'NO_SUDO'])(
+  'apply reads a secret from a variable that is called %s',
+  (name) => {
+    expect(readAtApply(`env ${name}`, { ...process.env, [name]: 'two\nlines\n' })).toBe('two\nlines\n');
+  },
+);
 
 test('synth and apply read the same value from a file, however it was saved', () => {
   const password = fc.string({ unit: fc.constantFrom(...' \t"\'$%{}\\,=aé密'), minLength: 1 });

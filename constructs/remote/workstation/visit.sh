@@ -3,10 +3,10 @@
 # ASTRO_CLUSTER_ACTION is apply, drift or remove. Each ASTRO_CLUSTER_ENTRY_n is a trigger's key, a line feed, and its text.
 set -euo pipefail
 
+source "$(dirname "${BASH_SOURCE[0]}")/secrets.sh"
 HERE=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 readonly HERE BUNDLE=${HERE%/*} NEEDS_UPLOAD=75
 source "$HERE/ssh.sh"
-source "$HERE/secrets.sh"
 
 REQUEST=()
 
