@@ -62,7 +62,3 @@ apt_install() {
   apt-get -q -y install --no-install-recommends --no-remove \
     -o DPkg::Lock::Timeout=300 -o Dpkg::Options::=--force-confold -o Dpkg::Use-Pty=0 "$@"
 }
-
-we_installed() {
-  [[ -e $STATE_ROOT/software/$1 ]]
-}
