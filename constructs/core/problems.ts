@@ -34,6 +34,12 @@ export class Problems {
     }
   }
 
+  /** For a number that synth calculates with. */
+  knownInteger(prop: string, value: number | undefined, range: Range<number>): void {
+    if (value !== undefined && isToken(value)) this.add(prop, '(a token)', 'synth must know', 'Use a plain number.');
+    else this.integer(prop, value, range);
+  }
+
   port(prop: string, value: number | undefined): void {
     this.integer(prop, value, { min: 1, max: 65_535 });
   }

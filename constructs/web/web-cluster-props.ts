@@ -159,7 +159,7 @@ function checkPorts(problems: Problems, props: WebClusterProps): void {
 
 function checkFailover(problems: Problems, props: WebClusterProps): void {
   const { hosts, failoverHosts, floatingAddresses = [] } = props;
-  problems.integer('vrrpRouterId', props.vrrpRouterId, { min: 1, max: 254 });
+  problems.knownInteger('vrrpRouterId', props.vrrpRouterId, { min: 1, max: 254 });
   problems.matches('floatingInterface', props.floatingInterface, /^\w[\w.-]{0,14}$/, 'Use a name such as eth0.');
   if (cacheModeOf(props) === 'tiered' || floatingAddresses.length > 0) {
     for (const host of hosts) host.checkClusterAddress(problems, 'a web node');

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
-import { TerraformOutput, type TerraformStack, TerraformVariable } from 'cdktf';
+import { Fn, TerraformOutput, type TerraformStack, TerraformVariable } from 'cdktf';
 import { Duration, Host, Monitoring, type MonitoringProps, WebCluster } from '../../constructs';
 import { problemsOf, synth, TestStack } from '../support/stack';
 import { terraformTest } from '../support/tools';
@@ -15,6 +15,7 @@ test.each<[Partial<MonitoringProps>, string]>([
   [{ scraperAddresses: ['all'] }, "'all', which is not an IP address"],
   [{ metricsPort: 80 }, 'is a port of the cluster'],
   [{ metricsPort: 65_535 }, '1024 to 65534'],
+  [{ metricsPort: Fn.abs(9000) }, 'synth must know'],
   [{ retention: Duration.days(1) }, 'has no effect on your own Prometheus'],
   [{ certificateExpiryWarning: 14 as never }, 'is not a Duration'],
 ])('refuses %j', (props, message) => {
