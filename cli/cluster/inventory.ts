@@ -33,6 +33,9 @@ export interface Site {
   readonly domains: readonly string[];
   readonly schemes: readonly string[];
   readonly endpoints: readonly SiteEndpoint[];
+
+  /** What a deploy asks for. The name leads to this site even where it has only wildcards. */
+  readonly probeName?: string;
   readonly probePath?: string;
 
   /** The path of its chain on the nodes. */
@@ -119,12 +122,14 @@ function sitesOf({ settings }: DeployedPart, origins: readonly AstroOrigin[]): S
   return [...new Set(rows('siteDomains').map(([name = '']) => name))].map((name) => {
     const values = (key: string): string[] =>
       rows(key).flatMap(([site, ...words]) => (site === name ? words.join(' ') : []));
+    const [, probeName, probePath] = /^http:\/\/([^/]+)(\S+)/.exec(values('probes')[0] ?? '') ?? [];
     return {
       name,
       domains: values('siteDomains'),
       schemes: values('siteSchemes'),
       certificate: values('siteCertificates')[0],
-      probePath: /^http:\/\/[^/]+(\S+)/.exec(values('probes')[0] ?? '')?.[1],
+      probeName,
+      probePath,
       endpoints: values('siteEndpoints').map((value) => {
         const [address = '', tlsName] = value.split(' ');
         return { address, tlsName, origin: origins.find((origin) => origin.address === address) };

@@ -27,7 +27,7 @@ export function namesOf(site: Site): string[] {
 }
 
 export function firstNameOf(site: Site): string {
-  return namesOf(site)[0] ?? site.domains[0]?.replace('*', 'www') ?? '';
+  return namesOf(site)[0] ?? site.probeName ?? site.domains[0]?.replace('*', 'www') ?? '';
 }
 
 /** A path under the site's first name, with the best scheme that visitors can use. */
