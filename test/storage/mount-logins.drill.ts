@@ -247,12 +247,12 @@ describe('passwords and local users', () => {
     await stack.deploy(mounts(logins()));
   });
 
-  test('under multiuser a user gets in with cifscreds, and not before', async () => {
-    await expect(writerOn('multi', (command) => as('ann', command))).rejects.toThrow('Permission denied');
+  test('under multiuser a user gets in with cifscreds, and none without', async () => {
+    // Not ann, since the kernel repeats a refusal until the user has left the mount alone for a second.
+    await expect(writerOn('multi', (command) => as('bob', command))).rejects.toThrow('Permission denied');
     const withCifscreds = (command: string) =>
       as('ann', `keyctl session - sh -c 'echo ${passwordOf('ann')} | cifscreds add ${NAMES.files} && ${command}'`);
-    // The kernel remembers a refusal for a second.
-    expect(await eventually(() => writerOn('multi', withCifscreds))).toBe('ann');
+    expect(await writerOn('multi', withCifscreds)).toBe('ann');
     expect(await writerOn('multi')).toBe('bob');
   });
 
