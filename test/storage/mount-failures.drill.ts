@@ -83,6 +83,7 @@ describe('a mount that cannot work is explained, and changes nothing', () => {
     ['usually that of the iocharset (mount error 79)', { options: { iocharset: 'missing' } }],
     [/mount error 95[^]*persistent handles/i, { options: MountPresets.continuouslyAvailable }],
     ['refused the connection (mount error 111)', { options: { port: 446 } }],
+    ['no route to the server (mount error 113)', { unc: '//192.0.2.199/plain' }],
     ["cannot resolve the server's name", { unc: '//files.invalid/plain' }],
     ['www-data cannot create a file', { unc: `//${SERVER_ADDRESS}/archive` }],
     ['there is no user ghost', { localUser: 'ghost' }],

@@ -44,6 +44,9 @@ explain_mount_error() {
     22:*)
       CAUSE='the kernel or the server refused an option'
       REMEDY='Remove the option that the kernel names. Some need a newer Linux: see docs/mount-options.md.' ;;
+    66:*)
+      CAUSE='the folder is a DFS link, and the server did not say where it leads'
+      REMEDY="Use a name that the server knows as its own (for Samba, add it to netbios aliases), or mount the link's target." ;;
     79:*)
       CAUSE="the kernel lacks a module, usually that of the iocharset"
       REMEDY="Install it (on Ubuntu, linux-modules-extra-$(uname -r)), or leave iocharset out." ;;
@@ -107,13 +110,18 @@ fail_to_mount() {
   fail "cannot mount $SOURCE: $CAUSE${number:+ (mount error $number)}." "$REMEDY" "${details[@]}"
 }
 
+# server_was_silent STATUS: the kernel gives these errors while it reconnects.
+server_was_silent() {
+  (($1 == TIMED_OUT)) || [[ $OUTPUT == *': Host is down' || $OUTPUT == *': Resource temporarily unavailable' ]]
+}
+
 # fail_at_step STATUS
 fail_at_step() {
   local step=mount error=${OUTPUT##*$'\n'} pattern=$'(^|.*\n)step ([a-z]+)'
   if [[ $OUTPUT =~ $pattern ]]; then step=${BASH_REMATCH[2]}; fi
   error=${error##*: }
   if [[ $step == mount ]]; then fail_to_mount "$1"; fi
-  if (($1 == TIMED_OUT)) || [[ $error == 'Host is down' || $error == 'Resource temporarily unavailable' ]]; then
+  if server_was_silent "$1"; then
     fail "$SOURCE is mounted, but its server does not answer." 'Bring the server back, and deploy again.'
   fi
 

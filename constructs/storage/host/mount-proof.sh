@@ -1,6 +1,8 @@
 # Proves that a mount works for the user whom it is for: on trial, where nobody else sees it, or live.
 
 readonly EXERCISE_SECONDS=30
+# As long as a clustered share may take to move to another server.
+readonly FAILOVER_SECONDS=60
 
 # Sets LOCAL_GID, and AS_LOCAL_USER to the words that run a command as that user.
 find_local_user() {
@@ -89,5 +91,13 @@ require_live_mount() {
 prove_live_mount() {
   require_live_mount
   exercise_command "$MOUNT_POINT"
-  bounded "$EXERCISE_SECONDS" "${EXERCISE[@]}" || fail_at_step "$?"
+  wait_until "$FAILOVER_SECONDS" exercise_is_answered || true
+  ((EXERCISE_STATUS == 0)) || fail_at_step "$EXERCISE_STATUS"
+}
+
+# Sets EXERCISE_STATUS. A refusal is an answer too.
+exercise_is_answered() {
+  EXERCISE_STATUS=0
+  bounded "$EXERCISE_SECONDS" "${EXERCISE[@]}" || EXERCISE_STATUS=$?
+  ! server_was_silent "$EXERCISE_STATUS"
 }

@@ -21,13 +21,14 @@ const stack = new TestStack('ha');
 let origin: ChildProcess | undefined;
 
 const cluster =
-  (password: string): Build =>
+  (password: string, headers = {}): Build =>
   (scope) => {
     const { share } = clusteredShare(scope, { password: secretIn(stack, password), deleteDataOnRemoval: true });
     // An emulated guest on a busy machine can need this long for its first mount.
     const mountOptions = { 'x-systemd.mount-timeout': Duration.seconds(90) };
     new WebCluster(scope, 'web', { hosts: [labHost(scope, WEB)], share, mountOptions }).addSite('blog', {
       domains: [domain],
+      headers,
       origin: new ExternalOrigin(scope, 'origin', { url: `http://${bridgeAddress}:${ORIGIN_PORT}` }),
     });
   };
@@ -101,6 +102,17 @@ test.each([
       }
     }, PATIENCE_MS);
   });
+});
+
+test('a deploy to the web node waits for a failover to end', async () => {
+  const victim = await addressHolder();
+  await cut(victim);
+  try {
+    await stack.deploy(cluster('first-password', { 'X-Change': 'during a failover' }));
+  } finally {
+    await heal(victim);
+  }
+  await untilAllAreHealthy();
 });
 
 test('the password rotates under traffic', async () => {

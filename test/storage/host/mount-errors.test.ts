@@ -21,6 +21,7 @@ function explanation(output: string, kernelLog = '') {
 }
 
 test.each([
+  ['mount error(66): Object is remote', '', 'is a DFS link'],
   ['mount error(112): Host is down', '', 'the server is down'],
   ['mount error(113): could not connect to 192.0.2.9Unable to find suitable address.', '', 'no route to the server'],
   ['mount error(126): Required key not available', '', 'no Kerberos ticket'],
