@@ -1,5 +1,4 @@
 import { createHash } from 'node:crypto';
-import { join } from 'node:path';
 import { Duration } from '../core/duration';
 import type { Part } from '../remote/part';
 import { unitFile } from '../systemd/unit-file';
@@ -11,6 +10,7 @@ import { isMountedByUsers } from './options/by-users';
 import type { FileSystemType } from './options/check';
 import { renderOptions } from './options/render';
 import type { MountOptions } from './options/table';
+import { script } from './scripts';
 
 export interface MountSpec {
   readonly name: string;
@@ -64,7 +64,6 @@ export function mountPart(spec: MountSpec): Part {
     }),
   ];
   const fstabOptions = [...ownFiles.map((path) => `credentials=${path}`), ...options, `x-astro-cluster=${name}`];
-  const script = (file: string): string => join(__dirname, 'host', file);
 
   return {
     name,

@@ -1,6 +1,6 @@
-import { join } from 'node:path';
 import type { Secret } from '../core/secret';
 import type { Part } from '../remote/part';
+import { script } from './scripts';
 
 export interface SambaSpec {
   readonly name: string;
@@ -13,17 +13,31 @@ export interface SambaSpec {
   readonly deleteDataOnRemoval: boolean;
 }
 
+/** For a server that is ours alone: SMB3 on one port, with no guests, printers or NetBIOS. */
+export const GLOBAL_SECTION: readonly string[] = [
+  '[global]',
+  '  server role = standalone server',
+  '  server min protocol = SMB3_00',
+  '  smb ports = 445',
+  '  disable netbios = yes',
+  '  map to guest = never',
+  '  restrict anonymous = 2',
+  '  load printers = no',
+  '  disable spoolss = yes',
+  '  printcap name = /dev/null',
+  '  logging = systemd',
+];
+
 export function sambaPart(spec: SambaSpec): Part {
   const { name, shareName, directory, account, password, deleteDataOnRemoval } = spec;
   const config = `/etc/samba/astro-cluster-${name}.conf`;
-  const script = (file: string): string => join(__dirname, 'host', file);
   return {
     name: `samba-${name}`,
     driver: script('samba-share.sh'),
     libraries: ['shared-file.sh', 'password.sh', 'samba-server.sh', 'samba-directory.sh'].map(script),
     software: ['samba'],
     files: [{ path: config, content: renderShareSection(spec) }],
-    settings: { config, shareName, directory, account, deleteDataOnRemoval },
+    settings: { config, shareName, directory, account, deleteDataOnRemoval, globals: GLOBAL_SECTION },
     secrets: { password },
     claims: [`share ${shareName.toLowerCase()}`, `directory ${directory}`],
   };

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import type { HostFile, Part } from '../../remote/part';
 import { unitFile } from '../../systemd/unit-file';
-import { renderShareSection, type SambaSpec } from '../samba-part';
+import { GLOBAL_SECTION, renderShareSection, type SambaSpec } from '../samba-part';
+import { clusterScript, script } from '../scripts';
 import { KEEP_TRYING, membersOnly } from './units';
 
 /** `directory` is on the cluster filesystem, and holds the lock and the share's own folder. */
@@ -30,29 +30,19 @@ const TUNABLES = [
   'NoIPFailback=1',
 ];
 
-const SAMBA_GLOBALS = `[global]
-  clustering = yes
-  # The same on every host, since the accounts belong to this name.
-  netbios name = ASTRO-CLUSTER
-  server role = standalone server
-  server min protocol = SMB3_00
-  # It would lead clients to a host's own address.
-  server multi channel support = no
-  smb ports = 445
-  disable netbios = yes
-  map to guest = never
-  restrict anonymous = 2
-  load printers = no
-  disable spoolss = yes
-  printcap name = /dev/null
-  logging = systemd
-  # Device numbers differ between hosts, and locks go by them.
-  vfs objects = fileid
-  fileid:algorithm = fsid
+const SAMBA_GLOBALS = [
+  ...GLOBAL_SECTION,
+  '  clustering = yes',
+  // The same on every host, since the accounts belong to this name.
+  '  netbios name = ASTRO-CLUSTER',
+  // It would lead clients to a host's own address.
+  '  server multi channel support = no',
+  // Device numbers differ between hosts, and locks go by them.
+  '  vfs objects = fileid',
+  '  fileid:algorithm = fsid',
+  '',
+];
 
-`;
-
-const script = (file: string): string => join(__dirname, 'host', file);
 const lines = (entries: readonly string[]): string => entries.map((entry) => `${entry}\n`).join('');
 
 /** Samba under CTDB, which keeps its accounts and locks the same on all members and moves the floating address. */
@@ -66,22 +56,22 @@ export function ctdbPart(spec: CtdbSpec): Part {
     { path: '/etc/ctdb/nodes', content: lines(members) },
     { path: '/etc/systemd/system/ctdb.service.d/astro-cluster.conf', content: daemonDropIn(spec, files) },
   ];
-  const sambaLibraries = ['bounded.sh', 'password.sh', 'samba-server.sh', 'samba-directory.sh'];
   return {
     name: `ctdb-${name}`,
-    driver: script('ctdb-share.sh'),
+    driver: clusterScript('ctdb-share.sh'),
     libraries: [
-      ...sambaLibraries.map((file) => `../../host/${file}`),
-      'cluster-members.sh',
-      'ctdb-node.sh',
-      'ctdb-refusals.sh',
-    ].map(script),
+      ...['bounded.sh', 'password.sh', 'samba-server.sh', 'samba-directory.sh'].map(script),
+      ...['cluster-members.sh', 'ctdb-node.sh', 'ctdb-refusals.sh'].map(clusterScript),
+    ],
     software: ['samba', 'ctdb'],
     files: [
       ...daemonFiles,
-      { path: `${EVENTS}.script`, content: readFileSync(script('ctdb-events.sh'), 'utf8'), mode: '0755' },
+      { path: `${EVENTS}.script`, content: readFileSync(clusterScript('ctdb-events.sh'), 'utf8'), mode: '0755' },
       { path: `${EVENTS}.options`, content: lines([`FILES=${files}`, `JOINED=${STATE}/joined`]) },
-      { path: '/etc/samba/smb.conf', content: SAMBA_GLOBALS + renderShareSection({ ...spec, directory: files }) },
+      {
+        path: '/etc/samba/smb.conf',
+        content: lines(SAMBA_GLOBALS) + renderShareSection({ ...spec, directory: files }),
+      },
     ],
     settings: {
       members,

@@ -4,19 +4,9 @@ readonly SMB_CONF=/etc/samba/smb.conf
 readonly OUR_INCLUDES='^include = /etc/samba/astro-cluster-[a-z0-9-]+\.conf[[:space:]]*$'
 # Lists the units that ran before our first share. It exists for as long as any share does.
 readonly UNITS_BEFORE=/var/lib/samba/astro-cluster-units-before
-readonly MINIMAL_SMB_CONF='# Written by cdktf-astro-cluster, in place of the unused file of the package. You may add to it.
-[global]
-  server role = standalone server
-  server min protocol = SMB3_00
-  smb ports = 445
-  disable netbios = yes
-  map to guest = never
-  restrict anonymous = 2
-  load printers = no
-  disable spoolss = yes
-  printcap name = /dev/null
-  logging = systemd
-'
+MINIMAL_SMB_CONF="# Written by cdktf-astro-cluster, in place of the unused file of the package. You may add to it.
+$(setting globals)
+"
 
 # The package's own file does serve home folders and user shares, to those who have an account.
 server_is_unused() {
