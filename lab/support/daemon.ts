@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { asRoot, runScript } from './root';
 import { type Command, run } from './run';
@@ -56,7 +56,8 @@ function readIfPresent(file: string): string {
   try {
     return readFileSync(file, 'utf8');
   } catch (error) {
-    if (existsSync(file)) throw error;
-    return '';
+    // By the error, since the file may have appeared meanwhile. ESRCH is for a process that ends while it is read.
+    if (['ENOENT', 'ESRCH'].includes((error as NodeJS.ErrnoException).code ?? '')) return '';
+    throw error;
   }
 }
