@@ -1,6 +1,6 @@
-import { join } from 'node:path';
 import type { Part } from '../../remote/part';
 import { unitFile } from '../../systemd/unit-file';
+import { clusterScript, script } from '../scripts';
 import { KEEP_TRYING, membersOnly } from './units';
 
 export interface GlusterSpec {
@@ -18,11 +18,13 @@ const VOLUME = 'astro-cluster';
 /** A volume with a full copy on every member, mounted on each. */
 export function glusterPart(spec: GlusterSpec): Part {
   const { name, members, directory, mountPoint, deleteDataOnRemoval } = spec;
-  const script = (file: string): string => join(__dirname, 'host', file);
   return {
     name: `gluster-${name}`,
-    driver: script('gluster-volume.sh'),
-    libraries: [script('../../host/bounded.sh'), script('cluster-members.sh'), script('gluster-pool.sh')],
+    driver: clusterScript('gluster-volume.sh'),
+    libraries: [
+      script('bounded.sh'),
+      ...['cluster-members.sh', 'gluster-pool.sh', 'gluster-rebuild.sh'].map(clusterScript),
+    ],
     software: ['glusterfs'],
     files: [
       { path: '/etc/systemd/system/glusterd.service.d/astro-cluster.conf', content: daemonDropIn(spec) },

@@ -1,5 +1,5 @@
 import { SambaShare, type SambaShareProps } from '../../../constructs';
-import { hosts, reboot, runInLab, shareAddress, start, stop } from '../../../lab';
+import { hosts, reboot, reset, runInLab, shareAddress, start, stop } from '../../../lab';
 import { labHost, sh, succeeds } from '../../support/lab';
 import { type Build, TestStack } from '../../support/stack';
 import { eventually } from '../../support/wait';
@@ -24,8 +24,8 @@ const share =
     cluster.share.admit(cluster.hosts);
   };
 
-const smb = (command: string, { server = floatingAddress, login = password, from = FIRST as Member } = {}) =>
-  sh(from, `smbclient //${server}/ha-cache -U smb-ha-cache%${login} -c '${command}' 2>&1`);
+const smb = (command: string, { server = floatingAddress, login = password } = {}) =>
+  sh(FIRST, `smbclient //${server}/ha-cache -U smb-ha-cache%${login} -c '${command}' 2>&1`);
 const put = (name: string) => smb(`put /etc/hostname ${name}`);
 const read = (name: string, options?: Parameters<typeof smb>[1]) => smb(`get ${name} -`, options);
 
@@ -45,7 +45,7 @@ async function refusal(build: Build) {
 
 beforeAll(async () => {
   await resetHosts(MEMBERS);
-  await onAll('apt-get -q update && apt-get -qy install --no-install-recommends smbclient');
+  await sh(FIRST, 'apt-get -q update && apt-get -qy install --no-install-recommends smbclient');
 });
 afterAll(async () => {
   stack.dispose();
@@ -74,11 +74,17 @@ describe('on GlusterFS', () => {
     for (const member of MEMBERS) {
       const listening = await sh(member, "ss -Hlntp | grep -v sshd | awk '{print $4}' | sed 's/.*://' | sort -u");
       const ports = listening.trim().split('\n');
-      const tries = await Promise.all(
-        ports.map((port) => runInLab(['timeout', '5', 'bash', '-c', `: <>/dev/tcp/${hosts[member].address}/${port}`])),
-      );
       expect(ports).toEqual(expect.arrayContaining(['445', '4379', '24007']));
-      expect(ports.filter((_, index) => tries[index]!.status === 0)).toEqual(['445']);
+      const knock = (port: string) =>
+        runInLab(['timeout', '5', 'bash', '-c', `: <>/dev/tcp/${hosts[member].address}/${port}`]);
+      // A round counts only if SMB answers in it, since silence proves nothing on a stalled machine.
+      const answering = await eventually(async () => {
+        const tries = await Promise.all(ports.map(knock));
+        const open = ports.filter((_, index) => tries[index]!.status === 0);
+        expect(open).toContain('445');
+        return open;
+      });
+      expect(answering).toEqual(['445']);
     }
   });
 
@@ -113,8 +119,9 @@ describe('on GlusterFS', () => {
     expect(events).toEqual(events.toSorted((a, b) => a - b));
   });
 
-  test('the volume does not move', async () => {
+  test('the volume does not move, and keeps its account', async () => {
     expect(await refusal(share({ directory: '/srv/samba/elsewhere' }))).toContain('cannot move');
+    expect(await refusal(share({ uid: 60_601 }))).toContain('uid cannot change');
     await stack.deploy(share());
   });
 
@@ -139,6 +146,27 @@ describe('on GlusterFS', () => {
     expect(await stack.cli('drift', '--repair')).toMatchObject({ status: 0 });
     expect(await stack.cli('drift')).toMatchObject({ status: 0 });
     expect(await read('page')).toContain(FIRST);
+  });
+
+  test.each<[string, Member, (member: Member) => Promise<unknown>]>([
+    ['was reinstalled', MEMBERS[1], (member) => reset(member)],
+    ['formed the cluster and was reinstalled', LAST, (member) => reset(member)],
+    [
+      'got a new disk',
+      FIRST,
+      (member) => sh(member, `systemctl stop glusterd && rm -r ${DIRECTORY}/brick && systemctl start glusterd`),
+    ],
+  ])('a repair brings back a host that %s, with all the files', async (_, member, loseData) => {
+    await loseData(member);
+    await eventually(() => put(`without-${member}`), PATIENCE_MS);
+    expect(await stack.cli('drift', '--repair')).toMatchObject({ status: 0 });
+
+    // Straight from the brick, since a read through the volume would heal the file.
+    await eventually(() => sh(member, `cd ${DIRECTORY}/brick/files && grep . page without-${member}`), PATIENCE_MS);
+    await sh(member, `grep -x ${FIRST} ${DIRECTORY}/brick/files/page`);
+    await untilAllAreHealthy();
+    expect(await read('page', { server: hosts[member].address })).toContain(FIRST);
+    expect(await stack.cli('drift')).toMatchObject({ status: 0 });
   });
 
   test.each([

@@ -25,6 +25,15 @@ another_member_accepts() {
   return 1
 }
 
+# For the later parts of this visit, which must then leave the host healthy.
+mark_cluster_as_serving() {
+  : >"$SCRATCH/cluster-was-serving"
+}
+
+cluster_was_serving() {
+  [[ -e $SCRATCH/cluster-was-serving ]]
+}
+
 refuse_foreign_cluster_address() {
   [[ $(ip -o address show to "$CLUSTER_ADDRESS" 2>/dev/null) ]] ||
     fail "no interface has the address $CLUSTER_ADDRESS. Nothing was changed." \

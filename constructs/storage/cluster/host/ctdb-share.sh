@@ -74,7 +74,7 @@ remove() {
   stop_unit ctdb
   stop_unit smbd
   if [[ $(setting deleteDataOnRemoval) == true ]] && has_joined && ! $RESTORING; then delete_files; fi
-  rm -rf --one-file-system -- "$CTDB_STATE"
+  rm -rf --one-file-system -- "$CTDB_STATE" /var/lib/ctdb/scripts
   restore_original "$PUBLIC_ADDRESSES"
   restore_original "$SMB_CONF"
   remove_account "$ACCOUNT"
@@ -84,8 +84,8 @@ remove() {
 
 # Whether this visit must end with a healthy node. The first hosts cannot wait for a cluster that is not running.
 must_serve() {
-  if is_last_member || [[ -e $SCRATCH/cluster-was-serving ]]; then return 0; fi
-  has_joined && { accepts "$CLUSTER_ADDRESS" 445 || another_member_accepts 445; } && : >"$SCRATCH/cluster-was-serving"
+  if is_last_member || cluster_was_serving; then return 0; fi
+  has_joined && { accepts "$CLUSTER_ADDRESS" 445 || another_member_accepts 445; } && mark_cluster_as_serving
 }
 
 leave_samba_to_ctdb() {

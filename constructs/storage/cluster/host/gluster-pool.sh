@@ -38,21 +38,11 @@ refuse_foreign_pool() {
       'Mount a volume of yours on all three hosts, and name it in clusterFilesystem.'
 }
 
+# refuse_other_bricks BRICKS
 refuse_other_bricks() {
-  [[ $(stored_bricks | sort) == "$(wanted_bricks | sort)" ]] ||
-    fail "the share's volume is on $(stored_bricks | xargs), and cannot move. Nothing was changed." \
+  [[ $(sort <<<"$1") == "$(wanted_bricks | sort)" ]] ||
+    fail "the share's volume is on ${1//$'\n'/ }, and cannot move. Nothing was changed." \
       'Keep those hosts and that directory. To start afresh, deploy them with deleteDataOnRemoval, and destroy the share.'
-}
-
-# Before the volume exists, no member runs both GlusterFS and Samba.
-refuse_running_pool() {
-  local member
-  for member in $(other_members); do
-    if accepts "$member" "$GLUSTER_PORT" && accepts "$member" 445; then
-      fail "$member serves a volume that this host does not have. Nothing was changed." \
-        "If this host was reinstalled, first restore it as GlusterFS's guide does, with the same name and brick."
-    fi
-  done
 }
 
 create_volume() {
@@ -83,5 +73,5 @@ brick_is_online() {
 }
 
 forget_pool() {
-  rm -rf -- "$VOLUME_STATE" "$GLUSTER_STATE"/peers/*
+  rm -rf -- "$VOLUME_STATE" "$REFILL_MARK" "$GLUSTER_STATE"/peers/*
 }

@@ -9,10 +9,9 @@ preflight() {
   refuse_busy_port "$GLUSTER_PORT" glusterd
   if is_new; then refuse_foreign_pool; fi
   if has_volume; then
-    refuse_other_bricks
+    refuse_other_bricks "$(stored_bricks)"
     return
   fi
-  refuse_running_pool
   # An empty brick is left where making the volume failed.
   if [[ -d $BRICK ]]; then refuse_filled_directory "$BRICK"; else refuse_filled_directory "$DIRECTORY"; fi
 }
@@ -21,11 +20,13 @@ activate() {
   make_folder "$DIRECTORY"
   chmod 0700 -- "$DIRECTORY"
   is_mounted || make_folder "$MOUNT_POINT"
+  if ! has_volume && ask_running_pool; then rejoin_pool; fi
   # Never a restart, which would take a copy away while another may be healing. systemd applies a new filter at once.
   start_unit glusterd
   if is_last_member && ! has_volume; then create_volume; fi
   if can_have_quorum; then
     set_options
+    if brick_is_lost; then refill_brick; fi
     brick_is_online || tell_gluster volume start "$VOLUME" force
   fi
   if file_changed "/etc/systemd/system/$UNIT"; then systemctl try-restart "$UNIT"; fi
@@ -53,6 +54,7 @@ inspect() {
     return
   fi
   while read -r option; do differs "the volume does not have the option $option"; done < <(missing_options)
+  ! brick_is_lost || differs "the copy in $BRICK is lost"
   brick_is_online || differs "the copy in $BRICK is not online"
   volume_answers || differs "the volume at $MOUNT_POINT does not answer"
 }

@@ -1,0 +1,59 @@
+# Brings back a host that was reinstalled, or that got a new disk, from the copies of the other two.
+
+# Outlasts a failed deploy, after which the copy may look sound and still be empty.
+readonly REFILL_MARK=$GLUSTER_STATE/$VOLUME.refill
+
+# Sets POOL_BRICKS to a line of `ADDRESS:PATH PEER_ID` for each copy, if another member has the volume.
+ask_running_pool() {
+  local member
+  for member in $(other_members); do
+    accepts "$member" "$GLUSTER_PORT" || continue
+    ask_gluster --remote-host="$member" --xml volume info "$VOLUME" || continue
+    POOL_BRICKS=$(sed -nE 's|.*<name>([^<]+)</name><hostUuid>([0-9a-f-]+)<.*|\1 \2|p' <<<"$OUTPUT")
+    if [[ $POOL_BRICKS ]]; then return 0; fi
+  done
+  return 1
+}
+
+# The others know a host by an id that it has forgotten. Given that and theirs, glusterd fetches the rest.
+rejoin_pool() {
+  local brick id major
+  refuse_other_bricks "$(cut -d' ' -f1 <<<"$POOL_BRICKS")"
+  note 'rejoining the other hosts'
+  systemctl stop glusterd
+  mkdir -p "$GLUSTER_STATE/peers"
+  major=$(glusterd --version | grep -Pom1 '\d+(?=\.)')
+  while read -r brick id; do
+    if [[ $brick == "$CLUSTER_ADDRESS":* ]]; then
+      printf 'UUID=%s\noperating-version=%s0000\n' "$id" "$major" >"$GLUSTER_STATE/glusterd.info"
+    else
+      printf 'uuid=%s\nstate=3\nhostname1=%s\n' "$id" "${brick%%:*}" >"$GLUSTER_STATE/peers/$id"
+    fi
+  done <<<"$POOL_BRICKS"
+  start_unit glusterd
+  wait_until 90 has_volume ||
+    fail 'the other hosts did not hand over the volume.' 'Install the release that they have, and see /var/log/glusterfs.'
+}
+
+brick_is_lost() {
+  grep -qx 'status=1' "$VOLUME_STATE/info" && [[ ! -d $BRICK/.glusterfs || -e $REFILL_MARK ]]
+}
+
+# Merely starting an empty copy would not tell the others that it lacks their files.
+refill_brick() {
+  note "copying the files to $BRICK, which goes on after this deploy"
+  mark_cluster_as_serving
+  : >"$REFILL_MARK"
+  # glusterd takes a folder that was missing when it started for another brick.
+  mkdir -p -- "$BRICK"
+  systemctl restart glusterd
+  wait_until 90 reset_brick || fail "the copy in $BRICK could not be started afresh." "$OUTPUT"
+  rm "$REFILL_MARK"
+}
+
+# Tried as a pair, since a glusterd that has just started may start the brick in between.
+reset_brick() {
+  local brick=$CLUSTER_ADDRESS:$BRICK
+  ask_gluster volume reset-brick "$VOLUME" "$brick" start &&
+    ask_gluster volume reset-brick "$VOLUME" "$brick" "$brick" commit force
+}
