@@ -70,6 +70,15 @@ describe('on GlusterFS', () => {
     expect(await stack.cli('drift')).toMatchObject({ status: 0 });
   });
 
+  test('a pool that is busy with other questions is no drift', async () => {
+    const ask = 'test -e /run/enough || { gluster volume status astro-cluster; sleep 0.2; }';
+    const asking = sh(FIRST, `for turn in $(seq 300); do ${ask}; done >/dev/null 2>&1; rm -f /run/enough`);
+    const { status, stdout } = await stack.cli('drift');
+    await sh(FIRST, 'touch /run/enough');
+    await asking;
+    expect({ status, stdout }).toEqual({ status: 0, stdout: expect.not.stringContaining('not online') });
+  });
+
   test('of all that it listens on, only SMB answers a stranger', async () => {
     for (const member of MEMBERS) {
       const listening = await sh(member, "ss -Hlntp | grep -v sshd | awk '{print $4}' | sed 's/.*://' | sort -u");

@@ -69,7 +69,13 @@ set_options() {
 }
 
 brick_is_online() {
-  ask_gluster volume status "$VOLUME" "$CLUSTER_ADDRESS:$BRICK" detail && [[ $OUTPUT =~ Online\ +:\ Y ]]
+  wait_until 60 brick_status_is_known && [[ $OUTPUT =~ Online\ +:\ Y ]]
+}
+
+# Even a question locks the volume on all hosts, and `drift` asks them at once.
+brick_status_is_known() {
+  ask_gluster volume status "$VOLUME" "$CLUSTER_ADDRESS:$BRICK" detail ||
+    [[ $OUTPUT != *'Another transaction'* && $OUTPUT != *'Locking failed'* ]]
 }
 
 forget_pool() {
