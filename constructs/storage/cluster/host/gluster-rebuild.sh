@@ -17,17 +17,17 @@ ask_running_pool() {
 
 # The others know a host by an id that it has forgotten. Given that and theirs, glusterd fetches the rest.
 rejoin_pool() {
-  local brick id major
+  local copy id major
   refuse_other_bricks "$(cut -d' ' -f1 <<<"$POOL_BRICKS")"
   note 'rejoining the other hosts'
   systemctl stop glusterd
   mkdir -p "$GLUSTER_STATE/peers"
   major=$(glusterd --version | grep -Pom1 '\d+(?=\.)')
-  while read -r brick id; do
-    if [[ $brick == "$CLUSTER_ADDRESS":* ]]; then
+  while read -r copy id; do
+    if [[ $copy == "$CLUSTER_ADDRESS":* ]]; then
       printf 'UUID=%s\noperating-version=%s0000\n' "$id" "$major" >"$GLUSTER_STATE/glusterd.info"
     else
-      printf 'uuid=%s\nstate=3\nhostname1=%s\n' "$id" "${brick%%:*}" >"$GLUSTER_STATE/peers/$id"
+      printf 'uuid=%s\nstate=3\nhostname1=%s\n' "$id" "${copy%%:*}" >"$GLUSTER_STATE/peers/$id"
     fi
   done <<<"$POOL_BRICKS"
   start_unit glusterd
@@ -53,7 +53,7 @@ refill_brick() {
 
 # Tried as a pair, since a glusterd that has just started may start the brick in between.
 reset_brick() {
-  local brick=$CLUSTER_ADDRESS:$BRICK
-  ask_gluster volume reset-brick "$VOLUME" "$brick" start &&
-    ask_gluster volume reset-brick "$VOLUME" "$brick" "$brick" commit force
+  local copy=$CLUSTER_ADDRESS:$BRICK
+  ask_gluster volume reset-brick "$VOLUME" "$copy" start &&
+    ask_gluster volume reset-brick "$VOLUME" "$copy" "$copy" commit force
 }
