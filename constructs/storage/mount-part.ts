@@ -59,6 +59,8 @@ export function mountPart(spec: MountSpec): Part {
       ...spec.options,
       sec: spec.options.sec ?? (login.kerberosFiles && 'krb5i'),
       nosharesock: true,
+      // Linux 6.1.176 crashes where an unmount meets a deferred close that waits for the server.
+      closetimeo: spec.options.closetimeo ?? Duration.seconds(0),
       'x-systemd.automount': mountedByUsers ? undefined : true,
       'x-systemd.mount-timeout': timeout,
     }),

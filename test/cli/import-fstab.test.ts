@@ -96,7 +96,8 @@ test('importing a line and deploying the printed code gives an equivalent line',
 
       const canonical = formatFstabEntry({ ...fields, options: [...login, ...words] }).split(' ');
       const timeout = chosen['x-systemd.mount-timeout'] ? [] : ['x-systemd.mount-timeout=30s'];
-      const added = ['nosharesock', 'x-systemd.automount', ...timeout];
+      const closing = chosen.closetimeo ? [] : ['closetimeo=0'];
+      const added = ['nosharesock', 'x-systemd.automount', ...timeout, ...closing];
       expect(deployed.slice(0, 3)).toEqual(canonical.slice(0, 3));
       expect(new Set(deployed[3].split(',').slice(0, -1))).toEqual(new Set([...canonical[3].split(','), ...added]));
     }),

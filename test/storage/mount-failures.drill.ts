@@ -160,6 +160,16 @@ describe('a deployed mount', () => {
     await eventually(write);
   });
 
+  test('can be unmounted just after a write, while the server is silent', async () => {
+    // From within the guest, since the silence must begin less than a second after the file is closed.
+    const neighbour = `${SERVER_ADDRESS} dev $(ip -o route | grep -Pom1 'dev \\K\\S+')`;
+    const script = `echo page > ${MOUNT_POINT}/page; ip neigh replace ${neighbour} lladdr 02:00:00:00:00:01
+      while grep -q ' page$' /proc/fs/cifs/open_files; do sleep 0.1; done
+      umount -lic ${MOUNT_POINT}; echo "status $?"; ip neigh delete ${neighbour}`;
+    expect(await sh(CLIENT, script)).toBe('status 0\n');
+    await eventually(write);
+  });
+
   test('does not hold up a reboot while the server is silent, and mounts once it returns', async () => {
     await cut(SERVER);
     await reboot(CLIENT);

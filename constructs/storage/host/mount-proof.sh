@@ -4,6 +4,14 @@ readonly EXERCISE_SECONDS=30
 # As long as a clustered share may take to move to another server.
 readonly FAILOVER_SECONDS=60
 
+# for_this_kernel SETTING: without our default for an option that is newer than the kernel.
+for_this_kernel() {
+  local text
+  text=$(setting "$1")
+  if [[ $(uname -r) == [45].* ]]; then text=${text/closetimeo=0,/}; fi
+  printf '%s' "$text"
+}
+
 # Sets LOCAL_GID, and AS_LOCAL_USER to the words that run a command as that user.
 find_local_user() {
   local entry uid
@@ -58,7 +66,7 @@ mount_and_run() {
 # Tries the part's options and credentials in a session of their own. Leaves the story in OUTPUT.
 try_mount() {
   local login='' file seconds options status=0
-  seconds=$(setting mountSeconds) options=$(setting options)
+  seconds=$(setting mountSeconds) options=$(for_this_kernel options)
   for file in $(setting ownCredentials); do login+=credentials=$(staged "$file"),; done
   exercise_command /tmp/share
   # Whoever mounts owns the files, unless the options name an owner.

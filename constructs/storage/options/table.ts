@@ -116,7 +116,11 @@ const caching = {
   actimeo: { type: attributeLifetime, summary: 'How long attributes are cached, by default 1 s.' },
   acregmax: { type: attributeLifetime, summary: 'The same, for files only.' },
   acdirmax: { type: attributeLifetime, summary: 'The same, for folders only.' },
-  closetimeo: { type: attributeLifetime, linux: '6.0', summary: 'How long a closed file stays open on the server.' },
+  closetimeo: {
+    type: attributeLifetime,
+    linux: '6.0',
+    summary: 'How long a closed file stays open on the server. 0 unless you set it: see storage.md.',
+  },
   nohandlecache: { opposite: ['handlecache'], summary: "Does not keep the share's root folder open." },
   nostrictsync: { opposite: ['strictsync'], summary: 'fsync does not ask the server to flush.' },
   fsc: { summary: 'Caches file data on local disk. Needs cachefilesd.' },
