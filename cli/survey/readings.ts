@@ -1,16 +1,15 @@
 // The typed side of host.sh and share.sh, for `status`, `doctor` and `maintenance`.
 import { join } from 'node:path';
+import { script as storageScript } from '../../constructs/storage/scripts';
 import { paths } from '../../constructs/web/config/layout';
 import { type AstroOrigin, type Cluster, setting, type WebNode } from '../cluster/inventory';
 import type { Session } from '../cluster/session';
 import { firstNameOf } from '../cluster/sites';
 import type { DeployedPart } from '../cluster/state';
 
-const constructs = (path: string): string => join(__dirname, '..', '..', 'constructs', path);
-
 export const SURVEY_SCRIPTS = [
-  ...['bounded', 'mount-table', 'mount-errors', 'mount-proof'].map((name) => constructs(`storage/host/${name}.sh`)),
-  constructs('origin/host/astro-releases.sh'),
+  ...['bounded.sh', 'mount-table.sh', 'mount-errors.sh', 'mount-proof.sh'].map(storageScript),
+  join(__dirname, '..', '..', 'constructs', 'origin', 'host', 'astro-releases.sh'),
   join(__dirname, 'host.sh'),
   join(__dirname, 'share.sh'),
 ];

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { socketAddress } from '../core/addresses';
 import type { HostFile } from '../remote/part';
 import { NGINX_WORKER } from '../storage/options/presets';
+import { script as storageScript } from '../storage/scripts';
 import { unitFile } from '../systemd/unit-file';
 import { certificateGroups } from '../web/certificates';
 import { paths } from '../web/config/layout';
@@ -11,8 +11,6 @@ import { healthCheck } from '../web/parts/health';
 import type { Site } from '../web/site';
 import { nameToProbe, type Topology } from '../web/topology';
 import { hostFile } from './names';
-
-const BOUNDED_SCRIPT = join(__dirname, '..', 'storage', 'host', 'bounded.sh');
 
 /** A timer that tries the share, the front, the origins and the certificates, and leaves the results in `/run/UNIT`. */
 export function probeFiles(topology: Topology, unit: string, folder: string): HostFile[] {
@@ -42,7 +40,7 @@ export function probeFiles(topology: Topology, unit: string, folder: string): Ho
   });
   return [
     { path: `${folder}/probes.sh`, content: readFileSync(hostFile('probes.sh'), 'utf8'), mode: '0755' },
-    { path: `${folder}/bounded.sh`, content: readFileSync(BOUNDED_SCRIPT, 'utf8') },
+    { path: `${folder}/bounded.sh`, content: readFileSync(storageScript('bounded.sh'), 'utf8') },
     { path: `${folder}/probes.env`, content: environment(topology, `/run/${unit}`) },
     { path: `/etc/systemd/system/${unit}.service`, content: service },
     { path: `/etc/systemd/system/${unit}.timer`, content: timer },
