@@ -48,13 +48,13 @@ show_staged_file() {
   mv -fT -- "$DRAFT" "$1"
 }
 
-# Covers /etc/NAME with a copy of itself.
+# Covers /etc/NAME with a copy of itself. The copy has its own filesystem, or it would inherit noexec from /run.
 shadow_folder_of() {
-  local name=${1#/etc/}
-  name=${name%%/*}
+  local name=${1#/etc/} copy
+  name=${name%%/*} copy=$SCRATCH/etc-$name
   if [[ ${SHADOWED[$name]-} ]]; then return; fi
-  if ! cp -aT -- "/etc/$name/" "$SCRATCH/etc-$name" || ! mount --bind "$SCRATCH/etc-$name" "/etc/$name"; then
-    fail "cannot stage /etc/$name in a private mount namespace." 'Give /run more room, or let this host make mounts.'
-  fi
+  { mkdir "$copy" && mount -n -t tmpfs -o mode=0700 staged "$copy" &&
+    cp -aT -- "/etc/$name/" "$copy" && mount -n --bind "$copy" "/etc/$name"; } ||
+    fail "cannot stage /etc/$name in a private mount namespace." 'Free some memory, or let this host make mounts.'
   SHADOWED[$name]=yes
 }

@@ -22,7 +22,7 @@ prepare() {
 check() {
   local messages
   mount -t tmpfs -o mode=0755 staged "$(setting runFolder)"
-  "$(setting elections)" interfaces
+  bash "$(setting elections)" interfaces
   messages=$(keepalived --config-test --use-file "$(setting configFile)" 2>&1) && return
   # An election for the store has no address, which older releases remark on.
   messages=$(grep -vE 'No VIP specified|no virtual ipaddress' <<<"$messages") || return 0
