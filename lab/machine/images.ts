@@ -12,20 +12,20 @@ const CODENAMES: Record<DebianRelease, string> = { 12: 'bookworm', 13: 'trixie' 
 
 /** Returns the folder of a release's system image, which is built first if need be. */
 export function systemImage(release: DebianRelease): Promise<string> {
-  const directory = join(paths.images, `debian-${release}-${digestOf('build-system.sh')}`);
+  const directory = join(paths.images, `debian-${release}-${digestOf('build-system.sh', 'copy-seed.sh')}`);
   return buildOnce(directory, `Building the Debian ${release} image`, 'build-system.sh', CODENAMES[release]);
 }
 
 /** Returns the folder of the packages that hosts on a system image can install, which are fetched first if need be. */
 export function packageRepository(image: string): Promise<string> {
-  const directory = join(image, `repository-${digestOf('build-repository.sh', 'packages.txt')}`);
+  const directory = join(image, `repository-${digestOf('private-apt.sh', 'build-repository.sh', 'packages.txt')}`);
   return buildOnce(directory, 'Fetching the packages that hosts can install', 'build-repository.sh', image);
 }
 
 /** A changed recipe builds into a new folder, and so never under a running host. */
 function digestOf(...recipes: string[]): string {
   const hash = createHash('sha256');
-  for (const recipe of ['private-apt.sh', ...recipes]) hash.update(readFileSync(join(RECIPES, recipe)));
+  for (const recipe of recipes) hash.update(readFileSync(join(RECIPES, recipe)));
   return hash.digest('hex').slice(0, 10);
 }
 

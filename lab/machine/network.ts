@@ -1,7 +1,7 @@
 import { once } from 'node:events';
-import { createServer } from 'node:net';
+import { createServer, isIPv6 } from 'node:net';
 import { join } from 'node:path';
-import { allHosts, bridgeAddress, floating, type LabHost, paths, subnet } from '../inventory';
+import { allHosts, bridgeAddress, bridgeIpv6Address, floating, type LabHost, paths, subnet } from '../inventory';
 import { Daemon } from '../support/daemon';
 import { asRoot, runScript, scriptPath } from '../support/root';
 import { type Command, run, type RunOptions, type RunResult } from '../support/run';
@@ -21,7 +21,7 @@ export function ensureNetwork(): Promise<void> {
   return withLock('network', async () => {
     const addresses = allHosts.map((host) => host.address).join(', ');
     if (!forwarder.running) await Promise.all(forwards().map(({ port }) => assertFree(port)));
-    await changeNetwork('create', withPrefixLength(bridgeAddress), addresses);
+    await changeNetwork('create', withPrefixLength(bridgeAddress), withPrefixLength(bridgeIpv6Address), addresses);
     if (forwarder.running) return;
     const rules = forwards().map(({ port, target }) => `${port}=${target}`);
     await forwarder.start([scriptPath('forward-ports.sh'), NAMESPACE, FORWARDER_DIRECTORY, ...rules]);
@@ -60,7 +60,7 @@ export function linkName(host: LabHost): string {
 }
 
 export function withPrefixLength(address: string): string {
-  return subnet.replace(/^[^/]+/, address);
+  return isIPv6(address) ? `${address}/64` : subnet.replace(/^[^/]+/, address);
 }
 
 /** The same command, moved into the lab's network. It needs root. */

@@ -4,6 +4,7 @@ import { withLock } from './locks';
 
 const PACKAGES = [
   'apt-utils',
+  'cpio',
   'debian-archive-keyring',
   'e2fsprogs',
   'iproute2',
@@ -15,7 +16,6 @@ const PACKAGES = [
   'qemu-utils',
   'socat',
   'systemd-container',
-  'xz-utils',
 ];
 
 let prepared: Promise<void> | undefined;

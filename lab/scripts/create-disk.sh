@@ -19,9 +19,8 @@ if [[ $kind == container ]]; then
   mkdir "$disk/work" "$disk/root"
 else
   qemu-img create -q -f qcow2 -F raw -b "$image/disk.raw" "$disk/disk.qcow2"
-  cp -R "$image/initramfs" "$disk/tree"
-  install -m 0755 "$(dirname "$0")/guest-init.sh" "$disk/tree/init"
-  copy_seed_to "$disk/tree/seed"
-  (cd "$disk/tree" && find . | bin/busybox cpio -o -H newc >../initramfs)
-  rm -rf "$disk/tree"
+  copy_seed_to "$disk/seed"
+  # The kernel unpacks one archive after the other.
+  (cd "$disk" && find seed | cpio --quiet -o -H newc) | cat - "$image/initramfs" >"$disk/initramfs"
+  rm -rf "$disk/seed"
 fi

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The lab's network namespace: one bridge, no route out, and a filter that drops the packets of cut hosts.
-# Usage: network.sh NAMESPACE create BRIDGE_CIDR HOST_ADDRESSES | cut LINK | heal LINK | unplug LINK | delete
+# Usage: network.sh NAMESPACE create IPV4_CIDR IPV6_CIDR HOST_ADDRESSES | cut LINK | heal LINK | unplug LINK | delete
 set -euo pipefail
 namespace=$1 action=$2
 shift 2
@@ -8,7 +8,7 @@ shift 2
 inside() { nsenter --net="/run/netns/$namespace" "$@"; }
 
 create() {
-  local bridge_cidr=$1 host_addresses=$2
+  local bridge_cidr=$1 bridge_ipv6_cidr=$2 host_addresses=$3
   if inside nft list table bridge lab &>/dev/null; then return; fi
   delete
   ip netns add "$namespace"
@@ -16,6 +16,7 @@ create() {
   # A bridge otherwise borrows the address of a port, and changes it as hosts come and go.
   inside ip link add lab0 address 52:54:00:00:00:01 type bridge
   inside ip address add "$bridge_cidr" dev lab0
+  inside ip address add "$bridge_ipv6_cidr" dev lab0 nodad
   inside ip link set lab0 up
   inside nft --define "host_addresses={ $host_addresses, ${bridge_cidr%/*} }" --file "$(dirname "$0")/cut.nft"
 }

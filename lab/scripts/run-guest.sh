@@ -4,7 +4,7 @@
 set -euo pipefail
 name=$1 link=$2 disk=$3 image=$4 repository=$5
 
-kernel_options=(console=ttyS0 quiet panic=1 mitigations=off audit=0 apparmor=0 nowatchdog cryptomgr.notests)
+kernel_options=(root=/dev/vda ro quiet console=ttyS0 panic=1 mitigations=off nowatchdog cryptomgr.notests)
 if [[ -w /dev/kvm ]]; then
   processor=(-accel kvm -cpu host -smp 2)
 else
@@ -22,4 +22,4 @@ exec qemu-system-x86_64 -name "$name" -nodefaults -display none -serial stdio -m
   -kernel "$image/kernel" -initrd "$disk/initramfs" -append "${kernel_options[*]}" \
   -drive "file=$disk/disk.qcow2,format=qcow2,if=virtio,cache=unsafe" \
   -drive "file=$repository/disk.raw,format=raw,if=virtio,readonly=on" \
-  -netdev "tap,id=lab,ifname=$link,script=no,downscript=no" -device virtio-net-pci,netdev=lab,romfile=
+  -netdev "tap,id=lab,ifname=$link,script=no,downscript=no" -device virtio-net-pci,netdev=lab,addr=2,romfile=
