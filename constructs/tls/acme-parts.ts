@@ -1,6 +1,6 @@
-import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { socketAddress } from '../core/addresses';
+import { isToken } from '../core/cdktf';
 import { Problems } from '../core/problems';
 import { sortHosts } from '../remote/host-order';
 import type { HostFile, Part } from '../remote/part';
@@ -28,13 +28,12 @@ export function holderPart(props: AcmeCertificateProps, use: CertificateUse): Pa
   return {
     name: part,
     driver: hostScript('acme-holder.sh'),
-    libraries: LIBRARIES,
+    libraries: [...LIBRARIES, hostScript('acme-inheritance.sh')],
     software: ['openssl'],
     files: [
       ...valueFiles(config, {
         directory: props.directoryUrl,
         domains: orderedNames(use.domains).join('\n'),
-        order: orderId(props, use),
         'shared-folder': use.sharedFolder && `${use.sharedFolder}/${use.name}`,
       }),
       ...SERVICE_SCRIPTS.map((name) => ({
@@ -70,7 +69,7 @@ export function clientPart(props: AcmeCertificateProps, use: CertificateUse): Pa
       state,
       webroot: use.webroot,
       // A new order must change this part too, or its `commit` hook would not run.
-      order: orderId(props, use),
+      order: [props.directoryUrl, ...orderedNames(use.domains)],
       last_host: hosts.at(-1)?.name,
       nodes: hosts.map(({ name, clusterAddress }) =>
         [name, socketAddress(clusterAddress, use.httpPort), socketAddress(clusterAddress, use.httpsPort)].join(' '),
@@ -79,9 +78,11 @@ export function clientPart(props: AcmeCertificateProps, use: CertificateUse): Pa
   };
 }
 
-/** Shortest first, since lego makes the first the common name, which has room for 64 characters. */
+/** Tokens keep their order: their text has a serial number, which any edit of the app can change. */
 function orderedNames(domains: readonly string[]): string[] {
-  return [...new Set(domains)].sort((a, b) => a.length - b.length || (a < b ? -1 : 1));
+  const names = [...new Set(domains)];
+  const known = names.filter((name) => !isToken(name)).sort((a, b) => a.length - b.length || (a < b ? -1 : 1));
+  return [...known, ...names.filter(isToken)];
 }
 
 /** A file to each value, so that none needs quoting. */
@@ -89,10 +90,4 @@ function valueFiles(folder: string, values: Readonly<Record<string, string | und
   return Object.entries(values).flatMap(([name, value]) =>
     value === undefined ? [] : { path: `${folder}/${name}`, content: `${value}\n` },
   );
-}
-
-/** Stands for the CA and the names. Nodes keep it with a certificate, and order anew when it changes. */
-function orderId({ directoryUrl }: AcmeCertificateProps, { domains }: CertificateUse): string {
-  const order = [directoryUrl, ...orderedNames(domains)].join(' ');
-  return createHash('sha256').update(order).digest('hex').slice(0, 16);
 }

@@ -11,7 +11,8 @@ export function acmeUnits({ part, account, unit, config, scripts, state }: AcmeL
       Type: 'oneshot',
       ExecStart: `/bin/bash ${scripts}/acme-sync.sh ${config} ${state}`,
       ExecStopPost: `+/bin/bash ${scripts}/acme-after-sync.sh ${state} ${unit}.quick.timer`,
-      TimeoutStartSec: '10min',
+      // acme-order.sh has the limit that counts. This leaves room for two of its longest orders.
+      TimeoutStartSec: '1h',
       TimeoutStopSec: '30s',
       User: account,
       // The way to the share is open to this group alone.

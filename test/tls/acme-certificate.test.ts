@@ -1,5 +1,7 @@
-import { type AcmeCertificateProps, Certificate } from '../../constructs';
+import { TerraformVariable, Token } from 'cdktf';
+import { type AcmeCertificateProps, Certificate, ExternalOrigin, Host, WebCluster } from '../../constructs';
 import type { CertificateUse } from '../../constructs/tls/source';
+import { synth } from '../support/stack';
 import { problemsIn, useOn } from './fixtures/use';
 
 const props = { directoryUrl: 'https://ca.example.net/dir', email: 'admin@example.net', acceptTerms: true } as const;
@@ -37,7 +39,22 @@ test('other names or another directory make a new order, and nothing else does',
   const domains = ['a.example.net', 'b.example.net'];
   const first = order(acme(), { domains });
 
-  expect(order(acme({ email: 'other@example.net' }), { domains: [...domains].reverse() })).toBe(first);
-  expect(order(acme(), { domains: [...domains, 'c.example.net'] })).not.toBe(first);
-  expect(order(acme({ directoryUrl: 'https://ca.example.net/staging' }), { domains })).not.toBe(first);
+  expect(order(acme({ email: 'other@example.net' }), { domains: [...domains].reverse() })).toEqual(first);
+  expect(order(acme(), { domains: [...domains, 'c.example.net'] })).not.toEqual(first);
+  expect(order(acme({ directoryUrl: 'https://ca.example.net/staging' }), { domains })).not.toEqual(first);
+});
+
+test('an unrelated edit changes nothing where names are tokens', () => {
+  const stackAfter = (unrelatedTokens: number) =>
+    synth((stack) => {
+      const domains = ['first', 'second'].map((name) => {
+        for (let count = 0; count < unrelatedTokens; count++) Token.asString({ count });
+        return new TerraformVariable(stack, name, { type: 'string' }).stringValue;
+      });
+      const hosts = [new Host(stack, 'web-1', { address: '192.0.2.1' })];
+      const origin = new ExternalOrigin(stack, 'origin', { url: 'http://192.0.2.2' });
+      new WebCluster(stack, 'web', { hosts, certificate: acme() }).addSite('blog', { domains, origin });
+    }).locals;
+
+  expect(stackAfter(700)).toEqual(stackAfter(0));
 });

@@ -34,3 +34,17 @@ test.each<[string, () => string]>([
   expect(held('a')).toBe('placeholder');
   expect(readdirSync(at('a'))).toEqual(['certificate.pem', 'waiting']);
 });
+
+test('names that Terraform gives in any order or case, or twice, are the same order', async () => {
+  addNode('a', 'placeholder', { domains: ['Blog.example.net', 'www.example.net', 'blog.example.net'] });
+  write(SHARED, bundle(fresh));
+  await round('a');
+  expect(held('a')).toBe(bundle(fresh));
+});
+
+test('a node takes the certificate that it held under another name, and shares it', async () => {
+  addNode('a', 'placeholder');
+  write('a/inherited.pem', bundle(fresh));
+  await round('a');
+  expect([held('a'), read(SHARED), orders()]).toEqual([bundle(fresh), bundle(fresh), 0]);
+});

@@ -44,11 +44,32 @@ test('after a refusal all nodes wait, longer each time, and another node goes fi
   expect(held('a')).toBe(bundle(due));
 });
 
+test('no node starts an order of 100 names while that of another may still be under way', async () => {
+  const domains = Array.from({ length: 100 }, (_, index) => `site-${index}.example.net`);
+  for (const node of ['a', 'b']) addNode(node, 'placeholder', { domains });
+  for (const name of ['directory', 'domains']) utimesSync(at(`b-config/${name}`), 0, 0);
+  write('a/order-now', '');
+  await round('a');
+  const turn = `share/web/${readdirSync(at('share/web'))[0]}/1`;
+
+  for (const [secondsAgo, expected] of [
+    [1400, 1],
+    [1700, 2],
+  ]) {
+    write(turn, `${Math.floor(Date.now() / 1000) - secondsAgo} a\n`);
+    await round('b');
+    expect(orders()).toBe(expected);
+  }
+});
+
 test('a first order is left to the deploy, and tried again by the timer an hour later', async () => {
   addNode('a', 'placeholder');
   await round('a');
   expect(orders()).toBe(0);
-  utimesSync(at('a-config/order'), 0, Date.now() / 1000 - 3700);
+  utimesSync(at('a-config/directory'), 0, Date.now() / 1000 - 3700);
+  await round('a');
+  expect(orders()).toBe(0);
+  utimesSync(at('a-config/domains'), 0, Date.now() / 1000 - 3700);
   await round('a');
   expect(orders()).toBe(1);
 

@@ -35,7 +35,8 @@ is_last_host() {
 }
 
 order_now() {
-  note "ordering a certificate for $(paste -sd ' ' "$CONFIG/domains")"
+  local report remedy="See that this node reaches the CA, and that every name leads to the cluster's port 80."
+  note "ordering a certificate, which takes up to 5 seconds for each of: $(paste -sd ' ' "$CONFIG/domains")"
   install -T -o "$ACCOUNT" /dev/null "$STATE/order-now"
   # The first start may only join a round that had begun already.
   for _ in 1 2; do
@@ -43,9 +44,12 @@ order_now() {
   done
   if holds_certificate; then return; fi
   journalctl --sync 2>/dev/null || true
-  fail 'the CA gave no certificate, so the nodes keep the one they had.' \
-    "$(journalctl --unit "$UNIT" --since "@$STARTED_AT" --lines 15 --output cat --quiet | grep -vF "$UNIT.service")" \
-    "See that this node reaches the CA, and that every name leads to the cluster's port 80. Then deploy again."
+  report=$(journalctl --unit "$UNIT" --since "@$STARTED_AT" --lines 15 --output cat --quiet | grep -vF "$UNIT.service") || true
+  case $report in
+    *'The CA was too slow'*) remedy='Give some sites a Certificate of their own, or wait until the CA is less busy.' ;;
+    *rateLimited*) remedy='Wait for as long as the CA says.' ;;
+  esac
+  fail 'the CA gave no certificate, so the nodes keep the one they had.' "$report" "$remedy Then deploy again."
 }
 
 # await_nodes TEST: repeats `TEST HTTP_ADDRESS HTTPS_ADDRESS` for each node. Leaves the lines of those that never passed in LATE.

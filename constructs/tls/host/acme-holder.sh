@@ -8,11 +8,17 @@ prepare() {
   ensure_account "$ACCOUNT"
   install -d -m 0755 "${STATE%/*}"
   install -d -m 0700 -o "$ACCOUNT" -g "$ACCOUNT" "$STATE"
+  if ! $RESTORING; then inherit_certificate; fi
   if key_matches "$bundle" "$bundle"; then return; fi
   print_placeholder >"$SCRATCH/placeholder"
-  install -T -m 0600 -o "$ACCOUNT" -g "$ACCOUNT" "$SCRATCH/placeholder" "$bundle.new"
-  sync "$bundle.new"
-  mv -fT "$bundle.new" "$bundle"
+  install_bundle "$SCRATCH/placeholder" "$bundle"
+}
+
+# install_bundle FILE PATH
+install_bundle() {
+  install -T -m 0600 -o "$ACCOUNT" -g "$ACCOUNT" "$1" "$2.new"
+  sync "$2.new"
+  mv -fT "$2.new" "$2"
 }
 
 # nginx needs a certificate to start, and must run to answer the challenge.
@@ -21,7 +27,7 @@ print_placeholder() {
   if key_matches "$(setting own_chain)" "$(setting own_key)"; then
     cat "$(setting own_chain)"
     openssl pkey -in "$(setting own_key)"
-  else
+  elif ! print_closest_bundle; then
     openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout - -days 3650 \
       -subj '/CN=Waiting for an ACME certificate' 2>/dev/null
   fi

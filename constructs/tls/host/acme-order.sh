@@ -1,6 +1,8 @@
 # Gets a certificate with lego. The caller sets CONFIG, STATE and WORK.
 
-readonly ORDER_SECONDS=300
+# lego proves the names one by one, and waits about 5 seconds before it asks the CA again about each.
+readonly SECONDS_PER_NAME=12 ISSUING_SECONDS=120
+ORDER_SECONDS=$((180 + ISSUING_SECONDS + SECONDS_PER_NAME * $(wc -l <"$CONFIG/domains")))
 
 # order_bundle FILE
 order_bundle() {
@@ -24,14 +26,19 @@ order_bundle() {
 
 # Always `run`: `renew` wants lego's own copy of the last certificate, which another node may have ordered.
 run_lego() (
-  local domains
-  mapfile -t domains <"$CONFIG/domains"
+  local domains proved status=0
+  mapfile -t domains < <(domains_in "$CONFIG/domains")
   if [[ -e $CONFIG/client/trusted-ca.pem ]]; then export LEGO_CA_CERTIFICATES=$CONFIG/client/trusted-ca.pem; fi
   rm -rf -- "$1/certificates"
   # nginx's workers must be able to read the challenges.
   umask 022
-  timeout --verbose "$ORDER_SECONDS" lego --path "$1" --accept-tos --key-type ec256 \
+  timeout "$ORDER_SECONDS" lego --path "$1" --accept-tos --key-type ec256 --cert.timeout "$ISSUING_SECONDS" \
     --server "$(<"$CONFIG/directory")" --email "$(<"$CONFIG/client/email")" \
     --http --http.webroot "$(<"$CONFIG/client/webroot")" "${domains[@]/#/--domains=}" run \
-    </dev/null 2>"$WORK/lego.log" >/dev/null
+    </dev/null 2>"$WORK/lego.log" >/dev/null || status=$?
+  if ((status == 124)); then
+    proved=$(grep -c 'validated our request' "$WORK/lego.log")
+    echo "The CA was too slow: it had accepted $proved of ${#domains[@]} names after $ORDER_SECONDS seconds." >>"$WORK/lego.log"
+  fi
+  return "$status"
 )

@@ -18,7 +18,7 @@ readonly SHARE_SECONDS=${ASTRO_CLUSTER_SHARE_SECONDS:-20} NOT_OUR_TURN=3
 # Until then a rollout may be under way, with nodes that cannot answer a challenge yet.
 readonly ROLLOUT_SECONDS=3600
 readonly BUNDLE=$STATE/$BUNDLE_NAME WORK=$STATE/work
-ORDER=$(<"$CONFIG/order") SHARE=$(cat "$CONFIG/shared-folder" 2>/dev/null || true)
+ORDER=$(todays_order) SHARE=$(cat "$CONFIG/shared-folder" 2>/dev/null || true)
 NODE=${HOSTNAME//[^[:alnum:].-]/_}
 HOLDS=false SHARE_FAILED=false
 
@@ -78,7 +78,8 @@ exchange() {
 
 is_due() {
   if ! $HOLDS; then
-    has_lapsed || { ! $SHARE_FAILED && ((EPOCHSECONDS - $(stat -c %Y "$CONFIG/order") > ROLLOUT_SECONDS)); }
+    # One that answers the order has lapsed.
+    answers_order "$BUNDLE" "$ORDER" || { ! $SHARE_FAILED && rollout_is_over; }
   elif $SHARE_FAILED; then
     # With no lock to be had, each node that can order does so for itself, but late.
     has_less_left_than 6 "$BUNDLE"
@@ -87,8 +88,8 @@ is_due() {
   fi
 }
 
-has_lapsed() {
-  grep -qxF "Order: $ORDER" "$BUNDLE" 2>/dev/null
+rollout_is_over() {
+  ((EPOCHSECONDS - $(stat -c %Y "$CONFIG"/{directory,domains} | sort -n | tail -n 1) > ROLLOUT_SECONDS))
 }
 
 # renew patient|now
@@ -97,9 +98,9 @@ renew() {
   local turns=turns-$ORDER
   if $HOLDS; then turns+=-$(date_of startdate "$BUNDLE"); fi
   if [[ $SHARE ]] && ! $SHARE_FAILED; then
-    on_share take_turn "$SHARE/$turns" "$NODE" "$1" || [[ $1 == now ]] || return 0
+    on_share take_turn "$SHARE/$turns" "$NODE" "$1" "$ORDER_SECONDS" || [[ $1 == now ]] || return 0
   else
-    take_turn "$STATE/$turns" "$NODE" "$1" || [[ $1 == now ]] || return 0
+    take_turn "$STATE/$turns" "$NODE" "$1" "$ORDER_SECONDS" || [[ $1 == now ]] || return 0
   fi
 
   echo "Ordering a certificate from $(<"$CONFIG/directory")."
@@ -124,6 +125,7 @@ main() {
   trap finish EXIT
 
   if holds_certificate; then HOLDS=true; fi
+  if ! $HOLDS && is_sound "$STATE/$INHERITED_NAME"; then adopt "$STATE/$INHERITED_NAME"; fi
   if [[ $SHARE ]]; then exchange; fi
   if $asked && ! $HOLDS; then
     renew now
