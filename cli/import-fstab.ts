@@ -12,7 +12,7 @@ export function importFstabCommand(): Command {
       'Prints the TypeScript for each cifs or smb3 line, and findings about it. It never prints a password. ' +
         'Exits 1 where a line cannot work.',
     )
-    .argument('<file>', 'an fstab, or - for standard input')
+    .argument('<file>', 'an fstab or the output of mount, or - for standard input')
     .option('--json', 'print an array of {server, share, mountPoint, options, findings}')
     .action(run);
 }

@@ -1,5 +1,6 @@
 import { type FstabEntry, unescapeField } from '../../constructs/storage/fstab';
 import type { FileSystemType } from '../../constructs/storage/options/check';
+import { fieldsOfListing } from './mount-table';
 import type { Notes } from './notes';
 
 export interface SmbEntry extends FstabEntry {
@@ -8,10 +9,17 @@ export interface SmbEntry extends FstabEntry {
 
 const SMB_TYPE = /^(cifs|smb3|smbfs)$/i;
 const SMB_SOURCE = /^["']?(\/\/|\\\\|smb:)/i;
+const MOUNT_COMMAND = /^[\s$]*(sudo\s+)?mount(\.(cifs|smb3)|\s.*-t\s*(cifs|smb3))\s.*[/\\]{2}/;
 
 /** Undefined for a line that is not about SMB, or that has errors. No message quotes the line: it may hold a password. */
 export function readFields(line: string, notes: Notes): SmbEntry | undefined {
-  const fields = split(line, notes);
+  if (MOUNT_COMMAND.test(line)) {
+    notes.errors.push(
+      'it is a mount command. Write the share, the mount point, the type and the options, as fstab has them.',
+    );
+    return undefined;
+  }
+  const fields = fieldsOfListing(line) ?? split(line, notes);
   const [source = '#', mountPoint = '', type = '', options = '', ...rest] = fields;
   if (source.startsWith('#') || !isAboutSmb(fields)) return undefined;
 
@@ -60,7 +68,7 @@ function faultOf(fields: string[]): string | undefined {
   const typeAt = fields.findIndex((field) => SMB_TYPE.test(field));
   const [source = '', mountPoint = '', type = '', , ...rest] = fields;
   if (unescapeField(source + mountPoint).includes('\uFFFD') || fields.join().includes('\uFFFD')) {
-    return 'it is not UTF-8 text. Convert the file, for example with: iconv -f windows-1252 -t utf-8';
+    return 'it is not UTF-8 text. Convert the file, for example with: iconv -f windows-1252 -t utf-8 FILE';
   }
   if (typeAt > 2 && !SMB_TYPE.test(type)) {
     return 'the share or the mount point has a space, which ends a field even in quotes. Write it as \\040.';

@@ -1,10 +1,12 @@
 import { Problems } from '../../constructs/core/problems';
 import { checkUsername } from '../../constructs/storage/credentials';
+import { asksForKerberos, checkServerName } from '../../constructs/storage/kerberos-credentials';
 import { checkMountPoint, hasSharedParent } from '../../constructs/storage/mount-point';
 import { isMountedByUsers } from '../../constructs/storage/options/by-users';
 import { NGINX_WORKER } from '../../constructs/storage/options/presets';
 import { risksOf } from '../../constructs/storage/options/risks';
 import type { MountOptions } from '../../constructs/storage/options/table';
+import { formatUnc, type Unc } from '../../constructs/storage/unc';
 import { kindOf, type Login, loginFindings } from './login';
 
 const WORKER_ID = 33;
@@ -15,11 +17,12 @@ export function isOpenToAll(mountPoint: string, { noperm, multiuser }: MountOpti
 }
 
 /** What is worth knowing about a line that works. */
-export function findingsOf(mountPoint: string, options: MountOptions, login: Login): string[] {
+export function findingsOf(unc: Unc, mountPoint: string, options: MountOptions, login: Login): string[] {
   const byNginx = options.uid === NGINX_WORKER || options.uid === WORKER_ID;
   const worldWritable = [options.file_mode, options.dir_mode].some((mode) => /[2367]$/.test(mode ?? ''));
   const refusals = new Problems();
   checkMountPoint(refusals, mountPoint);
+  if (asksForKerberos(options)) checkServerName(refusals, 'the share', formatUnc(unc), unc.server);
   if (kindOf(login) === 'password') checkUsername(refusals, login.username ?? 'root');
 
   return [

@@ -49,11 +49,25 @@ function readUsername(login: Login, value: string, notes: Notes): void {
 
 export type LoginKind = 'file' | 'guest' | 'keytab' | 'password';
 
-export function withHostKeytab(login: Login, options: MountOptions): Login {
-  const hasOtherLogin = login.credentials !== undefined || login.guest || login.password === 'given';
-  const usesOwnTickets = options.cruid !== undefined || isMountedByUsers(options);
-  if (!asksForKerberos(options) || hasOtherLogin || usesOwnTickets) return login;
-  return { ...login, keytabFile: '/etc/krb5.keytab' };
+/** A Kerberos line with no other login gets a keytab, since a user's own tickets are not there at boot, and expire. */
+export function withHostKeytab(
+  login: Login,
+  options: MountOptions,
+  notes: Notes,
+): { login: Login; options: MountOptions } {
+  // With Kerberos, `guest` only keeps mount.cifs from asking for a password.
+  if (!asksForKerberos(options) || login.credentials !== undefined || login.password === 'given')
+    return { login, options };
+
+  const { cruid, ...others } = options;
+  const hasOwner = cruid !== undefined && cruid !== 0 && cruid !== 'root';
+  if (hasOwner || isMountedByUsers(options)) {
+    notes.findings.push(
+      `It logs in with the tickets of ${hasOwner ? `user ${cruid}` : 'whoever mounts it'}, and the import with a keytab. ` +
+        "For the same rights, give it a keytab of that user's principal, or use multiuser.",
+    );
+  }
+  return { login: { ...login, guest: undefined, keytabFile: '/etc/krb5.keytab' }, options: others };
 }
 
 export function kindOf({ credentials, guest, keytabFile, username, password }: Login): LoginKind {

@@ -7,6 +7,7 @@ import { decodeLines } from './decode';
 import { readFields, type SmbEntry } from './fields';
 import { findingsOf } from './findings';
 import { type Login, withHostKeytab } from './login';
+import { mountTableFindings } from './mount-table';
 import { Notes } from './notes';
 import { OptionReader } from './options';
 
@@ -46,8 +47,8 @@ export function importFstab(file: Buffer): Import {
 }
 
 function readMount(entry: SmbEntry, line: number, notes: Notes): ImportedMount | undefined {
-  const { options, login: written } = new OptionReader(entry.options, notes);
-  const login = withHostKeytab(written, options);
+  const written = new OptionReader(entry.options, notes);
+  const { login, options } = withHostKeytab(written.login, written.options, notes);
   const mountPoint = posix.normalize(entry.mountPoint).replace(/(?<=.)\/$/, '');
   const problems = new Problems(notes.errors);
   checkUnc(problems, 'the share', entry.source.normalize('NFC'));
@@ -58,6 +59,7 @@ function readMount(entry: SmbEntry, line: number, notes: Notes): ImportedMount |
   if (entry.source !== entry.source.normalize('NFC')) {
     notes.findings.push("Synth will refuse the share's name: its accents are separate characters. Type it again.");
   }
-  notes.findings.push(...findingsOf(mountPoint, options, login));
-  return { line, unc: parseUnc(entry.source), mountPoint, type: entry.type, login, options, findings: notes.findings };
+  const unc = parseUnc(entry.source);
+  notes.findings.push(...mountTableFindings(entry.options), ...findingsOf(unc, mountPoint, options, login));
+  return { line, unc, mountPoint, type: entry.type, login, options, findings: notes.findings };
 }

@@ -1,12 +1,19 @@
 import { takesValue } from '../../constructs/storage/options/option';
 import { guessSpelling, type Spelling, SPELLINGS } from '../../constructs/storage/options/spellings';
-import { type MountOptions, type OptionName, OPTIONS, REPLACED } from '../../constructs/storage/options/table';
+import {
+  type MountOptions,
+  NOT_OFFERED,
+  type OptionName,
+  OPTIONS,
+  REPLACED,
+} from '../../constructs/storage/options/table';
 import { type Login, readLoginOption } from './login';
+import { KERNEL_DEFAULT } from './mount-table';
 import type { Notes } from './notes';
 
 /** Words that mount takes, and that mean nothing for a share or have no prop. */
 const LEFT_OUT =
-  /^(x-.*|comment|(fs|def|root)?context|(no)?(owner|group|mand|atime|relatime|strictatime|lazytime|iversion)|(a|dir)?sync|diratime|sloppy|silent|loud|nobootwait|unc|prefixpath|ver)$/i;
+  /^(x-.*|comment|(fs|def|root)?context|(no)?(owner|group|mand|atime|relatime|strictatime|lazytime|iversion)|(a|dir)?sync|diratime|sloppy|silent|loud|nobootwait|seclabel|(no)?symfollow|u?helper|unc|prefixpath|ver)$/i;
 
 const SAME_AS: ReadonlyMap<string, string> = new Map([
   ['noac', 'actimeo=0'],
@@ -37,6 +44,12 @@ export class OptionReader {
       this.metPassword ||= this.login.password !== undefined || /^(pas|pw)\w*[=:]/i.test(word);
     }
     this.dropIgnored();
+    const defaults = words.filter((word) => KERNEL_DEFAULT.test(word));
+    if (defaults.length > 0) {
+      notes.findings.push(
+        `Left out, as recent kernels choose them and older ones refuse them: ${defaults.join(', ')}.`,
+      );
+    }
   }
 
   get options(): MountOptions {
@@ -49,11 +62,12 @@ export class OptionReader {
     const [, written = '', quoted] = /^([^=]*)(?:=(.*))?$/s.exec(text) ?? [];
     const word = written.toLowerCase();
     const value = quoted?.replace(/^"(.*)"$/s, '$1');
-    if (word === 'defaults' || readLoginOption(this.login, word, value, this.notes)) return;
+    if (word === 'defaults' || KERNEL_DEFAULT.test(text) || readLoginOption(this.login, word, value, this.notes))
+      return;
 
     const spelling = SPELLINGS.get(word);
     const replacement = REPLACED.get(`${word}=${value}`) ?? REPLACED.get(word);
-    if (spelling === undefined && LEFT_OUT.test(word)) {
+    if (spelling === undefined && (LEFT_OUT.test(word) || NOT_OFFERED.includes(word))) {
       const shown = this.mayBePassword(word) && !replacement ? `Option ${position}` : word;
       this.notes.findings.push(`${shown} is left out. ${replacement ?? 'CifsMount has no such option.'}`);
     } else if (replacement !== undefined) {

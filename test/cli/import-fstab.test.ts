@@ -8,6 +8,7 @@ import { toTypeScript } from '../../cli/import-fstab/typescript';
 import * as library from '../../constructs';
 import { Problems } from '../../constructs/core/problems';
 import { formatFstabEntry } from '../../constructs/storage/fstab';
+import { asksForKerberos } from '../../constructs/storage/kerberos-credentials';
 import { isMountedByUsers } from '../../constructs/storage/options/by-users';
 import { checkOptions } from '../../constructs/storage/options/check';
 import { renderOptions } from '../../constructs/storage/options/render';
@@ -15,6 +16,7 @@ import { SPELLINGS } from '../../constructs/storage/options/spellings';
 import { folderName, SEEDED } from '../storage/fixtures/names';
 import { host, triggerLines } from '../storage/fixtures/offline';
 import { SAMPLES } from '../storage/fixtures/option-samples';
+import { followAdvice } from '../support/saved-files';
 import { astroCluster, synth, TestStack } from '../support/stack';
 
 const COMMON =
@@ -90,6 +92,7 @@ test('importing a line and deploying the printed code gives an equivalent line',
 
   fc.assert(
     fc.property(entry, options, fc.nat(), ({ login, ...fields }, chosen, pick) => {
+      fc.pre(!(login[0] === 'guest' && asksForKerberos(chosen)));
       const words = renderOptions(chosen);
       const line = formatFstabEntry({ ...fields, options: [...login, ...words.map((word) => respelled(word, pick))] });
       const [deployed] = deployedLines(line).map((text) => text.split(' '));
@@ -154,6 +157,7 @@ test.each<[string | Buffer, string]>([
   ['//files.example.net/a srv/a cifs guest', 'absolute path'],
   ['files.example.net:/a /srv/a cifs guest', 'server and a share'],
   [Buffer.from('//files.example.net/café /srv/a cifs guest', 'latin1'), 'not UTF-8'],
+  ['sudo mount -t cifs //files.example.net/a /srv/a -o guest', 'is a mount command'],
   [lineWith('guest, noperm'), 'the options have a space'],
   [lineWith('guest,nopern'), 'nopern is an unknown option'],
   [lineWith('sec=ntlm'), 'ntlmssp'],
@@ -206,6 +210,69 @@ test("a Kerberos line gets the host's keytab, unless it has another login", () =
   expect(code('sec=krb5,user=web@EXAMPLE.NET')).toContain(
     "{ keytabFile: '/etc/krb5.keytab', principal: 'web@EXAMPLE.NET' }",
   );
-  expect(code('sec=krb5,cruid=1000')).not.toContain('keytabFile: ');
+  expect(code('sec=krb5,credentials=/root/a')).not.toContain('keytabFile: ');
   expect(deployedLines(lineWith('sec=krb5i,multiuser'))).toEqual([expect.stringContaining('sec=krb5i,multiuser')]);
+});
+
+test.each([
+  ['sec=krb5,cruid=1000', 'tickets of user 1000'],
+  ['sec=krb5,user,noauto', 'tickets of whoever mounts it'],
+  ['sec=krb5i,guest', 'It uses Kerberos'],
+  ['sec=krb5,cruid=0,multiuser', 'It uses Kerberos'],
+])('%s is a Kerberos login, and no guest', (options, finding) => {
+  const code = toTypeScript(read(lineWith(options)).mounts);
+  expect(code).toContain("credentials: { keytabFile: '/etc/krb5.keytab' }");
+  expect(code).toContain(finding);
+  expect(code).not.toMatch(/guest|cruid/);
+  if (!options.includes('noauto'))
+    expect(deployedLines(lineWith(options))).toEqual([expect.stringContaining('sec=krb5')]);
+});
+
+describe('the mount table of a recent kernel', () => {
+  const older =
+    'rw,relatime,vers=3.1.1,cache=strict,username=ann,domain=CORP,uid=0,noforceuid,gid=0,noforcegid,addr=192.0.2.31,' +
+    'file_mode=0755,dir_mode=0755,soft,nounix,serverino,mapposix,rsize=4194304,wsize=4194304,bsize=1048576,echo_interval=60';
+  const recent = `${older},upcall_target=app,reparse=nfs,nativesocket,symlink=native,retrans=1`;
+
+  test.each([
+    ['/proc/mounts', `//files.example.net/On\\040Call /srv/on\\040call cifs ${recent} 0 0`],
+    [
+      'mount',
+      `systemd-1 on /srv/on call type autofs (rw)\n//files.example.net/On Call on /srv/on call type cifs (${recent},user=bob)`,
+    ],
+    [
+      'findmnt',
+      `TARGET SOURCE FSTYPE OPTIONS\n/ /dev/sda1 ext4 rw\n│ └─/srv/on call   //files.example.net/On Call cifs   ${recent}`,
+    ],
+  ])('from %s gives a mount that an older kernel takes', (_, text) => {
+    expect(read(text).errors).toEqual([]);
+    const [{ findings, ...mount }] = json(text);
+    expect(mount).toEqual({
+      server: 'files.example.net',
+      share: 'On Call',
+      mountPoint: '/srv/on call',
+      options: optionsOf(older),
+    });
+    expect(findings.join('\n')).toMatch(
+      /older ones refuse them: upcall_target=app, reparse=nfs[^]*from the mount table/,
+    );
+  });
+
+  test.each(['reparse=wsl', 'retrans=3', 'max_cached_dirs=64', 'compress'])('%s is left out, by name', (word) => {
+    expect(json(lineWith(`guest,${word}`))[0].findings).toContainEqual(
+      expect.stringContaining(`${word.split('=')[0]} is left out`),
+    );
+  });
+});
+
+test('the advice for a Windows code page gives a file that is read', () => {
+  const scratch = new TestStack();
+  const [file, bytes] = [
+    join(scratch.root, 'fstab'),
+    Buffer.from('//files.example.net/café /srv/a cifs guest', 'latin1'),
+  ];
+  writeFileSync(file, bytes);
+  const converted = followAdvice(read(bytes).errors[0].cause, file);
+  scratch.dispose();
+  expect(json(converted)).toMatchObject([{ share: 'café' }]);
 });

@@ -1,6 +1,6 @@
 import { type Option, takesValue } from './option';
 import { RISKS } from './risks';
-import { OPTION_GROUPS, REPLACED } from './table';
+import { NOT_OFFERED, OPTION_GROUPS, REPLACED } from './table';
 
 const INTRODUCTION = `# Mount options
 
@@ -31,8 +31,9 @@ export function referencePage(): string {
     ['Word', 'Instead'],
     [...REPLACED].map(([word, advice]) => [code(word), advice]),
   );
+  const notOffered = `The kernel also has these, which are not offered. An import leaves them out, and says so:\n${NOT_OFFERED.map(code).join(', ')}.`;
   const warnings = ['## Warnings at synth\n', ...RISKS.map(({ warning }) => `- ${warning}`)].join('\n');
-  return `${[INTRODUCTION, ...groups, replaced, warnings].join('\n\n')}\n`;
+  return `${[INTRODUCTION, ...groups, replaced, notOffered, warnings].join('\n\n')}\n`;
 }
 
 function valueOf(option: Option): string {

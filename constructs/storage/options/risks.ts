@@ -21,6 +21,10 @@ export const RISKS: readonly Risk[] = [
     warning: "cache=loose can corrupt files that several hosts write. Use cache: 'strict'.",
   },
   {
+    applies: ({ cache }, { severalHosts }) => cache === 'ro' || (cache === 'singleclient' && severalHosts),
+    warning: "cache=ro and cache=singleclient never notice what another client writes. Use cache: 'strict'.",
+  },
+  {
     applies: ({ hard }, { byNginx }) => hard === true && byNginx,
     warning: "hard makes nginx's workers hang for as long as the server is away. Leave it out.",
   },

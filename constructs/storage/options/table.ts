@@ -112,7 +112,10 @@ const files = {
 } as const satisfies Group;
 
 const caching = {
-  cache: { type: choice(['strict', 'loose', 'none']), summary: 'When cached file data is trusted.' },
+  cache: {
+    type: choice(['strict', 'loose', 'none', 'ro', 'singleclient']),
+    summary: 'When cached file data is trusted.',
+  },
   actimeo: { type: attributeLifetime, summary: 'How long attributes are cached, by default 1 s.' },
   acregmax: { type: attributeLifetime, summary: 'The same, for files only.' },
   acdirmax: { type: attributeLifetime, summary: 'The same, for folders only.' },
@@ -200,6 +203,13 @@ export type OptionName = keyof typeof table;
 export type MountOptions = { readonly [Name in OptionName]?: ValueOf<(typeof table)[Name]> };
 
 export const OPTIONS: ReadonlyMap<OptionName, Option> = new Map(Object.entries(table) as [OptionName, Option][]);
+
+/** The kernel has these, most of them only since Linux 6.6. */
+export const NOT_OFFERED: readonly string[] = [
+  ...['reparse', 'symlink', 'symlinkroot', 'nativesocket', 'nonativesocket', 'upcall_target', 'retrans'],
+  ...['max_cached_dirs', 'compress', 'unicode', 'nounicode', 'nbsessinit', 'nonbsessinit'],
+  ...['esize', 'min_enc_offload', 'signloosely', 'ignore_signature'],
+];
 
 const IN_CREDENTIALS = "Give it in the share's credentials.";
 const NO_PULLING = 'It would replace the automount. Put RequiresMountsFor= in the other unit.';

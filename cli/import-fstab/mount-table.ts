@@ -1,0 +1,33 @@
+// What `mount`, `findmnt` and /proc/mounts print. It has every value that the kernel chose, and no credentials file.
+
+const BY_MOUNT = /^\s*(?<source>[/\\]{2}.*?) on (?<target>\/.*) type (?<type>cifs|smb3) \((?<options>.*)\)\s*$/;
+const BY_FINDMNT = /^[\s│├└─|`-]*(?<target>\/[^/].*?)\s+(?<source>\/\/.*?)\s+(?<type>cifs|smb3)\s+(?<options>\S+)\s*$/;
+
+/** What recent kernels print of themselves, and older ones refuse. */
+export const KERNEL_DEFAULT =
+  /^(reparse=nfs|retrans=1|upcall_target=app|nativesocket|symlink=(native|mfsymlinks|sfu|unix))$/;
+
+/** The fields of fstab, for a line in another layout. */
+export function fieldsOfListing(line: string): string[] | undefined {
+  const plain = line.replaceAll('\u00A0', ' ');
+  const {
+    source,
+    target = '',
+    type = '',
+    options = '',
+  } = (BY_MOUNT.exec(plain) ?? BY_FINDMNT.exec(plain))?.groups ?? {};
+  if (source === undefined) return undefined;
+  // Here `user` names who ran mount, and `username` the login.
+  return [source, target, type, options.replace(/(,username=.*),user=[^,]*/, '$1')];
+}
+
+export function mountTableFindings(words: readonly string[]): string[] {
+  const isFromTable = ['cache=', 'addr=', 'rsize=', 'echo_interval='].every((start) =>
+    words.some((word) => word.startsWith(start)),
+  );
+  if (!isFromTable) return [];
+  return [
+    "It is from the mount table, which hides the password and adds the kernel's own values. Import fstab if you can.",
+    "Leave out ip, vers, rsize, wsize and closetimeo unless you chose them: ip pins the server's address.",
+  ];
+}
