@@ -3,6 +3,7 @@ import { inspect } from 'node:util';
 import { isToken } from './cdktf';
 import { Duration } from './duration';
 import { Secret } from './secret';
+import type { SecretForm } from './secret-forms';
 import { Size } from './size';
 
 export interface Range<T> {
@@ -15,16 +16,22 @@ export class Problems {
   constructor(
     readonly messages: string[] = [],
     private readonly prefix: string = '',
+    readonly warnings: string[] = [],
   ) {}
 
   /** Reads as `port is 0, which is not a TCP port. Use 1 to 65535.` */
   add(prop: string, value: unknown, fault: string, remedy: string): void {
-    this.messages.push(`${this.prefix}${prop} is ${show(value)}, which ${fault}. ${remedy}`);
+    this.messages.push(this.sentence(prop, value, fault, remedy));
+  }
+
+  /** The same, for what may be meant. Synth prints it, and goes on. */
+  warn(prop: string, value: unknown, doubt: string, remedy: string): void {
+    this.warnings.push(this.sentence(prop, value, doubt, remedy));
   }
 
   /** The same collection, for the props of a nested object. */
   within(prop: string): Problems {
-    return new Problems(this.messages, `${this.prefix}${prop}.`);
+    return new Problems(this.messages, `${this.prefix}${prop}.`, this.warnings);
   }
 
   integer(prop: string, value: number | undefined, { min, max }: Range<number>): void {
@@ -93,7 +100,7 @@ export class Problems {
   }
 
   /** Returns the value where synth can read it, for further checks. Never put it in a message. */
-  secret(prop: string, secret: Secret | undefined): string | undefined {
+  secret(prop: string, secret: Secret | undefined, form: SecretForm = 'text'): string | undefined {
     if (secret === undefined) return undefined;
     if (!(secret instanceof Secret)) {
       this.messages.push(`${this.prefix}${prop} is not a Secret. Use Secret.fromEnv(name) or Secret.fromFile(path).`);
@@ -102,7 +109,7 @@ export class Problems {
     if (secret.kind === 'env') this.matches(prop, secret.location, /^[A-Za-z_]\w*$/, 'Name an environment variable.');
     else this.line(prop, secret.location);
 
-    const value = secret.read();
+    const value = secret.as(form).read();
     if (value === undefined && secret.version === undefined) {
       const remedy = secret.kind === 'env' ? 'Set that variable' : 'Put the value in that file';
       this.add(
@@ -116,6 +123,10 @@ export class Problems {
       return undefined;
     }
     return value;
+  }
+
+  private sentence(prop: string, value: unknown, fault: string, remedy: string): string {
+    return `${this.prefix}${prop} is ${show(value)}, which ${fault}. ${remedy}`;
   }
 
   private inRange<T extends Duration | Size>(

@@ -1,6 +1,7 @@
 import { createHash, scryptSync } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { expandHome } from './local-path';
+import { fileToText, type SecretForm, textToValue } from './secret-forms';
 
 export interface SecretOptions {
   /**
@@ -24,7 +25,7 @@ export class Secret {
   }
 
   /**
-   * The text of a file, less a UTF-8 byte-order mark and the final line ending.
+   * The text of a file in UTF-8 or UTF-16, less a byte-order mark and the final line ending.
    * The path is absolute, starts with `~/`, or is relative to the folder of `cdktf.json`.
    */
   static fromFile(path: string, options: SecretOptions = {}): Secret {
@@ -35,7 +36,39 @@ export class Secret {
     readonly kind: 'env' | 'file',
     readonly location: string,
     readonly version: string | undefined,
+    private readonly form: SecretForm = 'text',
   ) {}
+
+  /**
+   * The same secret, for a use that tells what in it is the value, and what came from saving or pasting it.
+   *
+   * @internal
+   */
+  as(form: SecretForm): Secret {
+    return new Secret(this.kind, this.location, this.version, form);
+  }
+
+  /**
+   * The argument of `read_secret` in secrets.sh.
+   *
+   * @internal
+   */
+  get reference(): string {
+    return `${this.form === 'text' ? '' : `${this.form} `}${this.kind} ${this.location}`;
+  }
+
+  /**
+   * The file as it is, to tell what it holds where that is not text.
+   *
+   * @internal
+   */
+  readBytes(): Buffer | undefined {
+    try {
+      return this.kind === 'file' ? readFileSync(expandHome(this.location)) : undefined;
+    } catch {
+      return undefined;
+    }
+  }
 
   /**
    * The value, or undefined where it is empty or not to be had. Keep in step with `read_secret` in secrets.sh.
@@ -43,8 +76,9 @@ export class Secret {
    * @internal
    */
   read(): string | undefined {
-    const value = this.kind === 'env' ? process.env[this.location] : readSecretFile(this.location);
-    return value === '' ? undefined : value;
+    const bytes = this.readBytes();
+    const text = this.kind === 'env' ? process.env[this.location] : bytes && fileToText(bytes, this.form);
+    return textToValue(text ?? '', this.form) || undefined;
   }
 
   /**
@@ -66,14 +100,6 @@ export class Secret {
 
   toString(): string {
     return `Secret.${this.kind === 'env' ? 'fromEnv' : 'fromFile'}(${JSON.stringify(this.location)})`;
-  }
-}
-
-function readSecretFile(path: string): string | undefined {
-  try {
-    return readFileSync(expandHome(path), 'utf8').replace(/^\uFEFF|\r?\n$/g, '');
-  } catch {
-    return undefined;
   }
 }
 

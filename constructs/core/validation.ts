@@ -1,4 +1,5 @@
 import type { IConstruct } from 'constructs';
+import { warn } from './cdktf';
 import { Problems } from './problems';
 
 type Check = (problems: Problems) => void;
@@ -11,16 +12,22 @@ export function validate(construct: IConstruct, check: Check): void {
   const checks = checksByApp.get(app) ?? [];
   checks.push(check);
   checksByApp.set(app, checks);
-  construct.node.addValidation({ validate: () => run(check) });
+  construct.node.addValidation({
+    validate: () => {
+      const { messages, warnings } = run(check);
+      for (const warning of warnings) warn(construct, warning);
+      return messages;
+    },
+  });
 }
 
 /** cdktf renders a stack once before it validates it. Renderers ask this first, and so never see bad input. */
 export function appIsValid(construct: IConstruct): boolean {
-  return (checksByApp.get(construct.node.root) ?? []).every((check) => run(check).length === 0);
+  return (checksByApp.get(construct.node.root) ?? []).every((check) => run(check).messages.length === 0);
 }
 
-function run(check: Check): string[] {
+function run(check: Check): Problems {
   const problems = new Problems();
   check(problems);
-  return problems.messages;
+  return problems;
 }

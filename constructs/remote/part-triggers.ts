@@ -12,7 +12,7 @@ export function triggersOf(part: Part, secretSalt: string): Triggers {
   const triggers: Triggers = {};
   const secretId = (secret: Secret): string => {
     const id = secret.fingerprint(secretSalt);
-    triggers[`secret/${id}`] = `${secret.kind} ${secret.location}`;
+    triggers[`secret/${id}`] = secret.reference;
     return id;
   };
 

@@ -39,6 +39,17 @@ export type SmbCredentials = PasswordCredentials | FileCredentials | KerberosCre
 /** The kernel hashes no more of a password than this. Keep in step with host/password.sh. */
 const MAX_PASSWORD_BYTES = 128;
 
+const PASSWORD_LINE = /^\s*pass(word)?\s*=/im;
+
+/** What may be part of a password, and more often came with copying it. */
+const DOUBTS: readonly (readonly [RegExp, string])[] = [
+  [/^\s/, 'starts with a space'],
+  [/\s$/, 'ends in a space'],
+  [/(?![\t\r\n])[\p{Cc}\p{Cf}\u00A0]/u, 'has an invisible character or a no-break space'],
+  [/^["'“‘].*["'”’]\s*$/, 'is in quotes'],
+  [PASSWORD_LINE, 'starts with password='],
+];
+
 export function checkCredentials(problems: Problems, credentials: SmbCredentials): void {
   const kinds = ['password', 'file', 'keytab', 'keytabFile', 'guest'].filter((key) => key in Object(credentials));
   if (kinds.length !== 1) {
@@ -64,10 +75,17 @@ export function checkCredentials(problems: Problems, credentials: SmbCredentials
 }
 
 export function checkPassword(problems: Problems, prop: string, password: Secret): void {
-  const value = problems.secret(prop, password ?? null);
+  const value = problems.secret(prop, password ?? null, 'line');
   if (value === undefined) return;
+  if (/[\r\n]/.test(value) && PASSWORD_LINE.test(value)) {
+    const remedy = 'Keep the password alone in it. For a file that the hosts have, use credentials: { file }.';
+    return problems.add(prop, password, 'is a whole credentials file', remedy);
+  }
   if (/[\r\n]/.test(value)) {
     problems.add(prop, password, 'has a line break that mount.cifs cannot carry', 'Use one line.');
+  }
+  for (const [pattern, doubt] of DOUBTS) {
+    if (pattern.test(value)) problems.warn(prop, password, doubt, 'That is kept as part of the password.');
   }
   if (Buffer.byteLength(value) > MAX_PASSWORD_BYTES) {
     problems.add(prop, password, 'is longer than the kernel reads', `Use at most ${MAX_PASSWORD_BYTES} bytes.`);

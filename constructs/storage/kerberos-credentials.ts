@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import type { Problems } from '../core/problems';
-import { Secret } from '../core/secret';
+import type { Secret } from '../core/secret';
+import { KEYTAB_MAGIC } from '../core/secret-forms';
 import type { MountOptions } from './options/table';
 
 interface KerberosProps {
@@ -21,7 +22,7 @@ interface KerberosProps {
 
 /** Kerberos, with a keytab that a deploy keeps on each host in a file that only root can read. */
 export interface KeytabCredentials extends KerberosProps {
-  /** The keytab in base64, as `base64 web.keytab` prints it. */
+  /** The keytab's file, or what `base64 web.keytab` prints. */
   readonly keytab: Secret;
 }
 
@@ -35,7 +36,6 @@ export type KerberosCredentials = KeytabCredentials | KeytabFileCredentials;
 
 const PRINCIPAL = /^[\p{L}\p{N}_][\p{L}\p{N}_.$/-]*@\w[\w.-]*$/u;
 const KDC = /^(\w[\w.-]*|\[[\da-f:.]+\])(:\d{1,5})?$/i;
-const KEYTAB_MAGIC = '\x05\x02';
 
 export function isKerberos(credentials: object): credentials is KerberosCredentials {
   return 'keytab' in Object(credentials) || 'keytabFile' in Object(credentials);
@@ -86,14 +86,13 @@ function checkKeytabFile(problems: Problems, path: string): void {
 
 /** Keep in step with `decode_keytab` in host/kerberos-upcall.sh. */
 function checkKeytab(problems: Problems, keytab: Secret): void {
-  const remedy = 'Give what `base64 web.keytab` prints.';
-  if (keytab instanceof Secret && keytab.read()?.startsWith(KEYTAB_MAGIC)) {
-    return problems.add('keytab', keytab, 'is a binary keytab, and a Secret carries only text', remedy);
-  }
-  const text = problems.secret('keytab', keytab ?? null)?.replace(/^-----.*|[ \t\r\n]/gm, '');
+  const remedy = "Give the keytab's own file with Secret.fromFile, or what `base64 web.keytab` prints.";
+  const text = problems.secret('keytab', keytab ?? null, 'keytab')?.replace(/^-----.*|[ \t\r\n]/gm, '');
   if (text === undefined) return;
   const bytes = Buffer.from(text, 'base64');
-  if (bytes.toString('base64') !== text) {
+  if (text.startsWith(KEYTAB_MAGIC)) {
+    problems.add('keytab', keytab, 'is a binary keytab, and a variable cannot hold all its bytes', remedy);
+  } else if (bytes.toString('base64') !== text) {
     problems.add('keytab', keytab, 'is not base64, or is cut short', remedy);
   } else if (!bytes.toString('latin1').startsWith(KEYTAB_MAGIC)) {
     problems.add('keytab', keytab, 'is base64, but not of a keytab', remedy);

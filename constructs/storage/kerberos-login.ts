@@ -16,7 +16,7 @@ export function kerberosFiles(credentials: KerberosCredentials, partName: string
     { path: `${folder}/principal`, content: `${principal}\n` },
     { path: `${folder}/krb5.conf`, content: realmSection(principal, kdcs) },
     'keytab' in credentials
-      ? { path: `${folder}/keytab.base64`, content: '', secret: credentials.keytab }
+      ? { path: `${folder}/keytab.base64`, content: '', secret: credentials.keytab.as('keytab') }
       : { path: `${folder}/keytab.path`, content: `${credentials.keytabFile}\n` },
     {
       path: `/etc/request-key.d/astro-cluster-${partName}.conf`,

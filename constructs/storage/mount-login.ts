@@ -27,7 +27,8 @@ export function mountLogin(credentials: SmbCredentials, partName: string, reader
   if ('file' in credentials) return { files: [], options: [`credentials=${credentials.file}`, ...domain], secrets: {} };
 
   // The format has no quoting. Each file ends in its secret, and mount.cifs reads as many files as it is given.
-  const { username, password, password2 } = credentials;
+  const { username } = credentials;
+  const [password, password2] = [credentials.password.as('line'), credentials.password2?.as('line')];
   const path = `/etc/astro-cluster/${partName}.credentials`;
   const access = reader === undefined ? {} : { owner: `${reader}:root`, mode: '0400' };
   const content = [`username=${username}`, ...domain, 'password='].join('\n');

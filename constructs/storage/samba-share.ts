@@ -79,7 +79,7 @@ export class SambaShare extends SmbShare {
         const spec: SambaSpec = {
           name,
           account,
-          password: props.password,
+          password: props.password.as('line'),
           shareName: this.shareName,
           directory: this.directory,
           clientAddresses: sortHosts(this.clients).map((host) => host.clusterAddress),

@@ -1,7 +1,7 @@
 import type { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import { isToken } from '../core/cdktf';
-import { Fault } from './pem-file';
+import { Fault } from './fault';
 
 /** The server's certificate, and then each issuer after the one that it signed. */
 export type Chain = readonly [X509Certificate, ...X509Certificate[]];
@@ -41,6 +41,11 @@ export function chainFaults(chain: Chain, domains: readonly string[]): Fault[] {
     faults.push(new Fault(`does not cover ${missing.join(', ')}: ${has}`, remedy));
   }
   return faults;
+}
+
+/** Whether clients are left to find the issuer by themselves, which many cannot. */
+export function lacksIssuer([leaf, ...issuers]: Chain): boolean {
+  return issuers.length === 0 && leaf.subject !== leaf.issuer;
 }
 
 function dateFault(certificate: X509Certificate, isLeaf: boolean): Fault | undefined {

@@ -1,14 +1,16 @@
+import { isToken } from '../core/cdktf';
 import { Problems } from '../core/problems';
 import { Secret } from '../core/secret';
-import { type Chain, chainFaults, orderChain } from './chain';
+import { type Chain, chainFaults, lacksIssuer, orderChain } from './chain';
+import { Fault } from './fault';
 import { hostScript, ownLayout } from './layout';
-import { Fault, readCertificates, toPem } from './pem-file';
+import { readCertificates, toPem } from './pem-file';
 import { binaryKeyFault, keyFault } from './private-key';
 import type { CertificateSource, CertificateUse, InstalledCertificate } from './source';
 
 export interface OwnCertificateProps {
   /**
-   * A PEM file with the certificate and its issuers, in any order. They show in the plan; nothing else in the file does.
+   * The certificate and its issuers in any order, as PEM, DER or PKCS#7. They show in the plan; nothing else does.
    * The path is absolute, starts with `~/`, or is relative to the folder of `cdktf.json`.
    */
   readonly chainFile: string;
@@ -33,6 +35,10 @@ export class OwnCertificate implements CertificateSource {
     for (const { fault, remedy } of chain ? chainFaults(chain, domains) : []) {
       problems.add('chainFile', this.props.chainFile, fault, remedy);
     }
+    if (chain && lacksIssuer(chain)) {
+      const remedy = "Many clients will refuse it. Use the CA's full chain.";
+      problems.warn('chainFile', this.props.chainFile, 'lacks the certificate of its issuer', remedy);
+    }
     if (chain || this.props.key !== undefined) this.checkKey(problems, chain);
   }
 
@@ -41,6 +47,12 @@ export class OwnCertificate implements CertificateSource {
     const chain = this.readChain(problems);
     if (!chain) throw new Error(problems.messages.join('\n'));
 
+    // A token's text has a serial number, which any edit of the app can change.
+    const domain =
+      domains
+        .filter((name) => !isToken(name))
+        .sort()
+        .at(-1) ?? domains[0];
     const layout = ownLayout(name);
     const part = {
       name: layout.part,
@@ -49,9 +61,9 @@ export class OwnCertificate implements CertificateSource {
       software: ['openssl'],
       files: [
         { path: layout.chain, content: toPem(chain) },
-        { path: layout.key, content: '', secret: this.key },
+        { path: layout.key, content: '', secret: this.key.as('private-key') },
       ],
-      settings: { chain: layout.chain, key: layout.key, domain: [...domains].sort().at(-1), https_port: httpsPort },
+      settings: { chain: layout.chain, key: layout.key, domain, https_port: httpsPort },
     };
     return { chainPath: layout.chain, keyPath: layout.key, before: [part], after: [] };
   }
@@ -68,8 +80,9 @@ export class OwnCertificate implements CertificateSource {
     if (this.key instanceof Secret && this.key.location.includes('-----BEGIN')) {
       return problems.add('key', '(hidden)', 'was given the key itself', 'Give Secret a path or a variable name.');
     }
-    const binary = this.key instanceof Secret ? binaryKeyFault(this.key.read() ?? '') : undefined;
-    const text = binary ? undefined : problems.secret('key', this.key);
+    const bytes = this.key instanceof Secret ? this.key.readBytes() : undefined;
+    const binary = bytes && binaryKeyFault(bytes);
+    const text = binary ? undefined : problems.secret('key', this.key, 'private-key');
     const found = text === undefined ? binary : keyFault(text, chain?.[0]);
     if (found) problems.add('key', this.key, found.fault, found.remedy);
   }

@@ -1,22 +1,26 @@
 import { createPrivateKey, type KeyObject, type X509Certificate } from 'node:crypto';
-import { Fault } from './pem-file';
+import { certificatesIn, isDer, isPfx, pfxFault } from './der';
+import { Fault } from './fault';
 
 // Debian's OpenSSL refuses less, and nginx then does not start.
 const MIN_RSA_BITS = 2048;
+
+const NO_KEY = new Fault('holds no private key', 'Set key to the PEM file that has a line ending in PRIVATE KEY-----.');
 
 /** The text reaches nginx as it is, so OpenSSL alone decides what can be read. No fault quotes it. */
 export function keyFault(text: string, leaf: X509Certificate | undefined): Fault | undefined {
   if (/BEGIN ENCRYPTED PRIVATE KEY|Proc-Type: *4,ENCRYPTED/.test(text)) {
     return new Fault('is encrypted', 'nginx must start unattended. Decrypt it: openssl pkey -in FILE -out key.pem');
   }
-  if (!text.includes('PRIVATE KEY-----')) {
-    return new Fault('holds no private key', 'Set key to the PEM file that has a line ending in PRIVATE KEY-----.');
+  if (/BEGIN OPENSSH PRIVATE KEY|^PuTTY-User-Key/.test(text)) {
+    return new Fault('is a key for SSH', 'Use the key with which the certificate was requested.');
   }
+  if (Buffer.from(text, 'base64').includes('PRIVATE KEY-----')) {
+    return new Fault('is a PEM file in base64', 'Convert it: base64 -d < FILE | openssl pkey -out key.pem');
+  }
+  if (!text.includes('PRIVATE KEY-----')) return NO_KEY;
   const key = parseKey(text);
-  if (!key) {
-    const remedy = 'Use a whole PEM block with its line breaks, and nothing before or after the text on each line.';
-    return new Fault('has a private key that OpenSSL cannot read', remedy);
-  }
+  if (!key) return new Fault('has a private key that is damaged or cut short', 'Save it again, whole.');
   if (leaf && !leaf.checkPrivateKey(key)) {
     return new Fault('is not the key of this certificate', 'Use the key with which the certificate was requested.');
   }
@@ -25,11 +29,12 @@ export function keyFault(text: string, leaf: X509Certificate | undefined): Fault
   return undefined;
 }
 
-/** For a file that was read as UTF-8. DER starts with the byte of `0`. */
-export function binaryKeyFault(text: string): Fault | undefined {
-  if (!/^0/.test(text) || !/[\0\uFFFD]/.test(text) || text.includes('-----BEGIN')) return undefined;
-  const remedy = 'Convert it: openssl pkey -inform DER -in FILE -out key.pem, or openssl pkcs12 -nodes for PFX.';
-  return new Fault('is DER or PFX, not PEM', remedy);
+/** Apply has no Node.js, and perhaps no OpenSSL, to convert such a file with. */
+export function binaryKeyFault(bytes: Buffer): Fault | undefined {
+  if (!isDer(bytes)) return undefined;
+  if (isPfx(bytes)) return pfxFault(bytes);
+  if (certificatesIn(bytes).length > 0) return NO_KEY;
+  return new Fault('is DER, not PEM', 'Convert it: openssl pkey -inform DER -in FILE -out key.pem');
 }
 
 function parseKey(text: string): KeyObject | undefined {

@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -6,7 +5,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { Secret } from '../../constructs';
 import { Problems } from '../../constructs/core/problems';
-import { ROOT } from '../support/stack';
+import { ENCODINGS, readAtApply } from '../support/saved-files';
 
 const folder = mkdtempSync(join(tmpdir(), 'secret-'));
 const file = join(folder, 'password');
@@ -18,12 +17,6 @@ function problemsWith(secret: unknown) {
   return problems.messages.join('\n');
 }
 
-function readAtApply(location: string, env = process.env) {
-  const script = 'source ./secrets.sh; source ./ssh.sh; key=ours; read_secret "$0"; printf %s "$ASTRO_CLUSTER_SECRET"';
-  const cwd = join(ROOT, 'constructs/remote/workstation');
-  return execFileSync('bash', ['--norc', '-euc', script, location], { cwd, env, encoding: 'utf8' });
-}
-
 test.each(['SECRET', 'PASSWORD', 'key', 'NO_SUDO'])(
   'apply reads a secret from a variable that is called %s',
   (name) => {
@@ -31,16 +24,68 @@ test.each(['SECRET', 'PASSWORD', 'key', 'NO_SUDO'])(
   },
 );
 
+const encoding = fc.constantFrom(...Object.values(ENCODINGS));
+const password = fc.string({ unit: fc.constantFrom(...' \t"\'$%{}\\,=aé密🔑'), minLength: 1 });
+
+function expectValue(secret: Secret, value: string) {
+  expect([secret.read(), readAtApply(secret.reference)]).toEqual([value, value]);
+}
+
 test('synth and apply read the same value from a file, however it was saved', () => {
-  const password = fc.string({ unit: fc.constantFrom(...' \t"\'$%{}\\,=aé密'), minLength: 1 });
   fc.assert(
-    fc.property(fc.constantFrom('', '\uFEFF'), password, fc.constantFrom('', '\n', '\r\n'), (mark, value, ending) => {
-      writeFileSync(file, mark + value + ending);
-      expect(Secret.fromFile(file).read()).toBe(value);
-      expect(readAtApply(`file ${file}`)).toBe(value);
+    fc.property(encoding, password, fc.constantFrom('', '\n', '\r\n'), (encode, value, ending) => {
+      writeFileSync(file, encode(value + ending));
+      expectValue(Secret.fromFile(file), value);
     }),
     { seed: 1, numRuns: 50 },
   );
+});
+
+test.each([Buffer.from('hunter2\r\n', 'utf16le'), Buffer.from('hunter2\r\n', 'utf16le').swap16()])(
+  'UTF-16 needs no mark: %#',
+  (bytes) => {
+    writeFileSync(file, bytes);
+    expectValue(Secret.fromFile(file), 'hunter2');
+  },
+);
+
+test('a password loses the blank lines around it, and nothing else', () => {
+  const [before, after] = [fc.constantFrom('', '\n', ' \r\n\r\n'), fc.constantFrom('', '\r', '\n\n', '\r\n \r\n\t')];
+  fc.assert(
+    fc.property(
+      encoding,
+      before,
+      password.filter((value) => /\S/.test(value)),
+      after,
+      (encode, start, value, end) => {
+        writeFileSync(file, encode(start + value + end));
+        expectValue(Secret.fromFile(file).as('line'), value);
+      },
+    ),
+    { seed: 1, numRuns: 50 },
+  );
+  process.env.TEST_SECRET = 'hunter2 \r\n';
+  expectValue(Secret.fromEnv('TEST_SECRET').as('line'), 'hunter2 ');
+});
+
+test('any other secret keeps its blank lines', () => {
+  writeFileSync(file, '\ntoken\n\n');
+  expectValue(Secret.fromFile(file), '\ntoken\n');
+});
+
+test('a password keeps the fingerprint that release 0.1 gave it', () => {
+  process.env.TEST_SECRET = ' hunter2 ';
+  expect(Secret.fromEnv('TEST_SECRET').as('line').fingerprint('prod')).toBe('234045eeb559e3bfa9317c35');
+});
+
+test.each([
+  ['binary', Buffer.from('30820122000a', 'hex')],
+  ['UTF-32', Buffer.from('fffe000061000000', 'hex')],
+  ['UTF-16 that was added to as UTF-8', Buffer.concat([ENCODINGS['UTF-16']('hunter2'), Buffer.from('\n')])],
+])('synth and apply both refuse %s', (_, bytes) => {
+  writeFileSync(file, bytes);
+  expect(problemsWith(Secret.fromFile(file))).toContain('is not UTF-8 text');
+  expect(() => readAtApply(`file ${file}`)).toThrow('is not UTF-8 text');
 });
 
 test('the fingerprint follows the value, and is salted', () => {
@@ -57,7 +102,7 @@ test('the fingerprint follows the value, and is salted', () => {
 test('a missing, mis-saved or plain-text secret is named, and never shown', () => {
   expect(problemsWith(Secret.fromEnv('NEVER_SET'))).toContain('Secret.fromEnv("NEVER_SET"), which is missing or empty');
   expect(problemsWith(Secret.fromEnv('NEVER_SET', { version: '1' }))).toBe('');
-  writeFileSync(file, Buffer.from('\uFEFFhunter2', 'utf16le'));
+  writeFileSync(file, Buffer.from('hüter2', 'latin1'));
   expect(problemsWith(Secret.fromFile(file))).toContain('Save the file as UTF-8');
   expect(problemsWith('hunter2')).toBe('password is not a Secret. Use Secret.fromEnv(name) or Secret.fromFile(path).');
 });

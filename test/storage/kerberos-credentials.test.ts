@@ -1,11 +1,13 @@
-import { spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { CifsMount, Secret, SmbShare } from '../../constructs';
 import { Problems } from '../../constructs/core/problems';
 import { checkCredentials } from '../../constructs/storage/credentials';
-import { type Build, problemsOf, ROOT, TestStack } from '../support/stack';
-import { host, mountWith, warningsOf } from './fixtures/offline';
+import { ENCODINGS, readAtApply } from '../support/saved-files';
+import { type Build, problemsOf, ROOT, synth, TestStack } from '../support/stack';
+import { host, mountWith, triggerLines, warningsOf } from './fixtures/offline';
 import { secretIn } from './fixtures/secret-in';
 
 const scratch = new TestStack();
@@ -52,12 +54,30 @@ test.each([
 });
 
 test.each([
-  ['\x05\x02\0\0\0G', 'is a binary keytab'],
   ['hunter2!', 'is not base64'],
   [BASE64.slice(0, -3), 'is cut short'],
   [Buffer.from(BASE64).toString('base64'), 'not of a keytab'],
 ])('the keytab %j is refused', (value, message) => {
   expect(problemsWith({ keytab: secretIn(scratch, value) })).toContain(message);
+});
+
+test("a host gets the same keytab from the binary file, from what `base64` prints, and from PowerShell's text", () => {
+  const keytab = keytabOf(Buffer.from(`\0\0${'\xff\xfe\r\n'.repeat(40)}`, 'latin1'));
+  const path = join(scratch.root, 'web.keytab');
+  const printed = execFileSync('base64', { input: keytab });
+  for (const content of [keytab, printed, ENCODINGS['UTF-16'](`${keytab.toString('base64')}\r\n`)]) {
+    writeFileSync(path, content);
+    const secret = Secret.fromFile(path);
+    const [reference] = triggerLines(synth(mount('files.example.net', { keytab: secret })), /web\.keytab$/);
+    const sent = readAtApply(reference);
+    expect(sent).toBe(secret.as('keytab').read());
+    expect(Buffer.from(sent, 'base64')).toEqual(keytab);
+  }
+});
+
+test('a binary keytab in a variable is named', () => {
+  process.env.TEST_KEYTAB = '\x05\x02G';
+  expect(problemsWith({ keytab: Secret.fromEnv('TEST_KEYTAB') })).toContain('is a binary keytab');
 });
 
 test('synth takes a keytab however its base64 is wrapped, and a host decodes the same bytes', () => {

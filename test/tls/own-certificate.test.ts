@@ -1,7 +1,11 @@
-import { createPrivateKey } from 'node:crypto';
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import fc from 'fast-check';
 import { Certificate, Deployment, Host, Secret } from '../../constructs';
+import { Problems } from '../../constructs/core/problems';
+import { ENCODINGS, followAdvice, readAtApply } from '../support/saved-files';
 import { TestStack } from '../support/stack';
 import { Pki } from './fixtures/pki';
 import { problemsIn, useOn } from './fixtures/use';
@@ -24,6 +28,9 @@ function files(chainText: string | Buffer, key?: string | Buffer) {
   });
 }
 const plannedChain = (certificate: Certificate) => certificate.install(use).before[0]!.files![0]!.content;
+const keyOf = (certificate: Certificate) => certificate.install(use).before[0]!.files![1]!.secret!;
+const der = (pem: string) => new X509Certificate(pem).raw;
+const pkcs7 = (...flags: string[]) => pki.openssl('crl2pkcs7', '-nocrl', '-certfile', pki.file(chain), ...flags);
 const keyBody = leaf.key.split('\n')[2]!;
 
 test('however the blocks are ordered, wrapped and surrounded, the plan has the same chain', () => {
@@ -52,8 +59,127 @@ test.each([
   ['Latin-1 text above', Buffer.from(`Bücher\n${chain}`, 'latin1')],
   ['no line break between two blocks', leaf.certificate.trimEnd() + middle.certificate],
   ['indented lines', chain.replace(/^/gm, '  ')],
+  ["JSON's line breaks", JSON.stringify({ chain })],
+  ['base64 over all of it', Buffer.from(chain).toString('base64')],
+  ['DER', Buffer.concat([der(middle.certificate), der(leaf.certificate)])],
+  ['PKCS#7', pkcs7()],
+  ['PKCS#7 in DER', pkcs7('-outform', 'DER')],
+  [
+    'PKCS#7 of no stated length',
+    Buffer.concat([Buffer.from('3080', 'hex'), pkcs7('-outform', 'DER').subarray(4), Buffer.alloc(2)]),
+  ],
+  ['PKCS#7 as a Windows CA labels it', String(pkcs7()).replaceAll('PKCS7', 'CERTIFICATE')],
+  ['PKCS#7 without its markers', ENCODINGS['UTF-16'](String(pkcs7()).replace(/-----.*\n/g, ''))],
+  ['trust settings', pki.openssl('x509', '-in', pki.file(chain), '-addtrust', 'serverAuth') + middle.certificate],
 ])('a chain with %s is read', (_, text) => {
   expect(plannedChain(files(text, leaf.key))).toBe(chain);
+});
+
+test('a binary file that is cut short anywhere is refused', () => {
+  const whole = pkcs7('-outform', 'DER');
+  fc.assert(
+    fc.property(fc.nat(whole.length - 1), (length) => {
+      expect(problemsIn(files(whole.subarray(0, length), leaf.key), use)).toEqual([
+        expect.stringContaining('no whole'),
+      ]);
+    }),
+    { seed: 5, numRuns: 50 },
+  );
+});
+
+test('a certificate without its issuer is taken, with a warning', () => {
+  const check = (certificate: Certificate) => {
+    const problems = new Problems();
+    certificate.check(problems, use);
+    return [problems.messages, problems.warnings];
+  };
+  expect(check(files(der(leaf.certificate), leaf.key))).toEqual([[], [expect.stringContaining('its issuer')]]);
+  expect(check(files(chain, leaf.key))).toEqual([[], []]);
+});
+
+test('however a key was pasted, synth and apply give nginx the same one, and leave text that OpenSSL reads as it is', () => {
+  const publicKeyIn = (text: string) => {
+    try {
+      return String(pki.openssl('pkey', '-pubout', '-in', pki.file(text)));
+    } catch {
+      return undefined;
+    }
+  };
+  const expected = publicKeyIn(leaf.key);
+  const pasted = fc.record({
+    before: fc.constantFrom('', '', ' ', chain, chain.trimEnd(), `${chain}\uFEFF`, 'Key Attributes: <No Attributes>\n'),
+    breaks: fc.constantFrom(
+      '\n',
+      '\n',
+      '\r\n',
+      ' \n',
+      '\r\r\n',
+      '\r',
+      '\n\n',
+      '\n  ',
+      ' ',
+      '\\n',
+      '\\r\\n',
+      '\u00A0\n',
+    ),
+    after: fc.constantFrom('', '\n', '\n\n', chain, `\n${chain}`),
+    encode: fc.constantFrom(...Object.values(ENCODINGS)),
+  });
+  fc.assert(
+    fc.property(pasted, ({ before, breaks, after, encode }) => {
+      const text = before + leaf.key.trimEnd().replaceAll('\n', breaks) + after;
+      const certificate = files(chain, encode(`${text}\n`));
+      const sent = readAtApply(keyOf(certificate).reference);
+      expect([problemsIn(certificate, use), keyOf(certificate).read(), publicKeyIn(sent)]).toEqual([
+        [],
+        sent,
+        expected,
+      ]);
+      if (publicKeyIn(text)) expect(sent).toBe(text);
+    }),
+    { seed: 5, numRuns: 60 },
+  );
+});
+
+describe('the advised command gives a file that is taken', () => {
+  const typed = 'some words';
+  const key = createPrivateKey(leaf.key);
+  const locked = { cipher: 'aes-256-cbc', passphrase: typed };
+  const pfx = (...flags: string[]) =>
+    pki.openssl('pkcs12', '-export', '-in', pki.file(chain + leaf.key), '-passout', `pass:${typed}`, ...flags);
+
+  function converted(certificate: Certificate, content: string | Buffer, fault: string, result: string) {
+    const problems = problemsIn(certificate, use);
+    expect(problems).toEqual([expect.stringContaining(fault)]);
+    followAdvice(problems[0], pki.file(content), { typed });
+    return readFileSync(join(pki.folder, result));
+  }
+
+  test.each([
+    ['PFX', pfx()],
+    ['PFX with RC2, as older Windows exports it', pfx('-legacy')],
+  ])('%s', (_, content) => {
+    for (const certificate of [files(content), files(chain, content)]) {
+      const site = files(converted(certificate, content, 'is PFX', 'site.pem'));
+      expect([problemsIn(site, use), plannedChain(site)]).toEqual([[], chain]);
+    }
+  });
+
+  test('PFX in base64', () => {
+    const content = pfx().toString('base64');
+    expect(plannedChain(files(converted(files(content), content, 'is PFX', 'site.pem')))).toBe(chain);
+  });
+
+  test.each([
+    ['is encrypted', key.export({ type: 'pkcs8', format: 'pem', ...locked })],
+    ['is encrypted', chain + String(key.export({ type: 'sec1', format: 'pem', ...locked }))],
+    ['is DER', key.export({ type: 'pkcs8', format: 'der' })],
+    ['is DER', key.export({ type: 'sec1', format: 'der' })],
+    ['is DER', key.export({ type: 'pkcs8', format: 'der', ...locked })],
+    ['is a PEM file in base64', Buffer.from(leaf.key).toString('base64')],
+  ])('a key that %s', (fault, content) => {
+    expect(problemsIn(files(chain, converted(files(chain, content), content, fault, 'key.pem')), use)).toEqual([]);
+  });
 });
 
 test('a self-signed certificate from `openssl req`, with a traditional RSA key, is taken', () => {
@@ -96,10 +222,6 @@ test.each([
 });
 
 describe('a fault is named, alone, and never quotes the key', () => {
-  const key = createPrivateKey(leaf.key);
-  const encrypted = (type: 'pkcs8' | 'sec1') =>
-    key.export({ type, format: 'pem', cipher: 'aes-256-cbc', passphrase: 'words' });
-  const pfx = () => pki.openssl('pkcs12', '-export', '-in', pki.file(chain + leaf.key), '-passout', 'pass:');
   const issued = (options: object) => {
     const pair = pki.issue('site', { names, issuer: middle, ...options });
     return files(pair.certificate + pair.key);
@@ -112,20 +234,15 @@ describe('a fault is named, alone, and never quotes the key', () => {
 
   test.each<[string, () => Certificate]>([
     ['is not the key of this certificate', () => files(chain, other.key)],
-    ['is encrypted', () => files(chain, encrypted('pkcs8'))],
-    ['is encrypted', () => files(chain + String(encrypted('sec1')))],
-    ['is DER or PFX, not PEM', () => files(chain, key.export({ type: 'pkcs8', format: 'der' }))],
-    ['is DER or PFX, not PEM', () => files(chain, pfx())],
-    ['is not UTF-8 text', () => files(chain, Buffer.from(`\uFEFF${leaf.key}`, 'utf16le'))],
     ['holds no private key', () => files(chain)],
-    ['OpenSSL cannot read', () => files(chain, leaf.key.replaceAll('\n', '\\n'))],
+    ['holds no private key', () => files(pkcs7('-outform', 'DER'))],
+    ['is a key for SSH', () => files(chain, leaf.key.replaceAll('PRIVATE', 'OPENSSH PRIVATE'))],
+    ['private key that is damaged', () => files(chain, leaf.key.replace(keyBody, ''))],
     ['has only 1024 bits', () => issued({ rsaBits: 1024 })],
     ['which expired at', () => issued({ days: [-9, -1] })],
     ['is not valid until', () => issued({ days: [1, 9] })],
     ['has an issuer, "CN=Old", that expired at', underExpiredIssuer],
-    ['is DER, not PEM', () => files(pki.openssl('x509', '-in', pki.file(chain), '-outform', 'DER'), leaf.key)],
-    ['such as PFX', () => files(pfx())],
-    ['is PKCS#7', () => files(pki.openssl('crl2pkcs7', '-nocrl', '-certfile', pki.file(chain)), leaf.key)],
+    ['is a zip archive', () => files('PK\x03\x04')],
     ['is a request', () => files(pki.openssl('req', '-new', '-key', pki.file(leaf.key), '-subj', '/CN=x'))],
     ['holds a key and no certificate', () => files(leaf.key)],
     ['cut short in certificate 2', () => files(chain.slice(0, -80), leaf.key)],

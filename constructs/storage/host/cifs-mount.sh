@@ -10,9 +10,7 @@ preflight() {
   local name file
   for name in $(setting passwords); do refuse_unusable_password "$name"; done
   file=$(setting foreignCredentials)
-  if [[ $file && ! -f $file ]]; then
-    fail "the credentials file $file is missing. Nothing was changed." 'Put it there, or give a username and password.'
-  fi
+  if [[ $file ]]; then refuse_unusable_credentials_file "$file"; fi
   refuse_missing_keytab
   refuse_taken_mount_point
   if [[ $(setting closeParent) == true ]]; then refuse_shared_parent; fi

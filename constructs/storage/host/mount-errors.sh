@@ -91,20 +91,16 @@ mount_error_number() {
 
 # fail_to_mount STATUS
 fail_to_mount() {
-  local number complaints file details=()
+  local number complaints details=()
   if [[ $OUTPUT == *'could not resolve address'* ]]; then
     fail "cannot mount $SOURCE: this host cannot resolve the server's name." 'Check the name, or set the ip option.'
   fi
-  number=$(mount_error_number "$1") complaints=$(kernel_complaints) file=$(setting foreignCredentials)
+  number=$(mount_error_number "$1") complaints=$(kernel_complaints)
   if [[ $(setting kerberosFiles) && $number =~ ^(110|126)$ ]]; then fail_without_ticket; fi
   explain_mount_error "$number" "$complaints"
   if [[ $(setting kerberosFiles) && $number == 13 ]]; then
     CAUSE='the server refused the Kerberos ticket, or denied access'
     REMEDY="Check the server's keytab and clock, and that the share admits this principal and $CLUSTER_ADDRESS."
-  fi
-  if [[ $number == 13 && $file ]] &&
-    grep -qE $'\r|^\xef\xbb\xbf|[ \t]$|=["\']' -- "$file"; then
-    details+=("$file has a CR, a byte-order mark, quotes or a final space, which mount.cifs takes literally.")
   fi
   if [[ $complaints ]]; then details+=("$complaints"); fi
   fail "cannot mount $SOURCE: $CAUSE${number:+ (mount error $number)}." "$REMEDY" "${details[@]}"
