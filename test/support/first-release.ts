@@ -1,0 +1,17 @@
+import { execSync } from 'node:child_process';
+import { mkdirSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT } from './stack';
+
+const COMMIT = 'eb53352';
+
+/** The library as it was released, taken from git into an empty folder. */
+export function firstRelease(folder: string): typeof import('../../constructs') {
+  mkdirSync(folder, { recursive: true });
+  execSync(`git archive ${COMMIT} constructs | tar -x -C "$FOLDER"`, {
+    cwd: ROOT,
+    env: { ...process.env, FOLDER: folder },
+  });
+  symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
+  return jest.requireActual(join(folder, 'constructs'));
+}
