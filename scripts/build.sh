@@ -4,7 +4,13 @@ set -euo pipefail
 cd -P "$(dirname "${BASH_SOURCE[0]}")/.."
 
 # npm also runs `prepare` when it installs the checkout's own packages, but the checkout runs from source.
-if [[ ${npm_command-} =~ ^(ci|install)$ && ${INIT_CWD-} -ef . ]]; then exit; fi
+if [[ ${npm_command-} =~ ^(ci|install)$ && ${INIT_CWD-} -ef . ]]; then
+  # `npm ci` has just deleted the link.
+  # shellcheck source=terraform.sh
+  source scripts/terraform.sh
+  link_cached_terraform >&2
+  exit
+fi
 
 [[ -d node_modules ]] || scripts/need.sh
 rm -rf dist

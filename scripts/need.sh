@@ -1,10 +1,12 @@
 #!/usr/bin/env bash
-# Installs what a command needs, if it is missing: this project's npm packages, then the named Debian packages.
-# Usage: scripts/need.sh [DEBIAN_PACKAGE...]
+# Installs what a command needs, if it is missing: this project's npm packages, the named Debian packages, and Terraform.
+# Usage: scripts/need.sh [--terraform] [DEBIAN_PACKAGE...]
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 # The calling command owns standard input and output.
 exec </dev/null >&2
+# shellcheck source=terraform.sh
+source scripts/terraform.sh
 
 # Held until this script ends. npm's `prepare` does not come back here while we install: see build.sh.
 wait_for_other_installations() {
@@ -64,6 +66,14 @@ install_debian_packages() {
   fi
 }
 
+needs_terraform=false
+if [[ ${1-} == --terraform ]]; then needs_terraform=true && shift; fi
+
 wait_for_other_installations
 install_npm_packages
 if (($#)); then install_debian_packages "$@"; fi
+if $needs_terraform && lacks_terraform; then
+  install_debian_packages ca-certificates curl unzip
+  fetch_terraform
+fi
+link_cached_terraform

@@ -10,7 +10,7 @@ test('two commands that start at once in a fresh clone install its packages once
     'package.json': JSON.stringify({ name: 'clone', scripts: { prepare } }),
     'package-lock.json': JSON.stringify({ name: 'clone', lockfileVersion: 3, packages: { '': { name: 'clone' } } }),
   });
-  for (const name of ['scripts/need.sh', 'scripts/build.sh']) cpSync(join(ROOT, name), join(clone, name));
+  cpSync(join(ROOT, 'scripts'), join(clone, 'scripts'), { recursive: true });
 
   await shell(clone, 'scripts/need.sh & scripts/need.sh && wait $!', { npm_config_offline: 'true' });
   expect(readFileSync(join(clone, 'log'), 'utf8')).toBe('installed\n');
