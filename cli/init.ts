@@ -50,10 +50,12 @@ async function init(folder: string, options: Partial<Answers> & { readonly insta
 function nextSteps({ ci, secrets }: Blueprint): string[] {
   const variables = Object.values(secrets).flatMap(({ kind, location }) => (kind === 'env' ? location : []));
   const review = 'Read main.ts. For HTTPS, add a certificate: node_modules/cdktf-astro-cluster/docs/tls.md';
-  if (!ci) return [review, ...variables.map((name) => `Set ${name}`), 'Run npx cdktf deploy'];
+  const check = 'Run npx astro-cluster check, which changes nothing, and lists all that would stop a deploy';
+  if (!ci) return [review, ...variables.map((name) => `Set ${name}`), check, 'Run npx cdktf deploy'];
   const needed = ['PG_CONN_STR', 'SSH_PRIVATE_KEY', ...variables, ...(ci.forge === 'gitlab' ? ['GITLAB_TOKEN'] : [])];
   return [
     review,
+    check,
     `Give CI ${needed.join(', ')}: node_modules/cdktf-astro-cluster/docs/ci.md`,
     'Commit it all, and open a pull request',
   ];

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
 import { applyCommand } from './apply';
+import { checkCommand } from './check';
 import { ciCommand } from './ci';
 import { doctorCommand } from './doctor';
 import { drainCommand, undrainCommand } from './drain';
@@ -19,6 +20,7 @@ import { warmCommand } from './warm';
 const program = new Command('astro-cluster').description('Operate a cluster that cdktf-astro-cluster deployed.');
 
 program.addCommand(initCommand());
+program.addCommand(checkCommand());
 program.addCommand(statusCommand());
 program.addCommand(doctorCommand());
 program.addCommand(explainCommand());

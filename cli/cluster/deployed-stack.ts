@@ -1,10 +1,11 @@
 import { join } from 'node:path';
 import { shellQuote } from '../../constructs/core/shell';
-import { BUNDLE_FOLDER, WORKSTATION_SCRIPTS } from '../../constructs/remote/bundle';
+import { WORKSTATION_SCRIPTS } from '../../constructs/remote/bundle';
 import { type ProcessOptions, type ProcessResult, runProcess } from './process';
 import { findStackFolder, type StackOptions } from './stack-folder';
 import { type DeployedHost, type DeployedPart, hostsInState } from './state';
 import { terraform, terraformOrThrow } from './terraform';
+import { environmentOf, visit } from './visit';
 
 export interface RunOptions extends Pick<ProcessOptions, 'input' | 'timeoutMs' | 'echo'> {
   /** The script's `$1` and so on. They are no process's arguments on either machine. */
@@ -45,11 +46,7 @@ export class DeployedStack {
 
   /** Sends the deployed triggers to the applier again, as Terraform's provisioner did. */
   revisit(host: DeployedHost, action: 'apply' | 'drift', options: ProcessOptions = {}): Promise<ProcessResult> {
-    const env: Record<string, string> = { ...environmentOf(host), ASTRO_CLUSTER_ACTION: action };
-    Object.entries(host.triggers).forEach(([key, text], index) => {
-      env[`ASTRO_CLUSTER_ENTRY_${index}`] = `${key}\n${text}`;
-    });
-    return runProcess('bash', [join(this.folder, BUNDLE_FOLDER, 'workstation', 'visit.sh')], { ...options, env });
+    return visit(this.folder, host, action, options);
   }
 }
 
@@ -61,8 +58,4 @@ export interface Launch {
 
 export function asRootOn(host: DeployedHost, script: string): Launch {
   return { args: [join(WORKSTATION_SCRIPTS, 'run.sh')], env: { ...environmentOf(host), ASTRO_CLUSTER_SCRIPT: script } };
-}
-
-function environmentOf(host: DeployedHost): Record<string, string> {
-  return { ...host.connection, ASTRO_CLUSTER_SYNTH_DIR: process.cwd() };
 }

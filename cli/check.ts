@@ -1,0 +1,87 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join } from 'node:path';
+import { Command } from 'commander';
+import { type HostReport, mergeReports, readReport } from './check/host-report';
+import { type PlannedHost, plannedHosts } from './check/planned-hosts';
+import { synthWarnings } from './ci/synth-warnings';
+import { mapConcurrently } from './cluster/concurrency';
+import { findStackFolder, type StackOptions, synthesizeStack, withStackOptions } from './cluster/stack-folder';
+import { count, indent } from './cluster/text';
+import { visit } from './cluster/visit';
+import { type Clock, skewedClocks } from './doctor/clocks';
+
+interface CheckOptions extends StackOptions {
+  readonly json?: boolean;
+}
+
+const WOULD_STOP = 2;
+const HOST_TIMEOUT_MS = 300_000;
+const THIS_MACHINE = '(this machine)';
+
+export function checkCommand(): Command {
+  return withStackOptions(new Command('check'))
+    .summary('list all that would stop a deploy')
+    .description(
+      'Synthesizes the app, logs in to every host, changes nothing, and lists all that would stop a deploy. ' +
+        'It needs no earlier deploy. Exits 0 if it finds nothing, and otherwise 2.',
+    )
+    .option('--json', 'print JSON')
+    .action(check);
+}
+
+async function check(options: CheckOptions): Promise<void> {
+  const scratch = mkdtempSync(join(tmpdir(), 'astro-cluster-check-'));
+  const reports = await checkStack(options, scratch)
+    .catch(({ message }: Error): HostReport[] => {
+      const [cause = '', ...remedy] = message.split('\n');
+      return [{ host: THIS_MACHINE, problems: [{ cause, remedy }], notes: [] }];
+    })
+    .finally(() => rmSync(scratch, { recursive: true, force: true }));
+
+  const found = reports.flatMap(({ problems }) => problems).length;
+  const verdict = found > 0 ? `${count(found, 'problem')} found.` : 'Nothing was found that would stop a deploy.';
+  console.log(
+    options.json ? JSON.stringify(reports, undefined, 2) : [...reports.flatMap(describe), verdict].join('\n'),
+  );
+  if (found > 0) process.exitCode = WOULD_STOP;
+}
+
+async function checkStack(options: CheckOptions, scratch: string): Promise<HostReport[]> {
+  const folder = options.dir === undefined ? await synthesize(options, scratch) : await findStackFolder(options);
+  const results = await mapConcurrently(await plannedHosts(folder, scratch), (host) => checkHost(folder, host));
+  const clocks = new Map(results.flatMap(({ host, clock }) => (clock ? [[host, clock]] : [])));
+  const skews = skewedClocks([...clocks.values()]).map(({ host, cause, remedy }) => ({
+    host,
+    problems: [{ cause, remedy: [remedy] }],
+    notes: [],
+  }));
+  return mergeReports([...results, ...skews]);
+}
+
+async function synthesize({ stack }: StackOptions, scratch: string): Promise<string> {
+  const output = join(scratch, 'cdktf.out');
+  const folder = await synthesizeStack(output, stack);
+  for (const warning of synthWarnings(output, basename(folder))) console.error(`warning: ${warning}`);
+  return folder;
+}
+
+async function checkHost(folder: string, host: PlannedHost): Promise<HostReport & { clock?: Clock }> {
+  const { name, unknown } = host;
+  if (unknown === 'address') {
+    return { host: name, problems: [], notes: ['it was not checked, since Terraform has yet to learn its address'] };
+  }
+  const report = readReport(name, await visit(folder, host, 'check', { timeoutMs: HOST_TIMEOUT_MS }));
+  const skipped = unknown.map((part) => `${part} was not checked, since Terraform has yet to learn its settings`);
+  return { ...report, notes: [...report.notes, ...skipped] };
+}
+
+function describe({ host, problems, notes }: HostReport): string[] {
+  const verdict =
+    problems.length > 0 ? count(problems.length, 'problem') : notes.length > 0 ? 'see the notes' : 'ready';
+  return [
+    `${host}: ${verdict}`,
+    ...indent(problems.flatMap(({ cause, remedy }) => [`- ${cause}`, ...indent(indent(remedy))])),
+    ...indent(notes.map((note) => `note: ${note}`)),
+  ];
+}

@@ -1,0 +1,24 @@
+import { join } from 'node:path';
+import { BUNDLE_FOLDER } from '../../constructs/remote/bundle';
+import { type ProcessOptions, type ProcessResult, runProcess } from './process';
+import type { DeployedHost } from './state';
+
+export type VisitedHost = Pick<DeployedHost, 'name' | 'role' | 'connection' | 'triggers'>;
+
+/** Takes a host's triggers to the applier, as Terraform's provisioner does. `folder` is a synthesized stack. */
+export function visit(
+  folder: string,
+  host: VisitedHost,
+  action: 'apply' | 'check' | 'drift',
+  options: ProcessOptions = {},
+): Promise<ProcessResult> {
+  const env: Record<string, string> = { ...environmentOf(host), ASTRO_CLUSTER_ACTION: action };
+  Object.entries(host.triggers).forEach(([key, text], index) => {
+    env[`ASTRO_CLUSTER_ENTRY_${index}`] = `${key}\n${text}`;
+  });
+  return runProcess('bash', [join(folder, BUNDLE_FOLDER, 'workstation', 'visit.sh')], { ...options, env });
+}
+
+export function environmentOf(host: VisitedHost): Record<string, string> {
+  return { ...host.connection, ASTRO_CLUSTER_SYNTH_DIR: process.cwd() };
+}
