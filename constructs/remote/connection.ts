@@ -5,12 +5,13 @@ const DEFAULT_TIMEOUT_SECONDS = 15;
 
 /** The environment from which workstation/ssh.sh reaches a host. Terraform's state keeps it, so its names are a format. */
 export function connectionOf(host: Host): Record<string, string> {
-  const { jumpHost, connectTimeout } = host.props;
+  const { jumpHost, connectTimeout, readyTimeout } = host.props;
   return {
     ASTRO_CLUSTER_HOST: host.name,
     ASTRO_CLUSTER_MACHINE: machineOf(host),
     ASTRO_CLUSTER_ADDRESS: host.clusterAddress,
     ASTRO_CLUSTER_SSH_TIMEOUT: String(connectTimeout?.seconds ?? DEFAULT_TIMEOUT_SECONDS),
+    ...(readyTimeout && { ASTRO_CLUSTER_READY_TIMEOUT: String(readyTimeout.seconds) }),
     ...hop('SSH', host.props),
     ...(jumpHost && hop('JUMP', jumpHost)),
   };

@@ -62,6 +62,13 @@ export interface HostProps extends SshProps {
   readonly connectTimeout?: Duration;
 
   /**
+   * How long a deploy waits for a host that is starting: first for SSH, and then for cloud-init and apt's locks.
+   *
+   * @default - 3 minutes for SSH, and 15 for the others
+   */
+  readonly readyTimeout?: Duration;
+
+  /**
    * Resources that must exist before the host is set up. Those behind a token are implied.
    *
    * @default - none
@@ -95,6 +102,7 @@ export class Host extends Construct {
         min: Duration.seconds(1),
         max: Duration.minutes(10),
       });
+      problems.duration('readyTimeout', props.readyTimeout, { min: Duration.seconds(1), max: Duration.hours(2) });
     });
   }
 

@@ -62,6 +62,7 @@ test('with the origin down, a node serves what only the other has fetched', asyn
 });
 
 test('the store and the origin answer the web nodes alone', async () => {
+  await sh('storage-1', 'apt-get install -y curl');
   const answers = (host: 'web-1' | 'storage-1', url: string) => succeeds(host, `curl -sf -m 20 -o /dev/null ${url}`);
   expect([await answers('web-1', 'http://origin:4321/'), await answers('storage-1', 'http://origin:4321/')]).toEqual([
     true,

@@ -23,7 +23,7 @@ refuse_neighbours_claims() {
     for part in "${LINES_FOUND[@]}"; do
       find_shared_claims "$manifest" "$part"
       ((${#SHARED_CLAIMS[@]})) || continue
-      fail "${SHARED_CLAIMS[0]} belongs to $part, of ${ENTRIES[$manifest|scope]}. Nothing was changed." \
+      objection "${SHARED_CLAIMS[0]} belongs to $part, of ${ENTRIES[$manifest|scope]}. Nothing was changed." \
         'Choose another, or remove that one first.'
     done
   done

@@ -10,20 +10,20 @@ main() {
   SCOPE=$2 HOST_NAME=$3 GOAL=wanted
   SCOPE_STATE=$STATE_ROOT/scopes/$SCOPE
   STARTED_AT=$EPOCHSECONDS RUN_ID=${EPOCHREALTIME//[!0-9]/}
-  export PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin LC_ALL=C
-  umask 022
+  export LC_ALL=C
   cd / || exit
   stop_at_errors
   detect_system
   if [[ $action == apply || $action == remove ]]; then outlive_the_connection; fi
-  make_scratch_folder
+  if [[ $action == check ]]; then use_scratch_folder "$RUNS-check-$$"; else join_runs; fi
 
-  if [[ $action == apply || $action == drift ]]; then read_request; fi
-  lock_host
+  if [[ $action =~ ^(apply|check|drift)$ ]]; then read_request; fi
+  if [[ $action != check ]]; then lock_host; fi
   load_history
   load_neighbours
   case $action in
     apply) apply_manifest ;;
+    check) check_host ;;
     drift) report_drift ;;
     receive) receive_artifact "$4" ;;
     recover) recover_files ;;
@@ -37,14 +37,19 @@ outlive_the_connection() {
   exec > >(tee -p >(systemd-cat -t astro-cluster)) 2>&1
 }
 
-make_scratch_folder() {
+join_runs() {
   local old
   for old in "$RUNS"/*; do
     if [[ -e $old && ! -e /proc/${old##*/} ]]; then rm -rf --one-file-system "$old"; fi
   done
-  SCRATCH=$RUNS/$$
+  install -d -m 0700 "$RUNS"
+  use_scratch_folder "$RUNS/$$"
+}
+
+use_scratch_folder() {
+  SCRATCH=$1
   trap 'rm -rf --one-file-system "$SCRATCH"' EXIT
-  install -d -m 0700 "$RUNS" "$SCRATCH"
+  install -d -m 0700 "$SCRATCH"
 }
 
 read_request() {

@@ -8,6 +8,7 @@ declare -A ENTRIES=() # MANIFEST|KEY
 declare -A KEYS=()    # MANIFEST: its keys, a line each
 declare -A SPECS=()   # MANIFEST|PART|KIND: the values, a line each
 declare -A SECRETS=() # By id. Never part of a manifest.
+declare -A RUN_FACTS=() # What the workstation says of this run alone. Never part of a manifest.
 
 # load_manifest NAME FILE
 load_manifest() {
@@ -18,6 +19,9 @@ load_manifest() {
     if [[ $key == value/* ]]; then
       # shellcheck disable=SC2034
       SECRETS[${key#value/}]=${pairs[index + 1]}
+    elif [[ $key == run/* ]]; then
+      # shellcheck disable=SC2034
+      RUN_FACTS[${key#run/}]=${pairs[index + 1]}
     else
       set_entry "$manifest" "$key" "${pairs[index + 1]}"
     fi

@@ -15,6 +15,12 @@ fail() {
   exit "$EXPLAINED"
 }
 
+# objection CAUSE [REMEDY...]: as `fail`, but before a deploy it returns, so that the user learns all problems at once.
+objection() {
+  if [[ -z ${OBJECTIONS-} ]]; then fail "$@"; fi
+  (fail "$@") || : >"$OBJECTIONS"
+}
+
 # The ERR trap. The command's text is not expanded, so it shows no secret.
 report_unexpected() {
   local status=$1 command=$2

@@ -5,11 +5,9 @@ apply_manifest() {
   parts_of wanted
   parts=("${LINES_FOUND[@]}")
 
-  refuse_neighbours_claims
+  if ((${#HISTORY[@]} == 0)); then wait_for_package_managers; fi
   record_secret_checksums
-  find_displaced_parts
-  find_changed_parts "${parts[@]}"
-  for part in "${CHANGED[@]}"; do run_hook wanted "$part" preflight; done
+  refuse_on_objections preflight_host "${parts[@]}"
   require_artifacts
 
   make_state_folders

@@ -45,12 +45,16 @@ refuse_busy_port() {
   shift
   if inherits_claim "port $port"; then return; fi
   while read -r listener; do
-    [[ $listener =~ \(\"([^\"]*)\",pid=([0-9]+) ]] || fail "port $port is in use by the kernel." 'Choose another port.'
+    if [[ ! $listener =~ \(\"([^\"]*)\",pid=([0-9]+) ]]; then
+      objection "port $port is in use by the kernel." 'Choose another port.'
+      return
+    fi
     cgroup=$(cat "/proc/${BASH_REMATCH[2]}/cgroup" 2>/dev/null) || continue
     for unit in "$@"; do
       if [[ $cgroup$'\n' == *"/${unit%.service}.service"[/$'\n']* ]]; then continue 2; fi
     done
-    fail "port $port is in use by ${BASH_REMATCH[1]} (process ${BASH_REMATCH[2]}). Nothing was changed." \
+    objection "port $port is in use by ${BASH_REMATCH[1]} (process ${BASH_REMATCH[2]}). Nothing was changed." \
       'Stop that program, or choose another port.'
+    return
   done < <(ss -Hlntp "sport = :$port")
 }

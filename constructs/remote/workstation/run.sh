@@ -3,5 +3,5 @@
 set -euo pipefail
 
 source "$(dirname "${BASH_SOURCE[0]}")/ssh.sh"
-connect
+connect 0
 run_as_root "$ASTRO_CLUSTER_SCRIPT"

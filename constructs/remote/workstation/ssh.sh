@@ -2,10 +2,19 @@
 # The host is described by the ASTRO_CLUSTER_SSH_* and ASTRO_CLUSTER_JUMP_* variables of connection.ts.
 
 readonly NO_SUDO=77 NO_BASH=127 SSH_FAILED=255
+# `ufw limit` locks out an address that connects six times in 30 seconds.
+readonly LOGIN_PAUSE_SECONDS=7
 
 # Any login shell can read this. It runs a script that comes, after its length, on standard input.
 # shellcheck disable=SC2016
-readonly BOOTSTRAP='sh -c '\''command -v bash >/dev/null || exit 127; [ "$(id -u)" = 0 ] && exec "$@"; sudo -n true 2>/dev/null || exit 77; exec sudo -n "$@"'\'' - bash -c '\''read -r length; eval "$(head -c "$length")"'\'
+readonly BOOTSTRAP='sh -c '\''command -v bash >/dev/null || exit 127; [ "$(id -u)" = 0 ] && exec "$@"; sudo -n true || exit 77; exec sudo -n "$@"'\'' - bash -c '\''read -r length; eval "$(head -c "$length")"'\'
+
+# Ends what a login prints by itself, such as a banner from .bashrc.
+readonly START_MARK=astro-cluster-starts-here
+# A script starts alike on every host, whatever its PAM and sudo have set.
+readonly PRELUDE="export PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin LC_ALL=C
+umask 022; echo $START_MARK; echo $START_MARK >&2
+"
 
 # fail CAUSE [REMEDY...]
 fail() {
@@ -67,8 +76,9 @@ hop_options() {
   OPTIONS+=(-o "StrictHostKeyChecking=$checking")
 }
 
+# connect SECONDS: how long to wait for a host that may be starting.
 connect() {
-  local jump=()
+  local jump=() patience=$1 started=$SECONDS waiting=false
   command -v ssh >/dev/null || fail 'this machine has no ssh command.' 'Install the OpenSSH client.'
   # Not under TMPDIR: a socket's path must be short.
   WORK=$(mktemp -d /tmp/astro-cluster.XXXXXX)
@@ -82,8 +92,22 @@ connect() {
   fi
   hop_options SSH
   OPTIONS+=(${jump[@]+"${jump[@]}"} -o ClearAllForwardings=yes -o "ControlPath=$WORK/socket")
+  until log_in; do
+    explain_refused_login
+    if ((SECONDS - started >= patience)); then
+      $waiting && LOGIN_ERROR+=" (tried for $patience s)"
+      fail "cannot reach $TARGET: $LOGIN_ERROR" 'Check its address and port, and that it is up.' \
+        ${UNREACHABLE_HINT:+"$UNREACHABLE_HINT"}
+    fi
+    $waiting || echo "$ASTRO_CLUSTER_HOST: waiting up to $patience s for SSH on $TARGET: $LOGIN_ERROR"
+    waiting=true
+    sleep "$LOGIN_PAUSE_SECONDS"
+  done
+}
+
+log_in() {
   SHELL=$BASH ssh "${OPTIONS[@]}" -o ControlMaster=yes -o ControlPersist=20 -N -f -- "$ASTRO_CLUSTER_SSH_ADDRESS" \
-    </dev/null >/dev/null 2>"$WORK/login.log" || explain_failed_login
+    </dev/null >/dev/null 2>"$WORK/login.log"
 }
 
 disconnect() {
@@ -91,42 +115,65 @@ disconnect() {
   rm -rf "$WORK"
 }
 
-explain_failed_login() {
-  local log target=$ASTRO_CLUSTER_SSH_ADDRESS${ASTRO_CLUSTER_SSH_PORT:+ port $ASTRO_CLUSTER_SSH_PORT}
-  target+=${ASTRO_CLUSTER_JUMP_ADDRESS:+ (or its jump host)}
+# Fails for what no wait will mend. Otherwise sets TARGET and LOGIN_ERROR.
+explain_refused_login() {
+  local log
+  TARGET=$ASTRO_CLUSTER_SSH_ADDRESS${ASTRO_CLUSTER_SSH_PORT:+ port $ASTRO_CLUSTER_SSH_PORT}
+  TARGET+=${ASTRO_CLUSTER_JUMP_ADDRESS:+ (or its jump host)}
   log=$(tr -d '\r' <"$WORK/login.log")
+  LOGIN_ERROR=${log%%$'\n'*}
+  # ssh says this only at a log level that would show banners too.
+  LOGIN_ERROR=${LOGIN_ERROR:-it closed the connection}
   case $log in
     *'IDENTIFICATION HAS CHANGED'*)
-      fail "the host key of $target is not the expected one." \
+      fail "the host key of $TARGET is not the expected one." \
         'If the machine was rebuilt, update hostKey or your known-hosts file. If not, do not trust it.'
       ;;
     *'Host key verification failed'*)
-      fail "the host key of $target is not known." 'Log in once with ssh, or set hostKey or acceptNewHostKey.'
+      fail "the host key of $TARGET is not known." 'Log in once with ssh, or set hostKey or acceptNewHostKey.'
       ;;
     *'Permission denied'* | *'Too many authentication failures'*)
-      fail "$target refused the login: ${log##*$'\n'}" 'Check user and identityFile, or add the key to your agent.'
+      fail "$TARGET refused the login: ${log##*$'\n'}" 'Check user and identityFile, or add the key to your agent.'
       ;;
-    *)
-      fail "cannot reach $target: ${log%%$'\n'*}" 'Check its address and port, and that it is up.' \
-        ${UNREACHABLE_HINT:+"$UNREACHABLE_HINT"}
+    *'Bad configuration option'* | *'Bad owner or permissions'* | *'Unable to negotiate'*)
+      fail "ssh cannot log in to $TARGET: $LOGIN_ERROR" 'Mend that, so that a plain ssh command works.'
       ;;
   esac
 }
 
+# after_start_mark FILE: passes on what follows the mark. What comes before it goes to the file, if the mark never does.
+after_start_mark() {
+  local line early=''
+  while IFS= read -r line || [[ $line ]]; do
+    if [[ $line == *"$START_MARK" ]]; then exec cat; fi
+    early+=$line$'\n'
+  done
+  printf '%s' "$early" >>"$1"
+}
+
 # run_as_root SCRIPT: standard input goes on to the script. Returns the script's status.
 run_as_root() {
-  local status=0 LC_ALL=C
-  { printf '%d\n%s' "${#1}" "$1" && cat; } 2>/dev/null |
-    ssh "${OPTIONS[@]}" -o ControlMaster=no -- "$ASTRO_CLUSTER_SSH_ADDRESS" "$BOOTSTRAP" || status=${PIPESTATUS[1]}
+  local script=$PRELUDE$1 status=0 early='' LC_ALL=C
+  rm -f "$WORK/early"
+  {
+    { printf '%d\n%s' "${#script}" "$script" && cat || true; } 2>/dev/null |
+      ssh "${OPTIONS[@]}" -o ControlMaster=no -- "$ASTRO_CLUSTER_SSH_ADDRESS" "$BOOTSTRAP" 2>&1 >&3 3>&- |
+      after_start_mark "$WORK/early" >&2 3>&-
+  } 3>&1 | after_start_mark "$WORK/early" || status=$?
+  if [[ -e $WORK/early ]]; then early=$(tr -d '\r' <"$WORK/early" | tail -n 5); fi
   case $status in
     "$NO_SUDO")
       fail "${ASTRO_CLUSTER_SSH_USER:-the user} is not root, and has no sudo without a password." \
-        'Log in as root, or install sudo and give that user NOPASSWD: ALL.'
+        'Log in as root, or install sudo and give that user NOPASSWD: ALL.' ${early:+"$early"}
       ;;
     "$NO_BASH") fail 'it has no bash, so its system is not supported.' 'Use Debian or Ubuntu.' ;;
     "$SSH_FAILED")
       fail 'the connection was lost.' 'The host finishes or undoes a change by itself. Run the command again.'
       ;;
   esac
+  if [[ -e $WORK/early ]]; then
+    fail 'the login works, but runs no command.' ${early:+"$early"} \
+      'Use an account that has a shell, no forced command and no expired password.'
+  fi
   return "$status"
 }

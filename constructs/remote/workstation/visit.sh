@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Terraform's provisioner: takes one role's triggers to one host, and runs the applier there.
-# ASTRO_CLUSTER_ACTION is apply, drift or remove. Each ASTRO_CLUSTER_ENTRY_n is a trigger's key, a line feed, and its text.
+# ASTRO_CLUSTER_ACTION is apply, check, drift or remove. Each ASTRO_CLUSTER_ENTRY_n is a trigger's key, a line feed, and its text.
 set -euo pipefail
 
 source "$(dirname "${BASH_SOURCE[0]}")/secrets.sh"
@@ -8,12 +8,16 @@ HERE=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 readonly HERE BUNDLE=${HERE%/*} NEEDS_UPLOAD=75
 source "$HERE/ssh.sh"
 
+readonly SSH_WAIT_SECONDS=${ASTRO_CLUSTER_READY_TIMEOUT-180} APT_WAIT_SECONDS=${ASTRO_CLUSTER_READY_TIMEOUT-900}
+
 REQUEST=()
 
 add_entry() {
   local key=${1%%$'\n'*} text=${1#*$'\n'} kind name
   REQUEST+=("$key" "$text")
-  if [[ $key == secret/* && $ASTRO_CLUSTER_ACTION == apply ]]; then
+  if [[ $key == secret/* && $ASTRO_CLUSTER_ACTION != drift ]]; then
+    # A check reports a secret that is missing, and goes on without it.
+    if [[ $ASTRO_CLUSTER_ACTION == check ]] && ! (read_secret "$text"); then return 0; fi
     read_secret "$text"
     REQUEST+=("value/${key#secret/}" "$ASTRO_CLUSTER_SECRET")
   elif [[ $key == part/* ]]; then
@@ -21,9 +25,17 @@ add_entry() {
       if [[ $kind == driver || $kind == library ]]; then
         require_bundled "drivers/$name"
         REQUEST+=("script/$name" "$(<"$BUNDLE/drivers/$name")")
+      elif [[ $kind == artifact ]]; then
+        add_artifact_size "${name#* }"
       fi
     done <<<"$text"
   fi
+}
+
+# gzip ends with the size of its input, modulo 4 GiB.
+add_artifact_size() {
+  local archive=$BUNDLE/artifacts/$1.tar.gz
+  if [[ -f $archive ]]; then REQUEST+=("run/bytes/$1" "$(($(tail -c 4 "$archive" | od -An -tu4)))"); fi
 }
 
 require_bundled() {
@@ -36,7 +48,7 @@ build_request() {
     add_entry "${!variable}"
     unset "$variable"
   done
-  REQUEST+=(scope "$ASTRO_CLUSTER_SCOPE" host "$ASTRO_CLUSTER_HOST" format 1)
+  REQUEST+=(run/patience "$APT_WAIT_SECONDS" scope "$ASTRO_CLUSTER_SCOPE" host "$ASTRO_CLUSTER_HOST" format 1)
 }
 
 # run_applier ACTION [ARGUMENT]
@@ -70,10 +82,19 @@ upload_needed_artifacts() {
   done
 }
 
+# Prints the host's time between two readings of ours.
+compare_clocks() {
+  local before theirs
+  before=$(date +%s)
+  theirs=$(run_as_root 'date +%s' </dev/null)
+  echo "clock $before $theirs $(date +%s)"
+}
+
 visit() {
   local status=0
   build_request
-  connect
+  if [[ $ASTRO_CLUSTER_ACTION == apply ]]; then connect "$SSH_WAIT_SECONDS"; else connect 0; fi
+  if [[ $ASTRO_CLUSTER_ACTION == check ]]; then compare_clocks; fi
   send_request || status=$?
   if ((status == NEEDS_UPLOAD)); then
     upload_needed_artifacts
@@ -97,7 +118,7 @@ leave() {
     return
   fi
   UNREACHABLE_HINT="If it is gone for good, run again with ASTRO_CLUSTER_FORGET_HOSTS=$ASTRO_CLUSTER_HOST."
-  connect
+  connect 0
   run_applier remove </dev/null
 }
 
