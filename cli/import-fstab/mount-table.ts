@@ -1,6 +1,6 @@
 // What `mount`, `findmnt` and /proc/mounts print. It has every value that the kernel chose, and no credentials file.
 
-const BY_MOUNT = /^\s*(?<source>[/\\]{2}.*?) on (?<target>\/.*) type (?<type>cifs|smb3) \((?<options>.*)\)\s*$/;
+const BY_MOUNT = /^\s*(?<source>[/\\]{2}.*?)\son\s(?<target>\/.*)\stype\s(?<type>cifs|smb3)\s\((?<options>.*)\)\s*$/;
 const BY_FINDMNT = /^[\s│├└─|`-]*(?<target>\/[^/].*?)\s+(?<source>\/\/.*?)\s+(?<type>cifs|smb3)\s+(?<options>\S+)\s*$/;
 
 /** What recent kernels print of themselves, and older ones refuse. */
@@ -9,13 +9,12 @@ export const KERNEL_DEFAULT =
 
 /** The fields of fstab, for a line in another layout. */
 export function fieldsOfListing(line: string): string[] | undefined {
-  const plain = line.replaceAll('\u00A0', ' ');
   const {
     source,
     target = '',
     type = '',
     options = '',
-  } = (BY_MOUNT.exec(plain) ?? BY_FINDMNT.exec(plain))?.groups ?? {};
+  } = (BY_MOUNT.exec(line) ?? BY_FINDMNT.exec(line))?.groups ?? {};
   if (source === undefined) return undefined;
   // Here `user` names who ran mount, and `username` the login.
   return [source, target, type, options.replace(/(,username=.*),user=[^,]*/, '$1')];

@@ -44,7 +44,7 @@ export function isPfx(bytes: Buffer): boolean {
 
 export function pfxFault(bytes: Buffer, { inBase64 = false } = {}): Fault {
   const flags = LEGACY_CIPHER.test(bytes.toString('hex')) ? '-legacy -nodes' : '-nodes';
-  const [decode, file] = inBase64 ? ['base64 -d < FILE > site.pfx && ', 'site.pfx'] : ['', 'FILE'];
+  const [decode, file] = inBase64 ? ['base64 -d < FILE > decoded.pfx && ', 'decoded.pfx'] : ['', 'FILE'];
   const command = `${decode}openssl pkcs12 ${flags} -in ${file}`;
   return new Fault('is PFX (PKCS#12)', `Use site.pem as chainFile, with no key. Convert it: ${command} -out site.pem`);
 }

@@ -10,13 +10,13 @@ const NO_KEY = new Fault('holds no private key', 'Set key to the PEM file that h
 /** The text reaches nginx as it is, so OpenSSL alone decides what can be read. No fault quotes it. */
 export function keyFault(text: string, leaf: X509Certificate | undefined): Fault | undefined {
   if (/BEGIN ENCRYPTED PRIVATE KEY|Proc-Type: *4,ENCRYPTED/.test(text)) {
-    return new Fault('is encrypted', 'nginx must start unattended. Decrypt it: openssl pkey -in FILE -out key.pem');
+    return new Fault('is encrypted', 'nginx must start unattended. Decrypt it: openssl pkey -in FILE -out plain-key.pem');
   }
   if (/BEGIN OPENSSH PRIVATE KEY|^PuTTY-User-Key/.test(text)) {
     return new Fault('is a key for SSH', 'Use the key with which the certificate was requested.');
   }
   if (Buffer.from(text, 'base64').includes('PRIVATE KEY-----')) {
-    return new Fault('is a PEM file in base64', 'Convert it: base64 -d < FILE | openssl pkey -out key.pem');
+    return new Fault('is a PEM file in base64', 'Convert it: base64 -d < FILE | openssl pkey -out plain-key.pem');
   }
   if (!text.includes('PRIVATE KEY-----')) return NO_KEY;
   const key = parseKey(text);
@@ -34,7 +34,7 @@ export function binaryKeyFault(bytes: Buffer): Fault | undefined {
   if (!isDer(bytes)) return undefined;
   if (isPfx(bytes)) return pfxFault(bytes);
   if (certificatesIn(bytes).length > 0) return NO_KEY;
-  return new Fault('is DER, not PEM', 'Convert it: openssl pkey -inform DER -in FILE -out key.pem');
+  return new Fault('is DER, not PEM', 'Convert it: openssl pkey -inform DER -in FILE -out plain-key.pem');
 }
 
 function parseKey(text: string): KeyObject | undefined {

@@ -5,7 +5,7 @@ CHAIN=$(setting chain) KEY=$(setting key)
 # Synth has checked the same, unless it could not read the key, or the plan is old.
 check() {
   is_readable_key "$KEY" ||
-    fail "the key of $PART is encrypted, or is not a PEM private key." 'Convert it: openssl pkey -in FILE -out key.pem'
+    fail "the key of $PART is encrypted, or is not a PEM private key." 'Convert it: openssl pkey -in FILE -out plain-key.pem'
   key_matches "$CHAIN" "$KEY" ||
     fail "the key of $PART is not the key of its certificate." 'Use the key with which the certificate was requested.'
   is_loadable_chain "$CHAIN" || fail "the key of $PART is too weak for nginx." 'Use RSA of 2048 bits or more, or EC.'
