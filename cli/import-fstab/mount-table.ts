@@ -9,12 +9,7 @@ export const KERNEL_DEFAULT =
 
 /** The fields of fstab, for a line in another layout. */
 export function fieldsOfListing(line: string): string[] | undefined {
-  const {
-    source,
-    target = '',
-    type = '',
-    options = '',
-  } = (BY_MOUNT.exec(line) ?? BY_FINDMNT.exec(line))?.groups ?? {};
+  const { source, target = '', type = '', options = '' } = (BY_MOUNT.exec(line) ?? BY_FINDMNT.exec(line))?.groups ?? {};
   if (source === undefined) return undefined;
   // Here `user` names who ran mount, and `username` the login.
   return [source, target, type, options.replace(/(,username=.*),user=[^,]*/, '$1')];

@@ -10,7 +10,10 @@ const NO_KEY = new Fault('holds no private key', 'Set key to the PEM file that h
 /** The text reaches nginx as it is, so OpenSSL alone decides what can be read. No fault quotes it. */
 export function keyFault(text: string, leaf: X509Certificate | undefined): Fault | undefined {
   if (/BEGIN ENCRYPTED PRIVATE KEY|Proc-Type: *4,ENCRYPTED/.test(text)) {
-    return new Fault('is encrypted', 'nginx must start unattended. Decrypt it: openssl pkey -in FILE -out plain-key.pem');
+    return new Fault(
+      'is encrypted',
+      'nginx must start unattended. Decrypt it: openssl pkey -in FILE -out plain-key.pem',
+    );
   }
   if (/BEGIN OPENSSH PRIVATE KEY|^PuTTY-User-Key/.test(text)) {
     return new Fault('is a key for SSH', 'Use the key with which the certificate was requested.');

@@ -136,6 +136,7 @@ describe('a file as people save and type it', () => {
     ['UTF-16 with no mark', utf16.subarray(2)],
     ['big-endian UTF-16', Buffer.from(utf16).swap16()],
     ['Latin-1 in a comment', Buffer.concat([Buffer.from('# é\n', 'latin1'), Buffer.from(line)])],
+    ['colours from grep', line.replace('cifs', '\x1B[01;31m\x1B[Kcifs\x1B[m\x1B[K')],
     ['tabs and indentation', `  ${line.replaceAll(' ', ' \t')}  `],
     ['no-break spaces', line.replaceAll(' ', '\u00A0')],
     ['no numbers, and a comment', line.replace('0 0', '# the NAS')],

@@ -60,7 +60,7 @@ describe('a credentials file on a host', () => {
 
   function preflight(content: string | Buffer) {
     writeFileSync(file, content);
-    const program = `fail() { printf '%s\\n' "$@"; exit 1; }; note() { echo "$1"; }
+    const program = `objection() { printf '%s\\n' "$@"; exit 1; }; note() { echo "$1"; }
       source "$0"; refuse_unusable_credentials_file "$1"`;
     return spawnSync('bash', ['--norc', '-euc', program, script('password.sh'), file], { encoding: 'utf8' });
   }

@@ -178,7 +178,9 @@ describe('the advised command gives a file that is taken', () => {
     ['is DER', key.export({ type: 'pkcs8', format: 'der', ...locked })],
     ['is a PEM file in base64', Buffer.from(leaf.key).toString('base64')],
   ])('a key that %s', (fault, content) => {
-    expect(problemsIn(files(chain, converted(files(chain, content), content, fault, 'plain-key.pem')), use)).toEqual([]);
+    expect(problemsIn(files(chain, converted(files(chain, content), content, fault, 'plain-key.pem')), use)).toEqual(
+      [],
+    );
   });
 });
 

@@ -8,10 +8,10 @@ refuse_unusable_password() {
   password=$(secret "$1" && echo .)
   password=${password%.}
   if [[ $password == *[$'\r\n']* ]]; then
-    fail "the share's $1 has a line break, which mount.cifs cannot carry. Nothing was changed." 'Use one line.'
+    objection "the share's $1 has a line break, which mount.cifs cannot carry. Nothing was changed." 'Use one line.'
   fi
   if ((${#password} > MAX_PASSWORD_BYTES)); then
-    fail "the share's $1 is longer than the kernel reads. Nothing was changed." \
+    objection "the share's $1 is longer than the kernel reads. Nothing was changed." \
       "Use at most $MAX_PASSWORD_BYTES bytes."
   fi
   if [[ $password == [[:blank:]]* || $password == *[[:blank:]] ]]; then
@@ -24,13 +24,13 @@ refuse_unusable_credentials_file() {
   local file=$1 quoted key='^[[:blank:]]*(user|pass|dom)[^=]*=' clean
   printf -v quoted %q "$file"
   clean="sed -i --follow-symlinks '1s/^\\xEF\\xBB\\xBF//; s/\\r\$//' $quoted"
-  [[ -f $file ]] ||
-    fail "the credentials file $file is missing. Nothing was changed." 'Put it there, or give a username and password.'
-  if has_bytes "$file" '^(\xFF\xFE|\xFE\xFF)'; then
-    fail "the credentials file $file is UTF-16, which mount.cifs cannot read. Nothing was changed." \
+  if [[ ! -f $file ]]; then
+    objection "the credentials file $file is missing. Nothing was changed." 'Put it there, or give a username and password.'
+  elif has_bytes "$file" '^(\xFF\xFE|\xFE\xFF)'; then
+    objection "the credentials file $file is UTF-16, which mount.cifs cannot read. Nothing was changed." \
       "Convert it: iconv -f UTF-16 -t UTF-8 -o $quoted $quoted && $clean"
   elif has_bytes "$file" '^\xEF\xBB\xBF(user|pass)|^\s*(user|pass)[^=]*=.*\r'; then
-    fail "the credentials file $file has a CR or a byte-order mark, which mount.cifs takes literally. Nothing was changed." \
+    objection "the credentials file $file has a CR or a byte-order mark, which mount.cifs takes literally. Nothing was changed." \
       "Convert it: $clean"
   elif has_bytes "$file" "$key"'([ \t"\x27]|.*[ \t]$)'; then
     note "warning: $file has quotes or a space around a value, which mount.cifs keeps as part of it"
