@@ -25,7 +25,7 @@ export default typescript.config(
   },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
   mustNotImport(['constructs/**'], OUTSIDE_LIBRARY),
-  mustNotImport(['constructs/{core,nginx,remote}/**'], OUTSIDE_LIBRARY, '^(\\.\\./)+(origin|storage|web)/'),
+  mustNotImport(['constructs/{core,network,nginx,remote}/**'], OUTSIDE_LIBRARY, '^(\\.\\./)+(origin|storage|web)/'),
   mustNotImport(['constructs/{origin,storage}/**'], OUTSIDE_LIBRARY, '^(\\.\\./)+web/'),
   mustNotImport(['cli/**'], '^(\\.\\./)+(bench|lab|stacks|test)(/|$)'),
 );

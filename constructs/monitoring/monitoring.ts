@@ -1,5 +1,7 @@
 import { Construct } from 'constructs';
 import { validate } from '../core/validation';
+import type { Flow } from '../network/flow';
+import { networkParts } from '../network/parts';
 import { Deployment } from '../remote/deployment';
 import { alertRules } from './alert-rules';
 import { configText } from './config-text';
@@ -28,18 +30,26 @@ export class Monitoring extends Construct {
     validate(this, (problems) => checkMonitoringProps(problems, props));
 
     const scrapers = [...(prometheusHost ? [prometheusHost.clusterAddress] : []), ...scraperAddresses];
+    const from = [...(prometheusHost ? [prometheusHost] : []), ...scraperAddresses];
+    const flows: Flow[] = [{ purpose: 'metrics', from, to: topology.hosts, port: metricsPort, proof: 'advisory' }];
     Deployment.of(cluster).assign({
       role: 'web',
       hosts: topology.hosts,
       // Asked again, since sites may have been added by then.
-      parts: () => [exportersPart(cluster.topology(), metricsPort, scrapers)],
+      parts: () => [
+        ...networkParts({ name: `${cluster.name}-metrics`, hosts: topology.hosts, flows }),
+        exportersPart(cluster.topology(), metricsPort, scrapers),
+      ],
     });
     if (prometheusHost) {
       // No other role waits for this one, so a monitoring host that is down holds up no web node.
       Deployment.of(this).assign({
         role: 'web',
         hosts: [prometheusHost],
-        parts: () => [prometheusPart(props, job, this.alertRules)],
+        parts: () => [
+          ...networkParts({ name: `${cluster.name}-prometheus`, hosts: [prometheusHost], flows }),
+          prometheusPart(props, job, this.alertRules),
+        ],
       });
     }
   }

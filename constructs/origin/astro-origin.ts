@@ -5,6 +5,8 @@ import { localPath } from '../core/local-path';
 import type { Problems } from '../core/problems';
 import { Secret } from '../core/secret';
 import { validate } from '../core/validation';
+import type { Flow } from '../network/flow';
+import { networkParts } from '../network/parts';
 import { Deployment } from '../remote/deployment';
 import type { Host } from '../remote/host';
 import { sortHosts } from '../remote/host-order';
@@ -41,7 +43,7 @@ export class AstroOrigin extends Construct implements Origin {
     this.unitName = `${this.layout.unit}.service`;
 
     validate(this, (problems) => this.check(problems));
-    Deployment.of(this).assign({ role: 'origin', hosts: [props.host], parts: () => [this.part()] });
+    Deployment.of(this).assign({ role: 'origin', hosts: [props.host], parts: () => [...this.network(), this.part()] });
 
     const project = this.project();
     if (project instanceof Project && project.envFiles.length > 0) {
@@ -52,6 +54,16 @@ export class AstroOrigin extends Construct implements Origin {
 
   admit(hosts: readonly Host[]): void {
     for (const host of hosts) this.clients.add(host);
+  }
+
+  /** @internal */
+  flowsFrom(from: readonly Host[]): Flow[] {
+    const purpose = `the origin ${this.layout.name}`;
+    return this.endpoints.map(({ port }) => ({ purpose, from, to: [this.host], port, proof: 'unfiltered' }));
+  }
+
+  private network(): Part[] {
+    return networkParts({ name: this.layout.name, hosts: [this.host], flows: this.flowsFrom(sortHosts(this.clients)) });
   }
 
   private check(problems: Problems): void {

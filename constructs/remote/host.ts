@@ -55,6 +55,14 @@ export interface HostProps extends SshProps {
    */
   readonly clusterAddress?: string;
 
+  /**
+   * `ufw`: a deploy opens just what this host's roles need in its ufw, and closes that again on removal. It never
+   * turns ufw on or off, and leaves your own rules alone.
+   *
+   * @default - no firewall is changed
+   */
+  readonly firewall?: 'ufw';
+
   /** @default - a direct connection, unless `~/.ssh/config` says otherwise */
   readonly jumpHost?: SshProps;
 
@@ -98,6 +106,7 @@ export class Host extends Construct {
       checkSsh(problems, props);
       if (props.jumpHost) checkSsh(problems.within('jumpHost'), props.jumpHost);
       problems.ipAddress('clusterAddress', props.clusterAddress);
+      problems.oneOf('firewall', props.firewall, ['ufw']);
       problems.duration('connectTimeout', props.connectTimeout, {
         min: Duration.seconds(1),
         max: Duration.minutes(10),

@@ -4,6 +4,7 @@ import { warn } from '../core/cdktf';
 import { nameOnHost } from '../core/names';
 import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
+import { networkParts } from '../network/parts';
 import { Deployment } from '../remote/deployment';
 import { checkHosts, type Host } from '../remote/host';
 import { isKerberos } from './kerberos-credentials';
@@ -104,6 +105,7 @@ export class CifsMount extends Construct {
       hosts,
       batchSize: props.batchSize ?? 1,
       parts: () => [
+        ...networkParts({ name: nameOnHost(this), hosts, flows: share.flowsFrom(hosts, options) }),
         mountPart({
           name: nameOnHost(this),
           source: subdirectory === undefined ? share.unc : `${share.unc}/${subdirectory}`,

@@ -4,16 +4,19 @@ import { nameOnHost } from '../core/names';
 import type { Problems } from '../core/problems';
 import type { Secret } from '../core/secret';
 import { validate } from '../core/validation';
+import type { Flow } from '../network/flow';
+import { networkParts } from '../network/parts';
 import { Deployment } from '../remote/deployment';
 import type { Host } from '../remote/host';
 import { sortHosts } from '../remote/host-order';
+import { memberFlows } from './cluster/flows';
 import { clusterParts } from './cluster/parts';
 import { checkClusterProps, CLUSTER_SIZE, type ClusteredShareProps, refuseClusterProps } from './cluster/props';
 import { checkPassword } from './credentials';
 import { reaches } from './options/check';
 import type { MountOptions } from './options/table';
 import { sambaPart, type SambaSpec } from './samba-part';
-import { SmbShare } from './smb-share';
+import { SMB_PORT, SmbShare } from './smb-share';
 
 export interface SambaShareProps extends ClusteredShareProps {
   /** One host, or three for a share that survives the loss of any one. See docs/clustered-share.md. */
@@ -57,6 +60,7 @@ export class SambaShare extends SmbShare {
   readonly shareName: string;
   readonly directory: string;
   private readonly hosts: readonly Host[];
+  private readonly floatingAddress?: string;
   private readonly clients = new Set<Host>();
 
   constructor(scope: Construct, id: string, props: SambaShareProps) {
@@ -66,6 +70,7 @@ export class SambaShare extends SmbShare {
     this.shareName = props.shareName ?? name;
     const clustered = props.hosts.length === CLUSTER_SIZE;
     this.hosts = props.hosts;
+    this.floatingAddress = props.floatingAddress;
     this.directory = props.directory ?? `${props.clusterFilesystem ?? '/srv/samba'}/${name}`;
     this.unc = `//${clustered ? props.floatingAddress : props.hosts[0]?.clusterAddress}/${this.shareName}`;
     this.credentials = { username: account, password: props.password };
@@ -86,13 +91,26 @@ export class SambaShare extends SmbShare {
           requireEncryption: props.requireEncryption ?? true,
           deleteDataOnRemoval: props.deleteDataOnRemoval ?? false,
         };
-        return clustered ? clusterParts(spec, props.hosts, props) : [sambaPart(spec)];
+        const hosts = sortHosts(props.hosts);
+        const flows = [...this.flowsFrom(sortHosts(this.clients)), ...(clustered ? memberFlows(hosts, props) : [])];
+        return [
+          ...networkParts({ name, hosts, batchSize: 1, flows }),
+          ...(clustered ? clusterParts(spec, props.hosts, props) : [sambaPart(spec)]),
+        ];
       },
     });
   }
 
   override admit(hosts: readonly Host[]): void {
     for (const host of hosts) this.clients.add(host);
+  }
+
+  /** @internal */
+  override flowsFrom(from: readonly Host[], { ip, port = SMB_PORT }: MountOptions = {}): Flow[] {
+    const floatingAddress = ip ?? this.floatingAddress;
+    // Nobody holds a floating address before the deploy, so only the mount can prove that.
+    const proof = floatingAddress ? 'none' : 'unfiltered';
+    return [{ purpose: 'the share', from, to: this.hosts, port, floatingAddress, proof }];
   }
 
   /** @internal */

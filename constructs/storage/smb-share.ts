@@ -1,11 +1,14 @@
 import { Construct } from 'constructs';
 import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
+import type { Flow } from '../network/flow';
 import type { Host } from '../remote/host';
 import { checkCredentials, type SmbCredentials } from './credentials';
 import { asksForKerberos, checkKeytabOptions, checkServerName, isKerberos } from './kerberos-credentials';
 import type { MountOptions } from './options/table';
 import { checkUnc, formatUnc, parseUnc } from './unc';
+
+export const SMB_PORT = 445;
 
 export interface ExistingShareProps {
   /** `//server/share`, or a folder in it. Backslashes work too, and the server may be a Terraform token. */
@@ -27,6 +30,17 @@ export abstract class SmbShare extends Construct {
 
   /** Lets the hosts connect, where the server is ours to set up. A mount does this for its hosts. */
   abstract admit(hosts: readonly Host[]): void;
+
+  /**
+   * How these hosts reach the share, with these options.
+   *
+   * @internal
+   */
+  flowsFrom(from: readonly Host[], { ip, port, vers }: MountOptions = {}): Flow[] {
+    // A server that old may have only port 139, which the kernel tries next.
+    const proof = vers === '1.0' && port === undefined ? 'advisory' : 'unfiltered';
+    return [{ purpose: 'the share', from, to: [ip ?? parseUnc(this.unc).server], port: port ?? SMB_PORT, proof }];
+  }
 
   /**
    * Reports the options of a mount that cannot work with this share.

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { Host } from '../remote/host';
 import type { CifsMount } from '../storage/cifs-mount';
 import type { WebModel } from './config/model';
@@ -14,6 +15,16 @@ export interface Topology {
   readonly failoverHosts: readonly Host[];
   readonly sites: readonly Site[];
   readonly mount?: CifsMount;
+}
+
+export function hasElections({ model, props }: Topology): boolean {
+  return model.store !== undefined || Boolean(props.floatingAddresses?.length);
+}
+
+/** By default odd, from 101 to 253, and the next: clear of the low ids that people choose, and of other clusters'. */
+export function routerIds({ model, props }: Topology): { readonly store: number; readonly address: number } {
+  const store = props.vrrpRouterId ?? 101 + 2 * (createHash('sha256').update(model.name).digest().readUInt16BE() % 77);
+  return { store, address: store + 1 };
 }
 
 /** A name to ask for, in order to reach the first of these domains. */

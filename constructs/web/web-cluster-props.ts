@@ -1,4 +1,4 @@
-import { isIP } from 'node:net';
+import { isIP, isIPv6 } from 'node:net';
 import { isToken } from '../core/cdktf';
 import type { Problems } from '../core/problems';
 import { checkHosts, type Host } from '../remote/host';
@@ -65,7 +65,7 @@ export interface WebClusterProps extends ClusterSettings {
    */
   readonly floatingAddresses?: readonly string[];
 
-  /** @default - the interface whose network has the first floating address, or else that of `clusterAddress` */
+  /** @default - the interface whose network has the address, or the first of them, or else that of `clusterAddress` */
   readonly floatingInterface?: string;
 
   /**
@@ -161,7 +161,8 @@ function checkFailover(problems: Problems, props: WebClusterProps): void {
   const { hosts, failoverHosts, floatingAddresses = [] } = props;
   problems.knownInteger('vrrpRouterId', props.vrrpRouterId, { min: 1, max: 254 });
   problems.matches('floatingInterface', props.floatingInterface, /^\w[\w.-]{0,14}$/, 'Use a name such as eth0.');
-  if (cacheModeOf(props) === 'tiered' || floatingAddresses.length > 0) {
+  const hasPeers = cacheModeOf(props) === 'tiered' || floatingAddresses.length > 0;
+  if (hasPeers) {
     for (const host of hosts) host.checkClusterAddress(problems, 'a web node');
     const families = new Set(hosts.map((host) => isIP(host.clusterAddress)).filter(Boolean));
     if (families.size > 1) {
@@ -173,6 +174,9 @@ function checkFailover(problems: Problems, props: WebClusterProps): void {
       );
     }
   }
+  const listening = [...floatingAddresses, ...(hasPeers ? hosts.map((host) => host.clusterAddress) : [])];
+  const ipv6 = listening.find((address) => isIPv6(address));
+  if (ipv6 && props.ipv6 === false) problems.add('ipv6', false, `keeps nginx off ${ipv6}`, 'Leave it out.');
   for (const address of floatingAddresses) {
     problems.ipAddress('an entry of floatingAddresses', address);
     const owner = isToken(address) ? undefined : hosts.find((host) => host.clusterAddress === address);

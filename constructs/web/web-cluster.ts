@@ -3,6 +3,7 @@ import { warn } from '../core/cdktf';
 import { nameOnHost } from '../core/names';
 import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
+import { networkParts } from '../network/parts';
 import { Deployment } from '../remote/deployment';
 import type { Host } from '../remote/host';
 import { sortHosts } from '../remote/host-order';
@@ -13,6 +14,8 @@ import { checkCertificates, installCertificates } from './certificates';
 import { layoutOnHost } from './config/layout';
 import type { CacheMode, WebModel } from './config/model';
 import { renderWeb } from './config/render';
+import { clusterFlows } from './flows';
+import { electionProofParts } from './parts/election-proof';
 import { failoverParts } from './parts/failover';
 import { frontPart } from './parts/front';
 import { storePart } from './parts/store';
@@ -93,11 +96,15 @@ export class WebCluster extends Construct {
     const { topology, before, after } = installCertificates(this.topology());
     const { front, store } = renderWeb(topology.model);
     const stores = store ? [storePart(topology, store)] : [];
+    const { name, hosts } = this;
+    const { batchSize = DEFAULTS.batchSize } = this.props;
     return [
+      ...networkParts({ name, hosts, batchSize, flows: clusterFlows(topology) }),
       ...before,
       ...stores,
       frontPart(topology, front),
       ...failoverParts(topology),
+      ...electionProofParts(topology),
       ...warmingParts(topology),
       ...after,
     ];

@@ -42,12 +42,18 @@ export function layoutOnHost(name: string, sharedCache: string = ''): Layout {
   };
 }
 
+/** Where the other nodes read the files of `paths.elections`. */
+export const ELECTIONS_URL = '/.astro-cluster/elections/';
+
 export const paths = {
   /** While this file exists, the health path answers 503. */
   drainFlag: (layout: Layout): string => `${layout.state}/drain`,
 
   /** While this file exists, whatever is cached is served without asking the origin. */
   holdFlag: (layout: Layout): string => `${layout.state}/hold`,
+
+  /** What this node has won in keepalived's elections. */
+  elections: (layout: Layout): string => `${layout.run}/elections`,
 
   /** Holds `.well-known/acme-challenge/`. */
   acmeWebroot: (layout: Layout): string => `${layout.state}/acme`,

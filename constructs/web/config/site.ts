@@ -1,9 +1,10 @@
-import { type Config, directive, when } from '../../nginx/tree';
+import { type Config, directive, directives, literal, when } from '../../nginx/tree';
 import { accessLog, logFormat } from './access-log';
 import { buriedLocation } from './cache';
 import type { Context, Site } from './context';
 import { location, server, serverNames } from './directives';
 import { ownHeaders } from './headers';
+import { ELECTIONS_URL, paths } from './layout';
 import { limitReporting } from './limits';
 import { listenHttp, listenHttps } from './listeners';
 import { pageLocations, showUnavailable } from './pages';
@@ -76,6 +77,11 @@ export function catchAllServer(context: Context): Config {
       serverNames([catchAllName(context)]),
       context.include('public.conf'),
       directive('access_log', 'off'),
+      location(
+        ELECTIONS_URL,
+        directive('alias', literal(`${paths.elections(context.layout)}/`)),
+        directives({ open_file_cache: 'off', log_not_found: 'off', autoindex: 'off' }),
+      ),
       location('/', directive('return', 444)),
     ),
   ];

@@ -1,12 +1,14 @@
 #!/bin/bash
 # What keepalived runs for a web cluster. The checks run all the time, so they start as few processes as they can.
-# shellcheck disable=SC2154
+# shellcheck disable=SC2153,SC2154
 set -u
+umask 022
 
 # shellcheck source=/dev/null
 source "${0%/*}/elections.env"
 readonly ELECTED=$RUN/store-elected
 readonly STORE_START_SECONDS=30
+readonly REPEAT_STATES=fifo_write_vrrp_states_on_reload
 
 # The name of the interface whose network has this address.
 interface_for() {
@@ -15,16 +17,38 @@ interface_for() {
   ip -o "$family" route show match "$1" | grep -Ev '^default| via ' | grep -Pom1 'dev \K\S+'
 }
 
-write_interfaces() {
-  local cluster floating=$FLOATING_INTERFACE
+# What keepalived.conf cannot know.
+describe_host() {
+  local cluster index floating
+  # Where ifupdown has allow-hotplug, network-online.target does not wait for the address. The unit tries again.
   read -r _ cluster _ < <(ip -o address show to "$ADDRESS")
   if [[ ! ${cluster-} ]]; then
     echo "No interface has the clusterAddress $ADDRESS." >&2
     return 1
   fi
-  if [[ ! $floating && $FLOATING_ADDRESS ]]; then floating=$(interface_for "$FLOATING_ADDRESS"); fi
-  mkdir -p "$RUN"
-  printf '$%s=%s\n' CLUSTER_INTERFACE "$cluster" FLOATING_INTERFACE "${floating:-$cluster}" >"$RUN/interfaces.conf"
+  echo "\$CLUSTER_INTERFACE=$cluster"
+  for index in "${!FLOATING_ADDRESSES[@]}"; do
+    floating=${FLOATING_INTERFACE:-$(interface_for "${FLOATING_ADDRESSES[index]}" || interface_for "${FLOATING_ADDRESSES[0]}")}
+    echo "\$FLOATING_INTERFACE_$index=${floating:-$cluster}"
+  done
+  # A change of state during a reload could be lost. The remedy is too new for Ubuntu 22.04.
+  if grep -qaF "$REPEAT_STATES" /usr/sbin/keepalived; then printf 'global_defs {\n  %s\n}\n' "$REPEAT_STATES"; fi
+}
+
+# Tells the other nodes, through nginx, what this one holds. web-election-proof.sh reads it.
+publish() {
+  local address name
+  name=$(sha256sum <<<"$TERMS" | cut -c -32)
+  mkdir -p "$RESULTS"
+  {
+    echo holds:
+    if [[ -e $ELECTED ]]; then echo store; fi
+    for address in "${FLOATING_ADDRESSES[@]}"; do
+      if [[ $(ip -o address show to "$address") ]]; then echo "$address"; fi
+    done
+  } >"$RESULTS/new"
+  mv -f "$RESULTS/new" "$RESULTS/$name"
+  find "$RESULTS" -type f ! -name "$name" -delete
 }
 
 front_is_fit() {
@@ -68,18 +92,23 @@ withdraw_store() {
 # A FIFO keeps the changes of state in order, which keepalived's notify scripts do not.
 follow() {
   local name state
+  publish
   while read -r _ name state _; do
-    [[ $name == '"store"' ]] || continue
-    case $state in
-      MASTER) start_store ;;
-      FAULT) if [[ -e $DRAIN_FLAG ]]; then stop_store; else withdraw_store; fi ;;
-      BACKUP | STOP | DELETED) stop_store ;;
-    esac
+    if [[ $name == '"store"' ]]; then follow_store "$state"; fi
+    publish
   done <"$1"
 }
 
+follow_store() {
+  case $1 in
+    MASTER) start_store ;;
+    FAULT) if [[ -e $DRAIN_FLAG ]]; then stop_store; else withdraw_store; fi ;;
+    BACKUP | STOP | DELETED) stop_store ;;
+  esac
+}
+
 case $1 in
-  interfaces) write_interfaces ;;
+  describe-host) describe_host >"$RUN/host.conf" ;;
   check-front) front_is_fit ;;
   check-store) store_is_fit ;;
   follow) follow "$2" ;;

@@ -1,16 +1,34 @@
 # The driver of a cluster's keepalived. See docs/drivers.md.
 
 UNIT=$(setting unit)
+# An IPv4 election for the store has no address, and nodes of the last release would reject adverts with one.
+# keepalived remarks on that and runs. Where it refuses to, the line ends in "required".
+readonly HARMLESS_REMARK='\(store\) No VIP specified; at least one is sensible'
 
 preflight() {
   local address
-  [[ $(ip -o address show to "$CLUSTER_ADDRESS" 2>/dev/null) ]] ||
-    fail "no interface has the address $CLUSTER_ADDRESS. Nothing was changed." \
+  has_address "$CLUSTER_ADDRESS" ||
+    objection "no interface has the address $CLUSTER_ADDRESS. Nothing was changed." \
       "Set clusterAddress to the host's own address in the cluster's network."
+  refuse_missing_interface
   is_new || return 0
   for address in $(setting floatingAddresses); do
-    if [[ $(ip -o address show to "$address") ]] && ! inherits_claim "floating address $address"; then
-      fail "it has the floating address $address already. Nothing was changed." 'Take it off, or choose a free one.'
+    if has_address "$address" && ! inherits_claim "floating address $address"; then
+      objection "it has the floating address $address already. Nothing was changed." 'Take it off, or choose a free one.'
+    fi
+  done
+}
+
+reach() {
+  local address
+  for address in $(setting floatingAddresses); do
+    if ! is_ip_address "$address" || has_address "$address" || was_floating "$address"; then continue; fi
+    if ! is_on_link "$address"; then
+      [[ $(setting floatingInterface) ]] ||
+        objection "the floating address $address is in the network of none of its interfaces." \
+          'Choose one that is. If your routers lead it here all the same, say where with floatingInterface.'
+    elif is_taken "$address"; then
+      objection "another machine answers on the floating address $address." 'Take it off there, or choose a free one.'
     fi
   done
 }
@@ -20,13 +38,13 @@ prepare() {
 }
 
 check() {
-  local messages
+  local messages complaints
   mount -t tmpfs -o mode=0755 staged "$(setting runFolder)"
-  bash "$(setting elections)" interfaces
-  messages=$(keepalived --config-test --use-file "$(setting configFile)" 2>&1) && return
-  # An election for the store has no address, which older releases remark on.
-  messages=$(grep -vE 'No VIP specified|no virtual ipaddress' <<<"$messages") || return 0
-  fail 'keepalived rejects the new configuration. Nothing was changed.' "$messages"
+  bash "$(setting elections)" describe-host
+  # The status alone says little: some releases pass an unknown keyword, and others fail the harmless remark.
+  messages=$(keepalived --config-test --use-file "$(setting configFile)" 2>&1) || : "${messages:=It ended with status $?.}"
+  complaints=$(grep -vxE "$HARMLESS_REMARK|" <<<"$messages") || return 0
+  fail 'keepalived rejects the new configuration. Nothing was changed.' "$complaints"
 }
 
 activate() {
@@ -35,16 +53,6 @@ activate() {
 
 probe() {
   systemctl is-active --quiet "$UNIT" || fail_with_journal "$UNIT" 'keepalived is not running.'
-  [[ $(setting floatingAddresses) ]] || return 0
-  wait_until 30 floating_address_answers ||
-    fail_with_journal "$UNIT" "no node answers on the floating address $(setting floatingAddresses | head -n 1)."
-}
-
-# Not a probe: undoing this node would not mend the network.
-commit() {
-  wait_until 30 at_most_one_store_runs ||
-    fail 'several nodes run the store, so their keepalived cannot hear each other.' \
-      "Let VRRP (IP protocol 112) pass between their cluster addresses, or list only one in failoverHosts."
 }
 
 inspect() {
@@ -56,19 +64,18 @@ remove() {
   rm -rf -- "$(setting runFolder)"
 }
 
-accepts_connections() {
-  # shellcheck disable=SC2016
-  timeout 3 bash -c ': <>"/dev/tcp/$0/$1"' "$1" "$2" 2>/dev/null
+refuse_missing_interface() {
+  local name
+  name=$(setting floatingInterface)
+  [[ ! $name ]] || ip link show dev "$name" >/dev/null 2>&1 ||
+    objection "it has no interface $name. Nothing was changed." 'Correct floatingInterface, or leave it out.'
 }
 
-floating_address_answers() {
-  accepts_connections "$(setting floatingAddresses | head -n 1)" "$(setting httpPort)"
+was_floating() {
+  [[ $'\n'$(previous_setting floatingAddresses)$'\n' == *$'\n'"$1"$'\n'* ]] || inherits_claim "floating address $1"
 }
 
-at_most_one_store_runs() {
-  local address running=0
-  for address in $(setting countStoresOn); do
-    if accepts_connections "$address" "$(setting storePort)"; then running=$((running + 1)); fi
-  done
-  ((running <= 1))
+# By anything but this cluster, which a new node finds running.
+is_taken() {
+  shows_life "$1" && ! answers_as_cluster "$1"
 }

@@ -91,7 +91,8 @@ excuse_or_fail_site() {
     return
   fi
   fail "site $1 answers $2 with ${CODE/000/nothing}." \
-    "See that its origin ($3) is up and admits $CLUSTER_ADDRESS, and look at any nginxDirectives." \
+    "See that its origin ($3) is up, that its TCP port is open to $HOST_NAME ($CLUSTER_ADDRESS), and that it admits that address." \
+    'Look at any nginxDirectives too.' \
     "If that answer is meant, set the site's probePath to another path, or to false."
 }
 

@@ -1,10 +1,11 @@
-import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { networkScript } from '../../network/parts';
 import type { Host } from '../../remote/host';
 import type { Part } from '../../remote/part';
 import { unitFile } from '../../systemd/unit-file';
 import { paths } from '../config/layout';
-import type { Topology } from '../topology';
+import { hasElections, routerIds, type Topology } from '../topology';
+import { electionTerms } from './election-proof';
 import { envFile } from './env-file';
 import { healthCheck } from './health';
 import { keepalivedConfig } from './keepalived';
@@ -12,34 +13,30 @@ import { DRIVERS, failoverUnit, script, storeUnit } from './names';
 
 /** A keepalived of the cluster's own on each failover host, which elects the store and the floating addresses' holder. */
 export function failoverParts(topology: Topology): Part[] {
-  const { model, props, failoverHosts } = topology;
-  if (!model.store && !props.floatingAddresses?.length) return [];
-  return failoverHosts.map((host) => failoverPart(topology, host));
+  return hasElections(topology) ? topology.failoverHosts.map((host) => failoverPart(topology, host)) : [];
 }
 
 function failoverPart(topology: Topology, host: Host): Part {
   const { model, props, failoverHosts } = topology;
-  const { floatingAddresses = [], vrrpRouterId = routerIdOf(model.name) } = props;
+  const { floatingAddresses = [], floatingInterface } = props;
+  const ids = routerIds(topology);
   const unit = failoverUnit(model.name);
   const folder = `/etc/astro-cluster/failover/${model.name}`;
   const run = `/run/astro-failover-${model.name}`;
   const elections = `${folder}/elections.sh`;
   const configFile = `${folder}/keepalived.conf`;
 
-  const store = model.store && {
-    routerId: vrrpRouterId,
-    check: `${elections} check-store`,
-    fifo: `${run}/states`,
-    follower: `${elections} follow`,
-  };
+  const store = model.store && { routerId: ids.store, check: `${elections} check-store` };
   const floating =
     floatingAddresses.length > 0
-      ? { routerId: vrrpRouterId + 1, check: `${elections} check-front`, addresses: floatingAddresses }
+      ? { routerId: ids.address, check: `${elections} check-front`, addresses: floatingAddresses }
       : undefined;
   const config = keepalivedConfig({
     address: host.clusterAddress,
     peers: failoverHosts.filter((peer) => peer !== host).map((peer) => peer.clusterAddress),
-    interfacesFile: `${run}/interfaces.conf`,
+    hostFile: `${run}/host.conf`,
+    fifo: `${run}/states`,
+    follower: `${elections} follow`,
     store,
     floating,
   });
@@ -52,11 +49,12 @@ function failoverPart(topology: Topology, host: Host): Part {
       StartLimitIntervalSec: '0',
     },
     Service: {
-      Type: 'notify',
-      ExecStartPre: `${elections} interfaces`,
+      // Not every build can notify systemd.
+      Type: 'exec',
+      ExecStartPre: `${elections} describe-host`,
       ExecStart: `/usr/sbin/keepalived --dont-fork --vrrp --use-file ${configFile} --pid ${run}/main.pid --vrrp_pid ${run}/vrrp.pid`,
-      ExecReload: [`${elections} interfaces`, '/bin/kill -HUP $MAINPID'],
-      RuntimeDirectory: run.replace('/run/', ''),
+      ExecReload: [`${elections} describe-host`, '/bin/kill -HUP $MAINPID'],
+      RuntimeDirectory: [run, paths.elections(model.layout)].map((path) => path.replace('/run/', '')),
       Nice: '-10',
       Restart: 'always',
       RestartSec: '2s',
@@ -68,6 +66,7 @@ function failoverPart(topology: Topology, host: Host): Part {
     name: `${model.name}-failover`,
     only: [host],
     driver: script(DRIVERS.failover),
+    libraries: [networkScript('connections.sh'), script('web-health.sh')],
     software: ['keepalived', 'iproute2'],
     claims: [
       ...[store, floating].flatMap((election) => (election ? `vrrpRouterId ${election.routerId}` : [])),
@@ -86,21 +85,23 @@ function failoverPart(topology: Topology, host: Host): Part {
       elections,
       runFolder: run,
       floatingAddresses,
-      httpPort: model.listen.httpPort,
+      floatingInterface,
+      ...healthCheck(model),
       storeUnit: model.store && storeUnit(model.name),
       storePort: model.store?.port,
-      // Only when the last of them has changed do they all know each other.
-      countStoresOn: host === failoverHosts.at(-1) ? model.store?.candidates : undefined,
     },
   };
 }
 
-function electionsEnvironment({ model, props, mount }: Topology, host: Host, run: string): string {
+function electionsEnvironment(topology: Topology, host: Host, run: string): string {
+  const { model, props, mount } = topology;
   const { httpPort, healthPath, healthHost } = healthCheck(model);
   return envFile({
     RUN: run,
     ADDRESS: host.clusterAddress,
-    FLOATING_ADDRESS: props.floatingAddresses?.[0],
+    RESULTS: paths.elections(model.layout),
+    TERMS: electionTerms(topology),
+    FLOATING_ADDRESSES: props.floatingAddresses ?? [],
     FLOATING_INTERFACE: props.floatingInterface,
     HTTP_PORT: httpPort,
     HEALTH_PATH: healthPath,
@@ -110,9 +111,4 @@ function electionsEnvironment({ model, props, mount }: Topology, host: Host, run
     STORE_UNIT: storeUnit(model.name),
     STORE_PORT: model.store?.port,
   });
-}
-
-/** Odd, from 101 to 253: clear of the low ids that people choose, and of other clusters' second ids. */
-function routerIdOf(name: string): number {
-  return 101 + 2 * (createHash('sha256').update(name).digest().readUInt16BE() % 77);
 }

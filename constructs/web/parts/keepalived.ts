@@ -9,9 +9,12 @@ export interface Election {
 export interface KeepalivedModel {
   readonly address: string;
   readonly peers: readonly string[];
-  /** Defines `$CLUSTER_INTERFACE` and `$FLOATING_INTERFACE`, which only the host knows. */
-  readonly interfacesFile: string;
-  readonly store?: Election & { readonly fifo: string; readonly follower: string };
+  /** Has what only the host knows: `$CLUSTER_INTERFACE`, `$FLOATING_INTERFACE_0` and so on, and newer keywords. */
+  readonly hostFile: string;
+  readonly fifo: string;
+  /** A command that reads the changes of state from `fifo`. */
+  readonly follower: string;
+  readonly store?: Election;
   readonly floating?: Election & { readonly addresses: readonly string[] };
 }
 
@@ -21,7 +24,7 @@ type Lines = readonly (string | false | undefined | Lines)[];
 export function keepalivedConfig(model: KeepalivedModel): string {
   const { store, floating } = model;
   return flatten([
-    `include ${model.interfacesFile}`,
+    `include ${model.hostFile}`,
     section('global_defs', [
       'enable_script_security',
       'script_user root',
@@ -30,11 +33,8 @@ export function keepalivedConfig(model: KeepalivedModel): string {
       '# After a partition, the winner must have the last word in every ARP cache.',
       'vrrp_higher_prio_send_advert true',
       'vrrp_garp_master_refresh 30',
-      store && [
-        `vrrp_notify_fifo ${store.fifo}`,
-        `vrrp_notify_fifo_script "${store.follower}"`,
-        'fifo_write_vrrp_states_on_reload',
-      ],
+      `vrrp_notify_fifo ${model.fifo}`,
+      `vrrp_notify_fifo_script "${model.follower}"`,
     ]),
     store && storeElection(model, store),
     floating && addressElection(model, floating, floating.addresses),
@@ -44,17 +44,23 @@ export function keepalivedConfig(model: KeepalivedModel): string {
 }
 
 function storeElection(model: KeepalivedModel, election: Election): Lines {
-  return instance('store', model, election, ['interval 2', 'timeout 4'], ['advert_int 1']);
+  return instance(
+    'store',
+    model,
+    election,
+    ['interval 2', 'timeout 4'],
+    ['advert_int 1', isIPv6(model.address) && section('virtual_ipaddress', [placeholder(model, election)])],
+  );
+}
+
+/** An address that nobody uses, for an election that has none of its family. Only VRRP 2 does without, on IPv4. */
+function placeholder({ address }: KeepalivedModel, { routerId }: Election): string {
+  return `${isIPv6(address) ? 'fe80::a57:0:' : '127.165.7.'}${routerId} dev ${isIPv6(address) ? '$CLUSTER_INTERFACE' : 'lo'}`;
 }
 
 function addressElection(model: KeepalivedModel, election: Election, addresses: readonly string[]): Lines {
-  const list = (name: string, entries: readonly string[]): Lines =>
-    entries.length === 0
-      ? []
-      : section(
-          name,
-          entries.map((address) => `${address} dev $FLOATING_INTERFACE${isIPv6(address) ? ' nodad' : ''}`),
-        );
+  // keepalived by itself skips duplicate address detection, and keeps an IPv6 address from being chosen as a source.
+  const entry = (address: string): string => `${address} dev $FLOATING_INTERFACE_${addresses.indexOf(address)}`;
   // An advert can list only addresses of its own family.
   const advertised = addresses.filter((address) => isIPv6(address) === isIPv6(model.address));
   const others = addresses.filter((address) => !advertised.includes(address));
@@ -69,10 +75,11 @@ function addressElection(model: KeepalivedModel, election: Election, addresses: 
       'weight -100',
     ],
     [
-      // Version 3 allows fractions of a second, but not an advert with no address.
-      advertised.length > 0 || isIPv6(model.address) ? ['version 3', 'advert_int 0.6'] : 'advert_int 1',
-      list('virtual_ipaddress', advertised),
-      list('virtual_ipaddress_excluded', others),
+      // Version 3 allows fractions of a second.
+      'version 3',
+      'advert_int 0.6',
+      section('virtual_ipaddress', advertised.length > 0 ? advertised.map(entry) : [placeholder(model, election)]),
+      others.length > 0 && section('virtual_ipaddress_excluded', others.map(entry)),
     ],
   );
 }

@@ -1,0 +1,108 @@
+import { isIP } from 'node:net';
+import { join } from 'node:path';
+import { isToken } from '../core/cdktf';
+import type { Host } from '../remote/host';
+import { sortHosts } from '../remote/host-order';
+import type { Part } from '../remote/part';
+import type { Flow, Party } from './flow';
+
+export interface NetworkOptions {
+  /** Of the construct, on its hosts. */
+  readonly name: string;
+  readonly hosts: readonly Host[];
+
+  /** That of the assignment, which tells who has had their turn. @default - all */
+  readonly batchSize?: number;
+  readonly flows: readonly Flow[];
+}
+
+/** One host's share of the flows, as network.sh reads it. */
+interface Duties {
+  /** `PORT PURPOSE` */
+  readonly inbound: Set<string>;
+  /** `PORT ADDRESS NAME TURN FIREWALL PROOF PURPOSE` */
+  readonly outbound: Set<string>;
+  /** `DIRECTION PORT ADDRESS`, on a host whose ufw is ours to open. */
+  readonly rules: Set<string>;
+}
+
+/** Whether the far end is done by the time that a host is visited. */
+type Turn = 'earlier' | 'later' | 'other-role' | 'external';
+
+const RULES_FOLDER = '/etc/astro-cluster/firewall';
+
+export function networkScript(name: string): string {
+  return join(__dirname, 'host', name);
+}
+
+/** Opens and proves the hosts' ends of the flows. It must come before the parts that use them. */
+export function networkParts({ name, hosts, batchSize = Infinity, flows }: NetworkOptions): Part[] {
+  const batches = new Map(sortHosts(hosts).map((host, index) => [host, Math.floor(index / batchSize)]));
+  const partName = `network-${name}`;
+  const rulesFile = `${RULES_FOLDER}/${name}`;
+
+  // Hosts with the same duties share a part, which keeps synth linear.
+  const parts = new Map<string, Part & { only: Host[] }>();
+  for (const [host, { inbound, outbound, rules }] of dutiesOf(flows, batches)) {
+    if (inbound.size + outbound.size === 0) continue;
+    const files = rules.size > 0 ? [{ path: rulesFile, content: [...rules].map((rule) => `${rule}\n`).join('') }] : [];
+    const settings = { inbound: [...inbound], outbound: [...outbound], rulesFile: files[0]?.path };
+    const key = JSON.stringify([files, settings]);
+    const part = parts.get(key) ?? {
+      name: partName,
+      only: new Array<Host>(),
+      driver: networkScript('network.sh'),
+      libraries: ['connections.sh', 'flows.sh', 'ufw.sh'].map(networkScript),
+      files,
+      settings,
+    };
+    part.only.push(host);
+    parts.set(key, part);
+  }
+  return [...parts.values()];
+}
+
+function dutiesOf(flows: readonly Flow[], batches: ReadonlyMap<Party, number>): Map<Host, Duties> {
+  const all = new Map<Host, Duties>();
+  const ends = (parties: readonly Party[]): [Host, Duties][] =>
+    parties.flatMap((party) => {
+      if (typeof party === 'string' || !batches.has(party)) return [];
+      const duties = all.get(party) ?? { inbound: new Set(), outbound: new Set(), rules: new Set() };
+      all.set(party, duties);
+      return [[party, duties]];
+    });
+
+  for (const flow of flows) {
+    const { from, to, port, purpose, proof, floatingAddress } = flow;
+    for (const [host, { inbound, rules }] of ends(to)) {
+      const sources = from === 'anywhere' ? ['any'] : from.filter((party) => party !== host).map(addressOf);
+      if (sources.length > 0) inbound.add(`${port} ${purpose}`);
+      if (opensUfw(host)) for (const source of sources) rules.add(`in ${port} ${source}`);
+    }
+    for (const [host, { outbound, rules }] of ends(from === 'anywhere' ? [] : from)) {
+      for (const target of floatingAddress ? [floatingAddress] : to.filter((party) => party !== host)) {
+        const address = addressOf(target);
+        const name = typeof target === 'string' ? target : target.name;
+        const firewall = opensUfw(target) ? 'ufw' : 'theirs';
+        outbound.add([port, address, name, turnOf(target, host, batches), firewall, proof, purpose].join(' '));
+        if (opensUfw(host) && (isIP(address) || isToken(address))) rules.add(`out ${port} ${address}`);
+      }
+    }
+  }
+  return all;
+}
+
+function turnOf(target: Party, visited: Host, batches: ReadonlyMap<Party, number>): Turn {
+  if (typeof target === 'string') return 'external';
+  const batch = batches.get(target);
+  if (batch === undefined) return 'other-role';
+  return batch < (batches.get(visited) ?? 0) ? 'earlier' : 'later';
+}
+
+function addressOf(party: Party): string {
+  return typeof party === 'string' ? party : party.clusterAddress;
+}
+
+function opensUfw(party: Party): boolean {
+  return typeof party !== 'string' && party.props.firewall === 'ufw';
+}

@@ -1,0 +1,48 @@
+import type { Flow } from '../network/flow';
+import { AstroOrigin } from '../origin/astro-origin';
+import type { Site } from './site';
+import { hasElections, type Topology } from './topology';
+
+/** All that reaches or leaves a cluster's nodes, but for the share, which is the mount's affair. */
+export function clusterFlows(topology: Topology): Flow[] {
+  return [
+    ...visitorFlows(topology),
+    ...nodeFlows(topology),
+    ...topology.sites.flatMap((site) => originFlows(topology, site)),
+  ];
+}
+
+function visitorFlows({ model, hosts }: Topology): Flow[] {
+  const { httpPort, httpsPort } = model.listen;
+  const ports = model.sites.some(({ certificate }) => certificate) ? [httpPort, httpsPort] : [httpPort];
+  return ports.map((port) => ({ purpose: 'visitors', from: 'anywhere', to: hosts, port, proof: 'none' }));
+}
+
+function nodeFlows(topology: Topology): Flow[] {
+  const { props, model, hosts: from, failoverHosts: to } = topology;
+  const { httpPort: port } = model.listen;
+  const flows: Flow[] = [];
+  if (model.store) flows.push({ purpose: 'the store', from, to, port: model.store.port, proof: 'unfiltered' });
+  if (hasElections(topology)) {
+    flows.push(
+      { purpose: 'the elections', from: to, to, port: 'vrrp', proof: 'none' },
+      { purpose: 'asking who won the elections', from, to, port, proof: 'listening' },
+    );
+  }
+  for (const [purpose, addresses = []] of [
+    ['the floating address', props.floatingAddresses],
+    ['ACME challenges', model.acmeNodes],
+  ] as const) {
+    flows.push({ purpose, from, to: addresses, port, proof: 'none' });
+  }
+  return flows;
+}
+
+function originFlows({ hosts: from }: Topology, { origins, props }: Site): Flow[] {
+  const proof = props.probePath === false ? 'advisory' : 'unfiltered';
+  return origins.flatMap((origin): Flow[] =>
+    origin instanceof AstroOrigin
+      ? origin.flowsFrom(from)
+      : origin.endpoints.map(({ address, port }) => ({ purpose: 'an origin', from, to: [address], port, proof })),
+  );
+}

@@ -1,0 +1,163 @@
+# Proves that a cluster's elections have one winner each. docs/network.md has the method.
+# A prize is `store` or a floating address. A candidate that is down, or has yet to have its turn, publishes none.
+
+readonly PATIENCE_SECONDS=30 VRRP='VRRP, IP protocol 112'
+mapfile -t FLOATING_ADDRESSES < <(setting floatingAddresses)
+declare -gA ADDRESS_OF=() HOLDERS=()
+CANDIDATES=()
+while read -r name address; do
+  CANDIDATES+=("$name")
+  ADDRESS_OF[$name]=$address
+done < <(setting candidates)
+
+reach() {
+  local name
+  if ! is_candidate || ! has_address "$CLUSTER_ADDRESS" || runs_vrrp_daemon; then return 0; fi
+  for name in "${CANDIDATES[@]}"; do
+    if [[ $name == "$HOST_NAME" ]] || ! can_be_knocked_on "$name"; then continue; fi
+    [[ $(vrrp_knock "$CLUSTER_ADDRESS" "${ADDRESS_OF[$name]}") == arrived ]] ||
+      objection "$HOST_NAME cannot reach $(described "$name") with $VRRP: that machine is up, and nothing comes back." \
+        "$(how_to_open "$HOST_NAME" "$name")" "If $name runs a keepalived of yours, that is why, and a deploy will tell."
+  done
+}
+
+# Before this node stands for election: one that is deaf may win, and then the fault no longer shows.
+prepare() {
+  if $RESTORING || ! is_candidate; then return 0; fi
+  read_results
+  prove_exchanges
+}
+
+probe() {
+  if is_candidate; then
+    wait_until "$PATIENCE_SECONDS" has_published || fail_with_journal "$(setting unit)" 'keepalived has not started its elections.'
+  fi
+  wait_until "$PATIENCE_SECONDS" elections_are_decided || fail_undecided
+  if ((${#UNSEEN[@]})); then note "the elections are not proven with ${UNSEEN[*]}: down, or yet to be deployed"; fi
+  if is_candidate; then prove_exchanges; fi
+  prove_winners_answer
+}
+
+is_candidate() {
+  [[ ${ADDRESS_OF[$HOST_NAME]-} ]]
+}
+
+described() {
+  echo "$1 (${ADDRESS_OF[$1]})"
+}
+
+how_to_open() {
+  echo "Open $VRRP, both ways between $(described "$1") and $(described "$2"). It is needed for the elections."
+}
+
+# A firewall that we open is still shut, and a keepalived that runs swallows the packet.
+can_be_knocked_on() {
+  local address=${ADDRESS_OF[$1]}
+  is_ip_address "$address" && [[ "$(setting terms) " != *" $address ufw "* ]] &&
+    shows_life "$address" && ! answers_as_cluster "$address"
+}
+
+results_name() {
+  setting terms | sha256sum | cut -c -32
+}
+
+has_published() {
+  [[ -e $(setting resultsFolder)/$(results_name) ]]
+}
+
+# Sets HOLDERS to the names that hold each prize, and UNSEEN to the candidates that gave no results.
+read_results() {
+  local name prize address file results=$SCRATCH/$PART.results fetches=()
+  file=$(results_name)
+  for name in "${CANDIDATES[@]}"; do
+    address=${ADDRESS_OF[$name]}
+    if [[ $address == *:* ]]; then address=[$address]; fi
+    rm -f "$results.$name"
+    curl -sgf --noproxy '*' --connect-timeout 2 --max-time 10 -H "Host: $(setting healthHost)" -o "$results.$name" \
+      "http://$address:$(setting httpPort)$(setting resultsUrl)$file" &
+    fetches+=($!)
+  done
+  wait "${fetches[@]}" || true
+  HOLDERS=() UNSEEN=()
+  for name in "${CANDIDATES[@]}"; do
+    # Another site of that nginx may have answered.
+    if grep -qsx 'holds:' "$results.$name"; then
+      while read -r prize; do HOLDERS[$prize]+=${HOLDERS[$prize]:+ }$name; done < <(tail -n +2 "$results.$name")
+    elif [[ $name != "$HOST_NAME" ]]; then
+      UNSEEN+=("$name")
+    fi
+  done
+}
+
+# Sets UNDECIDED to a prize that has several holders, or none though it must have one.
+# The store has none while all candidates are drained. The front's proof sees to the other cases.
+elections_are_decided() {
+  read_results
+  for UNDECIDED in store "${FLOATING_ADDRESSES[@]}"; do
+    [[ ${HOLDERS[$UNDECIDED]-} != *' '* ]] || return 1
+    [[ ${HOLDERS[$UNDECIDED]-} || $UNDECIDED == store ]] || held_out_of_sight "$UNDECIDED" || return 1
+  done
+}
+
+held_out_of_sight() {
+  ((${#UNSEEN[@]})) && { ! is_candidate || [[ $(try_port "$1" "$(setting httpPort)" 1) == accepted ]]; }
+}
+
+fail_undecided() {
+  local first others name holders=${HOLDERS[$UNDECIDED]-}
+  read -r first others <<<"$holders"
+  [[ $first ]] || fail_with_journal "$(setting unit)" "no node answers on the floating address $UNDECIDED."
+  fail "${holders// / and } each hold $(prize_name "$UNDECIDED"), so they do not hear each other." \
+    "$(for name in $others; do how_to_open "$first" "$name"; done)"
+}
+
+prize_name() {
+  if [[ $1 == store ]]; then echo 'the store'; else echo "the floating address $1"; fi
+}
+
+prove_exchanges() {
+  prove_exchange store "$(setting storeRouterId)"
+  if ((${#FLOATING_ADDRESSES[@]})); then prove_exchange "${FLOATING_ADDRESSES[0]}" "$(setting addressRouterId)"; fi
+}
+
+# prove_exchange PRIZE ROUTER_ID: with the prize's holder. A failure counts if the next try, with fresh results, agrees.
+prove_exchange() {
+  local holder outcome try
+  for try in first second; do
+    if [[ $try == second ]]; then read_results; fi
+    holder=${HOLDERS[$1]-}
+    [[ $holder && $holder != *' '* && $holder != "$HOST_NAME" && ! -e $SCRATCH/$PART.heard.$holder ]] || return 0
+    outcome=$(vrrp_exchange "$CLUSTER_ADDRESS" "${ADDRESS_OF[$holder]}" "$2")
+    if [[ $outcome == heard ]]; then
+      : >"$SCRATCH/$PART.heard.$holder"
+      return
+    fi
+  done
+  if [[ $outcome == deaf ]]; then outcome="$HOST_NAME does not hear $holder"; else outcome="$holder does not hear $HOST_NAME"; fi
+  fail "$outcome, so both could come to hold $(prize_name "$1")." "$(how_to_open "$holder" "$HOST_NAME")"
+}
+
+prove_winners_answer() {
+  local address port
+  port=$(setting storePort)
+  wait_until "$PATIENCE_SECONDS" store_accepts ||
+    fail "$HOST_NAME cannot reach the store on $(described "${HOLDERS[store]%% *}")." \
+      "Open TCP port $port from $HOST_NAME ($CLUSTER_ADDRESS) to it, and see there: journalctl -u 'astro-store-*'"
+  port=$(setting httpPort)
+  for address in "${FLOATING_ADDRESSES[@]}"; do
+    # A host need have no way to an address of the other family, or to a network that only the holder is in.
+    if [[ ! ${HOLDERS[$address]-} ]] || ! is_on_link "$address"; then continue; fi
+    wait_until "$PATIENCE_SECONDS" accepts "$address" "$port" ||
+      fail "$HOST_NAME cannot reach the floating address $address on $(described "${HOLDERS[$address]}")." \
+        "Open TCP port $port to that address, and see that the network lets a host take it."
+  done
+}
+
+store_accepts() {
+  local holder=${HOLDERS[store]-}
+  [[ ! $holder ]] || accepts "${ADDRESS_OF[${holder%% *}]}" "$(setting storePort)" || { read_results && false; }
+}
+
+accepts() {
+  [[ $(try_port "$1" "$2") == accepted ]]
+}

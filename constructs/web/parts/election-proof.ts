@@ -1,0 +1,47 @@
+import { networkScript } from '../../network/parts';
+import type { Part } from '../../remote/part';
+import { ELECTIONS_URL, paths } from '../config/layout';
+import { hasElections, routerIds, type Topology } from '../topology';
+import { healthCheck } from './health';
+import { failoverUnit, script } from './names';
+
+/**
+ * What the failover hosts must agree on before they can be expected to hear each other. Each publishes its winnings
+ * under a digest of this, so one that has yet to have its turn in a deploy is simply not found.
+ */
+export function electionTerms(topology: Topology): string {
+  const { props, model, failoverHosts } = topology;
+  return [
+    routerIds(topology).store,
+    model.store?.port ?? 'no-store',
+    ...(props.floatingAddresses ?? []),
+    ...failoverHosts.flatMap((host) => [host.clusterAddress, host.props.firewall ?? []].flat()),
+  ].join(' ');
+}
+
+/** Shows on every node that the elections have one winner each, and that it can be reached. */
+export function electionProofParts(topology: Topology): Part[] {
+  if (!hasElections(topology)) return [];
+  const { props, model, failoverHosts } = topology;
+  const ids = routerIds(topology);
+  return [
+    {
+      name: `${model.name}-elections`,
+      driver: script('web-election-proof.sh'),
+      libraries: [networkScript('connections.sh'), networkScript('vrrp.sh'), script('web-health.sh')],
+      software: ['curl', 'iproute2'],
+      settings: {
+        unit: failoverUnit(model.name),
+        candidates: failoverHosts.map(({ name, clusterAddress }) => `${name} ${clusterAddress}`),
+        terms: electionTerms(topology),
+        resultsUrl: ELECTIONS_URL,
+        resultsFolder: paths.elections(model.layout),
+        ...healthCheck(model),
+        storePort: model.store?.port,
+        storeRouterId: ids.store,
+        floatingAddresses: props.floatingAddresses,
+        addressRouterId: ids.address,
+      },
+    },
+  ];
+}
