@@ -1,16 +1,23 @@
+import { once } from 'node:events';
+import { createInterface } from 'node:readline';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { Duration } from '../constructs/core/duration';
 import type { Endpoint } from '../constructs/origin/origin';
 import { paths } from '../constructs/web/config/layout';
 import { CACHE_MODES, type CacheMode } from '../constructs/web/config/model';
 import { LocalNode } from './preview/local-node';
+import { LocalOrigin } from './preview/local-origin';
+import { findNginx } from './preview/nginx-process';
 import { freePort } from './preview/port';
+import { buildForPreview, type ProjectOptions } from './preview/project';
+import { warmRelease } from './preview/warm';
 
 const ADDRESS = '127.0.0.1';
 const MAX_TTL = Duration.days(365);
 
-interface PreviewOptions {
-  readonly origin: Endpoint;
+interface PreviewOptions extends ProjectOptions {
+  readonly origin?: Endpoint;
+  readonly project?: string;
   readonly port: number;
   readonly ttl?: Duration;
   readonly limits: boolean;
@@ -19,8 +26,18 @@ interface PreviewOptions {
 
 export function previewCommand(): Command {
   return new Command('preview')
-    .description("Run the cluster's nginx tiers on this machine, in front of any origin, until interrupted.")
-    .requiredOption('--origin <url>', 'the origin, such as http://127.0.0.1:4321', parseOrigin)
+    .description(
+      "Run the cluster's nginx tiers on this machine, in front of a project or any origin, until interrupted.",
+    )
+    .option('--project <folder>', 'an Astro project to build, run and warm as a deploy would')
+    .addOption(
+      new Option('--origin <url>', 'a running origin instead, such as http://127.0.0.1:4321')
+        .argParser(parseOrigin)
+        .conflicts(['project', 'env', 'acceptDropped', 'healthPath']),
+    )
+    .option('--env <name[=value]>', "a variable for the project's build and server; may be repeated", parseVariable)
+    .option('--accept-dropped <files...>', 'as the prop acceptDropped')
+    .option('--health-path <path>', 'as the prop healthPath', parsePath)
     .option('--port <number>', `the port on ${ADDRESS}, or 0 for any free one`, parsePort, 8080)
     .option('--ttl <duration>', 'the lifetime where the origin names none, such as 2s (default: 1m)', parseTtl)
     .option('--no-limits', 'turn off the limits on requests, misses and connections')
@@ -28,28 +45,82 @@ export function previewCommand(): Command {
     .action(preview);
 }
 
-async function preview({ origin, port: wantedPort, ttl, limits, mode }: PreviewOptions): Promise<void> {
-  // Listening from the start, and to the end, means that no signal can skip the cleaning up.
-  const interrupted = new Promise<undefined>((resolve) => {
-    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => resolve(undefined));
-  });
-  const port = await freePort(wantedPort);
-  const node = new LocalNode({
-    mode,
-    settings: { cacheLifetime: ttl, limits },
-    sites: [{ name: 'preview', options: { domains: [] }, endpoints: [origin] }],
-    listen: { address: ADDRESS, httpPort: port, httpsPort: 0 },
-  });
+async function preview(options: PreviewOptions): Promise<void> {
+  const { project, ttl, limits, mode } = options;
+  if (!project && !options.origin) throw new Error('give --project FOLDER, or --origin URL.');
+  // What would fail after a long build fails before it.
+  findNginx();
+  await freePort(options.port);
+  const built = project ? buildForPreview(project, options) : undefined;
+
+  // Listening from here to the end means that no signal can skip the cleaning up.
+  const interruption = new AbortController();
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => interruption.abort());
+  const interrupted = once(interruption.signal, 'abort').then(() => undefined);
+  let isReady = false;
+  const onOutput = (text: string): unknown => isReady && process.stderr.write(text);
+  const origin = built && (await LocalOrigin.assemble(built[0], { ...built[1], onOutput }));
+  let node: LocalNode | undefined;
+  let stopListening: (() => Promise<void>) | undefined;
   try {
+    await origin?.start();
+    const port = await freePort(options.port);
+    node = new LocalNode({
+      mode,
+      settings: { cacheLifetime: ttl, limits },
+      sites: [
+        { name: 'preview', options: { domains: [] }, endpoints: [origin?.endpoint ?? options.origin ?? []].flat() },
+      ],
+      listen: { address: ADDRESS, httpPort: port, httpsPort: 0 },
+    });
     await node.start();
+    if (origin) await warmRelease(node, origin, [`${ADDRESS}:${port}`, `localhost:${port}`], interruption.signal);
+    stopListening = origin && switchOnRequest(origin);
     console.log(`http://${ADDRESS}:${port}/`);
-    console.error(`Ready. Press Ctrl-C to stop. The log is ${paths.accessLog(node.layout)}`);
+    const keys = origin
+      ? 'Type o and Enter to stop or start the origin, or press Ctrl-C to end.'
+      : 'Press Ctrl-C to stop.';
+    console.error(`Ready. ${keys} The log is ${paths.accessLog(node.layout)}`);
+    isReady = true;
     const tiers = [node.front, node.store].filter((nginx) => nginx !== undefined);
     const ended = await Promise.race([interrupted, ...tiers.map((nginx) => nginx.ended.then(() => nginx))]);
     if (ended) throw new Error(`nginx has stopped.\n${ended.messages}`);
+  } catch (error) {
+    if (!interruption.signal.aborted) throw error;
   } finally {
-    await node.remove();
+    await stopListening?.();
+    await Promise.all([node?.remove(), origin?.remove()]);
   }
+}
+
+/** Stops or starts the origin for each line `o` on standard input. Returns how to end that. */
+function switchOnRequest(origin: LocalOrigin): () => Promise<void> {
+  const toggle = async (): Promise<void> => {
+    await (origin.isRunning ? origin.stop() : origin.start());
+    console.error(origin.isRunning ? 'Origin started' : 'Origin stopped');
+  };
+  let latest = Promise.resolve();
+  const lines = createInterface({ input: process.stdin }).on('line', (line) => {
+    if (line.trim() === 'o') latest = latest.then(toggle).catch((error: Error) => console.error(error.message));
+  });
+  return () => {
+    lines.close();
+    process.stdin.destroy();
+    return latest;
+  };
+}
+
+/** Without a value, the variable has the one that this command got. */
+function parseVariable(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, name, value = process.env[name ?? '']] = /^([A-Za-z_]\w*)(?:=(.*))?$/s.exec(text) ?? [];
+  if (name === undefined || value === undefined)
+    throw new InvalidArgumentError('Give NAME=VALUE, or the name of a variable that is set.');
+  return { ...earlier, [name]: value };
+}
+
+function parsePath(text: string): string {
+  if (!/^\/[!"$-~]*$/.test(text)) throw new InvalidArgumentError('Use a path such as /health, percent-encoded.');
+  return text;
 }
 
 function parseOrigin(text: string): Endpoint {

@@ -3,7 +3,7 @@ import { relative } from 'node:path';
 import { localPath } from '../../constructs/core/local-path';
 import { Problems } from '../../constructs/core/problems';
 import { Secret } from '../../constructs/core/secret';
-import { ProjectFault } from '../../constructs/origin/project/packages';
+import { ProjectFault } from '../../constructs/origin/project/manifest';
 import { Project } from '../../constructs/origin/project/project';
 import { patternFor } from '../../constructs/origin/project/sources';
 import type { HostProps } from '../../constructs/remote/host';
@@ -121,7 +121,7 @@ function projectOf(
   // Or else each change to the state would be a new release.
   const exclude = isWithin(path, folder) ? [patternFor(relative(path, folder))] : undefined;
   try {
-    return { project, exclude, hasIslands: new Project(path, exclude).islandFile !== undefined };
+    return { project, exclude, hasIslands: new Project(path, exclude).code.islandFile !== undefined };
   } catch (error) {
     if (!(error instanceof ProjectFault)) throw error;
     problems.add('--project', path, error.message, error.remedy);

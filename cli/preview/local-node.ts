@@ -1,6 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, chownSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { chmodSync, chownSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { serialize } from '../../constructs/nginx/serialize';
 import { directive } from '../../constructs/nginx/tree';
@@ -9,11 +8,10 @@ import type { Folder, RenderedWeb, WebModel } from '../../constructs/web/config/
 import { renderWeb } from '../../constructs/web/config/render';
 import { standaloneNginx } from '../../constructs/web/config/standalone';
 import { NginxProcess } from './nginx-process';
+import { temporaryFolder } from './temporary-folder';
 
 const CA_BUNDLES = ['/etc/ssl/certs/ca-certificates.crt', '/etc/pki/tls/certs/ca-bundle.crt', '/etc/ssl/cert.pem'];
 const OPEN_CACHE_FILES = 2000;
-/** Leaves room for our names within the 103 bytes that a socket's path may have on every system. */
-const MAX_TEMP_PATH = 55;
 
 export interface LocalNodeOptions extends Pick<WebModel, 'mode' | 'settings' | 'sites' | 'acmeNodes'> {
   readonly listen: Omit<WebModel['listen'], 'ipv6'>;
@@ -34,7 +32,7 @@ export class LocalNode {
   store?: NginxProcess;
 
   constructor(options: LocalNodeOptions) {
-    this.folder = mkdtempSync(`${tmpdir().length > MAX_TEMP_PATH ? '/tmp' : tmpdir()}/astro-cluster-`);
+    this.folder = temporaryFolder();
     this.layout = { ...layoutIn(this.folder), ...options.layout };
     const storeSocket = `unix:${this.layout.run}/tier.sock`;
     this.rendered = renderWeb({

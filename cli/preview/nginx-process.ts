@@ -63,7 +63,7 @@ export class NginxProcess {
   }
 }
 
-function findNginx(): string {
+export function findNginx(): string {
   // Debian leaves the sbin folders out of an ordinary user's PATH.
   const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/usr/local/sbin'];
   const nginx = folders.map((folder) => join(folder, 'nginx')).find((path) => existsSync(path));

@@ -1,7 +1,9 @@
 // Where the pages to warm come from. Each source gives whole URLs and paths, lazily.
-import { createReadStream, statSync } from 'node:fs';
+import { createReadStream, existsSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { buildUrls } from '../../constructs/origin/artifacts/build-urls';
+import { filesUnder } from '../../constructs/origin/files';
+import { DEFAULT_ROUTING, routesOf, urlsToWarm } from '../../constructs/origin/release/routes';
 import { RELEASE_HOST, RELEASE_PATHS } from '../../constructs/origin/release-server';
 import { frontRequest } from '../cluster/front';
 import { describeAnswer, NO_RESPONSE, type Response } from '../cluster/http';
@@ -54,7 +56,9 @@ export class Sources {
 
   folder(path: string): Locations {
     if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) throw new Error(`${path} is not a folder.`);
-    return buildUrls(path);
+    const hasServer = ['server', 'client'].every((name) => existsSync(join(path, name)));
+    const files = filesUnder(hasServer ? join(path, 'client') : path);
+    return urlsToWarm(routesOf({ routing: DEFAULT_ROUTING, onDemand: [], redirects: [] }, files, false));
   }
 
   /** A sitemap or a list: one of the cluster's URLs, a local file, or `-` for standard input. */

@@ -9,7 +9,7 @@ export interface AstroOriginProps {
   readonly host: Host;
 
   /**
-   * The folder of an Astro project that has the Node adapter and a `package-lock.json`.
+   * The folder in which `astro build` works.
    * The path is absolute, starts with `~/`, or is relative to the folder of `cdktf.json`.
    */
   readonly project: string;
@@ -20,6 +20,14 @@ export interface AstroOriginProps {
    * @default - `.env` files, tools' output, and what the project's `.gitignore` names outside `src` and `public`
    */
   readonly exclude?: readonly string[];
+
+  /**
+   * Files of the project that the origin cannot run, and that you do without, such as `server.mjs` or `netlify.toml`.
+   * Synth names them, and refuses while one that may guard pages is not listed.
+   *
+   * @default - none
+   */
+  readonly acceptDropped?: readonly string[];
 
   /**
    * The port that the web nodes connect to. Each origin on a host needs its own.
@@ -66,7 +74,7 @@ export interface AstroOriginProps {
   /**
    * A release takes over once a GET of this path gives 2xx or 3xx.
    *
-   * @default '/'
+   * @default - the home page, under the project's `base`
    */
   readonly healthPath?: string;
 
@@ -101,7 +109,6 @@ export interface AstroOriginProps {
 
 export const DEFAULTS = {
   port: 4321,
-  healthPath: '/',
   startTimeout: Duration.seconds(30),
   keepReleases: 5,
   architecture: 'x64',
@@ -123,6 +130,9 @@ export function checkOriginProps(problems: Problems, props: AstroOriginProps): v
     /^[2-9]\d\.\d+\.\d+$/,
     `Use an exact version from 20 on, such as ${DEFAULTS.nodeVersion}.`,
   );
+  if (props.acceptDropped !== undefined && !Array.isArray(props.acceptDropped)) {
+    problems.add('acceptDropped', props.acceptDropped, 'is not a list', 'List the files that synth names.');
+  }
   problems.secret('islandKey', props.islandKey);
   checkVariables(problems, props, 'environment', 'secrets');
   checkVariables(problems, props, 'buildEnvironment', 'buildSecrets');

@@ -1,6 +1,6 @@
 import { relative } from 'node:path';
 import { Construct, type IConstruct } from 'constructs';
-import { warn } from '../core/cdktf';
+import { isToken, warn } from '../core/cdktf';
 import { localPath } from '../core/local-path';
 import type { Problems } from '../core/problems';
 import { Secret } from '../core/secret';
@@ -15,9 +15,10 @@ import { type AstroOriginProps, checkOriginProps, DEFAULTS } from './astro-origi
 import { layoutOf } from './layout';
 import type { Endpoint, Origin } from './origin';
 import { originPart } from './origin-part';
-import { ProjectFault } from './project/packages';
+import { ProjectFault } from './project/manifest';
 import { Project, SET_ISLAND_KEY } from './project/project';
 import { patternFor } from './project/sources';
+import { projectWarnings } from './project/warnings';
 
 const projectsByApp = new WeakMap<IConstruct, Map<string, Project | ProjectFault>>();
 
@@ -31,6 +32,7 @@ export class AstroOrigin extends Construct implements Origin {
 
   private readonly layout = layoutOf(this);
   private readonly clients = new Set<Host>();
+  private readonly domains: string[] = [];
 
   constructor(
     scope: Construct,
@@ -46,14 +48,14 @@ export class AstroOrigin extends Construct implements Origin {
     Deployment.of(this).assign({ role: 'origin', hosts: [props.host], parts: () => [...this.network(), this.part()] });
 
     const project = this.project();
-    if (project instanceof Project && project.envFiles.length > 0) {
-      const remedy = 'Give their variables as environment, secrets, buildEnvironment or buildSecrets.';
-      warn(this, `Neither the build nor the server gets the project's ${project.envFiles.join(', ')}. ${remedy}`);
-    }
+    const { environment, secrets, buildEnvironment, buildSecrets } = props;
+    const given = Object.keys({ ...environment, ...secrets, ...buildEnvironment, ...buildSecrets });
+    if (project instanceof Project) for (const warning of projectWarnings(project, given)) warn(this, warning);
   }
 
-  admit(hosts: readonly Host[]): void {
+  admit(hosts: readonly Host[], domains: readonly string[] = []): void {
     for (const host of hosts) this.clients.add(host);
+    this.domains.push(...domains);
   }
 
   /** @internal */
@@ -73,15 +75,17 @@ export class AstroOrigin extends Construct implements Origin {
     const project = this.project();
     if (project instanceof ProjectFault) {
       problems.add('project', this.props.project, project.message, project.remedy);
-    } else if (project.islandFile && !this.props.islandKey) {
-      problems.add('project', this.props.project, `uses server:defer in ${project.islandFile}`, SET_ISLAND_KEY);
+    } else if (project.code.islandFile?.endsWith('.astro') && !this.props.islandKey) {
+      problems.add('project', this.props.project, `uses server:defer in ${project.code.islandFile}`, SET_ISLAND_KEY);
     }
   }
 
   private part(): Part {
     const project = this.project();
     if (project instanceof ProjectFault) throw project;
-    return originPart(this.layout, this.props, project, sortHosts(this.clients));
+    // A name that only Terraform knows cannot be built in. The web nodes pass on no names but their sites'.
+    const domains = this.domains.some(isToken) ? [] : this.domains;
+    return originPart(this.layout, this.props, project, sortHosts(this.clients), domains);
   }
 
   /** Read once for all the origins of an app. */

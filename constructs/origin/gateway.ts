@@ -2,6 +2,8 @@ import { block, comment, type Config, directive, directives, map } from '../ngin
 import { RELEASE_HOST, RELEASE_PATHS } from './release-server';
 
 export interface GatewayOptions {
+  /** @default - every address */
+  readonly address?: string;
   readonly port: number;
   readonly ipv6: boolean;
 
@@ -39,7 +41,7 @@ export function gatewayConfig(options: GatewayOptions): Config {
         block(
           'server',
           [],
-          [access(options, 'backlog=4096'), noLimits(), block('location', ['/'], proxy(options.socket))],
+          [access(options, 'backlog=4096'), noLimits(), block('location', ['/'], proxy(options.socket)), away()],
         ),
         block('server', [], [access(options), releaseFacts(options.release)]),
       ],
@@ -47,11 +49,11 @@ export function gatewayConfig(options: GatewayOptions): Config {
   ];
 }
 
-function access({ port, ipv6, clients }: GatewayOptions, ...socketOptions: string[]): Config {
+function access({ address, port, ipv6, clients }: GatewayOptions, ...socketOptions: string[]): Config {
   return [
-    directive('listen', port, ...socketOptions),
+    directive('listen', address ? `${address}:${port}` : port, ...socketOptions),
     ipv6 && directive('listen', `[::]:${port}`, ...socketOptions),
-    ['127.0.0.1', ...clients].map((address) => directive('allow', address)),
+    ['127.0.0.1', ...clients].map((client) => directive('allow', client)),
     directive('deny', 'all'),
   ];
 }
@@ -70,7 +72,7 @@ function noLimits(): Config {
     directives({
       client_max_body_size: 0,
       client_body_timeout: '1h',
-      large_client_header_buffers: [4, '32k'],
+      large_client_header_buffers: [8, '64k'],
       underscores_in_headers: 'on',
       keepalive_timeout: '1h',
       keepalive_requests: 1_000_000,
@@ -80,6 +82,14 @@ function noLimits(): Config {
       proxy_buffer_size: '64k',
       proxy_buffers: [4, '64k'],
     }),
+  ];
+}
+
+function away(): Config {
+  return [
+    comment("The web nodes pass on a page's own 5xx, so a release that is away must look like a dead host."),
+    directive('error_page', 502, 504, '=', '@away'),
+    block('location', ['@away'], [directive('return', 444)]),
   ];
 }
 

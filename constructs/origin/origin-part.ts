@@ -6,24 +6,27 @@ import type { Host } from '../remote/host';
 import type { Artifact, HostFile, Part } from '../remote/part';
 import { buildArtifact } from './artifacts/build';
 import { idFrom } from './artifacts/cache';
-import { dependenciesArtifact } from './artifacts/dependencies';
-import { runtimeArtifact } from './artifacts/runtime';
 import { type AstroOriginProps, DEFAULTS } from './astro-origin-props';
 import { gatewayConfig } from './gateway';
 import { type Layout, ORIGIN_DRIVER } from './layout';
 import type { Project } from './project/project';
 import { gatewayUnit, slotUnit } from './units';
 
-const script = (name: string): string => join(__dirname, 'host', name);
+export const hostScript = (name: string): string => join(__dirname, 'host', name);
 
 /** All that an Astro origin puts on its host. */
-export function originPart(layout: Layout, props: AstroOriginProps, project: Project, clients: readonly Host[]): Part {
-  const { port = DEFAULTS.port, healthPath = DEFAULTS.healthPath, startTimeout = DEFAULTS.startTimeout } = props;
+export function originPart(
+  layout: Layout,
+  props: AstroOriginProps,
+  project: Project,
+  clients: readonly Host[],
+  domains: readonly string[],
+): Part {
+  const { port = DEFAULTS.port, healthPath, startTimeout = DEFAULTS.startTimeout } = props;
   const { name, account, unit, folder, configFolder } = layout;
   const environment = Object.entries(props.environment ?? {});
   const secrets = Object.entries({ ...props.secrets, ...(props.islandKey && { ASTRO_KEY: props.islandKey }) });
-  const artifacts = originArtifacts(project, props);
-  const launcher = installed('launcher.mjs', folder);
+  const build = originBuild(project, props, domains);
   const addresses = clients.map((host) => host.clusterAddress);
   const gateway = gatewayConfig({
     port,
@@ -35,18 +38,18 @@ export function originPart(layout: Layout, props: AstroOriginProps, project: Pro
 
   return {
     name: unit,
-    driver: script(ORIGIN_DRIVER),
-    libraries: [script('astro-releases.sh')],
+    driver: hostScript(ORIGIN_DRIVER),
+    libraries: [hostScript('astro-releases.sh'), hostScript('assemble-release.sh')],
     software: ['nginx', 'curl'],
     claims: [`port ${port}`],
-    artifacts,
+    artifacts: { build },
     files: [
       { path: `/etc/systemd/system/${unit}.service`, content: gatewayUnit(layout) },
       { path: `/etc/systemd/system/${unit}@.service`, content: slotUnit(layout, startTimeout) },
       { path: `${configFolder}/nginx.conf`, content: serialize(gateway) },
       ...environment.map(([key, content]) => ({ path: `${configFolder}/environment/${key}`, content })),
       ...secrets.map(([key, secret]) => ({ path: `${configFolder}/secrets/${key}`, content: '', secret })),
-      launcher,
+      installed('start-release.sh', folder),
       installed('astro-releases.sh', folder),
       { ...installed('rollback.sh', folder), mode: '0755' },
     ].sort((a, b) => (a.path < b.path ? -1 : 1)),
@@ -62,32 +65,32 @@ export function originPart(layout: Layout, props: AstroOriginProps, project: Pro
       environment: environment.map(([key]) => key).sort(),
       secrets: secrets.map(([key]) => key).sort(),
       release: idFrom('release', [
-        Object.values(artifacts).map(({ id }) => id),
+        build.id,
         secrets.map(([key, secret]) => `${key} ${secret.fingerprint(`${unit}/${key}`)}`).sort(),
-        [launcher.content, startTimeout.seconds],
+        startTimeout.seconds,
       ]),
     },
   };
 }
 
-export function originArtifacts(
+export function originBuild(
   project: Project,
   props: Omit<AstroOriginProps, 'host' | 'project'>,
-): Record<'runtime' | 'dependencies' | 'build', Artifact> {
+  domains: readonly string[] = [],
+): Required<Artifact> {
   const { nodeVersion = DEFAULTS.nodeVersion, architecture = DEFAULTS.architecture } = props;
-  return {
-    runtime: runtimeArtifact({ nodeVersion, architecture }),
-    dependencies: dependenciesArtifact(project, { nodeVersion, architecture }),
-    build: buildArtifact(project, {
-      nodeVersion,
-      environment: props.buildEnvironment,
-      secrets: props.buildSecrets,
-      islandKey: props.islandKey,
-      runtimeVariables: Object.keys({ ...props.environment, ...props.secrets }),
-    }),
-  };
+  return buildArtifact(project, {
+    nodeVersion,
+    architecture,
+    environment: props.buildEnvironment,
+    secrets: props.buildSecrets,
+    islandKey: props.islandKey,
+    runtimeVariables: Object.keys({ ...props.environment, ...props.secrets }),
+    domains,
+    acceptDropped: props.acceptDropped,
+  });
 }
 
 function installed(name: string, folder: string): HostFile {
-  return { path: `${folder}/${name}`, content: readFileSync(script(name), 'utf8') };
+  return { path: `${folder}/${name}`, content: readFileSync(hostScript(name), 'utf8') };
 }

@@ -13,6 +13,6 @@ export interface Endpoint {
 export interface Origin {
   readonly endpoints: readonly Endpoint[];
 
-  /** Lets these web nodes in. */
-  admit(hosts: readonly Host[]): void;
+  /** Lets these web nodes in, with requests for a site of these names. */
+  admit(hosts: readonly Host[], domains?: readonly string[]): void;
 }

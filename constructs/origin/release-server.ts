@@ -6,6 +6,9 @@ export const RELEASE_PATHS = {
   /** One line, which differs for each release. */
   id: '/id',
 
-  /** The URL path of each file of the build, a line each. */
+  /** The URL paths to warm, a line each. */
   urls: '/build/urls',
+
+  /** All that the release answers: see release/routes.ts. Releases from before format 1 of this file lack it. */
+  routes: '/build/routes',
 } as const;

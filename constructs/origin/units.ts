@@ -42,7 +42,7 @@ export function slotUnit(layout: Layout, startTimeout: Duration): string {
     Service: {
       Type: 'notify',
       NotifyAccess: 'all',
-      ExecStart: `${release}/runtime/package/bin/node launcher.mjs`,
+      ExecStart: `/bin/bash ${folder}/start-release.sh`,
       TimeoutStartSec: startTimeout.toString(),
       WorkingDirectory: release,
       Environment: `NODE_ENV=production HOME=/var/lib/${unit}`,

@@ -1,6 +1,6 @@
-import { constants, copyFileSync, cpSync, mkdirSync, rmSync } from 'node:fs';
+import { constants, copyFileSync, cpSync, linkSync, mkdirSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import type { Part } from './part';
+import type { Artifact, Part } from './part';
 
 /** Beside `cdk.tf.json`. With it, the synthesized folder needs nothing but Terraform, bash and ssh. */
 export const BUNDLE_FOLDER = 'astro-cluster';
@@ -19,7 +19,18 @@ export function writeBundle(stackFolder: string, parts: readonly Part[]): void {
     copyFileSync(script, join(bundle, 'drivers', basename(script)), constants.COPYFILE_EXCL);
   }
   const artifacts = parts.flatMap((part) => Object.values(part.artifacts ?? {}));
-  for (const [id, artifact] of new Map(artifacts.map((each) => [each.id, each]))) {
-    copyFileSync(artifact.pack(), join(bundle, 'artifacts', `${id}.tar.gz`), constants.COPYFILE_FICLONE);
+  const needed = [...byId(artifacts).values()].flatMap((artifact) => [artifact, ...(artifact.needs?.() ?? [])]);
+  for (const [id, artifact] of byId(needed)) linkOrCopy(artifact.pack(), join(bundle, 'artifacts', `${id}.tar.gz`));
+}
+
+function byId(artifacts: readonly Artifact[]): Map<string, Artifact> {
+  return new Map(artifacts.map((each) => [each.id, each]));
+}
+
+function linkOrCopy(from: string, to: string): void {
+  try {
+    linkSync(from, to);
+  } catch {
+    copyFileSync(from, to, constants.COPYFILE_FICLONE);
   }
 }

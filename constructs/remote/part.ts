@@ -58,4 +58,10 @@ export interface Artifact {
 
   /** Returns the local path of a `.tar.gz`. Called only when a valid stack is written out. */
   pack(): string;
+
+  /**
+   * Those that a file `needs` in the tarball lists, a line each. They are unpacked beside it, and stay while something
+   * links to them. No plan has their ids, so these may come from their contents.
+   */
+  needs?(): readonly Artifact[];
 }

@@ -70,7 +70,7 @@ export class WebCluster extends Construct {
   addSite(id: string, props: SiteProps): Site {
     // Under a scope of their own, so that no id is taken.
     const site = new Site(this.node.tryFindChild('sites') ?? new Construct(this, 'sites'), id, props);
-    for (const origin of site.origins) origin.admit(this.hosts);
+    for (const origin of site.origins) origin.admit(this.hosts, site.asciiDomains);
     this.sites.push(site);
     return site;
   }

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { Secret } from '../../constructs';
 import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
@@ -6,7 +7,7 @@ import { sh, succeeds } from '../support/lab';
 import { TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
 import { about, answersDuring, APP, FOLDER, get, origins, type Props, resetHosts, url, WEB } from './fixtures/hosts';
-import { edition, linksIn } from './fixtures/project';
+import { edition, linksIn, staticSite } from './fixtures/project';
 
 // One story: each test goes on from the last.
 jest.setTimeout(400_000);
@@ -154,6 +155,34 @@ test('one unit stops and starts an origin, and all comes back after a reboot', a
   await reboot(APP);
   for (const port of [4321, 81])
     await eventually(async () => expect((await about('', { port })).env.TOKEN).toBe('rotated'));
+});
+
+test('a static site takes over from a server, sends its media once, and rolls back', async () => {
+  const media = { 'public/film.mp4': randomBytes(2_000_000), 'public/été 1.png': 'picture' };
+  const next = { ...media, 'public/edition.txt': 'edition 3', 'src/pages/index.astro': '<h1>New</h1>' };
+  const uploads = async (project: string) => (await stack.deploy(blog(project))).match(/uploading [a-z]+/g);
+  const filmTag = () => get('/film.mp4', { flags: `-o /dev/null -w '%header{etag} %{content_type} %{size_download}'` });
+
+  let [style, film] = ['', ''];
+  const answers = await answersDuring(async () => {
+    expect(await uploads(staticSite(media))).toEqual(['uploading build', 'uploading media']);
+    [style, film] = [/\/_astro\/[^"]+/.exec(await get('/'))![0], await filmTag()];
+    expect(await uploads(staticSite(next))).toEqual(['uploading build']);
+  });
+  expect(answers).toEqual(['edition 2 200', 'edition 1 200', 'edition 3 200']);
+  expect(await succeeds(APP, 'pgrep node')).toBe(false);
+  expect(await get(style, { flags: '-i' })).toMatch(/immutable[^]*teal/);
+  expect(await get('/%C3%A9t%C3%A9%201.png')).toBe('picture');
+  expect([await filmTag(), film]).toEqual([film, expect.stringContaining('video/mp4 2000000')]);
+
+  await sh(APP, `echo defaced >${FOLDER}/current/dist/client/film.mp4`);
+  expect((await stack.cli('drift', '--repair')).stdout).toContain('changed or missing');
+  expect(await filmTag()).toContain('video/mp4 2000000');
+
+  expect((await stack.cli('rollback')).status).toBe(0);
+  expect(await get('/edition.txt')).toBe('edition 1');
+  expect((await stack.cli('rollback')).status).toBe(0);
+  expect((await about()).env.TOKEN).toBe('rotated');
 });
 
 test('destroy takes everything away', async () => {

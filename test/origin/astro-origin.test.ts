@@ -13,29 +13,16 @@ function origin(stack: TerraformStack, props: Partial<AstroOriginProps>, id = 'b
   return new AstroOrigin(stack, id, { host, project: props.project ?? project(), islandKey, ...props });
 }
 const problemsWith = (props: Partial<AstroOriginProps>) => problemsOf((stack) => origin(stack, props));
-const lock = (change: (packages: any) => void) => ({
-  'package-lock.json': editJson(({ packages }) => change(packages)),
-});
 
 test.each([
-  ['no adapter installed', lock((all) => delete all['node_modules/@astrojs/node']), /Node adapter.*npx astro add node/],
-  ['no adapter configured', { 'astro.config.mjs': 'export default {};' }, /Node adapter.*mode: 'standalone'/],
   ['a config in UTF-16', { 'astro.config.mjs': Buffer.from('\uFEFFadapter', 'utf16le') }, /Save it as UTF-8/],
-  ['a development adapter', lock((all) => (all['node_modules/@astrojs/node'].dev = true)), /--save-prod/],
   ['no package.json', { 'package.json': undefined }, /has no package.json/],
   ['a merge conflict', { 'package-lock.json': '<<<<<<< HEAD' }, /package-lock.json that is not JSON/],
-  ['no lock file', { 'package-lock.json': undefined }, /no lock file.*--package-lock-only/],
-  ['pnpm', { 'package-lock.json': undefined, 'pnpm-lock.yaml': '' }, /has pnpm-lock.yaml.*--package-lock-only/],
-  ['an old lock file', { 'package-lock.json': '{ "lockfileVersion": 1 }' }, /npm 6/],
+  ['a broken workspace file', { 'pnpm-workspace.yaml': 'packages: [' }, /pnpm-workspace.yaml that is not YAML/],
   [
-    'workspaces',
-    lock((all) => (all['node_modules/ui'] = { link: true, resolved: 'ui' })),
-    /links to the package in ui/,
-  ],
-  [
-    'a sibling package',
-    { 'package.json': editJson((json) => (json.dependencies.ui = 'file:../ui')) },
-    /takes ui from outside/,
+    'a missing local package',
+    { 'package.json': editJson((json) => (json.dependencies.ui = 'file:./ui')) },
+    /depends on \S+ui, and that is missing/,
   ],
 ])('a project with %s is refused at synth, with the remedy', (_, edits, expected) => {
   expect(problemsWith({ project: project(edits) })).toMatch(expected);

@@ -1,21 +1,19 @@
 import { chmodSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { type AstroOriginProps, Secret } from '../../constructs';
-import { originArtifacts } from '../../constructs/origin/origin-part';
+import { originBuild } from '../../constructs/origin/origin-part';
 import { Project } from '../../constructs/origin/project/project';
-import { editJson, edition, project } from './fixtures/project';
+import { edition, project } from './fixtures/project';
 
-const artifactsOf = (folder: string, props: Partial<AstroOriginProps> = {}) =>
-  originArtifacts(new Project(folder, props.exclude), props);
-const original = artifactsOf(project());
+const idOf = (folder: string, props: Partial<AstroOriginProps> = {}) =>
+  originBuild(new Project(folder, props.exclude), props).id;
+const original = idOf(project());
 
-/** The artifacts that would be made and uploaded again. */
-function renewed(folder: string, props: Partial<AstroOriginProps> = {}, before = original) {
-  const after = artifactsOf(folder, props);
-  return (['runtime', 'dependencies', 'build'] as const).filter((name) => after[name].id !== before[name].id);
-}
+/** Whether the site would be built again. */
+const renewed = (folder: string, props: Partial<AstroOriginProps> = {}, before = original) =>
+  idOf(folder, props) !== before;
 
-test('another checkout has the same ids, whatever lies around in it', () => {
+test('another checkout has the same id, whatever lies around in it', () => {
   const folder = project({
     '.env': 'TOKEN=1',
     'src/.env.local': 'TOKEN=2',
@@ -29,7 +27,7 @@ test('another checkout has the same ids, whatever lies around in it', () => {
   });
   utimesSync(join(folder, 'package.json'), 0, 0);
   chmodSync(join(folder, 'src/style.css'), 0o600);
-  expect(renewed(folder, { exclude: ['notes'] })).toEqual([]);
+  expect(renewed(folder, { exclude: ['notes'] })).toBe(false);
 });
 
 test.each([
@@ -37,42 +35,29 @@ test.each([
   ['from Windows', Buffer.from('\uFEFFcoverage\r\n*.mp4\r\n')],
   ['from PowerShell', Buffer.from('\uFEFFcoverage\r\n*.mp4\r\n', 'utf16le')],
 ])('a .gitignore %s counts, but not in public/ and src/', (_, text) => {
-  const before = artifactsOf(project({ '.gitignore': text }));
-  expect(renewed(project({ '.gitignore': text, 'coverage/a': '', 'a.mp4': '' }), {}, before)).toEqual([]);
-  expect(renewed(project({ '.gitignore': text, 'public/a.mp4': '' }), {}, before)).toEqual(['build']);
+  const before = idOf(project({ '.gitignore': text }));
+  expect(renewed(project({ '.gitignore': text, 'coverage/a': '', 'a.mp4': '' }), {}, before)).toBe(false);
+  expect(renewed(project({ '.gitignore': text, 'public/a.mp4': '' }), {}, before)).toBe(true);
 });
 
 test('the lock file counts even if git ignores it', () => {
   const ignoring = { '.gitignore': 'package-lock.json' };
   const changed = project({ ...ignoring, 'package-lock.json': (text) => `${text}\n` });
-  expect(renewed(changed, {}, artifactsOf(project(ignoring)))).toEqual(['build']);
+  expect(renewed(changed, {}, idOf(project(ignoring)))).toBe(true);
 });
 
-test('a change renews only the artifacts that it reaches', () => {
-  const locked = (path: string, entry: object) =>
-    project({ 'package-lock.json': editJson(({ packages }) => (packages[path] = entry)) });
-  expect(renewed(edition(2))).toEqual(['build']);
-  expect(renewed(locked('node_modules/linter', { version: '1.0.0', dev: true }))).toEqual(['build']);
-  expect(renewed(locked('node_modules/library', { version: '1.0.0' }))).toEqual(['dependencies', 'build']);
-  expect(renewed(project(), { buildEnvironment: { A: '1' } })).toEqual(['build']);
-  expect(renewed(project(), { environment: { A: '1' }, port: 81 })).toEqual([]);
-  expect(renewed(project(), { architecture: 'arm64' })).toEqual(['runtime', 'dependencies']);
-  expect(renewed(project(), { nodeVersion: '22.0.0' })).toEqual(['runtime', 'dependencies', 'build']);
-});
-
-test('with an install hook, dependencies follow the whole project', () => {
-  const patched = (patch: string) =>
-    project({
-      'package.json': editJson(({ scripts }) => (scripts.postinstall = 'patch-package')),
-      'patches/a.patch': patch,
-    });
-  expect(renewed(patched('two'), {}, artifactsOf(patched('one')))).toEqual(['dependencies', 'build']);
+test('only what the build sees makes a new one', () => {
+  expect(renewed(edition(2))).toBe(true);
+  expect(renewed(project(), { buildEnvironment: { A: '1' } })).toBe(true);
+  expect(renewed(project(), { environment: { A: '1' }, port: 81, acceptDropped: ['a'] })).toBe(false);
+  expect(renewed(project(), { architecture: 'arm64' })).toBe(true);
+  expect(renewed(project(), { nodeVersion: '22.0.0' })).toBe(true);
 });
 
 test('a new island key needs a new build', () => {
   const props = { islandKey: Secret.fromEnv('TEST_ISLAND_KEY') };
   process.env.TEST_ISLAND_KEY = 'one';
-  const before = artifactsOf(project(), props);
+  const before = idOf(project(), props);
   process.env.TEST_ISLAND_KEY = 'two';
-  expect(renewed(project(), props, before)).toEqual(['build']);
+  expect(renewed(project(), props, before)).toBe(true);
 });

@@ -60,7 +60,7 @@ describe.each([
     const assets = ['cli', 'constructs']
       .flatMap((top) => readdirSync(join(ROOT, top), { recursive: true }).map((name) => `${top}/${name}`))
       .filter((path) => !path.endsWith('.ts') && statSync(join(ROOT, path)).isFile());
-    expect(assets).toContain('constructs/origin/host/launcher.mjs');
+    expect(assets).toContain('constructs/origin/release/launcher.mjs');
     expect(assets.filter((path) => !existsSync(join(installed, 'dist', path)))).toEqual([]);
 
     expect(readdirSync(join(installed, 'dist'))).toEqual(['cli', 'constructs']);

@@ -1,15 +1,12 @@
-import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { ADD_ADAPTER } from '../project/project';
-import { buildUrls } from './build-urls';
+import { chunksOf, filesUnder } from '../files';
 
 /** Stands for the folder that the build ran in. The adapter finds its files relative to itself. */
 const PORTABLE_ROOT = '/project';
 /** Relative to the release, where `.astro` is a link to a writable folder. */
 const SESSIONS = '.astro/sessions';
-/** A larger file is a download that was copied, not text that was rendered. */
-const MAX_SEARCHED_BYTES = 256 * 1024 ** 2;
 const HTML_ENTITIES: Readonly<Record<string, string>> = {
   '&': '&amp;',
   '<': '&lt;',
@@ -18,77 +15,59 @@ const HTML_ENTITIES: Readonly<Record<string, string>> = {
   "'": '&#39;',
 };
 
-/** The `dist` folder of a finished build. */
-export class BuildOutput {
-  /** What belongs in the artifact. */
-  readonly entries = ['dist', 'package.json', 'assets-folder', 'urls'];
-  readonly hasIslands: boolean;
+export interface Locality {
+  readonly islandKey: string;
 
-  constructor(
-    private readonly root: string,
-    private readonly projectName: string,
-  ) {
-    if (!['dist/server/entry.mjs', 'dist/client'].every((path) => existsSync(join(root, path)))) {
-      const remedy = `Leave outDir, build.client, build.server and build.serverEntry at their defaults. If it has no adapter: ${ADD_ADAPTER}`;
-      throw new Error(`The build of ${projectName} wrote no dist/server/entry.mjs and dist/client. ${remedy}`);
-    }
-    const entry = readFileSync(join(root, 'dist/server/entry.mjs'), 'utf8');
-    if (/"mode":\s*"middleware"/.test(entry)) {
-      throw new Error(`${projectName} uses the Node adapter as middleware. Write node({ mode: 'standalone' }).`);
-    }
-    writeFileSync(join(root, 'assets-folder'), /"assets":\s*"([^"]+)"/.exec(entry)?.[1] ?? '_astro');
-    writeFileSync(
-      join(root, 'urls'),
-      buildUrls(join(root, 'dist'))
-        .map((url) => `${url}\n`)
-        .join(''),
-    );
-    this.hasIslands = this.serverCode().some((path) =>
-      /"serverIslandNameMap":\s*\[\s*\[/.test(readFileSync(path, 'utf8')),
-    );
+  /** The copy that was built. */
+  readonly tree: string;
+  readonly cacheDir: string;
+}
+
+/** Cuts the island key, which the launcher supplies, and the paths of this machine out of a server's code. */
+export function makePortable(server: string, { islandKey, tree, cacheDir }: Locality): void {
+  const replacements = [
+    [`\\"${islandKey}\\"`, 'undefined'], // in a source map
+    ...['"', "'", '`'].map((quote) => [quote + islandKey + quote, 'process.env.ASTRO_KEY'] as const),
+    [join(cacheDir, 'sessions'), SESSIONS],
+    ...[tree, cacheDir].flatMap(
+      (folder) =>
+        [
+          [pathToFileURL(folder).href, `file://${PORTABLE_ROOT}`],
+          [folder, PORTABLE_ROOT],
+        ] as const,
+    ),
+  ] as const;
+  for (const file of filesUnder(server).filter((path) => /\.([cm]?js|map)$/.test(path))) {
+    const code = readFileSync(join(server, file), 'utf8');
+    const portable = replacements.reduce((text, [from, to]) => text.replaceAll(from, to), code);
+    if (portable !== code) writeFileSync(join(server, file), portable);
   }
+}
 
-  /** Cuts out the island key, which the launcher supplies, and the paths of this machine. */
-  makePortable(islandKey: string): void {
-    for (const path of this.serverCode()) {
-      const code = readFileSync(path, 'utf8')
-        .replaceAll(JSON.stringify(islandKey), 'process.env.ASTRO_KEY')
-        .replaceAll(`\\"${islandKey}\\"`, 'undefined') // in a source map
-        .replaceAll(pathToFileURL(this.root).href, `file://${PORTABLE_ROOT}`)
-        .replaceAll(this.root, PORTABLE_ROOT)
-        .replace(new RegExp(`(?<="base":\\s*")${PORTABLE_ROOT}/[^"]*\\bsessions(?=")`, 'g'), SESSIONS);
-      writeFileSync(path, code);
-    }
-  }
-
-  /** Throws if the value of one of these variables is in the output. */
-  refuse(variables: Readonly<Record<string, string>>, reason: string, remedy: string): void {
-    if (Object.keys(variables).length === 0) return;
-    for (const path of filesUnder(join(this.root, 'dist'))) {
-      if (statSync(path).size > MAX_SEARCHED_BYTES) continue;
-      const content = readFileSync(path);
-      const [name] =
-        Object.entries(variables).find(([, value]) => spellings(value).some((text) => content.includes(text))) ?? [];
-      if (name !== undefined) {
-        throw new Error(
-          `The build of ${this.projectName} wrote ${name} into ${relative(this.root, path)}, but it ${reason}. ${remedy}`,
-        );
-      }
+/** The first of these variables whose value is in one of the files. */
+export function findValue(
+  folder: string,
+  files: readonly string[],
+  variables: Readonly<Record<string, string>>,
+): { name: string; file: string } | undefined {
+  const wanted = Object.entries(variables).flatMap(([name, value]) =>
+    spellings(value).map((text) => ({ name, bytes: Buffer.from(text) })),
+  );
+  const overlap = Math.max(0, ...wanted.map(({ bytes }) => bytes.length));
+  for (const file of wanted.length > 0 ? files : []) {
+    let tail = Buffer.alloc(0);
+    for (const chunk of chunksOf(join(folder, file))) {
+      const seam = Buffer.concat([tail, chunk.subarray(0, overlap)]);
+      const found = wanted.find(({ bytes }) => chunk.includes(bytes) || seam.includes(bytes));
+      if (found) return { name: found.name, file };
+      tail = Buffer.from(chunk.subarray(-overlap));
     }
   }
-
-  private serverCode(): string[] {
-    return filesUnder(join(this.root, 'dist/server')).filter((path) => /\.(m?js|map)$/.test(path));
-  }
+  return undefined;
 }
 
 /** As a value would stand in text, in code, in a URL and in HTML. */
 function spellings(value: string): string[] {
   const html = value.replace(/[&<>"']/g, (character) => HTML_ENTITIES[character] ?? '');
   return [...new Set([value, JSON.stringify(value).slice(1, -1), encodeURIComponent(value), html])];
-}
-
-function filesUnder(folder: string): string[] {
-  const paths = readdirSync(folder, { recursive: true, encoding: 'utf8' }).map((path) => join(folder, path));
-  return paths.filter((path) => statSync(path).isFile());
 }

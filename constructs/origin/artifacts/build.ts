@@ -1,87 +1,208 @@
 import { randomBytes } from 'node:crypto';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
 import type { Secret } from '../../core/secret';
 import type { Artifact } from '../../remote/part';
+import { cacheFolder } from '../cache-folder';
+import { digestFile, digestOf, filesUnder, readNote } from '../files';
+import { type Dropped, droppedFrom } from '../project/platform-files';
 import { type Project, SET_ISLAND_KEY } from '../project/project';
-import { BuildOutput } from './build-output';
-import { cachedArtifact, idFrom } from './cache';
+import { envWarning } from '../project/warnings';
+import { archive } from './archive';
+import { type AstroBuild, buildWithAstro, INTEGRATION, otherRuntime } from './astro-build';
+import { findValue, makePortable } from './build-output';
+import { cachedArtifact, idFrom, inWorkFolder, prune, tarballOf, touch } from './cache';
 import { Checkout } from './checkout';
-import { archive, progress, run } from './commands';
+import { CommandError, progress } from './commands';
+import { Dependencies } from './dependencies';
 import { deriveIslandKey } from './island-key';
+import { mediaPacks } from './media';
+import { buildNotes, judgeDropped } from './notes';
+import { LAUNCHER_FILES, ReleaseFolder } from './release';
+import { type Platform, runtimeArtifact } from './runtime';
 
-export interface BuildOptions {
-  readonly nodeVersion: string;
+export interface BuildOptions extends Platform {
   readonly environment?: Readonly<Record<string, string>>;
   readonly secrets?: Readonly<Record<string, Secret>>;
   readonly islandKey?: Secret;
 
   /** The names of the variables that the server will have. */
   readonly runtimeVariables?: readonly string[];
+
+  /** The names of its sites. Without any, Astro takes every name. */
+  readonly domains?: readonly string[];
+  readonly acceptDropped?: readonly string[];
+}
+
+/** What is kept beside a build's tarball. */
+interface Outcome {
+  readonly needs: readonly string[];
+  readonly notes: readonly string[];
+  readonly dropped: readonly Dropped[];
 }
 
 /** Raise it when the same inputs must give a new tarball. */
-const FORMAT = 2;
-/** All that a build sees of this machine's environment: the rest is no part of its id, and may be secret. */
-const INHERITED = /^(HOME|TMPDIR|NODE_OPTIONS|NODE_EXTRA_CA_CERTS|SSL_CERT_(FILE|DIR)|(HTTPS?|NO)_PROXY)$/i;
+const FORMAT = 3;
 
-/** What `astro build` writes, with no secret and no path of this machine in it. */
-export function buildArtifact(project: Project, options: BuildOptions): Artifact {
-  const { nodeVersion, environment = {}, secrets = {}, islandKey } = options;
-  const id = idFrom('build', [
-    [FORMAT, project.digest, project.npmSettings, nodeVersion, islandKey?.fingerprint('islandKey')],
+/** A release's files, with no secret and no path of this machine in them. Its id is known before it is built. */
+export function buildArtifact(project: Project, options: BuildOptions): Required<Artifact> {
+  const { nodeVersion, architecture, environment = {}, secrets = {}, islandKey } = options;
+  const variables = [
     sortedEntries(environment),
     sortedEntries(secrets).map(([name, secret]) => [name, secret.fingerprint(name)]),
-    sortedEntries(standIns(project, options)),
+  ];
+  const ourCode = [...filesUnder(INTEGRATION).map((name) => join(INTEGRATION, name)), ...LAUNCHER_FILES];
+  const id = idFrom('build', [
+    [FORMAT, ourCode.map(digestFile), project.digest, nodeVersion, architecture, islandKey?.fingerprint('islandKey')],
+    [variables, sortedEntries(standIns(project, options)), allowedDomains(options)],
   ]);
-  return cachedArtifact(id, (workFolder) => {
-    progress(`Building ${project.folder}`);
-    const checkout = new Checkout(project, nodeVersion, workFolder);
-    checkout.npm('ci', '--include=dev');
-    return archive(checkout.folder, build(project, checkout, options).entries);
-  });
-}
 
-function build(project: Project, checkout: Checkout, options: BuildOptions): BuildOutput {
-  const key = options.islandKey ? deriveIslandKey(valueOf(options.islandKey)) : randomBytes(32).toString('base64');
-  const secrets = Object.fromEntries(
-    Object.entries(options.secrets ?? {}).map(([name, secret]) => [name, valueOf(secret)]),
-  );
-  const lateVariables = standIns(project, options);
-  const env = {
-    ...Object.fromEntries(Object.entries(process.env).filter(([name]) => INHERITED.test(name))),
-    ...{ PATH: checkout.searchPath, ASTRO_TELEMETRY_DISABLED: '1', npm_config_update_notifier: 'false' },
-    ...{ ...lateVariables, ...options.environment, ...secrets, ASTRO_KEY: key },
+  let outcome: Outcome | undefined;
+  const ensure = (): Outcome => {
+    if (outcome) return outcome;
+    // Staging and production may load other content into Astro's cache.
+    const cacheDir = join(cacheFolder('astro'), digestOf([project.folder, variables]));
+    const made =
+      cachedOutcome(id) ??
+      Checkout.use(project, nodeVersion, (checkout) => cachedOutcome(id) ?? make(id, checkout, cacheDir, options));
+    for (const note of [...made.notes, ...judgeDropped(project.folder, made.dropped, options.acceptDropped)])
+      progress(note);
+    return (outcome = made);
   };
-  run(
-    `build ${project.folder}`,
-    project.packages.manifest.scripts?.build ? ['npm', 'run', 'build'] : ['node_modules/.bin/astro', 'build'],
-    { cwd: checkout.folder, env, hide: [key, ...Object.values(secrets)] },
-  );
-
-  const output = new BuildOutput(checkout.folder, project.folder);
-  if (output.hasIslands && !options.islandKey)
-    throw new Error(`${project.folder} has server islands. ${SET_ISLAND_KEY}`);
-  output.makePortable(key);
-  output.refuse(
-    { ASTRO_KEY: key, ...secrets },
-    'is secret',
-    'Use it only to fetch content, and never in a PUBLIC_ variable.',
-  );
-  output.refuse(
-    lateVariables,
-    'is set only when the server runs',
-    'Add it to buildEnvironment, or read it from process.env in a page that is rendered on demand.',
-  );
-  return output;
+  return {
+    id,
+    pack: () => (ensure(), tarballOf(id)),
+    needs: () => ensure().needs.map((needed) => ({ id: needed, pack: () => tarballOf(needed) })),
+  };
 }
 
-/** Astro 5 makes `import.meta.env.NAME` a look-up at run time only if the build has that variable too. */
+function outcomeFile(id: string): string {
+  return join(cacheFolder('artifacts'), `${id}.json`);
+}
+
+function cachedOutcome(id: string): Outcome | undefined {
+  const outcome = readNote<Outcome>(outcomeFile(id));
+  return outcome && [outcomeFile(id), ...[id, ...outcome.needs].map(tarballOf)].every(touch) ? outcome : undefined;
+}
+
+function make(id: string, checkout: Checkout, cacheDir: string, options: BuildOptions): Outcome {
+  const { project } = checkout;
+  mkdirSync(cacheDir, { recursive: true });
+  touch(cacheDir);
+  const key = options.islandKey ? deriveIslandKey(valueOf(options.islandKey)) : randomBytes(32).toString('base64');
+  const secrets = {
+    ASTRO_KEY: key,
+    ...Object.fromEntries(Object.entries(options.secrets ?? {}).map(([name, secret]) => [name, valueOf(secret)])),
+  };
+  const built = build(checkout, cacheDir, secrets, options);
+
+  const outcome = inWorkFolder(cacheFolder('checkouts'), (workFolder) => {
+    const release = new ReleaseFolder(join(workFolder, 'release'), built.report);
+    if (!release.isStatic)
+      makePortable(join(release.folder, 'dist/server'), { islandKey: key, tree: checkout.tree, cacheDir });
+    checkOutput(project, built, release, secrets, options);
+    release.describe(join(checkout.folder, 'package.json'));
+
+    const imported = [...new Set(release.chunks.flatMap(({ packages }) => packages))].sort();
+    const dependencies = release.isStatic ? undefined : new Dependencies(checkout, imported, options.architecture);
+    const needs = pack(id, release, dependencies ? [runtimeArtifact(options), dependencies.artifact()] : []);
+    const notes = buildNotes(built, release, {
+      domains: options.domains ?? [],
+      unloadable: release.unloadable.map((path) => relative(checkout.folder, path)),
+      builtForThisMachine: dependencies?.builtForThisMachine ?? [],
+    });
+    return { needs, notes, dropped: droppedFrom(project, built.report.adapter, built.report.srcDir) };
+  });
+  writeFileSync(outcomeFile(id), JSON.stringify(outcome));
+  for (const kind of ['artifacts', 'astro', 'checkouts', 'digests', 'tools'] as const) prune(cacheFolder(kind));
+  return outcome;
+}
+
+function build(
+  checkout: Checkout,
+  cacheDir: string,
+  secrets: Readonly<Record<string, string>>,
+  options: BuildOptions,
+): AstroBuild {
+  const variables = { ASTRO_TELEMETRY_DISABLED: '1', ...options.environment, ...secrets };
+  try {
+    return buildWithAstro(checkout, {
+      variables,
+      hide: Object.values(secrets),
+      standIns: standIns(checkout.project, options),
+      allowedDomains: allowedDomains(options),
+      cacheDir,
+    });
+  } catch (error) {
+    if (!(error instanceof CommandError && error.message.startsWith('Could not build'))) throw error;
+    const asksForVariable = /EnvInvalidVariables|environment variable/i.test(error.message);
+    const general = asksForVariable
+      ? 'Give the variables that the build needs as buildEnvironment or buildSecrets.'
+      : '';
+    throw new Error(`${error.message}\n${envWarning(checkout.project, Object.keys(variables)) ?? general}`.trim());
+  }
+}
+
+function checkOutput(
+  project: Project,
+  { report }: AstroBuild,
+  release: ReleaseFolder,
+  secrets: Readonly<Record<string, string>>,
+  options: BuildOptions,
+): void {
+  const [island] = report.islands;
+  if (island && !options.islandKey)
+    throw new Error(`${project.folder} has a server island in ${island}. ${SET_ISLAND_KEY}`);
+  for (const [source, use] of Object.entries(report.platformUses ?? {})) {
+    if (release.chunks.some(({ sources }) => sources.includes(source))) throw otherRuntime(project.folder, use);
+  }
+
+  const late = standIns(project, options);
+  const found = findValue(release.folder, filesUnder(release.folder), { ...secrets, ...late });
+  if (!found) return;
+  const fault =
+    found.name in late
+      ? 'is set only when the server runs. Add it to buildEnvironment, or read it in a page that is rendered on demand.'
+      : 'is secret. Use it only to fetch content, and never in a PUBLIC_ variable. Code that runs on demand should get it as one of secrets, and read it from process.env or astro:env.';
+  throw new Error(`The build of ${project.folder} wrote ${found.name} into ${found.file}, but it ${fault}`);
+}
+
+/** Returns the ids of the other artifacts that the release needs. */
+function pack(id: string, release: ReleaseFolder, forServer: readonly Artifact[]): string[] {
+  const media = mediaPacks(
+    release.folder,
+    filesUnder(release.folder).filter((file) => file.startsWith('dist/client/')),
+  );
+  const needed = [...forServer, ...media.map(({ artifact }) => artifact)];
+  for (const [at, artifact] of needed.entries()) {
+    if (at > 0 && at % 20 === 0) progress(`Packing media: ${at} of ${needed.length} parts`);
+    artifact.pack();
+  }
+  const needs = needed.map((artifact) => artifact.id);
+  writeFileSync(join(release.folder, 'needs'), needs.map((each) => `${each}\n`).join(''));
+
+  const packed = new Set(media.flatMap(({ files }) => files));
+  const files = filesUnder(release.folder).filter((file) => !packed.has(file));
+  // One that is left from before has lost what it needs.
+  rmSync(tarballOf(id), { force: true });
+  cachedArtifact(id, (workFolder) => archive(release.folder, files, workFolder, { followLinks: true })).pack();
+  return needs;
+}
+
+/** What the build gets in place of each variable that only the server has, and that the code reads as Vite's. */
 function standIns(
   project: Project,
   { runtimeVariables = [], environment, secrets }: BuildOptions,
 ): Record<string, string> {
   const given = { ...environment, ...secrets };
-  const names = runtimeVariables.filter((name) => project.importedVariables.has(name) && !(name in given));
+  const names = runtimeVariables.filter((name) => project.code.importedVariables.has(name) && !(name in given));
   return Object.fromEntries(names.map((name) => [name, `unset-${name}-during-build`]));
+}
+
+/** Health checks come as localhost. */
+function allowedDomains({ domains = [] }: BuildOptions): { hostname?: string }[] {
+  if (domains.length === 0) return [{}];
+  return [...new Set([...domains, 'localhost'])].sort().map((name) => ({ hostname: name.replace(/^\*\./, '**.') }));
 }
 
 function valueOf(secret: Secret): string {

@@ -1,14 +1,16 @@
-import { createHash } from 'node:crypto';
-import { existsSync, linkSync, mkdirSync, mkdtempSync, readdirSync, realpathSync } from 'node:fs';
-import { rmSync, statSync, utimesSync } from 'node:fs';
-import { homedir } from 'node:os';
+import { existsSync, linkSync, mkdtempSync, readdirSync, rmSync, statSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { Duration } from '../../core/duration';
+import { Size } from '../../core/size';
 import type { Artifact } from '../../remote/part';
+import { cacheFolder } from '../cache-folder';
+import { digestOf } from '../files';
 
 const ALWAYS_KEPT = Duration.days(1);
 const NEVER_KEPT = Duration.days(30);
-const MAX_ENTRIES = 20;
+const MAX_SIZE = Size.gibibytes(5);
+/** What a folder is taken to weigh, since measuring each would be slow. */
+const FOLDER_SIZE = Size.mebibytes(500);
 
 /** `make` works in the empty folder that it is given, and returns the path of a tarball there. */
 export function cachedArtifact(id: string, make: (workFolder: string) => string): Artifact {
@@ -16,23 +18,47 @@ export function cachedArtifact(id: string, make: (workFolder: string) => string)
 }
 
 export function idFrom(kind: string, inputs: unknown): string {
-  return `${kind}-${createHash('sha256').update(JSON.stringify(inputs)).digest('hex').slice(0, 20)}`;
+  return `${kind}-${digestOf(inputs)}`;
+}
+
+export function tarballOf(id: string): string {
+  return join(cacheFolder('artifacts'), `${id}.tar.gz`);
+}
+
+/** Whether an entry is there. If so, it now counts as used. */
+export function touch(path: string): boolean {
+  if (!existsSync(path)) return false;
+  utimesSync(path, new Date(), new Date());
+  return true;
+}
+
+export function inWorkFolder<T>(parent: string, work: (folder: string) => T): T {
+  const folder = mkdtempSync(join(parent, 'work-'));
+  try {
+    return work(folder);
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+/** Drops what has not been used for long, and sooner when there is much. What another synth is using was touched today. */
+export function prune(folder: string): void {
+  const entries = readdirSync(folder).flatMap((name) => {
+    const stats = statSync(join(folder, name), { throwIfNoEntry: false });
+    if (!stats) return [];
+    return { name, idle: Date.now() - stats.mtimeMs, bytes: stats.isDirectory() ? FOLDER_SIZE.bytes : stats.size };
+  });
+  let total = 0;
+  for (const { name, idle, bytes } of entries.sort((a, b) => a.idle - b.idle)) {
+    total += bytes;
+    const limit = total <= MAX_SIZE.bytes && !name.startsWith('work-') ? NEVER_KEPT : ALWAYS_KEPT;
+    if (idle > limit.milliseconds) rmSync(join(folder, name), { recursive: true, force: true });
+  }
 }
 
 function fetchOrMake(id: string, make: (workFolder: string) => string): string {
-  const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'cdktf-astro-cluster', 'artifacts');
-  const tarball = join(cache, `${id}.tar.gz`);
-  if (!existsSync(tarball)) {
-    mkdirSync(cache, { recursive: true, mode: 0o700 });
-    prune(cache);
-    const workFolder = realpathSync(mkdtempSync(join(cache, 'work-')));
-    try {
-      publish(make(workFolder), tarball);
-    } finally {
-      rmSync(workFolder, { recursive: true, force: true });
-    }
-  }
-  utimesSync(tarball, new Date(), new Date());
+  const tarball = tarballOf(id);
+  if (!touch(tarball)) inWorkFolder(cacheFolder('artifacts'), (folder) => publish(make(folder), tarball));
   return tarball;
 }
 
@@ -43,16 +69,5 @@ function publish(made: string, tarball: string): void {
   } catch (error) {
     if (!existsSync(tarball)) throw error;
   }
-}
-
-/** Whatever another synth is using was touched today. */
-function prune(cache: string): void {
-  const entries = readdirSync(cache).map((name) => {
-    const lastUse = statSync(join(cache, name), { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
-    return { name, idle: Date.now() - lastUse };
-  });
-  for (const [rank, { name, idle }] of entries.sort((a, b) => a.idle - b.idle).entries()) {
-    const limit = rank < MAX_ENTRIES && name.endsWith('.tar.gz') ? NEVER_KEPT : ALWAYS_KEPT;
-    if (idle > limit.milliseconds) rmSync(join(cache, name), { recursive: true, force: true });
-  }
+  touch(tarball);
 }

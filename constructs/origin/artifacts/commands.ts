@@ -1,46 +1,62 @@
 import { spawnSync } from 'node:child_process';
-import { closeSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, mkdtempSync, openSync, readFileSync, rmSync, writeSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
+import { Worker } from 'node:worker_threads';
 
-const QUOTED_LINES = 30;
+const QUOTED_LINES = 40;
 
 export interface RunOptions {
   readonly cwd: string;
   readonly env?: NodeJS.ProcessEnv;
 
-  /** Secrets to blank in an error. */
+  /** Secrets to blank in what is shown. */
   readonly hide?: readonly string[];
 }
 
-export function progress(message: string): void {
-  // cdktf labels all that an app writes to standard error as an error.
-  process.stdout.write(`${message}\n`);
+export class CommandError extends Error {}
+
+// cdktf labels all that an app writes to standard error as an error.
+let progressFile = 1;
+
+export function showProgressOnStandardError(): void {
+  progressFile = 2;
 }
 
-/** Runs a program quietly. If it fails, the error has the end of what it printed. */
+export function progress(message: string): void {
+  // A pipe's stream would wait for the build to end.
+  try {
+    writeSync(progressFile, `${message}\n`);
+  } catch {
+    // A full pipe is no reason to fail a build.
+  }
+}
+
+/** Runs a program quietly, but for a sign of life now and then. If it fails, the error has the end of what it printed. */
 export function run(purpose: string, command: readonly [string, ...string[]], options: RunOptions): void {
   const { cwd, env = process.env, hide = [] } = options;
   const [program, ...args] = command;
   // A file keeps both streams in order, and has no size limit.
-  const logPath = join(cwd, '.astro-cluster.log');
+  const logPath = join(mkdtempSync(join(tmpdir(), 'astro-cluster-log-')), 'log');
   const log = openSync(logPath, 'w');
-  const { status, error } = spawnSync(program, args, { cwd, env, stdio: ['ignore', log, log] });
-  closeSync(log);
-  if (status === 0) return;
+  const ticker = new Worker(join(__dirname, 'ticker.mjs'), {
+    workerData: { logPath, hide, progressFile },
+    execArgv: [],
+  });
+  ticker.on('error', () => undefined).unref();
+  try {
+    const { status, signal, error } = spawnSync(program, args, { cwd, env, stdio: ['ignore', log, log] });
+    if (status === 0) return;
 
-  const output = error?.message ?? stripVTControlCharacters(readFileSync(logPath, 'utf8')).replaceAll(`${cwd}/`, '');
-  const lines = hide.reduce((text, secret) => text.replaceAll(secret, '(hidden)'), output).split('\n');
-  const quoted = lines.filter((line) => !/^\s*(at .*(node_modules\/|node:).*)?$/.test(line)).slice(-QUOTED_LINES);
-  throw new Error([`Could not ${purpose}: \`${command.join(' ')}\` failed.`, ...quoted].join('\n  '));
-}
-
-/** Packs entries of a folder so that any account on a host can read them, whatever the umask is here. */
-export function archive(folder: string, entries: readonly string[]): string {
-  const tarball = join(folder, 'artifact.tar.gz');
-  // macOS would add a file of attributes beside each of ours.
-  const options = { cwd: folder, env: { ...process.env, COPYFILE_DISABLE: '1' } };
-  run('pack the release', ['chmod', '-R', 'a+rX,go-w', ...entries], options);
-  run('pack the release', ['tar', '-czf', tarball, ...entries], options);
-  return tarball;
+    const output = error?.message ?? stripVTControlCharacters(readFileSync(logPath, 'utf8')).replaceAll(`${cwd}/`, '');
+    const lines = hide.reduce((text, secret) => text.replaceAll(secret, '(hidden)'), output).split('\n');
+    const quoted = lines.filter((line) => !/^\s*(at .*(node_modules\/|node:).*)?$/.test(line)).slice(-QUOTED_LINES);
+    const outcome = signal ? `was ended by ${signal}` : 'failed';
+    throw new CommandError([`Could not ${purpose}: \`${command.join(' ')}\` ${outcome}.`, ...quoted].join('\n  '));
+  } finally {
+    void ticker.terminate();
+    closeSync(log);
+    rmSync(join(logPath, '..'), { recursive: true });
+  }
 }

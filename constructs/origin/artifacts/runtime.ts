@@ -1,7 +1,8 @@
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import type { Artifact } from '../../remote/part';
 import { cachedArtifact } from './cache';
 import { progress, run } from './commands';
+import { cachedTool } from './tools';
 
 export const ARCHITECTURES = ['x64', 'arm64'] as const;
 export type Architecture = (typeof ARCHITECTURES)[number];
@@ -28,11 +29,13 @@ export function localArchitecture(): Architecture | undefined {
   return header.glibcVersionRuntime ? ARCHITECTURES.find((name) => name === process.arch) : undefined;
 }
 
-/** A PATH that finds the hosts' version of Node.js first, where this machine can run it. */
-export function pathWithRuntime(nodeVersion: string, workFolder: string): string | undefined {
+/** The folder that has the hosts' version of Node.js, where this machine can run it. */
+export function localRuntime(nodeVersion: string): string | undefined {
   const architecture = localArchitecture();
-  if (!architecture) return process.env.PATH;
-  const tarball = runtimeArtifact({ nodeVersion, architecture }).pack();
-  run('unpack Node.js', ['tar', '-xzf', tarball, 'package/bin/node'], { cwd: workFolder });
-  return [join(workFolder, 'package', 'bin'), process.env.PATH].join(delimiter);
+  if (!architecture) return undefined;
+  const runtime = runtimeArtifact({ nodeVersion, architecture });
+  const folder = cachedTool(runtime.id, (cwd) =>
+    run('unpack Node.js', ['tar', '-xzf', runtime.pack(), 'package/bin/node'], { cwd }),
+  );
+  return join(folder, 'package', 'bin');
 }

@@ -1,4 +1,4 @@
-# An Astro origin: its releases, and the nginx in front of them. It is sourced after astro-releases.sh.
+# An Astro origin: its releases, and the nginx in front of them. It is sourced after astro-releases.sh and assemble-release.sh.
 
 use_origin "$(setting name)"
 CONFIG=/etc/astro-cluster/origins/$(setting name)
@@ -29,18 +29,15 @@ secrets_file() {
 
 # A release has its own copy of the settings, so that it restarts as it was, whatever has been deployed since.
 assemble() {
-  local draft=$FOLDER/draft
+  local draft=$FOLDER/draft live donor=
   rm -rf "$draft"
-  mkdir "$draft"
-  ln -s "$(artifact build)" "$draft/build"
-  ln -s "$(artifact runtime)" "$draft/runtime"
-  ln -s "$(artifact dependencies)" "$draft/dependencies"
-  ln -s dependencies/node_modules "$draft/node_modules"
+  live=$(live_release)
+  if [[ $live ]] && is_intact "$live"; then donor=$RELEASES/$live; fi
+  assemble_files "$(artifact build)" "$draft" "$donor"
   ln -s "/var/lib/$ORIGIN" "$draft/.astro"
-  # Node.js looks for node_modules above a file's real path, so a link would not do.
-  cp -R --reflink=auto "$draft/build/dist" "$draft/build/package.json" "$FOLDER/launcher.mjs" "$draft"
   echo "$1" >"$draft/id"
   setting health_path >"$draft/health-path"
+  grep -q . "$draft/health-path" || cp "$draft/build/health-path" "$draft"
   setting start_timeout >"$draft/start-timeout"
   environment_file >"$draft/environment"
   (umask 077 && secrets_file >"$draft/secrets")
@@ -54,9 +51,13 @@ assemble() {
 
 # Whether a release has every file of its build, unchanged. It has other releases' hashed files besides.
 is_intact() {
-  local release=$RELEASES/$1
-  [[ -d $release/build/dist && -d $release/dist ]] || return 1
-  [[ -z $(cd "$release" && diff -rq build/dist dist | grep -v '^Only in dist') ]]
+  local release=$RELEASES/$1 source damage
+  [[ -e $release/build/assets-folder && -d $release/dist ]] || return 1
+  for source in "$release/build" "$release"/media/*; do
+    [[ -L $source && ($source != */build || -d $source/dist) ]] || continue
+    damage=$(LC_ALL=C diff -rq "$source/dist" "$release/dist" 2>&1 | grep -vF "Only in $release/dist") || true
+    [[ -z $damage ]] || return 1
+  done
 }
 
 discard() {
@@ -88,6 +89,9 @@ preflight() {
 }
 
 prepare() {
+  if grep -q '^node-' "$(artifact build)/needs" && [[ ,$(findmnt -no OPTIONS -T "$(artifact build)"), == *,noexec,* ]]; then
+    fail "$ORIGIN runs Node.js from /opt, which is mounted noexec." 'Mount /opt, or /opt/astro-cluster, with exec.'
+  fi
   ensure_account "$(setting account)"
   install -d -m 0755 "$FOLDER" "$RELEASES" "$FOLDER/slots"
 }

@@ -55,19 +55,23 @@ await_health() {
 
 # Cached pages ask for the hashed files of the release that rendered them.
 share_assets() {
-  local other assets
+  local other source assets seen
+  seen=$(ls "$RELEASES/$1/media" 2>/dev/null) || true
   for other in "$RELEASES"/*/deployed; do
     [[ -e $other ]] || continue
-    other=${other%/*}/build
-    assets=dist/client/$(<"$other/assets-folder")
-    [[ -d $other/$assets ]] || continue
-    mkdir -p "$RELEASES/$1/$assets"
-    # Unlike cp, tar is silent about the files that it skips, in every version.
-    tar -C "$other/$assets" -c . | tar -C "$RELEASES/$1/$assets" -x --skip-old-files
+    other=${other%/*}
+    assets=dist/client/$(<"$other/build/assets-folder")
+    for source in "$other/build" "$other"/media/*; do
+      [[ -d $source/$assets && $seen != *"$(linked_name "$source")"* ]] || continue
+      seen+=" $(linked_name "$source")"
+      mkdir -p "$RELEASES/$1/$assets"
+      # Unlike cp, tar is silent about the files that it skips, in every version.
+      tar -C "$source/$assets" -c . | tar -C "$RELEASES/$1/$assets" -x --skip-old-files
+    done
   done
 }
 
-# The adapter's validators are a file's size and time, so time must move on at every switch, also back to an older
+# Both servers' validators are a file's size and time, so time must move on at every switch, also back to an older
 # release. Hosts that went through the same releases arrive at the same time, and so at the same ETags.
 next_file_time() {
   local time last=0
@@ -75,6 +79,17 @@ next_file_time() {
   [[ ! -s $FOLDER/file-time ]] || last=$(<"$FOLDER/file-time")
   echo $((time > last ? time : last + 1))
 }
+
+# Media that the live release has too keep their time, so caches need not fetch them again.
+renew_files() {
+  (
+    cd "$RELEASES/$1/dist/client" || exit
+    LC_ALL=C comm -z -23 <(files_by_inode .) <(files_by_inode "$FOLDER/slots/$(live_slot)/dist/client/" 2>/dev/null) |
+      cut -z -d ' ' -f 2- | xargs -0r touch -d "@$2"
+  )
+}
+
+files_by_inode() { find "$1" -type f -printf '%i ./%P\0' | LC_ALL=C sort -z; }
 
 stop_slot() {
   rm -f "$FOLDER/slots/$1"
@@ -90,7 +105,7 @@ switch_to() {
   stop_slot "$slot"
   share_assets "$release"
   time=$(next_file_time "$release")
-  find "$RELEASES/$release/dist/client" -type f -exec touch -d "@$time" {} +
+  renew_files "$release" "$time"
   set_link "$FOLDER/slots/$slot" "../releases/$release"
 
   ANSWER='it did not start'

@@ -1,85 +1,104 @@
-import { copyFileSync, existsSync, readFileSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
 import { readText } from '../../core/text-file';
-import { type Packages, ProjectFault, readPackages } from './packages';
-import { copySources, digestSources, listSources } from './sources';
+import { digestOf, isWithin } from '../files';
+import { CodeSurvey, CONFIG_FILE } from './code';
+import { Inputs } from './inputs';
+import { type Manifest, ProjectFault, rangesOf, readManifest } from './manifest';
+import { type PackageManager, packageManagerOf } from './package-manager';
+import { digestSources } from './sources';
+import { localDependencies, type Package, type Workspace, workspaceOf } from './workspace';
 
-export const ADD_ADAPTER =
-  "Run `npx astro add node` there, which adds @astrojs/node to dependencies and `adapter: node({ mode: 'standalone' })` to Astro's config.";
 export const SET_ISLAND_KEY =
   "Set islandKey to a Secret with any long random text, such as that of `openssl rand -base64 32`, so that cached pages' islands work with every release.";
 
-const CONFIG_FILE = /^astro\.config\.[cm]?[jt]s$/;
-const CODE_FILE = /^(?!public\/).*\.(astro|mdx|[cm]?[jt]sx?|svelte|vue)$/;
-const ENV_FILES = ['.env', '.env.local', '.env.production', '.env.production.local'];
 /** Lines of .npmrc that say how this machine reaches a registry, and not what is installed. */
 const NPM_ACCESS = /^(\/\/|_|[#;]|(@[^:]+:)?registry\b|$)/;
 
 /** An Astro project's folder, as it was when it was read. Nothing is ever written there. */
 export class Project {
-  readonly packages: Packages;
+  readonly folder: string;
+  readonly manifest: Manifest;
+  readonly workspace: Workspace;
+  readonly manager: PackageManager;
+  readonly code: CodeSurvey;
+
+  /** The packages whose files the build gets. The site is the last, and each comes after those that it depends on. */
+  readonly packages: readonly Package[];
+
+  /** The top folder of its git repository. */
+  readonly repository: string | undefined;
+
+  /** The digest of each file that the build gets, by its path from `folder`. */
+  readonly sources: ReadonlyMap<string, string>;
+
+  /** Depends on names and contents alone. */
   readonly digest: string;
 
-  /** A file that has a server island. */
-  readonly islandFile: string | undefined;
-
-  /** The variables that the code reads as `import.meta.env.NAME`. */
-  readonly importedVariables: ReadonlySet<string>;
-
-  private readonly sources: readonly string[];
-
   /** Throws if the folder cannot be deployed. */
-  constructor(
-    readonly folder: string,
-    exclude: readonly string[] = [],
-  ) {
-    if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
-      throw new ProjectFault(
-        'is not a folder',
-        'Give a path that is absolute, or relative to the folder of cdktf.json.',
-      );
-    }
-    this.packages = readPackages(folder);
-    this.sources = [...new Set([...listSources(folder, exclude), 'package.json', this.packages.lockFile])].sort();
-    this.digest = digestSources(folder, this.sources);
+  constructor(folder: string, exclude: readonly string[] = []) {
+    const site = siteAt(folder);
+    this.folder = site.folder;
+    this.manifest = site.manifest;
+    this.workspace = workspaceOf(site);
+    const { root } = this.workspace;
+    requireAstro(site, this.workspace);
+    this.manager = packageManagerOf(root.folder, root.manifest, site.manifest);
+    this.repository = repositoryOf(root.folder);
+    this.code = new CodeSurvey(site.folder);
 
-    const paths = this.sources.filter((path) => CODE_FILE.test(path));
-    const code = paths.map((path) => ({ path, text: readFileSync(join(folder, path), 'utf8') }));
-    this.requireAdapter(code.find(({ path }) => CONFIG_FILE.test(path))?.text);
-    this.islandFile = code.find(
-      ({ path, text }) => path.endsWith('.astro') && /<[A-Z][^<]*\sserver:defer\b/.test(text),
-    )?.path;
-    this.importedVariables = new Set(code.flatMap(({ text }) => text.match(/(?<=\bimport\.meta\.env\.)\w+/g) ?? []));
+    const bounds = this.repository ?? (root.folder === site.folder ? dirname(site.folder) : root.folder);
+    const { files, packages } = new Inputs(site, this.workspace, this.code, exclude, bounds);
+    this.packages = packages;
+    const missing = packages.flatMap(localDependencies).find((path) => !existsSync(path));
+    if (missing)
+      throw new ProjectFault(`depends on ${missing}, and that is missing`, 'Restore it, or mend package.json.');
+    if (this.manager.lockFile) files.add(join(root.folder, this.manager.lockFile));
+    this.sources = digestSources(site.folder, [...files].map((path) => relative(site.folder, path)).sort());
+    const named = [...this.sources].map(([path, digest]) => [path.normalize('NFC'), digest]);
+    this.digest = digestOf([named, this.npmSettings]);
   }
 
-  /** Those that `astro build` would read in this folder. */
-  get envFiles(): string[] {
-    return ENV_FILES.filter((name) => existsSync(join(this.folder, name)));
+  /** The absolute paths of the `.npmrc` files that an install reads. They may hold tokens, and so are no sources. */
+  get npmrcFiles(): string[] {
+    const folders = new Set([this.workspace.root.folder, this.folder]);
+    return [...folders].map((folder) => join(folder, '.npmrc')).filter((path) => existsSync(path));
   }
 
   get npmSettings(): string[] {
-    const lines = (readText(join(this.folder, '.npmrc')) ?? '').split(/[\r\n]/);
+    const lines = this.npmrcFiles.flatMap((path) => (readText(path) ?? '').split(/[\r\n]/));
     return lines.map((line) => line.trim()).filter((line) => !NPM_ACCESS.test(line));
   }
 
-  copyTo(target: string): void {
-    copySources(this.folder, this.sources, target);
-    if (digestSources(target, this.sources) !== this.digest) {
-      throw new Error(`${this.folder} changed while it was being read. Run the command again.`);
-    }
-    if (existsSync(join(this.folder, '.npmrc'))) copyFileSync(join(this.folder, '.npmrc'), join(target, '.npmrc'));
+  /** The text of one of the sources. */
+  read(path: string): string | undefined {
+    return this.sources.has(path) ? readText(join(this.folder, path)) : undefined;
   }
+}
 
-  /** A config may take its adapter from elsewhere, so the build's output is checked as well. */
-  private requireAdapter(config: string | undefined): void {
-    if (config?.includes('\0')) throw new ProjectFault('has an Astro config that is not UTF-8', 'Save it as UTF-8.');
-    const adapter = this.packages.locked['node_modules/@astrojs/node'];
-    if (!adapter || config === undefined || !/\badapter\b|\.\.\.|\bfrom\s*['"]\./.test(config)) {
-      throw new ProjectFault("does not use Astro's Node adapter", ADD_ADAPTER);
-    }
-    if (adapter.dev) {
-      const remedy = 'Run `npm install --save-prod astro @astrojs/node` there.';
-      throw new ProjectFault('has @astrojs/node among its devDependencies, and hosts get none of those', remedy);
-    }
+function siteAt(path: string): Package {
+  if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) {
+    throw new ProjectFault('is not a folder', 'Give a path that is absolute, or relative to the folder of cdktf.json.');
   }
+  const manifest = readManifest(path);
+  if (!manifest) throw new ProjectFault('has no package.json', "Give the folder that has Astro's config file.");
+  return { folder: realpathSync(path), manifest };
+}
+
+function requireAstro(site: Package, { members }: Workspace): void {
+  const hasConfig = ({ folder }: Package): boolean => readdirSync(folder).some((name) => CONFIG_FILE.test(name));
+  if (hasConfig(site) || existsSync(join(site.folder, 'src/pages'))) return;
+  const sites = members.filter((member) => isWithin(site.folder, member.folder) && hasConfig(member));
+  if (sites.length > 0) {
+    const remedy = `Give the folder of the site: ${sites.map(({ folder }) => folder).join(' or ')}.`;
+    throw new ProjectFault('is a workspace, and not an Astro project', remedy);
+  }
+  if (!('astro' in rangesOf(site.manifest))) {
+    throw new ProjectFault('does not use Astro', "Give the folder that has Astro's config file.");
+  }
+}
+
+function repositoryOf(folder: string): string | undefined {
+  if (existsSync(join(folder, '.git'))) return folder;
+  return folder === dirname(folder) ? undefined : repositoryOf(dirname(folder));
 }

@@ -1,26 +1,37 @@
-import { createHash } from 'node:crypto';
-import { closeSync, copyFileSync, mkdirSync, openSync } from 'node:fs';
-import { readdirSync, readSync, realpathSync, statSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import ignore from 'ignore';
+import { readdirSync, realpathSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import ignore, { type Ignore } from 'ignore';
 import { readText } from '../../core/text-file';
+import { cacheFolder } from '../cache-folder';
+import { digestFile, digestOf, isWithin, readNote } from '../files';
 
 /** What tools leave behind, and what may hold secrets. */
 const NEVER_SOURCES = [
-  ['node_modules', '.git', '/dist', '/.astro', 'cdktf.out', '.terraform', '*.tfstate', '*.tfstate.*'],
-  ['.DS_Store', 'Thumbs.db', '*.swp', '*~', '/.idea', '/.vscode'],
-  ['.env', '.env.*', '.envrc', '/.npmrc'],
+  ['node_modules', '.git', '/.astro', 'cdktf.out', '.terraform', '*.tfstate', '*.tfstate.*'],
+  ['/.vercel', '/.netlify', '/.wrangler', '/.turbo', '/.pnp.*', '/.yarn/*', '!/.yarn/patches', '!/.yarn/plugins'],
+  ['!/.yarn/releases', '.DS_Store', 'Thumbs.db', '*.swp', '*~', '/.idea', '/.vscode'],
+  ['.env', '.env.*', '.envrc', '.dev.vars', '.dev.vars.*', '.npmrc'],
 ].flat();
 /** `astro build` reads these whatever git thinks of them, and leaving a file out would break a page silently. */
 const DESPITE_GITIGNORE = /^(src|public)\//;
-const CHUNK_BYTES = 1024 ** 2;
+/** Smaller files are read as fast as their digests could be looked up. */
+const MIN_REMEMBERED_BYTES = 64 * 1024;
 
-/** The files that a build gets, as sorted relative paths. Links are followed. */
-export function listSources(folder: string, exclude: readonly string[]): string[] {
-  const excluded = ignore({ ignorecase: false }).add([...NEVER_SOURCES, ...exclude]);
-  const untracked = ignore({ ignorecase: false }).add(readText(join(folder, '.gitignore')) ?? '');
+export interface SourceRules {
+  /** `.gitignore` patterns. */
+  readonly exclude?: readonly string[];
+
+  /** The highest folder whose `.gitignore` counts. Without it, none does. */
+  readonly ignoreRoot?: string;
+}
+
+/** The absolute paths of the files in a folder that a build gets. Links are followed. */
+export function listSources(folder: string, { exclude = [], ignoreRoot }: SourceRules): string[] {
+  const excluded = matcher([...NEVER_SOURCES, ...exclude]);
+  const gitignores = ignoreRoot === undefined ? [] : gitignoresOf(folder, ignoreRoot);
   const isLeftOut = (path: string): boolean =>
-    excluded.ignores(path) || (!DESPITE_GITIGNORE.test(path) && untracked.ignores(path));
+    excluded.ignores(path) ||
+    (!DESPITE_GITIGNORE.test(path) && gitignores.some(({ prefix, rules }) => rules.ignores(prefix + path)));
 
   const walk = (prefix: string, ancestors: readonly string[]): string[] => {
     const real = realpathSync(join(folder, prefix));
@@ -31,10 +42,14 @@ export function listSources(folder: string, exclude: readonly string[]): string[
       if (isLeftOut(path)) return [];
       if (!stats) throw new Error(`the link ${path} leads nowhere`);
       if (stats.isDirectory()) return walk(path, [...ancestors, real]);
-      return stats.isFile() ? path : [];
+      return stats.isFile() ? join(folder, path) : [];
     });
   };
-  return walk('', []).sort();
+  return walk('', []);
+}
+
+export function mayBeSource(relativePath: string): boolean {
+  return !matcher(NEVER_SOURCES).ignores(relativePath.replace(/^(\.\.\/)+/, ''));
 }
 
 /** The pattern for `exclude` that names just this relative path. */
@@ -42,23 +57,33 @@ export function patternFor(path: string): string {
   return `/${path.replace(/[\\*?[\] ]/g, '\\$&')}`;
 }
 
-/** Depends on names and contents alone. */
-export function digestSources(folder: string, paths: readonly string[]): string {
-  const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
-  const all = createHash('sha256');
-  for (const path of paths) {
-    const one = createHash('sha256');
-    const file = openSync(join(folder, path), 'r');
-    for (let length; (length = readSync(file, chunk)) > 0;) one.update(chunk.subarray(0, length));
-    closeSync(file);
-    all.update(`${path.normalize('NFC')}\0`).update(one.digest());
-  }
-  return all.digest('hex');
+/** The digest of each file, by its relative path. A large file is read only if it has changed since the last time. */
+export function digestSources(folder: string, paths: readonly string[]): Map<string, string> {
+  const note = (): string => join(cacheFolder('digests'), digestOf(folder));
+  let known: Record<string, string> | undefined;
+  const seen: Record<string, string> = {};
+  const digests = paths.map((path): [string, string] => {
+    const { dev, ino, size, mtimeMs, ctimeMs } = statSync(join(folder, path));
+    if (size < MIN_REMEMBERED_BYTES) return [path, digestFile(join(folder, path))];
+    known ??= readNote<Record<string, string>>(note()) ?? {};
+    const state = [dev, ino, size, mtimeMs, ctimeMs].join();
+    return [path, (seen[state] = known[state] ?? digestFile(join(folder, path)))];
+  });
+  if (known) writeFileSync(note(), JSON.stringify(seen));
+  return new Map(digests);
 }
 
-export function copySources(folder: string, paths: readonly string[], target: string): void {
-  for (const path of paths) {
-    mkdirSync(dirname(join(target, path)), { recursive: true });
-    copyFileSync(join(folder, path), join(target, path));
-  }
+function gitignoresOf(folder: string, root: string): { prefix: string; rules: Ignore }[] {
+  const holders = [folder];
+  for (let above = folder; above !== root && isWithin(root, above);) holders.push((above = dirname(above)));
+  return holders
+    .map((holder) => ({
+      prefix: holder === folder ? '' : `${relative(holder, folder)}/`,
+      rules: matcher(readText(join(holder, '.gitignore')) ?? ''),
+    }))
+    .filter(({ prefix, rules }) => prefix === '' || !rules.ignores(prefix));
+}
+
+function matcher(patterns: string | readonly string[]): Ignore {
+  return ignore({ ignorecase: false }).add(patterns);
 }

@@ -15,11 +15,25 @@ artifacts_of() {
   LINES_FOUND=("${ids[@]}")
 }
 
+# Prints a request for each artifact that this one needs and the host lacks.
+ask_for_needs() {
+  local id
+  [[ -f $ARTIFACTS/$1/needs ]] || return 0
+  while read -r id; do
+    [[ -d $ARTIFACTS/$id ]] || echo "needs-artifact $id"
+  done <"$ARTIFACTS/$1/needs"
+}
+
+# One that is not is sent again, since the same inputs may have other needs on another workstation.
+is_complete() {
+  [[ -d $ARTIFACTS/$1 && -z $(ask_for_needs "$1") ]]
+}
+
 require_artifacts() {
   local id complete=true
   artifacts_of wanted
   for id in "${LINES_FOUND[@]}"; do
-    [[ -d $ARTIFACTS/$id ]] && continue
+    is_complete "$id" && continue
     echo "needs-artifact $id"
     complete=false
   done
@@ -29,7 +43,7 @@ require_artifacts() {
 # receive_artifact ID, with the .tar.gz on standard input
 receive_artifact() {
   local unpacking=$ARTIFACTS/.unpacking
-  if [[ -d $ARTIFACTS/$1 ]]; then
+  if is_complete "$1"; then
     cat >/dev/null
     return
   fi
@@ -39,9 +53,13 @@ receive_artifact() {
     rm -rf "$unpacking"
     fail "$1 could not be unpacked." "See that $ARTIFACTS has room, and deploy again."
   fi
-  chmod 0755 "$unpacking"
+  chmod -R u+w,a+rX,go-w "$unpacking"
   sync --file-system "$unpacking"
+  rm -rf "$ARTIFACTS/.replaced"
+  if [[ -d $ARTIFACTS/$1 ]]; then mv -T "$ARTIFACTS/$1" "$ARTIFACTS/.replaced"; fi
   mv -T "$unpacking" "$ARTIFACTS/$1"
+  rm -rf "$ARTIFACTS/.replaced"
+  ask_for_needs "$1"
 }
 
 prune_artifacts() {

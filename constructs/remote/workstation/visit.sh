@@ -72,13 +72,20 @@ collect_needs() {
   done
 }
 
+# An artifact that has arrived may ask for further ones.
 upload_needed_artifacts() {
-  local id
-  sort -u "$WORK/needs" | while read -r id; do
-    [[ $id =~ ^[a-z0-9][a-z0-9.-]*$ ]] || fail 'it asked for an artifact by a name that cannot be.'
-    require_bundled "artifacts/$id.tar.gz"
-    echo "$ASTRO_CLUSTER_HOST: uploading $id ($(($(wc -c <"$BUNDLE/artifacts/$id.tar.gz") / 1024)) kB)"
-    run_applier receive "$id" <"$BUNDLE/artifacts/$id.tar.gz"
+  local id ids at
+  while [[ -s $WORK/needs ]]; do
+    ids=$(sort -u "$WORK/needs")
+    : >"$WORK/needs"
+    at=0
+    for id in $ids; do
+      [[ $id =~ ^[a-z0-9][a-z0-9.-]*$ ]] || fail 'it asked for an artifact by a name that cannot be.'
+      require_bundled "artifacts/$id.tar.gz"
+      at=$((at + 1))
+      echo "$ASTRO_CLUSTER_HOST: uploading $id ($(($(wc -c <"$BUNDLE/artifacts/$id.tar.gz") / 1024)) kB, $at of $(($(wc -l <<<"$ids"))))"
+      run_applier receive "$id" <"$BUNDLE/artifacts/$id.tar.gz" | collect_needs
+    done
   done
 }
 

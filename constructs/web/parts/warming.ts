@@ -5,7 +5,7 @@ import { RELEASE_HOST, RELEASE_PATHS } from '../../origin/release-server';
 import type { Part } from '../../remote/part';
 import { NGINX_WORKER } from '../../storage/options/presets';
 import { unitFile } from '../../systemd/unit-file';
-import { paths } from '../config/layout';
+import { type Layout, paths } from '../config/layout';
 import type { Topology } from '../topology';
 import { DEFAULTS } from '../web-cluster-props';
 import { envFile } from './env-file';
@@ -23,16 +23,9 @@ export function warmingParts(topology: Topology): Part[] {
 
   const unit = `astro-warm-${model.name}`;
   const folder = `/etc/astro-cluster/warm/${model.name}`;
-  const variables = {
-    SOCKET: paths.privateSocket(model.layout, 'front'),
-    HOLD_FLAG: paths.holdFlag(model.layout),
-    STATE: `/run/${unit}`,
-    RATE: props.warmRequestsPerSecond ?? DEFAULTS.warmRequestsPerSecond,
-    RELEASE_HOST,
-    ID_PATH: RELEASE_PATHS.id,
-    URLS_PATH: RELEASE_PATHS.urls,
-    SITES: sites,
-  };
+  const state = `/run/${unit}`;
+  const rate = props.warmRequestsPerSecond ?? DEFAULTS.warmRequestsPerSecond;
+  const variables = warmingVariables(model.layout, state, rate, sites);
   return [
     {
       name: `${model.name}-warming`,
@@ -46,9 +39,28 @@ export function warmingParts(topology: Topology): Part[] {
         { path: `/etc/systemd/system/${unit}.service`, content: service(model.name, unit, folder) },
         { path: `/etc/systemd/system/${unit}.timer`, content: timer(model.name) },
       ],
-      settings: { cluster: model.name, unit, stateFolder: variables.STATE },
+      settings: { cluster: model.name, unit, stateFolder: state },
     },
   ];
+}
+
+/** What warm-release.sh reads. */
+export function warmingVariables(
+  layout: Layout,
+  stateFolder: string,
+  rate: number,
+  sites: readonly string[],
+): Parameters<typeof envFile>[0] {
+  return {
+    SOCKET: paths.privateSocket(layout, 'front'),
+    HOLD_FLAG: paths.holdFlag(layout),
+    STATE: stateFolder,
+    RATE: rate,
+    RELEASE_HOST,
+    ID_PATH: RELEASE_PATHS.id,
+    URLS_PATH: RELEASE_PATHS.urls,
+    SITES: sites,
+  };
 }
 
 /** `NAME ORIGIN_URL DOMAIN SCHEME...` */

@@ -1,20 +1,16 @@
-import { BuildOutput } from '../../../constructs/origin/artifacts/build-output';
-import { project } from '../fixtures/project';
+import { findValue } from '../../../constructs/origin/artifacts/build-output';
+import { edited, scratchFolder } from '../fixtures/project';
 
-const outputWith = (files: Record<string, string>) =>
-  new BuildOutput(project({ 'dist/server/entry.mjs': '', 'dist/client/index.html': '', ...files }), 'blog');
-
-test('a static build, and the adapter as middleware, are refused', () => {
-  expect(() => new BuildOutput(project({ 'dist/index.html': '' }), 'blog')).toThrow('npx astro add node');
-  expect(() => outputWith({ 'dist/server/entry.mjs': '{ "mode": "middleware" }' })).toThrow("mode: 'standalone'");
-});
+const search = (content: string) =>
+  findValue(edited(scratchFolder(), { 'page.html': content }), ['page.html'], { OTHER: 'absent', TOKEN: 'a "b" & c' });
 
 test.each(['a "b" & c', 'a \\"b\\" & c', 'a%20%22b%22%20%26%20c', 'a &quot;b&quot; &amp; c'])(
   'a secret that is written as %s is found',
-  (text) => {
-    const output = outputWith({ 'dist/client/page.html': `<p>${text}</p>` });
-    expect(() => output.refuse({ OTHER: 'absent', TOKEN: 'a "b" & c' }, 'is secret', '')).toThrow(
-      'wrote TOKEN into dist/client/page.html',
-    );
-  },
+  (text) => expect(search(`<p>${text}</p>`)).toEqual({ name: 'TOKEN', file: 'page.html' }),
 );
+
+test('a secret is found where two reads of a large file meet, and only if it is there', () => {
+  const padding = '.'.repeat(4 * 1024 ** 2 - 3);
+  expect(search(`${padding}a "b" & c`)?.name).toBe('TOKEN');
+  expect(search(`${padding}a "b" & d`)).toBeUndefined();
+});

@@ -1,31 +1,34 @@
-import { type ChildProcess, execFileSync, spawn, spawnSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { copyFileSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { type IncomingMessage, request } from 'node:http';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
+import { LocalOrigin } from '../../../cli/preview/local-origin';
 import { Secret } from '../../../constructs';
 import { deriveIslandKey } from '../../../constructs/origin/artifacts/island-key';
 import { localArchitecture } from '../../../constructs/origin/artifacts/runtime';
 import { DEFAULTS } from '../../../constructs/origin/astro-origin-props';
-import { originArtifacts } from '../../../constructs/origin/origin-part';
+import { cacheFolder } from '../../../constructs/origin/cache-folder';
+import { originBuild } from '../../../constructs/origin/origin-part';
 import { Project } from '../../../constructs/origin/project/project';
-import { ROOT } from '../../support/stack';
 import { eventually } from '../../support/wait';
-import { linksIn, project, scratchFolder } from '../fixtures/project';
+import { linksIn, project } from '../fixtures/project';
 
-// A real build, from an empty cache, run by the real launcher and runtime.
+// A real build, run by the real launcher and runtime.
 jest.setTimeout(600_000);
 
 const ISLAND_KEY = 'island-marker: any text';
 const TOKEN = 'a "b"\n\\ $c é\n';
-const cache = scratchFolder();
-const release = scratchFolder();
-const folder = project({ '.env': 'PUBLIC_LABEL=dotenv-marker\nMOTTO=dotenv-marker' });
+const folder = project({
+  '.env': 'PUBLIC_LABEL=dotenv-marker\nMOTTO=dotenv-marker',
+  'never-built-before': `${Math.random()}`,
+});
 const listing = () => readdirSync(folder, { recursive: true });
 const untouched = listing();
-const socketPath = join(release, 'http.sock');
-let server: ChildProcess;
+let origin: LocalOrigin;
+let release: string;
+let socketPath: string;
 
 async function get(path: string) {
   const [response] = await once(request({ socketPath, path, agent: false }).end(), 'response');
@@ -33,23 +36,22 @@ async function get(path: string) {
 }
 
 beforeAll(async () => {
-  Object.assign(process.env, { XDG_CACHE_HOME: cache, TEST_ISLAND_KEY: ISLAND_KEY, TEST_CMS_TOKEN: 'cms-marker' });
-  const artifacts = originArtifacts(new Project(folder), {
+  Object.assign(process.env, { TEST_ISLAND_KEY: ISLAND_KEY, TEST_CMS_TOKEN: 'cms-marker' });
+  const build = originBuild(new Project(folder), {
     architecture: localArchitecture(),
     islandKey: Secret.fromEnv('TEST_ISLAND_KEY'),
     environment: { MOTTO: 'for the server' },
     buildEnvironment: { PUBLIC_LABEL: 'care' },
     buildSecrets: { CMS_TOKEN: Secret.fromEnv('TEST_CMS_TOKEN') },
   });
-  for (const artifact of Object.values(artifacts)) execFileSync('tar', ['-xzf', artifact.pack(), '-C', release]);
-  copyFileSync(join(ROOT, 'constructs/origin/host/launcher.mjs'), join(release, 'launcher.mjs'));
-  writeFileSync(join(release, 'secrets'), `ASTRO_KEY\0${ISLAND_KEY}\0TOKEN\0${TOKEN}\0`);
-
-  const env = { CREDENTIALS_DIRECTORY: release, RUNTIME_DIRECTORY: release, MOTTO: 'at run time' };
-  server = spawn('package/bin/node', ['launcher.mjs'], { cwd: release, env, stdio: 'inherit' });
-  await eventually(() => get('/'));
+  origin = await LocalOrigin.assemble(build, {
+    environment: { MOTTO: 'at run time' },
+    secrets: { ASTRO_KEY: ISLAND_KEY, TOKEN },
+  });
+  [release, socketPath] = [origin.release, join(origin.folder, 'slot/http.sock')];
+  await origin.start();
 });
-afterAll(() => server?.kill('SIGKILL'));
+afterAll(() => origin?.remove());
 
 test("the build has its own variables, and leaves the user's folder alone", async () => {
   expect(await get('/')).toContain('built with care and a token of 10 characters');
@@ -57,7 +59,7 @@ test("the build has its own variables, and leaves the user's folder alone", asyn
 });
 
 test('no secret, .env value or local path is in the build', () => {
-  const patterns = ['-marker', deriveIslandKey(ISLAND_KEY), cache, folder].join('\n');
+  const patterns = ['-marker', deriveIslandKey(ISLAND_KEY), join(cacheFolder('astro'), '..'), folder].join('\n');
   const { status, stdout } = spawnSync('grep', ['-rlFf', '-', 'dist'], {
     cwd: release,
     input: patterns,
@@ -91,19 +93,18 @@ test('a stopped server finishes the response that it has begun', async () => {
   });
   upload.write('before, ');
   const [response] = (await once(upload, 'response')) as [IncomingMessage];
-  const exited = once(server, 'exit');
-  server.kill('SIGTERM');
+  const stopped = origin.stop();
   await eventually(() => expect(existsSync(socketPath)).toBe(false));
   upload.end('after');
   expect(await text(response)).toBe('before, after');
-  expect(await exited).toEqual([0, null]);
+  await stopped;
 });
 
 test("a failed build gives Astro's message, without secrets", () => {
   const broken = project({
     'astro.config.mjs': (text) => `${text}\nthrow new Error('bad token ' + process.env.CMS_TOKEN);`,
   });
-  const { build } = originArtifacts(new Project(broken), {
+  const build = originBuild(new Project(broken), {
     buildSecrets: { CMS_TOKEN: Secret.fromEnv('TEST_CMS_TOKEN') },
   });
   expect(() => build.pack()).toThrow(/^Could not build .*`npm run build` failed[^]*bad token \(hidden\)/);

@@ -1,6 +1,6 @@
-import { readdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { cachedArtifact } from '../../../constructs/origin/artifacts/cache';
+import { cachedArtifact, prune } from '../../../constructs/origin/artifacts/cache';
 import { scratchFolder } from '../fixtures/project';
 
 beforeEach(() => {
@@ -34,16 +34,15 @@ test('a failure leaves nothing behind', () => {
 });
 
 test('what has not been used for long is pruned, and sooner when there is much', () => {
-  const age = (path: string, days: number) => utimesSync(path, 0, Date.now() / 1000 - days * 86_400);
-  const today = Array.from({ length: 25 }, (_, index) => pack(`today-${index}`, ''));
-  age(pack('last-week', ''), 7);
-  const cache = dirname(pack('new', ''));
-  expect(readdirSync(cache).sort()).toEqual([...today.map((path) => basename(path)), 'new.tar.gz'].sort());
-
-  today.forEach((path, index) => age(path, index < 2 ? 7 : 40));
-  pack('today-2', '');
-  pack('newer', '');
-  expect(readdirSync(cache).sort()).toEqual(
-    ['new', 'newer', 'today-0', 'today-1', 'today-2'].map((id) => `${id}.tar.gz`),
-  );
+  const entry = (id: string, days: number, gibibytes = 0) => {
+    const path = pack(id, '');
+    truncateSync(path, gibibytes * 1024 ** 3);
+    utimesSync(path, 0, Date.now() / 1000 - days * 86_400);
+    return dirname(path);
+  };
+  const left = (cache: string) => (prune(cache), readdirSync(cache).map((name) => basename(name, '.tar.gz')));
+  entry('last-year', 365);
+  expect(left(entry('last-week', 7))).toEqual(['last-week']);
+  entry('large', 0.5, 6);
+  expect(left(entry('larger', 0, 7))).toEqual(['large', 'larger']);
 });

@@ -4,10 +4,14 @@ import { randomBytes, scryptSync } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { withOwnFetch } from './own-fetch.mjs';
 
 // Time to accept the connections that nginx made just before a switch.
 const ACCEPT_MS = 500;
 const DRAIN_MS = 30_000;
+const { preload, home } = JSON.parse(readFileSync('launcher.json', 'utf8'));
+const socketPath = join(process.env.RUNTIME_DIRECTORY, 'http.sock');
 
 /** Names and values, each ended by a NUL. Variables that are set here never show in /proc. */
 function loadSecrets() {
@@ -23,10 +27,21 @@ function islandKey(text = randomBytes(32).toString('base64')) {
 
 async function loadHandler() {
   process.env.ASTRO_NODE_AUTOSTART = 'disabled';
-  const { handler, pageMap } = await import('./dist/server/entry.mjs');
+  const { handler } = await import('./dist/server/entry.mjs');
   // Astro loads a page at its first request, which is too late to learn that it cannot be loaded.
-  for (const loadPage of pageMap?.values() ?? []) await loadPage();
+  for (const file of preload) await import(pathToFileURL(file).href);
   return handler;
+}
+
+/** A Unix socket has no address and no TLS, so it gets the visitor's. Only web nodes can reach it. */
+function asVisited(handler) {
+  return (request, response) => {
+    const { 'x-forwarded-for': address = '127.0.0.1', 'x-forwarded-proto': scheme } = request.headers;
+    Object.defineProperty(request.socket, 'remoteAddress', { value: address.split(',')[0], configurable: true });
+    request.socket.encrypted = scheme === 'https';
+    if (request.url === '/' && home !== '/') response.writeHead(302, { location: home }).end();
+    else handler(request, response);
+  };
 }
 
 function drain(server) {
@@ -36,6 +51,8 @@ function drain(server) {
 
 loadSecrets();
 process.env.ASTRO_KEY = islandKey(process.env.ASTRO_KEY);
+// Before the site's code is loaded, since that may keep the `fetch` that it finds.
+const serve = withOwnFetch((request, response) => handler(request, response), socketPath);
 const handler = await loadHandler().catch((error) => {
   // The adapter swallows unhandled rejections.
   console.error(error);
@@ -43,8 +60,8 @@ const handler = await loadHandler().catch((error) => {
 });
 
 // The web nodes set the limits.
-const server = createServer({ requestTimeout: 0, maxHeaderSize: 128 * 1024 }, handler);
-server.listen({ path: join(process.env.RUNTIME_DIRECTORY, 'http.sock'), backlog: 4096 }, () => {
+const server = createServer({ requestTimeout: 0, maxHeaderSize: 128 * 1024 }, asVisited(serve));
+server.listen({ path: socketPath, backlog: 4096 }, () => {
   process.once('SIGTERM', () => drain(server));
   if (process.env.NOTIFY_SOCKET) execFileSync('/bin/systemd-notify', ['--ready']);
 });

@@ -1,0 +1,163 @@
+import { type ChildProcess, execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { get, type IncomingMessage } from 'node:http';
+import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { serialize } from '../../constructs/nginx/serialize';
+import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
+import { gatewayConfig } from '../../constructs/origin/gateway';
+import type { Endpoint } from '../../constructs/origin/origin';
+import { hostScript } from '../../constructs/origin/origin-part';
+import type { Artifact } from '../../constructs/remote/part';
+import { findNginx } from './nginx-process';
+import { freePort } from './port';
+import { temporaryFolder } from './temporary-folder';
+
+const POLL_MS = 50;
+const QUOTED_CHARACTERS = 4000;
+
+export interface LocalOriginOptions {
+  readonly environment?: Readonly<Record<string, string>>;
+
+  /** With the island key as `ASTRO_KEY`. */
+  readonly secrets?: Readonly<Record<string, string>>;
+  readonly healthPath?: string;
+
+  /** Gets what the server prints. */
+  readonly onOutput?: (text: string) => void;
+}
+
+/** An `AstroOrigin` as plain processes in a temporary folder, assembled and started by the scripts that a host runs. */
+export class LocalOrigin {
+  static async assemble(build: Required<Artifact>, options: LocalOriginOptions = {}): Promise<LocalOrigin> {
+    const artifacts = [build, ...build.needs()];
+    const origin = new LocalOrigin({ address: '127.0.0.1', port: await freePort() }, options);
+    try {
+      await origin.unpack(artifacts, build.id);
+    } catch (error) {
+      await origin.remove();
+      throw error;
+    }
+    return origin;
+  }
+
+  readonly folder = temporaryFolder();
+  readonly release = join(this.folder, 'release');
+  private readonly socket = join(this.folder, 'slot', 'http.sock');
+  private children: { child: ChildProcess; ended: Promise<unknown> }[] = [];
+  private output = '';
+
+  private constructor(
+    readonly endpoint: Endpoint,
+    private readonly options: LocalOriginOptions,
+  ) {}
+
+  get isRunning(): boolean {
+    return this.children.length > 0;
+  }
+
+  /** Returns once the release is healthy, and throws with its output if it does not become so. */
+  async start(): Promise<void> {
+    const { folder, release, socket, options } = this;
+    const env = {
+      PATH: process.env.PATH,
+      NODE_ENV: 'production',
+      HOME: join(release, '.astro'),
+      ...options.environment,
+    };
+    this.output = '';
+    rmSync(socket, { force: true });
+    try {
+      const places = { RUNTIME_DIRECTORY: join(folder, 'slot'), CREDENTIALS_DIRECTORY: release };
+      this.spawn('bash', [hostScript('start-release.sh')], { ...env, ...places });
+      await this.waitUntil(() => Promise.resolve(existsSync(socket) ? undefined : 'it did not start'));
+      // As root, nginx's workers are nobody.
+      if (process.getuid?.() === 0) chmodSync(socket, 0o666);
+      this.spawn(findNginx(), ['-p', folder, '-c', join(folder, 'nginx.conf')], {});
+      await this.waitUntil(() => this.healthFault());
+    } catch (error) {
+      await this.stop();
+      throw error;
+    }
+  }
+
+  async stop(): Promise<void> {
+    for (const { child, ended } of this.children.splice(0).reverse()) {
+      child.kill('SIGTERM');
+      await ended;
+    }
+  }
+
+  async remove(): Promise<void> {
+    await this.stop();
+    rmSync(this.folder, { recursive: true, force: true });
+  }
+
+  private async unpack(artifacts: readonly Artifact[], buildId: string): Promise<void> {
+    const { folder, release, endpoint, socket } = this;
+    const run = promisify(execFile);
+    for (const artifact of artifacts) {
+      mkdirSync(join(folder, artifact.id));
+      await run('tar', ['-xzf', artifact.pack(), '--no-same-owner', '-C', join(folder, artifact.id)]);
+    }
+    const script = 'set -e; source "$1"; assemble_files "$2/$3" "$4"; mkdir "$2/slot" "$4/.astro"; chmod -R a+rX "$2"';
+    await run('bash', ['-c', script, 'bash', hostScript('assemble-release.sh'), folder, buildId, release]);
+
+    const secrets = Object.entries(this.options.secrets ?? {}).map(([name, value]) => `${name}\0${value}\0`);
+    writeFileSync(join(release, 'secrets'), secrets.join(''), { mode: 0o600 });
+    writeFileSync(join(release, 'id'), `${buildId}\n`);
+    chmodSync(join(release, 'id'), 0o644);
+    const gateway = gatewayConfig({
+      address: endpoint.address,
+      port: endpoint.port,
+      ipv6: false,
+      clients: [],
+      socket,
+      release,
+    });
+    writeFileSync(join(folder, 'nginx.conf'), serialize(gateway));
+  }
+
+  private spawn(program: string, args: readonly string[], env: NodeJS.ProcessEnv): void {
+    const child = spawn(program, args, { cwd: this.release, env, stdio: ['ignore', 'pipe', 'pipe'] });
+    for (const stream of [child.stdout, child.stderr]) {
+      stream.setEncoding('utf8').on('data', (text: string) => {
+        this.output = (this.output + text).slice(-QUOTED_CHARACTERS);
+        this.options.onOutput?.(text);
+      });
+    }
+    this.children.push({ child, ended: once(child, 'close').catch(() => undefined) });
+  }
+
+  private async waitUntil(fault: () => Promise<string | undefined>): Promise<void> {
+    const deadline = Date.now() + DEFAULTS.startTimeout.milliseconds;
+    for (let pause = POLL_MS, found; (found = await fault()) !== undefined; pause = Math.min(1000, pause * 1.2)) {
+      const dead = this.children.find(({ child }) => child.exitCode !== null || child.signalCode !== null);
+      if (dead || Date.now() > deadline) {
+        await dead?.ended;
+        throw new Error(
+          `The release is not healthy, and a deploy would not put it live: ${found}.\n${this.output}`.trim(),
+        );
+      }
+      await delay(pause);
+    }
+  }
+
+  private async healthFault(): Promise<string | undefined> {
+    const path = this.options.healthPath ?? readFileSync(join(this.release, 'build', 'health-path'), 'utf8');
+    const { address: host, port } = this.endpoint;
+    const request = get({
+      host,
+      port,
+      path,
+      headers: { host: 'localhost' },
+      agent: false,
+      signal: AbortSignal.timeout(20_000),
+    });
+    const [response] = (await once(request, 'response').catch(() => [])) as [IncomingMessage?];
+    const status = response?.resume().statusCode;
+    return status !== undefined && status < 400 ? undefined : `GET ${path} gave ${status ?? 'no answer'}`;
+  }
+}

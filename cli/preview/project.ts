@@ -1,0 +1,66 @@
+import { randomBytes } from 'node:crypto';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { localPath } from '../../constructs/core/local-path';
+import { Secret } from '../../constructs/core/secret';
+import { showProgressOnStandardError } from '../../constructs/origin/artifacts/commands';
+import { localArchitecture } from '../../constructs/origin/artifacts/runtime';
+import { cacheFolder } from '../../constructs/origin/cache-folder';
+import { originBuild } from '../../constructs/origin/origin-part';
+import { ProjectFault } from '../../constructs/origin/project/manifest';
+import { Project } from '../../constructs/origin/project/project';
+import { projectWarnings } from '../../constructs/origin/project/warnings';
+import type { Artifact } from '../../constructs/remote/part';
+import type { LocalOriginOptions } from './local-origin';
+
+export interface ProjectOptions {
+  readonly env?: Readonly<Record<string, string>>;
+  readonly acceptDropped?: readonly string[];
+  readonly healthPath?: string;
+}
+
+/** Builds a project as synth does. Returns the build, and how to run it. */
+export function buildForPreview(folder: string, options: ProjectOptions): [Required<Artifact>, LocalOriginOptions] {
+  const { env: environment = {}, acceptDropped, healthPath } = options;
+  const architecture = localArchitecture();
+  if (!architecture)
+    throw new Error('--project needs Linux with glibc, as hosts have. Start Astro yourself, and use --origin.');
+  showProgressOnStandardError();
+  const keyFile = islandKeyFile();
+  try {
+    const project = new Project(localPath(folder));
+    for (const warning of projectWarnings(project, Object.keys(environment)))
+      console.error(`Warning: ${withFlags(warning)}`);
+    const islandKey = Secret.fromFile(keyFile);
+    const build = originBuild(project, {
+      architecture,
+      environment,
+      buildEnvironment: environment,
+      islandKey,
+      acceptDropped,
+    });
+    build.pack();
+    return [build, { environment, secrets: { ASTRO_KEY: readFileSync(keyFile, 'utf8') }, healthPath }];
+  } catch (error) {
+    if (error instanceof ProjectFault)
+      throw new Error(`--project is ${folder}, which ${error.message}. ${error.remedy}`);
+    throw new Error(withFlags((error as Error).message));
+  }
+}
+
+/** The advice names props, which a preview has not. */
+function withFlags(message: string): string {
+  if (message.includes('acceptDropped')) return `${message} For a preview, that is --accept-dropped FILE.`;
+  return message.includes('buildEnvironment') ? `${message} For a preview, that is --env NAME=VALUE.` : message;
+}
+
+/** It is kept, so that an unchanged project is not built again. */
+function islandKeyFile(): string {
+  const path = join(cacheFolder('digests'), 'preview-island-key');
+  try {
+    writeFileSync(path, randomBytes(32).toString('base64'), { flag: 'wx', mode: 0o600 });
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
+  }
+  return path;
+}

@@ -1,0 +1,64 @@
+// What synth says of a build, each time that it uses it.
+import type { Dropped } from '../project/platform-files';
+import type { AstroBuild } from './astro-build';
+import { SUPPORTED_MAJORS } from './node-adapter';
+import type { ReleaseFolder } from './release';
+
+const MAX_NAMED = 5;
+
+interface Findings {
+  readonly domains: readonly string[];
+  readonly unloadable: readonly string[];
+  readonly builtForThisMachine: readonly string[];
+}
+
+export function buildNotes(
+  { report, astroVersion, suppliedAdapter }: AstroBuild,
+  release: ReleaseFolder,
+  findings: Findings,
+): string[] {
+  const { adapter, serverReason, unchecked } = report;
+  const { domains, unloadable, builtForThisMachine } = findings;
+  const other = adapter?.name === '@astrojs/node' ? undefined : adapter?.name;
+  const notes = [
+    release.isStatic && `The site is static, so nginx serves it${other ? `, and ${other} is left out` : ''}.`,
+    suppliedAdapter &&
+      `Supplied @astrojs/node ${suppliedAdapter}${other ? ` in place of ${other}` : ''}, since ${serverReason}.`,
+    adapter?.mode === 'middleware' && 'Supplied @astrojs/node in standalone mode, in place of middleware mode.',
+    !release.isStatic && `Supplied security.allowedDomains: ${domains.join(', ') || 'any name'}.`,
+    !SUPPORTED_MAJORS.includes(parseInt(astroVersion)) &&
+      `Warning: Astro ${astroVersion} is not supported, and the checks of its build may miss faults. Use Astro ${SUPPORTED_MAJORS.join(', ')}.`,
+    ...unchecked.map((what) => `Warning: Astro ${astroVersion} did not let us check ${what}.`),
+    unloadable.length > 0 && `Warning: a release goes live without a check that it can load ${some(unloadable)}.`,
+    release.strays.length > 0 &&
+      `Warning: the build wrote ${some(release.strays)} beside dist/client, and only that folder is served. Point the build script at dist/client, or take out the adapter if no page is rendered on demand.`,
+    builtForThisMachine.length > 0 &&
+      `Warning: the install scripts of ${some(builtForThisMachine)} ran for this machine, which is not of the host's kind.`,
+  ];
+  return notes.filter((note): note is string => Boolean(note));
+}
+
+/** Throws if something that may guard pages would be dropped, and the user has not accepted that. Returns warnings. */
+export function judgeDropped(folder: string, dropped: readonly Dropped[], accepted: readonly string[] = []): string[] {
+  const open = dropped.filter(({ path }) => !accepted.includes(path));
+  const guards = open.filter(({ guards }) => guards);
+  if (guards.length > 0) {
+    throw new Error(
+      [
+        `${folder} has files that may guard pages, and the origin would serve those pages without them:`,
+        ...guards.map(({ path, what }) => `  ${path} ${what}`),
+        `Move their checks into Astro's middleware, on pages that are rendered on demand. To go on without them, set acceptDropped: ${JSON.stringify(guards.map(({ path }) => path))}.`,
+      ].join('\n'),
+    );
+  }
+  return open.map(
+    ({ path, what }) =>
+      `Warning: ${path} ${what}, and the origin does not use it. To accept that, name it in acceptDropped.`,
+  );
+}
+
+function some(names: readonly string[]): string {
+  return (
+    names.slice(0, MAX_NAMED).join(', ') + (names.length > MAX_NAMED ? ` and ${names.length - MAX_NAMED} more` : '')
+  );
+}

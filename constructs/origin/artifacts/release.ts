@@ -1,0 +1,96 @@
+import { copyFileSync, cpSync, existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { filesUnder, isWithin } from '../files';
+import { healthPathOf, homeOf, listingOf, routesOf, urlsToWarm } from '../release/routes';
+import { staticServerConfig } from '../release/static-server';
+import type { BuildReport } from './astro-build';
+
+export const LAUNCHER_FILES = ['launcher.mjs', 'own-fetch.mjs'].map((name) => join(__dirname, '..', 'release', name));
+
+/** Other platforms read these and never serve them. `_headers` may have passwords. */
+const PLATFORM_SETTINGS = ['_headers', '_redirects', '_routes.json', '_worker.js', 'staticwebapp.config.json'];
+
+/** A build as hosts get it: `dist/client`, any `dist/server`, and beside them what describes and runs it. */
+export class ReleaseFolder {
+  readonly isStatic: boolean;
+
+  /** Files that the build left in its output, where no server looks. */
+  readonly strays: readonly string[];
+
+  /** The server's chunks, by their paths in the release. */
+  readonly chunks: BuildReport['chunks'];
+
+  /** Takes the build's output out of the copy. */
+  constructor(
+    readonly folder: string,
+    private readonly report: BuildReport,
+  ) {
+    const { outDir, client, server, builtServer = '' } = report.output;
+    if (!existsSync(client))
+      throw new Error(
+        `The build script has moved or deleted Astro's output, ${relative(join(outDir, '..'), client)}. Leave it in place.`,
+      );
+    this.isStatic = server === undefined;
+    mkdirSync(join(folder, 'dist'), { recursive: true });
+    if (server) move(server, join(folder, 'dist/server'));
+    move(client, join(folder, 'dist/client'));
+    this.strays =
+      isWithin(outDir, client) && existsSync(outDir)
+        ? filesUnder(outDir).filter((file) => !/^_\w*[hH]eaders\.json$/.test(file))
+        : [];
+    if (report.adapter?.mode !== 'standalone') {
+      for (const name of PLATFORM_SETTINGS) rmSync(join(folder, 'dist/client', name), { recursive: true, force: true });
+    }
+    this.chunks = report.chunks
+      .filter(({ file }) => server && isWithin(builtServer, file))
+      .map((chunk) => ({ ...chunk, file: join('dist/server', relative(builtServer, chunk.file)) }))
+      .filter(({ file }) => existsSync(join(folder, file)));
+  }
+
+  /** The routes whose code is in no chunk that we know of. */
+  get unloadable(): string[] {
+    return this.report.entrypoints.filter((source) => !this.chunks.some(({ sources }) => sources.includes(source)));
+  }
+
+  describe(manifestFile: string): void {
+    const { folder, report, isStatic } = this;
+    const files = filesUnder(join(folder, 'dist/client'));
+    const routes = routesOf(report, files, isStatic);
+    const write = (name: string, text: string): void => writeFileSync(join(folder, name), text);
+    write('routes', listingOf(routes));
+    write(
+      'urls',
+      urlsToWarm(routes)
+        .map((url) => `${url}\n`)
+        .join(''),
+    );
+    write('health-path', healthPathOf(routes, report.routing));
+    write('assets-folder', report.routing.assets);
+    if (isStatic) {
+      const isUnhashed = (file: string): boolean =>
+        file.startsWith(`${report.routing.assets}/`) && existsSync(join(report.publicDir, file));
+      return write('nginx.conf', staticServerConfig(report, files, files.filter(isUnhashed)));
+    }
+    copyFileSync(manifestFile, join(folder, 'package.json'));
+    for (const path of LAUNCHER_FILES) copyFileSync(path, join(folder, path.slice(path.lastIndexOf('/'))));
+    write('launcher.json', JSON.stringify({ preload: this.preload(), home: homeOf(report.routing) }));
+  }
+
+  private preload(): string[] {
+    const { entrypoints } = this.report;
+    const isLoadedLate = (source: string): boolean =>
+      entrypoints.includes(source) ||
+      (/\/(middleware|actions)(\/index)?\.[cm]?[jt]s$/.test(source) && !source.includes('/node_modules/'));
+    return this.chunks.filter(({ sources }) => sources.some(isLoadedLate)).map(({ file }) => file);
+  }
+}
+
+function move(from: string, to: string): void {
+  try {
+    renameSync(from, to);
+  } catch (error) {
+    // An `outDir` can be anywhere.
+    if ((error as NodeJS.ErrnoException).code !== 'EXDEV') throw error;
+    cpSync(from, to, { recursive: true });
+  }
+}

@@ -1,0 +1,28 @@
+// A thread that shows a long command's latest line, while the main thread waits for that command.
+import { closeSync, fstatSync, openSync, readSync, writeSync } from 'node:fs';
+import { stripVTControlCharacters } from 'node:util';
+import { workerData } from 'node:worker_threads';
+
+const EVERY_SECONDS = 10;
+const TAIL_BYTES = 65_536;
+const MAX_LENGTH = 100;
+const { logPath, hide, progressFile } = workerData;
+
+function latestLine() {
+  const log = openSync(logPath, 'r');
+  const tail = Buffer.alloc(TAIL_BYTES);
+  const length = readSync(log, tail, 0, TAIL_BYTES, Math.max(0, fstatSync(log).size - TAIL_BYTES));
+  closeSync(log);
+  const text = stripVTControlCharacters(tail.toString('utf8', 0, length));
+  // The last line may end in the middle of a secret, and a secret may have several lines.
+  const lines = text.split('\n').slice(0, -1);
+  const secrets = hide.flatMap((secret) => secret.split('\n')).filter((piece) => piece.trim());
+  const line = lines.findLast((each) => each.trim()) ?? '';
+  return secrets.reduce((shown, secret) => shown.replaceAll(secret, '(hidden)'), line).trim();
+}
+
+let seconds = 0;
+setInterval(() => {
+  seconds += EVERY_SECONDS;
+  writeSync(progressFile, `  ${seconds} s  ${latestLine().slice(0, MAX_LENGTH)}\n`);
+}, EVERY_SECONDS * 1000);

@@ -1,0 +1,29 @@
+# Makes the folder of a release out of artifacts, for the origin's driver and for `astro-cluster preview`.
+
+# assemble_files BUILD DRAFT [DONOR]. BUILD is unpacked beside the artifacts that it needs. DONOR is an intact release.
+assemble_files() {
+  local build=$1 draft=$2 donor=${3-} id
+  mkdir -p "$draft/dist/client" "$draft/media"
+  ln -s "$build" "$draft/build"
+  # Node.js looks for node_modules above a file's real path, so links would not do.
+  cp -R "$build/dist" "$draft"
+  [[ -e $build/nginx.conf ]] || cp "$build"/*.{mjs,json} "$draft"
+  while read -r id; do
+    case $id in
+      node-*) ln -s "${build%/*}/$id" "$draft/runtime" ;;
+      dependencies-*) ln -s "${build%/*}/$id/.release/node_modules" "$draft/node_modules" ;;
+      media-*) add_media "${build%/*}/$id" "$draft" "$donor" ;;
+    esac
+  done <"$build/needs"
+}
+
+# Releases share the media that they have in common. The artifact stays apart, to show and mend any damage.
+add_media() {
+  local pack=$1 draft=$2 donor=$3
+  ln -s "$pack" "$draft/media"
+  if [[ $donor && -e $donor/media/${pack##*/} ]]; then
+    (cd "$pack" && find dist -type f -print0) | (cd "$donor" && xargs -0 cp --link --parents --target-directory "$draft")
+  else
+    cp -R "$pack/dist" "$draft"
+  fi
+}

@@ -1,0 +1,20 @@
+#!/bin/bash
+# Serves the release in the working folder, on $RUNTIME_DIRECTORY/http.sock, until SIGTERM.
+set -eu
+
+[[ -e build/nginx.conf ]] || exec runtime/package/bin/node launcher.mjs
+
+ln -sfn "$PWD" "$RUNTIME_DIRECTORY/release"
+cd "$RUNTIME_DIRECTORY"
+rm -f http.sock
+PATH=$PATH:/usr/sbin nginx -p "$PWD" -c "$PWD/release/build/nginx.conf" &
+nginx=$!
+# SIGTERM would cut off the responses in progress. The pause is for connections that were made just before a switch.
+trap 'sleep 0.5; kill -QUIT "$nginx"; wait "$nginx"; exit' TERM
+
+until [[ -S http.sock ]]; do
+  kill -0 "$nginx"
+  sleep 0.05
+done
+[[ -z ${NOTIFY_SOCKET-} ]] || systemd-notify --ready
+wait "$nginx"

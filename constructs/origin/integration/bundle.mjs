@@ -1,0 +1,49 @@
+import { dirname, relative, resolve } from 'node:path';
+
+/** What an adapter puts on `Astro.locals`. Code that writes `?.` after it does without. */
+const PLATFORM_LOCALS = {
+  '@astrojs/cloudflare': /\blocals\.(runtime|cfContext)\b(?!\s*\?)/,
+  '@astrojs/netlify': /\blocals\.netlify\b(?!\s*\?)|\bNetlify\.(env|context)\b/,
+  '@astrojs/vercel': /\blocals\.vercel\b(?!\s*\?)/,
+  '@deno/astro-adapter': /\bDeno\.\w+/,
+};
+
+/** A Vite plugin that notes the server islands and each chunk's sources, and refuses code for other runtimes. */
+export function bundleObserver({ settings, report, chunks, needServer }) {
+  const shown = (id) => relative(dirname(settings.configFile), id.split('?')[0]);
+  return {
+    name: 'astro-cluster:bundle',
+    resolveId(id, importer = '') {
+      if (id.startsWith('cloudflare:')) report.stop({ refusal: `imports ${id} in ${shown(importer)}` });
+    },
+    load(id) {
+      // Some themes import their config. They get it without us.
+      if (id !== settings.configFile || !settings.ownConfigFile) return undefined;
+      const own = JSON.stringify(settings.ownConfigFile);
+      return `export * from ${own}; export { default } from ${own};`;
+    },
+    transform(code, id) {
+      if (/\.(astro|mdx)$/.test(id) && this.getModuleInfo(id)?.meta?.astro?.serverComponents?.length > 0) {
+        report.add({ islands: [...new Set([...report.facts.islands, shown(id)])] });
+        needServer(`${shown(id)} has a server island`);
+      }
+      const locals = PLATFORM_LOCALS[report.facts.adapter?.name];
+      if (!locals || !/^\/(?!.*\/node_modules\/).*\.(astro|[cm]?[jt]sx?)$/.test(id)) return;
+      const [used] = locals.exec(code.replace(/^\s*(\/\/|\/?\*).*/gm, '')) ?? [];
+      if (used) report.add({ platformUses: { ...report.facts.platformUses, [id]: `uses ${used} in ${shown(id)}` } });
+    },
+    generateBundle({ dir }, bundle) {
+      if (['client', 'prerender'].includes(this.environment?.name)) return;
+      for (const { type, fileName, moduleIds } of Object.values(bundle)) {
+        if (type !== 'chunk') continue;
+        const modules = moduleIds.map((id) => this.getModuleInfo(id)).filter(Boolean);
+        const imports = modules.flatMap((module) => [...module.importedIds, ...module.dynamicallyImportedIds]);
+        chunks.push({
+          file: resolve(dir, fileName),
+          sources: moduleIds.filter((id) => id.startsWith('/')),
+          packages: [...new Set(imports.flatMap((id) => /^(@[\w.-]+\/)?\w[\w.-]*(?=\/|$)/.exec(id)?.[0] ?? []))],
+        });
+      }
+    },
+  };
+}

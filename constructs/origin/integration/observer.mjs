@@ -1,0 +1,63 @@
+import { join, relative } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { bundleObserver } from './bundle.mjs';
+import { arrangeOutput } from './output.mjs';
+import { redirectsOf } from './redirects.mjs';
+
+const PLATFORM_SESSIONS = /cloudflare-?(kv|r2)-?binding|netlify-?blobs/i;
+
+/** Reports the config and the routes, and stops a build that turns out to need a server. */
+export function observer(settings, report) {
+  let config;
+  let isBuild;
+  let routes = [];
+  const chunks = [];
+  const needServer = (reason) => {
+    if (!isBuild || report.facts.serverReason) return;
+    if (config.adapter) report.add({ serverReason: reason });
+    else report.stop({ serverReason: reason });
+  };
+  // Astro adds these to every build that has an adapter.
+  const isBuiltIn = ({ origin, pattern }) => origin === 'internal' && !pattern.startsWith('/_actions');
+
+  const hooks = {
+    'astro:config:setup'({ command, config: first, updateConfig }) {
+      config = first;
+      isBuild = command === 'build';
+      updateConfig({ vite: { plugins: [bundleObserver({ settings, report, chunks, needServer })] } });
+      if (config.output === 'server') needServer("its config has output: 'server'");
+    },
+    'astro:routes:resolved'(resolved) {
+      routes = resolved.routes;
+      const first = routes.find((route) => !route.isPrerendered && !isBuiltIn(route) && route.type !== 'redirect');
+      if (first) needServer(`${first.pattern} is rendered on demand`);
+    },
+    'astro:config:done'({ config: final }) {
+      config = final;
+      const driver = String(config.session?.driver?.entrypoint ?? config.session?.driver);
+      if (config.adapter && PLATFORM_SESSIONS.test(driver)) report.stop({ refusal: `keeps its sessions in ${driver}` });
+    },
+    'astro:build:done'({ dir, assets }) {
+      const root = fileURLToPath(config.root);
+      const { base, trailingSlash, build } = config;
+      const isAnswered = (route) => !route.isPrerendered || (route.type === 'redirect' && route.pathname === undefined);
+      const onDemand = config.adapter
+        ? routes.filter((route) => isAnswered(route) && !(isBuiltIn(route) && route.pattern === '/404'))
+        : [];
+      if (routes.length === 0) report.facts.unchecked.push('which routes it has, or that each can be loaded');
+      report.add({
+        routing: { base, trailingSlash, format: build.format, assets: build.assets },
+        srcDir: relative(root, fileURLToPath(config.srcDir)),
+        publicDir: fileURLToPath(config.publicDir),
+        onDemand: onDemand.map(({ pattern, patternRegex }) => ({ pattern, regex: patternRegex.source })),
+        entrypoints: onDemand
+          .filter((route) => route.origin !== 'internal' && ['page', 'endpoint'].includes(route.type))
+          .map(({ entrypoint }) => join(root, entrypoint)),
+        redirects: redirectsOf(routes, config, fileURLToPath(dir), assets),
+        chunks,
+        output: arrangeOutput(config, fileURLToPath(dir), settings, report.facts.adapter),
+      });
+    },
+  };
+  return { name: 'astro-cluster', hooks };
+}

@@ -1,0 +1,146 @@
+// What a release answers, path by path. docs/architecture.md has the format of the listing.
+import { escapeRegex } from '../../nginx/tree';
+
+export interface Routing {
+  readonly base: string;
+  readonly trailingSlash: 'always' | 'never' | 'ignore';
+  readonly format: 'directory' | 'file' | 'preserve';
+
+  /** The folder of the hashed files. */
+  readonly assets: string;
+}
+
+/** What Astro has told of a build. Paths are decoded, and those that are asked for lack `base`. */
+export interface Routes {
+  readonly routing: Routing;
+  readonly onDemand: readonly { pattern: string; regex: string }[];
+  readonly redirects: readonly { from: string; to: string; status: number }[];
+}
+
+/** Paths are as browsers send them, with `base`. */
+export type Route =
+  | { readonly kind: 'page' | 'file' | 'not-found'; readonly path: string }
+  | { readonly kind: 'alias'; readonly path: string; readonly page: string }
+  | { readonly kind: 'redirect'; readonly path: string; readonly status: number; readonly location: string }
+  | { readonly kind: 'on-demand'; readonly regex: string };
+
+export const DEFAULT_ROUTING: Routing = { base: '/', trailingSlash: 'ignore', format: 'directory', assets: '_astro' };
+export const NOT_FOUND_FILES = ['404.html', '404/index.html'];
+
+const HIDDEN = /(^|\/)\.(?!well-known\/)/;
+/** Error pages and source maps, which no visitor asks for by name. */
+const NOT_VISITED = /^\/(.*\/)?(404|500)(\.html|\/)?$|\.(m?js|css)\.map$/;
+
+export function baseOf({ base }: Routing): string {
+  return base.replace(/\/$/, '');
+}
+
+/** `files` are those of the folder that is served. `isStatic` says whether nginx serves them, or the Node adapter. */
+export function routesOf(
+  { routing, onDemand, redirects }: Routes,
+  files: readonly string[],
+  isStatic: boolean,
+): Route[] {
+  const base = encodePath(baseOf(routing));
+  const routes = new Map<string, Route>();
+  const add = (...added: readonly (Route & { path: string })[]): void => {
+    for (const route of added) if (!routes.has(route.path)) routes.set(route.path, route);
+  };
+
+  for (const { from, to, status } of redirects) {
+    const bare = base + encodePath(from).replace(/\/$/, '');
+    const [usual, other] = routing.trailingSlash === 'always' ? [`${bare}/`, bare] : [bare, `${bare}/`];
+    const location = encodeLocation(to);
+    add({ kind: 'redirect', path: usual || '/', status, location });
+    // The adapter first redirects to the usual spelling.
+    const isDirect = isStatic || routing.trailingSlash === 'ignore';
+    add({
+      kind: 'redirect',
+      path: other || '/',
+      ...(isDirect ? { status, location } : { status: 301, location: usual || '/' }),
+    });
+  }
+
+  const served = files.filter((file) => !HIDDEN.test(file));
+  // Of `about/index.html` and `about.html`, the first has `/about`.
+  const pages = served.filter((file) => file.endsWith('.html')).sort((a, b) => Number(isIndex(b)) - Number(isIndex(a)));
+  for (const file of served) if (!file.endsWith('.html')) add({ kind: 'file', path: `${base}/${encodePath(file)}` });
+  for (const file of pages) {
+    const spellings = spellingsOf(`${base}/${encodePath(file)}`, routing, isStatic).filter(
+      ({ path }) => !routes.has(path),
+    );
+    const [page, ...aliases] = spellings.filter(({ location }) => !location).map(({ path }) => path);
+    if (page !== undefined)
+      add({ kind: 'page', path: page }, ...aliases.map((path) => ({ kind: 'alias' as const, path, page })));
+    for (const { path, location } of spellings) if (location) add({ kind: 'redirect', path, status: 301, location });
+  }
+  if (base) add({ kind: 'redirect', path: '/', status: 302, location: homeOf(routing) });
+
+  const notFound = NOT_FOUND_FILES.find((file) => files.includes(file));
+  return [
+    ...routes.values(),
+    ...onDemand.map(({ regex }) => ({
+      kind: 'on-demand' as const,
+      regex: `^${escapeRegex(baseOf(routing))}${regex.replace(/^\^|(\\\/\??)?\$$/g, '')}/?$`,
+    })),
+    ...(notFound ? [{ kind: 'not-found' as const, path: `${base}/${notFound}` }] : []),
+  ];
+}
+
+/** The usual spelling comes first. Those with a location are redirected there. */
+function spellingsOf(
+  file: string,
+  { trailingSlash, format }: Routing,
+  isStatic: boolean,
+): { path: string; location?: string }[] {
+  const bare = file.replace(/(\/index)?\.html$/, '');
+  const [slashed, named] = [`${bare}/`, { path: file }];
+  if (bare === '') return [{ path: '/' }, named];
+  if (!isStatic && !isIndex(file)) {
+    return format === 'directory' || trailingSlash === 'always' ? [named] : [{ path: bare }, named];
+  }
+  if (trailingSlash === 'always') return [{ path: slashed }, named, { path: bare, location: slashed }];
+  if (trailingSlash === 'never') return [{ path: bare }, named, { path: slashed, location: bare }];
+  return [...(isIndex(file) ? [slashed, bare] : [bare, slashed]).map((path) => ({ path })), named];
+}
+
+function isIndex(file: string): boolean {
+  return /(^|\/)index\.html$/.test(file);
+}
+
+export function homeOf(routing: Routing): string {
+  const base = encodePath(baseOf(routing));
+  return base && routing.trailingSlash === 'never' ? base : `${base}/`;
+}
+
+/** The home page if there is one, or else any page, or else any file. */
+export function healthPathOf(routes: readonly Route[], routing: Routing): string {
+  const home = homeOf(routing);
+  const isHome = (route: Route): boolean =>
+    route.kind === 'on-demand' ? new RegExp(route.regex).test(decodeURI(home)) : route.path === home;
+  return routes.some(isHome) ? home : (urlsToWarm(routes)[0] ?? home);
+}
+
+/** Pages first. Sites link to them with and without the final slash, and each spelling has its own copy. */
+export function urlsToWarm(routes: readonly Route[]): string[] {
+  const pathsOf = (kind: Route['kind']): string[] =>
+    routes.flatMap((route) => (route.kind === kind && 'path' in route ? route.path : []));
+  const aliases = pathsOf('alias').filter((path) => !isIndex(path));
+  return [...pathsOf('page'), ...pathsOf('file'), ...aliases].filter((path) => !NOT_VISITED.test(path));
+}
+
+export function listingOf(routes: readonly Route[]): string {
+  return [['format', 1], ...routes.map((route) => Object.values(route))]
+    .map((fields) => `${fields.join('\t')}\n`)
+    .join('');
+}
+
+/** As browsers do, since a copy is found only under the spelling that it was fetched with. */
+export function encodePath(path: string): string {
+  return path.replace(/[^!$&-;=@-[\]-_a-z|~]+/gu, encodeURIComponent);
+}
+
+/** What the user has encoded stays as it is. */
+export function encodeLocation(location: string): string {
+  return location.replace(/[^!#-~]+|[\\<>`{}]/gu, encodeURIComponent);
+}
