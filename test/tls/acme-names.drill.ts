@@ -44,6 +44,8 @@ const served = () => Promise.all([ca.verifiedSerial(NODE, BLOG), ca.verifiedSeri
 
 beforeAll(async () => {
   await Promise.all([reset(NODE), reset(CA_HOST)]);
+  await sh(NODE, 'mount -t tmpfs -o noexec tmpfs /tmp && echo "Defaults umask=0077" > /etc/sudoers.d/umask');
+  expect(await sh(NODE, 'runuser -u admin -- sudo sh -c "umask; ! command -v curl"')).toBe('0077\n');
   await ca.start();
   await ca.point({ [BLOG]: NODE, [SHOP]: NODE });
 });
@@ -64,10 +66,7 @@ test('what the first release stored is not ordered again, and a token that is ma
   expect((await stack.plan(cluster(sites))).status).toBe(0);
 });
 
-test("renaming sites orders nothing, also where one takes the other's name, on a hardened node", async () => {
-  await sh(NODE, 'mount -t tmpfs -o noexec tmpfs /tmp && echo "umask 077" >> /etc/profile');
-  await sh(NODE, 'echo "session optional pam_umask.so umask=077" >> /etc/pam.d/common-session');
-  expect(await sh(NODE, 'umask')).toBe('0077\n');
+test("renaming sites orders nothing, also where one takes the other's name", async () => {
   const before = await served();
   await stack.deploy(cluster({ journal: [BLOG], blog: [SHOP] }));
   expect(await served()).toEqual(before);
