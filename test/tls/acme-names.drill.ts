@@ -40,7 +40,11 @@ const cluster =
     }
   };
 
-const served = () => Promise.all([ca.verifiedSerial(NODE, BLOG), ca.verifiedSerial(NODE, SHOP), ca.issued()]);
+const served = async () => [
+  await ca.verifiedSerial(NODE, BLOG),
+  await ca.verifiedSerial(NODE, SHOP),
+  await ca.issued(),
+];
 
 beforeAll(async () => {
   await Promise.all([reset(NODE), reset(CA_HOST)]);
