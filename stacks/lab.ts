@@ -4,6 +4,8 @@ import type { Construct } from 'constructs';
 import {
   AstroOrigin,
   type AstroOriginProps,
+  type Host,
+  type HostProps,
   SambaShare,
   Secret,
   type SiteProps,
@@ -15,6 +17,7 @@ import { labSecretFile } from '../lab/secrets';
 import { labHost } from './lab-host';
 
 export interface LabOverrides {
+  readonly host?: Partial<HostProps>;
   readonly password?: Secret;
   readonly origin?: Partial<AstroOriginProps>;
   readonly web?: Partial<WebClusterProps>;
@@ -30,18 +33,19 @@ export interface LabCluster {
 
 /** The example site on the lab's four hosts. */
 export function labCluster(scope: Construct, overrides: LabOverrides = {}): LabCluster {
+  const host = (name: HostName): Host => labHost(scope, name, overrides.host);
   const share = new SambaShare(scope, 'cache', {
-    hosts: [labHost(scope, 'storage-1')],
+    hosts: [host('storage-1')],
     password: overrides.password ?? Secret.fromFile(labSecretFile('share-password')),
   });
   const origin = new AstroOrigin(scope, 'blog', {
-    host: labHost(scope, 'origin'),
+    host: host('origin'),
     project: join(__dirname, '..', 'lab', 'site'),
     islandKey: Secret.fromFile(labSecretFile('island-key')),
     ...overrides.origin,
   });
   const web = new WebCluster(scope, 'web', {
-    hosts: (overrides.webNodes ?? ['web-1', 'web-2']).map((name) => labHost(scope, name)),
+    hosts: (overrides.webNodes ?? ['web-1', 'web-2']).map(host),
     share,
     floatingAddresses: [floating.address],
     ...overrides.web,

@@ -6,6 +6,7 @@ import { astroCluster, ROOT, TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
 import {
   addressHolder,
+  expectNoTraces,
   get,
   MOUNT_POINT,
   newId,
@@ -97,13 +98,6 @@ test('a mount on which chmod fails stops the deploy at the first node, with the 
 
 test('cdktf destroy takes it all off the hosts, and keeps the data on the share', async () => {
   await run('npx', 'cdktf', 'destroy', '--auto-approve');
-  for (const host of HOSTS) {
-    const traces = await sh(
-      host,
-      `grep -rls astro /etc --exclude='*-' | grep -v '^/etc/ssh'; grep cifs /proc/mounts; pgrep -l 'nginx|smbd|keepalived|node'
-       find /etc /opt /srv /var/cache /var/log /var/lib -maxdepth 3 -name '*astro*' ! -path /var/lib/astro-cluster`,
-    );
-    expect({ host, traces }).toEqual({ host, traces: '' });
-  }
+  await expectNoTraces();
   expect(await sh('storage-1', 'find /srv/samba/lab-cache -type f')).not.toBe('');
 });

@@ -1,6 +1,6 @@
-import { floating, hosts, ssh } from '../../lab';
+import { coreHosts, floating, hosts, ssh } from '../../lab';
 import { fetchPage } from '../../lab/site-client';
-import { succeeds } from '../support/lab';
+import { sh, succeeds } from '../support/lab';
 import { eventually } from '../support/wait';
 
 export const NODES = ['web-1', 'web-2'] as const;
@@ -53,5 +53,16 @@ export async function untilLoadersHaveFinished() {
       async () => expect((await ssh(node, "sleep 2; pgrep -f 'cache [l]oader'")).status).toBe(1),
       PATIENCE_MS,
     );
+  }
+}
+
+export async function expectNoTraces() {
+  for (const { name: host } of coreHosts) {
+    const traces = await sh(
+      host,
+      `grep -rls astro /etc --exclude='*-' | grep -v '^/etc/ssh'; grep cifs /proc/mounts; pgrep -l 'nginx|smbd|keepalived|node'
+       find /etc /opt /srv /var/cache /var/log /var/lib -maxdepth 3 -name '*astro*' ! -path /var/lib/astro-cluster`,
+    );
+    expect({ host, traces }).toEqual({ host, traces: '' });
   }
 }
