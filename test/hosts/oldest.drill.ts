@@ -12,19 +12,19 @@ import { clusterLife, HOSTS, onBlankHosts } from './fixtures/life';
 
 jest.setTimeout(1_200_000);
 
-// Debian 11's packages stand in for Ubuntu 22.04's nginx 1.18 and keepalived 2.2.4.
+// Debian 11's packages stand in for Ubuntu 22.04's nginx 1.18, keepalived 2.2.4, mtail and Prometheus.
+const PACKAGES = ['nginx-core', 'keepalived', 'mtail', 'prometheus', 'prometheus-node-exporter'];
 const LIKE_UBUNTU = String.raw`
 rm /etc/os-release
 printf 'ID=ubuntu\nVERSION_ID="22.04"\nPRETTY_NAME="Debian with the oldest packages"\n' >/etc/os-release
 echo 'deb [trusted=yes] file:/srv/oldest ./' >/etc/apt/sources.list.d/oldest.list
-printf 'Package: nginx* libnginx*\nPin: version 1.18*\nPin-Priority: 900\n\n' >/etc/apt/preferences.d/oldest
-printf 'Package: keepalived\nPin: version 1:2.1*\nPin-Priority: 900\n' >>/etc/apt/preferences.d/oldest
+printf 'Package: *\nPin: release o=oldest\nPin-Priority: 900\n' >/etc/apt/preferences.d/oldest
 find /usr/lib/modules -name 'nls_utf8.ko*' -delete`;
 
 beforeAll(async () => {
   await onBlankHosts(LIKE_UBUNTU);
   const [script, folder] = [join(__dirname, 'fixtures/debian-11-packages.sh'), join(paths.runState, 'oldest')];
-  await runOrThrow(asRoot([script, folder, findDisk(hosts.origin)!.image, 'nginx-core', 'keepalived']));
+  await runOrThrow(asRoot([script, folder, findDisk(hosts.origin)!.image, ...PACKAGES]));
   const input = execFileSync('tar', ['-C', folder, '-c', '.'], { maxBuffer: Infinity });
   for (const host of HOSTS) {
     const [ssh, ...args] = sshCommand(hosts[host], 'mkdir /srv/oldest && tar -C /srv/oldest -x');

@@ -8,7 +8,7 @@ const COMMIT = 'eb53352';
 /** The library as it was released, taken from git into an empty folder. */
 export function firstRelease(folder: string): typeof import('../../constructs') {
   mkdirSync(folder, { recursive: true });
-  execSync(`git archive ${COMMIT} constructs | tar -x -C "$FOLDER"`, {
+  execSync(`git archive ${COMMIT} constructs lab stacks | tar -x -C "$FOLDER"`, {
     cwd: ROOT,
     env: { ...process.env, FOLDER: folder },
   });

@@ -1,0 +1,82 @@
+import { join } from 'node:path';
+import { Duration } from '../../constructs';
+import { bridgeAddress, coreHosts, cut, heal, reset } from '../../lab';
+import { labCluster } from '../../stacks/lab';
+import { firstRelease } from '../support/first-release';
+import { sh } from '../support/lab';
+import { type Build, TestStack } from '../support/stack';
+import { fetchedBy, mixedPages } from './drills/setting';
+import { addressHolder, expectNoTraces, get, NODES, untilNodesShare } from './lab-cluster';
+import { type Expected, Traffic, withoutFailures } from './traffic';
+
+jest.setTimeout(1_500_000);
+
+const stack = new TestStack('lab');
+const checkout = join(stack.root, 'first-release');
+const released = firstRelease(checkout);
+
+const before: Build = (scope) =>
+  jest.requireActual(join(checkout, 'stacks/lab')).labCluster(scope, {
+    web: { cacheLifetime: released.Duration.seconds(3), unlimitedAddresses: [bridgeAddress] },
+  });
+/** The user's project stays as it was. Only the library is new. */
+const after: Build = (scope) =>
+  labCluster(scope, {
+    origin: { project: join(checkout, 'lab/site') },
+    web: { cacheLifetime: Duration.seconds(3), unlimitedAddresses: [bridgeAddress] },
+  });
+
+const addresses = async () => (await stack.terraform(['state', 'list'])).stdout.trim().split('\n');
+const remountRun = (flag: string) => Promise.all(NODES.map((node) => sh(node, `mount -o remount,${flag} /run`)));
+let oldAddresses: string[];
+let stored: Expected[];
+
+beforeAll(async () => {
+  await Promise.all(coreHosts.map(({ name }) => reset(name)));
+  // That release ran a script from there.
+  await remountRun('exec');
+  await stack.deploy(before);
+  await untilNodesShare();
+  stored = await fetchedBy('web-1');
+  oldAddresses = await addresses();
+});
+afterAll(() => stack.dispose());
+
+test('check finds nothing in the way of the upgrade', async () => {
+  stack.synth(after);
+  expect(await stack.cli('check')).toMatchObject({ status: 0 });
+});
+
+test('the upgrade rolls out, and no request fails', async () => {
+  await withoutFailures(new Traffic([...NODES, 'floating'], mixedPages), () => stack.deploy(after));
+  await remountRun('noexec');
+  await untilNodesShare();
+  await addressHolder();
+});
+
+test('no resource address is lost, nothing is left to do, and nothing has drifted', async () => {
+  expect(oldAddresses).toHaveLength(8);
+  expect(await addresses()).toEqual(expect.arrayContaining(oldAddresses));
+  expect((await stack.plan(after)).status).toBe(0);
+  expect(await stack.cli('drift')).toMatchObject({ status: 0 });
+});
+
+test('with the origin cut off, the other node serves what the first release stored on the share', async () => {
+  await cut('origin');
+  try {
+    for (const { path, text } of stored) {
+      expect(await get('web-2', path)).toMatchObject({
+        status: 200,
+        body: text,
+        source: expect.stringContaining('store'),
+      });
+    }
+  } finally {
+    await heal('origin');
+  }
+});
+
+test('destroy takes off what either release put on the hosts', async () => {
+  await stack.destroy();
+  await expectNoTraces();
+});
