@@ -46,7 +46,7 @@ const cluster =
     const origin = new AstroOrigin(scope, 'blog', { host, project: site });
     new WebCluster(scope, 'web', { hosts: [host], headers }).addSite('blog', { domains: ['blog.example.net'], origin });
   };
-const site = project();
+const site = project({ 'src/pages/index.astro': '<h1>Just made</h1>' });
 const page = async () =>
   (await runInLab(['curl', '-si', '--noproxy', '*', '-H', 'Host: blog.example.net', hosts[HOST].address])).stdout;
 
