@@ -1,5 +1,5 @@
 import { runProcess } from '../../cli/cluster/process';
-import { coreHosts, paths, reboot, reset } from '../../lab';
+import { coreHosts, hosts, paths, reboot, reset } from '../../lab';
 import { labCluster } from '../../stacks/lab';
 import { sh, succeeds } from '../support/lab';
 import { astroCluster, ROOT, TestStack } from '../support/stack';
@@ -69,11 +69,9 @@ test('the store and the origin answer the web nodes alone', async () => {
     true,
     false,
   ]);
+  const stores = NODES.map((node) => `http://${hosts[node].address}:8480/`);
   const statuses = (host: 'web-1' | 'storage-1') =>
-    sh(
-      host,
-      "curl -s -m 20 -o /dev/null -o /dev/null -w '%{http_code} ' http://web-1:8480/ http://web-2:8480/ || true",
-    );
+    sh(host, `curl -s -m 20 -o /dev/null -o /dev/null -w '%{http_code} ' ${stores.join(' ')} || true`);
   expect(await statuses('storage-1')).toBe('000 000 ');
   expect(await statuses('web-1')).not.toBe('000 000 ');
 });
