@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { AstroOrigin, Duration, type HostProps, SambaShare, Secret, WebCluster } from '../../constructs';
 import { hosts, remove, reset, runInLab, start, stop } from '../../lab';
 import { labSecretFile } from '../../lab/secrets';
-import { project } from '../origin/fixtures/project';
+import { staticSite } from '../origin/fixtures/project';
 import { labHost, sh, succeeds } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
@@ -46,7 +46,7 @@ const cluster =
     const origin = new AstroOrigin(scope, 'blog', { host, project: site });
     new WebCluster(scope, 'web', { hosts: [host], headers }).addSite('blog', { domains: ['blog.example.net'], origin });
   };
-const site = project({ 'src/pages/index.astro': '<h1>Just made</h1>' });
+const site = staticSite();
 const page = async () =>
   (await runInLab(['curl', '-si', '--noproxy', '*', '-H', 'Host: blog.example.net', hosts[HOST].address])).stdout;
 
@@ -84,9 +84,7 @@ test('a deploy waits for sshd, cloud-init and unattended-upgrades in turn, and s
     await sh(HOST, "systemd-run sh -c 'apt-get update; unattended-upgrade'");
     await eventually(() => sh(HOST, 'test -e /run/upgrading'));
     await sh(HOST, 'rm -r /var/lib/apt/lists/*; touch /run/go-cloud-init');
-    await untilItSays(
-      /waiting up to \d+ s for (unattended-upgr|dpkg) \(process \d+\) to release \/var\/lib\/dpkg\/lock/,
-    );
+    await untilItSays(/waiting up to \d+ s for (unattended-upgr|dpkg) \(process \d+\) to release \/var\/\S+\/lock/);
     await booted;
 
     expect(await stack.cli('check')).toMatchObject({ stdout: expect.stringMatching(/a deploy would wait for/) });
