@@ -64,7 +64,7 @@ test('the wait for SSH is bounded', async () => {
   const { status, output } = await stack.tryDeploy(cluster({ readyTimeout: Duration.seconds(3) }));
   expect({ status, output }).toMatchObject({
     status: 1,
-    output: expect.stringMatching(/waiting up to 3 s for SSH[^]*cannot reach .*\(tried for 3 s\)/),
+    output: expect.stringMatching(/waiting up to 3 s for SSH[^]*cannot reach .*\(tried for \d+ s\)/),
   });
 });
 
@@ -117,7 +117,7 @@ test("a change deploys, though the installer's disc is still among apt's sources
   await sh(
     HOST,
     `set -e; mkdir -p /media/cdrom/.disk && cd /media/cdrom && echo 'Debian DVD 1' >.disk/info
-     cp /srv/packages/Packages /srv/packages/Release . && apt-cdrom --no-mount -o Acquire::cdrom::AutoDetect=false -d /media/cdrom add
+     cp /srv/packages/{Packages,Release,curl_*.deb} . && apt-cdrom --no-mount -o Acquire::cdrom::AutoDetect=false -d /media/cdrom add
      sed -i 's/^deb cdrom:/deb [trusted=yes] cdrom:/' /etc/apt/sources.list && cd / && rm -r /media/cdrom/* /media/cdrom/.disk
      apt-get update || true`,
   );

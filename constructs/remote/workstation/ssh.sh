@@ -94,8 +94,8 @@ connect() {
   OPTIONS+=(${jump[@]+"${jump[@]}"} -o ClearAllForwardings=yes -o "ControlPath=$WORK/socket")
   until log_in; do
     explain_refused_login
-    if ((SECONDS - started >= patience)); then
-      $waiting && LOGIN_ERROR+=" (tried for $patience s)"
+    if ((patience == 0)) || { $waiting && ((SECONDS - started >= patience)); }; then
+      $waiting && LOGIN_ERROR+=" (tried for $((SECONDS - started)) s)"
       fail "cannot reach $TARGET: $LOGIN_ERROR" 'Check its address and port, and that it is up.' \
         ${UNREACHABLE_HINT:+"$UNREACHABLE_HINT"}
     fi
