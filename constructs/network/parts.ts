@@ -18,8 +18,8 @@ export interface NetworkOptions {
 
 /** One host's share of the flows, as network.sh reads it. */
 interface Duties {
-  /** `PORT PURPOSE` */
-  readonly inbound: Set<string>;
+  /** The first purpose of each port. */
+  readonly inbound: Map<Flow['port'], string>;
   /** `PORT ADDRESS NAME TURN FIREWALL PROOF PURPOSE` */
   readonly outbound: Set<string>;
   /** `DIRECTION PORT ADDRESS`, on a host whose ufw is ours to open. */
@@ -46,7 +46,11 @@ export function networkParts({ name, hosts, batchSize = Infinity, flows }: Netwo
   for (const [host, { inbound, outbound, rules }] of dutiesOf(flows, batches)) {
     if (inbound.size + outbound.size === 0) continue;
     const files = rules.size > 0 ? [{ path: rulesFile, content: [...rules].map((rule) => `${rule}\n`).join('') }] : [];
-    const settings = { inbound: [...inbound], outbound: [...outbound], rulesFile: files[0]?.path };
+    const settings = {
+      inbound: [...inbound].map((entry) => entry.join(' ')),
+      outbound: [...outbound],
+      rulesFile: files[0]?.path,
+    };
     const key = JSON.stringify([files, settings]);
     const part = parts.get(key) ?? {
       name: partName,
@@ -67,7 +71,7 @@ function dutiesOf(flows: readonly Flow[], batches: ReadonlyMap<Party, number>): 
   const ends = (parties: readonly Party[]): [Host, Duties][] =>
     parties.flatMap((party) => {
       if (typeof party === 'string' || !batches.has(party)) return [];
-      const duties = all.get(party) ?? { inbound: new Set(), outbound: new Set(), rules: new Set() };
+      const duties = all.get(party) ?? { inbound: new Map(), outbound: new Set(), rules: new Set() };
       all.set(party, duties);
       return [[party, duties]];
     });
@@ -76,7 +80,7 @@ function dutiesOf(flows: readonly Flow[], batches: ReadonlyMap<Party, number>): 
     const { from, to, port, purpose, proof, floatingAddress } = flow;
     for (const [host, { inbound, rules }] of ends(to)) {
       const sources = from === 'anywhere' ? ['any'] : from.filter((party) => party !== host).map(addressOf);
-      if (sources.length > 0) inbound.add(`${port} ${purpose}`);
+      if (sources.length > 0 && !inbound.has(port)) inbound.set(port, purpose);
       if (opensUfw(host)) for (const source of sources) rules.add(`in ${port} ${source}`);
     }
     for (const [host, { outbound, rules }] of ends(from === 'anywhere' ? [] : from)) {

@@ -28,14 +28,14 @@ const stack = new TestStack();
 const v6 = (name: HostName) => described(name, hosts[name].ipv6Address);
 let edition = 0;
 
-function cluster(floatingAddresses: string[]): Build {
+function cluster(floatingAddresses: string[], batchSize = 1): Build {
   const headers = { 'X-Edition': String(edition++) };
   return (scope) => {
     const host = hostsOf(scope, (name) => ({ clusterAddress: hosts[name].ipv6Address }));
     const password = Secret.fromEnv('DRILL_PASSWORD', { version: '1' });
     const share = new SambaShare(scope, 'cache', { hosts: [host(BACK_END)], password });
     const origin = new ExternalOrigin(scope, 'app', { url: `http://[${hosts[BACK_END].ipv6Address}]:${ORIGIN_PORT}` });
-    new WebCluster(scope, 'web', { hosts: NODES.map(host), share, floatingAddresses }).addSite('blog', {
+    new WebCluster(scope, 'web', { hosts: NODES.map(host), share, floatingAddresses, batchSize }).addSite('blog', {
       domains: [DOMAIN],
       origin,
       headers,
@@ -55,19 +55,20 @@ afterAll(async () => {
 });
 
 test('a cluster deploys with nothing but IPv6 addresses', async () => {
-  expect(await stack.deploy(cluster([FLOATING]), ENV)).not.toContain('WARNING');
-  expect(await theHolderOf(FLOATING, NODES)).toBe(FIRST);
-  expect(await stores()).toEqual([true, false]);
+  expect(await stack.deploy(cluster([FLOATING], 2), ENV)).not.toContain('WARNING');
+  await theHolderOf(FLOATING, NODES);
+  expect((await stores()).sort()).toEqual([false, true]);
   expect(await pageFrom(BACK_END, FLOATING)).toBe('hello\n');
   expect(await sh(FIRST, 'ss -Htn "dport = :445"')).toContain(`[${hosts[FIRST].ipv6Address}]`);
 });
 
 test('the address and the store move', async () => {
-  expect(await stack.cli('drain', FIRST)).toMatchObject({ status: 0 });
-  expect(await theHolderOf(FLOATING, NODES)).toBe(SECOND);
-  await eventually(async () => expect(await stores()).toEqual([false, true]));
+  const holder = await theHolderOf(FLOATING, NODES);
+  expect(await stack.cli('drain', holder)).toMatchObject({ status: 0 });
+  expect(await theHolderOf(FLOATING, NODES)).not.toBe(holder);
+  await eventually(async () => expect(await stores()).toEqual(NODES.map((node) => node !== holder)));
   expect(await pageFrom(BACK_END, FLOATING)).toBe('hello\n');
-  expect(await stack.cli('undrain', FIRST)).toMatchObject({ status: 0 });
+  expect(await stack.cli('undrain', holder)).toMatchObject({ status: 0 });
 });
 
 test.each([
@@ -95,7 +96,7 @@ test.each([
 });
 
 test('an IPv4 address floats alone between IPv6 nodes', async () => {
-  await stack.deploy(cluster([FLOATING_V4]), ENV);
+  await stack.deploy(cluster([FLOATING_V4], 2), ENV);
   await theHolderOf(FLOATING_V4, NODES);
   expect(await pageFrom(BACK_END, FLOATING_V4)).toBe('hello\n');
 });

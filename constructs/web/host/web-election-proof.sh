@@ -99,8 +99,12 @@ elections_are_decided() {
   done
 }
 
+# A holder that has yet to have its turn may still serve on another port, so any sign of it counts.
 held_out_of_sight() {
-  ((${#UNSEEN[@]})) && { ! is_candidate || [[ $(try_port "$1" "$(setting httpPort)" 1) == accepted ]]; }
+  ((${#UNSEEN[@]})) || return 1
+  if ! is_candidate || ! is_on_link "$1"; then return 0; fi
+  # This node may have taken it just now, and be about to say so.
+  ! has_address "$1" && { shows_life "$1" || [[ $(try_port "$1" "$(setting httpPort)" 1) =~ accepted|refused ]]; }
 }
 
 fail_undecided() {
