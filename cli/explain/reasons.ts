@@ -1,16 +1,16 @@
 import { span } from '../cluster/text';
 
-/** By X-Cache-Rule. constructs/web/config/verdict.ts decides, and docs/caching.md has the table. */
+/** By X-Cache-Rule. constructs/web/config/features/verdict.ts decides, and docs/caching.md has the table. */
 const REASONS: Readonly<Record<string, string>> = {
-  'spare age': 'Kept only for outages, because it has an Age from another cache.',
+  'page expires': 'Cached until its Expires, for visitors without Authorization or a personal cookie.',
+  'spare age': 'Kept only for outages, because its Age from another cache may have used up its lifetime.',
   'spare redirect': 'Kept only for outages, because it is a temporary redirect.',
   'never set-cookie': 'Not cached, because the origin sends Set-Cookie. Set cookies only on the pages that need them.',
   'never private': 'Not cached, because its Cache-Control says private.',
   'never no-store': 'Not cached, because its Cache-Control says no-store.',
   'never no-cache': 'Not cached, because its Cache-Control or Pragma says no-cache.',
   'never vary': 'Not cached, because its Vary header says that it differs by visitor.',
-  'never expired': 'Not cached, because its Cache-Control gives it a lifetime of 0.',
-  'never expires': 'Not cached, because it has only Expires. Send Cache-Control with s-maxage.',
+  'never expired': 'Not cached, because its Cache-Control or Expires leaves it no lifetime.',
   'never no-lifetime':
     'Not cached, because it has no lifetime and may be personal. ' +
     "Prerender it, send Cache-Control with s-maxage, or give its route cache: 'always'.",
@@ -18,15 +18,17 @@ const REASONS: Readonly<Record<string, string>> = {
   'pass direct': "Not cached, because its route has cache: 'never', it is a stream, or its copy cannot be read.",
   'pass status': 'Not cached, because of its status.',
   'pass authorization': 'Not cached, because the request has Authorization.',
-  'pass cookie': 'Not cached, because the request has a cookie and the page is rendered on demand.',
+  'pass cookie':
+    'Not cached, because the request has a cookie that analyticsCookies does not list, and the page is rendered on demand.',
   'pass failed': 'The origin failed, and no tier has a copy.',
   'pass timeout': 'The origin did not answer in time.',
 };
 
 export function reasonFor(rule: string, status?: number): string {
-  const [kind, seconds] = rule.split(' ');
+  const [, kind, seconds] = /^(\w+) (\d+)$/.exec(rule) ?? [];
   if (kind === 'file') return `Cached for ${span(Number(seconds))}, for everyone, because it is a static file.`;
-  if (kind === 'page') return `Cached for ${span(Number(seconds))}, for visitors without cookies or Authorization.`;
+  if (kind === 'page')
+    return `Cached for ${span(Number(seconds))}, for visitors without Authorization or a personal cookie.`;
   if (rule === '') return (status === 503 ? REASONS['pass failed'] : undefined) ?? 'nginx answered by itself.';
   return REASONS[rule] ?? `The rule is "${rule}".`;
 }

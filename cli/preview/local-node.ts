@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, chownSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { serialize } from '../../constructs/nginx/serialize';
-import { directive } from '../../constructs/nginx/tree';
+import { directive, directives } from '../../constructs/nginx/tree';
 import { type Layout, paths } from '../../constructs/web/config/layout';
 import type { Folder, RenderedWeb, WebModel } from '../../constructs/web/config/model';
 import { renderWeb } from '../../constructs/web/config/render';
@@ -27,7 +27,8 @@ export interface LocalNodeOptions extends Pick<WebModel, 'mode' | 'settings' | '
 export class LocalNode {
   readonly folder: string;
   readonly layout: Layout;
-  readonly rendered: RenderedWeb;
+  readonly model: WebModel;
+  rendered: RenderedWeb;
   front?: NginxProcess;
   store?: NginxProcess;
 
@@ -35,14 +36,15 @@ export class LocalNode {
     this.folder = temporaryFolder();
     this.layout = { ...layoutIn(this.folder), ...options.layout };
     const storeSocket = `unix:${this.layout.run}/tier.sock`;
-    this.rendered = renderWeb({
+    this.model = {
       name: 'preview',
       openCacheFiles: OPEN_CACHE_FILES,
       ...options,
       listen: { ...options.listen, ipv6: false },
       layout: this.layout,
       store: options.store ?? { address: storeSocket, port: 0, candidates: [storeSocket], fronts: ['unix:'] },
-    });
+    };
+    this.rendered = renderWeb(this.model);
     this.writeFiles();
   }
 
@@ -66,11 +68,13 @@ export class LocalNode {
     rmSync(this.folder, { recursive: true, force: true });
   }
 
-  private writeFiles(): void {
+  protected writeFiles(): void {
     const { folder, layout } = this;
     const { front, store } = this.rendered;
     const places = { pid: `${layout.run}/front.pid`, errorLog: paths.errorLog(layout, 'front'), temp: folder };
     const main = standaloneNginx({ ...places, workers: 1, worker: layout.worker }, [
+      // nginx-service.sh sets these where nginx is older than 1.19.7. A later one only warns of them.
+      directives({ http2_max_field_size: '40k', http2_max_header_size: '120k' }),
       directive('include', front.entryFile),
     ]);
     const files = [{ path: `${folder}/nginx.conf`, content: serialize(main) }, ...front.files, ...(store?.files ?? [])];

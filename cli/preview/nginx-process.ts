@@ -63,7 +63,9 @@ export class NginxProcess {
   }
 }
 
+/** ASTRO_CLUSTER_NGINX names another one, such as that of an older distribution. */
 export function findNginx(): string {
+  if (process.env.ASTRO_CLUSTER_NGINX) return process.env.ASTRO_CLUSTER_NGINX;
   // Debian leaves the sbin folders out of an ordinary user's PATH.
   const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/usr/local/sbin'];
   const nginx = folders.map((folder) => join(folder, 'nginx')).find((path) => existsSync(path));

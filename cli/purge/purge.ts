@@ -24,7 +24,8 @@ export interface PurgeReport {
   readonly errors: readonly HostError[];
 }
 
-const COMPRESSED = 'gzip:';
+/** A front of the first release keeps a second copy of text, under the key with this before it. */
+const OLD_PREFIX = '(gzip:)?';
 /** A front believes for `open_file_cache_valid` that a file is still there, and counts in whole seconds. */
 const OPEN_FILES_MS = 2000;
 const SILENCE_MS = 300_000;
@@ -48,19 +49,16 @@ export async function purge(fleet: Fleet, selection: Selection, progress: Progre
   const { cluster, site, pattern, keys } = selection;
   const deleted: Deletion[] = [];
   const errors: HostError[] = [];
-  const sweep = async (nodes: readonly WebNode[], cache: Deletion['cache'], variants: string[]): Promise<void> => {
+  const sweep = async (nodes: readonly WebNode[], cache: Deletion['cache']): Promise<void> => {
     const folder = cache === 'share' ? cluster.layout.sharedCache : cluster.layout.localCache;
     const swept = await fleet.each(nodes, async (session, node) => {
       const onRecord = ({ tag }: { tag: string }): void =>
         progress(`Purging the ${cache} cache on ${node.name}: ${tag}`);
       if (cache === 'share') await requireShare(session, node);
-      let files = 0;
-      for (const variant of variants) {
-        // A share is slow to search, and a front's files may vary by more than their key.
-        const named = cache === 'share' && cluster.mode === 'tiered' ? keys?.map(fileOf) : undefined;
-        const call = [named ? 'delete_named' : 'delete_matching', folder, variant + pattern, ...(named ?? [])];
-        files += Number(await session.run(call, { silenceMs: SILENCE_MS, onRecord }));
-      }
+      // A share is slow to search, and a front's files may vary by more than their key.
+      const named = cache === 'share' && cluster.mode === 'tiered' ? keys?.map(fileOf) : undefined;
+      const call = [named ? 'delete_named' : 'delete_matching', folder, OLD_PREFIX + pattern, ...(named ?? [])];
+      const files = Number(await session.run(call, { silenceMs: SILENCE_MS, onRecord }));
       return { host: node.name, cache, files };
     });
     deleted.push(...swept.results.values());
@@ -69,10 +67,10 @@ export async function purge(fleet: Fleet, selection: Selection, progress: Progre
 
   if (cluster.mode === 'shared') {
     // Each node's kernel remembers the share for itself.
-    for (const node of cluster.nodes) await sweep([node], 'share', ['', COMPRESSED]);
+    for (const node of cluster.nodes) await sweep([node], 'share');
   } else {
-    if (cluster.mode === 'tiered') await sweep(await nodeWithShare(fleet, cluster.nodes), 'share', ['']);
-    await sweep(cluster.nodes, 'local', ['', COMPRESSED]);
+    if (cluster.mode === 'tiered') await sweep(await nodeWithShare(fleet, cluster.nodes), 'share');
+    await sweep(cluster.nodes, 'local');
     await pause(OPEN_FILES_MS);
   }
   return { cluster: cluster.name, site: site.name, deleted, errors };

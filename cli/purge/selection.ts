@@ -1,9 +1,11 @@
-// Which keys a purge is for. constructs/web/config/routes.ts makes them: `SITE SCHEME://HOST/PATH?QUERY`.
+// Which keys a purge is for.
+import { escapeRegex as escape } from '../../constructs/nginx/tree';
+import { cacheKey, withoutTracking } from '../../constructs/web/config/features/key';
 import type { Cluster } from '../cluster/inventory';
 import { chooseSites, hostOf, locate, namesOf, type ServedSite } from '../cluster/sites';
 
 export interface Selection extends ServedSite {
-  /** An extended regular expression for the whole key of a plain copy. */
+  /** An extended regular expression for the whole key. */
   readonly pattern: string;
 
   /** Every key that fits the pattern, where they can be listed. */
@@ -15,32 +17,28 @@ export interface SelectOptions {
   readonly prefix?: boolean;
 }
 
+const ANY_HOST = '[^/]+';
+
 export function select(clusters: readonly Cluster[], target: string | undefined, options: SelectOptions): Selection[] {
   const sites = chooseSites(clusters, options.site);
   if (target === undefined) {
     if (options.site === undefined || options.prefix) throw new Error('give a URL, or --site alone for a whole site.');
-    return sites.map((each) => ({ ...each, pattern: `${escape(each.site.name)} .*` }));
+    return sites.map((each) => ({ ...each, pattern: patternOf(each.site.name, ANY_HOST, '.*') }));
   }
   return locate(sites, target).map(({ cluster, site, url }) => {
-    const uri = url.pathname + withoutTracking(url.search, cluster.trackingParameters);
+    const uri = withoutTracking(url.pathname + url.search, cluster.trackingParameters);
     // A path means every name of the site, and a wildcard has too many to list.
     const hosts = target.startsWith('/') ? namesOf(site) : [hostOf(url)];
     const isListed = !options.prefix && (!target.startsWith('/') || hosts.length === site.domains.length);
-    const host = target.startsWith('/') ? '[^/]+' : escape(hostOf(url));
-    const keys = hosts.flatMap((name) => ['http', 'https'].map((scheme) => `${site.name} ${scheme}://${name}${uri}`));
-    const pattern = `${escape(site.name)} https?://${host}${escape(uri)}${options.prefix ? '.*' : ''}`;
+    const host = target.startsWith('/') ? ANY_HOST : escape(hostOf(url));
+    const keys = hosts.flatMap((name) =>
+      ['http', 'https'].map((scheme) => cacheKey({ site: site.name, scheme, host: name, uri })),
+    );
+    const pattern = patternOf(site.name, host, escape(uri) + (options.prefix ? '.*' : ''));
     return { cluster, site, pattern, keys: isListed ? keys : undefined };
   });
 }
 
-function withoutTracking(search: string, names: readonly string[]): string {
-  const tracking = new RegExp(`^(${names.map((name) => escape(name).replace('\\*', '[^=]*')).join('|')})(=|$)`);
-  const parameters = search.slice(1).split('&');
-  const kept = parameters.filter((parameter) => !tracking.test(parameter));
-  if (names.length === 0 || kept.length === parameters.length) return search;
-  return kept.length > 0 ? `?${kept.join('&')}` : '';
-}
-
-function escape(text: string): string {
-  return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
+function patternOf(site: string, host: string, uri: string): string {
+  return cacheKey({ site: escape(site), scheme: 'https?', host, uri });
 }

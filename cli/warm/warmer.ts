@@ -1,5 +1,5 @@
 import { gunzipSync } from 'node:zlib';
-import { BINARY_PATH } from '../../constructs/web/config/cache';
+import { BINARY_PATH } from '../../constructs/web/config/features/compression';
 import type { HostError } from '../cluster/fleet';
 import { cacheAnswer, frontRequest, isStored } from '../cluster/front';
 import { describeAnswer, NO_RESPONSE, type Request, type Response } from '../cluster/http';
@@ -42,7 +42,7 @@ interface Job {
 const MAX_DEPTH = 10;
 const MAX_TEXT_BYTES = 32 * 1024 ** 2;
 const BINARY = new RegExp(BINARY_PATH, 'i');
-/** A front makes the compressed copy from the plain one, so this fills both. */
+/** Spares the node expanding its copy. */
 const AS_A_BROWSER = ['Accept-Encoding: gzip'];
 
 /** Fetches pages and their assets through every node. It keeps the URLs that it has seen, and one batch of bodies. */

@@ -1,4 +1,4 @@
-import { mapAroundTokens } from '../core/tokens';
+import { mapAroundTokens, replaceTokens } from '../core/tokens';
 import { type Argument, braced, type Comment, type Config, type Directive } from './tree';
 
 export interface SerializeOptions {
@@ -7,6 +7,9 @@ export interface SerializeOptions {
 }
 
 const INDENT = '  ';
+const LINE_WIDTH = 120;
+/** These go on one line if they fit. */
+const SHORT_BLOCKS = ['if', 'map', 'geo', 'location', 'types'];
 const BARE_WORD = /^[\w$@%&*+,./:=?^|~![\]-]+$/;
 const ESCAPES: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\r', '\t': '\\t', '"': '\\"', '\\': '\\\\' };
 // nginx keeps a backslash that starts no escape, so those of a regular expression can stay readable.
@@ -18,20 +21,20 @@ export function serialize(config: Config, options: SerializeOptions = {}): strin
 }
 
 function lines(config: Config, indent: string, options: SerializeOptions): string[] {
-  const nodes = flatten(config);
-  return nodes.flatMap((node, index) => {
-    const text = 'comment' in node ? commentLines(node, indent) : directiveLines(node, indent, options);
-    return startsParagraph(node, nodes[index - 1]) ? ['', ...text] : text;
+  const nodes = flatten(config).map((node) =>
+    'comment' in node
+      ? { isComment: true, text: commentLines(node, indent) }
+      : { isComment: false, text: directiveLines(node, indent, options) },
+  );
+  return nodes.flatMap(({ isComment, text }, index) => {
+    const previous = nodes[index - 1];
+    const startsParagraph = previous?.isComment === false && (isComment || text.length > 1 || previous.text.length > 1);
+    return startsParagraph ? ['', ...text] : text;
   });
 }
 
 function flatten(config: Config): (Directive | Comment)[] {
   return config.flatMap((node) => (!node ? [] : 'name' in node || 'comment' in node ? node : flatten(node)));
-}
-
-function startsParagraph(node: Directive | Comment, previous: Directive | Comment | undefined): boolean {
-  if (previous === undefined || 'comment' in previous) return false;
-  return 'comment' in node || node.children !== undefined || previous.children !== undefined;
 }
 
 function commentLines({ comment }: Comment, indent: string): string[] {
@@ -42,7 +45,12 @@ function directiveLines({ name, args, children }: Directive, indent: string, opt
   const words = args.map((argument) => quote(textOf(argument, options)));
   const isCondition = name === 'if' && children !== undefined;
   const head = indent + [quote(name), ...(isCondition ? [`(${words.join(' ')})`] : words)].join(' ');
-  return children ? [`${head} {`, ...lines(children, indent + INDENT, options), `${indent}}`] : [`${head};`];
+  if (!children) return [`${head};`];
+  const body = lines(children, indent + INDENT, options);
+  const isShort = SHORT_BLOCKS.includes(name) && flatten(children).every((child) => 'name' in child && !child.children);
+  const oneLine = [`${head} {`, ...body.map((line) => line.trimStart()), '}'].join(' ');
+  // A token's length is not known yet, and must not decide the layout.
+  return isShort && replaceTokens(oneLine, '').length <= LINE_WIDTH ? [oneLine] : [`${head} {`, ...body, `${indent}}`];
 }
 
 function textOf(argument: Argument, { dollar }: SerializeOptions): string {

@@ -7,12 +7,14 @@ import { addressList } from './addresses';
 import { apiReport } from './api-report';
 import { Library, ROOT } from './library';
 import { propsPage } from './props-page';
+import { renderedSite } from './rendered-site';
 
 async function generate(checkOnly: boolean): Promise<void> {
   const library = new Library();
   const files = {
     'contract/addresses.txt': addressList(),
     'contract/api.txt': apiReport(library),
+    'contract/nginx.txt': renderedSite(),
     'docs/mount-options.md': referencePage(),
     'docs/props.md': propsPage(library),
   };

@@ -82,7 +82,12 @@ test.concurrent(
     origin.page(reply('', {}, 500), '/broken/');
     expect(await runWarm(scene, { rate, build })).toMatchObject({
       exitCode: 2,
-      report: [{ missing: [{ url: `${BASE}/gone/` }], failed: [{ url: `${BASE}/broken/`, reason: 'status 503' }] }],
+      report: [
+        {
+          missing: ['/gone/', '/broken', '/gone'].map((path) => ({ url: BASE + path })),
+          failed: [{ url: `${BASE}/broken/`, reason: 'status 500' }],
+        },
+      ],
     });
     expect(await runWarm(cluster.seenAs(DEAD_HOST, 'here'), { rate, urls })).toMatchObject({
       exitCode: 1,

@@ -30,6 +30,29 @@ export function reply(body: string | Buffer, headers: OutgoingHttpHeaders = {}, 
   };
 }
 
+/** The same, from a server that cuts ranges. */
+export function replyInRanges(body: Buffer, headers: OutgoingHttpHeaders = {}): Script {
+  return (request, response) => {
+    const [range, from, to] = /^bytes=(\d*)-(\d*)$/.exec(request.headers.range ?? '') ?? [];
+    const ifRange = request.headers['if-range'];
+    const isCurrent = ifRange === undefined || [headers.ETag, headers['Last-Modified']].includes(ifRange);
+    if (!range || !isCurrent) return reply(body, headers)(request, response);
+    const [start, end] = from
+      ? [Number(from), to ? Number(to) + 1 : body.length]
+      : [body.length - Number(to), body.length];
+    if (start >= body.length) return reply('', {}, 416)(request, response);
+    const part = { ...headers, 'Content-Range': `bytes ${start}-${end - 1}/${body.length}` };
+    return reply(body.subarray(start, end), part, 206)(request, response);
+  };
+}
+
+/** Answers nobody until the test lets it. */
+export function held(script: Script) {
+  let release!: () => void;
+  const released = new Promise<void>((resolve) => (release = resolve));
+  return { release, script: ((...args) => released.then(() => script(...args))) as Script };
+}
+
 export const hangUp: Script = (request) => request.socket.destroy();
 export const staySilent: Script = () => undefined;
 
@@ -48,7 +71,7 @@ export class ScriptedOrigin {
   port = 0;
   private readonly pages = new Map<string, Page>();
 
-  constructor(readonly server: Server = createServer()) {
+  constructor(readonly server: Server = createServer({ maxHeaderSize: 128 * 1024 })) {
     server.on('request', (request, response) => {
       const page = this.pages.get(request.url!.split('?')[0]!);
       page?.requests.push(request);
@@ -68,7 +91,7 @@ export class ScriptedOrigin {
   }
 
   async start() {
-    await once(this.server.listen(this.port, '127.0.0.1', 1024), 'listening');
+    await once(this.server.listen(this.port, '127.0.0.1', 4096), 'listening');
     this.port = (this.server.address() as AddressInfo).port;
     return this;
   }

@@ -2,9 +2,11 @@ import { createHash, randomInt } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { setTimeout as pause } from 'node:timers/promises';
 import { LocalNode, type LocalNodeOptions } from '../../cli/preview/local-node';
-import { LOG_COLUMNS } from '../../constructs/web/config/access-log';
+import { LOG_COLUMNS } from '../../constructs/web/config/features/access-log';
 import { paths } from '../../constructs/web/config/layout';
+import type { renderWeb } from '../../constructs/web/config/render';
 import { open, visit, type Visit } from './http';
+import { eventually } from './wait';
 
 export const DOMAIN = 'blog.example.net';
 export const PORTS = { httpPort: 17080, httpsPort: 17443 };
@@ -31,8 +33,8 @@ export class WebNode extends LocalNode {
     return visit(this.request(path, headers, more));
   }
 
-  open(path: string, headers: Visit['headers'] = {}) {
-    return open(this.request(path, headers, {}));
+  open(path: string, headers: Visit['headers'] = {}, more: Visit = {}) {
+    return open(this.request(path, headers, more));
   }
 
   getPrivately(host: string, path: string) {
@@ -40,8 +42,22 @@ export class WebNode extends LocalNode {
   }
 
   request(path: string, headers: Visit['headers'], more: Visit): Visit {
+    const maxHeaderSize = 128 * 1024;
     const port = more.protocol === 'https:' ? PORTS.httpsPort : PORTS.httpPort;
-    return { host: this.address, port, path, headers: { Host: DOMAIN, ...headers }, ...more };
+    return { host: this.address, port, path, headers: { Host: DOMAIN, ...headers }, maxHeaderSize, ...more };
+  }
+
+  /** Writes what another renderer makes of the same model, and reloads whatever runs. */
+  async switchTo(render: typeof renderWeb) {
+    this.rendered = render(this.model);
+    this.writeFiles();
+    for (const instance of ['store', 'front'] as const) {
+      const [nginx, rendered] = [this[instance], this.rendered[instance]];
+      if (!nginx?.pid || !rendered) continue;
+      process.kill(nginx.pid, 'SIGHUP');
+      const ask = () => visit({ socketPath: rendered.privateSocket, path: '/fingerprint' });
+      await eventually(async () => expect((await ask()).text.trim()).toBe(rendered.fingerprint));
+    }
   }
 
   log() {
@@ -52,9 +68,14 @@ export class WebNode extends LocalNode {
 }
 
 /** Where docs/caching.md says that a copy is. */
-export function cacheFile(folder: string, path: string, prefix = '') {
-  const hash = createHash('md5').update(`${prefix}blog http://${DOMAIN}${path}`).digest('hex');
+export function cacheFile(folder: string, path: string, scheme = 'http') {
+  const hash = createHash('md5').update(`blog ${scheme}://${DOMAIN}${path}`).digest('hex');
   return `${folder}/${hash.slice(-1)}/${hash.slice(-3, -1)}/${hash}`;
+}
+
+/** Waits until the copy is in that cache. */
+export function stored(folder: string, path: string, scheme?: string) {
+  return eventually(() => expect([path, existsSync(cacheFile(folder, path, scheme))]).toEqual([path, true]));
 }
 
 export function isBuried(file: string) {

@@ -62,5 +62,9 @@ export const paths = {
   storePid: (layout: Layout): string => `${layout.run}/store.pid`,
   storeTemp: (layout: Layout): string => `${layout.state}/store-temp`,
   gateSocket: (layout: Layout, instance: Instance): string => `${layout.run}/${instance}-gate.sock`,
+  cacheSocket: (layout: Layout, instance: Instance): string => `${layout.run}/${instance}-cache.sock`,
+
+  /** Stays empty. nginx wants a folder for each zone. */
+  notesFolder: (layout: Layout): string => `${layout.run}/notes`,
   privateSocket: (layout: Layout, instance: Instance): string => `${layout.run}/${instance}.sock`,
 };

@@ -1,5 +1,6 @@
 import { Duration } from '../../core/duration';
-import { type Config, directive } from '../../nginx/tree';
+import { type Config, directives } from '../../nginx/tree';
+import type { Sockets } from './features/sockets';
 import type { SiteModel } from './model';
 
 /** On a front's private socket, any path of this Host is a cacheable page that passes through every tier. */
@@ -18,10 +19,8 @@ export function probeSite(gateSocket: string): SiteModel {
 }
 
 /** Each answer differs, so that equal bodies prove a hit. */
-export function probeOrigin(): Config {
+export function probeOrigin(sockets: Sockets): Config {
   return [
-    directive('server_name', PROBE_HOST),
-    directive('default_type', 'text/plain'),
-    directive('return', 200, '$request_id\n'),
+    sockets.server('gate', PROBE_HOST, directives({ default_type: 'text/plain', return: [200, '$request_id\n'] })),
   ];
 }

@@ -1,34 +1,76 @@
-// What the tiers say to each other. Nodes of two releases meet during a rollout, so add to this and change nothing.
+// What the servers say to each other. Nodes of two releases meet during a rollout, and a copy outlives the release that
+// stored it. So add to ASK, MODE, HELD and ANSWER, and change nothing in them.
 
-/** Request headers. The front sets them all, so a visitor cannot. */
+/** Request headers between the tiers. The front sets them all, so a visitor cannot. */
 export const ASK = {
-  /** `SITE SCHEME://HOST/PATH?QUERY`, less tracking parameters. */
   key: 'X-Astro-Key',
+  mode: 'X-Astro-Mode',
 
-  /** `gzip:` where the asker stores a compressed copy, under the key with this prefix. */
-  variant: 'X-Astro-Variant',
-
-  /**
-   * What the asker holds: `none`, `queued` (none, and requests wait for it), `stale`, `same` (stale, and no better
-   * than what the tier before it holds) or `tombstone`.
-   */
+  /** One of HELD, and that copy's ETag. */
   copy: 'X-Astro-Copy',
   etag: 'X-Astro-Etag',
 
-  /** Empty, `hurry` (some tier has a stale copy), `offline` (leave the origin alone) or `refetch` (nobody waits). */
-  mode: 'X-Astro-Mode',
-
   /** The route's `cache` and `cacheLifetime`: `auto 60`. */
   policy: 'X-Astro-Policy',
+} as const;
 
-  /** The address to count this miss against. */
-  client: 'X-Astro-Client',
+/** How a cache or a gate is to go about a request. A visitor's own has no mode. */
+export const MODE = {
+  /** Some tier has a stale copy, which is better than a long wait or an error. */
+  hurry: 'hurry',
+
+  /** Any copy will do, and the origin is left alone. */
+  offline: 'offline',
+
+  // The rest are jobs, for which nobody waits.
+  fill: 'fill',
+  refetch: 'refetch',
+  bury: 'bury',
+
+  /** A cache asks itself for what is to replace its copy. */
+  tombstone: 'tombstone',
+  outdated: 'outdated',
+} as const;
+
+/** What the asking cache holds. */
+export const HELD = {
+  none: 'none',
+  stale: 'stale',
+  tombstone: 'tombstone',
+
+  /** A post has changed the page, so the next tier's copy is no better. */
+  outdated: 'outdated',
+} as const;
+
+/**
+ * Request headers within one nginx. nginx reads `_` in a name as `-`, so having neither leaves a visitor only one
+ * spelling, which is overwritten.
+ */
+export const LOCAL = {
+  cookie: 'AstroCookie',
+  authorization: 'AstroAuthorization',
+  encoding: 'AstroEncoding',
+
+  /** The `:PORT` of the visitor's Host, where the key omits it. */
+  port: 'AstroPort',
+
+  /** The address to count a miss against. */
+  client: 'AstroClient',
+
+  /** Those headers of the held copy that a 304 must repeat. */
+  signature: 'AstroSignature',
 } as const;
 
 /** Response headers. Between tiers, Cache-Control and Expires are ours, and the origin's travel under other names. */
 export const ANSWER = {
   cacheControl: 'X-Astro-Control',
   expires: 'X-Astro-Expires',
+
+  /** The seconds of the origin's `stale-while-revalidate`. */
+  grace: 'X-Astro-Grace',
+
+  /** On a copy that a post has made stale. */
+  outdated: 'X-Astro-Outdated',
 
   /** Set where the asker's disk takes no more. */
   full: 'X-Astro-Full',
@@ -37,40 +79,17 @@ export const ANSWER = {
   tier: 'X-Cache-Tier',
 } as const;
 
-/** A gate lets no 5xx of the origin through, which leaves these free to mean something. */
-export const STATUS = {
-  useYourCopy: 502,
-  unavailable: 503,
-  limited: 529,
-  jump: 590,
-  no: 591,
-  yes: 592,
+/** The X-Cache-Rule of a 503 that stands for no answer from the origin. */
+export const FAILURE = {
+  failed: 'pass failed',
+  timeout: 'pass timeout',
+
+  /** A tombstone was met, so no older copy may be served either. */
+  buried: 'never buried',
 } as const;
 
-/** The ETag of the entry that marks a URL as not cacheable. */
-export const TOMBSTONE_ETAG = '"astro-cluster-tombstone"';
+/** Statuses that only lead from one location to another. Between servers X-Accel-Redirect does, as any status may be the origin's. */
+export const STATUS = { limited: 529, jump: 590 } as const;
 
 /** As X-Accel-Expires, stores a response that is stale from the start. */
 export const ALREADY_EXPIRED = '@1';
-
-/** The Host of the gate's server for what belongs to no site. */
-export const HELPER_HOST = 'helper.invalid';
-
-/** The variable of a request header. */
-export function asked(header: string): string {
-  return `$http_${variableName(header)}`;
-}
-
-/** The variable of a header that came from upstream or from the cache. */
-export function answered(header: string): string {
-  return `$upstream_http_${variableName(header)}`;
-}
-
-/** The variable of a header that is being sent. */
-export function sent(header: string): string {
-  return `$sent_http_${variableName(header)}`;
-}
-
-function variableName(header: string): string {
-  return header.toLowerCase().replaceAll('-', '_');
-}

@@ -14,13 +14,13 @@ export function standaloneNginx({ pid, errorLog, temp, workers, worker }: Proces
     directives({
       user: worker && [worker.user, worker.group],
       worker_processes: workers,
-      worker_rlimit_nofile: 16_384,
+      worker_rlimit_nofile: 20_000,
       worker_shutdown_timeout: '1m',
       pcre_jit: 'on',
       pid,
       error_log: [errorLog, 'warn'],
     }),
-    block('events', [], [directive('worker_connections', 4096)]),
+    block('events', [], [directive('worker_connections', 16_384)]),
     block(
       'http',
       [],

@@ -18,7 +18,7 @@ fetch() {
     curl -q -sg --noproxy '*' --max-time 300 --unix-socket "$SOCKET" --write-out '%{http_code} ' \
       --header 'Accept-Encoding: gzip' --header "X-Forwarded-Proto: $scheme" --config -)
   wait "$!"
-  [[ $statuses != *000* && $statuses != *503* ]]
+  [[ $statuses != *000* && $statuses != *50[234]* ]]
 }
 
 warm_site() {

@@ -1,6 +1,7 @@
-import { Context } from '../config/context';
 import type { WebModel } from '../config/model';
-import { catchAllName } from '../config/site';
+import { Scope } from '../config/scope';
+import { catchAllName } from '../config/servers/listeners';
+import { resolveCluster } from '../settings/resolve';
 
 export interface HealthCheck {
   readonly httpPort: number;
@@ -11,10 +12,9 @@ export interface HealthCheck {
 }
 
 export function healthCheck(model: WebModel): HealthCheck {
-  const context = new Context({ ...model, sites: [] }, 'front');
   return {
     httpPort: model.listen.httpPort,
-    healthPath: context.settings.healthPath,
-    healthHost: catchAllName(context),
+    healthPath: resolveCluster(model.settings).healthPath,
+    healthHost: catchAllName(new Scope(model.name, model.layout.frontConfig)),
   };
 }

@@ -14,7 +14,7 @@ const COUNT = { min: 1, max: 1_000_000 };
 const MAX_PAGE_BYTES = 64 * 1024;
 export const MAX_ROUTES = 20;
 // nginx reads no argument over 4 kB, and the names become one regular expression.
-const MAX_TRACKING_CHARACTERS = 1500;
+const MAX_NAMES_CHARACTERS = 1500;
 const PATH = /^(?=.{1,120}$)(?!.*\/(\/|\.\.?(\/|$)))\/[^\p{Cc}?#*%]*$/u;
 const PATH_REMEDY = 'Give a plain path such as /api/: up to 120 characters, with no percent-encoding, * or query.';
 
@@ -26,7 +26,8 @@ export function checkClusterSettings(problems: Problems, settings: ClusterSettin
   problems.duration('keepStale', settings.keepStale, { min: Duration.minutes(1), max: Duration.days(3650) });
   problems.duration('lockTimeout', settings.lockTimeout, TIMEOUT);
   problems.duration('lockAge', settings.lockAge, TIMEOUT);
-  checkTrackingParameters(problems, settings.trackingParameters);
+  checkNames(problems, 'trackingParameters', settings.trackingParameters, ['gclid', 'utm_*']);
+  checkNames(problems, 'analyticsCookies', settings.analyticsCookies, ['_gid', '_ga_*']);
   for (const prop of ['unlimitedAddresses', 'trustedProxies'] as const) {
     for (const range of listOf(problems, prop, settings[prop]))
       checkAddressRange(problems, `an entry of ${prop}`, range);
@@ -101,13 +102,18 @@ function checkPage(problems: Problems, prop: string, markup: string | undefined)
   }
 }
 
-function checkTrackingParameters(problems: Problems, parameters: readonly string[] | undefined): void {
-  const names = listOf(problems, 'trackingParameters', parameters);
+function checkNames(
+  problems: Problems,
+  prop: string,
+  list: readonly string[] | undefined,
+  [example, prefix]: readonly [string, string],
+): void {
+  const names = listOf(problems, prop, list);
   for (const name of names) {
-    problems.matches('an entry of trackingParameters', name, /^[\w.-]+\*?$/, 'Use a name such as gclid or utm_*.');
+    problems.matches(`an entry of ${prop}`, name, /^[\w.-]+\*?$/, `Use a name such as ${example} or ${prefix}.`);
   }
-  if (names.join('').length + names.length * 6 > MAX_TRACKING_CHARACTERS) {
-    problems.add('trackingParameters', names, 'is too long', 'Cover several names with a prefix, such as utm_*.');
+  if (names.join('').length + names.length * 6 > MAX_NAMES_CHARACTERS) {
+    problems.add(prop, names, 'is too long', `Cover several names with a prefix, such as ${prefix}.`);
   }
 }
 

@@ -45,28 +45,28 @@ export interface RouteSettings {
   /**
    * The steady rate allowed to one address, on each node.
    *
-   * @default 150
+   * @default 200
    */
   readonly requestsPerSecond?: number;
 
   /**
    * How many requests an address may be ahead of that rate before it is refused.
    *
-   * @default 400
+   * @default 1000
    */
   readonly requestBurst?: number;
 
   /**
    * How many requests of a burst are served at once. The rest wait their turn.
    *
-   * @default 200
+   * @default 600
    */
   readonly requestsBeforeDelay?: number;
 
   /**
    * Requests in progress from one address. Each HTTP/2 stream counts, and a browser opens up to 128.
    *
-   * @default 256
+   * @default 512
    */
   readonly connectionsPerAddress?: number;
 
@@ -103,7 +103,7 @@ export interface SiteSettings extends RouteSettings {
   readonly refreshTimeout?: Duration;
 
   /**
-   * The same, for WebSockets and server-sent events.
+   * The same, for WebSockets, server-sent events, and routes that are never cached.
    *
    * @default Duration.hours(1)
    */
@@ -112,14 +112,14 @@ export interface SiteSettings extends RouteSettings {
   /**
    * The steady rate allowed to one address for what a node has no copy of.
    *
-   * @default 20
+   * @default 50
    */
   readonly missesPerSecond?: number;
 
   /**
    * How many misses an address may be ahead of that rate before it is refused.
    *
-   * @default 200
+   * @default 500
    */
   readonly missBurst?: number;
 
@@ -200,7 +200,7 @@ export interface ClusterSettings extends SiteSettings {
   readonly lockTimeout?: Duration;
 
   /**
-   * How long a fetch may take before one more request is let through to try.
+   * How long a fetch may take before the requests that wait for it are let through.
    *
    * @default Duration.seconds(15)
    */
@@ -212,6 +212,13 @@ export interface ClusterSettings extends SiteSettings {
    * @default - `utm_*`, `gclid`, `fbclid` and the others in docs/caching.md
    */
   readonly trackingParameters?: readonly string[];
+
+  /**
+   * Cookies that no page depends on. A visitor who has only these is served cached pages. A final `*` matches any ending.
+   *
+   * @default - `_ga`, `_fbp`, `OptanonConsent` and the others in docs/caching.md
+   */
+  readonly analyticsCookies?: readonly string[];
 
   /**
    * Addresses and CIDR ranges that no limit applies to.

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import fc from 'fast-check';
 import { hostFile } from '../../../constructs/monitoring/names';
-import { LOG_COLUMNS } from '../../../constructs/web/config/access-log';
+import { LOG_COLUMNS } from '../../../constructs/web/config/features/access-log';
 import { paths } from '../../../constructs/web/config/layout';
 import { asFile, hangUp, reply, ScriptedOrigin } from '../../support/scripted-origin';
 import { eventually } from '../../support/wait';

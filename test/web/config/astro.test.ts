@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { Duration } from '../../../constructs/core/duration';
 import { BUILD_TIMEOUT_MS, startExampleSite } from '../../support/example-site';
 import { selfSigned } from '../../support/self-signed';
-import { DOMAIN, expiry, GZIP, PORTS, WebNode } from '../../support/web-node';
+import { DOMAIN, expiry, GZIP, PORTS, stored, WebNode } from '../../support/web-node';
 
 const folder = mkdtempSync(`${tmpdir()}/astro-cluster-test-`);
 const certificate = selfSigned(folder, DOMAIN);
@@ -88,6 +88,7 @@ test('a streamed page arrives whole', async () => {
 
 test('pages outlive Astro', async () => {
   const before = await get('/about/');
+  await stored(node.layout.localCache, '/about/', 'https');
   await site.stop();
   await expiry(1);
   expect(await get('/about/', COOKIE)).toMatchObject({ text: before.text, source: 'STALE front' });

@@ -8,3 +8,8 @@ import './caching/key';
 import './caching/lock';
 import './caching/direct';
 import './caching/visitor';
+import './caching/uncacheable';
+import './caching/streams';
+import './caching/campaigns';
+import './caching/sizes';
+import './caching/standards';

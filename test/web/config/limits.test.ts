@@ -121,7 +121,7 @@ test.each([
   ['random queries with a cookie', { Cookie: 'a=b' }, {}],
   ['posts', {}, { method: 'POST' }],
 ])('%s are held back from the origin', async (_, headers, more) => {
-  const page = origin.page(reply('hello', asFile()));
+  const page = origin.page(reply('hello'));
   const responses = await flood((index) => `${page.path}?${index}`, { ...STINGY, ...headers }, loopbackAddress(), more);
   expect(refused(responses)[0].text).toBe('<p>Easy');
   expect(page.requests).toHaveLength(FLOOD - refused(responses).length);
@@ -137,7 +137,35 @@ test('hits and stale copies do not count as misses', async () => {
   for (let i = 0; i < 20; i++) expect((await node.get(page.path, STINGY, { localAddress })).text).toBe('hello');
 });
 
+test('the defaults let a classroom behind one address work, and still stop a flood', async () => {
+  const [page, file] = [origin.page(reply('mine')), origin.page(reply('hello', asFile()))];
+  const localAddress = loopbackAddress();
+  const pupil = async (seat: number) => {
+    const paths = Array.from({ length: 10 }, (_, i) => [`${page.path}?${seat}-${i}`, file.path]).flat();
+    const responses = [];
+    for (const path of paths) responses.push(await node.get(path, {}, { localAddress }));
+    return responses;
+  };
+  expect(refused((await Promise.all(Array.from({ length: 30 }, (_, seat) => pupil(seat)))).flat())).toEqual([]);
+  let round = 0;
+  await eventually(async () =>
+    expect(refused(await flood((i) => `${page.path}?${round++}.${i}`, {}, localAddress))).not.toEqual([]),
+  );
+});
+
 test("the origin's own 429 is passed on", async () => {
   const { path } = origin.page(reply('quota', {}, 429));
   expect(await node.get(path, {}, { localAddress: loopbackAddress() })).toMatchObject({ status: 429, text: 'quota' });
+});
+
+test('1,000 visitors who ask for on-demand pages at once all get them', async () => {
+  const waiting: (() => unknown)[] = [];
+  const page = origin.page((request, response) => {
+    if (waiting.push(() => response.end(request.url)) === 1000) for (const answer of waiting) answer();
+  });
+  const urls = Array.from({ length: 1000 }, (_, index) => `${page.path}?${index}`);
+  const texts = urls.map(async (url) =>
+    expect((await node.get(url, {}, { localAddress: loopbackAddress() })).text).toBe(url),
+  );
+  await Promise.all(texts);
 });

@@ -8,6 +8,7 @@ import { Size } from '../../../constructs/core/size';
 import { paths } from '../../../constructs/web/config/layout';
 import { asFile, hangUp, reply, ScriptedOrigin } from '../../support/scripted-origin';
 import { selfSigned } from '../../support/self-signed';
+import { eventually } from '../../support/wait';
 import { DOMAIN, loopbackAddress, PORTS, WebNode } from '../../support/web-node';
 
 const SHOP = 'shop.example.net';
@@ -71,6 +72,7 @@ beforeAll(async () => {
     site('both', { redirectHttp: false }, { certificate }),
     site('tenants', { domains: ['*.tenants.example.net'], headers: { 'X-Scope': 'tenants' } }),
     site('vip', { domains: LONG_TENANTS, headers: { 'X-Scope': 'vip' } }),
+    site('hasty', { responseTimeout: Duration.millis(500), routes: { '/live/': { cache: 'never' } } }),
     site('pair', {}, { endpoints: [origin.endpoint, spare.endpoint] }),
     site('remote', {}, { endpoints: [{ ...secure.endpoint, tlsName: 'upstream.example.net' }] }),
     site('misnamed', {}, { endpoints: [{ ...secure.endpoint, tlsName: 'other.example.net' }] }),
@@ -120,6 +122,36 @@ describe('names', () => {
     expect(`${status} ${headers.location}`).toBe(expected);
   });
 
+  test("a cached redirect keeps the visitor's port", async () => {
+    const page = origin.page((request, response) =>
+      reply('', { Location: `https://${request.headers.host}/new` }, 301)(request, response),
+    );
+    const ask = (port: string) => node.get(page.path, { Host: SHOP + port }, tls);
+    expect((await ask(':8443')).headers.location).toBe(`https://${SHOP}:8443/new`);
+    for (const port of [':8443', ':9443', '']) {
+      await eventually(async () =>
+        expect(await ask(port)).toMatchObject({
+          source: 'HIT front',
+          headers: { location: `https://${SHOP}${port}/new` },
+        }),
+      );
+    }
+  });
+
+  test('behind a trusted proxy that ends TLS, a site is served, and redirects lead to the proxy', async () => {
+    const { path } = origin.page(reply('hello'));
+    const ask = async (Host: string, protocol: string, localAddress = '127.0.0.9') => {
+      const { status, headers } = await node.get(path, { Host, 'X-Forwarded-Proto': protocol }, { localAddress });
+      return headers.location ?? status;
+    };
+    expect(await ask(SHOP, 'https')).toBe(200);
+    expect(await ask(SHOP, 'http')).toBe(`https://${SHOP}${path}`);
+    expect(await ask(`www.${SHOP}`, 'https')).toBe(`https://${SHOP}${path}`);
+    expect(await ask(`www.${SHOP}:8443`, 'https')).toBe(`https://${SHOP}:8443${path}`);
+    expect(await ask('old.example.net', 'https')).toBe(`https://${DOMAIN}${path}`);
+    expect(await ask(SHOP, 'https', '127.0.0.7')).toBe(`https://${SHOP}:${PORTS.httpsPort}${path}`);
+  });
+
   test('a site is served over IPv6', async () => {
     const sites = [{ name: 'blog', options: { domains: [DOMAIN] }, endpoints: [origin.endpoint] }];
     const six = new WebNode({ sites, settings: {}, listen: { address: '::1', ...PORTS } }, '::1');
@@ -142,6 +174,30 @@ describe('TLS', () => {
     session.close();
     expect(headers).toMatchObject({ ':status': 200, 'strict-transport-security': 'max-age=86400; includeSubDomains' });
     expect(page.requests[0].headers['x-forwarded-proto']).toBe('https');
+  });
+
+  test('passes large headers and URLs over HTTP/2', async () => {
+    const page = origin.page(reply('hello'));
+    const session = connect(`https://${node.address}:${PORTS.httpsPort}`, { ca: tls.ca, servername: SHOP });
+    const [url, cookie] = [`${page.path}?${'Q'.repeat(16 * 1024)}`, `a=${'Z'.repeat(32 * 1024)}`];
+    const [headers] = await once(session.request({ ':path': url, ':authority': SHOP, cookie }).resume(), 'response');
+    session.close();
+    expect([headers[':status'], page.requests[0].url === url, page.requests[0].headers.cookie === cookie]).toEqual([
+      200,
+      true,
+      true,
+    ]);
+  });
+
+  test('passes on each piece of a page that is being stored', async () => {
+    let finish = () => {};
+    const page = origin.page((_, response) => {
+      response.writeHead(200, { 'Cache-Control': 's-maxage=60' }).write('first');
+      finish = () => void response.end();
+    });
+    const response = await node.open(page.path, { Host: SHOP }, tls);
+    expect(String((await once(response, 'data'))[0])).toBe('first');
+    finish();
   });
 
   test('refuses versions before 1.2', async () => {
@@ -246,6 +302,20 @@ test("a path that the origin would put under another route than nginx does canno
     expect(await statusOf(path, 'both.example.net')).toBe(404);
   }
   for (const path of ['/a..b/..c/...', '/a%5Cb', '/a?b=\\&c=/../']) expect(await statusOf(path)).toBe(404);
+});
+
+test('a quiet stream outlasts responseTimeout, where it is asked for as one or its route is never cached', async () => {
+  const quiet = (_, response) => {
+    response.write('a');
+    setTimeout(() => response.end('b'), 1500);
+  };
+  const ask = (path: string, Accept = '*/*') =>
+    node.get(origin.page(quiet, path).path, { Host: 'hasty.example.net', Accept });
+  await Promise.all([
+    expect(ask('/*', 'application/json, text/event-stream')).resolves.toMatchObject({ text: 'ab' }),
+    expect(ask('/live/*')).resolves.toMatchObject({ text: 'ab' }),
+    expect(ask('/*')).rejects.toThrow(),
+  ]);
 });
 
 test('the 503 page can be replaced', async () => {

@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { chmodSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { Duration } from '../../../constructs/core/duration';
 import { paths } from '../../../constructs/web/config/layout';
@@ -15,6 +15,7 @@ import {
   isBuried,
   loopbackAddress,
   STORE_PORT,
+  stored as storedIn,
   WebNode,
 } from '../../support/web-node';
 
@@ -45,8 +46,7 @@ async function cluster({ fronts = ['127.0.0.1'], share = scratchFolder(), layout
   );
   cleanups.push(() => Promise.all([origin.stop(), a.remove(), b.remove()]));
   await Promise.all([a.start(), b.startFront()]);
-  const stored = (path: string) => eventually(() => expect(existsSync(cacheFile(share, path))).toBe(true));
-  return { origin, a, b, share, stored };
+  return { origin, a, b, share, stored: (path: string) => storedIn(share, path) };
 }
 
 test.concurrent('a node serves what another fetched, and the header and the log name the tier', async () => {
@@ -63,6 +63,30 @@ test.concurrent('a node serves what another fetched, and the header and the log 
   );
 });
 
+test.concurrent('visitors with cookies or tracking parameters get what another node fetched', async () => {
+  const { origin, a, b } = await cluster();
+  for (const [query, headers] of [
+    ['', { Cookie: 'user=ada' }],
+    ['', { Cookie: '_ga=1' }],
+    ['?gclid=1', {}],
+  ] as const) {
+    const page = origin.page(reply('hello', asFile()));
+    await a.get(page.path);
+    expect((await b.get(page.path + query, headers)).source).toBe('HIT store');
+    expect(page.requests).toHaveLength(1);
+  }
+});
+
+test.concurrent("a post through one node makes the store's copy stale", async () => {
+  const { origin, a, b, share } = await cluster();
+  const page = origin.page(reply('old', asFile(1)));
+  await a.get(page.path);
+  page.script = reply('new', asFile(2));
+  await b.get(page.path, {}, { method: 'POST' });
+  await eventually(() => expect(readFileSync(cacheFile(share, page.path), 'latin1')).toContain('Outdated'));
+  expect((await b.get(page.path)).text).toBe('new');
+});
+
 test.concurrent('a copy ends at the same moment in every tier', async () => {
   const { origin, a, b } = await cluster();
   const pages = [200, 404].map((status) => origin.page(reply('old', { 'Cache-Control': 's-maxage=3' }, status)));
@@ -77,11 +101,11 @@ test.concurrent('a copy ends at the same moment in every tier', async () => {
 });
 
 test.concurrent("the store's stale copy is never fresh in a front, yet outlives the store there", async () => {
-  const { origin, a, b } = await cluster();
+  const { origin, a, b, stored } = await cluster();
   const pages = ['/brief/*', '/brief/*.png'].map((path) => origin.page(reply('old', asFile(1)), path));
   const ask = () =>
     Promise.all(pages.map(({ path }) => b.get(path, GZIP).then(({ text, source }) => `${text} ${source}`)));
-  for (const { path } of pages) await a.get(path, { Cookie: 'a=b' });
+  for (const { path } of pages) await a.get(path, { Cookie: 'a=b' }).then(() => stored(path));
   await origin.stop();
   await expiry(1);
   expect(await ask()).toEqual(['old STALE store', 'old STALE store']);
@@ -117,14 +141,12 @@ test.concurrent('a page that one node saw removed is served by no other in an ou
 });
 
 test.concurrent('a page that has become public reaches the store, and through it every node', async () => {
-  const { origin, a, b, share } = await cluster();
+  const { origin, a, b, stored } = await cluster();
   const page = origin.page(reply('not yet', {}, 404));
   for (const node of [a, b]) await node.get(page.path);
-  const files = [share, a.layout.localCache, b.layout.localCache].map((folder) => cacheFile(folder, page.path));
-  await eventually(() => expect(files.map(isBuried)).toEqual([true, true, true]));
   page.script = reply('here', asFile());
   await a.get(page.path);
-  await eventually(() => expect(isBuried(files[0])).toBe(false));
+  await stored(page.path);
   await origin.stop();
   expect((await b.get(page.path)).text).toBe('here');
 });
@@ -148,16 +170,34 @@ test.concurrent('what cannot be cached does not touch the store', async () => {
     ]);
   // The first requests show what these pages are, and the second let that settle.
   await ask();
-  await eventually(() => expect(isBuried(cacheFile(b.layout.localCache, anonymous.path, 'gzip:'))).toBe(true));
   await ask();
   await a.store!.stop();
   const standIn = new ScriptedOrigin();
   cleanups.push(() => standIn.stop());
   standIn.server.listen(STORE_PORT, a.address);
-  const watched = [anonymous, signedIn, form].map(({ path }) => standIn.page(reply('from the store'), path));
-  await eventually(async () => expect((await b.get(standIn.page(reply('reached')).path)).text).toBe('reached'));
+  const asStore = (text: string) => reply(text, { 'X-Cache-Rule': 'never private' });
+  const watched = [anonymous, signedIn, form].map(({ path }) => standIn.page(asStore('from the store'), path));
+  await eventually(async () =>
+    expect((await b.get(standIn.page(asStore('reached'), '/stand-in/*').path)).text).toBe('reached'),
+  );
   expect((await ask()).map(({ text }) => text)).toEqual(['mine', 'mine', 'mine']);
   expect(watched.flatMap(({ requests }) => requests)).toEqual([]);
+});
+
+test.concurrent('what cannot be cached leaves no file in any cache', async () => {
+  const { origin, a, share, stored } = await cluster();
+  const scripts = [reply('mine'), reply('', {}, 404), reply('', { Location: '/login' }, 302), reply('', {}, 500)];
+  for (const { path } of scripts.map((script) => origin.page(script, '/account/*'))) {
+    for (const headers of [{}, GZIP, { Cookie: 'a=b' }])
+      await Promise.all([1, 2, 3].map((n) => a.get(`${path}?${n}`, headers)));
+  }
+  const { path } = origin.page(reply('hello', asFile()));
+  await a.get(path);
+  await stored(path);
+  for (const folder of [share, a.layout.localCache]) {
+    const files = () => readdirSync(folder, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
+    await eventually(() => expect(files()).toHaveLength(1));
+  }
 });
 
 test.concurrent('the store refuses strangers, and a front that it refuses goes to the origin', async () => {
@@ -209,7 +249,7 @@ test.concurrent('while the cache is held, copies of any age are served without a
   expect(old.requests).toHaveLength(1);
   expect((await a.get(cold.path)).source).toBe('MISS origin');
   for (const node of [a, b]) rmSync(paths.holdFlag(node.layout));
-  expect((await b.get(old.path)).source).toBe('MISS origin');
+  expect((await b.get(old.path)).source).toBe('REVALIDATED store');
 });
 
 test.concurrent('the probe passes through every tier without an origin, and only from the node itself', async () => {

@@ -1,7 +1,7 @@
 import { asFile, hangUp, reply } from '../../../support/scripted-origin';
 import { eventually } from '../../../support/wait';
-import { cacheFile, expiry, GZIP, isBuried } from '../../../support/web-node';
-import { COOKIE, LONG_TEXT, origin, rule } from './fixture';
+import { expiry, GZIP } from '../../../support/web-node';
+import { buried, COOKIE, LONG_TEXT, origin, rule, SHARED, whoAsks } from './fixture';
 
 describe('changes', () => {
   rule('show after one lifetime, in both encodings', async (node) => {
@@ -23,17 +23,74 @@ describe('changes', () => {
       page.script = script;
       await expiry(1);
       expect((await node.get(page.path, visitor)).text).toBe('gone');
-      await eventually(() => expect(isBuried(cacheFile(cache, page.path))).toBe(true));
+      await buried(node, cache, page.path);
       page.script = hangUp;
       for (const sent of [GZIP, {}, COOKIE]) expect((await node.get(page.path, sent)).status).toBe(503);
     });
   }
 
-  rule('a page that appears is cached at once', async (node, cache) => {
+  rule('a page that appears is cached at once', async (node) => {
     const page = origin.page(reply('not yet', {}, 404));
     await node.get(page.path);
-    await eventually(() => expect(isBuried(cacheFile(cache, page.path))).toBe(true));
     page.script = reply('here', asFile());
-    expect([(await node.get(page.path)).text, (await node.get(page.path)).source]).toEqual(['here', 'HIT front']);
+    expect((await node.get(page.path)).text).toBe('here');
+    await eventually(async () => expect((await node.get(page.path)).source).toBe('HIT front'));
+  });
+
+  rule('a file that has become a personal page is made for each signed-in visitor from the first', async (node) => {
+    const page = origin.page(reply('old', asFile()), '/brief/*');
+    await node.get(page.path);
+    page.script = whoAsks();
+    await expiry(1);
+    expect((await node.get(page.path, COOKIE)).text).toBe(COOKIE.Cookie);
+  });
+});
+
+describe('an unsafe request', () => {
+  const editable = (status: number, headers = SHARED) => {
+    let version = 'old';
+    return origin.page((request, response) => {
+      if (request.method === 'GET') return reply(version + LONG_TEXT, headers)(request, response);
+      version = 'new';
+      return reply('', {}, status)(request, response);
+    });
+  };
+
+  for (const [method, status] of [
+    ['POST', 303],
+    ['PUT', 200],
+    ['DELETE', 204],
+  ] as const) {
+    rule(`${method} that gets ${status} makes the copy stale`, async (node) => {
+      const page = editable(status);
+      await node.get(page.path);
+      await node.get(`${page.path}?utm_source=a`, COOKIE, { method, body: method === 'DELETE' ? undefined : 'a=1' });
+      await eventually(async () => expect((await node.get(page.path)).text).toMatch(/^new/));
+      await eventually(async () => expect((await node.get(page.path, GZIP)).source).toBe('HIT front'));
+      await eventually(() =>
+        expect(node.log()).toContainEqual(
+          expect.objectContaining({ request: `${method} ${page.path}?utm_source=a HTTP/1.1`, status: `${status}` }),
+        ),
+      );
+    });
+  }
+
+  rule('leaves the stale copy for an outage', async (node) => {
+    const page = editable(200, asFile() as never);
+    await node.get(page.path);
+    const post = page.script;
+    page.script = (request, response) => (request.method === 'POST' ? post : hangUp)(request, response);
+    await node.get(page.path, {}, { method: 'POST' });
+    await eventually(async () =>
+      expect(await node.get(page.path)).toMatchObject({ text: `old${LONG_TEXT}`, source: 'STALE front' }),
+    );
+  });
+
+  rule('that fails, or is for another query, changes nothing', async (node) => {
+    const [refused, other, control] = [editable(403), editable(200), editable(200)];
+    for (const { path } of [refused, other, control]) await node.get(path);
+    for (const path of [refused.path, `${other.path}?a`, control.path]) await node.get(path, {}, { method: 'POST' });
+    await eventually(async () => expect((await node.get(control.path)).text).toMatch(/^new/));
+    for (const { path } of [refused, other]) expect((await node.get(path)).source).toBe('HIT front');
   });
 });

@@ -1,8 +1,6 @@
-import { statSync } from 'node:fs';
 import { asFile, reply } from '../../../support/scripted-origin';
-import { eventually } from '../../../support/wait';
-import { cacheFile, expiry, GZIP } from '../../../support/web-node';
-import { COOKIE, origin, rule } from './fixture';
+import { expiry, GZIP, stored } from '../../../support/web-node';
+import { COOKIE, LONG_TEXT, origin, rule } from './fixture';
 
 describe('files', () => {
   rule("are cached despite max-age=0, and browsers get the origin's Cache-Control", async (node) => {
@@ -25,9 +23,9 @@ describe('files', () => {
     ]) {
       const page = origin.page(reply('hello', asFile()));
       await node.get(page.path, first);
-      await eventually(() => statSync(cacheFile(cache, page.path)));
+      await stored(cache, page.path);
       expect((await node.get(page.path, second)).source).toMatch(/^HIT/);
-      expect(page.requests).toHaveLength(1);
+      expect(page.requests.filter(({ headers }) => !headers.cookie)).toHaveLength(1);
     }
   });
 
@@ -44,7 +42,7 @@ describe('files', () => {
   });
 
   rule('that may be large are revalidated, and replaced when they change', async (node) => {
-    const page = origin.page(reply('one', asFile(1)), '/brief/*.zip');
+    const page = origin.page(reply('one', { ...asFile(1), 'Content-Type': 'application/zip' }), '/brief/*.zip');
     await node.get(page.path);
     await expiry(1);
     expect(await node.get(page.path)).toMatchObject({ text: 'one', source: 'REVALIDATED front' });
@@ -52,5 +50,41 @@ describe('files', () => {
     page.script = reply('two', asFile(2));
     await expiry(1);
     expect((await node.get(page.path)).text).toBe('two');
+  });
+
+  rule('that are text are revalidated too', async (node) => {
+    const headers = { ...asFile(), 'Content-Security-Policy': "default-src 'self'" };
+    const page = origin.page(reply(LONG_TEXT, headers), '/brief/*');
+    await node.get(page.path, GZIP);
+    await expiry(1);
+    expect(await node.get(page.path, GZIP)).toMatchObject({ text: LONG_TEXT, source: expect.stringMatching(/^REVAL/) });
+    expect(page.requests.map(({ headers }) => headers['if-none-match'] !== undefined)).toEqual([false, true]);
+  });
+
+  for (const [before, after] of [
+    [{}, { 'content-security-policy': 'a' }],
+    [{ 'content-security-policy': 'a' }, { 'content-security-policy': undefined }],
+    [{}, { 'cache-control': 'private' }],
+  ]) {
+    rule(`get ${JSON.stringify(after)} although their ETag stays`, async (node) => {
+      const { 'Cache-Control': control, ...validators } = asFile();
+      const send = (more) =>
+        reply('same', JSON.parse(JSON.stringify({ ...validators, 'cache-control': control, ...more })));
+      const page = origin.page(send(before), '/brief/*');
+      await node.get(page.path);
+      page.script = send(after);
+      await expiry(1);
+      const [[name, value]] = Object.entries(after);
+      expect((await node.get(page.path)).headers[name]).toBe(value);
+    });
+  }
+
+  rule("that need a cookie are not given to others, although they have a file's headers", async (node) => {
+    const page = origin.page((request, response) =>
+      (request.headers.cookie ? reply('payslip', asFile()) : reply('sign in', {}, 401))(request, response),
+    );
+    const texts = [];
+    for (const headers of [COOKIE, {}, COOKIE, {}]) texts.push((await node.get(page.path, headers)).text);
+    expect(texts).toEqual(['payslip', 'sign in', 'payslip', 'sign in']);
   });
 });

@@ -1,18 +1,33 @@
 import { Duration } from '../../../../constructs/core/duration';
 import { CACHE_MODES } from '../../../../constructs/web/config/model';
 import { reply, type Script, ScriptedOrigin } from '../../../support/scripted-origin';
-import { DOMAIN, WebNode } from '../../../support/web-node';
+import { eventually } from '../../../support/wait';
+import { cacheFile, DOMAIN, isBuried, WebNode } from '../../../support/web-node';
 
 export const LONG_TEXT = 'The quick brown fox. '.repeat(500);
 export const SHARED = { 'Cache-Control': 's-maxage=600' };
 export const COOKIE = { Cookie: 'user=ada' };
+export const ANALYTICS = { Cookie: '_ga=GA1.1.5.6; _ga_X1Y2=GS1.1; OptanonConsent=groups=1:1' };
 export const whoAsks =
   (headers = {}): Script =>
   (request, response) =>
     reply(request.headers.cookie ?? request.headers.authorization ?? 'anonymous', headers)(request, response);
 
+/** Answers with what the origin was asked. */
+export const echo =
+  (headers = {}, status = 200): Script =>
+  (request, response) =>
+    reply(
+      `${request.headers.host}${request.url} ${request.headers.cookie ?? ''}`.trim(),
+      headers,
+      status,
+    )(request, response);
+
 export const origin = new ScriptedOrigin();
 export const nodes: Record<string, WebNode> = {};
+
+/** Longer than a test may take, so that a request that queues fails its test. */
+const PATIENT = Duration.minutes(5);
 
 beforeAll(async () => {
   await origin.start();
@@ -22,11 +37,23 @@ beforeAll(async () => {
     '/never/': { cache: 'never' },
   } as const;
   const sites = [{ name: 'blog', options: { domains: [DOMAIN], routes }, endpoints: [origin.endpoint] }];
-  const settings = { limits: false, cacheLifetime: Duration.minutes(10), refreshTimeout: Duration.seconds(2) };
+  const settings = {
+    limits: false,
+    cacheLifetime: Duration.minutes(10),
+    refreshTimeout: Duration.seconds(2),
+    lockTimeout: PATIENT,
+    lockAge: PATIENT,
+  };
   for (const mode of CACHE_MODES) await (nodes[mode] = new WebNode({ mode, sites, settings })).start();
 });
 
 afterAll(() => Promise.all([origin.stop(), ...Object.values(nodes).map((node) => node.remove())]));
+
+/** Waits until each tier has buried its copy. */
+export function buried(node: WebNode, cache: string, path: string) {
+  const folders = [cache, ...(node.store ? [node.layout.sharedCache] : [])];
+  return eventually(() => expect(folders.filter((folder) => !isBuried(cacheFile(folder, path)))).toEqual([]));
+}
 
 /** A rule must hold in every mode. Each has pages of its own, so they are tried at once. */
 export function rule(name: string, body: (node: WebNode, cache: string) => Promise<void>) {

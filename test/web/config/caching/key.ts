@@ -1,16 +1,17 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
+import { withoutTracking } from '../../../../constructs/web/config/features/key';
+import { resolveCluster } from '../../../../constructs/web/settings/resolve';
 import { asFile, reply } from '../../../support/scripted-origin';
-import { eventually } from '../../../support/wait';
-import { cacheFile, DOMAIN, GZIP } from '../../../support/web-node';
+import { cacheFile, GZIP, stored } from '../../../support/web-node';
 import { LONG_TEXT, nodes, origin, rule, SHARED } from './fixture';
 
 describe('the key', () => {
-  rule('has one compressed copy for every browser, and a plain one for the rest', async (node, cache) => {
+  rule('has one copy for every client, which is compressed on a local disk', async (node, cache) => {
     const page = origin.page(reply(LONG_TEXT, asFile()));
-    const first = await node.get(page.path, GZIP);
-    const stored = await eventually(() => readFileSync(cacheFile(cache, page.path, 'gzip:')));
-    expect(stored.subarray(-first.raw.length).equals(first.raw)).toBe(true);
+    await node.get(page.path);
+    await stored(cache, page.path);
+    expect(readFileSync(cacheFile(cache, page.path)).includes(LONG_TEXT)).toBe(cache === node.layout.sharedCache);
     for (const [accepted, coding] of [
       ['gzip, deflate, br', 'gzip'],
       ['br;q=1.0, GZIP;q=0.5', 'gzip'],
@@ -28,39 +29,34 @@ describe('the key', () => {
     expect(page.requests).toHaveLength(1);
   });
 
-  rule('leaves out tracking parameters and the port, and keeps other queries', async (node) => {
-    const page = origin.page((request, response) => reply(request.url!, SHARED)(request, response));
-    for (const query of ['?utm_source=a&gclid=b', '', '?fbclid=c', '?page=2&utm_medium=d', '?page=2', '?page=3']) {
-      await node.get(page.path + query, { Host: `${DOMAIN}:${1000 + query.length}` });
-    }
-    expect(page.requests.map(({ url }) => url)).toEqual([page.path, `${page.path}?page=2`, `${page.path}?page=3`]);
+  const tracking = ['utm_source=x', 'utm_term=a%26b', 'gclid', '_ga=1.2', 'fbclid='];
+  const others = ['q=utm_source', 'xgclid=1', 'gclid2=1', 'a=b?utm_x=1', 'page=2', 'e=%C3%A9+%2F', 'flag'];
+  const queries = (maxLength: number, ...more: string[]) =>
+    fc.array(fc.constantFrom(...tracking, ...others, ...more), { minLength: 1, maxLength });
+  const clean = (uri: string) => withoutTracking(uri, resolveCluster({}).trackingParameters);
+
+  test('loses exactly the tracking parameters of any query', () => {
+    const property = fc.property(queries(8), (parameters) => {
+      const kept = parameters.filter((parameter) => others.includes(parameter)).join('&');
+      expect(clean(`/a?${parameters.join('&')}`)).toBe(`/a${kept && `?${kept}`}`);
+    });
+    fc.assert(property, { seed: 1 });
   });
 
-  test.concurrent('loses exactly the tracking parameters of any query', async () => {
-    const tracking = ['utm_source=x', 'utm_term=a%26b', 'gclid', '_ga=1.2', 'fbclid='];
-    const others = ['q=utm_source', 'xgclid=1', 'gclid2=1', 'a=b?utm_x=1', 'page=2', 'e=%C3%A9+%2F', 'flag'];
-    const page = origin.page((request, response) => reply(request.url!)(request, response));
-    const property = fc.asyncProperty(
-      fc.array(fc.constantFrom(...tracking, ...others), { minLength: 1, maxLength: 8 }),
-      async (parameters) => {
-        const kept = parameters.filter((parameter) => others.includes(parameter)).join('&');
-        expect((await nodes.local.get(`${page.path}?${parameters.join('&')}`)).text).toBe(
-          page.path + (kept && `?${kept}`),
-        );
-      },
-    );
-    await fc.assert(property, { seed: 1, numRuns: 100 });
+  test.concurrent('is the same for nginx and the command line', async () => {
+    const property = fc.asyncProperty(queries(16, ''), async (parameters) => {
+      const uri = `${origin.page(reply('page', SHARED)).path}?${parameters.join('&')}`;
+      await nodes.local.get(uri);
+      await stored(nodes.local.layout.localCache, clean(uri));
+    });
+    await fc.assert(property, { seed: 1, numRuns: 30, endOnFailure: true });
   });
 
-  rule('takes long and encoded URLs as they are', async (node) => {
-    const page = origin.page(reply('found', asFile()), '/*/caf%C3%A9%20%2F%3F//x');
-    const url = `${page.path}?q=${'a'.repeat(7000)}`;
-    const cookies = { Cookie: `a=${'b'.repeat(7000)}`, ...GZIP };
-    expect([(await node.get(url, cookies)).text, (await node.get(url, cookies)).source]).toEqual([
-      'found',
-      'HIT front',
-    ]);
-    expect(page.requests[0].url).toBe(url);
+  rule('takes encoded URLs as they are', async (node) => {
+    const page = origin.page(reply('found', asFile()), '/*/caf%C3%A9%20%2F%3F%0A//x');
+    const ask = () => node.get(page.path, GZIP);
+    expect([(await ask()).text, (await ask()).source]).toEqual(['found', 'HIT front']);
+    expect(page.requests[0].url).toBe(page.path);
   });
 
   rule('is filled whole by a HEAD request', async (node) => {

@@ -1,8 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import { asFile, hangUp, reply, staySilent } from '../../../support/scripted-origin';
 import { eventually } from '../../../support/wait';
-import { expiry, GZIP } from '../../../support/web-node';
-import { COOKIE, LONG_TEXT, origin, rule, SHARED, whoAsks } from './fixture';
+import { DOMAIN, expiry, GZIP, stored } from '../../../support/web-node';
+import { ANALYTICS, COOKIE, LONG_TEXT, origin, rule, SHARED, whoAsks } from './fixture';
 
 describe('when the origin fails', () => {
   const failures = { 'hangs up': hangUp, 'stays silent': staySilent };
@@ -35,12 +35,13 @@ describe('when the origin fails', () => {
     }
   });
 
-  rule('the redirects that lead to a page still work', async (node) => {
+  rule('the redirects that lead to a page still work', async (node, cache) => {
     const slash = origin.page((...args) => reply('', { Location: `${slash.path}/` }, 301)(...args), '/brief/*');
     const moved = origin.page(reply('', { Location: '/new/' }, 308), '/brief/*');
     const language = origin.page(reply('', { Location: '/en/' }, 302));
     const ask = () => Promise.all([node.get(slash.path, COOKIE), node.get(moved.path), node.get(language.path, GZIP)]);
     await ask();
+    await stored(cache, slash.path);
     for (const page of [slash, moved, language]) page.script = hangUp;
     await expiry(1);
     expect((await ask()).map(({ status, headers }) => `${status} ${headers.location}`)).toEqual([
@@ -51,12 +52,39 @@ describe('when the origin fails', () => {
   });
 
   rule('a page that was never cached gets the 503 page, until the origin is back', async (node) => {
-    const page = origin.page(reply('stack trace', {}, 500));
+    const page = origin.page(hangUp);
     const { status, headers, text } = await node.get(page.path);
     expect([status, headers['retry-after'], headers['cache-control']]).toEqual([503, '30', 'no-store']);
     expect(text).toContain('Back in a moment');
     page.script = reply('back', asFile());
     await eventually(async () => expect((await node.get(page.path)).text).toBe('back'));
+  });
+
+  for (const status of [500, 502, 503, 504, 529]) {
+    rule(`and there is no copy, its own ${status} reaches the visitor`, async (node) => {
+      const headers = { 'Content-Type': 'application/json', 'Retry-After': '7' };
+      for (const sent of [{}, COOKIE]) {
+        const page = origin.page(reply('{"error":1}', headers, status));
+        expect(await node.get(page.path, sent)).toMatchObject({
+          status,
+          text: '{"error":1}',
+          headers: { 'content-type': 'application/json', 'retry-after': '7' },
+        });
+        expect(page.requests).toHaveLength(1);
+      }
+    });
+  }
+
+  rule('every kind of visitor gets the stale copy', async (node) => {
+    const page = origin.page(reply(LONG_TEXT, { 'Cache-Control': 's-maxage=1' }));
+    await node.get(page.path);
+    await expiry(1);
+    for (const script of [hangUp, reply('oops', {}, 500)]) {
+      page.script = script;
+      for (const headers of [ANALYTICS, COOKIE, { 'If-None-Match': '"x"' }, { Host: `${DOMAIN}:81` }])
+        expect((await node.get(page.path, headers)).text).toBe(LONG_TEXT);
+      expect((await node.get(`${page.path}?gclid=1`)).text).toBe(LONG_TEXT);
+    }
   });
 
   rule('requests that wait for a cold page share its failure', async (node) => {

@@ -1,4 +1,4 @@
-import { ASK } from '../../../../constructs/web/config/protocol';
+import { ASK, LOCAL } from '../../../../constructs/web/config/protocol';
 import { asFile, reply } from '../../../support/scripted-origin';
 import { DOMAIN } from '../../../support/web-node';
 import { origin, rule } from './fixture';
@@ -12,6 +12,8 @@ describe('a visitor', () => {
       'X-Real-IP',
       'Forwarded',
       ...Object.values(ASK),
+      ...Object.values(ASK).flatMap((name) => [name.replace('-', '_'), name.replaceAll('-', '_')]),
+      'X_Forwarded_For',
     ];
     const forged = { ...Object.fromEntries(names.map((name) => [name, 'forged'])), 'X-Forwarded-Proto': 'https' };
     const page = origin.page(reply('ok'));
@@ -35,9 +37,12 @@ describe('a visitor', () => {
       { 'Cache-Control': 'no-cache' },
       { Pragma: 'no-cache' },
       { [ASK.mode]: 'refetch' },
+      { X_Astro_Mode: 'bury', [LOCAL.cookie]: 'a=b' },
       { Upgrade: 'h2c' },
     ]) {
-      expect((await node.get(page.path, headers)).source).toBe('HIT front');
+      // The second is served by the cache server, which acts on such headers.
+      for (const query of ['', '?gclid=1'])
+        expect((await node.get(page.path + query, headers)).source).toBe('HIT front');
     }
   });
 });

@@ -1,0 +1,62 @@
+// What a response teaches can be acted on only after it has been sent: asking the origin twice would spend one-time
+// links. `post_action` is the one hook that stock nginx has for that. It cannot store a response and it holds up the
+// connection, so it hands a job to a server that answers at once, and then asks the cache in a mirror of the request.
+import { dropRequestHeaders, location, requestHeaders } from '../../../nginx/http';
+import { type Config, type Directive, directive, directives } from '../../../nginx/tree';
+import { ASK } from '../protocol';
+import { CONDITIONS, RANGE_HEADERS } from './audience';
+import type { AskedKey } from './key';
+import type { Sockets } from './sockets';
+
+const JOBS_HOST = 'jobs.invalid';
+
+export const FOLLOW_UP = '@follow_up';
+
+export function followUp(): Directive {
+  return directive('post_action', FOLLOW_UP);
+}
+
+export class Jobs {
+  constructor(
+    private readonly sockets: Sockets,
+    private readonly key: AskedKey,
+  ) {}
+
+  reach(path: string): Config {
+    return this.sockets.askOnce('cache', JOBS_HOST, path);
+  }
+
+  /** For a follow-up: has the node's own cache, and perhaps the store, get this request again in that mode. */
+  start(mode: string, where: 'here' | 'everywhere' = 'here'): Config {
+    // nginx allows a path in a named location only if it has a variable.
+    return [this.reach(`/${where}$is_args`), directive('proxy_method', 'GET'), requestHeaders({ [ASK.mode]: mode })];
+  }
+
+  /** `toStore` names the server through which the store is reached, if there is one. */
+  server(toStore: string | undefined, more: Config): Config {
+    const mirrors = (...paths: (string | false)[]): Config => [
+      paths.map((path) => path !== false && directive('mirror', path)),
+      directive('empty_gif'),
+    ];
+    const ask = (path: string, host: string): Config => [
+      location(
+        ['=', path],
+        this.sockets.askOnce('cache', host, '/'),
+        directives({ proxy_method: 'HEAD', proxy_ignore_client_abort: 'on' }),
+        dropRequestHeaders(...CONDITIONS, ...RANGE_HEADERS),
+      ),
+    ];
+    return [
+      this.sockets.server(
+        'cache',
+        JOBS_HOST,
+        directive('proxy_ignore_headers', 'X-Accel-Redirect'),
+        location(['=', '/here'], mirrors('/cache')),
+        location(['=', '/everywhere'], mirrors('/cache', toStore !== undefined && '/store')),
+        ask('/cache', this.key.site),
+        toStore !== undefined && ask('/store', toStore),
+        more,
+      ),
+    ];
+  }
+}

@@ -1,0 +1,103 @@
+// The cache key, `SITE SCHEME://HOST/PATH?QUERY`, for nginx and for the command line.
+import { asked } from '../../../nginx/http';
+import { type Config, comment, escapeRegex, map } from '../../../nginx/tree';
+import { ASK } from '../protocol';
+import type { Scope } from '../scope';
+
+export interface KeyParts {
+  readonly site: string;
+  readonly scheme: string;
+  readonly host: string;
+
+  /** The path and the query, less tracking parameters. */
+  readonly uri: string;
+}
+
+/** The parts may be text, nginx variables or regular expressions. */
+export function cacheKey({ site, scheme, host, uri }: KeyParts): string {
+  return `${site} ${scheme}://${host}${uri}`;
+}
+
+/** nginx cannot repeat a replacement. Each step removes one run of neighbouring parameters, and further runs stay. */
+const RUNS_REMOVED = 4;
+
+/** The first pattern that fits replaces the URI by its two groups. */
+type Step = readonly string[];
+
+function trackingPatterns(names: readonly string[]): { isTracked: string; steps: Step[] } {
+  const parameter = `(?:${names.map((name) => escapeRegex(name).replace('\\*', '[^&=]*')).join('|')})(?:=[^&]*)?`;
+  const removeRun = [`^([^?]*\\?(?:[^&]*&)*?)(?:${parameter}(?:&|$))+(.*)`];
+  const removeLastSeparator = ['^([^?]*)\\?()$', '^([^?]*\\?.*)&()$'];
+  return {
+    isTracked: `(?:^|&)${parameter}(?:&|$)`,
+    steps: [...Array.from({ length: RUNS_REMOVED }, () => removeRun), removeLastSeparator],
+  };
+}
+
+/** What `VisitorKey.uri` is for this URI. */
+export function withoutTracking(uri: string, names: readonly string[]): string {
+  const { isTracked, steps } = trackingPatterns(names);
+  if (names.length === 0 || !new RegExp(isTracked).test(uri.replace(/^[^?]*\??/, ''))) return uri;
+  return steps.reduce((text, patterns) => {
+    const match = patterns.map((pattern) => new RegExp(pattern).exec(text)).find((each) => each !== null);
+    return match ? `${match[1]}${match[2]}` : text;
+  }, uri);
+}
+
+/** The part of the key that a front works out from the visitor's URL. */
+export class VisitorKey {
+  /** `yes` if the query has a tracking parameter. */
+  readonly tracked: string;
+  readonly uri: string;
+
+  constructor(
+    private readonly scope: Scope,
+    private readonly trackingParameters: readonly string[],
+  ) {
+    this.tracked = scope.variable('tracked');
+    this.uri = scope.variable('untracked_uri');
+  }
+
+  definitions(): Config {
+    const { isTracked, steps } = trackingPatterns(this.trackingParameters);
+    const after = (step: number): string => (step === 0 ? '$request_uri' : this.scope.variable(`untracking_${step}`));
+    return [
+      comment('The URI without tracking parameters.'),
+      map('$args', this.tracked, this.trackingParameters.length > 0 ? [[`~${isTracked}`, 'yes']] : []),
+      steps.map((patterns, step) =>
+        map(after(step), after(step + 1), [
+          ...patterns.map((pattern) => [`~${pattern}`, '$1$2'] as const),
+          ['default', after(step)],
+        ]),
+      ),
+      map(this.tracked, this.uri, [
+        ['yes', after(steps.length)],
+        ['default', '$request_uri'],
+      ]),
+    ];
+  }
+}
+
+/** The key as the servers behind a site's own get it, and its parts. */
+export class AskedKey {
+  readonly whole = asked(ASK.key);
+  readonly site: string;
+  readonly host: string;
+  readonly uri: string;
+
+  constructor(scope: Scope) {
+    this.site = scope.variable('key_site');
+    this.host = scope.variable('key_host');
+    this.uri = scope.variable('key_uri');
+  }
+
+  definitions(): Config {
+    const anyKey = { site: '\\S+', scheme: '\\w+', host: '[^/?]*', uri: '.*' };
+    return [
+      comment('The parts of the cache key.'),
+      (['site', 'host', 'uri'] as const).map((part) =>
+        map(this.whole, this[part], [[`~^${cacheKey({ ...anyKey, [part]: `(${anyKey[part]})` })}`, '$1']]),
+      ),
+    ];
+  }
+}

@@ -1,0 +1,103 @@
+// Connections to a site's origin.
+import { socketAddress } from '../../../core/addresses';
+import { Duration } from '../../../core/duration';
+import { onStatus, passHeaders } from '../../../nginx/http';
+import { type Config, block, directive, directives } from '../../../nginx/tree';
+import type { Site } from '../resolved-site';
+import type { Scope } from '../scope';
+
+type OriginSite = Pick<Site, 'name' | 'endpoints' | 'connectTimeout'>;
+
+/** The most that a response's headers may have. With the longest key they must fit the 64 kB that a cache file allows. */
+const HEADER_BUFFER = '44k';
+
+/** What nginx ends a request with when the origin does not answer. */
+export const NO_ANSWER = [502, 504];
+const SERVER_ERRORS = Array.from({ length: 100 }, (_, index) => 500 + index);
+
+/** `unix:PATH` stands for itself. */
+export function endpointAddress(address: string, port: number): string {
+  return address.startsWith('unix:') ? address : socketAddress(address, port);
+}
+
+export class Origins {
+  constructor(
+    private readonly scope: Scope,
+    private readonly caBundle: string,
+  ) {}
+
+  upstream(site: OriginSite): Config {
+    const addresses = site.endpoints.map(({ address, port }) => endpointAddress(address, port));
+    return [
+      block(
+        'upstream',
+        [this.nameOf(site)],
+        [
+          addresses.map((address) => directive('server', address, 'max_fails=2', 'fail_timeout=5s')),
+          // One slow page can get them all marked as failed. They are then tried all the same.
+          addresses.length > 1 && addresses.map((address) => directive('server', address, 'max_fails=0', 'backup')),
+          // Node closes an idle connection after 5 s, and a request that meets the close is not repeated.
+          directives({ keepalive: 64, keepalive_timeout: '4s' }),
+        ],
+      ),
+    ];
+  }
+
+  /** For a server block that talks to the site's origin. */
+  connection(site: OriginSite): Config {
+    const tlsName = site.endpoints[0]?.tlsName;
+    return directives({
+      proxy_connect_timeout: site.connectTimeout,
+      // A link may work only once, so a request is repeated only where another endpoint stands by.
+      proxy_next_upstream: site.endpoints.length > 1 ? ['error', 'timeout', 'http_502', 'http_503'] : 'off',
+      ...(tlsName !== undefined && {
+        proxy_ssl_name: tlsName,
+        proxy_ssl_server_name: 'on',
+        proxy_ssl_verify: 'on',
+        proxy_ssl_verify_depth: 4,
+        proxy_ssl_trusted_certificate: this.caBundle,
+        proxy_ssl_protocols: ['TLSv1.2', 'TLSv1.3'],
+      }),
+    });
+  }
+
+  /** Gives each endpoint this long to answer. A second one is tried after a first that was silent, but no third. */
+  ask(site: OriginSite, timeout: Duration, uri: string = ''): Config {
+    const scheme = site.endpoints[0]?.tlsName === undefined ? 'http' : 'https';
+    return directives({
+      proxy_pass: `${scheme}://${this.nameOf(site)}${uri}`,
+      proxy_read_timeout: timeout,
+      proxy_send_timeout: timeout,
+      proxy_next_upstream_timeout: site.endpoints.length > 1 ? oneAttempt(site, timeout) : undefined,
+    });
+  }
+
+  /** What every location that asks an origin has. */
+  common(): Config {
+    return [
+      directives({
+        proxy_buffer_size: HEADER_BUFFER,
+        proxy_ignore_headers: ['X-Accel-Redirect', 'X-Accel-Buffering', 'X-Accel-Charset', 'X-Accel-Limit-Rate'],
+      }),
+      passHeaders('Date', 'Server'),
+    ];
+  }
+
+  /** Where a copy stands by, the origin's own errors count as no answer. */
+  onAnyFailure(target: string): Config {
+    return [directive('proxy_intercept_errors', 'on'), onStatus(SERVER_ERRORS, target)];
+  }
+
+  private nameOf(site: OriginSite): string {
+    return this.scope.name(`origin.${site.name}`);
+  }
+}
+
+/** The longest that `ask` can take to give up. */
+export function patience(site: OriginSite, timeout: Duration): Duration {
+  return Duration.millis(oneAttempt(site, timeout).milliseconds * (site.endpoints.length > 1 ? 2 : 1));
+}
+
+function oneAttempt(site: OriginSite, timeout: Duration): Duration {
+  return Duration.millis(site.connectTimeout.milliseconds + timeout.milliseconds);
+}

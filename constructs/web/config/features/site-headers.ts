@@ -1,0 +1,56 @@
+// The headers that a site adds to its responses: its own, and those for security.
+import { answered, hideHeaders, responseHeaders } from '../../../nginx/http';
+import { type Argument, type Config, comment, literal, map } from '../../../nginx/tree';
+import type { ResolvedSite } from '../../settings/resolve';
+import type { Scope } from '../scope';
+
+const SECURITY_HEADERS = [
+  { name: 'X-Content-Type-Options', value: 'nosniff', variable: 'content_type_options' },
+  { name: 'X-Frame-Options', value: 'SAMEORIGIN', variable: 'frame_options' },
+  { name: 'Referrer-Policy', value: 'strict-origin-when-cross-origin', variable: 'referrer_policy' },
+] as const;
+
+type Settings = Pick<ResolvedSite, 'headers' | 'hsts' | 'hstsIncludeSubdomains'>;
+
+export class SiteHeaders {
+  constructor(private readonly scope: Scope) {}
+
+  definitions(): Config {
+    return [
+      comment('Security headers give way to those of the origin.'),
+      SECURITY_HEADERS.map(({ name, value, variable }) =>
+        map(answered(name), this.scope.variable(variable), [['', value]]),
+      ),
+    ];
+  }
+
+  /** The origin's headers of the same names are replaced. A page of nginx's own gets all the defaults. */
+  add(settings: Settings): Config {
+    const defaults = SECURITY_HEADERS.filter(({ name }) => valueOf(settings.headers, name) === undefined);
+    const chosen = chosenHeaders(settings);
+    return [
+      hideHeaders(...Object.keys(chosen)),
+      responseHeaders({
+        ...Object.fromEntries(defaults.map(({ name, variable }) => [name, this.scope.variable(variable)])),
+        ...chosen,
+      }),
+    ];
+  }
+}
+
+export function valueOf(headers: Settings['headers'], name: string): string | false | undefined {
+  return Object.entries(headers).find(([key]) => key.toLowerCase() === name.toLowerCase())?.[1];
+}
+
+function chosenHeaders({ hsts, hstsIncludeSubdomains, headers }: Settings): Record<string, Argument> {
+  const chosen = Object.entries(headers).flatMap(([name, value]) =>
+    value === false ? [] : [[name, literal(value)] as const],
+  );
+  const name = 'Strict-Transport-Security';
+  const wantsHsts = hsts !== undefined && valueOf(headers, name) === undefined;
+  return {
+    // Browsers ignore it over HTTP, so it also serves a site whose TLS ends at a load balancer.
+    ...(wantsHsts && { [name]: `max-age=${hsts.seconds}${hstsIncludeSubdomains ? '; includeSubDomains' : ''}` }),
+    ...Object.fromEntries(chosen),
+  };
+}

@@ -1,0 +1,67 @@
+// A stored page varies on Cookie and Authorization, which is what makes a visitor who has either miss it.
+import { answered, hideHeaders, responseHeaders } from '../../../nginx/http';
+import { table } from '../../../nginx/table';
+import { type Config, comment, map } from '../../../nginx/tree';
+import { ANSWER } from '../protocol';
+import type { Scope } from '../scope';
+import { RULE } from './verdict';
+
+const OURS = 'Cookie, Authorization';
+const ANONYMOUS_ONLY = `${RULE.page}|${RULE.spare}`;
+const BEFORE_1_23 = '1\\.(?:1\\d|2[0-2])\\..*';
+
+export class Vary {
+  private readonly added: string;
+  private readonly origins: string;
+  private readonly trimmed: string;
+
+  constructor(
+    scope: Scope,
+    private readonly rule: string,
+  ) {
+    this.added = scope.variable('added_vary');
+    this.origins = scope.variable('origin_vary');
+    this.trimmed = scope.variable('trimmed_vary');
+  }
+
+  definitions(): Config {
+    return [
+      comment(
+        'Credentials make a request miss a page. Before 1.23, nginx reads only the first Vary and obeys the last.',
+      ),
+      table(this.added, {
+        facts: { rule: this.rule, version: '$nginx_version', vary: answered('Vary') },
+        rows: [
+          [{ rule: ANONYMOUS_ONLY, version: BEFORE_1_23, vary: '(?!accept-encoding$)(.+)' }, `${OURS}, $1`],
+          [{ rule: ANONYMOUS_ONLY }, OURS],
+        ],
+      }),
+    ];
+  }
+
+  visitorDefinitions(): Config {
+    const vary = answered('Vary');
+    return [
+      comment("The origin's own Vary."),
+      map(vary, this.origins, [
+        ['', ''],
+        ['default', this.trimmed],
+      ]),
+      table(this.trimmed, {
+        facts: { rule: answered(ANSWER.rule), vary },
+        rows: [[{ rule: ANONYMOUS_ONLY, vary: `(.*?)(?:, )?${OURS}.*` }, '$1']],
+        otherwise: vary,
+      }),
+    ];
+  }
+
+  /** For a gate's response to a cache. */
+  restrict(): Config {
+    return responseHeaders({ Vary: this.added });
+  }
+
+  /** For a response that is on its way to a visitor. */
+  restore(): Config {
+    return [hideHeaders('Vary'), responseHeaders({ Vary: this.origins })];
+  }
+}

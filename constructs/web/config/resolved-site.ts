@@ -1,0 +1,5 @@
+import type { ResolvedSite } from '../settings/resolve';
+import type { SiteModel } from './model';
+
+/** A site with its defaults filled in. */
+export type Site = Omit<SiteModel, 'options'> & ResolvedSite;

@@ -1,0 +1,29 @@
+import { layoutOnHost } from '../../constructs/web/config/layout';
+import { renderWeb } from '../../constructs/web/config/render';
+
+/** The nginx configuration of a cluster with one site, so that a review shows what a change does to it. */
+export function renderedSite(): string {
+  const nodes = ['192.0.2.11', '192.0.2.12'];
+  const { front, store } = renderWeb({
+    name: 'web',
+    mode: 'tiered',
+    settings: {},
+    sites: [
+      {
+        name: 'blog',
+        options: { domains: ['blog.example.net'] },
+        endpoints: [{ address: '192.0.2.21', port: 4321 }],
+        certificate: { chain: '/etc/ssl/blog.pem', key: '/etc/ssl/private/blog.key' },
+      },
+    ],
+    listen: { httpPort: 80, httpsPort: 443, ipv6: true },
+    layout: layoutOnHost('web', '/mnt/cache/web'),
+    store: { port: 8080, candidates: nodes, fronts: nodes },
+    openCacheFiles: 2000,
+  });
+  return [...front.files, ...(store?.files ?? [])]
+    .filter(({ path }) => !path.includes('/pages/'))
+    .map(({ path, content }) => `==> ${path} <==\n${content.replace(/^# Written by .*\n/, '')}`)
+    .join('\n')
+    .replace(/"[0-9a-f]{16}\\n"/g, '"FINGERPRINT\\n"');
+}
