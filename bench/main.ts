@@ -1,10 +1,14 @@
-import { cacheHits } from './cache-hits';
 import { labTiers } from './lab-tiers';
 import { synth } from './synth';
+import { crowd } from './traffic/crowd';
+import { cacheHits } from './traffic/hits';
+import { uncacheable } from './traffic/uncacheable';
 
 /** Each prints its own figures. */
 const BENCHMARKS: Readonly<Record<string, () => Promise<void>>> = {
   'cache-hits': cacheHits,
+  uncacheable,
+  crowd,
   synth,
   'lab-tiers': labTiers,
 };

@@ -5,6 +5,9 @@ import type { AddressInfo } from 'node:net';
 import { gzipSync } from 'node:zlib';
 
 export const PAGES = 300;
+
+/** Paths under this say nothing of caching, as Astro's on-demand pages do. */
+export const ON_DEMAND = '/on-demand/';
 const PAGE_BYTES = 20_000;
 const VOCABULARY = 256;
 
@@ -30,8 +33,10 @@ export function pageAt(path: string): string {
 /** Offers both encodings, so that the caches that we compare with need never compress either. */
 export async function startOrigin(): Promise<BenchOrigin> {
   let requests = 0;
+  const onDemand = Buffer.from(pageAt(ON_DEMAND));
   const server = createServer((request, response) => {
     requests++;
+    if (request.url?.startsWith(ON_DEMAND)) return void response.setHeader('Content-Type', 'text/html').end(onDemand);
     const page = pageAt(request.url ?? '');
     const isGzip = request.headers['accept-encoding'] === 'gzip';
     const body = isGzip ? gzipSync(page) : Buffer.from(page);
@@ -43,7 +48,7 @@ export async function startOrigin(): Promise<BenchOrigin> {
     });
     response.end(body);
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
+  await once(server.listen(0, '127.0.0.1', 4096), 'listening');
   return {
     port: (server.address() as AddressInfo).port,
     requests: () => requests,
