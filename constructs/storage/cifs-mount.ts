@@ -91,7 +91,7 @@ export class CifsMount extends Construct {
     this.mountUnit = `${unitStem(mountPoint)}.mount`;
     this.automountUnit = `${unitStem(mountPoint)}.automount`;
 
-    share.admit(hosts);
+    share.addMount({ hosts, options });
     validate(this, (problems) => check(problems, props));
     const use = {
       severalHosts: hosts.length > 1,

@@ -1,5 +1,6 @@
 import type { Secret } from '../core/secret';
 import type { Part } from '../remote/part';
+import type { Dialect } from './options/option';
 import { script } from './scripts';
 
 export interface SambaSpec {
@@ -12,6 +13,22 @@ export interface SambaSpec {
   readonly requireEncryption: boolean;
   readonly deleteDataOnRemoval: boolean;
 }
+
+/** What the share's mounts ask of a server, whose administrator may have ruled it out. */
+export interface MountDemands {
+  readonly dialects: readonly Dialect[];
+  readonly encryption: boolean;
+}
+
+const LIBRARIES = [
+  'shared-file.sh',
+  'password.sh',
+  'system.sh',
+  'smb-conf.sh',
+  'samba-server.sh',
+  'samba-refusals.sh',
+  'samba-directory.sh',
+];
 
 /** For a server that is ours alone: SMB3 on one port, with no guests, printers or NetBIOS. */
 export const GLOBAL_SECTION: readonly string[] = [
@@ -28,23 +45,34 @@ export const GLOBAL_SECTION: readonly string[] = [
   '  logging = systemd',
 ];
 
-export function sambaPart(spec: SambaSpec): Part {
+export function sambaPart(spec: SambaSpec, demands: MountDemands): Part {
   const { name, shareName, directory, account, password, deleteDataOnRemoval } = spec;
   const config = `/etc/samba/astro-cluster-${name}.conf`;
   return {
     name: `samba-${name}`,
     driver: script('samba-share.sh'),
-    libraries: ['shared-file.sh', 'password.sh', 'samba-server.sh', 'samba-directory.sh'].map(script),
+    libraries: LIBRARIES.map(script),
     software: ['samba'],
-    files: [{ path: config, content: renderShareSection(spec) }],
-    settings: { config, shareName, directory, account, deleteDataOnRemoval, globals: GLOBAL_SECTION },
+    // Whatever follows the include would otherwise belong to our share.
+    files: [{ path: config, content: `${renderShareSection(spec)}[global]\n` }],
+    settings: {
+      config,
+      shareName,
+      directory,
+      account,
+      deleteDataOnRemoval,
+      globals: GLOBAL_SECTION,
+      clients: spec.clientAddresses,
+      dialects: demands.dialects,
+      needsEncryption: spec.requireEncryption || demands.encryption,
+    },
     secrets: { password },
     claims: [`share ${shareName.toLowerCase()}`, `directory ${directory}`],
   };
 }
 
-/** It spells out Samba's defaults too, since the [global] of a server in use may have changed them. */
-export function renderShareSection(spec: SambaSpec): string {
+/** It spells out the defaults that guard access and space, in case an administrator moves it below their [global]. */
+export function renderShareSection(spec: SambaSpec, vfsObjects = ''): string {
   const parameters = {
     path: spec.directory,
     available: 'yes',
@@ -56,6 +84,7 @@ export function renderShareSection(spec: SambaSpec): string {
     'force group': '',
     'create mask': '0660',
     'directory mask': '0770',
+    'vfs objects': vfsObjects,
     'hosts allow': spec.clientAddresses.join(' '),
     // An empty allow list alone would admit everybody.
     'hosts deny': 'ALL',

@@ -14,9 +14,10 @@ import { clusterParts } from './cluster/parts';
 import { checkClusterProps, CLUSTER_SIZE, type ClusteredShareProps, refuseClusterProps } from './cluster/props';
 import { checkPassword } from './credentials';
 import { reaches } from './options/check';
+import { DIALECTS } from './options/option';
 import type { MountOptions } from './options/table';
-import { sambaPart, type SambaSpec } from './samba-part';
-import { SMB_PORT, SmbShare } from './smb-share';
+import { type MountDemands, sambaPart, type SambaSpec } from './samba-part';
+import { type MountOfShare, SMB_PORT, SmbShare } from './smb-share';
 
 export interface SambaShareProps extends ClusteredShareProps {
   /** One host, or three for a share that survives the loss of any one. See docs/clustered-share.md. */
@@ -62,6 +63,7 @@ export class SambaShare extends SmbShare {
   private readonly hosts: readonly Host[];
   private readonly floatingAddress?: string;
   private readonly clients = new Set<Host>();
+  private readonly mounts: MountOptions[] = [];
 
   constructor(scope: Construct, id: string, props: SambaShareProps) {
     super(scope, id);
@@ -95,7 +97,7 @@ export class SambaShare extends SmbShare {
         const flows = [...this.flowsFrom(sortHosts(this.clients)), ...(clustered ? memberFlows(hosts, props) : [])];
         return [
           ...networkParts({ name, hosts, batchSize: 1, flows }),
-          ...(clustered ? clusterParts(spec, props.hosts, props) : [sambaPart(spec)]),
+          ...(clustered ? clusterParts(spec, props.hosts, props) : [sambaPart(spec, this.mountDemands())]),
         ];
       },
     });
@@ -114,6 +116,12 @@ export class SambaShare extends SmbShare {
   }
 
   /** @internal */
+  override addMount(mount: MountOfShare): void {
+    super.addMount(mount);
+    this.mounts.push(mount.options);
+  }
+
+  /** @internal */
   override checkMountOptions(problems: Problems, options: MountOptions): void {
     super.checkMountOptions(problems, options);
     if (!reaches(options, '3.0')) {
@@ -125,6 +133,13 @@ export class SambaShare extends SmbShare {
     if (options.persistenthandles) {
       problems.add('persistenthandles', true, 'Samba does not have', 'Leave it out.');
     }
+  }
+
+  private mountDemands(): MountDemands {
+    return {
+      dialects: DIALECTS.filter((dialect) => this.mounts.some(({ vers }) => vers === dialect)),
+      encryption: this.mounts.some(({ seal }) => seal),
+    };
   }
 
   private checkHosts(problems: Problems, props: SambaShareProps): void {

@@ -17,6 +17,12 @@ export interface ExistingShareProps {
   readonly credentials: SmbCredentials;
 }
 
+/** @internal */
+export interface MountOfShare {
+  readonly hosts: readonly Host[];
+  readonly options: MountOptions;
+}
+
 /** A share that hosts can mount. Make one with `SambaShare`, or name one with `SmbShare.fromExisting`. */
 export abstract class SmbShare extends Construct {
   /** A share on a server that you run by other means, such as Windows or a NAS. A deploy never logs in to it. */
@@ -40,6 +46,15 @@ export abstract class SmbShare extends Construct {
     // A server that old may have only port 139, which the kernel tries next.
     const proof = vers === '1.0' && port === undefined ? 'advisory' : 'unfiltered';
     return [{ purpose: 'the share', from, to: [ip ?? parseUnc(this.unc).server], port: port ?? SMB_PORT, proof }];
+  }
+
+  /**
+   * Tells the share of a mount.
+   *
+   * @internal
+   */
+  addMount(mount: MountOfShare): void {
+    this.admit(mount.hosts);
   }
 
   /**

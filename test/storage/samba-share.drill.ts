@@ -3,7 +3,9 @@ import { reset } from '../../lab';
 import { labHost, sh, succeeds } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
 import { ANN, installStockSamba, setPassword, setUpHandMadeServer, THEIR_SMB_CONF } from './fixtures/hand-made-server';
+import { filesOf } from './fixtures/host-kinds';
 import { SERVER, SERVER_ADDRESS } from './fixtures/lab-storage';
+import { deployReleasedShare } from './fixtures/released-share';
 import { secretIn } from './fixtures/secret-in';
 
 jest.setTimeout(600_000);
@@ -38,6 +40,11 @@ async function put(share: string, login = OUR_LOGIN, server: string = SERVER_ADD
   const output = await sh(SERVER, `smbclient '//${server}/${share}' ${login} -c 'put /etc/hostname page' 2>&1; true`);
   return output.includes('putting file') ? 'ok' : (/NT_STATUS_\w+/.exec(output)?.[0] ?? output);
 }
+
+const deployRelease = () => deployReleasedShare(stack, [SERVER], PASSWORD);
+
+const valueIn = (section: string, parameter: string) =>
+  sh(SERVER, `testparm -s --section-name ${section} --parameter-name '${parameter}'`);
 
 const serverState = () =>
   sh(
@@ -108,6 +115,18 @@ describe('on a server that nobody uses', () => {
     expect(await put('nas-cache')).toBe('ok');
   });
 
+  test('a line that is appended to our smb.conf is global, also one from before an upgrade', async () => {
+    await deployRelease();
+    await sh(SERVER, "echo 'deadtime = 7' >> /etc/samba/smb.conf");
+    await stack.deploy(shares({ cache: {} }));
+    await sh(SERVER, "echo 'read only = yes' >> /etc/samba/smb.conf");
+
+    expect(await valueIn('global', 'deadtime')).toBe('7\n');
+    expect(await put('nas-cache')).toBe('ok');
+    expect(await stack.cli('drift')).toMatchObject({ status: 0 });
+    await sh(SERVER, "sed -i '/^deadtime/d; /^read only/d' /etc/samba/smb.conf");
+  });
+
   test('a share that was added to our smb.conf by hand outlives ours', async () => {
     await stack.deploy(shares({ cache: {} }));
     await sh(SERVER, "printf '[later]\\npath = /tmp\\nread only = no\\n' >> /etc/samba/smb.conf; useradd ann");
@@ -120,7 +139,14 @@ describe('on a server that nobody uses', () => {
 
 describe('on a server in use', () => {
   const annOverSmb2 = `-U ${ANN.username}%${ANN.password} -m SMB2_10`;
+  const setGlobals = (lines: string) =>
+    sh(
+      SERVER,
+      'cat > /etc/samba/smb.conf && systemctl restart smbd',
+      THEIR_SMB_CONF.replace('[plain]', `${lines}\n[plain]`),
+    );
   beforeAll(setUpHandMadeServer);
+  beforeEach(() => sh(SERVER, 'cat > /etc/samba/smb.conf && systemctl restart smbd', THEIR_SMB_CONF));
 
   test('one line is added, their shares go on as they were, and ours still refuses SMB2 and guests', async () => {
     const before = await serverState();
@@ -128,7 +154,7 @@ describe('on a server in use', () => {
     await stack.deploy(shares({ cache: {} }));
 
     expect(await sh(SERVER, 'cat /etc/samba/smb.conf')).toBe(
-      `${THEIR_SMB_CONF}\ninclude = /etc/samba/astro-cluster-nas-cache.conf`,
+      `include = /etc/samba/astro-cluster-nas-cache.conf\n${THEIR_SMB_CONF}`,
     );
     expect(await put('plain', annOverSmb2)).toBe('ok');
     expect(await put('nas-cache')).toBe('ok');
@@ -138,6 +164,62 @@ describe('on a server in use', () => {
     await stack.destroy();
     expect(await serverState()).toBe(before);
     expect(await sh(SERVER, 'systemctl show -P MainPID smbd')).toBe(pid);
+  });
+
+  test("their [global]'s settings for shares reach theirs and not ours, once it is upgraded", async () => {
+    const putAndDelete = (share: string, login: string) =>
+      sh(SERVER, `smbclient //${SERVER_ADDRESS}/${share} ${login} -c 'put /etc/hostname gone; del gone'`);
+    await setGlobals('vfs objects = recycle');
+    await deployRelease();
+    await putAndDelete('nas-cache', OUR_LOGIN);
+    await sh(SERVER, `rm ${DATA}/.recycle/gone && rmdir ${DATA}/.recycle`);
+
+    await sh(
+      SERVER,
+      "sed -i '/^vfs objects/a invalid users = smb-nas-cache\\nveto files = /page/' /etc/samba/smb.conf",
+    );
+    await stack.deploy(shares({ cache: {} }));
+    await putAndDelete('nas-cache', OUR_LOGIN);
+    await putAndDelete('plain', annOverSmb2);
+
+    expect(await sh(SERVER, `ls -A ${DATA}; ls /srv/theirs/plain/.recycle`)).toBe('gone\n');
+    expect(await put('nas-cache')).toBe('ok');
+    expect(await put('plain', annOverSmb2)).not.toBe('ok');
+  });
+
+  test('a line that an upgrade would hand to a share of theirs is refused', async () => {
+    await deployRelease();
+    await sh(SERVER, "printf '\\nread only = yes' >> /etc/samba/smb.conf");
+    expect((await stack.tryDeploy(shares({ cache: {} }))).output).toContain('would become part of [dfs]');
+  });
+
+  test.each([
+    'smb encrypt = off',
+    'hosts deny = 192.0.2.',
+    'bind interfaces only = yes\ninterfaces = lo',
+    'ntlm auth = disabled',
+  ])('%j keeps clients out, and is named by drift and before a first deploy', async (lines) => {
+    const [line] = lines.split('\n');
+    await stack.deploy(shares({ cache: {} }));
+    await sh(SERVER, 'cat >> /etc/samba/smb.conf && systemctl restart smbd', `\n[global]\n${lines}`);
+    expect(await put('nas-cache')).not.toBe('ok');
+    expect(await stack.cli('drift')).toMatchObject({ status: 2, stdout: expect.stringContaining(line!) });
+    await stack.destroy();
+
+    await sh(SERVER, 'systemctl stop smbd nmbd');
+    const before = await filesOf(SERVER);
+    expect(await stack.tryDeploy(shares({ cache: {} }))).toEqual({ status: 1, output: expect.stringContaining(line!) });
+    expect(await filesOf(SERVER)).toBe(before);
+  });
+
+  test('a server that is bound to the right interface is used, once it listens there', async () => {
+    await setGlobals('bind interfaces only = yes\ninterfaces = lo');
+    await sh(SERVER, "sed -i 's/^interfaces = lo/& eth0/' /etc/samba/smb.conf");
+    expect((await stack.tryDeploy(shares({ cache: {} }))).output).toContain(`does not listen on ${SERVER_ADDRESS}`);
+
+    await sh(SERVER, 'systemctl restart smbd');
+    await stack.deploy(shares({ cache: {} }));
+    expect(await put('nas-cache')).toBe('ok');
   });
 
   test.each<[string, Partial<SambaShareProps>, string]>([

@@ -8,9 +8,17 @@ readonly WEB_USER=www-data WEB_GROUP=www-data
 declare -rA SOFTWARE_PACKAGES=(
   [cifs]='cifs-utils keyutils e2fsprogs'
   [kerberos]='krb5-user'
-  [ctdb]='ctdb ethtool samba-vfs-modules'
+  [ctdb]='ctdb ethtool iptables samba-vfs-modules'
   [glusterfs]='glusterfs-server'
   [ubuntu-22.04:nginx]='nginx-core'
+)
+
+# What each system came with, for a host whose package lists are empty, or that is seen only from outside.
+declare -rA STOCK_VERSIONS=(
+  [debian-12:ctdb]=4.17 [debian-12:cifs-utils]=7.0 [debian-12:openssh-server]=9.2
+  [debian-13:ctdb]=4.22 [debian-13:cifs-utils]=7.4 [debian-13:openssh-server]=10.0
+  [ubuntu-22.04:ctdb]=4.15 [ubuntu-22.04:cifs-utils]=6.14 [ubuntu-22.04:openssh-server]=8.9
+  [ubuntu-24.04:ctdb]=4.19 [ubuntu-24.04:cifs-utils]=7.0 [ubuntu-24.04:openssh-server]=9.6
 )
 
 # The units that a package enables by itself.

@@ -17,6 +17,7 @@ export interface CtdbSpec extends SambaSpec {
 }
 
 const STATE = '/var/lib/ctdb/astro-cluster';
+const DROP_INS = '/etc/systemd/system/ctdb.service.d';
 const EVENTS = '/etc/ctdb/events/legacy/60.astro-cluster';
 
 const TUNABLES = [
@@ -38,7 +39,6 @@ const SAMBA_GLOBALS = [
   // It would lead clients to a host's own address.
   '  server multi channel support = no',
   // Device numbers differ between hosts, and locks go by them.
-  '  vfs objects = fileid',
   '  fileid:algorithm = fsid',
   '',
 ];
@@ -54,23 +54,24 @@ export function ctdbPart(spec: CtdbSpec): Part {
     { path: '/etc/ctdb/ctdb.conf', content: ctdbConf(lock) },
     { path: '/etc/ctdb/ctdb.tunables', content: lines(TUNABLES) },
     { path: '/etc/ctdb/nodes', content: lines(members) },
-    { path: '/etc/systemd/system/ctdb.service.d/astro-cluster.conf', content: daemonDropIn(spec, files) },
+    { path: `${DROP_INS}/astro-cluster.conf`, content: daemonDropIn(spec, files) },
   ];
   return {
     name: `ctdb-${name}`,
     driver: clusterScript('ctdb-share.sh'),
     libraries: [
-      ...['bounded.sh', 'password.sh', 'samba-server.sh', 'samba-directory.sh'].map(script),
-      ...['cluster-members.sh', 'ctdb-node.sh', 'ctdb-refusals.sh'].map(clusterScript),
+      ...['bounded.sh', 'password.sh', 'system.sh', 'smb-conf.sh', 'samba-server.sh', 'samba-directory.sh'].map(script),
+      ...['cluster-members.sh', 'ctdb-node.sh', 'ctdb-refusals.sh', 'ctdb-releases.sh'].map(clusterScript),
     ],
     software: ['samba', 'ctdb'],
     files: [
       ...daemonFiles,
+      { path: `${DROP_INS}/astro-cluster-clients.conf`, content: clientsDropIn(spec) },
       { path: `${EVENTS}.script`, content: readFileSync(clusterScript('ctdb-events.sh'), 'utf8'), mode: '0755' },
       { path: `${EVENTS}.options`, content: lines([`FILES=${files}`, `JOINED=${STATE}/joined`]) },
       {
         path: '/etc/samba/smb.conf',
-        content: lines(SAMBA_GLOBALS) + renderShareSection({ ...spec, directory: files }),
+        content: lines(SAMBA_GLOBALS) + renderShareSection({ ...spec, directory: files }, 'fileid'),
       },
     ],
     settings: {
@@ -121,4 +122,12 @@ function daemonDropIn({ members, floatingAddress, filesystem, filesystemUnit }: 
       ...membersOnly(members),
     },
   });
+}
+
+/**
+ * As the address moves, CTDB breaks off its connections by sending to both their ends. Otherwise a client that waits
+ * for an answer would wait for minutes. A file apart, since systemd changes the filter without a restart.
+ */
+function clientsDropIn({ floatingAddress, clientAddresses }: CtdbSpec): string {
+  return unitFile({ Service: { IPAddressAllow: [floatingAddress, ...clientAddresses] } });
 }

@@ -1,3 +1,4 @@
+import { posix } from 'node:path';
 import type { Part } from '../../remote/part';
 import { unitFile } from '../../systemd/unit-file';
 import { clusterScript, script } from '../scripts';
@@ -9,6 +10,7 @@ export interface GlusterSpec {
   /** Holds this host's copy. */
   readonly directory: string;
   readonly mountPoint: string;
+  readonly reservePercent: number;
   readonly deleteDataOnRemoval: boolean;
 }
 
@@ -17,17 +19,17 @@ const VOLUME = 'astro-cluster';
 
 /** A volume with a full copy on every member, mounted on each. */
 export function glusterPart(spec: GlusterSpec): Part {
-  const { name, members, directory, mountPoint, deleteDataOnRemoval } = spec;
+  const { name, members, directory, mountPoint, reservePercent, deleteDataOnRemoval } = spec;
   return {
     name: `gluster-${name}`,
     driver: clusterScript('gluster-volume.sh'),
     libraries: [
-      script('bounded.sh'),
+      ...['bounded.sh', 'system.sh'].map(script),
       ...['cluster-members.sh', 'gluster-pool.sh', 'gluster-rebuild.sh'].map(clusterScript),
     ],
     software: ['glusterfs'],
     files: [
-      { path: '/etc/systemd/system/glusterd.service.d/astro-cluster.conf', content: daemonDropIn(spec) },
+      { path: '/etc/systemd/system/glusterd.service', content: daemonUnit(spec) },
       { path: `/etc/systemd/system/${VOLUME_UNIT}`, content: mountUnit(spec) },
     ],
     settings: {
@@ -36,14 +38,15 @@ export function glusterPart(spec: GlusterSpec): Part {
       mountPoint,
       volume: VOLUME,
       unit: VOLUME_UNIT,
-      options: Object.entries(volumeOptions(members)).map((option) => option.join(' ')),
+      options: Object.entries(volumeOptions(spec)).map((option) => option.join(' ')),
+      reservePercent,
       deleteDataOnRemoval,
     },
     claims: ['port 24007', `mount point ${mountPoint}`],
   };
 }
 
-function volumeOptions(members: readonly string[]): Record<string, string | number> {
+function volumeOptions({ members, reservePercent }: GlusterSpec): Record<string, string | number> {
   return {
     'auth.allow': [...members, '127.0.0.1'].join(','),
     // Two copies must agree, so a host that is cut off cannot write.
@@ -57,14 +60,40 @@ function volumeOptions(members: readonly string[]): Record<string, string | numb
     'server.keepalive-count': 3,
     // What Samba has acknowledged must not be in one host's memory alone.
     'performance.write-behind': 'off',
+    // Bricks write as root, past what the filesystem keeps back, and fill all three hosts at the same moment.
+    'storage.reserve': reservePercent,
   };
 }
 
-function daemonDropIn({ members, directory }: GlusterSpec): string {
+/**
+ * In place of the package's unit, which starts before network-online.target. A `_netdev` disk is mounted after that,
+ * and a drop-in cannot take an ordering away.
+ */
+function daemonUnit({ members, directory, mountPoint }: GlusterSpec): string {
   return unitFile({
-    Unit: { ...KEEP_TRYING.Unit, RequiresMountsFor: directory },
-    // The bricks are its children, so both the filter and a stop reach them.
-    Service: { ...KEEP_TRYING.Service, ...membersOnly(members), KillMode: 'control-group' },
+    Unit: {
+      Description: 'GlusterFS, for the clustered share',
+      Wants: 'network-online.target',
+      After: 'network-online.target',
+      RequiresMountsFor: [directory, posix.dirname(mountPoint)],
+      ...KEEP_TRYING.Unit,
+    },
+    Service: {
+      Type: 'forking',
+      PIDFile: '/run/glusterd.pid',
+      Environment: 'LOG_LEVEL=INFO',
+      EnvironmentFile: '-/etc/default/glusterd',
+      // Debian's allow-hotplug does not hold up network-online.target, and a brick that lacks its address ends for good.
+      ExecStartPre: `/bin/sh -c "hostname -I | grep -qwF ${members.map((member) => `-e ${member}`).join(' ')}"`,
+      ExecStart: '/usr/sbin/glusterd --pid-file /run/glusterd.pid --log-level $LOG_LEVEL $GLUSTERD_OPTIONS',
+      SuccessExitStatus: '15',
+      TimeoutSec: '300',
+      LimitNOFILE: '65536',
+      ...KEEP_TRYING.Service,
+      // The bricks are its children, so both the filter and a stop reach them.
+      ...membersOnly(members),
+    },
+    Install: { WantedBy: 'multi-user.target' },
   });
 }
 

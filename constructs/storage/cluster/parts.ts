@@ -4,11 +4,16 @@ import type { Part } from '../../remote/part';
 import type { SambaSpec } from '../samba-part';
 import { ctdbPart } from './ctdb-part';
 import { glusterPart, VOLUME_UNIT } from './gluster-part';
-import { type ClusteredShareProps, DEFAULT_UID } from './props';
+import { type ClusteredShareProps, DEFAULT_RESERVE_PERCENT, DEFAULT_UID } from './props';
 
 /** What each host of a clustered share gets. */
 export function clusterParts(samba: SambaSpec, hosts: readonly Host[], props: ClusteredShareProps): Part[] {
-  const { floatingAddress = '', clusterFilesystem, uid = DEFAULT_UID } = props;
+  const {
+    floatingAddress = '',
+    clusterFilesystem,
+    uid = DEFAULT_UID,
+    reservePercent = DEFAULT_RESERVE_PERCENT,
+  } = props;
   // In the order of the visits, so that a host can tell whether it is the last.
   const members = sortHosts(hosts).map((host) => host.clusterAddress);
   const cluster = { ...samba, members, floatingAddress, uid };
@@ -16,7 +21,7 @@ export function clusterParts(samba: SambaSpec, hosts: readonly Host[], props: Cl
 
   const mountPoint = `/srv/astro-cluster/${samba.name}/volume`;
   return [
-    glusterPart({ ...cluster, mountPoint }),
+    glusterPart({ ...cluster, mountPoint, reservePercent }),
     ctdbPart({
       ...cluster,
       directory: mountPoint,

@@ -7,6 +7,8 @@ import { checkHosts, type Host } from '../../remote/host';
 export const CLUSTER_SIZE = 3;
 /** Above what `useradd` hands out, and below systemd's dynamic users. */
 export const DEFAULT_UID = 60_600;
+/** More than the 5% that ext4 keeps for root, so that other services still find room. */
+export const DEFAULT_RESERVE_PERCENT = 10;
 
 /** The props of a `SambaShare` that has three hosts. */
 export interface ClusteredShareProps {
@@ -32,13 +34,21 @@ export interface ClusteredShareProps {
    * @default 60600
    */
   readonly uid?: number;
+
+  /**
+   * With three hosts, on GlusterFS: the share counts as full once no more than this percentage of the disk that holds
+   * `directory` is free. From 1 to 90. On a disk that has nothing else, 1 is enough.
+   *
+   * @default 10
+   */
+  readonly reservePercent?: number;
 }
 
 const PLAIN_PATH = /^[\w./-]+$/;
 const PLAIN_PATH_REMEDY = 'For a clustered share, use only ASCII letters, digits, dots, hyphens and underscores.';
 
 export function refuseClusterProps(problems: Problems, props: ClusteredShareProps): void {
-  for (const prop of ['floatingAddress', 'clusterFilesystem', 'uid'] as const) {
+  for (const prop of ['floatingAddress', 'clusterFilesystem', 'uid', 'reservePercent'] as const) {
     if (props[prop] !== undefined) {
       problems.add(prop, props[prop], 'has no effect on one host', 'List three hosts, or leave it out.');
     }
@@ -53,9 +63,13 @@ export function checkClusterProps(
   checkMembers(problems, hosts);
   checkFloatingAddress(problems, floatingAddress, hosts);
   problems.integer('uid', props.uid, { min: 100, max: 2 ** 31 - 1 });
+  problems.integer('reservePercent', props.reservePercent, { min: 1, max: 90 });
   problems.matches('directory', directory, PLAIN_PATH, PLAIN_PATH_REMEDY);
 
   if (clusterFilesystem === undefined) return;
+  if (props.reservePercent !== undefined) {
+    problems.add('reservePercent', props.reservePercent, 'has no effect on a clusterFilesystem', 'Leave it out.');
+  }
   problems.absolutePath('clusterFilesystem', clusterFilesystem);
   if (!isToken(clusterFilesystem) && !isToken(directory) && !directory.startsWith(`${clusterFilesystem}/`)) {
     problems.add('directory', directory, 'is not within clusterFilesystem', `Use a folder in ${clusterFilesystem}.`);

@@ -15,6 +15,17 @@ refuse_foreign_directory() {
       "Choose another directory. To hand those files over to the share instead: chown root ${1@Q} && chmod 1700 ${1@Q}"
 }
 
+# refuse_closed_parents DIRECTORY: a umask of 077 makes such folders.
+refuse_closed_parents() {
+  local folder=$1
+  while folder=${folder%/*} && [[ $folder ]]; do
+    # ls marks a folder that has an ACL, which may let the account through.
+    [[ ! -d $folder || $(ls -Lld -- "$folder") =~ ^d.{8}([xt]|.\+) ]] ||
+      objection "the share's account could not pass through $folder. Nothing was changed." \
+        "Choose another directory, or: chmod o+x ${folder@Q}"
+  done
+}
+
 # take_directory DIRECTORY ACCOUNT
 take_directory() {
   grep -qsxF -- "$1" "$PART_STATE/directories" || printf '%s\n' "$1" >>"$PART_STATE/directories"

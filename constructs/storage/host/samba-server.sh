@@ -1,6 +1,6 @@
 # The Samba server that our shares have in common with each other, and perhaps with the administrator's.
 
-readonly SMB_CONF=/etc/samba/smb.conf
+readonly PASSDB=/var/lib/samba/private/passdb.tdb
 readonly OUR_INCLUDES='^include = /etc/samba/astro-cluster-[a-z0-9-]+\.conf[[:space:]]*$'
 # Lists the units that ran before our first share. It exists for as long as any share does.
 readonly UNITS_BEFORE=/var/lib/samba/astro-cluster-units-before
@@ -10,8 +10,32 @@ $(setting globals)
 
 # The package's own file does serve home folders and user shares, to those who have an account.
 server_is_unused() {
-  cmp -s "$SMB_CONF" /usr/share/samba/smb.conf &&
-    [[ -z $(pdbedit --list 2>/dev/null) ]] && ! compgen -G '/var/lib/samba/usershares/*' >/dev/null
+  cmp -s "$SMB_CONF" /usr/share/samba/smb.conf && has_no_accounts && [[ -z $(user_shares) ]]
+}
+
+has_no_accounts() {
+  local copy=$SCRATCH/passdb accounts
+  [[ -e $PASSDB ]] || return 0
+  if ! command -v pdbedit >/dev/null; then
+    [[ $(grep -ac USER_ "$PASSDB") == 0 ]]
+    return
+  fi
+  # Even to list accounts, pdbedit writes to Samba's folders.
+  mkdir -p "$copy" && cp "$PASSDB" "$copy/" || return
+  printf '%s = %s\n' 'private dir' "$copy" 'lock dir' "$copy" 'state directory' "$copy" 'cache directory' "$copy" \
+    'log file' "$copy/log" 'ncalrpc dir' "$copy" >"$copy/smb.conf"
+  accounts=$(pdbedit --configfile "$copy/smb.conf" --list) && [[ -z $accounts ]]
+}
+
+user_shares() {
+  [[ ! -d /var/lib/samba/usershares ]] || find /var/lib/samba/usershares -mindepth 1 -maxdepth 1 -printf '%f\n'
+}
+
+# refuse_taken_account ACCOUNT
+refuse_taken_account() {
+  if getent passwd "$1" >/dev/null; then
+    objection "there is a user $1 already. Nothing was changed." 'Give the SambaShare another id.'
+  fi
 }
 
 running_samba_units() {
@@ -55,26 +79,17 @@ forget_original_config() {
   replace_file "$SMB_CONF" <"$SCRATCH/edited-smb.conf"
 }
 
-# refuse_foreign_server SHARE_NAME
-refuse_foreign_server() {
-  local others=$SCRATCH/others-smb.conf role
-  refuse_busy_port 445 smbd
-  if [[ ! -e $SMB_CONF ]] || ! command -v testparm >/dev/null; then return; fi
-  with_line "$SMB_CONF" "$OUR_INCLUDES" >"$others"
-  testparm -s "$others" >"$others.read" 2>"$others.log" ||
-    fail "$SMB_CONF is broken as it is. Nothing was changed." "$(<"$others.log")"
-  if LC_ALL=C.UTF-8 grep -qixF "[$1]" "$others.read"; then
-    fail "Samba has a share named $1 already. Nothing was changed." 'Choose another shareName.'
-  fi
-  role=$(sed -n 's/^Server role: //p' "$others.log")
-  [[ $role == ROLE_STANDALONE ]] ||
-    fail "Samba is part of a domain here ($role), and the share needs a local account. Nothing was changed." \
-      'Make the share by hand, and name it with SmbShare.fromExisting.'
-}
-
 # The unit's own reload reaches the main process alone, and not those that serve clients.
 reload_samba() {
   if systemctl is-active --quiet smbd; then smbcontrol smbd reload-config; fi
+}
+
+# Where AppArmor confines smbd, it learns the shares' paths as smbd starts, and only if smb.conf itself is newer.
+update_apparmor_profile() {
+  local updater=/usr/share/samba/update-apparmor-samba-profile
+  [[ -x $updater && -d /etc/apparmor.d/samba ]] || return 0
+  touch "$SMB_CONF"
+  "$updater" || note "warning: smbd's AppArmor profile was not updated, and may keep it from the share"
 }
 
 # set_samba_password ACCOUNT
@@ -85,6 +100,14 @@ set_samba_password() {
   pdbedit --user "$1" --account-control '[X]' >/dev/null
   cat /proc/sys/kernel/random/uuid >"$PART_STATE/salt"
   account_checksum "$1" >"$PART_STATE/account"
+}
+
+# delete_samba_account ACCOUNT
+delete_samba_account() {
+  local complaint
+  if pdbedit --user "$1" >/dev/null 2>&1 && ! complaint=$(pdbedit --delete --user "$1" 2>&1); then
+    note "warning: the Samba account $1 stays: $complaint"
+  fi
 }
 
 # inspect_samba_account ACCOUNT

@@ -1,14 +1,19 @@
 # The driver of SambaShare. See docs/drivers.md.
+# shellcheck disable=SC2153
 
 SHARE_NAME=$(setting shareName) DIRECTORY=$(setting directory) ACCOUNT=$(setting account) CONFIG=$(setting config)
 readonly INCLUDE="include = $CONFIG" OUR_INCLUDE="^include = ${CONFIG//./\\.}[[:space:]]*\$"
 
 preflight() {
-  refuse_unusable_password password
-  refuse_foreign_server "$SHARE_NAME"
-  refuse_foreign_directory "$DIRECTORY" "$ACCOUNT"
-  if is_new && getent passwd "$ACCOUNT" >/dev/null; then
-    fail "there is a user $ACCOUNT already. Nothing was changed." 'Give the SambaShare another id.'
+  go_on_after refuse_unusable_password password
+  go_on_after refuse_foreign_config
+  go_on_after refuse_stranded_line
+  refuse_busy_port 445 smbd
+  refuse_masked_unit smbd
+  go_on_after refuse_foreign_directory "$DIRECTORY" "$ACCOUNT"
+  if is_new; then
+    refuse_taken_account "$ACCOUNT"
+    refuse_closed_parents "$DIRECTORY"
   fi
 }
 
@@ -17,17 +22,22 @@ prepare() {
 }
 
 check() {
-  with_line "$SMB_CONF" "$OUR_INCLUDE" "$INCLUDE" >"$SCRATCH/smb.conf"
-  testparm -s "$SCRATCH/smb.conf" >/dev/null 2>"$SCRATCH/testparm.log" ||
-    fail 'testparm refuses the new configuration.' "$(<"$SCRATCH/testparm.log")"
+  # Again, now that Samba's own tools are here.
+  refuse_foreign_config
+  with_our_include >"$SCRATCH/smb.conf"
+  require_sound_config "$SCRATCH/smb.conf" "$CONFIG"
   serves_directory "$SCRATCH/smb.conf" ||
-    fail "Samba would not find the share $SHARE_NAME." "Check that the last line of $SMB_CONF does not end in a backslash."
+    fail "Samba would not find the share $SHARE_NAME." "Check $SMB_CONF for config file and config backend."
 }
 
 activate() {
   take_directory "$DIRECTORY" "$ACCOUNT"
   take_server
-  set_line "$SMB_CONF" "$OUR_INCLUDE" "$INCLUDE"
+  if ! include_leads; then
+    with_our_include >"$SCRATCH/smb.conf"
+    replace_file "$SMB_CONF" <"$SCRATCH/smb.conf"
+  fi
+  update_apparmor_profile
   reload_samba
   start_unit smbd
   # A connection keeps the path that it began with. Clients come back by themselves.
@@ -36,6 +46,9 @@ activate() {
 
 probe() {
   wait_until 30 listens || fail_with_journal smbd 'smbd does not listen on port 445.'
+  listens_on_cluster_address ||
+    fail "smbd does not listen on $CLUSTER_ADDRESS." \
+      "Check interfaces and bind interfaces only in $SMB_CONF. smbd reads them as it starts, so restart it."
   serves_directory "$SMB_CONF" || fail "Samba does not serve $DIRECTORY as $SHARE_NAME." "Check $SMB_CONF with testparm."
   prove_writable "$ACCOUNT" "$DIRECTORY"
 }
@@ -48,7 +61,8 @@ commit() {
 
 inspect() {
   inspect_unit smbd
-  has_line "$SMB_CONF" "$OUR_INCLUDE" "$INCLUDE" || differs "$SMB_CONF does not include $CONFIG"
+  include_leads || differs "$SMB_CONF does not include $CONFIG before all else"
+  inspect_global_section
   [[ $(stat -Lc '%a %U' -- "$DIRECTORY" 2>/dev/null) == "700 $ACCOUNT" ]] ||
     differs "$DIRECTORY is missing, or is not private to $ACCOUNT"
   inspect_samba_account "$ACCOUNT"
@@ -58,7 +72,7 @@ remove() {
   set_line "$SMB_CONF" "$OUR_INCLUDE"
   reload_samba
   close_share
-  pdbedit --delete --user "$ACCOUNT" >/dev/null 2>&1 || true
+  delete_samba_account "$ACCOUNT"
   release_server
   if may_delete_data; then empty_directory "$DIRECTORY"; fi
   release_directories
@@ -71,12 +85,35 @@ may_delete_data() {
     ! $RESTORING && ! inherits_claim "directory $DIRECTORY"
 }
 
+# A share starts from what [global] has set so far. So ours comes first, and starts from Samba's own defaults.
+with_our_include() {
+  printf '%s\n' "$INCLUDE"
+  with_line "$SMB_CONF" "$OUR_INCLUDE"
+}
+
+# Whether nothing but comments and our other shares come before it.
+include_leads() {
+  local line
+  [[ -e $SMB_CONF ]] || return 1
+  while read -r line || [[ $line ]]; do
+    if [[ $line =~ $OUR_INCLUDE ]]; then return 0; fi
+    [[ $line =~ ^([#\;]|$) || $line =~ $OUR_INCLUDES ]] || break
+  done <"$SMB_CONF"
+  return 1
+}
+
 serves_directory() {
   [[ $(testparm -s --section-name "$SHARE_NAME" --parameter-name path "$1" 2>/dev/null) == "$DIRECTORY" ]]
 }
 
 listens() {
   systemctl is-active --quiet smbd && [[ $(ss -Hlnt 'sport = :445') ]]
+}
+
+# An address that is on no interface reaches the host through NAT, and cannot be judged.
+listens_on_cluster_address() {
+  [[ -z $(ip -o address show to "$CLUSTER_ADDRESS") ]] || [[ $(ss -Hlnt "sport = :445 and src [$CLUSTER_ADDRESS]") ]] ||
+    [[ $(ss -Hlnt 'sport = :445') =~ \ (0\.0\.0\.0|\*|\[::\]):445\  ]]
 }
 
 close_share() {

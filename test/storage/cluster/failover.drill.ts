@@ -14,7 +14,7 @@ import { removeHosts, resetHosts, untilAllAreHealthy } from './lab-share';
 
 jest.setTimeout(1_200_000);
 
-const WEB = 'guest-2';
+const WEB = 'guest-1';
 const ORIGIN_PORT = 8106;
 const MOUNT_POINT = '/srv/astro-cluster/ha-web/share';
 const stack = new TestStack('ha');

@@ -2,9 +2,10 @@ import type { TerraformStack } from 'cdktf';
 import { SambaShare, type SambaShareProps } from '../../../constructs';
 import { remove, reset, shareAddress, type SpareName } from '../../../lab';
 import { labHost, sh, succeeds } from '../../support/lab';
+import type { Build, TestStack } from '../../support/stack';
 import { eventually } from '../../support/wait';
 
-export const MEMBERS = ['spare-6', 'spare-7', 'spare-8'] as const;
+export const MEMBERS = ['spare-7', 'spare-8', 'spare-9'] as const;
 export type Member = (typeof MEMBERS)[number];
 
 export const PATIENCE_MS = 240_000;
@@ -25,6 +26,13 @@ export function clusteredShare(
 ) {
   const hosts = MEMBERS.map((member) => labHost(scope, member));
   return { hosts, share: new SambaShare(scope, 'cache', { hosts, floatingAddress: shareAddress, ...props }) };
+}
+
+/** What a deploy that must fail says, on one line. */
+export async function refusal(stack: TestStack, build: Build) {
+  const { status, output } = await stack.tryDeploy(build);
+  expect(status).toBe(1);
+  return output.replace(/\s+/g, ' ');
 }
 
 /** Waits until exactly one of the hosts has the address. */

@@ -3,9 +3,10 @@ import { hosts, reboot, reset, runInLab, shareAddress, start, stop } from '../..
 import { labHost, sh, succeeds } from '../../support/lab';
 import { type Build, TestStack } from '../../support/stack';
 import { eventually } from '../../support/wait';
+import { install } from '../fixtures/host-kinds';
 import { secretIn } from '../fixtures/secret-in';
 import { addressHolder, clusteredShare, DIRECTORY, type Member, MEMBERS, onAll, PATIENCE_MS } from './lab-share';
-import { removeHosts, resetHosts, untilAllAreHealthy } from './lab-share';
+import { refusal, removeHosts, resetHosts, untilAllAreHealthy } from './lab-share';
 
 jest.setTimeout(900_000);
 
@@ -37,15 +38,9 @@ const traces = () =>
      grep -lE 'gluster|ctdb|mbd' /proc/[0-9]*/comm; true`,
   );
 
-async function refusal(build: Build) {
-  const { status, output } = await stack.tryDeploy(build);
-  expect(status).toBe(1);
-  return output.replace(/\s+/g, ' ');
-}
-
 beforeAll(async () => {
   await resetHosts(MEMBERS);
-  await sh(FIRST, 'apt-get -q update && apt-get -qy install --no-install-recommends smbclient');
+  await install(FIRST, 'smbclient');
 });
 afterAll(async () => {
   stack.dispose();
@@ -56,7 +51,9 @@ afterAll(async () => {
 describe('on GlusterFS', () => {
   test('a directory with files in it is refused', async () => {
     await sh(FIRST, 'mkdir -p /srv/theirs/docs && touch /srv/theirs/docs/letter');
-    expect(await refusal(share({ directory: '/srv/theirs/docs' }))).toContain("files in it that are not this share's");
+    expect(await refusal(stack, share({ directory: '/srv/theirs/docs' }))).toContain(
+      "files in it that are not this share's",
+    );
     expect(await succeeds(FIRST, 'systemctl is-active glusterd')).toBe(false);
   });
 
@@ -129,8 +126,8 @@ describe('on GlusterFS', () => {
   });
 
   test('the volume does not move, and keeps its account', async () => {
-    expect(await refusal(share({ directory: '/srv/samba/elsewhere' }))).toContain('cannot move');
-    expect(await refusal(share({ uid: 60_601 }))).toContain('uid cannot change');
+    expect(await refusal(stack, share({ directory: '/srv/samba/elsewhere' }))).toContain('cannot move');
+    expect(await refusal(stack, share({ uid: 60_601 }))).toContain('uid cannot change');
     await stack.deploy(share());
   });
 
@@ -214,9 +211,9 @@ describe("on the user's cluster filesystem", () => {
 
   test('a folder that is not mounted, or is local, is refused', async () => {
     await onAll(`mkdir ${THEIRS}`);
-    expect(await refusal(theirs())).toContain(`nothing is mounted at ${THEIRS}`);
+    expect(await refusal(stack, theirs())).toContain(`nothing is mounted at ${THEIRS}`);
     await sh(FIRST, `mount -t tmpfs local ${THEIRS}`);
-    expect(await refusal(theirs())).toContain('not a cluster filesystem');
+    expect(await refusal(stack, theirs())).toContain('not a cluster filesystem');
     await sh(FIRST, `umount ${THEIRS}`);
   });
 
@@ -229,7 +226,7 @@ describe("on the user's cluster filesystem", () => {
     await sh(FIRST, 'gluster volume start theirs');
     await onAll(`mount -t glusterfs localhost:theirs ${THEIRS} && echo mine > ${THEIRS}/letter`);
 
-    expect(await refusal(share())).toContain('it has the volume theirs');
+    expect(await refusal(stack, share())).toContain('it has the volume theirs');
   });
 
   test('the share is served from it, and moves on when a host stops serving', async () => {
@@ -261,7 +258,7 @@ test('a Samba that is in use is refused', async () => {
   await single.deploy((scope) => {
     new SambaShare(scope, 'docs', { hosts: [labHost(scope, FIRST)], password: secretIn(single, password) });
   });
-  expect(await refusal(share({ clusterFilesystem: THEIRS }))).toContain('Samba is in use here');
+  expect(await refusal(stack, share({ clusterFilesystem: THEIRS }))).toContain('Samba is in use here');
   expect(await single.cli('drift')).toMatchObject({ status: 0 });
   single.dispose();
 });

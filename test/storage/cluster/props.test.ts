@@ -25,6 +25,8 @@ test.each<[string, Build]>([
   ['is IPv6', share({}, ['2001:db8::1', ...ADDRESSES.slice(1)])],
   ["'s too", share({}, ['192.0.2.2', ...ADDRESSES.slice(1)])],
   ['uid is 0', share({ uid: 0 })],
+  ['reservePercent is 100', share({ reservePercent: 100 })],
+  ['has no effect on a clusterFilesystem', share({ clusterFilesystem: '/mnt/ceph', reservePercent: 5 })],
   ['use only ASCII', share({ directory: '/srv/my share' })],
   ['is not within clusterFilesystem', share({ clusterFilesystem: '/mnt/ceph', directory: '/mnt/ceph2/cache' })],
   [

@@ -36,7 +36,7 @@ cluster_was_serving() {
 
 refuse_foreign_cluster_address() {
   [[ $(ip -o address show to "$CLUSTER_ADDRESS" 2>/dev/null) ]] ||
-    fail "no interface has the address $CLUSTER_ADDRESS. Nothing was changed." \
+    objection "no interface has the address $CLUSTER_ADDRESS. Nothing was changed." \
       "Set clusterAddress to the host's own address in the storage network."
 }
 

@@ -43,10 +43,13 @@ is_healthy() {
 # require_health [all]
 require_health() {
   wait_until 180 is_healthy "$@" && return
-  local status=$OUTPUT
+  local status=$OUTPUT journal
+  journal=$(journalctl --unit ctdb --since "@$STARTED_AT" --output cat --quiet --no-pager)
+  fail_if_versions_clash "$journal"
   bounded 15 ctdb event status legacy monitor || true
-  fail 'CTDB did not become healthy.' "$status" "$OUTPUT" \
-    'All hosts must see the same cluster filesystem, and reach TCP port 4379 of each other. See: journalctl -u ctdb'
+  fail 'CTDB did not become healthy.' "$status" "$OUTPUT" "$(tail -n 12 <<<"$journal")" \
+    'All hosts need the same release of CTDB and the same cluster filesystem, and must reach TCP port 4379 of each other.' \
+    'On a host that is not OK, see: journalctl -u ctdb'
 }
 
 address_is_held() {

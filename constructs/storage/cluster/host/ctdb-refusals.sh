@@ -4,17 +4,24 @@ readonly LOCAL_FILESYSTEMS='^(ext[234]|xfs|btrfs|zfs|f2fs|vfat|tmpfs|overlay)$'
 
 # CTDB takes a host's whole Samba, with its accounts.
 refuse_server_in_use() {
+  local line
   if inherits_claim 'port 4379'; then
     fail 'a clustered share cannot change its id in place. Nothing was changed.' \
       'Remove it in one deploy, without deleteDataOnRemoval, and add it with the same directory in the next.'
   fi
-  [[ ! -s /etc/ctdb/nodes ]] || fail 'CTDB is set up here already. Nothing was changed.' 'Use other hosts.'
-  if [[ -e $SMB_CONF ]] && command -v pdbedit >/dev/null && ! server_is_unused; then
-    fail 'Samba is in use here, and a clustered share needs it for itself. Nothing was changed.' 'Use other hosts.'
+  if [[ -s /etc/ctdb/nodes ]] || systemctl is-active --quiet ctdb; then
+    fail 'CTDB is set up here already. Nothing was changed.' 'Use other hosts.'
   fi
-  if getent passwd "$ACCOUNT" >/dev/null; then
-    fail "there is a user $ACCOUNT already. Nothing was changed." 'Give the SambaShare another id.'
+  read_smb_conf "$SMB_CONF"
+  if line=$(domain_line); then
+    fail "Samba is in use here, as part of a domain ($line), and a clustered share needs it for itself." \
+      'Nothing was changed. Use other hosts.'
   fi
+  if [[ -e $SMB_CONF ]] && ! server_is_unused || ! has_no_accounts; then
+    fail 'Samba is in use here, and a clustered share needs it for itself. Nothing was changed.' \
+      "It has accounts or user shares, or $SMB_CONF is not the package's. Use other hosts, or move those away."
+  fi
+  refuse_taken_account "$ACCOUNT"
   if [[ $(ip -o address show to "$FLOATING_ADDRESS") ]]; then
     fail "it has the floating address $FLOATING_ADDRESS already. Nothing was changed." 'Choose a free one.'
   fi
@@ -31,7 +38,7 @@ refuse_taken_uid() {
 
 refuse_unreachable_address() {
   [[ $(public_address) ]] ||
-    fail "the floating address $FLOATING_ADDRESS is in none of its networks. Nothing was changed." \
+    objection "the floating address $FLOATING_ADDRESS is in none of its networks. Nothing was changed." \
       'Choose a free address in a network that all three hosts are on.'
 }
 
@@ -40,7 +47,7 @@ refuse_reshaping() {
   local name
   for name in members directory uid; do
     [[ $(previous_setting "$name") == "$(setting "$name")" ]] ||
-      fail "the share's $name cannot change from $(previous_setting "$name" | xargs). Nothing was changed." \
+      objection "the share's $name cannot change from $(previous_setting "$name" | xargs). Nothing was changed." \
         'Remove the share in one deploy, without deleteDataOnRemoval, and add it again in the next.'
   done
 }
@@ -56,9 +63,4 @@ refuse_unusable_filesystem() {
     fail "$filesystem is $type, which is not a cluster filesystem. Nothing was changed." \
       'Leave clusterFilesystem out, and a GlusterFS volume is made.'
   [[ -e $LOCK ]] || refuse_filled_directory "$DIRECTORY"
-}
-
-refuse_old_ctdb() {
-  dpkg --compare-versions "$(dpkg-query -W -f '${source:Upstream-Version}' ctdb)" ge 4.16 ||
-    fail 'a clustered share needs CTDB 4.16 or later.' 'Use a newer system, such as Debian 12.'
 }

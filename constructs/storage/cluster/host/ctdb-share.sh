@@ -3,18 +3,28 @@
 ACCOUNT=$(setting account) DIRECTORY=$(setting directory) FILES=$(setting files) LOCK=$(setting lock)
 
 preflight() {
-  refuse_unusable_password password
-  refuse_foreign_cluster_address
+  go_on_after refuse_unusable_password password
+  # Otherwise the part for GlusterFS has looked.
+  [[ $(setting ownFilesystem) == true ]] || refuse_foreign_cluster_address
   refuse_unreachable_address
+  if is_new; then
+    go_on_after refuse_server_in_use
+    refuse_closed_parents "$DIRECTORY"
+  elif has_joined; then
+    refuse_reshaping
+  fi
   refuse_busy_port 445 smbd
-  if is_new; then refuse_server_in_use; elif has_joined; then refuse_reshaping; fi
-  refuse_taken_uid
+  refuse_busy_port 4379 ctdb
+  refuse_masked_unit smbd
+  refuse_masked_unit ctdb
+  refuse_old_ctdb
+  refuse_mixed_releases
+  go_on_after refuse_taken_uid
   [[ $(setting ownFilesystem) == true ]] || refuse_unusable_filesystem
 }
 
 prepare() {
   [[ -e $PART_STATE/units-before ]] || running_samba_units >"$PART_STATE/units-before"
-  refuse_old_ctdb
   ensure_account "$ACCOUNT"
   if [[ $(id -u "$ACCOUNT"):$(id -g "$ACCOUNT") != "$(setting uid):$(setting uid)" ]]; then
     groupmod --gid "$(setting uid)" "$ACCOUNT"
@@ -23,8 +33,7 @@ prepare() {
 }
 
 check() {
-  testparm -s >/dev/null 2>"$SCRATCH/testparm.log" ||
-    fail 'testparm refuses the new configuration.' "$(<"$SCRATCH/testparm.log")"
+  require_sound_config "$SMB_CONF" "$SMB_CONF"
 }
 
 activate() {

@@ -12,6 +12,8 @@ ask_gluster() {
 # glusterd refuses a command while a peer is busy with another, or has only just joined.
 tell_gluster() {
   wait_until 60 ask_gluster "$@" || fail "gluster $* failed." "$OUTPUT"
+  # It warns with a status of 0.
+  if [[ $OUTPUT == *$'\n'* || ${OUTPUT,,} == *warning* ]]; then note "gluster $* says: $OUTPUT"; fi
 }
 
 has_volume() {
@@ -34,7 +36,7 @@ refuse_foreign_pool() {
     has_volume || sed -n 's/^hostname1=//p' "$GLUSTER_STATE"/peers/* | grep -vxF "$(setting members)" | sed 's/^/the peer /'
   } 2>/dev/null || true)
   [[ -z $foreign ]] ||
-    fail "GlusterFS is in use here: it has ${foreign%%$'\n'*}. Nothing was changed." \
+    objection "GlusterFS is in use here: it has ${foreign%%$'\n'*}. Nothing was changed." \
       'Mount a volume of yours on all three hosts, and name it in clusterFilesystem.'
 }
 

@@ -4,8 +4,12 @@ MOUNT_POINT=$(setting mountPoint) UNIT=$(setting unit)
 
 preflight() {
   refuse_foreign_cluster_address
-  [[ -c /dev/fuse ]] || modprobe -qn fuse 2>/dev/null ||
-    fail 'there is no /dev/fuse, which GlusterFS needs. Nothing was changed.' 'Use a host that has FUSE.'
+  if [[ ! -c /dev/fuse ]] || lacks_module fuse; then
+    objection 'there is no FUSE, which GlusterFS needs. Nothing was changed.' \
+      'Give the host /dev/fuse, and see that no file in /etc/modprobe.d disables the module fuse.'
+  fi
+  refuse_masked_unit glusterd
+  refuse_disk_without_room
   refuse_busy_port "$GLUSTER_PORT" glusterd
   if is_new; then refuse_foreign_pool; fi
   if has_volume; then
@@ -55,8 +59,8 @@ inspect() {
   fi
   while read -r option; do differs "the volume does not have the option $option"; done < <(missing_options)
   ! brick_is_lost || differs "the copy in $BRICK is lost"
-  brick_is_online || differs "the copy in $BRICK is not online"
-  volume_answers || differs "the volume at $MOUNT_POINT does not answer"
+  brick_is_online || differs "the copy in $BRICK is not online: $(grep -Em1 '^Online|[Ff]ail' <<<"$OUTPUT" | tr -s ' ')"
+  volume_answers || differs "the volume at $MOUNT_POINT does not answer${OUTPUT:+: ${OUTPUT##*$'\n'}}"
 }
 
 remove() {
@@ -74,6 +78,18 @@ remove() {
   remove_our_empty_folders "$DIRECTORY"
 }
 
+# A share that has filled up by itself is no reason to refuse a deploy, but a reserve that would make it full is.
+refuse_disk_without_room() {
+  local folder=$DIRECTORY reserve previous free blocks
+  reserve=$(setting reservePercent) previous=$(previous_setting reservePercent)
+  ((reserve > ${previous:-0})) || return 0
+  until [[ -e $folder/ ]]; do folder=${folder%/*}; done
+  read -r free blocks < <(stat --file-system --format '%f %b' -- "$folder/")
+  ((free * 100 > reserve * blocks)) ||
+    objection "the disk of $DIRECTORY has $((free * 100 / blocks))% free, and $reserve% is to stay free. Nothing was changed." \
+      'Make room, or lower reservePercent.'
+}
+
 # Not so for the first hosts of a first deploy, which must not wait for those that are visited after them.
 can_have_quorum() {
   has_volume && { is_last_member || another_member_accepts "$GLUSTER_PORT"; }
@@ -85,11 +101,12 @@ is_mounted() {
 }
 
 volume_answers() {
+  OUTPUT=''
   is_mounted && bounded 20 ls -- "$MOUNT_POINT"
 }
 
 require_volume() {
   wait_until 120 volume_answers ||
-    fail "the volume does not answer at $MOUNT_POINT." \
+    fail "the volume does not answer at $MOUNT_POINT." ${OUTPUT:+"$OUTPUT"} \
       'Let TCP ports 49152 to 60999 pass between the hosts, and see /var/log/glusterfs.'
 }

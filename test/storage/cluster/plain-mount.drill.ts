@@ -1,0 +1,74 @@
+import { CifsMount } from '../../../constructs';
+import { cut, heal, shareAddress, start, stop } from '../../../lab';
+import { report } from '../../cluster/traffic';
+import { labHost, sh } from '../../support/lab';
+import { TestStack } from '../../support/stack';
+import { eventually } from '../../support/wait';
+import { harden } from '../fixtures/host-kinds';
+import { secretIn } from '../fixtures/secret-in';
+import { addressHolder, clusteredShare, type Member, MEMBERS, onAll, PATIENCE_MS } from './lab-share';
+import { removeHosts, resetHosts, untilAllAreHealthy } from './lab-share';
+
+// With the kernel's own options, a client gives a silent server up after three minutes. Only CTDB can end that sooner.
+jest.setTimeout(1_200_000);
+
+const CLIENT = 'guest-1';
+const MOUNT_POINT = '/srv/files';
+const stack = new TestStack('ha');
+
+const write = () => sh(CLIENT, `dd if=/etc/hostname of=${MOUNT_POINT}/page conv=fsync status=none`);
+/** How often a peer has reset one of the client's connections. */
+const resets = async () => Number(await sh(CLIENT, `awk '/^Tcp: [0-9]/ { print $9 }' /proc/net/snmp`));
+
+beforeAll(async () => {
+  await resetHosts([...MEMBERS, CLIENT]);
+  await Promise.all([...MEMBERS, CLIENT as 'guest-1'].map(harden));
+  await stack.deploy((scope) => {
+    const { share } = clusteredShare(scope, { password: secretIn(stack, 'share-password') });
+    new CifsMount(scope, 'files', { hosts: [labHost(scope, CLIENT)], share, mountPoint: MOUNT_POINT });
+  });
+});
+
+afterAll(async () => {
+  stack.dispose();
+  await removeHosts([...MEMBERS, CLIENT]);
+});
+
+async function handOver(member: Member) {
+  await sh(member, 'ctdb disable');
+  await addressHolder(MEMBERS.filter((other) => other !== member));
+  // The client's next login waits for the process of its last one, as long as that lives.
+  await sh(member, 'systemctl kill --signal CONT smbd');
+}
+
+const service = (verb: string) => (member: Member) => sh(member, `systemctl ${verb} ctdb`);
+
+test.each([
+  ['hands the address over', handOver, (member: Member) => sh(member, 'ctdb enable')],
+  ['stops CTDB', service('stop'), service('start')],
+  ['loses power', stop, start],
+  ['is cut off', cut, heal],
+])('the serving host %s while it owes the client an answer', async (_, fail, mend) => {
+  await untilAllAreHealthy();
+  await eventually(write, PATIENCE_MS);
+  const victim = await addressHolder();
+  // The hard case: the client has nothing to send again, so it would not meet the next host by itself.
+  const server = /pid=(\d+)/.exec(await sh(victim, `ss -Htnp state established src ${shareAddress}:445`))![1];
+  await sh(victim, `kill -STOP ${server}`);
+  const before = await resets();
+  const waiting = eventually(write, PATIENCE_MS);
+  await eventually(() => sh(victim, `ss -Htn state established src ${shareAddress}:445 | grep '^[1-9]'`));
+
+  const failedAt = Date.now();
+  const failing = fail(victim);
+  await waiting;
+  report(`a synced write ended after ${((Date.now() - failedAt) / 1000).toFixed(1)} s`);
+  await failing;
+
+  expect(await resets()).toBeGreaterThan(before);
+  await mend(victim);
+  await sh(victim, 'if systemctl -q is-active smbd; then systemctl kill --signal CONT smbd; fi');
+  await untilAllAreHealthy();
+  const complaints = "journalctl -u ctdb | grep -E 'Failed (sendto|to send|to kill)|failed to execute'; true";
+  expect(await onAll(complaints)).toEqual(['', '', '']);
+});
