@@ -27,6 +27,8 @@ const LIBRARIES = [
   'shared-file.sh',
   'password.sh',
   'bounded.sh',
+  'system.sh',
+  'mount-kernel.sh',
   'mount-table.sh',
   'mount-point.sh',
   'mount-errors.sh',

@@ -80,7 +80,7 @@ describe('a mount that cannot work is explained, and changes nothing', () => {
     ['no such share or folder (mount error 2)', { unc: `//${SERVER_ADDRESS}/missing` }],
     ['no such share or folder (mount error 2)', { subdirectory: 'missing' }],
     ['denied access (mount error 13)', { unc: `//${SERVER_ADDRESS}/elsewhere` }],
-    ['usually that of the iocharset (mount error 79)', { options: { iocharset: 'missing' } }],
+    ['has no module for iocharset=missing', { options: { iocharset: 'missing' } }],
     [/mount error 95[^]*persistent handles/i, { options: MountPresets.continuouslyAvailable }],
     ['refused the connection (mount error 111)', { options: { port: 446 } }],
     ['no route to the server (mount error 113)', { unc: '//192.0.2.199/plain' }],

@@ -8,22 +8,26 @@ readonly OUR_ENTRY="^[[:space:]]*[^#[:space:]].*[,[:space:]]x-astro-cluster=[a-z
 
 preflight() {
   local name file
-  for name in $(setting passwords); do refuse_unusable_password "$name"; done
+  for name in $(setting passwords); do go_on_after refuse_unusable_password "$name"; done
   file=$(setting foreignCredentials)
-  if [[ $file ]]; then refuse_unusable_credentials_file "$file"; fi
-  refuse_missing_keytab
-  refuse_taken_mount_point
+  if [[ $file ]]; then go_on_after refuse_unusable_credentials_file "$file"; fi
+  go_on_after refuse_missing_keytab
+  # An older mount.cifs would take it for the first password.
+  if [[ $(setting passwords) == *password2* ]] && is_older_than cifs-utils 7.2; then
+    objection 'password2 needs cifs-utils 7.2 or later. Nothing was changed.' \
+      'Leave it out, or use a newer system, such as Debian 13.'
+  fi
+  go_on_after refuse_unfit_kernel
+  go_on_after refuse_unknown_server
+  go_on_after find_local_user
+  go_on_after refuse_taken_mount_point
   if [[ $(setting closeParent) == true ]]; then refuse_shared_parent; fi
 }
 
 prepare() {
   if $RESTORING; then return; fi
-  # An older mount.cifs would take it for the first password.
-  if [[ $(setting passwords) == *password2* ]] &&
-    dpkg --compare-versions "$(dpkg-query -W -f '${source:Upstream-Version}' cifs-utils)" lt 7.2; then
-    fail 'password2 needs cifs-utils 7.2 or later.' 'Leave it out, or use a newer system, such as Debian 13.'
-  fi
   try_mount || fail_at_step "$?"
+  note_trial_warnings
 }
 
 activate() {
@@ -79,6 +83,13 @@ remove() {
   stop_automount
   set_line /etc/fstab "$OUR_ENTRY"
   release_mount_point
+}
+
+refuse_unknown_server() {
+  local server=${SOURCE#//}
+  server=${server%%/*}
+  [[ ,$(setting options) == *,ip=* || $server == *:* || $server =~ ^[0-9.]+$ ]] || getent ahosts "$server" >/dev/null ||
+    fail_to_resolve
 }
 
 systemd_knows_entry() {

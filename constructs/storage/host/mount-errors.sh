@@ -49,7 +49,7 @@ explain_mount_error() {
       REMEDY="Use a name that the server knows as its own (for Samba, add it to netbios aliases), or mount the link's target." ;;
     79:*)
       CAUSE="the kernel lacks a module, usually that of the iocharset"
-      REMEDY="Install it (on Ubuntu, linux-modules-extra-$(uname -r)), or leave iocharset out." ;;
+      REMEDY="$(how_to_get_modules) Or leave iocharset out." ;;
     95:*)
       CAUSE='the server does not support the dialect, or a feature that the options ask for'
       REMEDY="Try vers: '3'. Check that it offers what seal, persistenthandles or nounix: false need." ;;
@@ -89,18 +89,31 @@ mount_error_number() {
   fi
 }
 
+fail_to_resolve() {
+  fail "cannot mount $SOURCE: this host cannot resolve the server's name." 'Check the name, or set the ip option.'
+}
+
+# What mount.cifs and the kernel said of a mount that worked, such as that they ignore an option.
+note_trial_warnings() {
+  local line
+  while IFS= read -r line; do
+    [[ -z $line || $line == 'step '* ]] || note "mounting $SOURCE: $line"
+  done < <(printf '%s\n' "$OUTPUT" && kernel_complaints)
+}
+
 # fail_to_mount STATUS
 fail_to_mount() {
   local number complaints details=()
-  if [[ $OUTPUT == *'could not resolve address'* ]]; then
-    fail "cannot mount $SOURCE: this host cannot resolve the server's name." 'Check the name, or set the ip option.'
-  fi
+  if [[ $OUTPUT == *'could not resolve address'* ]]; then fail_to_resolve; fi
   number=$(mount_error_number "$1") complaints=$(kernel_complaints)
   if [[ $(setting kerberosFiles) && $number =~ ^(110|126)$ ]]; then fail_without_ticket; fi
   explain_mount_error "$number" "$complaints"
   if [[ $(setting kerberosFiles) && $number == 13 ]]; then
     CAUSE='the server refused the Kerberos ticket, or denied access'
     REMEDY="Check the server's keytab and clock, and that the share admits this principal and $CLUSTER_ADDRESS."
+  fi
+  if [[ $number == 13 ]] && lacks_utf8; then
+    details+=("Without nls_utf8, a user name or password that is not ASCII arrives garbled. $(how_to_get_modules)")
   fi
   if [[ $complaints ]]; then details+=("$complaints"); fi
   fail "cannot mount $SOURCE: $CAUSE${number:+ (mount error $number)}." "$REMEDY" "${details[@]}"

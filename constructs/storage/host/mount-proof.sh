@@ -4,14 +4,6 @@ readonly EXERCISE_SECONDS=30
 # As long as a clustered share may take to move to another server.
 readonly FAILOVER_SECONDS=60
 
-# for_this_kernel SETTING: without our default for an option that is newer than the kernel.
-for_this_kernel() {
-  local text
-  text=$(setting "$1")
-  if [[ $(uname -r) == [45].* ]]; then text=${text/closetimeo=0,/}; fi
-  printf '%s' "$text"
-}
-
 # Sets LOCAL_GID, and AS_LOCAL_USER to the words that run a command as that user.
 find_local_user() {
   local entry uid

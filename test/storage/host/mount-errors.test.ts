@@ -6,6 +6,7 @@ import { ROOT } from '../../support/stack';
 function explanation(output: string, kernelLog = '') {
   const script = `set -eu; source "$1/remote/host/report.sh"; source "$1/storage/host/bounded.sh"
     source "$1/storage/host/mount-errors.sh"
+    source "$1/storage/host/mount-kernel.sh"; lacks_module() { false; }
     setting() { :; }; dmesg() { printf '[ 1.0] mark\\n%s\\n' "$LOG"; }
     fail_at_step 32`;
   const env = {

@@ -1,0 +1,41 @@
+# Fits a mount to the kernel that is running. The driver sets the variables that describe the mount.
+# shellcheck disable=SC2153
+
+# for_this_kernel SETTING: without the options that it cannot take, and that a mount can do without.
+for_this_kernel() {
+  local text
+  text=$(setting "$1")
+  if [[ $(uname -r) == [45].* ]]; then text=${text/closetimeo=0,/}; fi
+  # UTF-8 is the default too, but one that gives way to Latin-1 where the option would fail the mount.
+  if [[ $text == *iocharset=utf8,* ]] && lacks_utf8; then text=${text/iocharset=utf8,/}; fi
+  printf '%s' "$text"
+}
+
+charset() {
+  if [[ ,$(setting options), =~ ,iocharset=([^,]+), ]]; then echo "${BASH_REMATCH[1]}"; else echo utf8; fi
+}
+
+# As Ubuntu's cloud images do.
+lacks_utf8() {
+  [[ $(charset) == utf8 ]] && lacks_module nls_utf8
+}
+
+how_to_get_modules() {
+  printf 'Install the modules of the running kernel (on Ubuntu, linux-modules-extra-%s).' "$(uname -r)"
+}
+
+refuse_unfit_kernel() {
+  if lacks_module cifs; then
+    fail 'this kernel has no cifs module. Nothing was changed.' "$(how_to_get_modules)" \
+      'Or reboot into the kernel that is installed, or see whether a file in /etc/modprobe.d disables it.'
+  elif lacks_utf8; then
+    [[ $SOURCE != *[^\ -~]* ]] ||
+      fail "this kernel has no nls_utf8 module, and cannot spell $SOURCE without it. Nothing was changed." \
+        "$(how_to_get_modules)"
+    note "warning: this kernel has no nls_utf8 module, so names in $MOUNT_POINT that are not ASCII will look" \
+      "different on other machines. nginx's cache has no such names. $(how_to_get_modules)"
+  elif lacks_module "nls_$(charset)"; then
+    fail "this kernel has no module for iocharset=$(charset). Nothing was changed." "$(how_to_get_modules)" \
+      'Or leave iocharset out.'
+  fi
+}
