@@ -29,7 +29,8 @@ export function drainCommand(): Command {
   return nodeCommand('drain', 'take a web node out of service, for patching')
     .description(
       'Makes the health path of a web node answer 503, and waits until the node has given up the store and the ' +
-        'floating addresses. It goes on serving whoever still asks, and stays drained across reboots.',
+        'floating addresses. Requests to those addresses finish first. It goes on serving whoever still asks, and ' +
+        'stays drained across reboots.',
     )
     .option('--force', 'drain it even if no healthy node can take over')
     .action((name: string, options: DrainOptions) => change('drain', name, options));
@@ -67,6 +68,7 @@ async function change(action: 'drain' | 'undrain', name: string, options: DrainO
   for (const node of chosen) {
     const { status, stderr } = await runOn(stack, node, alone.has(node) ? 'drain-alone' : action);
     if (status !== 0) throw new Error(`${name}: ${stderr.trim()}`);
+    if (stderr.trim()) console.error(`warning: ${name}: ${stderr.trim()}`);
   }
   const drained = action === 'drain';
   console.log(
@@ -95,7 +97,9 @@ function webNodesOf(stack: DeployedStack): WebNode[] {
     const failover = partOf(host, cluster, DRIVERS.failover);
     const { storeUnit = [''], floatingAddresses = [] } = failover?.settings ?? {};
     const healthUrl = `http://127.0.0.1:${value('httpPort')}${value('healthPath')}`;
-    const args = [value('drainFlag'), healthUrl, value('healthHost'), ...storeUnit, ...floatingAddresses];
+    const ports = [value('httpPort'), value('httpsPort')].filter(Boolean).join();
+    const move = [setting(failover, 'yieldFile'), ports, ...floatingAddresses];
+    const args = [value('drainFlag'), healthUrl, value('healthHost'), ...storeUnit, ...move];
     return { host, cluster, standsForElection: failover !== undefined, args };
   });
 }

@@ -24,12 +24,13 @@ function failoverPart(topology: Topology, host: Host): Part {
   const folder = `/etc/astro-cluster/failover/${model.name}`;
   const run = `/run/astro-failover-${model.name}`;
   const elections = `${folder}/elections.sh`;
+  const yieldFile = `${run}/yield`;
   const configFile = `${folder}/keepalived.conf`;
 
   const store = model.store && { routerId: ids.store, check: `${elections} check-store` };
   const floating =
     floatingAddresses.length > 0
-      ? { routerId: ids.address, check: `${elections} check-front`, addresses: floatingAddresses }
+      ? { routerId: ids.address, check: `${elections} check-front`, addresses: floatingAddresses, yieldFile }
       : undefined;
   const config = keepalivedConfig({
     address: host.clusterAddress,
@@ -86,6 +87,7 @@ function failoverPart(topology: Topology, host: Host): Part {
       runFolder: run,
       floatingAddresses,
       floatingInterface,
+      yieldFile,
       ...healthCheck(model),
       storeUnit: model.store && storeUnit(model.name),
       storePort: model.store?.port,

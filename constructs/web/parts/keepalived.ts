@@ -6,6 +6,12 @@ export interface Election {
   readonly check: string;
 }
 
+export interface AddressElection extends Election {
+  readonly addresses: readonly string[];
+  /** While this holds 1, the node stands down. Another then takes over at once, and not after three missed adverts. */
+  readonly yieldFile: string;
+}
+
 export interface KeepalivedModel {
   readonly address: string;
   readonly peers: readonly string[];
@@ -15,7 +21,7 @@ export interface KeepalivedModel {
   /** A command that reads the changes of state from `fifo`. */
   readonly follower: string;
   readonly store?: Election;
-  readonly floating?: Election & { readonly addresses: readonly string[] };
+  readonly floating?: AddressElection;
 }
 
 type Lines = readonly (string | false | undefined | Lines)[];
@@ -37,7 +43,10 @@ export function keepalivedConfig(model: KeepalivedModel): string {
       `vrrp_notify_fifo_script "${model.follower}"`,
     ]),
     store && storeElection(model, store),
-    floating && addressElection(model, floating, floating.addresses),
+    floating && [
+      section('track_file yield', [`file ${floating.yieldFile}`, 'init_file 0']),
+      addressElection(model, floating),
+    ],
   ])
     .map((line) => `${line}\n`)
     .join('');
@@ -58,7 +67,8 @@ function placeholder({ address }: KeepalivedModel, { routerId }: Election): stri
   return `${isIPv6(address) ? 'fe80::a57:0:' : '127.165.7.'}${routerId} dev ${isIPv6(address) ? '$CLUSTER_INTERFACE' : 'lo'}`;
 }
 
-function addressElection(model: KeepalivedModel, election: Election, addresses: readonly string[]): Lines {
+function addressElection(model: KeepalivedModel, election: AddressElection): Lines {
+  const { addresses } = election;
   // keepalived by itself skips duplicate address detection, and keeps an IPv6 address from being chosen as a source.
   const entry = (address: string): string => `${address} dev $FLOATING_INTERFACE_${addresses.indexOf(address)}`;
   // An advert can list only addresses of its own family.
@@ -78,6 +88,7 @@ function addressElection(model: KeepalivedModel, election: Election, addresses: 
       // Version 3 allows fractions of a second.
       'version 3',
       'advert_int 0.6',
+      section('track_file', ['yield weight 0']),
       section('virtual_ipaddress', advertised.length > 0 ? advertised.map(entry) : [placeholder(model, election)]),
       others.length > 0 && section('virtual_ipaddress_excluded', others.map(entry)),
     ],

@@ -30,16 +30,12 @@ export function floatingAddressDrills() {
     report(`no answer for ${traffic.longestGapSeconds} s`);
   });
 
-  test('each node is drained and rebooted in turn: no request fails, but one that the move itself cuts', async () => {
+  test('each node is drained and rebooted in turn: no request fails', async () => {
     const first = await addressHolder();
-    const traffic = new Traffic(['floating'], mixedPages);
-    const moves: [from: number, to: number][] = [];
-    try {
+    await withoutFailures(new Traffic(['floating'], mixedPages), async (traffic) => {
       for (const node of [first, otherThan(first)]) {
         await traffic.more(3);
-        const from = Date.now();
         expect(await stack.cli('drain', node)).toMatchObject({ status: 0 });
-        moves.push([from, Date.now()]);
         expect((await stack.cli('drain', otherThan(node))).stderr).toContain('no healthy node');
         expect([await addressHolder(), await storeNode()]).toEqual([otherThan(node), otherThan(node)]);
         await traffic.more(3);
@@ -48,15 +44,7 @@ export function floatingAddressDrills() {
         expect(await stack.cli('undrain', node)).toMatchObject({ status: 0 });
         expect((await get(node, HEALTH)).status).toBe(200);
       }
-    } finally {
-      await traffic.stop();
-    }
-    report(traffic.toString());
-
-    // A connection cannot follow its address to another host, and the visitor has one open at a time.
-    const failed = traffic.outcomes.filter(({ failure }) => failure);
-    const cutByMoves = moves.map(([from, to]) => failed.find(({ sent, ended }) => sent <= to && ended >= from));
-    expect(failed.filter((outcome) => !cutByMoves.includes(outcome))).toEqual([]);
+    });
   });
 
   test('once a partition heals, one node holds the address and one store is active', async () => {
