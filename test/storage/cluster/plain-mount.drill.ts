@@ -34,17 +34,20 @@ afterAll(async () => {
   await removeHosts([...MEMBERS, CLIENT]);
 });
 
-async function handOver(member: Member) {
-  await sh(member, 'ctdb disable');
-  await addressHolder(MEMBERS.filter((other) => other !== member));
-  // The client's next login waits for the process of its last one, as long as that lives.
-  await sh(member, 'systemctl kill --signal CONT smbd');
-}
+test('the serving host hands the address over, and resets the connection', async () => {
+  await eventually(write, PATIENCE_MS);
+  const holder = await addressHolder();
+  const startedAt = Date.now();
+  await sh(holder, 'ctdb disable');
+  await eventually(() => sh(holder, "journalctl -u ctdb | grep 'Killed 1/1 TCP connections'"));
+  await eventually(write, PATIENCE_MS);
+  report(`a synced write ended after ${((Date.now() - startedAt) / 1000).toFixed(1)} s`);
+  await sh(holder, 'ctdb enable');
+});
 
 const service = (verb: string) => (member: Member) => sh(member, `systemctl ${verb} ctdb`);
 
 test.each([
-  ['hands the address over', handOver, (member: Member) => sh(member, 'ctdb enable')],
   ['stops CTDB', service('stop'), service('start')],
   ['loses power', stop, start],
   ['is cut off', cut, heal],
