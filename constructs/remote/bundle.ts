@@ -1,4 +1,4 @@
-import { constants, copyFileSync, cpSync, linkSync, mkdirSync, rmSync } from 'node:fs';
+import { constants, copyFileSync, cpSync, linkSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Artifact, Part } from './part';
 
@@ -19,12 +19,17 @@ export function writeBundle(stackFolder: string, parts: readonly Part[]): void {
     copyFileSync(script, join(bundle, 'drivers', basename(script)), constants.COPYFILE_EXCL);
   }
   const artifacts = parts.flatMap((part) => Object.values(part.artifacts ?? {}));
-  const needed = [...byId(artifacts).values()].flatMap((artifact) => [artifact, ...(artifact.needs?.() ?? [])]);
-  for (const [id, artifact] of byId(needed)) linkOrCopy(artifact.pack(), join(bundle, 'artifacts', `${id}.tar.gz`));
-}
-
-function byId(artifacts: readonly Artifact[]): Map<string, Artifact> {
-  return new Map(artifacts.map((each) => [each.id, each]));
+  const written = new Set<string>();
+  const write = (artifact: Artifact): void => {
+    if (written.has(artifact.id)) return;
+    written.add(artifact.id);
+    const path = join(bundle, 'artifacts', artifact.id);
+    linkOrCopy(artifact.pack(), `${path}.tar.gz`);
+    const needs = artifact.needs?.() ?? [];
+    if (needs.length > 0) writeFileSync(`${path}.needs`, needs.map(({ id }) => `${id}\n`).join(''));
+    needs.forEach(write);
+  };
+  artifacts.forEach(write);
 }
 
 function linkOrCopy(from: string, to: string): void {

@@ -1,4 +1,4 @@
-import { appendFileSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { execFileSync } from 'node:child_process';
@@ -23,7 +23,7 @@ export function archive(
   const env = { ...process.env, COPYFILE_DISABLE: '1', TAR_OPTIONS: undefined };
   execFileSync('tar', [followLinks ? '-chf' : '-cf', tar, '--null', '-T', list], { cwd: folder, env, stdio: 'pipe' });
   // gzip has no level 0, and is slow on media. It reads joined members as one stream.
-  for (const chunk of chunksOf(tar)) appendFileSync(`${tar}.gz`, gzipSync(chunk, { level: stored ? 0 : 3 }));
-  rmSync(tar);
+  if (stored) for (const chunk of chunksOf(tar)) appendFileSync(`${tar}.gz`, gzipSync(chunk, { level: 0 }));
+  else execFileSync('gzip', ['-n', '-3', tar], { stdio: 'pipe' });
   return `${tar}.gz`;
 }

@@ -59,14 +59,13 @@ has_its_secrets() {
 }
 
 refuse_full_disks() {
-  local id mount_point blocks block_size
+  local fact mount_point blocks block_size
   local -A needed=()
   add_need /etc "$FILES_BYTES"
   add_need "$STATE_ROOT" "$FILES_BYTES"
   if ((${#MISSING_SOFTWARE[@]})); then add_need /usr "$SOFTWARE_BYTES"; fi
-  artifacts_of wanted
-  for id in "${LINES_FOUND[@]}"; do
-    [[ -d $ARTIFACTS/$id ]] || add_need "$ARTIFACTS" "${RUN_FACTS[bytes/$id]-0}"
+  for fact in "${!RUN_FACTS[@]}"; do
+    [[ $fact != bytes/* || -d $ARTIFACTS/${fact#bytes/} ]] || add_need "$ARTIFACTS" "${RUN_FACTS[$fact]}"
   done
 
   for mount_point in "${!needed[@]}"; do

@@ -32,10 +32,15 @@ add_entry() {
   fi
 }
 
-# gzip ends with the size of its input, modulo 4 GiB.
+# For an artifact and those that it needs. gzip ends with the size of its input modulo 4 GiB, or of its last piece.
 add_artifact_size() {
-  local archive=$BUNDLE/artifacts/$1.tar.gz
-  if [[ -f $archive ]]; then REQUEST+=("run/bytes/$1" "$(($(tail -c 4 "$archive" | od -An -tu4)))"); fi
+  local archive=$BUNDLE/artifacts/$1.tar.gz unpacked packed id
+  [[ -f $archive ]] || return 0
+  unpacked=$(tail -c 4 "$archive" | od -An -tu4)
+  packed=$(wc -c <"$archive")
+  REQUEST+=("run/bytes/$1" "$((unpacked > packed ? unpacked : packed))")
+  [[ -f $BUNDLE/artifacts/$1.needs ]] || return 0
+  while read -r id; do add_artifact_size "$id"; done <"$BUNDLE/artifacts/$1.needs"
 }
 
 require_bundled() {
