@@ -43,6 +43,7 @@ async function init(folder: string, options: Partial<Answers> & { readonly insta
     const { status } = spawnSync('npm', ['install', '--no-audit', '--no-fund'], { cwd: folder, stdio: 'inherit' });
     if (status !== 0) throw new Error(`the project is written, but npm install failed. Run it again in ${folder}.`);
   }
+  for (const warning of blueprint.warnings) console.log(`\nWarning: ${warning}`);
   const steps = [...(options.install ? [] : ['Run npm install']), ...nextSteps(blueprint)];
   console.log(`\nNext, in ${blueprint.folder}:\n${steps.map((step, at) => `  ${at + 1}. ${step}`).join('\n')}`);
 }

@@ -6,6 +6,7 @@ import { Secret } from '../../constructs/core/secret';
 import { ProjectFault } from '../../constructs/origin/project/manifest';
 import { Project } from '../../constructs/origin/project/project';
 import { patternFor } from '../../constructs/origin/project/sources';
+import { projectWarnings } from '../../constructs/origin/project/warnings';
 import type { HostProps } from '../../constructs/remote/host';
 import { checkUnc } from '../../constructs/storage/unc';
 import { checkDomain } from '../../constructs/web/settings/domains';
@@ -24,6 +25,9 @@ export interface Blueprint {
   readonly stack: string;
   readonly project: string;
   readonly exclude?: readonly string[];
+
+  /** What synth will say of the Astro project too. */
+  readonly warnings: readonly string[];
   readonly domains: readonly string[];
   readonly web: readonly PlannedHost[];
   readonly origin: PlannedHost;
@@ -106,7 +110,7 @@ function projectOf(
   folder: string,
   typed: string,
   repository: string | undefined,
-): Pick<Blueprint, 'project' | 'exclude'> & { hasIslands: boolean } {
+): Pick<Blueprint, 'project' | 'exclude' | 'warnings'> & { hasIslands: boolean } {
   const path = localPath(typed);
   const project = relative(folder, path);
   if (project === '') problems.add('--project', typed, 'is the folder to write in', 'Name another: init cluster.');
@@ -121,11 +125,12 @@ function projectOf(
   // Or else each change to the state would be a new release.
   const exclude = isWithin(path, folder) ? [patternFor(relative(path, folder))] : undefined;
   try {
-    return { project, exclude, hasIslands: new Project(path, exclude).code.islandFile !== undefined };
+    const site = new Project(path, exclude);
+    return { project, exclude, warnings: projectWarnings(site, []), hasIslands: site.code.islandFile !== undefined };
   } catch (error) {
     if (!(error instanceof ProjectFault)) throw error;
     problems.add('--project', path, error.message, error.remedy);
-    return { project, hasIslands: false };
+    return { project, warnings: [], hasIslands: false };
   }
 }
 

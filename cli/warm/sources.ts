@@ -1,9 +1,6 @@
 // Where the pages to warm come from. Each source gives whole URLs and paths, lazily.
-import { createReadStream, existsSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { createReadStream, statSync } from 'node:fs';
 import { Readable } from 'node:stream';
-import { filesUnder } from '../../constructs/origin/files';
-import { DEFAULT_ROUTING, routesOf, urlsToWarm } from '../../constructs/origin/release/routes';
 import { RELEASE_HOST, RELEASE_PATHS } from '../../constructs/origin/release-server';
 import { frontRequest } from '../cluster/front';
 import { describeAnswer, NO_RESPONSE, type Response } from '../cluster/http';
@@ -11,6 +8,7 @@ import type { Site } from '../cluster/inventory';
 import { hostOf, siteServing, urlOf } from '../cluster/sites';
 import type { Crew } from './crew';
 import type { Bytes } from './decode';
+import { urlsInDist } from './dist-folder';
 import { readListing } from './listing';
 
 export type Locations = AsyncIterable<string> | Iterable<string>;
@@ -56,9 +54,7 @@ export class Sources {
 
   folder(path: string): Locations {
     if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) throw new Error(`${path} is not a folder.`);
-    const hasServer = ['server', 'client'].every((name) => existsSync(join(path, name)));
-    const files = filesUnder(hasServer ? join(path, 'client') : path);
-    return urlsToWarm(routesOf({ routing: DEFAULT_ROUTING, onDemand: [], redirects: [] }, files, false));
+    return urlsInDist(path);
   }
 
   /** A sitemap or a list: one of the cluster's URLs, a local file, or `-` for standard input. */

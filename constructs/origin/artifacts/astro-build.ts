@@ -1,18 +1,17 @@
-import { cpSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, dirname, extname, join, relative, resolve } from 'node:path';
+import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync } from 'node:fs';
+import { rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
 import { readNote } from '../files';
 import { buildCommands, type Manifest, readManifest } from '../project/manifest';
 import type { AdapterFacts } from '../project/platform-files';
 import type { Routes } from '../release/routes';
 import type { Checkout } from './checkout';
 import { CommandError, progress } from './commands';
+import { wrapConfig } from './config-wrapper';
 import { supplyNodeAdapter } from './node-adapter';
-import { findPackage } from './node-modules';
+import { findPackage, realPackage } from './node-modules';
 
 export const INTEGRATION = join(__dirname, '..', 'integration');
-
-/** In Astro's order. */
-const CONFIG_FILES = ['mjs', 'js', 'ts', 'mts', 'cjs', 'cts'].map((extension) => `astro.config.${extension}`);
 
 /** What the integration has seen so far. */
 interface Progress {
@@ -76,6 +75,7 @@ export function buildWithAstro(checkout: Checkout, options: AstroBuildOptions): 
     checkout.prepare();
     const astroVersion = readManifest(astroFolder(checkout))?.version ?? '';
     const suppliedAdapter = supply ? supplyNodeAdapter(checkout, astroVersion) : undefined;
+    exposeSharp(checkout);
     progress(`Building ${checkout.project.folder} with Astro ${astroVersion}`);
     const { report, error } = attempt(checkout, options, { supplyAdapter: supply, astroMajor: parseInt(astroVersion) });
 
@@ -108,7 +108,7 @@ export function otherRuntime(folder: string, fault: string): Error {
 function attempt(
   checkout: Checkout,
   options: AstroBuildOptions,
-  choices: object,
+  choices: { supplyAdapter: boolean; astroMajor: number },
 ): { report?: Progress | BuildReport; error?: Error } {
   const { project, folder } = checkout;
   const { variables, hide, ...shared } = options;
@@ -119,8 +119,16 @@ function attempt(
 
   const commands = buildCommands(project.manifest);
   const [reportFile, settingsFile] = [join(ours, 'report.json'), join(ours, 'settings.json')];
-  const configFiles = wrapConfig(folder, commands, ours, settingsFile);
-  const settings = { ...shared, ...choices, ...configFiles, reportFile, buildCommands: commands, spareFolder: ours };
+  const configFiles = wrapConfig(folder, commands, join(ours, 'config.mjs'), settingsFile);
+  const settings = {
+    ...shared,
+    ...choices,
+    ...configFiles,
+    reportFile,
+    buildCommands: commands,
+    spareFolder: ours,
+    tree: checkout.tree,
+  };
   writeFileSync(settingsFile, JSON.stringify(settings));
 
   let error: Error | undefined;
@@ -140,38 +148,14 @@ function attempt(
   return { report: readNote(reportFile), error };
 }
 
-/** The wrapper takes the config's name, so that every way of starting Astro finds it. */
-function wrapConfig(
-  folder: string,
-  commands: string,
-  ours: string,
-  settingsFile: string,
-): { configFile: string; ownConfigFile?: string } {
-  const flag = (name: string): string | undefined =>
-    new RegExp(`\\bastro\\b[^&|;\\n]*\\s--${name}[= ]['"]?([^\\s'"]+)`).exec(commands)?.[1];
-  const root = resolve(folder, flag('root') ?? '.');
-  const found = [flag('config') ?? [], CONFIG_FILES]
-    .flat()
-    .map((name) => join(root, name))
-    .find(existsSync);
-  const ownConfigFile = found && join(dirname(found), `${basename(found, extname(found))}.own${extname(found)}`);
-  if (found && ownConfigFile) renameSync(found, ownConfigFile);
-
-  const configFile = found?.replace(/\.c(?=[jt]s$)/, '.m') ?? join(root, 'astro.config.mjs');
-  const specifier = (path: string): string => JSON.stringify(`./${relative(dirname(configFile), path)}`);
-  const lines = [
-    '// @ts-nocheck',
-    '/* eslint-disable */',
-    `import { adapt } from ${specifier(join(ours, 'config.mjs'))};`,
-    ...(ownConfigFile
-      ? [`import config from ${specifier(ownConfigFile)};`, `export * from ${specifier(ownConfigFile)};`]
-      : ['const config = {};']),
-    // The cast keeps the config's type, for code that imports it.
-    `export default ${/ts$/.test(configFile) ? '' : '/** @type {typeof config} */ '}(await adapt(config, ${JSON.stringify(settingsFile)}))${/ts$/.test(configFile) ? ' as typeof config' : ''};`,
-  ];
-  mkdirSync(root, { recursive: true });
-  writeFileSync(configFile, `${lines.join('\n')}\n`);
-  return { configFile, ownConfigFile };
+/** A site that left its images to a platform now needs Astro's own sharp, which pnpm hides from the built code. */
+function exposeSharp(checkout: Checkout): void {
+  const { folder, tree } = checkout;
+  const sharp = realPackage('sharp', realpathSync(astroFolder(checkout)), tree);
+  if (!sharp || findPackage('sharp', folder, tree)) return;
+  const modules = join(folder, 'node_modules');
+  mkdirSync(modules, { recursive: true });
+  symlinkSync(relative(modules, sharp), join(modules, 'sharp'));
 }
 
 function astroFolder({ folder, tree, project }: Checkout): string {

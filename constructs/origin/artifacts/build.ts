@@ -7,7 +7,6 @@ import { cacheFolder } from '../cache-folder';
 import { digestFile, digestOf, filesUnder, readNote } from '../files';
 import { type Dropped, droppedFrom } from '../project/platform-files';
 import { type Project, SET_ISLAND_KEY } from '../project/project';
-import { envWarning } from '../project/warnings';
 import { archive } from './archive';
 import { type AstroBuild, buildWithAstro, INTEGRATION, otherRuntime } from './astro-build';
 import { findValue, makePortable } from './build-output';
@@ -17,7 +16,7 @@ import { CommandError, progress } from './commands';
 import { Dependencies } from './dependencies';
 import { deriveIslandKey } from './island-key';
 import { mediaPacks } from './media';
-import { buildNotes, judgeDropped } from './notes';
+import { adviceOn, buildNotes, judgeDropped } from './notes';
 import { LAUNCHER_FILES, ReleaseFolder } from './release';
 import { type Platform, runtimeArtifact } from './runtime';
 
@@ -90,17 +89,17 @@ function make(id: string, checkout: Checkout, cacheDir: string, options: BuildOp
   mkdirSync(cacheDir, { recursive: true });
   touch(cacheDir);
   const key = options.islandKey ? deriveIslandKey(valueOf(options.islandKey)) : randomBytes(32).toString('base64');
-  const secrets = {
-    ASTRO_KEY: key,
-    ...Object.fromEntries(Object.entries(options.secrets ?? {}).map(([name, secret]) => [name, valueOf(secret)])),
-  };
+  const given = Object.fromEntries(
+    Object.entries(options.secrets ?? {}).map(([name, secret]) => [name, valueOf(secret)]),
+  );
+  const secrets = { ...given, ASTRO_KEY: key };
   const built = build(checkout, cacheDir, secrets, options);
 
   const outcome = inWorkFolder(cacheFolder('checkouts'), (workFolder) => {
     const release = new ReleaseFolder(join(workFolder, 'release'), built.report);
     if (!release.isStatic)
       makePortable(join(release.folder, 'dist/server'), { islandKey: key, tree: checkout.tree, cacheDir });
-    checkOutput(project, built, release, secrets, options);
+    checkOutput(project, built, release, options.islandKey ? secrets : given, options);
     release.describe(join(checkout.folder, 'package.json'));
 
     const imported = [...new Set(release.chunks.flatMap(({ packages }) => packages))].sort();
@@ -134,12 +133,9 @@ function build(
       cacheDir,
     });
   } catch (error) {
-    if (!(error instanceof CommandError && error.message.startsWith('Could not build'))) throw error;
-    const asksForVariable = /EnvInvalidVariables|environment variable/i.test(error.message);
-    const general = asksForVariable
-      ? 'Give the variables that the build needs as buildEnvironment or buildSecrets.'
-      : '';
-    throw new Error(`${error.message}\n${envWarning(checkout.project, Object.keys(variables)) ?? general}`.trim());
+    if (!(error instanceof CommandError)) throw error;
+    const advice = adviceOn(error.message, checkout.project, Object.keys(variables), options.nodeVersion);
+    throw new Error([error.message, ...advice].join('\n'));
   }
 }
 

@@ -11,7 +11,14 @@ import { touch } from './cache';
 import { CommandError, progress, run, type RunOptions } from './commands';
 import { topOf, updateCopy } from './copy';
 import { withLock } from './lock';
-import { fetchManager, installCommand, type Manager, MANAGER_VARIABLES, variablesOf } from './managers';
+import {
+  fetchManager,
+  installCommand,
+  type Manager,
+  MANAGER_VARIABLES,
+  refuseStaleYarnLock,
+  variablesOf,
+} from './managers';
 import { localRuntime } from './runtime';
 import { installEnvironment } from './tools';
 
@@ -20,7 +27,8 @@ const INSTALL_INPUT =
   /(^|\/)(pnpm-workspace\.yaml|\.pnpmfile\.\w+|\.yarnrc(\.yml)?|bunfig\.toml|(patches|\.yarn)\/.*|.*\.patch)$/;
 const INSTALL_HOOKS = ['install', 'postinstall', 'prepare'];
 /** Another version of the manager may do better. */
-const WRONG_VERSION = /^Could not download|ERR_PNPM_\w*(LOCKFILE|UNSUPPORTED_ENGINE|BAD_PM_VERSION|WORKSPACE_CONFIG)/;
+const WRONG_VERSION =
+  /^Could not download|ERR_PNPM_(?!OUTDATED)\w*(LOCKFILE|UNSUPPORTED_ENGINE|BAD_PM_VERSION|WORKSPACE_CONFIG)/;
 /** All that a build sees of this machine's environment: the rest is no part of its id, and may be secret. */
 const INHERITED = /^(HOME|TMPDIR|NODE_OPTIONS|NODE_EXTRA_CA_CERTS|SSL_CERT_(FILE|DIR)|(HTTPS?|NO)_PROXY)$/i;
 
@@ -119,6 +127,7 @@ export class Checkout {
     const { project } = this;
     const root = project.workspace.root.folder;
     const { lockFile } = project.manager;
+    refuseStaleYarnLock(manager, project);
     rmSync(this.home, { recursive: true, force: true });
     mkdirSync(this.home);
     updateCopy(project, this.top, this.tree);

@@ -6,6 +6,8 @@ import { stripVTControlCharacters } from 'node:util';
 import { Worker } from 'node:worker_threads';
 
 const QUOTED_LINES = 40;
+/** Pages of help, which `npm ci` prints after it has said that the lock file is out of date. */
+const NPM_USAGE = /^npm (error|ERR!) Clean install a project[^]*/m;
 
 export interface RunOptions {
   readonly cwd: string;
@@ -50,7 +52,10 @@ export function run(purpose: string, command: readonly [string, ...string[]], op
     if (status === 0) return;
 
     const output = error?.message ?? stripVTControlCharacters(readFileSync(logPath, 'utf8')).replaceAll(`${cwd}/`, '');
-    const lines = hide.reduce((text, secret) => text.replaceAll(secret, '(hidden)'), output).split('\n');
+    const lines = hide
+      .reduce((text, secret) => text.replaceAll(secret, '(hidden)'), output)
+      .replace(NPM_USAGE, '')
+      .split('\n');
     const quoted = lines.filter((line) => !/^\s*(at .*(node_modules\/|node:).*)?$/.test(line)).slice(-QUOTED_LINES);
     const outcome = signal ? `was ended by ${signal}` : 'failed';
     throw new CommandError([`Could not ${purpose}: \`${command.join(' ')}\` ${outcome}.`, ...quoted].join('\n  '));

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { constants, copyFileSync, existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { constants, copyFileSync, mkdirSync, readdirSync } from 'node:fs';
 import { rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { digestFile, isWithin, readNote } from '../files';
@@ -8,6 +8,7 @@ import type { Project } from '../project/project';
 
 /** What an install makes, and the next build takes over. */
 const INSTALLED = new Set(['node_modules', '.yarn', ...Object.keys(LOCK_FILES)]);
+const INSTALL_HOOK = /^(pre|post)?(install|prepare)$|^prepublish$/;
 
 /** The folder on the user's disk that the top of the copy stands for: one that has all the sources. */
 export function topOf(project: Project): string {
@@ -43,13 +44,15 @@ export function updateCopy(project: Project, top: string, tree: string): void {
   writeFileSync(note, JSON.stringify(after));
 
   for (const path of project.npmrcFiles) copyFileSync(path, copyOf(path));
-  // A frozen install wants every member's manifest. Their scripts would want their files too.
+  // A frozen install wants every member's manifest. Their install hooks would want their files too.
   for (const { folder, manifest } of project.workspace.members) {
     if (project.packages.some((built) => built.folder === folder)) continue;
-    const patching = Object.entries(manifest.scripts ?? {}).filter(([, text]) => text === 'patch-package');
+    const scripts = Object.entries(manifest.scripts ?? {}).filter(
+      ([name, text]) => !INSTALL_HOOK.test(name) || text === 'patch-package',
+    );
     const copy = copyOf(join(folder, 'package.json'));
     place(copy, () =>
-      writeFileSync(copy, `${JSON.stringify({ ...manifest, scripts: Object.fromEntries(patching) }, undefined, 2)}\n`),
+      writeFileSync(copy, `${JSON.stringify({ ...manifest, scripts: Object.fromEntries(scripts) }, undefined, 2)}\n`),
     );
   }
   lendHistory(project.repository, copyOf(project.repository ?? top));
@@ -87,7 +90,8 @@ function lendHistory(repository: string | undefined, folder: string): void {
   const git = (...args: string[]): boolean => spawnSync('git', args, { env, stdio: 'ignore' }).status === 0;
   if (repository && git('clone', '--bare', '--shared', '--template=', repository, gitFolder)) {
     git('--git-dir', gitFolder, 'config', 'core.bare', 'false');
+  } else if (!git('init', '--template=', folder)) {
+    // Tailwind obeys the .gitignore of every folder above, up to one that has this.
+    mkdirSync(gitFolder, { recursive: true });
   }
-  // Tailwind obeys the .gitignore of every folder above, up to one that has this.
-  if (!existsSync(gitFolder)) mkdirSync(gitFolder);
 }

@@ -1,6 +1,9 @@
 // How each package manager is fetched and called.
 import { join } from 'node:path';
+import { readText } from '../../core/text-file';
+import { rangesOf } from '../project/manifest';
 import type { ManagerName } from '../project/package-manager';
+import type { Project } from '../project/project';
 import { NPM_FLAGS, npmPackages } from './tools';
 
 export interface Manager {
@@ -20,6 +23,7 @@ const PNPM_SETTINGS = {
   verify_deps_before_run: 'false',
   // What is shipped is taken from the copy.
   enable_global_virtual_store: 'false',
+  engine_strict: 'false',
   update_notifier: 'false',
 };
 
@@ -28,6 +32,8 @@ export const MANAGER_VARIABLES: Readonly<Record<string, string>> = {
   HUSKY: '0',
   LEFTHOOK: '0',
   SKIP_YARN_COREPACK_CHECK: '1',
+  // The hosts' Node.js is the one that counts, whatever `engines` asks for.
+  npm_config_engine_strict: 'false',
   npm_config_update_notifier: 'false',
 };
 
@@ -37,6 +43,7 @@ export function variablesOf(manager: Manager): Record<string, string> {
     const prefix = /^([7-9]|10)\./.test(manager.version ?? '') ? 'npm_config_' : 'pnpm_config_';
     return Object.fromEntries(Object.entries(PNPM_SETTINGS).map(([name, value]) => [prefix + name, value]));
   }
+  if (manager.name === 'yarn' && !isBerry(manager)) return { YARN_IGNORE_ENGINES: 'true' };
   // Hosts run plain Node.js, which needs `node_modules`.
   return isBerry(manager) ? { YARN_NODE_LINKER: 'node-modules', YARN_ENABLE_TELEMETRY: '0' } : {};
 }
@@ -63,6 +70,19 @@ export function installCommand(manager: Manager, isLocked: boolean): [string, ..
       if (isBerry(manager)) return ['yarn', 'install', isLocked ? '--immutable' : '--no-immutable'];
       return ['yarn', 'install', '--non-interactive', '--prefer-offline', ...(isLocked ? ['--frozen-lockfile'] : [])];
   }
+}
+
+/** Yarn 1 lets a frozen install pass when it is a workspace's member that has changed. */
+export function refuseStaleYarnLock(manager: Manager, { workspace, packages, manager: { lockFile } }: Project): void {
+  if (manager.name !== 'yarn' || isBerry(manager) || !lockFile) return;
+  const path = join(workspace.root.folder, lockFile);
+  const lock = readText(path) ?? '';
+  const isMember = (name: string): boolean => workspace.members.some(({ manifest }) => manifest.name === name);
+  const [missing] = packages
+    .filter(({ folder }) => workspace.members.some((member) => member.folder === folder))
+    .flatMap(({ manifest }) => Object.entries(rangesOf(manifest)))
+    .filter(([name, range]) => !isMember(name) && /^[\^~<>=\d]/.test(range) && !lock.includes(`${name}@${range}`));
+  if (missing) throw new Error(`Could not install ${missing.join('@')}: ${path} lacks it. Run \`yarn install\` there.`);
 }
 
 function isBerry({ name, version = '' }: Manager): boolean {

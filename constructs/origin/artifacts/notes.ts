@@ -1,5 +1,7 @@
 // What synth says of a build, each time that it uses it.
 import type { Dropped } from '../project/platform-files';
+import type { Project } from '../project/project';
+import { envWarning } from '../project/warnings';
 import type { AstroBuild } from './astro-build';
 import { SUPPORTED_MAJORS } from './node-adapter';
 import type { ReleaseFolder } from './release';
@@ -55,6 +57,24 @@ export function judgeDropped(folder: string, dropped: readonly Dropped[], accept
     ({ path, what }) =>
       `Warning: ${path} ${what}, and the origin does not use it. To accept that, name it in acceptDropped.`,
   );
+}
+
+/** How our build differs from one in the project's folder, where that may be why it failed. */
+export function adviceOn(failure: string, project: Project, given: readonly string[], nodeVersion: string): string[] {
+  const isBuild = failure.startsWith('Could not build');
+  const asksForVariable = /EnvInvalidVariables|environment variable|\.env\b/i.test(failure);
+  const advice = [
+    isBuild &&
+      (envWarning(project, given) ??
+        (asksForVariable && 'Give the variables that the build needs as buildEnvironment or buildSecrets.')),
+    isBuild &&
+      /ENOENT|not resolve|Cannot find module/i.test(failure) &&
+      project.sources.has('.gitignore') &&
+      'The build does not get what exclude names, nor what .gitignore names outside src and public.',
+    /EBADDEVENGINES|Node\.js \S+ is not supported/.test(failure) &&
+      `The build runs on Node.js ${nodeVersion}. To change that, set nodeVersion.`,
+  ];
+  return advice.filter((line): line is string => Boolean(line));
 }
 
 function some(names: readonly string[]): string {

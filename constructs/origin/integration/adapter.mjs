@@ -1,5 +1,6 @@
 const NODE = '@astrojs/node';
 const PLATFORM = /@astrojs\/(vercel|netlify|cloudflare)\b/;
+const SILENT = { info() {}, warn() {}, error() {}, debug() {} };
 
 export function isPlatformModule(name) {
   return PLATFORM.test(String(name));
@@ -40,7 +41,7 @@ function asStandalone(own, report) {
 async function modeOf(adapter, options) {
   const plugins = [];
   const updateConfig = (config) => plugins.push(...(config.vite?.plugins ?? []));
-  await adapter.hooks['astro:config:setup']({ ...options, updateConfig });
+  await adapter.hooks['astro:config:setup']({ ...options, updateConfig, logger: SILENT });
   const { args } = await registrationOf(adapter, options);
   if (args) return args.mode;
   const [{ name, load }] = plugins;
@@ -49,11 +50,11 @@ async function modeOf(adapter, options) {
 }
 
 /** What an adapter would give to `setAdapter`. */
-async function registrationOf(adapter, { config, logger }) {
+async function registrationOf(adapter, { config }) {
   let registration;
   await adapter.hooks['astro:config:done']({
     config: { ...config, image: { ...config.image } },
-    logger,
+    logger: SILENT,
     buildOutput: 'server',
     injectTypes: () => config.root,
     setAdapter: (value) => (registration = value),

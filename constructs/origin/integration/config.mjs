@@ -1,12 +1,14 @@
 // Runs inside `astro build`, in the copy of a project, whose config passes through `adapt`. See artifacts/astro-build.ts.
 import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { chooseAdapter, isPlatformModule } from './adapter.mjs';
 import { observer } from './observer.mjs';
 import { Report } from './report.mjs';
 import { runtimeVariables } from './variables.mjs';
 
 /** The project's config, with what is ours to supply, and an integration that reports on the build. */
-export async function adapt(config = {}, settingsFile) {
+export async function adapt(exported, settingsFile) {
+  const config = (await exported) ?? {};
   const settings = JSON.parse(readFileSync(settingsFile, 'utf8'));
   const report = new Report(settings.reportFile);
   const { adapter, integrations } = await chooseAdapter(config, settings, report);
@@ -16,6 +18,8 @@ export async function adapt(config = {}, settingsFile) {
     cacheDir: settings.cacheDir,
     integrations: [observer(settings, report), runtimeVariables(settings), ...integrations],
   };
+  // Astro empties this folder, which may be one that a server on this machine serves.
+  if (config.outDir && !resolve(config.outDir).startsWith(`${settings.tree}/`)) adapted.outDir = undefined;
   if (isPlatformModule(config.image?.service?.entrypoint)) adapted.image = { ...config.image, service: undefined };
   if (isPlatformModule(config.cache?.provider?.entrypoint)) adapted.cache = undefined;
   if (adapter) {

@@ -1,3 +1,4 @@
+import { existsSync, realpathSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { bundleObserver } from './bundle.mjs';
@@ -30,10 +31,13 @@ export function observer(settings, report) {
     'astro:routes:resolved'(resolved) {
       routes = resolved.routes;
       const first = routes.find((route) => !route.isPrerendered && !isBuiltIn(route) && route.type !== 'redirect');
-      if (first) needServer(`${first.pattern} is rendered on demand`);
+      if (first) needServer(first.origin === 'internal' ? 'it has actions' : `${first.pattern} is rendered on demand`);
     },
     'astro:config:done'({ config: final }) {
       config = final;
+      const outDir = fileURLToPath(config.outDir);
+      if (!outDir.startsWith(`${settings.tree}/`))
+        throw new Error(`${outDir} is outside the project. Take --outDir out of the build script.`);
       const driver = String(config.session?.driver?.entrypoint ?? config.session?.driver);
       if (config.adapter && PLATFORM_SESSIONS.test(driver)) report.stop({ refusal: `keeps its sessions in ${driver}` });
     },
@@ -52,7 +56,8 @@ export function observer(settings, report) {
         onDemand: onDemand.map(({ pattern, patternRegex }) => ({ pattern, regex: patternRegex.source })),
         entrypoints: onDemand
           .filter((route) => route.origin !== 'internal' && ['page', 'endpoint'].includes(route.type))
-          .map(({ entrypoint }) => join(root, entrypoint)),
+          .map(({ entrypoint }) => join(root, entrypoint))
+          .map((path) => (existsSync(path) ? realpathSync(path) : path)),
         redirects: redirectsOf(routes, config, fileURLToPath(dir), assets),
         chunks,
         output: arrangeOutput(config, fileURLToPath(dir), settings, report.facts.adapter),

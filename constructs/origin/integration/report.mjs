@@ -1,11 +1,11 @@
-import { writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 
 /** What synth learns of a build: `BuildReport` in artifacts/astro-build.ts. It is on disk after each change. */
 export class Report {
-  facts = { islands: [], unchecked: [] };
-
   constructor(file) {
     this.file = file;
+    // A script may start Astro more than once, as for `astro check`.
+    this.facts = existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : { islands: [], unchecked: [] };
   }
 
   add(facts) {

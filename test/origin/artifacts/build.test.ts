@@ -1,4 +1,4 @@
-import { spawnSync } from 'node:child_process';
+import { execSync, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readdirSync } from 'node:fs';
 import { type IncomingMessage, request } from 'node:http';
@@ -11,7 +11,7 @@ import { localArchitecture } from '../../../constructs/origin/artifacts/runtime'
 import { DEFAULTS } from '../../../constructs/origin/astro-origin-props';
 import { cacheFolder } from '../../../constructs/origin/cache-folder';
 import { originBuild } from '../../../constructs/origin/origin-part';
-import { Project } from '../../../constructs/origin/project/project';
+import { Project, SET_ISLAND_KEY } from '../../../constructs/origin/project/project';
 import { eventually } from '../../support/wait';
 import { linksIn, project } from '../fixtures/project';
 
@@ -78,8 +78,8 @@ test('an island of a prerendered page works with the key that is supplied at run
   expect(await get(linksIn(await get('/')).island)).toContain('island says ahoy');
 });
 
-test('a key from `astro create-key` is taken as it is', () => {
-  const key = Buffer.alloc(32, 7).toString('base64');
+test('a key from `astro create-key`, or from the command that synth advises, is taken as it is', () => {
+  const key = String(execSync(/`(.*)`/.exec(SET_ISLAND_KEY)![1]!)).trim();
   expect(deriveIslandKey(key)).toBe(key);
 });
 

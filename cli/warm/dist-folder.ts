@@ -1,0 +1,32 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { filesUnder } from '../../constructs/origin/files';
+import { DEFAULT_ROUTING, encodePath, routesOf, urlsToWarm } from '../../constructs/origin/release/routes';
+import { referencesIn } from './references';
+
+const MAX_PAGES_READ = 20;
+
+/** The URL paths of the files in a project's `dist` folder. */
+export function urlsInDist(dist: string): string[] {
+  const hasServer = ['server', 'client'].every((name) => existsSync(join(dist, name)));
+  const folder = hasServer ? join(dist, 'client') : dist;
+  const files = filesUnder(folder);
+  const routing = { ...DEFAULT_ROUTING, base: baseIn(folder, files) };
+  return urlsToWarm(routesOf({ routing, onDemand: [], redirects: [] }, files, false));
+}
+
+/** The folder has no config, but its pages name its files with `base` before them. */
+function baseIn(folder: string, files: readonly string[]): string {
+  const paths = new Set(files.map((file) => `/${encodePath(file)}`));
+  for (const page of files.filter((file) => file.endsWith('.html')).slice(0, MAX_PAGES_READ)) {
+    for (const { host, pathname } of referencesIn(
+      'html',
+      readFileSync(join(folder, page), 'utf8'),
+      `http://site/${encodePath(page)}`,
+    )) {
+      const slash = [...pathname.matchAll(/\//g)].find(({ index }) => paths.has(pathname.slice(index)));
+      if (slash && host === 'site') return decodeURI(pathname.slice(0, slash.index)) || '/';
+    }
+  }
+  return '/';
+}
