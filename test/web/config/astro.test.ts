@@ -76,7 +76,7 @@ test('signing in shows for that visitor alone', async () => {
 });
 
 test('a server island in a cached page is rendered for each visitor', async () => {
-  const island = await linkIn('/island/', /fetch\('(\/_server-islands\/[^']+)'/);
+  const island = await linkIn('/island/', /fetch\(['"](\/_server-islands\/[^'"]+)/);
   expect((await get(island, COOKIE)).text).toContain('Ahoy, Ada');
   expect((await get(island)).text).toContain('Ahoy, stranger');
 });
