@@ -1,3 +1,4 @@
+import { build } from './build';
 import { labTiers } from './lab-tiers';
 import { synth } from './synth';
 import { crowd } from './traffic/crowd';
@@ -10,6 +11,7 @@ const BENCHMARKS: Readonly<Record<string, () => Promise<void>>> = {
   uncacheable,
   crowd,
   synth,
+  build,
   'lab-tiers': labTiers,
 };
 

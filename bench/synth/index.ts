@@ -38,6 +38,6 @@ export function synth(): Promise<void> {
 function measure({ nodes, sites }: (typeof SIZES)[number], outdir: string): { seconds: number; megabytes: number } {
   const started = performance.now();
   const args = ['--import', 'tsx', join(__dirname, 'app.ts'), `${nodes}`, `${sites}`, outdir];
-  const kilobytes = Number(execFileSync(process.execPath, args, { encoding: 'utf8' }));
+  const kilobytes = Number(execFileSync(process.execPath, args, { encoding: 'utf8' }).trim().split('\n').at(-1));
   return { seconds: (performance.now() - started) / 1000, megabytes: kilobytes / 1000 };
 }
