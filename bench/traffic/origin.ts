@@ -17,17 +17,19 @@ export interface BenchOrigin {
   stop(): void;
 }
 
+const WORDS = Array.from({ length: VOCABULARY }, (_, index) =>
+  createHash('md5')
+    .update(String(index))
+    .digest('base64url')
+    .slice(0, 3 + (index % 8)),
+);
+
 /** Made of a few hundred words, so that it compresses about as well as real HTML. */
 export function pageAt(path: string): string {
-  const word = (index: number): string =>
-    createHash('md5')
-      .update(String(index % VOCABULARY))
-      .digest('base64url')
-      .slice(0, 3 + (index % 8));
   const choices = createHash('shake128', { outputLength: PAGE_BYTES / 4 })
     .update(path)
     .digest();
-  return [...choices].map(word).join(' ').slice(0, PAGE_BYTES);
+  return [...choices].map((choice) => WORDS[choice]).join(' ').slice(0, PAGE_BYTES);
 }
 
 /** Offers both encodings, so that the caches that we compare with need never compress either. */
