@@ -181,7 +181,9 @@ test.concurrent('what cannot be cached does not touch the store', async () => {
     expect((await b.get(standIn.page(asStore('reached'), '/stand-in/*').path)).text).toBe('reached'),
   );
   expect((await ask()).map(({ text }) => text)).toEqual(['mine', 'mine', 'mine']);
-  expect(watched.flatMap(({ requests }) => requests)).toEqual([]);
+  // The store hears of a post only so as to mark its copy.
+  const asked = watched.map(({ requests }) => requests.filter(({ headers }) => headers['x-astro-copy'] !== 'outdated').length);
+  expect(asked).toEqual([0, 0, 0]);
 });
 
 test.concurrent('what cannot be cached leaves no file in any cache', async () => {

@@ -1,5 +1,6 @@
 // A front's cache server gets each GET and HEAD that a site's own server has no fresh copy for. It serves a copy, fetches
 // one with a clean request, or passes the request to the origin as it was sent, and fills the copy afterwards.
+import { Duration } from '../../../core/duration';
 import { asked, dropRequestHeaders, hideHeaders, location, onStatus } from '../../../nginx/http';
 import { requestHeaders, responseHeaders, sent, thenGoTo } from '../../../nginx/http';
 import { ANY, NONE, not, table } from '../../../nginx/table';
@@ -14,11 +15,14 @@ import { ANSWER, ASK, HELD, LOCAL, MODE, STATUS } from '../protocol';
 import type { Site } from '../resolved-site';
 import { CACHE_LOCATION, Cache, type CacheParticulars, type CacheSettings, WAITED } from './cache';
 import type { Piece } from './piece';
-import { NO_SERVER_ERROR, REMEMBER, followUpLocations, subjects } from './supplier';
+import { NO_SERVER_ERROR, REMEMBER, followUpLocations, uncacheableSubject } from './supplier';
 import { UPLINK_HOST } from './uplink';
 
 /** The locations of a site's own server that its cache server names in X-Accel-Redirect. */
 export const SITE_LOCATION = { unavailable: '@unavailable', limited: '@limited' } as const;
+
+/** Long enough for the requests that have waited to wake up and share it, which they do twice a second. */
+const REMEMBER_FAILURE = Duration.seconds(1);
 
 /** nginx counts connections by keys of at most 255 bytes. */
 const FILL_KEY_BYTES = 250;
@@ -138,6 +142,10 @@ export class FrontCache implements Piece {
     ];
   }
 
+  private get failureSubject(): string {
+    return `failure ${this.features.key.whole}`;
+  }
+
   private get facts(): Record<keyof Cache['facts'] | 'visitor' | 'unfit' | 'grace', string> {
     const { audience, held } = this.features;
     return { ...this.cache.facts, visitor: audience.visitor, unfit: this.unfit, grace: held.facts.grace };
@@ -188,14 +196,13 @@ export class FrontCache implements Piece {
 
   private withoutCopy(): Config {
     const { notes, audience, storage } = this.features;
-    const { uncacheable, failure } = subjects(this.features);
     const waited = this.features.scope.variable('waited');
     return [
       comment('A request without a copy that it can use. One that has waited in vain knows that the page has none.'),
       map('$request_time', waited, [[`~^${WAITED}`, 'yes']]),
       map(waited, this.noteToRecall, [
-        ['yes', failure],
-        ['default', uncacheable],
+        ['yes', this.failureSubject],
+        ['default', uncacheableSubject(this.features)],
       ]),
       table(this.afterRecall, {
         facts: { ...this.facts, waited, note: notes.found },
@@ -239,7 +246,7 @@ export class FrontCache implements Piece {
           [{ visitor: VISITOR.plain, verdict: RULE.spare }, MODE.fill],
           [{ held: STATE.expired, unfit: NONE, verdict: ANY, status: NO_SERVER_ERROR }, MODE.fill],
           [{ held: STATE.present }, ''],
-          [{ verdict: ANY, status: NO_SERVER_ERROR }, REMEMBER.uncacheable],
+          [{ verdict: ANY, status: NO_SERVER_ERROR }, REMEMBER],
         ],
       }),
     ];
@@ -248,8 +255,8 @@ export class FrontCache implements Piece {
   private commonLocations(): Config {
     const { scope, sockets, limits, notes } = this.features;
     const { hasStore } = this.settings;
-    const signal = (target: string): Config => [
-      location(target, responseHeaders({ 'X-Accel-Redirect': target }), directive('return', 204)),
+    const signal = (target: string, ...more: Config): Config => [
+      location(target, responseHeaders({ 'X-Accel-Redirect': target }), more, directive('return', 204)),
     ];
     return [
       limits.countInVisitorsName(),
@@ -285,7 +292,9 @@ export class FrontCache implements Piece {
       ),
       location('@fetch_unlocked', scope.include('fetch.conf')),
       followUpLocations(this.afterPass, this.features, this.features),
-      Object.values(SITE_LOCATION).map(signal),
+      signal(SITE_LOCATION.limited),
+      signal(SITE_LOCATION.unavailable, directive('post_action', '@remember_failure')),
+      notes.writer('@remember_failure', this.failureSubject, REMEMBER_FAILURE),
     ];
   }
 

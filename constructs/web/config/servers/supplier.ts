@@ -12,20 +12,17 @@ import { ANSWER, ASK, FAILURE, HELD, MODE, STATUS } from '../protocol';
 /** After this, one request again makes others wait while it shows what the page is. */
 const REMEMBER_UNCACHEABLE = Duration.minutes(10);
 
-/** Long enough for the requests that have waited to wake up, which they do twice a second. */
-const REMEMBER_FAILURE = Duration.seconds(1);
-
-/** The follow-ups that write a note. Any other is the mode of a job. */
-export const REMEMBER = { uncacheable: '@remember', failure: '@remember_failure' } as const;
+/** The follow-up that writes a note. Any other is the mode of a job. */
+export const REMEMBER = '@remember';
 
 /** A server error says nothing about the page. */
 export const NO_SERVER_ERROR = '[1-4]\\d\\d';
 
 type NoteTaker = Pick<FrontFeatures, 'notes' | 'audience' | 'key'>;
 
-/** What the two kinds of note are kept under. Visitors with credentials have notes of their own. */
-export function subjects({ audience, key }: NoteTaker): Record<keyof typeof REMEMBER, string> {
-  return { uncacheable: `uncacheable ${audience.credentials} ${key.whole}`, failure: `failure ${key.whole}` };
+/** What the note on an uncacheable page is kept under. Visitors with credentials have notes of their own. */
+export function uncacheableSubject({ audience, key }: NoteTaker): string {
+  return `uncacheable ${audience.credentials} ${key.whole}`;
 }
 
 /** The locations that do what the variable says. */
@@ -37,7 +34,7 @@ export function followUpLocations(task: string, { jobs }: Pick<TierFeatures, 'jo
       front && [when([task, '~', '^@'], directive('return', STATUS.jump)), onStatus(STATUS.jump, task)],
       jobs.start(task),
     ),
-    front?.notes.writer(REMEMBER.uncacheable, subjects(front).uncacheable, REMEMBER_UNCACHEABLE),
+    front?.notes.writer(REMEMBER, uncacheableSubject(front), REMEMBER_UNCACHEABLE),
   ];
 }
 
@@ -61,9 +58,8 @@ export class Supplier {
       credentials: asked('Cookie') + asked('Authorization'),
     };
     const notes: Row<keyof typeof facts>[] = [
-      [{ mode: NONE, rule: FAILURE.failed }, REMEMBER.failure],
       [{ rule: RULE.stored }, ''],
-      [{ rule: ANY, status: NO_SERVER_ERROR }, REMEMBER.uncacheable],
+      [{ rule: ANY, status: NO_SERVER_ERROR }, REMEMBER],
     ];
     return [
       comment('What is left to do once a cache has been answered.'),
@@ -94,7 +90,6 @@ export class Supplier {
     return [
       this.features.diskSpace.checkLocations(),
       followUpLocations(this.task, this.features, front),
-      front?.notes.writer(REMEMBER.failure, subjects(front).failure, REMEMBER_FAILURE),
     ];
   }
 }
