@@ -85,13 +85,12 @@ export class Audience {
   }
 
   /** nginx compares a copy's Vary with the request that it got, so the cache server must get a clean one. */
-  setAside(port: string): Config {
+  setAside(): Config {
     return [
       requestHeaders({
         [LOCAL.cookie]: asked('Cookie'),
         [LOCAL.authorization]: asked('Authorization'),
         [LOCAL.encoding]: asked('Accept-Encoding'),
-        [LOCAL.port]: port,
         'Accept-Encoding': USUAL_ENCODINGS,
       }),
       dropRequestHeaders('Cookie', 'Authorization'),

@@ -11,6 +11,7 @@ import { STATE } from '../features/held-copy';
 import { followUp } from '../features/jobs';
 import { NO_ANSWER } from '../features/origins';
 import { RULE } from '../features/verdict';
+import { PROBE_SITE } from '../probe';
 import { ANSWER, ASK, HELD, LOCAL, MODE, STATUS } from '../protocol';
 import type { Site } from '../resolved-site';
 import { CACHE_LOCATION, Cache, type CacheParticulars, type CacheSettings, WAITED } from './cache';
@@ -72,7 +73,8 @@ export class FrontCache implements Piece {
         compression.unmark(),
       ],
       present: [
-        presentCopy(`${asked('X-Forwarded-Proto')}://${key.host}`, asked(LOCAL.port)),
+        presentCopy(),
+        restorePort(`${asked('X-Forwarded-Proto')}://${key.host}`, asked(LOCAL.port)),
         freshness.restore(),
         vary.restore(),
       ],
@@ -136,8 +138,10 @@ export class FrontCache implements Piece {
           thenGoTo('@recall'),
         ),
         pass(CACHE_LOCATION.pass, site.responseTimeout, this.holdLock(), onStatus(NO_ANSWER, '@fetch_unlocked')),
-        pass('@pass_with_copy', site.responseTimeout, origins.onAnyFailure('@fetch_unlocked')),
-        pass('@pass_hurried', site.refreshTimeout, origins.onAnyFailure('@fetch_unlocked')),
+        site.name !== PROBE_SITE && [
+          pass('@pass_with_copy', site.responseTimeout, origins.onAnyFailure('@fetch_unlocked')),
+          pass('@pass_hurried', site.refreshTimeout, origins.onAnyFailure('@fetch_unlocked')),
+        ],
       ),
     ];
   }
@@ -309,10 +313,15 @@ export class FrontCache implements Piece {
   }
 }
 
-/** Takes the tiers' own headers off a copy. It was fetched without the visitor's port, which a redirect gets back. */
-export function presentCopy(base: string, port: string): Config {
+/** Takes the tiers' own headers off a copy. */
+export function presentCopy(): Config {
   return [
     hideHeaders('Cache-Control', 'Expires', ANSWER.cacheControl, ANSWER.expires, ANSWER.grace, 'Proxy-Authenticate'),
-    directives({ proxy_redirect: [`${base}/`, `${base}${port}/`], if_modified_since: 'before' }),
+    directive('if_modified_since', 'before'),
   ];
+}
+
+/** A copy was fetched without the visitor's port, which a redirect gets back. */
+export function restorePort(base: string, port: string): Config {
+  return [directive('proxy_redirect', `${base}/`, `${base}${port}/`)];
 }

@@ -14,7 +14,7 @@ import { valueOf } from '../features/site-headers';
 import { NOT_FOUND_IN_CACHE } from '../features/storage';
 import { ANSWER, ASK, HELD, LOCAL, MODE, STATUS } from '../protocol';
 import type { Site } from '../resolved-site';
-import { presentCopy } from './front-cache';
+import { presentCopy, restorePort } from './front-cache';
 
 /** With the largest headers, the key must fit the 64 kB that a cache file allows. */
 const MAX_URL_KILOBYTES = 18;
@@ -74,7 +74,7 @@ export class Routes {
   }
 
   includes(sites: readonly Site[]): Record<string, Config> {
-    const { scope, storage, forwarding, origins, errorPages, compression, vary } = this.features;
+    const { scope, storage, forwarding, origins, errorPages, compression, vary, audience } = this.features;
     const refuseLongUrl = when(
       ['$request_uri', '~', `^.{${MAX_URL_KILOBYTES * 1024 + 1}}`],
       directive('return', 414, `This URL has over ${MAX_URL_KILOBYTES} kB.\n`),
@@ -82,6 +82,7 @@ export class Routes {
     const routes = sites.flatMap((site) => site.routes.map((route) => [fileOf(site, route), this.common(site, route)]));
     return {
       'forward.conf': [forwarding.tellOrigin(), dropRequestHeaders(ASK.etag, LOCAL.signature)],
+      'set-aside.conf': [scope.include('forward.conf'), audience.setAside()],
       'lookup.conf': [
         storage.lookUp(),
         storage.quietMisses(),
@@ -90,12 +91,13 @@ export class Routes {
         hideHeaders(ANSWER.status, ANSWER.tier),
         passHeaders('Date', 'Server'),
         responseHeaders(this.source),
+        presentCopy(),
         vary.restore(),
         compression.announce(),
       ],
       'miss.conf': [
         refuseLongUrl,
-        scope.include('forward.conf'),
+        scope.include('set-aside.conf'),
         dropRequestHeaders(ASK.mode, ASK.copy),
         passHeaders('Date', 'Server'),
         compression.announce(),
@@ -105,6 +107,8 @@ export class Routes {
         refuseLongUrl,
         scope.include('forward.conf'),
         origins.common(),
+        // Astro compares a form's Origin with these, port included.
+        requestHeaders({ Host: `$host${forwarding.port}`, 'X-Forwarded-Host': `$host${forwarding.port}` }),
         requestHeaders({ Upgrade: asked('Upgrade'), Connection: this.upgrade }),
         dropRequestHeaders(ASK.key, ASK.policy, ASK.mode, ASK.copy),
         hideHeaders(ANSWER.rule, ANSWER.status, ANSWER.tier, 'CDN-Cache-Control'),
@@ -125,21 +129,25 @@ export class Routes {
     ];
   }
 
+  /** The probe's pages are only ever looked up and fetched. */
+  probeLocations(site: Site): Config {
+    return site.routes.map((route) => [
+      location('/', this.lookUp(site, route, '@miss')),
+      location('@miss', this.askCache(site, route)),
+    ]);
+  }
+
   private routeLocations(site: Site, route: ResolvedRoute, onEntry: Config): Config {
-    const { scope, sockets, audience, limits, errorPages, freshness, forwarding } = this.features;
+    const { scope, limits, errorPages, origins } = this.features;
     const named = (way: string): string => `@${site.routes.indexOf(route)}_${way}`;
     const common = scope.include(fileOf(site, route));
     const direct = (timeout: Duration): Config => [
       scope.include('direct.conf'),
-      this.features.origins.ask(site, timeout),
-      // Astro compares a form's Origin with these, port included.
-      requestHeaders({ Host: `$host${forwarding.port}`, 'X-Forwarded-Host': `$host${forwarding.port}` }),
+      origins.ask(site, timeout),
       route.limits && limits.onMisses(site),
       common,
     ];
     if (route.cache === 'never') return [location(matchOf(route.prefix), onEntry, direct(site.streamTimeout))];
-
-    const { key, base, omittedPort } = this.keyOf(site);
     return [
       location(
         matchOf(route.prefix),
@@ -152,29 +160,38 @@ export class Routes {
         directive('open_file_cache_errors', 'on'),
         thenGoTo(named('lookup')),
       ),
-      location(
-        named('lookup'),
-        scope.include('lookup.conf'),
-        directive('proxy_cache_key', key),
-        presentCopy(base, omittedPort),
-        freshness.restore((header) => typeof valueOf(route.headers, header) === 'string'),
-        // nginx answers 500 for a cache file that it cannot read.
-        onStatus([500, NOT_FOUND_IN_CACHE], named('miss')),
-        common,
-      ),
-      location(
-        named('miss'),
-        scope.include('miss.conf'),
-        sockets.ask('cache', site.name),
-        requestHeaders({ [ASK.key]: key, [ASK.policy]: `${route.cache} ${route.cacheLifetime.seconds}` }),
-        audience.setAside(omittedPort),
-        limits.nameVisitor(route),
-        onStatus([500, ...NO_ANSWER], named('direct')),
-        common,
-      ),
+      location(named('lookup'), this.lookUp(site, route, named('miss'))),
+      location(named('miss'), this.askCache(site, route), onStatus([500, ...NO_ANSWER], named('direct'))),
       location(named('direct'), direct(site.responseTimeout), followUp()),
       location(named('stream'), direct(site.streamTimeout), followUp()),
       location(named('ranges'), directive('return', 416)),
+    ];
+  }
+
+  private lookUp(site: Site, route: ResolvedRoute, onMiss: string): Config {
+    const { scope, freshness } = this.features;
+    const { key, base, omittedPort } = this.keyOf(site);
+    return [
+      scope.include('lookup.conf'),
+      directive('proxy_cache_key', key),
+      restorePort(base, omittedPort),
+      freshness.restore((header) => typeof valueOf(route.headers, header) === 'string'),
+      // nginx answers 500 for a cache file that it cannot read.
+      onStatus([500, NOT_FOUND_IN_CACHE], onMiss),
+      scope.include(fileOf(site, route)),
+    ];
+  }
+
+  private askCache(site: Site, route: ResolvedRoute): Config {
+    const { scope, sockets, limits } = this.features;
+    const { key, omittedPort } = this.keyOf(site);
+    const policy = `${route.cache} ${route.cacheLifetime.seconds}`;
+    return [
+      scope.include('miss.conf'),
+      sockets.ask('cache', site.name),
+      requestHeaders({ [ASK.key]: key, [ASK.policy]: policy, [LOCAL.port]: omittedPort }),
+      limits.nameVisitor(route),
+      scope.include(fileOf(site, route)),
     ];
   }
 
@@ -191,16 +208,15 @@ export class Routes {
   }
 
   private outdateAfterPost(site: Site): Config {
-    const { scope, accessLog, jobs, audience } = this.features;
+    const { scope, accessLog, jobs } = this.features;
     return [
       location(
         FOLLOW_UP,
         accessLog.freeze(),
         when([this.hasChangedPage, '=', ''], directive('return', 204)),
-        scope.include('forward.conf'),
+        scope.include('set-aside.conf'),
         jobs.start(MODE.offline, 'everywhere'),
         requestHeaders({ [ASK.key]: this.keyOf(site).key, [ASK.copy]: HELD.outdated }),
-        audience.setAside(''),
         directive('proxy_pass_request_body', 'off'),
         dropRequestHeaders('Content-Length', 'Transfer-Encoding'),
       ),
