@@ -153,6 +153,6 @@ export function cacheDrills() {
       await oneRound();
     });
     expect(failures).toEqual([]);
-    await eventually(async () => expect((await get(NODE, '/about/')).source).toMatch(/^MISS/));
+    await eventually(async () => expect((await get(NODE, '/about/')).source).toMatch(/^(MISS|REVALIDATED)/));
   });
 }

@@ -202,6 +202,17 @@ test.concurrent('what cannot be cached leaves no file in any cache', async () =>
   }
 });
 
+test.concurrent('ordinary traffic logs no error, and the store answers a front that only tries its port', async () => {
+  const { origin, a } = await cluster();
+  for (const headers of [{}, { Cookie: 'a=b' }, { Cookie: '_ga=1' }]) {
+    for (const { path } of [reply('hello', asFile()), reply('mine')].map((script) => origin.page(script)))
+      for (const method of ['GET', 'GET', 'POST', 'GET']) await a.get(path, headers, { method });
+  }
+  expect((await visit({ host: a.address, port: STORE_PORT })).status).toBe(204);
+  for (const instance of ['front', 'store'] as const)
+    expect(readFileSync(paths.errorLog(a.layout, instance), 'utf8')).not.toMatch(/\[(error|crit|alert)\]/);
+});
+
 test.concurrent('the store refuses strangers, and a front that it refuses goes to the origin', async () => {
   const { origin, a, share } = await cluster({ fronts: ['192.0.2.11'] });
   const page = origin.page(reply('hello', asFile()));

@@ -41,8 +41,10 @@ export function storeCache(features: TierFeatures, { store, ipv6, ...settings }:
         ['default', '@peek_after_lock'],
       ]),
       table(particulars.next, {
-        facts: { ...cache.facts, seconds: '$request_time' },
+        facts: { ...cache.facts, seconds: '$request_time', key: key.whole },
         rows: [
+          // Someone on a front is trying whether the store can be reached.
+          [{ key: '' }, '@nothing_held'],
           ...cache.jobRows(),
           [{ askersCopy: HELD.outdated, held: STATE.fresh, keepOff: '' }, '@fetch_anew'],
           ...cache.copyRows(),
