@@ -5,10 +5,10 @@ import { Duration } from '../constructs/core/duration';
 import type { Endpoint } from '../constructs/origin/origin';
 import { paths } from '../constructs/web/config/layout';
 import { CACHE_MODES, type CacheMode } from '../constructs/web/config/model';
-import { LocalNode } from './preview/local-node';
+import { LocalCluster } from './preview/local-cluster';
 import { LocalOrigin } from './preview/local-origin';
 import { findNginx } from './preview/nginx-process';
-import { freePort } from './preview/port';
+import { freePorts } from './preview/port';
 import { buildForPreview, type ProjectOptions } from './preview/project';
 import { warmRelease } from './preview/warm';
 
@@ -19,6 +19,7 @@ interface PreviewOptions extends ProjectOptions {
   readonly origin?: Endpoint;
   readonly project?: string;
   readonly port: number;
+  readonly nodes: number;
   readonly ttl?: Duration;
   readonly limits: boolean;
   readonly mode: CacheMode;
@@ -39,6 +40,7 @@ export function previewCommand(): Command {
     .option('--accept-dropped <files...>', 'as the prop acceptDropped')
     .option('--health-path <path>', 'as the prop healthPath', parsePath)
     .option('--port <number>', `the port on ${ADDRESS}, or 0 for any free one`, parsePort, 8080)
+    .option('--nodes <number>', 'web nodes, on the port and those after it, with one store', parseNodes, 1)
     .option('--ttl <duration>', 'the lifetime where the origin names none, such as 2s (default: 1m)', parseTtl)
     .option('--no-limits', 'turn off the limits on requests, misses and connections')
     .addOption(new Option('--mode <mode>', 'the cache mode').choices(CACHE_MODES).default('tiered'))
@@ -50,7 +52,7 @@ async function preview(options: PreviewOptions): Promise<void> {
   if (!project && !options.origin) throw new Error('give --project FOLDER, or --origin URL.');
   // What would fail after a long build fails before it.
   findNginx();
-  await freePort(options.port);
+  await freePorts(options.port, options.nodes);
   const built = project ? buildForPreview(project, options) : undefined;
 
   // Listening from here to the end means that no signal can skip the cleaning up.
@@ -60,36 +62,36 @@ async function preview(options: PreviewOptions): Promise<void> {
   let isReady = false;
   const onOutput = (text: string): unknown => isReady && process.stderr.write(text);
   const origin = built && (await LocalOrigin.assemble(built[0], { ...built[1], onOutput }));
-  let node: LocalNode | undefined;
+  let cluster: LocalCluster | undefined;
   let stopListening: (() => Promise<void>) | undefined;
   try {
     await origin?.start();
-    const port = await freePort(options.port);
-    node = new LocalNode({
+    const ports = await freePorts(options.port, options.nodes);
+    cluster = new LocalCluster(ADDRESS, ports, {
       mode,
       settings: { cacheLifetime: ttl, limits },
       sites: [
         { name: 'preview', options: { domains: [] }, endpoints: [origin?.endpoint ?? options.origin ?? []].flat() },
       ],
-      listen: { address: ADDRESS, httpPort: port, httpsPort: 0 },
     });
-    await node.start();
-    if (origin) await warmRelease(node, origin, [`${ADDRESS}:${port}`, `localhost:${port}`], interruption.signal);
+    await cluster.start();
+    const hosts = [ADDRESS, 'localhost'].map((name) => `${name}:${ports[0]}`);
+    if (origin) for (const node of cluster.toWarm) await warmRelease(node, origin, hosts, interruption.signal);
     stopListening = origin && switchOnRequest(origin);
-    console.log(`http://${ADDRESS}:${port}/`);
+    console.log(ports.map((port) => `http://${ADDRESS}:${port}/`).join('\n'));
     const keys = origin
       ? 'Type o and Enter to stop or start the origin, or press Ctrl-C to end.'
       : 'Press Ctrl-C to stop.';
-    console.error(`Ready. ${keys} The log is ${paths.accessLog(node.layout)}`);
+    const logs = cluster.nodes.map(({ layout }) => paths.accessLog(layout));
+    console.error(`Ready. ${keys} ${logs.length > 1 ? 'The logs are' : 'The log is'} ${logs.join(' and ')}`);
     isReady = true;
-    const tiers = [node.front, node.store].filter((nginx) => nginx !== undefined);
-    const ended = await Promise.race([interrupted, ...tiers.map((nginx) => nginx.ended.then(() => nginx))]);
+    const ended = await Promise.race([interrupted, cluster.firstToEnd()]);
     if (ended) throw new Error(`nginx has stopped.\n${ended.messages}`);
   } catch (error) {
     if (!interruption.signal.aborted) throw error;
   } finally {
     await stopListening?.();
-    await Promise.all([node?.remove(), origin?.remove()]);
+    await Promise.all([cluster?.remove(), origin?.remove()]);
   }
 }
 
@@ -135,6 +137,11 @@ function parseOrigin(text: string): Endpoint {
 
 function parsePort(text: string): number {
   if (!/^\d+$/.test(text) || Number(text) > 65_535) throw new InvalidArgumentError('Use 0 to 65535.');
+  return Number(text);
+}
+
+function parseNodes(text: string): number {
+  if (!/^[1-9]$/.test(text)) throw new InvalidArgumentError('Use 1 to 9.');
   return Number(text);
 }
 

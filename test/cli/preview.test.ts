@@ -40,6 +40,29 @@ test.concurrent.each([
   await expect(get('/')).rejects.toThrow('ECONNREFUSED');
 });
 
+test.concurrent('--nodes 2 gives two nodes on ports in a row, with one store', async () => {
+  const child = preview('--port', '0', '--nodes', '2');
+  const exited = once(child, 'exit');
+  const [[urls]] = await Promise.all([once(child.stdout, 'data'), once(child.stderr, 'data')]);
+  const [a, b] = String(urls).trim().split('\n').map((url) => Number(new URL(url).port));
+  const get = (port: number, path: string) => visit({ host: '127.0.0.1', port, path });
+  try {
+    const { path } = origin.page(reply('hello', asFile()));
+    const sources = [];
+    for (const port of [a, b, b]) sources.push((await get(port, path)).source);
+    expect([b - a, sources]).toEqual([1, ['MISS origin', 'HIT store', 'HIT front']]);
+
+    const moved = origin.page((...args) => reply('', { Location: `http://${args[0].headers.host}/new` }, 301)(...args));
+    for (const port of [a, b, b]) expect((await get(port, moved.path)).headers.location).toBe(`http://127.0.0.1:${port}/new`);
+    const live = origin.page(reply('mine'));
+    await get(b, live.path);
+    expect(live.requests.map(({ headers }) => headers.host)).toEqual([`127.0.0.1:${b}`]);
+  } finally {
+    child.kill();
+  }
+  expect((await exited)[0]).toBe(0);
+});
+
 test.concurrent('names a port that is in use', async () => {
   const child = preview('--port', String(origin.port));
   const [message, [status]] = await Promise.all([text(child.stderr), once(child, 'exit')]);
@@ -50,6 +73,7 @@ test.each([
   ['--origin', 'localhost:4321'],
   ['--origin', 'http://127.0.0.1:4321/blog'],
   ['--port', '70000'],
+  ['--nodes', '0'],
   ['--ttl', '2'],
   ['--ttl', '0s'],
 ])('refuses %s %s', (option, value) => {

@@ -43,6 +43,9 @@ export interface ListenModel {
   readonly httpPort: number;
   readonly httpsPort: number;
 
+  /** For a site with no domains: the port that stands for `httpPort` in the key, where nodes differ only by port. */
+  readonly keyPort?: number;
+
   /** Also listens on `[::]`. nginx does not start with this where the kernel has no IPv6. */
   readonly ipv6: boolean;
 

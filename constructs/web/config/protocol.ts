@@ -51,8 +51,8 @@ export const LOCAL = {
   authorization: 'AstroAuthorization',
   encoding: 'AstroEncoding',
 
-  /** The `:PORT` of the visitor's Host, where the key omits it. */
-  port: 'AstroPort',
+  /** The visitor's Host, where it has another port than the key. */
+  host: 'AstroHost',
 
   /** The address to count a miss against. */
   client: 'AstroClient',

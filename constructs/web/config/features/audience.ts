@@ -34,14 +34,18 @@ export class Audience {
 
   /** `authorization`, `cookie` or nothing. */
   readonly credentials: string;
+
+  /** As the visitor sent it. */
+  readonly host: string;
   private readonly cookies: string;
   private readonly restored: Readonly<Record<'Cookie' | 'Authorization', string>>;
 
   constructor(
     scope: Scope,
     private readonly analyticsCookies: readonly string[],
-    private readonly tracked: string,
+    private readonly key: { readonly tracked: string; readonly host: string },
   ) {
+    this.host = scope.variable('host_as_sent');
     this.visitor = scope.variable('visitor');
     this.credentials = scope.variable('credentials');
     this.cookies = scope.variable('personal_cookies');
@@ -66,9 +70,9 @@ export class Audience {
         facts: {
           credentials: this.credentials,
           range: asked('Range'),
-          tracked: this.tracked,
+          tracked: this.key.tracked,
           method: '$request_method',
-          extras: [LOCAL.cookie, LOCAL.port, ...CONDITIONS].map(asked).join(''),
+          extras: [LOCAL.cookie, LOCAL.host, ...CONDITIONS].map(asked).join(''),
         },
         rows: [
           [{ credentials: ANY }, VISITOR.personal],
@@ -78,6 +82,10 @@ export class Audience {
         ],
         otherwise: VISITOR.anonymous,
       }),
+      map(asked(LOCAL.host), this.host, [
+        ['', this.key.host],
+        ['default', asked(LOCAL.host)],
+      ]),
       comment("What the visitor sent, unless a route's own directives have set the header."),
       this.restoration('Cookie', LOCAL.cookie),
       this.restoration('Authorization', LOCAL.authorization),
@@ -98,11 +106,10 @@ export class Audience {
   }
 
   /** Undoes `setAside`. nginx would itself drop ranges and conditions from a request that holds a cache's lock. */
-  putBack(host: string): Config {
-    const hostAsSent = host + asked(LOCAL.port);
+  putBack(): Config {
     return requestHeaders({
-      Host: hostAsSent,
-      'X-Forwarded-Host': hostAsSent,
+      Host: this.host,
+      'X-Forwarded-Host': this.host,
       ...this.restored,
       'Accept-Encoding': asked(LOCAL.encoding),
       ...Object.fromEntries([...CONDITIONS, ...RANGE_HEADERS].map((header) => [header, asked(header)])),

@@ -55,7 +55,7 @@ export interface FrontFeatures extends TierFeatures {
   readonly accessLog: AccessLog;
 }
 
-type Cluster = Pick<WebModel, 'layout' | 'mode'>;
+type Cluster = Pick<WebModel, 'layout' | 'mode' | 'listen'>;
 
 export function storeFeatures(scope: Scope, cluster: Cluster, settings: ResolvedCluster): TierFeatures {
   return tierFeatures(scope, cluster, settings, 'store');
@@ -63,8 +63,10 @@ export function storeFeatures(scope: Scope, cluster: Cluster, settings: Resolved
 
 export function frontFeatures(scope: Scope, cluster: Cluster, settings: ResolvedCluster): FrontFeatures {
   const { layout } = cluster;
-  const visitorKey = new VisitorKey(scope, settings.trackingParameters);
-  const audience = new Audience(scope, settings.analyticsCookies, visitorKey.tracked);
+  const forwarding = new Forwarding(scope, settings);
+  const visitorKey = new VisitorKey(scope, settings.trackingParameters, forwarding.port, cluster.listen);
+  const { host } = new AskedKey(scope);
+  const audience = new Audience(scope, settings.analyticsCookies, { tracked: visitorKey.tracked, host });
   const tier = tierFeatures(scope, cluster, settings, 'front', audience.credentials);
   return {
     ...tier,
@@ -72,7 +74,7 @@ export function frontFeatures(scope: Scope, cluster: Cluster, settings: Resolved
     audience,
     notes: new Notes(scope, tier.storage, paths.notesFolder(layout)),
     limits: new Limits(scope, settings),
-    forwarding: new Forwarding(scope, settings),
+    forwarding,
     siteHeaders: new SiteHeaders(scope),
     errorPages: new ErrorPages(scope, settings),
     accessLog: new AccessLog(scope, paths.accessLog(layout)),

@@ -1,6 +1,7 @@
 // The cache key, `SITE SCHEME://HOST/PATH?QUERY`, for nginx and for the command line.
 import { asked } from '../../../nginx/http';
 import { type Config, comment, escapeRegex, map } from '../../../nginx/tree';
+import type { ListenModel } from '../model';
 import { ASK } from '../protocol';
 import type { Scope } from '../scope';
 
@@ -44,16 +45,37 @@ export function withoutTracking(uri: string, names: readonly string[]): string {
   }, uri);
 }
 
+interface KeyHost {
+  readonly host: string;
+
+  /** The visitor's Host where that differs, and otherwise empty. */
+  readonly otherHost: string;
+}
+
 /** The part of the key that a front works out from the visitor's URL. */
 export class VisitorKey {
   /** `yes` if the query has a tracking parameter. */
   readonly tracked: string;
   readonly uri: string;
 
+  /** A site with domains leaves the port out, so that every node and every visitor agree on the key. */
+  readonly namedHost: KeyHost;
+
+  /** A site for any Host keeps it. */
+  readonly anyHost: KeyHost;
+
+  /** `port` is the variable of the `:PORT` in the visitor's Host. */
   constructor(
     private readonly scope: Scope,
     private readonly trackingParameters: readonly string[],
+    private readonly port: string,
+    private readonly listen: Pick<ListenModel, 'httpPort' | 'keyPort'>,
   ) {
+    this.namedHost = { host: '$host', otherHost: scope.variable('host_if_port') };
+    this.anyHost =
+      listen.keyPort === undefined
+        ? { host: `$host${port}`, otherHost: '' }
+        : { host: `$host${scope.variable('key_port')}`, otherHost: scope.variable('host_if_own_port') };
     this.tracked = scope.variable('tracked');
     this.uri = scope.variable('untracked_uri');
   }
@@ -74,6 +96,23 @@ export class VisitorKey {
         ['yes', after(steps.length)],
         ['default', '$request_uri'],
       ]),
+      this.hostDefinitions(),
+    ];
+  }
+
+  private hostDefinitions(): Config {
+    const { port, listen } = this;
+    const [own, hostAsSent] = [`:${listen.httpPort}`, `$host${port}`];
+    return [
+      comment("The visitor's Host, where the key has another."),
+      map(port, this.namedHost.otherHost, [['~.', hostAsSent]]),
+      listen.keyPort !== undefined && [
+        map(port, this.anyHost.otherHost, [[own, hostAsSent]]),
+        map(port, this.scope.variable('key_port'), [
+          [own, `:${listen.keyPort}`],
+          ['default', port],
+        ]),
+      ],
     ];
   }
 }

@@ -52,7 +52,7 @@ export class FrontCache implements Piece {
     private readonly features: FrontFeatures,
     private readonly settings: FrontCacheSettings,
   ) {
-    const { scope, sockets, storage, freshness, vary, compression, key } = features;
+    const { scope, sockets, storage, freshness, vary, compression, key, audience } = features;
     this.cache = new Cache(features, { ...settings, instance: 'front' });
     this.unfit = scope.variable('unfit');
     this.afterRecall = scope.variable('after_recall');
@@ -69,12 +69,12 @@ export class FrontCache implements Piece {
       askSupplier: [
         sockets.ask('cache', UPLINK_HOST),
         requestHeaders({ 'Accept-Encoding': storage.place.isShare ? '' : 'gzip', 'X-Forwarded-Host': key.host }),
-        dropRequestHeaders(LOCAL.cookie, LOCAL.authorization, LOCAL.encoding, LOCAL.port, LOCAL.client),
+        dropRequestHeaders(LOCAL.cookie, LOCAL.authorization, LOCAL.encoding, LOCAL.host, LOCAL.client),
         compression.unmark(),
       ],
       present: [
         presentCopy(),
-        restorePort(`${asked('X-Forwarded-Proto')}://${key.host}`, asked(LOCAL.port)),
+        restorePort(asked('X-Forwarded-Proto'), key.host, audience.host),
         freshness.restore(),
         vary.restore(),
       ],
@@ -102,13 +102,13 @@ export class FrontCache implements Piece {
   }
 
   get includes(): Record<string, Config> {
-    const { origins, audience, key, verdict, compression } = this.features;
+    const { origins, audience, verdict, compression } = this.features;
     return {
       ...this.cache.includes(this.particulars),
       'cache.conf': this.commonLocations(),
       'pass.conf': [
         origins.common(),
-        audience.putBack(key.host),
+        audience.putBack(),
         dropRequestHeaders('Connection', ...Object.values(ASK), ...Object.values(LOCAL)),
         verdict.announce(),
         compression.markForVisitor(),
@@ -322,6 +322,6 @@ export function presentCopy(): Config {
 }
 
 /** A copy was fetched without the visitor's port, which a redirect gets back. */
-export function restorePort(base: string, port: string): Config {
-  return [directive('proxy_redirect', `${base}/`, `${base}${port}/`)];
+export function restorePort(scheme: string, keyHost: string, hostAsSent: string): Config {
+  return [directive('proxy_redirect', `${scheme}://${keyHost}/`, `${scheme}://${hostAsSent}/`)];
 }

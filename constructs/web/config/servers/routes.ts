@@ -169,12 +169,12 @@ export class Routes {
   }
 
   private lookUp(site: Site, route: ResolvedRoute, onMiss: string): Config {
-    const { scope, freshness } = this.features;
-    const { key, base, omittedPort } = this.keyOf(site);
+    const { scope, freshness, forwarding } = this.features;
+    const { key, host } = this.keyOf(site);
     return [
       scope.include('lookup.conf'),
       directive('proxy_cache_key', key),
-      restorePort(base, omittedPort),
+      restorePort(this.schemeOf(site), host, `$host${forwarding.port}`),
       freshness.restore((header) => typeof valueOf(route.headers, header) === 'string'),
       // nginx answers 500 for a cache file that it cannot read.
       onStatus([500, NOT_FOUND_IN_CACHE], onMiss),
@@ -184,12 +184,12 @@ export class Routes {
 
   private askCache(site: Site, route: ResolvedRoute): Config {
     const { scope, sockets, limits } = this.features;
-    const { key, omittedPort } = this.keyOf(site);
+    const { key, otherHost } = this.keyOf(site);
     const policy = `${route.cache} ${route.cacheLifetime.seconds}`;
     return [
       scope.include('miss.conf'),
       sockets.ask('cache', site.name),
-      requestHeaders({ [ASK.key]: key, [ASK.policy]: policy, [LOCAL.port]: omittedPort }),
+      requestHeaders({ [ASK.key]: key, [ASK.policy]: policy, [LOCAL.host]: otherHost }),
       limits.nameVisitor(route),
       scope.include(fileOf(site, route)),
     ];
@@ -223,16 +223,11 @@ export class Routes {
     ];
   }
 
-  /** The port is left out, so that every node and every visitor agree on the key. A site for any Host keeps it. */
-  private keyOf(site: Site): { key: string; base: string; omittedPort: string } {
-    const { forwarding, visitorKey } = this.features;
-    const keepsPort = site.domains.length === 0;
-    const [scheme, host] = [this.schemeOf(site), keepsPort ? `$host${forwarding.port}` : '$host'];
-    return {
-      key: cacheKey({ site: site.name, scheme, host, uri: visitorKey.uri }),
-      base: `${scheme}://${host}`,
-      omittedPort: keepsPort ? '' : forwarding.port,
-    };
+  private keyOf(site: Site): { key: string; host: string; otherHost: string } {
+    const { visitorKey } = this.features;
+    const { host, otherHost } = site.domains.length === 0 ? visitorKey.anyHost : visitorKey.namedHost;
+    const key = cacheKey({ site: site.name, scheme: this.schemeOf(site), host, uri: visitorKey.uri });
+    return { key, host, otherHost };
   }
 
   private schemeOf(site: Site): string {
