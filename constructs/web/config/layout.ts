@@ -64,7 +64,7 @@ export const paths = {
   gateSocket: (layout: Layout, instance: Instance): string => `${layout.run}/${instance}-gate.sock`,
   cacheSocket: (layout: Layout, instance: Instance): string => `${layout.run}/${instance}-cache.sock`,
 
-  /** Stays empty. nginx wants a folder for each zone. */
+  /** The folder that nginx wants for the notes' zone. It holds only a folder for each site whose origin is in doubt. */
   notesFolder: (layout: Layout): string => `${layout.run}/notes`,
   privateSocket: (layout: Layout, instance: Instance): string => `${layout.run}/${instance}.sock`,
 };

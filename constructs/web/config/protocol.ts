@@ -26,6 +26,7 @@ export const MODE = {
   fill: 'fill',
   refetch: 'refetch',
   bury: 'bury',
+  check: 'check',
 
   /** A cache asks itself for what is to replace its copy. */
   tombstone: 'tombstone',

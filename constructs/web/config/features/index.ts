@@ -17,6 +17,7 @@ import { Jobs } from './jobs';
 import { AskedKey, VisitorKey } from './key';
 import { Limits } from './limits';
 import { Notes } from './notes';
+import { OriginWatch } from './origin-watch';
 import { Origins } from './origins';
 import { Revalidation } from './revalidation';
 import { SiteHeaders } from './site-headers';
@@ -48,6 +49,7 @@ export interface FrontFeatures extends TierFeatures {
   readonly visitorKey: VisitorKey;
   readonly audience: Audience;
   readonly notes: Notes;
+  readonly originWatch: OriginWatch;
   readonly limits: Limits;
   readonly forwarding: Forwarding;
   readonly siteHeaders: SiteHeaders;
@@ -73,6 +75,7 @@ export function frontFeatures(scope: Scope, cluster: Cluster, settings: Resolved
     visitorKey,
     audience,
     notes: new Notes(scope, tier.storage, paths.notesFolder(layout)),
+    originWatch: new OriginWatch(scope, { ...tier, folder: paths.notesFolder(layout) }),
     limits: new Limits(scope, settings),
     forwarding,
     siteHeaders: new SiteHeaders(scope),
@@ -128,6 +131,7 @@ export function frontDefinitions(features: FrontFeatures, sites: readonly Site[]
   const { visitorKey, audience, notes, forwarding, siteHeaders, errorPages, accessLog } = features;
   return [
     [visitorKey, audience, notes, forwarding, siteHeaders, errorPages, accessLog].map((it) => it.definitions()),
+    features.originWatch.definitions(),
     features.vary.visitorDefinitions(),
     features.compression.visitorDefinitions(),
     features.limits.definitions(sites),

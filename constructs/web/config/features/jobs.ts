@@ -16,6 +16,11 @@ export function followUp(): Directive {
   return directive('post_action', FOLLOW_UP);
 }
 
+/** For a location of the jobs' server: also has the node's own cache get the request. */
+export function mirrorToCache(): Directive {
+  return directive('mirror', '/cache');
+}
+
 export class Jobs {
   constructor(
     private readonly sockets: Sockets,
@@ -34,10 +39,6 @@ export class Jobs {
 
   /** `toStore` names the server through which the store is reached, if there is one. */
   server(toStore: string | undefined, more: Config): Config {
-    const mirrors = (...paths: (string | false)[]): Config => [
-      paths.map((path) => path !== false && directive('mirror', path)),
-      directive('empty_gif'),
-    ];
     const ask = (path: string, host: string): Config => [
       location(
         ['=', path],
@@ -51,8 +52,8 @@ export class Jobs {
         'cache',
         JOBS_HOST,
         directive('proxy_ignore_headers', 'X-Accel-Redirect'),
-        location(['=', '/here'], mirrors('/cache')),
-        location(['=', '/everywhere'], mirrors('/cache', toStore !== undefined && '/store')),
+        location(['=', '/here'], mirrorToCache(), directive('empty_gif')),
+        location(['=', '/everywhere'], mirrorToCache(), toStore !== undefined && directive('mirror', '/store'), directive('empty_gif')),
         ask('/cache', this.key.site),
         toStore !== undefined && ask('/store', toStore),
         more,

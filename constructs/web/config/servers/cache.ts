@@ -22,7 +22,7 @@ import { STATE, TOMBSTONE_ETAG } from '../features/held-copy';
 import { NOT_FOUND_IN_CACHE } from '../features/storage';
 import { RULE } from '../features/verdict';
 import type { Instance } from '../layout';
-import { ALREADY_EXPIRED, ANSWER, ASK, FAILURE, HELD, MODE, STATUS } from '../protocol';
+import { ALREADY_EXPIRED, ANSWER, ASK, FAILURE, HELD, MODE } from '../protocol';
 
 /** The locations that other servers name in X-Accel-Redirect. */
 export const CACHE_LOCATION = { failed: '@failed', pass: '@pass' } as const;
@@ -54,16 +54,18 @@ export interface CacheParticulars {
   /** Where a request goes when nginx cannot use the cache. */
   readonly broken: string;
   readonly askSupplier: Config;
+  readonly onEntry?: Config;
+  readonly onFailure?: Config;
 
   /** For the responses of `@copy` and `@fetch`. */
   readonly present: Config;
 }
 
 export class Cache {
-  /** `yes` while maintenance holds the cache, or the origin is known to be away. */
+  /** `yes` while maintenance holds the cache. */
   readonly keepOff: string;
 
-  /** Set to `yes` on a request that has met the origin's failure. */
+  /** Set to `yes` on a request that has met the origin's failure, or knows that it is away. */
   readonly offline: string;
 
   /** The headers that say which tier has answered. */
@@ -200,7 +202,7 @@ export class Cache {
   }
 
   /** For the server's block. */
-  locations({ peek, next }: CacheParticulars, ...onEntry: Config): Config {
+  locations({ peek, next, onEntry, onFailure }: CacheParticulars): Config {
     const { scope, key, storage, held, sockets } = this.features;
     const { holdFlag, lockTimeout, lockAge } = this.settings;
     const anyCopy = [storage.lookUp(), directive('proxy_cache_use_stale', 'error', 'updating')];
@@ -233,7 +235,7 @@ export class Cache {
         scope.include('present.conf'),
       ),
       location('@fetch', scope.include('fetch.conf'), directive('proxy_cache_lock', 'on')),
-      location(CACHE_LOCATION.failed, onStatus(STATUS.jump, this.afterFailure), directive('return', STATUS.jump)),
+      location(CACHE_LOCATION.failed, onFailure, thenGoTo(this.afterFailure)),
       comment('nginx can change a copy only by storing another over it.'),
       location(
         '@replace',

@@ -9,6 +9,7 @@ import type { FrontFeatures } from '../features';
 import { CONDITIONS, VISITOR } from '../features/audience';
 import { STATE } from '../features/held-copy';
 import { followUp } from '../features/jobs';
+import { ORIGIN } from '../features/origin-watch';
 import { NO_ANSWER } from '../features/origins';
 import { RULE } from '../features/verdict';
 import { PROBE_SITE } from '../probe';
@@ -66,6 +67,7 @@ export class FrontCache implements Piece {
       peek: scope.variable('peek'),
       next: scope.variable('cache_next'),
       broken: CACHE_LOCATION.pass,
+      onFailure: features.originWatch.reportFailure(),
       askSupplier: [
         sockets.ask('cache', UPLINK_HOST),
         requestHeaders({ 'Accept-Encoding': storage.place.isShare ? '' : 'gzip', 'X-Forwarded-Host': key.host }),
@@ -120,7 +122,7 @@ export class FrontCache implements Piece {
   }
 
   forSite(site: Site): Config {
-    const { scope, sockets, origins, limits } = this.features;
+    const { scope, sockets, origins, limits, originWatch } = this.features;
     const pass = (name: string, timeout: Site['responseTimeout'], ...more: Config): Config => [
       location(name, scope.include('pass.conf'), origins.ask(site, timeout), more),
     ];
@@ -137,11 +139,12 @@ export class FrontCache implements Piece {
           onStatus(STATUS.limited, SITE_LOCATION.limited),
           thenGoTo('@recall'),
         ),
-        pass(CACHE_LOCATION.pass, site.responseTimeout, this.holdLock(), onStatus(NO_ANSWER, '@fetch_unlocked')),
+        pass(CACHE_LOCATION.pass, site.responseTimeout, this.holdLock(), onStatus(NO_ANSWER, '@outage')),
         site.name !== PROBE_SITE && [
-          pass('@pass_with_copy', site.responseTimeout, origins.onAnyFailure('@fetch_unlocked')),
-          pass('@pass_hurried', site.refreshTimeout, origins.onAnyFailure('@fetch_unlocked')),
-        ],
+        pass('@pass_with_copy', site.responseTimeout, origins.onAnyFailure('@outage')),
+        pass('@pass_hurried', site.refreshTimeout, origins.onAnyFailure('@outage')),
+        originWatch.checkLocation(site, site.refreshTimeout),
+],
       ),
     ];
   }
@@ -150,9 +153,10 @@ export class FrontCache implements Piece {
     return `failure ${this.features.key.whole}`;
   }
 
-  private get facts(): Record<keyof Cache['facts'] | 'visitor' | 'unfit' | 'grace', string> {
-    const { audience, held } = this.features;
-    return { ...this.cache.facts, visitor: audience.visitor, unfit: this.unfit, grace: held.facts.grace };
+  private get facts(): Record<keyof Cache['facts'] | 'visitor' | 'unfit' | 'grace' | 'origin', string> {
+    const { audience, held, originWatch } = this.features;
+    const own = { visitor: audience.visitor, unfit: this.unfit, grace: held.facts.grace, origin: originWatch.state };
+    return { ...this.cache.facts, ...own };
   }
 
   private beforeOrigin(): Config {
@@ -162,10 +166,10 @@ export class FrontCache implements Piece {
     return [
       comment("What a front's cache does with a request."),
       table(particulars.peek, {
-        facts: { first: this.lockZone, mode: facts.mode, range: asked('Range') },
+        facts: { first: this.lockZone, mode: facts.mode, range: asked('Range'), origin: facts.origin },
         rows: [
           this.settings.hasStore && [{ first: ANY }, '@peek_at_store'],
-          [{ mode: NONE, range: NONE }, '@peek_after_lock'],
+          [{ mode: NONE, range: NONE, origin: not(ORIGIN.away) }, '@peek_after_lock'],
         ],
         otherwise: '@peek',
         volatile: true,
@@ -184,8 +188,12 @@ export class FrontCache implements Piece {
         facts,
         rows: [
           ...cache.jobRows(),
+          [{ mode: MODE.check }, '@check'],
+          [{ mode: NONE, origin: ORIGIN.away, held: STATE.present }, CACHE_LOCATION.failed],
+          [{ mode: NONE, origin: ORIGIN.away }, '@outage'],
           [{ mode: NONE, unfit: ANY }, '@miss'],
           ...cache.copyRows(),
+          [{ mode: NONE, origin: ORIGIN.suspect, held: STATE.expired }, CACHE_LOCATION.failed],
           [{ mode: MODE.fill }, '@fill'],
           [{ mode: MODE.refetch }, '@fetch'],
           // The page has shown that it can be shared, so a clean request may stand for these visitors' own.
@@ -257,13 +265,15 @@ export class FrontCache implements Piece {
   }
 
   private commonLocations(): Config {
-    const { scope, sockets, limits, notes } = this.features;
+    const { scope, sockets, limits, notes, originWatch } = this.features;
     const { hasStore } = this.settings;
     const signal = (target: string, ...more: Config): Config => [
       location(target, responseHeaders({ 'X-Accel-Redirect': target }), more, directive('return', 204)),
     ];
     return [
       limits.countInVisitorsName(),
+      originWatch.readState([directive('set', this.cache.offline, 'yes')]),
+      originWatch.locations(),
       this.cache.locations(this.particulars),
       location('@recall', notes.read(this.noteToRecall, this.afterRecall)),
       comment('The first request for a page, whose answer cannot be stored. The store may have a copy for it.'),
@@ -294,7 +304,8 @@ export class FrontCache implements Piece {
         }),
         thenGoTo('@fetch'),
       ),
-      location('@fetch_unlocked', scope.include('fetch.conf')),
+      comment('Takes any copy that a tier has.'),
+      location('@outage', originWatch.reportFailure(), scope.include('fetch.conf')),
       followUpLocations(this.afterPass, this.features, this.features),
       signal(SITE_LOCATION.limited),
       signal(SITE_LOCATION.unavailable, directive('post_action', '@remember_failure')),

@@ -27,6 +27,7 @@ export function storeCache(features: TierFeatures, { store, ipv6, ...settings }:
     next: scope.variable('cache_next'),
     broken: '@refuse',
     askSupplier: sockets.ask('gate', key.site),
+    onEntry: [onStatus(403, '@refuse')],
     present: freshness.relay(),
   };
   const { address, port, fronts } = store;
@@ -65,7 +66,7 @@ export function storeCache(features: TierFeatures, { store, ipv6, ...settings }:
         directive('deny', 'all'),
         comment("Any status could be the origin's. A closed connection sends the front to the origin itself."),
         location('@refuse', directive('return', CLOSE_CONNECTION)),
-        cache.locations(particulars, onStatus(403, '@refuse')),
+        cache.locations(particulars),
         location('@fetch_unlocked', scope.include('fetch.conf')),
         location('@fetch_anew', scope.include('fetch.conf'), directives({ proxy_cache_bypass: 1 })),
         location('@unavailable', responseHeaders({ [ANSWER.rule]: failure }), directive('return', 503)),

@@ -6,19 +6,22 @@ import { ANY, NONE, type Row, table } from '../../../nginx/table';
 import { type Config, comment, directive, when } from '../../../nginx/tree';
 import type { FrontFeatures, TierFeatures } from '../features';
 import { FOLLOW_UP } from '../features/jobs';
+import { A_SECOND_OR_MORE } from '../features/origin-watch';
 import { RULE } from '../features/verdict';
 import { ANSWER, ASK, FAILURE, HELD, MODE, STATUS } from '../protocol';
 
 /** After this, one request again makes others wait while it shows what the page is. */
 const REMEMBER_UNCACHEABLE = Duration.minutes(10);
 
-/** The follow-up that writes a note. Any other is the mode of a job. */
+/** The follow-up that writes a note. Most others are the mode of a job. */
 export const REMEMBER = '@remember';
 
 /** A server error says nothing about the page. */
 export const NO_SERVER_ERROR = '[1-4]\\d\\d';
 
-type NoteTaker = Pick<FrontFeatures, 'notes' | 'audience' | 'key'>;
+const SUSPECT_ORIGIN = '@suspect_origin';
+
+type NoteTaker = Pick<FrontFeatures, 'notes' | 'audience' | 'key' | 'originWatch'>;
 
 /** What the note on an uncacheable page is kept under. Visitors with credentials have notes of their own. */
 export function uncacheableSubject({ audience, key }: NoteTaker): string {
@@ -54,10 +57,13 @@ export class Supplier {
       copy: asked(ASK.copy),
       rule: sent(ANSWER.rule),
       status: '$status',
+      storeStatus: sent(ANSWER.status),
+      seconds: '$request_time',
       // A front of the first release sends them on.
       credentials: asked('Cookie') + asked('Authorization'),
     };
     const notes: Row<keyof typeof facts>[] = [
+      [{ storeStatus: 'STALE', seconds: A_SECOND_OR_MORE }, SUSPECT_ORIGIN],
       [{ rule: RULE.stored }, ''],
       [{ rule: ANY, status: NO_SERVER_ERROR }, REMEMBER],
     ];
@@ -90,6 +96,7 @@ export class Supplier {
     return [
       this.features.diskSpace.checkLocations(),
       followUpLocations(this.task, this.features, front),
+      front && location(SUSPECT_ORIGIN, front.originWatch.suspect()),
     ];
   }
 }

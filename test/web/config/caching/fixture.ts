@@ -23,6 +23,9 @@ export const echo =
       status,
     )(request, response);
 
+/** For pages that time out. That makes a site's origin suspect for a moment, in which other tests would get stale copies. */
+export const SLOW_SITE = { Host: 'slow.example.net' };
+
 export const origin = new ScriptedOrigin();
 export const nodes: Record<string, WebNode> = {};
 
@@ -36,7 +39,11 @@ beforeAll(async () => {
     '/always/': { cache: 'always' },
     '/never/': { cache: 'never' },
   } as const;
-  const sites = [{ name: 'blog', options: { domains: [DOMAIN], routes }, endpoints: [origin.endpoint] }];
+  const sites = Object.entries({ blog: DOMAIN, slow: SLOW_SITE.Host }).map(([name, domain]) => ({
+    name,
+    options: { domains: [domain], routes },
+    endpoints: [origin.endpoint],
+  }));
   const settings = {
     limits: false,
     cacheLifetime: Duration.minutes(10),

@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { asFile, hangUp, reply, staySilent } from '../../../support/scripted-origin';
 import { eventually } from '../../../support/wait';
 import { DOMAIN, expiry, GZIP, stored } from '../../../support/web-node';
-import { ANALYTICS, COOKIE, LONG_TEXT, origin, rule, SHARED, whoAsks } from './fixture';
+import { ANALYTICS, COOKIE, LONG_TEXT, origin, rule, SHARED, SLOW_SITE, whoAsks } from './fixture';
 
 describe('when the origin fails', () => {
   const failures = { 'hangs up': hangUp, 'stays silent': staySilent };
@@ -15,10 +15,10 @@ describe('when the origin fails', () => {
         origin.page(reply(LONG_TEXT, asFile()), '/brief/*.pdf'),
         origin.page(reply(LONG_TEXT, { 'Cache-Control': 's-maxage=1' })),
       ];
-      await Promise.all(pages.map((page) => node.get(page.path)));
+      await Promise.all(pages.map((page) => node.get(page.path, SLOW_SITE)));
       for (const page of pages) page.script = script;
       await expiry(1);
-      for (const coding of [{}, GZIP]) {
+      for (const coding of [SLOW_SITE, { ...SLOW_SITE, ...GZIP }]) {
         for (const { status, text, source } of await Promise.all(pages.map((page) => node.get(page.path, coding)))) {
           expect([status, text, source]).toEqual([200, LONG_TEXT, expect.stringMatching(/^STALE/)]);
         }
@@ -109,9 +109,9 @@ describe('when the origin fails', () => {
 
   rule('a page that is slower than the refresh timeout is still refreshed', async (node) => {
     const page = origin.page(reply('one', { 'Cache-Control': 's-maxage=1' }));
-    await node.get(page.path);
+    await node.get(page.path, SLOW_SITE);
     page.script = (...args) => setTimeout(() => reply('two', SHARED)(...args), 3000);
     await expiry(1);
-    await eventually(async () => expect((await node.get(page.path)).text).toBe('two'));
+    await eventually(async () => expect((await node.get(page.path, SLOW_SITE)).text).toBe('two'));
   });
 });
