@@ -56,7 +56,7 @@ test('with the origin down, a node serves what only the other has fetched', asyn
   await sh('origin', `systemctl stop ${ORIGIN_UNIT}`);
   try {
     expect(await get('web-2', path)).toMatchObject({ status: 200, body, source: expect.stringContaining('store') });
-    expect((await get('web-2', `/about/?never=${newId()}`)).status).toBe(503);
+    expect((await get('web-2', `/probe/${newId()}`)).status).toBe(503);
   } finally {
     await sh('origin', `systemctl start ${ORIGIN_UNIT}`);
   }

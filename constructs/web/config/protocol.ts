@@ -22,6 +22,9 @@ export const MODE = {
   /** Any copy will do, and the origin is left alone. */
   offline: 'offline',
 
+  /** The same, but only a file will do. A front asks itself so for the path of a query that it has no copy for. */
+  anyFile: 'any-file',
+
   // The rest are jobs, for which nobody waits.
   fill: 'fill',
   refetch: 'refetch',

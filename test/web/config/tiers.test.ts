@@ -117,6 +117,21 @@ test.concurrent("the store's stale copy is never fresh in a front, yet outlives 
   expect(await ask()).toEqual(['new MISS origin', 'new MISS origin']);
 });
 
+test.concurrent('in an outage a file is served under any query, and nothing else is', async () => {
+  const { origin, a, b, stored } = await cluster();
+  const [file, download] = [1, 2].map(() => origin.page(reply('hello', asFile())));
+  const page = origin.page(reply('hello', { 'Cache-Control': 's-maxage=600' }));
+  for (const path of [file.path, page.path, `${download.path}?token=a`]) await a.get(path).then(() => stored(path));
+  await origin.stop();
+  for (const node of [a, b]) {
+    for (const headers of [{}, { Cookie: 'a=b' }]) {
+      expect(await node.get(`${file.path}?ref=x`, headers)).toMatchObject({ status: 200, text: 'hello' });
+      for (const path of [`${page.path}?ref=x`, `${file.path}?astro-cluster-probe=1`, `${download.path}?token=b`, download.path])
+        expect([path, (await node.get(path, headers)).status]).toEqual([path, 503]);
+    }
+  }
+});
+
 test.concurrent("a standby store serves the last one's files while the origin is down", async () => {
   const { origin, a, b, stored } = await cluster();
   const page = origin.page(reply('hello', asFile()));

@@ -19,6 +19,9 @@ export function cacheKey({ site, scheme, host, uri }: KeyParts): string {
   return `${site} ${scheme}://${host}${uri}`;
 }
 
+/** With this, a deploy and `doctor` make a URL that only the origin can answer. */
+const PROBE_PARAMETER = 'astro-cluster-probe';
+
 /** nginx cannot repeat a replacement. Each step removes one run of neighbouring parameters, and further runs stay. */
 const RUNS_REMOVED = 4;
 
@@ -124,7 +127,11 @@ export class AskedKey {
   readonly host: string;
   readonly uri: string;
 
+  /** Empty unless the key has a query, and that is not a probe's. */
+  readonly withoutQuery: string;
+
   constructor(scope: Scope) {
+    this.withoutQuery = scope.variable('key_without_query');
     this.site = scope.variable('key_site');
     this.host = scope.variable('key_host');
     this.uri = scope.variable('key_uri');
@@ -137,6 +144,7 @@ export class AskedKey {
       (['site', 'host', 'uri'] as const).map((part) =>
         map(this.whole, this[part], [[`~^${cacheKey({ ...anyKey, [part]: `(${anyKey[part]})` })}`, '$1']]),
       ),
+      map(this.whole, this.withoutQuery, [[`~[?&]${PROBE_PARAMETER}=`, ''], ['~^([^?]*)\\?', '$1']]),
     ];
   }
 }

@@ -122,7 +122,7 @@ export class Cache {
   }
 
   definitions(): Config {
-    const { held } = this.features;
+    const { held, key } = this.features;
     const [status = '', tier = ''] = Object.values(this.source);
     const fromOwnCopy = { HIT: 'HIT', STALE: 'STALE', UPDATING: 'STALE', REVALIDATED: 'REVALIDATED' };
     const facts = { ...this.facts, offline: this.settings.instance === 'front' ? this.offline : '' };
@@ -132,6 +132,7 @@ export class Cache {
         facts,
         rows: [
           [{ offline: ANY }, MODE.offline],
+          [{ mode: MODE.anyFile }, MODE.offline],
           [{ mode: MODE.refetch }, MODE.refetch],
           [{ held: STATE.expired }, MODE.hurry],
           [{ mode: MODE.hurry }, MODE.hurry],
@@ -149,11 +150,12 @@ export class Cache {
       }),
       comment("When the origin fails. A tombstone in any tier forbids older copies, and an asker's equal one will do."),
       table(this.afterFailure, {
-        facts: { rule: answered(ANSWER.rule), held: held.state, etags: `${held.facts.etag}\t${asked(ASK.etag)}` },
+        facts: { rule: answered(ANSWER.rule), held: held.state, etags: `${held.facts.etag}\t${asked(ASK.etag)}`, mode: facts.mode, barePath: key.withoutQuery },
         rows: [
           [{ rule: FAILURE.buried }, '@unavailable'],
           [{ held: STATE.expired, etags: '(?:W/)?(".+)\t(?:W/)?(?-i:\\1)' }, '@unavailable'],
           [{ held: STATE.present }, '@copy'],
+          this.settings.instance === 'front' && [{ held: STATE.none, mode: NONE, barePath: ANY }, '@without_query'],
         ],
         otherwise: '@unavailable',
       }),

@@ -2,7 +2,7 @@
 // one with a clean request, or passes the request to the origin as it was sent, and fills the copy afterwards.
 import { Duration } from '../../../core/duration';
 import { asked, dropRequestHeaders, hideHeaders, location, onStatus } from '../../../nginx/http';
-import { requestHeaders, responseHeaders, sent, thenGoTo } from '../../../nginx/http';
+import { passHeaders, requestHeaders, responseHeaders, sent, thenGoTo } from '../../../nginx/http';
 import { ANY, NONE, not, table } from '../../../nginx/table';
 import { type Config, comment, directive, directives, map } from '../../../nginx/tree';
 import type { FrontFeatures } from '../features';
@@ -189,6 +189,9 @@ export class FrontCache implements Piece {
         rows: [
           ...cache.jobRows(),
           [{ mode: MODE.check }, '@check'],
+          [{ mode: MODE.anyFile, held: STATE.present, rule: RULE.file }, '@copy'],
+          this.settings.hasStore && [{ mode: MODE.anyFile, held: STATE.none }, '@first'],
+          [{ mode: MODE.anyFile }, SITE_LOCATION.unavailable],
           [{ mode: NONE, origin: ORIGIN.away, held: STATE.present }, CACHE_LOCATION.failed],
           [{ mode: NONE, origin: ORIGIN.away }, '@outage'],
           [{ mode: NONE, unfit: ANY }, '@miss'],
@@ -236,6 +239,8 @@ export class FrontCache implements Piece {
         table(this.afterStorePeek, {
           facts: this.facts,
           rows: [
+            [{ mode: MODE.anyFile, held: STATE.present, rule: RULE.file }, '@outage'],
+            [{ mode: MODE.anyFile }, SITE_LOCATION.unavailable],
             [{ held: not(STATE.present) }, CACHE_LOCATION.pass],
             [{ unfit: ANY }, '@pass_with_copy'],
             [{ held: STATE.fresh }, '@fetch'],
@@ -265,7 +270,7 @@ export class FrontCache implements Piece {
   }
 
   private commonLocations(): Config {
-    const { scope, sockets, limits, notes, originWatch } = this.features;
+    const { scope, sockets, limits, notes, originWatch, key } = this.features;
     const { hasStore } = this.settings;
     const signal = (target: string, ...more: Config): Config => [
       location(target, responseHeaders({ 'X-Accel-Redirect': target }), more, directive('return', 204)),
@@ -306,6 +311,13 @@ export class FrontCache implements Piece {
       ),
       comment('Takes any copy that a tier has.'),
       location('@outage', originWatch.reportFailure(), scope.include('fetch.conf')),
+      comment('In an outage, a file is served under any query.'),
+      location(
+        '@without_query',
+        sockets.ask('cache', key.site),
+        requestHeaders({ [ASK.key]: key.withoutQuery, [ASK.mode]: MODE.anyFile }),
+        passHeaders('Date', 'Server'),
+      ),
       followUpLocations(this.afterPass, this.features, this.features),
       signal(SITE_LOCATION.limited),
       signal(SITE_LOCATION.unavailable, directive('post_action', '@remember_failure')),
