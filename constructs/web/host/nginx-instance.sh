@@ -44,8 +44,9 @@ cover_folder() {
 
 # test_config [NGINX_OPTION...]: leaves nginx's messages in MESSAGES.
 test_config() {
-  MESSAGES=$(nginx -t "$@" 2>&1) ||
-    fail 'nginx rejects the new configuration. Nothing was changed.' "$(grep -v '\[warn\]' <<<"$MESSAGES")"
+  local warning
+  MESSAGES=$(nginx -t "$@" 2>&1) || fail 'nginx rejects the new configuration. Nothing was changed.' "$MESSAGES"
+  while read -r warning; do note "nginx warns: $warning"; done < <(sed -n 's/^.*\[warn\] \([0-9#]*: \)\?//p' <<<"$MESSAGES")
 }
 
 runs_this_config() {
