@@ -29,7 +29,10 @@ export function pageAt(path: string): string {
   const choices = createHash('shake128', { outputLength: PAGE_BYTES / 4 })
     .update(path)
     .digest();
-  return [...choices].map((choice) => WORDS[choice]).join(' ').slice(0, PAGE_BYTES);
+  return [...choices]
+    .map((choice) => WORDS[choice])
+    .join(' ')
+    .slice(0, PAGE_BYTES);
 }
 
 /** Offers both encodings, so that the caches that we compare with need never compress either. */

@@ -5,7 +5,11 @@ import type { NginxProcess } from './nginx-process';
 export class LocalCluster {
   readonly nodes: LocalNode[] = [];
 
-  constructor(address: string, ports: readonly number[], options: Pick<LocalNodeOptions, 'mode' | 'settings' | 'sites'>) {
+  constructor(
+    address: string,
+    ports: readonly number[],
+    options: Pick<LocalNodeOptions, 'mode' | 'settings' | 'sites'>,
+  ) {
     for (const httpPort of ports) {
       const [first] = this.nodes;
       const listen = { address, httpPort, httpsPort: 0, keyPort: first?.model.listen.httpPort };

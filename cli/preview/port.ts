@@ -20,7 +20,8 @@ export async function freePorts(first: number, count: number): Promise<number[]>
   for (let attempt = 1; ; attempt++) {
     const start = await freePort(first);
     try {
-      if (start + count - 1 > 65_535) throw new Error(`Port ${start} leaves too few for ${count} nodes. Choose a lower one.`);
+      if (start + count - 1 > 65_535)
+        throw new Error(`Port ${start} leaves too few for ${count} nodes. Choose a lower one.`);
       const rest = Array.from({ length: count - 1 }, (_, index) => freePort(start + 1 + index));
       return [start, ...(await Promise.all(rest))];
     } catch (error) {

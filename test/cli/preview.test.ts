@@ -44,7 +44,10 @@ test.concurrent('--nodes 2 gives two nodes on ports in a row, with one store', a
   const child = preview('--port', '0', '--nodes', '2');
   const exited = once(child, 'exit');
   const [[urls]] = await Promise.all([once(child.stdout, 'data'), once(child.stderr, 'data')]);
-  const [a, b] = String(urls).trim().split('\n').map((url) => Number(new URL(url).port));
+  const [a, b] = String(urls)
+    .trim()
+    .split('\n')
+    .map((url) => Number(new URL(url).port));
   const get = (port: number, path: string) => visit({ host: '127.0.0.1', port, path });
   try {
     const { path } = origin.page(reply('hello', asFile()));
@@ -53,7 +56,8 @@ test.concurrent('--nodes 2 gives two nodes on ports in a row, with one store', a
     expect([b - a, sources]).toEqual([1, ['MISS origin', 'HIT store', 'HIT front']]);
 
     const moved = origin.page((...args) => reply('', { Location: `http://${args[0].headers.host}/new` }, 301)(...args));
-    for (const port of [a, b, b]) expect((await get(port, moved.path)).headers.location).toBe(`http://127.0.0.1:${port}/new`);
+    for (const port of [a, b, b])
+      expect((await get(port, moved.path)).headers.location).toBe(`http://127.0.0.1:${port}/new`);
     const live = origin.page(reply('mine'));
     await get(b, live.path);
     expect(live.requests.map(({ headers }) => headers.host)).toEqual([`127.0.0.1:${b}`]);

@@ -56,7 +56,12 @@ function renderFront(model: WebModel, settings: ResolvedCluster, store: StoreMod
       cache,
       uplink(features, { store, sites, lockTimeout }),
       gates(features),
-      { global: features.jobs.server(store && UPLINK_HOST, [features.diskSpace.trialLocations(), features.originWatch.folderLocations()]) },
+      {
+        global: features.jobs.server(store && UPLINK_HOST, [
+          features.diskSpace.trialLocations(),
+          features.originWatch.folderLocations(),
+        ]),
+      },
     ],
     otherFiles: features.errorPages.files(sites),
     folders: [

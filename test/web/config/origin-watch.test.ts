@@ -18,7 +18,9 @@ async function staleSite(mode: CacheMode) {
   const node = new WebNode({ mode, sites: [{ name: 'blog', options, endpoints: [origin.endpoint] }] });
   cleanups.push(() => Promise.all([origin.stop(), node.remove()]));
   await node.start();
-  const [file, page] = [asFile(), { 'Cache-Control': 's-maxage=1' }].map((headers) => origin.page(reply('old', headers)));
+  const [file, page] = [asFile(), { 'Cache-Control': 's-maxage=1' }].map((headers) =>
+    origin.page(reply('old', headers)),
+  );
   for (const { path } of [file, page]) await node.get(path);
   await expiry(1);
   const check = origin.page(reply('', {}, 404), '/.astro-cluster/alive');
@@ -31,30 +33,33 @@ test.concurrent.each([
   ['tiered', 'file', {}],
   ['tiered', 'page', {}],
   ['local', 'file', COOKIE],
-] as const)('after one wait for an origin that hangs nobody else waits, until it is back: %s, %s, %j', async (mode, first, headers) => {
-  const site = await staleSite(mode);
-  const { origin, node, file, page, check, flags } = site;
-  const cold = origin.page(staySilent);
-  const hang = held(reply('new', asFile(2)));
-  for (const each of [file, page, check]) each.script = hang.script;
-  expect((await node.get(site[first].path, headers)).text).toBe('old');
-  await eventually(() => expect(flags()).toEqual([true, true]));
+] as const)(
+  'after one wait for an origin that hangs nobody else waits, until it is back: %s, %s, %j',
+  async (mode, first, headers) => {
+    const site = await staleSite(mode);
+    const { origin, node, file, page, check, flags } = site;
+    const cold = origin.page(staySilent);
+    const hang = held(reply('new', asFile(2)));
+    for (const each of [file, page, check]) each.script = hang.script;
+    expect((await node.get(site[first].path, headers)).text).toBe('old');
+    await eventually(() => expect(flags()).toEqual([true, true]));
 
-  const asked = () => [file, page, cold].map(({ requests }) => requests.length);
-  const [before, agent] = [asked(), new Agent({ keepAlive: true, maxSockets: 1 })];
-  for (const sent of [{}, GZIP, COOKIE, { Cookie: '_ga=1' }]) {
-    for (const path of [file.path, page.path, `${page.path}?gclid=1`])
-      expect(await node.get(path, sent, { agent })).toMatchObject({ text: 'old', source: 'STALE front' });
-    expect((await node.get(cold.path, sent, { agent })).status).toBe(503);
-  }
-  agent.destroy();
-  expect(asked()).toEqual(before);
+    const asked = () => [file, page, cold].map(({ requests }) => requests.length);
+    const [before, agent] = [asked(), new Agent({ keepAlive: true, maxSockets: 1 })];
+    for (const sent of [{}, GZIP, COOKIE, { Cookie: '_ga=1' }]) {
+      for (const path of [file.path, page.path, `${page.path}?gclid=1`])
+        expect(await node.get(path, sent, { agent })).toMatchObject({ text: 'old', source: 'STALE front' });
+      expect((await node.get(cold.path, sent, { agent })).status).toBe(503);
+    }
+    agent.destroy();
+    expect(asked()).toEqual(before);
 
-  // No visitor is needed to notice its return.
-  hang.release();
-  await eventually(() => expect(flags()).toEqual([false, false]));
-  await eventually(async () => expect((await node.get(file.path)).text).toBe('new'));
-});
+    // No visitor is needed to notice its return.
+    hang.release();
+    await eventually(() => expect(flags()).toEqual([false, false]));
+    await eventually(async () => expect((await node.get(file.path)).text).toBe('new'));
+  },
+);
 
 test.concurrent('one page that hangs does not mark its origin as away', async () => {
   const { node, file, page, check, flags } = await staleSite('tiered');

@@ -126,7 +126,12 @@ test.concurrent('in an outage a file is served under any query, and nothing else
   for (const node of [a, b]) {
     for (const headers of [{}, { Cookie: 'a=b' }]) {
       expect(await node.get(`${file.path}?ref=x`, headers)).toMatchObject({ status: 200, text: 'hello' });
-      for (const path of [`${page.path}?ref=x`, `${file.path}?astro-cluster-probe=1`, `${download.path}?token=b`, download.path])
+      for (const path of [
+        `${page.path}?ref=x`,
+        `${file.path}?astro-cluster-probe=1`,
+        `${download.path}?token=b`,
+        download.path,
+      ])
         expect([path, (await node.get(path, headers)).status]).toEqual([path, 503]);
     }
   }
@@ -197,7 +202,9 @@ test.concurrent('what cannot be cached does not touch the store', async () => {
   );
   expect((await ask()).map(({ text }) => text)).toEqual(['mine', 'mine', 'mine']);
   // The store hears of a post only so as to mark its copy.
-  const asked = watched.map(({ requests }) => requests.filter(({ headers }) => headers['x-astro-copy'] !== 'outdated').length);
+  const asked = watched.map(
+    ({ requests }) => requests.filter(({ headers }) => headers['x-astro-copy'] !== 'outdated').length,
+  );
   expect(asked).toEqual([0, 0, 0]);
 });
 

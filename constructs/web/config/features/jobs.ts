@@ -53,7 +53,12 @@ export class Jobs {
         JOBS_HOST,
         directive('proxy_ignore_headers', 'X-Accel-Redirect'),
         location(['=', '/here'], mirrorToCache(), directive('empty_gif')),
-        location(['=', '/everywhere'], mirrorToCache(), toStore !== undefined && directive('mirror', '/store'), directive('empty_gif')),
+        location(
+          ['=', '/everywhere'],
+          mirrorToCache(),
+          toStore !== undefined && directive('mirror', '/store'),
+          directive('empty_gif'),
+        ),
         ask('/cache', this.key.site),
         toStore !== undefined && ask('/store', toStore),
         more,

@@ -144,7 +144,10 @@ export class AskedKey {
       (['site', 'host', 'uri'] as const).map((part) =>
         map(this.whole, this[part], [[`~^${cacheKey({ ...anyKey, [part]: `(${anyKey[part]})` })}`, '$1']]),
       ),
-      map(this.whole, this.withoutQuery, [[`~[?&]${PROBE_PARAMETER}=`, ''], ['~^([^?]*)\\?', '$1']]),
+      map(this.whole, this.withoutQuery, [
+        [`~[?&]${PROBE_PARAMETER}=`, ''],
+        ['~^([^?]*)\\?', '$1'],
+      ]),
     ];
   }
 }

@@ -126,7 +126,11 @@ export class OriginWatch {
         directive('limit_req_log_level', 'info'),
         onStatus(STATUS.limited, '@nothing_held'),
         origins.ask(site, timeout, `${CHECK_PATH}$is_args`),
-        directives({ proxy_method: 'HEAD', proxy_pass_request_headers: 'off', proxy_ignore_headers: 'X-Accel-Redirect' }),
+        directives({
+          proxy_method: 'HEAD',
+          proxy_pass_request_headers: 'off',
+          proxy_ignore_headers: 'X-Accel-Redirect',
+        }),
         requestHeaders({ Host: key.host }),
         onStatus(NO_ANSWER, '@origin_away'),
         directive('post_action', '@origin_back'),

@@ -150,7 +150,13 @@ export class Cache {
       }),
       comment("When the origin fails. A tombstone in any tier forbids older copies, and an asker's equal one will do."),
       table(this.afterFailure, {
-        facts: { rule: answered(ANSWER.rule), held: held.state, etags: `${held.facts.etag}\t${asked(ASK.etag)}`, mode: facts.mode, barePath: key.withoutQuery },
+        facts: {
+          rule: answered(ANSWER.rule),
+          held: held.state,
+          etags: `${held.facts.etag}\t${asked(ASK.etag)}`,
+          mode: facts.mode,
+          barePath: key.withoutQuery,
+        },
         rows: [
           [{ rule: FAILURE.buried }, '@unavailable'],
           [{ held: STATE.expired, etags: '(?:W/)?(".+)\t(?:W/)?(?-i:\\1)' }, '@unavailable'],

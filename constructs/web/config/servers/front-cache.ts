@@ -141,10 +141,10 @@ export class FrontCache implements Piece {
         ),
         pass(CACHE_LOCATION.pass, site.responseTimeout, this.holdLock(), onStatus(NO_ANSWER, '@outage')),
         site.name !== PROBE_SITE && [
-        pass('@pass_with_copy', site.responseTimeout, origins.onAnyFailure('@outage')),
-        pass('@pass_hurried', site.refreshTimeout, origins.onAnyFailure('@outage')),
-        originWatch.checkLocation(site, site.refreshTimeout),
-],
+          pass('@pass_with_copy', site.responseTimeout, origins.onAnyFailure('@outage')),
+          pass('@pass_hurried', site.refreshTimeout, origins.onAnyFailure('@outage')),
+          originWatch.checkLocation(site, site.refreshTimeout),
+        ],
       ),
     ];
   }

@@ -102,7 +102,9 @@ export class Sites implements Piece {
         siteHeaders.add(site),
         origins.connection(site),
         refuseAmbiguousPaths(site),
-        site.name === PROBE_SITE ? this.routes.probeLocations(site) : this.routes.locations(site, isHttps ? toHttps : []),
+        site.name === PROBE_SITE
+          ? this.routes.probeLocations(site)
+          : this.routes.locations(site, isHttps ? toHttps : []),
         isHttps && location('@https', redirect(`https://$host${this.httpsPort}`)),
         errorPages.location(site, siteHeaders.add({ ...site, headers: Object.fromEntries(pageHeaders) })),
       ),
