@@ -18,7 +18,7 @@ const LIKE_UBUNTU = String.raw`
 rm /etc/os-release
 printf 'ID=ubuntu\nVERSION_ID="22.04"\nPRETTY_NAME="Debian with the oldest packages"\n' >/etc/os-release
 echo 'deb [trusted=yes] file:/srv/oldest ./' >/etc/apt/sources.list.d/oldest.list
-printf 'Package: *\nPin: release o=oldest\nPin-Priority: 900\n' >/etc/apt/preferences.d/oldest
+ln -s /srv/oldest/preferences /etc/apt/preferences.d/oldest
 find /usr/lib/modules -name 'nls_utf8.ko*' -delete`;
 
 beforeAll(async () => {
