@@ -8,7 +8,9 @@ import { firstNameOf } from '../cluster/sites';
 import type { DeployedPart } from '../cluster/state';
 
 export const SURVEY_SCRIPTS = [
-  ...['bounded.sh', 'mount-table.sh', 'mount-errors.sh', 'mount-proof.sh'].map(storageScript),
+  ...['bounded.sh', 'system.sh', 'mount-kernel.sh', 'mount-table.sh', 'mount-errors.sh', 'mount-proof.sh'].map(
+    storageScript,
+  ),
   join(__dirname, '..', '..', 'constructs', 'origin', 'host', 'astro-releases.sh'),
   join(__dirname, 'host.sh'),
   join(__dirname, 'share.sh'),

@@ -5,7 +5,10 @@ readonly SHARE_SECONDS=20
 
 # What those functions expect of the applier.
 setting() {
-  if [[ $1 == proof ]]; then echo write; fi
+  case $1 in
+    proof) echo write ;;
+    options) echo "${MOUNT_OPTIONS-}" ;;
+  esac
 }
 
 fail() {
@@ -50,7 +53,8 @@ exercise_share() {
 
 # try_login TYPE SOURCE OPTIONS: mounts anew, out of sight. The live mount keeps its session after a password changes.
 try_login() {
-  local status=0 number complaints
+  local status=0 number complaints MOUNT_OPTIONS=$3
+  set -- "$1" "$2" "$(for_this_kernel options)"
   mark_kernel_log
   bounded "$((SHARE_SECONDS + 5))" unshare --mount bash -c "$(script_of mount_and_run)" - "$@" "$SHARE_SECONDS" true ||
     status=$?
