@@ -3,7 +3,6 @@ import { writeFileSync } from 'node:fs';
 import { Fn, TerraformOutput, type TerraformStack, TerraformVariable } from 'cdktf';
 import { Duration, Host, Monitoring, type MonitoringProps, WebCluster } from '../../constructs';
 import { problemsOf, synth, TestStack } from '../support/stack';
-import { terraformTest } from '../support/tools';
 
 function monitor(stack: TerraformStack, props: Partial<MonitoringProps>, address = '192.0.2.11') {
   const hosts = [new Host(stack, 'web-1', { address }), new Host(stack, 'web-2', { address: '2001:db8::12' })];
@@ -44,7 +43,7 @@ test('it costs a web node no login, and no node waits for the monitoring host', 
   expect(visits.flatMap(([, visit]) => visit.depends_on).join()).not.toContain('monitor');
 });
 
-terraformTest('promtool accepts what Terraform outputs for an existing Prometheus, tokens included', async () => {
+test('promtool accepts what Terraform outputs for an existing Prometheus, tokens included', async () => {
   const stack = new TestStack();
   try {
     stack.synth((scope) => {

@@ -8,7 +8,6 @@ import { ExternalOrigin, Host, SambaShare, Secret, WebCluster } from '../../cons
 import { fullExample } from '../../contract/example';
 import { scratchFolder } from '../origin/fixtures/project';
 import { problemsOf, ROOT, TestStack } from '../support/stack';
-import { terraformTest } from '../support/tools';
 
 test('the API report, the addresses and the generated pages are current', async () => {
   const tsx = join(ROOT, 'node_modules/.bin/tsx');
@@ -16,7 +15,7 @@ test('the API report, the addresses and the generated pages are current', async 
   expect(result).toMatchObject({ status: 0, stderr: '' });
 }, 180_000);
 
-terraformTest('the recorded addresses are those that Terraform plans', async () => {
+test('the recorded addresses are those that Terraform plans', async () => {
   const stack = new TerraformStack(new App(), 'prod');
   fullExample(stack);
   const folder = scratchFolder();
@@ -55,7 +54,7 @@ function footprint({ locals, resource }: { locals: Record<string, Record<string,
     .filter((key) => !key.startsWith('secret/'));
 }
 
-terraformTest('two clusters with the same ids share a stack and its hosts', async () => {
+test('two clusters with the same ids share a stack and its hosts', async () => {
   const stack = new TestStack();
   try {
     const config = stack.synth((scope) => {

@@ -2,7 +2,6 @@ import { DataResource, TerraformVariable, type TerraformStack } from 'cdktf';
 import { Deployment, Duration, Host, Secret } from '../../constructs';
 import type { Role } from '../../constructs/remote/part';
 import { type Build, problemsOf, synth, TestStack } from '../support/stack';
-import { terraformTest } from '../support/tools';
 import { assign, greeter } from './fixtures/greeter';
 
 const host = (stack: TerraformStack, id: string) => new Host(stack, id, { address: `${id}.example.net` });
@@ -59,7 +58,7 @@ test('null_resource carries the same triggers, provisioners and order as terrafo
   expect(nulls.resource).toEqual(JSON.parse(translated));
 });
 
-terraformTest("tokens and dependsOn plan, and leave the lifecycle of the user's resources alone", async () => {
+test("tokens and dependsOn plan, and leave the lifecycle of the user's resources alone", async () => {
   const stack = new TestStack();
   const json = stack.synth((scope) => {
     const machine = new DataResource(scope, 'machine', { input: { address: '192.0.2.5' } });
@@ -74,7 +73,7 @@ terraformTest("tokens and dependsOn plan, and leave the lifecycle of the user's 
   expect(JSON.stringify(json)).not.toContain('"create_before_destroy":true');
 });
 
-terraformTest('a token that comes out as no address stops the deploy before any login', async () => {
+test('a token that comes out as no address stops the deploy before any login', async () => {
   const stack = new TestStack();
   const { status, output } = await stack.tryDeploy((scope) => {
     const clusterAddress = new TerraformVariable(scope, 'address', { default: 'all; deny' }).stringValue;
@@ -132,7 +131,7 @@ test.each<[string, Build, string]>([
   expect(problemsOf(build)).toContain(message);
 });
 
-terraformTest('a secret with a version is needed at apply, and not before', async () => {
+test('a secret with a version is needed at apply, and not before', async () => {
   const stack = new TestStack();
   const { status, output } = await stack.tryDeploy((scope) => {
     const secrets = { password: Secret.fromEnv('NEVER_SET', { version: '1' }) };

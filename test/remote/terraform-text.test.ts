@@ -2,7 +2,6 @@ import { TerraformOutput, TerraformVariable } from 'cdktf';
 import fc from 'fast-check';
 import { literal, literalMap } from '../../constructs/remote/terraform-text';
 import { TestStack } from '../support/stack';
-import { terraformTest } from '../support/tools';
 
 const TOKEN = '<token>';
 const pieces = ['$', '%', '{', '}', '${', '%{', '$${', '"', '\\', '\n', '~', 'var.x', 'é', ' ', TOKEN];
@@ -10,21 +9,18 @@ const texts = fc
   .sample(fc.array(fc.constantFrom(...pieces), { maxLength: 8 }), { seed: 1, numRuns: 600 })
   .map((each) => each.join(''));
 
-terraformTest(
-  'Terraform reads any text back unchanged, as a value or a key, and resolves the tokens in it',
-  async () => {
-    const stack = new TestStack();
-    const keys = Object.fromEntries(texts.filter((text) => !text.includes(TOKEN)).map((text) => [`/${text}`, 'x']));
-    stack.synth((scope) => {
-      const token = new TerraformVariable(scope, 'x', { default: '{resolved' }).stringValue;
-      new TerraformOutput(scope, 'out', { value: 'replaced' }).addOverride('value', {
-        values: texts.map((text) => literal(text.split(TOKEN).join(token))),
-        keys: literalMap(keys),
-      });
+test('Terraform reads any text back unchanged, as a value or a key, and resolves the tokens in it', async () => {
+  const stack = new TestStack();
+  const keys = Object.fromEntries(texts.filter((text) => !text.includes(TOKEN)).map((text) => [`/${text}`, 'x']));
+  stack.synth((scope) => {
+    const token = new TerraformVariable(scope, 'x', { default: '{resolved' }).stringValue;
+    new TerraformOutput(scope, 'out', { value: 'replaced' }).addOverride('value', {
+      values: texts.map((text) => literal(text.split(TOKEN).join(token))),
+      keys: literalMap(keys),
     });
-    expect(await stack.terraform(['apply', '-auto-approve'])).toMatchObject({ status: 0 });
-    const { stdout } = await stack.terraform(['output', '-json', 'out']);
-    stack.dispose();
-    expect(JSON.parse(stdout)).toEqual({ values: texts.map((text) => text.split(TOKEN).join('{resolved')), keys });
-  },
-);
+  });
+  expect(await stack.terraform(['apply', '-auto-approve'])).toMatchObject({ status: 0 });
+  const { stdout } = await stack.terraform(['output', '-json', 'out']);
+  stack.dispose();
+  expect(JSON.parse(stdout)).toEqual({ values: texts.map((text) => text.split(TOKEN).join('{resolved')), keys });
+});

@@ -1,7 +1,6 @@
 import { Annotations, type TerraformStack } from 'cdktf';
 import { ExternalOrigin, Host, Secret, SmbShare, WebCluster, type WebClusterProps } from '../../constructs';
 import { type Build, problemsOf, synth, TestStack } from '../support/stack';
-import { terraformTest } from '../support/tools';
 
 const node = (scope: TerraformStack, number: number) =>
   new Host(scope, `web-${number}`, { address: `192.0.2.${number}` });
@@ -29,7 +28,7 @@ function triggersByHost(build: Build) {
   );
 }
 
-terraformTest('every cache mode is valid Terraform', async () => {
+test('every cache mode is valid Terraform', async () => {
   for (const cacheMode of ['tiered', 'shared', 'local'] as const) {
     const stack = new TestStack();
     stack.synth(cluster([1, 2], { cacheMode, floatingAddresses: ['192.0.2.100', '2001:db8::100'] }));
