@@ -101,6 +101,7 @@ check() {
   mkdir -p "$SCRATCH/$ORIGIN"
   output=$(/usr/sbin/nginx -t -q -p "$SCRATCH/$ORIGIN" -c "$CONFIG/nginx.conf" 2>&1) ||
     fail "nginx refuses the configuration of $ORIGIN." "$output"
+  [[ -z $output ]] || note "nginx says of $ORIGIN: $output"
 }
 
 activate() {
