@@ -1,0 +1,163 @@
+// Projects that were made for another platform, or for a server of their own.
+import { execFileSync } from 'node:child_process';
+import { buildOf, notesOf, ON_DEMAND, serve, site } from './fixtures/builds';
+import { edited } from './fixtures/project';
+
+jest.setTimeout(1_200_000);
+
+const config = (adapter: string, options = '') =>
+  `import adapter from '@astrojs/${adapter}';\nexport default { adapter: adapter({ ${options} }) };`;
+const endpoint = (body: string, imports = '') => ({
+  'src/pages/now.js': `${imports}\n${ON_DEMAND}\nexport const GET = ({ locals }) => new Response(${body});`,
+});
+const NOW = endpoint("'now'");
+const MIDDLEWARE = { 'src/middleware.js': 'export const onRequest = (_, next) => next();' };
+
+describe('Vercel', () => {
+  const vercel = (files: object, build = 'astro build') =>
+    site(
+      { scripts: { build }, dependencies: { astro: '7.5.1', '@astrojs/vercel': '11' } },
+      { 'astro.config.mjs': config('vercel'), ...files },
+    );
+
+  test('a site is static until a page is rendered on demand, and what its script adds is served either way', async () => {
+    const folder = vercel({}, 'astro build && cp .vercel/output/static/index.html .vercel/output/static/search.html');
+    for (const [edits, needs, note] of [
+      [{}, [], '@astrojs/vercel is left out'],
+      [NOW, ['node', 'dependencies'], 'in place of @astrojs/vercel, since /now is rendered on demand'],
+      [{ 'src/pages/now.js': undefined, salt: `${Math.random()}` }, [], 'The site is static'],
+    ] as const) {
+      const served = await serve(edited(folder, edits));
+      expect(served).toMatchObject({ needs, notes: expect.stringContaining(note) });
+      expect((await served.ask('/search.html')).body).toContain('Home');
+    }
+  });
+
+  test('edge middleware is refused until it is accepted', () => {
+    const folder = vercel({ ...MIDDLEWARE, 'astro.config.mjs': config('vercel', "middlewareMode: 'edge'") });
+    expect(() => buildOf(folder).pack()).toThrow(
+      /src\/middleware.js is edge middleware[^]*acceptDropped: \["src\/middleware.js"\]/,
+    );
+    expect(notesOf(buildOf(folder, { acceptDropped: ['src/middleware.js'] }))).not.toContain('Warning');
+  });
+});
+
+test('Netlify, on Astro 5: pages are where its script expects them, and edge middleware is noticed', async () => {
+  const folder = site(
+    {
+      scripts: { build: 'astro build && cp dist/index.html dist/search.html' },
+      dependencies: { astro: '5.18.2', '@astrojs/netlify': '6' },
+    },
+    { ...NOW, ...MIDDLEWARE, 'astro.config.mjs': config('netlify', 'edgeMiddleware: true') },
+  );
+  expect(() => buildOf(folder).pack()).toThrow('src/middleware.js is edge middleware');
+  const { ask } = await serve(folder, { acceptDropped: ['src/middleware.js'] });
+  expect([(await ask('/now')).body, (await ask('/search.html')).status]).toEqual(['now', 200]);
+});
+
+describe('Cloudflare', () => {
+  const cloudflare = (files: object) =>
+    site(
+      { dependencies: { astro: '7.5.1', '@astrojs/cloudflare': '14' } },
+      { 'astro.config.mjs': config('cloudflare'), ...files },
+    );
+
+  test('pages run on Node.js', async () => {
+    const wrangler = { 'wrangler.jsonc': '{ "main": "@astrojs/cloudflare/entrypoints/server" }' };
+    const { ask } = await serve(cloudflare({ ...endpoint("locals.runtime?.env.A ?? 'now'"), ...wrangler }));
+    expect((await ask('/now')).body).toBe('now');
+  });
+
+  test.each([
+    ['imports cloudflare:workers', endpoint('env.A', "import { env } from 'cloudflare:workers';")],
+    ['uses locals.runtime', endpoint('locals.runtime.env.A')],
+  ])('code that %s is refused', (cause, files) => {
+    expect(() => buildOf(cloudflare(files)).pack()).toThrow(
+      `${cause} in src/pages/now.js, which needs another platform's runtime`,
+    );
+  });
+});
+
+describe.each([
+  ['5.18.2', '9'],
+  ['6', '10'],
+  ['7.5.1', '11'],
+])('the Node adapter on Astro %s', (astro, adapter) => {
+  test('as middleware it is made standalone, once the loss of the wrapping server is accepted', async () => {
+    const folder = site(
+      { dependencies: { astro, '@astrojs/node': adapter } },
+      {
+        ...NOW,
+        'astro.config.mjs': config('node', "mode: 'middleware'"),
+        'server.mjs': "import './dist/server/entry.mjs';",
+      },
+    );
+    expect(() => buildOf(folder).pack()).toThrow('server.mjs is a server of your own');
+    const { ask, notes } = await serve(folder, { acceptDropped: ['server.mjs'] });
+    expect(notes).toContain('in place of middleware mode');
+    expect([(await ask('/now')).body, (await ask('/')).status]).toEqual(['now', 200]);
+  });
+});
+
+test("with the project's own adapter, files that land outside what is served draw a warning", () => {
+  const folder = site(
+    {
+      scripts: { build: 'astro build && touch dist/search.json' },
+      dependencies: { astro: '7.5.1', '@astrojs/node': '11' },
+    },
+    { 'astro.config.mjs': config('node', "mode: 'standalone'") },
+  );
+  expect(notesOf(buildOf(folder))).toContain('Warning: the build wrote search.json beside dist/client');
+});
+
+test('a theme with type checks, Tailwind, a search index and dates from git', async () => {
+  const folder = site(
+    {
+      packageManager: 'pnpm@10.34.10',
+      scripts: { build: 'astro check && astro build && pagefind --site dist && cp -r dist/pagefind public/' },
+      dependencies: { astro: '7.5.1', '@tailwindcss/vite': '4', tailwindcss: '4' },
+      devDependencies: { '@astrojs/check': '*', '@types/node': '22', pagefind: '1', typescript: '5' },
+    },
+    {
+      'astro.config.ts': `import tailwind from '@tailwindcss/vite';
+        import { defineConfig } from 'astro/config';
+        export default defineConfig({ build: { inlineStylesheets: 'always', format: 'file' }, vite: { plugins: [tailwind()] } });`,
+      'tsconfig.json':
+        '{ "extends": "astro/tsconfigs/strict", "include": [".astro/types.d.ts", "**/*"], "exclude": ["dist"] }',
+      'public/robots.txt': '',
+      'src/style.css': "@import 'tailwindcss';",
+      'src/pages/post.astro': `---
+import { execSync } from 'node:child_process';
+import '../style.css';
+---
+<html lang="en"><body class="line-through">{String(execSync('git log -1 --format=%as src/pages/post.astro'))}</body></html>`,
+    },
+  );
+  const git =
+    'git init -q && git add . && git -c user.name=Test -c user.email=test@example.net commit -qm Post --date 2020-02-02T12:00';
+  execFileSync('sh', ['-c', git], { cwd: folder });
+  const { ask, falseRoutes } = await serve(folder);
+  expect((await ask('/post')).body).toMatch(/text-decoration-line:line-through[^]*2020-02-02/);
+  expect((await ask('/pagefind/pagefind.js')).status).toBe(200);
+  expect(await falseRoutes()).toEqual([]);
+});
+
+test("Starlight's pages, search and 404 page are served", async () => {
+  const folder = site(
+    { dependencies: { astro: '7.5.1', '@astrojs/starlight': '*' } },
+    {
+      'astro.config.mjs':
+        "import starlight from '@astrojs/starlight';\nexport default { integrations: [starlight({ title: 'Manual' })] };",
+      'src/content.config.ts': `import { docsLoader } from '@astrojs/starlight/loaders';
+        import { docsSchema } from '@astrojs/starlight/schema';
+        import { defineCollection } from 'astro:content';
+        export const collections = { docs: defineCollection({ loader: docsLoader(), schema: docsSchema() }) };`,
+      'src/content/docs/guide.md': '---\ntitle: The guide\n---\nText.',
+    },
+  );
+  const { ask, falseRoutes } = await serve(folder);
+  expect((await ask('/guide')).body).toContain('The guide');
+  expect((await ask('/pagefind/pagefind.js')).status).toBe(200);
+  expect(await ask('/nope')).toMatchObject({ status: 404, body: expect.stringContaining('Manual') });
+  expect(await falseRoutes()).toEqual([]);
+});
