@@ -11,7 +11,9 @@ jest.setTimeout(SLOW_MS);
 
 const login = (name: HostName) => `127.0.0.1:${hosts[name].sshPort}=${hosts[name].address}`;
 
-beforeAll(() => Promise.all(coreHosts.map(({ name }) => reset(name))));
+const blankHosts = () => Promise.all(coreHosts.map(({ name }) => reset(name)));
+beforeAll(blankHosts);
+afterAll(blankHosts);
 
 test('init, check and cdktf deploy lead from a static pnpm site and four stock hosts to a serving cluster', async () => {
   const [site, folder] = [staticSite(), join(scratchFolder(), 'cluster')];
