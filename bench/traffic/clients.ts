@@ -3,6 +3,8 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 
 export const ROUND_SECONDS = 2;
+/** nginx ends a connection after 1,000 requests, and h2load, unlike a browser, opens no new one. */
+const H2_REQUESTS_EACH = 900;
 const CONNECTIONS = 32;
 
 export interface Load {
@@ -33,10 +35,11 @@ export async function wrk(core: number, port: number, encoding: string, prefix: 
 export async function h2load(core: number, port: number, paths: readonly string[]): Promise<Load> {
   const output = await runOn(
     core,
-    ...['h2load', `-c${CONNECTIONS / 4}`, '-m4', `-D${ROUND_SECONDS}`, '-H', 'Accept-Encoding: gzip'],
+    ...['h2load', `-c${CONNECTIONS}`, '-m4', `-n${CONNECTIONS * H2_REQUESTS_EACH}`, '-H', 'Accept-Encoding: gzip'],
     ...paths.map((path) => `https://127.0.0.1:${port}${path}`),
   );
   const [, succeeded, failed] = /(\d+) succeeded, (\d+) failed/.exec(output) ?? [];
   if (!output.includes('Application protocol: h2')) throw new Error(`h2load did not speak HTTP/2.\n${output}`);
-  return { requests: Number(succeeded), errors: Number(failed), seconds: ROUND_SECONDS };
+  const seconds = Number(succeeded) / Number(/([\d.]+) req\/s/.exec(output)?.[1]);
+  return { requests: Number(succeeded), errors: Number(failed), seconds };
 }
