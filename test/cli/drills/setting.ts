@@ -15,7 +15,7 @@ export const HAS_SHARE = hosts[NODE].kind === 'guest';
 export const ORIGIN = 'spare-1';
 export const STORAGE = 'spare-2';
 export const HOSTS = [...new Set<HostName>([...NODES, ORIGIN, STORAGE])];
-export const FLOATING_ADDRESS = '192.0.2.102';
+export const FLOATING_ADDRESS = '192.0.2.109';
 export const PATIENCE_MS = 240_000;
 
 export const NAME = HAS_SHARE ? 'ops' : 'ops-local';

@@ -110,7 +110,7 @@ describe('on GlusterFS', () => {
   });
 
   test('a change that restarts CTDB goes to one host at a time', async () => {
-    floatingAddress = '192.0.2.102';
+    floatingAddress = '192.0.2.108';
     await stack.deploy(share());
     expect(await read('page')).toContain(FIRST);
     expect(await onAll(`ip -o address show to ${shareAddress}`)).toEqual(['', '', '']);
