@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROLES } from '../../constructs/remote/part';
-import type { Triggers } from '../../constructs/remote/part-triggers';
+import { partNamesIn, type Triggers } from '../../constructs/remote/part-triggers';
 import { PREFIX } from '../../constructs/remote/resources';
 import { terraformOrThrow } from '../cluster/terraform';
 import type { VisitedHost } from '../cluster/visit';
@@ -82,7 +82,7 @@ function mapOf(resource: Change | undefined, attribute: Attribute): PartlyKnown 
 
 /** Leaves out the parts whose settings are unknown. No check reads a file's text, so an unknown one is left empty. */
 function knownParts({ known, unknownKeys }: PartlyKnown): { triggers: Triggers; unknown: string[] } {
-  const parts = (known.order ?? '').split('\n').filter(Boolean);
+  const parts = partNamesIn(known);
   const unknown = parts.filter((part) => unknownKeys.includes(`part/${part}`));
   const order = parts.flatMap((part) => (unknown.includes(part) ? [] : `${part}\n`)).join('');
   const blanks = unknownKeys.filter((key) => key.startsWith('/')).map((path): [string, string] => [path, '']);

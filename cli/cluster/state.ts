@@ -1,5 +1,5 @@
 import { type Role, ROLES } from '../../constructs/remote/part';
-import { settingsIn, type Triggers } from '../../constructs/remote/part-triggers';
+import { partNamesIn, settingsIn, type Triggers } from '../../constructs/remote/part-triggers';
 import { PREFIX } from '../../constructs/remote/resources';
 
 /** A host in one of its roles, as Terraform's state has it. */
@@ -62,8 +62,7 @@ function mapOf({ attributes }: Instance): Triggers {
 }
 
 function partsIn(triggers: Triggers): DeployedPart[] {
-  const names = (triggers.order ?? '').split('\n').filter(Boolean);
-  return names.map((name) => {
+  return partNamesIn(triggers).map((name) => {
     const spec = triggers[`part/${name}`] ?? '';
     return { name, driver: /^driver (.*)$/m.exec(spec)?.[1] ?? '', settings: settingsIn(spec) };
   });

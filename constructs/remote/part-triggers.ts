@@ -38,6 +38,11 @@ export function triggersOf(part: Part, secretSalt: string): Triggers {
   return triggers;
 }
 
+/** Reads the parts' names back from the `order` trigger. */
+export function partNamesIn({ order = '' }: Triggers): string[] {
+  return order.split('\n').filter(Boolean);
+}
+
 /** Reads the settings back from a `part/NAME` trigger. */
 export function settingsIn(spec: string): Record<string, string[]> {
   const settings = new Map<string, string[]>();

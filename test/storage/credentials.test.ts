@@ -60,7 +60,7 @@ describe('a credentials file on a host', () => {
 
   function preflight(content: string | Buffer) {
     writeFileSync(file, content);
-    const program = `objection() { printf '%s\\n' "$@"; exit 1; }; note() { echo "$1"; }
+    const program = `objection() { printf '%s\\n' "$@"; exit 1; }; warn() { echo "WARNING: $1"; }
       source "$0"; refuse_unusable_credentials_file "$1"`;
     return spawnSync('bash', ['--norc', '-euc', program, script('password.sh'), file], { encoding: 'utf8' });
   }
@@ -84,6 +84,6 @@ describe('a credentials file on a host', () => {
 
   test.each(['username = ann\n', 'password="hunter2"\n', "password='hunter2'\n", 'password=hunter2 \n'])(
     '%j gets a warning',
-    (content) => expect(preflight(content)).toMatchObject({ status: 0, stdout: expect.stringContaining('warning') }),
+    (content) => expect(preflight(content)).toMatchObject({ status: 0, stdout: expect.stringContaining('WARNING') }),
   );
 });

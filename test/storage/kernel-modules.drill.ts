@@ -44,7 +44,7 @@ test('a cifs module that is disabled is refused', async () => {
 
 test('without nls_utf8 the mount works, at boot too, and says how names differ', async () => {
   await sh(CLIENT, 'module=$(modinfo -n nls_utf8) && echo $module >/root/path && mv $module /root/module && sync');
-  expect(await stack.deploy(mount())).toContain('warning: this kernel has no nls_utf8 module');
+  expect(await stack.deploy(mount())).toContain('WARNING: this kernel has no nls_utf8 module');
   await reboot(CLIENT);
 
   await sh(CLIENT, `cd ${MOUNT_POINT} && mkdir plain && echo kept >plain/café-日本`);
@@ -60,7 +60,7 @@ test('a folder whose own name has an accent is refused', async () => {
 
 test('once the module is there, a deploy uses it', async () => {
   await sh(CLIENT, 'mv /root/module $(cat /root/path)');
-  expect(await stack.deploy(mount('été'))).not.toContain('warning');
+  expect(await stack.deploy(mount('été'))).not.toContain('WARNING');
 
   await sh(CLIENT, `touch ${MOUNT_POINT}/café-日本`);
   expect(await sh(SERVER, `ls ${DATA}/été`)).toBe('café-日本\n');

@@ -109,7 +109,3 @@ for_each_shut_port() {
     fi
   done < <(setting inbound)
 }
-
-warn() {
-  note "WARNING: ${*//$'\n'/ }"
-}

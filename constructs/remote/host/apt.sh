@@ -58,7 +58,6 @@ apt_install() {
   local -x DEBIAN_FRONTEND=noninteractive ASTRO_CLUSTER_INSTALLING=1 NEEDRESTART_SUSPEND=1 APT_LISTCHANGES_FRONTEND=none
   local complaints
   set_apt_options
-  wait_for_package_managers
   note "installing $*"
   # One broken source need not matter: the installation will tell.
   when_unlocked "$SCRATCH/update.log" timeout 300 apt-get "${APT_OPTIONS[@]}" update || true

@@ -42,7 +42,6 @@ check_host() {
 foresee_deploy() {
   local part
   preflight_host "$@"
-  find_missing_software "$@"
   if ((${#MISSING_SOFTWARE[@]})); then go_on_after foresee_apt; fi
   for part in "$@"; do go_on_after run_hook wanted "$part" reach; done
 }

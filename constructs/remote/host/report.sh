@@ -7,6 +7,10 @@ note() {
   printf '%s: %s\n' "$HOST_NAME" "$*"
 }
 
+warn() {
+  note "WARNING: ${*//$'\n'/ }"
+}
+
 # fail CAUSE [REMEDY...]
 fail() {
   printf 'ERROR on %s: %s\n' "$HOST_NAME" "$1" >&2

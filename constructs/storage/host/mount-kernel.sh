@@ -32,7 +32,7 @@ refuse_unfit_kernel() {
     [[ $SOURCE != *[^\ -~]* ]] ||
       fail "this kernel has no nls_utf8 module, and cannot spell $SOURCE without it. Nothing was changed." \
         "$(how_to_get_modules)"
-    note "warning: this kernel has no nls_utf8 module, so names in $MOUNT_POINT that are not ASCII will look" \
+    warn "this kernel has no nls_utf8 module, so names in $MOUNT_POINT that are not ASCII will look" \
       "different on other machines. nginx's cache has no such names. $(how_to_get_modules)"
   elif lacks_module "nls_$(charset)"; then
     fail "this kernel has no module for iocharset=$(charset). Nothing was changed." "$(how_to_get_modules)" \

@@ -87,7 +87,7 @@ beneath() {
 seal_mount_point() {
   read_mount_table
   if [[ -z $TOP_MOUNT$TRAP_OPTIONS ]]; then make_folder "$MOUNT_POINT"; fi
-  beneath chattr +i || note "warning: $MOUNT_POINT cannot be made immutable, so root can write there if the automount stops"
+  beneath chattr +i || warn "$MOUNT_POINT cannot be made immutable, so root can write there if the automount stops"
 }
 
 inspect_mount_point() {

@@ -15,7 +15,7 @@ refuse_unusable_password() {
       "Use at most $MAX_PASSWORD_BYTES bytes."
   fi
   if [[ $password == [[:blank:]]* || $password == *[[:blank:]] ]]; then
-    note "warning: the share's $1 starts or ends with a space, which is kept as part of it"
+    warn "the share's $1 starts or ends with a space, which is kept as part of it"
   fi
 }
 
@@ -33,7 +33,7 @@ refuse_unusable_credentials_file() {
     objection "the credentials file $file has a CR or a byte-order mark, which mount.cifs takes literally. Nothing was changed." \
       "Convert it: $clean"
   elif has_bytes "$file" "$key"'([ \t"\x27]|.*[ \t]$)'; then
-    note "warning: $file has quotes or a space around a value, which mount.cifs keeps as part of it"
+    warn "$file has quotes or a space around a value, which mount.cifs keeps as part of it"
   fi
 }
 

@@ -89,7 +89,7 @@ update_apparmor_profile() {
   local updater=/usr/share/samba/update-apparmor-samba-profile
   [[ -x $updater && -d /etc/apparmor.d/samba ]] || return 0
   touch "$SMB_CONF"
-  "$updater" || note "warning: smbd's AppArmor profile was not updated, and may keep it from the share"
+  "$updater" || warn "smbd's AppArmor profile was not updated, and may keep it from the share"
 }
 
 # set_samba_password ACCOUNT
@@ -106,7 +106,7 @@ set_samba_password() {
 delete_samba_account() {
   local complaint
   if pdbedit --user "$1" >/dev/null 2>&1 && ! complaint=$(pdbedit --delete --user "$1" 2>&1); then
-    note "warning: the Samba account $1 stays: $complaint"
+    warn "the Samba account $1 stays: $complaint"
   fi
 }
 

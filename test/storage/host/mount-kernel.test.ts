@@ -1,5 +1,7 @@
+import { join, relative } from 'node:path';
+import { SURVEY_SCRIPTS } from '../../../cli/survey/readings';
 import { MountPresets } from '../../../constructs';
-import { synth } from '../../support/stack';
+import { ROOT, synth } from '../../support/stack';
 import { runAsDriver } from '../fixtures/driver-shell';
 import { mountWith, triggerLines } from '../fixtures/offline';
 
@@ -23,6 +25,13 @@ test('Linux 5.15 does not get closetimeo=0', () => {
 
 test('a kernel without nls_utf8 does not get iocharset=utf8', () => {
   expect(linesFor('6.8.0-1021-aws', 'nls_utf8')).toEqual(LINES.map((line) => line.replace(',iocharset=utf8', '')));
+});
+
+test("doctor's trial mount leaves out the same options", () => {
+  const script = `lacks_module() { [[ $1 == nls_utf8 ]]; }; uname() { echo 5.15.0; }; bounded() { printf '%s\\n' "$@"; }
+    try_login cifs //192.0.2.31/cache vers=3.1.1,iocharset=utf8,closetimeo=0,nosharesock`;
+  const libraries = SURVEY_SCRIPTS.map((path) => relative(join(ROOT, 'constructs'), path));
+  expect(runAsDriver(libraries, script).stdout).toContain('\n//192.0.2.31/cache\nvers=3.1.1,nosharesock\n');
 });
 
 test.each([

@@ -9,7 +9,7 @@ ask_running_pool() {
   for member in $(other_members); do
     accepts "$member" "$GLUSTER_PORT" || continue
     if ! ask_gluster --remote-host="$member" --xml volume info "$VOLUME"; then
-      [[ $OUTPUT == *'does not exist'* ]] || note "warning: GlusterFS on $member says: ${OUTPUT:-nothing in time}"
+      [[ $OUTPUT == *'does not exist'* ]] || warn "GlusterFS on $member says: ${OUTPUT:-nothing in time}"
       continue
     fi
     POOL_BRICKS=$(sed -nE 's|.*<name>([^<]+)</name><hostUuid>([0-9a-f-]+)<.*|\1 \2|p' <<<"$OUTPUT")
