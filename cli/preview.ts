@@ -34,11 +34,12 @@ export function previewCommand(): Command {
     .addOption(
       new Option('--origin <url>', 'a running origin instead, such as http://127.0.0.1:4321')
         .argParser(parseOrigin)
-        .conflicts(['project', 'env', 'acceptDropped', 'healthPath']),
+        .conflicts(['project', 'env', 'acceptDropped', 'healthPath', 'nodeVersion']),
     )
     .option('--env <name[=value]>', "a variable for the project's build and server; may be repeated", parseVariable)
     .option('--accept-dropped <files...>', 'as the prop acceptDropped')
     .option('--health-path <path>', 'as the prop healthPath', parsePath)
+    .option('--node-version <version>', 'as the prop nodeVersion', parseVersion)
     .option('--port <number>', `the port on ${ADDRESS}, or 0 for any free one`, parsePort, 8080)
     .option('--nodes <number>', 'web nodes, on the port and those after it, with one store', parseNodes, 1)
     .option('--ttl <duration>', 'the lifetime where the origin names none, such as 2s (default: 1m)', parseTtl)
@@ -118,6 +119,11 @@ function parseVariable(text: string, earlier: Record<string, string> = {}): Reco
   if (name === undefined || value === undefined)
     throw new InvalidArgumentError('Give NAME=VALUE, or the name of a variable that is set.');
   return { ...earlier, [name]: value };
+}
+
+function parseVersion(text: string): string {
+  if (!/^\d+\.\d+\.\d+$/.test(text)) throw new InvalidArgumentError('Use an exact version, such as 24.0.0.');
+  return text;
 }
 
 function parsePath(text: string): string {

@@ -13,15 +13,22 @@ import { projectWarnings } from '../../constructs/origin/project/warnings';
 import type { Artifact } from '../../constructs/remote/part';
 import type { LocalOriginOptions } from './local-origin';
 
+const FLAGS = {
+  acceptDropped: '--accept-dropped FILE',
+  buildEnvironment: '--env NAME=VALUE',
+  nodeVersion: '--node-version VERSION',
+};
+
 export interface ProjectOptions {
   readonly env?: Readonly<Record<string, string>>;
   readonly acceptDropped?: readonly string[];
   readonly healthPath?: string;
+  readonly nodeVersion?: string;
 }
 
 /** Builds a project as synth does. Returns the build, and how to run it. */
 export function buildForPreview(folder: string, options: ProjectOptions): [Required<Artifact>, LocalOriginOptions] {
-  const { env: environment = {}, acceptDropped, healthPath } = options;
+  const { env: environment = {}, acceptDropped, healthPath, nodeVersion } = options;
   const architecture = localArchitecture();
   if (!architecture)
     throw new Error('--project needs Linux with glibc, as hosts have. Start Astro yourself, and use --origin.');
@@ -38,6 +45,7 @@ export function buildForPreview(folder: string, options: ProjectOptions): [Requi
       buildEnvironment: environment,
       islandKey,
       acceptDropped,
+      nodeVersion,
     });
     build.pack();
     return [build, { environment, secrets: { ASTRO_KEY: readFileSync(keyFile, 'utf8') }, healthPath }];
@@ -50,8 +58,8 @@ export function buildForPreview(folder: string, options: ProjectOptions): [Requi
 
 /** The advice names props, which a preview has not. */
 function withFlags(message: string): string {
-  if (message.includes('acceptDropped')) return `${message} For a preview, that is --accept-dropped FILE.`;
-  return message.includes('buildEnvironment') ? `${message} For a preview, that is --env NAME=VALUE.` : message;
+  const flags = Object.entries(FLAGS).flatMap(([prop, flag]) => (message.includes(prop) ? flag : []));
+  return flags.length > 0 ? `${message} For a preview, that is ${flags.join(' or ')}.` : message;
 }
 
 /** It is kept, so that an unchanged project is not built again. */

@@ -75,7 +75,7 @@ export class AstroOrigin extends Construct implements Origin {
     const project = this.project();
     if (project instanceof ProjectFault) {
       problems.add('project', this.props.project, project.message, project.remedy);
-    } else if (project.code.islandFile?.endsWith('.astro') && !this.props.islandKey) {
+    } else if (project.code.islandFile && !this.props.islandKey) {
       problems.add('project', this.props.project, `uses server:defer in ${project.code.islandFile}`, SET_ISLAND_KEY);
     }
   }

@@ -39,6 +39,9 @@ export interface BuildReport extends Progress, Routes {
   readonly srcDir: string;
   readonly publicDir: string;
 
+  /** The public ones of `astro:env`, whose values Astro writes into the code. */
+  readonly builtInVariables: readonly string[];
+
   /** The sources of the routes that are rendered on demand. */
   readonly entrypoints: readonly string[];
   readonly chunks: readonly { file: string; sources: readonly string[]; packages: readonly string[] }[];
@@ -79,8 +82,10 @@ export function buildWithAstro(checkout: Checkout, options: AstroBuildOptions): 
     progress(`Building ${checkout.project.folder} with Astro ${astroVersion}`);
     const { report, error } = attempt(checkout, options, { supplyAdapter: supply, astroMajor: parseInt(astroVersion) });
 
-    const needs = report?.serverReason !== undefined && report.adapter?.name !== '@astrojs/node';
-    if (isFirst && needs !== supply && (needs || !error)) {
+    // `astro check`, or an integration, may miss the adapter that we took out before any route is known.
+    const missesAdapter = report?.adapter !== undefined && /\badapter\b/i.test(error?.message ?? '');
+    const needs = report?.adapter?.name !== '@astrojs/node' && (report?.serverReason !== undefined || missesAdapter);
+    if (supply ? isFirst && !needs && !error : needs) {
       if (needs) writeFileSync(note, '');
       else rmSync(note);
       continue;
@@ -139,8 +144,11 @@ function attempt(
     const { bin } = JSON.parse(readFileSync(join(astroFolder(checkout), 'package.json'), 'utf8')) as {
       bin: { astro: string };
     };
-    const plain = relative(folder, join(astroFolder(checkout), bin.astro));
-    checkout.build(project, variables, hide, ['node', plain, 'build']);
+    const plain = ['node', relative(folder, join(astroFolder(checkout), bin.astro)), 'build'] as const;
+    if (project.manifest.scripts?.build) checkout.build(project, variables, hide);
+    // The script may be for something else, such as the library that the site shows.
+    const isSite = !project.manifest.scripts?.build || configFiles.ownConfigFile !== undefined;
+    if (isSite && !readNote<BuildReport>(reportFile)?.output) checkout.build(project, variables, hide, plain);
   } catch (thrown) {
     if (!(thrown instanceof CommandError)) throw thrown;
     error = thrown;

@@ -12,11 +12,11 @@ import { type AstroBuild, buildWithAstro, INTEGRATION, otherRuntime } from './as
 import { findValue, makePortable } from './build-output';
 import { cachedArtifact, idFrom, inWorkFolder, prune, tarballOf, touch } from './cache';
 import { Checkout } from './checkout';
-import { CommandError, progress } from './commands';
+import { CommandError, progress, withProgress } from './commands';
 import { Dependencies } from './dependencies';
 import { deriveIslandKey } from './island-key';
 import { mediaPacks } from './media';
-import { adviceOn, buildNotes, judgeDropped } from './notes';
+import { adviceOn, buildNotes, judgeDropped, unseenVariableWarning } from './notes';
 import { LAUNCHER_FILES, ReleaseFolder } from './release';
 import { type Platform, runtimeArtifact } from './runtime';
 
@@ -38,6 +38,7 @@ interface Outcome {
   readonly needs: readonly string[];
   readonly notes: readonly string[];
   readonly dropped: readonly Dropped[];
+  readonly builtInVariables: readonly string[];
 }
 
 /** Raise it when the same inputs must give a new tarball. */
@@ -64,8 +65,9 @@ export function buildArtifact(project: Project, options: BuildOptions): Required
     const made =
       cachedOutcome(id) ??
       Checkout.use(project, nodeVersion, (checkout) => cachedOutcome(id) ?? make(id, checkout, cacheDir, options));
-    for (const note of [...made.notes, ...judgeDropped(project.folder, made.dropped, options.acceptDropped)])
-      progress(note);
+    const dropped = judgeDropped(project.folder, made.dropped, options.acceptDropped);
+    const unseen = serverOnly(options).filter((name) => made.builtInVariables.includes(name));
+    for (const note of [...made.notes, ...dropped, ...unseen.map(unseenVariableWarning)]) progress(note);
     return (outcome = made);
   };
   return {
@@ -100,7 +102,7 @@ function make(id: string, checkout: Checkout, cacheDir: string, options: BuildOp
     if (!release.isStatic)
       makePortable(join(release.folder, 'dist/server'), { islandKey: key, tree: checkout.tree, cacheDir });
     checkOutput(project, built, release, options.islandKey ? secrets : given, options);
-    release.describe(join(checkout.folder, 'package.json'));
+    release.describe(project.manifest);
 
     const imported = [...new Set(release.chunks.flatMap(({ packages }) => packages))].sort();
     const dependencies = release.isStatic ? undefined : new Dependencies(checkout, imported, options.architecture);
@@ -110,7 +112,8 @@ function make(id: string, checkout: Checkout, cacheDir: string, options: BuildOp
       unloadable: release.unloadable.map((path) => relative(checkout.folder, path)),
       builtForThisMachine: dependencies?.builtForThisMachine ?? [],
     });
-    return { needs, notes, dropped: droppedFrom(project, built.report.adapter, built.report.srcDir) };
+    const { adapter, srcDir, builtInVariables } = built.report;
+    return { needs, notes, dropped: droppedFrom(project, adapter, srcDir), builtInVariables };
   });
   writeFileSync(outcomeFile(id), JSON.stringify(outcome));
   for (const kind of ['artifacts', 'astro', 'checkouts', 'digests', 'tools'] as const) prune(cacheFolder(kind));
@@ -170,10 +173,7 @@ function pack(id: string, release: ReleaseFolder, forServer: readonly Artifact[]
     filesUnder(release.folder).filter((file) => file.startsWith('dist/client/')),
   );
   const needed = [...forServer, ...media.map(({ artifact }) => artifact)];
-  for (const [at, artifact] of needed.entries()) {
-    if (at > 0 && at % 20 === 0) progress(`Packing media: ${at} of ${needed.length} parts`);
-    artifact.pack();
-  }
+  for (const artifact of withProgress('Packing parts', needed)) artifact.pack();
   const needs = needed.map((artifact) => artifact.id);
   writeFileSync(join(release.folder, 'needs'), needs.map((each) => `${each}\n`).join(''));
 
@@ -186,13 +186,13 @@ function pack(id: string, release: ReleaseFolder, forServer: readonly Artifact[]
 }
 
 /** What the build gets in place of each variable that only the server has, and that the code reads as Vite's. */
-function standIns(
-  project: Project,
-  { runtimeVariables = [], environment, secrets }: BuildOptions,
-): Record<string, string> {
-  const given = { ...environment, ...secrets };
-  const names = runtimeVariables.filter((name) => project.code.importedVariables.has(name) && !(name in given));
+function standIns(project: Project, options: BuildOptions): Record<string, string> {
+  const names = serverOnly(options).filter((name) => project.code.importedVariables.has(name));
   return Object.fromEntries(names.map((name) => [name, `unset-${name}-during-build`]));
+}
+
+function serverOnly({ runtimeVariables = [], environment, secrets }: BuildOptions): string[] {
+  return runtimeVariables.filter((name) => !(name in { ...environment, ...secrets }));
 }
 
 /** Health checks come as localhost. */

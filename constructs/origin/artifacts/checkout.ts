@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, delimiter, join, relative } from 'node:path';
 import { readText } from '../../core/text-file';
 import { cacheFolder } from '../cache-folder';
@@ -8,7 +8,7 @@ import { defaultVersionOf, LOCK_FILES } from '../project/package-manager';
 import type { Project } from '../project/project';
 import { localDependencies, type Package } from '../project/workspace';
 import { touch } from './cache';
-import { CommandError, progress, run, type RunOptions } from './commands';
+import { type Command, CommandError, progress, run, type RunOptions } from './commands';
 import { topOf, updateCopy } from './copy';
 import { withLock } from './lock';
 import {
@@ -26,6 +26,7 @@ import { installEnvironment } from './tools';
 const INSTALL_INPUT =
   /(^|\/)(pnpm-workspace\.yaml|\.pnpmfile\.\w+|\.yarnrc(\.yml)?|bunfig\.toml|(patches|\.yarn)\/.*|.*\.patch)$/;
 const INSTALL_HOOKS = ['install', 'postinstall', 'prepare'];
+const NOTHING_TO_GENERATE = /^(npx )?(husky|lefthook|simple-git-hooks|patch-package|)( install)?( \|\| true)?$/;
 /** Another version of the manager may do better. */
 const WRONG_VERSION =
   /^Could not download|ERR_PNPM_(?!OUTDATED)\w*(LOCKFILE|UNSUPPORTED_ENGINE|BAD_PM_VERSION|WORKSPACE_CONFIG)/;
@@ -77,34 +78,24 @@ export class Checkout {
     updateCopy(this.project, this.top, this.tree);
     // What these generated among the sources has just been cleared away.
     for (const each of this.project.packages) {
-      for (const hook of INSTALL_HOOKS.filter(
-        (name) => !/^(husky( install)?)?$/.test(each.manifest.scripts?.[name] ?? ''),
-      )) {
-        this.runScript(each, hook, { env: installEnvironment() });
-      }
+      const hooks = INSTALL_HOOKS.filter((name) => !NOTHING_TO_GENERATE.test(each.manifest.scripts?.[name] ?? ''));
+      for (const hook of hooks) this.runScript(each, hook, { env: installEnvironment() });
     }
   }
 
-  /** Runs a package's script, or else a command, with these variables and next to none of this machine's. */
-  build(
-    built: Package,
-    variables: Readonly<Record<string, string>>,
-    hide: readonly string[],
-    otherwise?: [string, ...string[]],
-  ): void {
+  /** Runs a package's script, or a command in its place, with these variables and next to none of this machine's. */
+  build(built: Package, variables: Readonly<Record<string, string>>, hide: readonly string[], command?: Command): void {
     const inherited = Object.entries(process.env).filter(([name]) => INHERITED.test(name));
     const env = { ...this.unsetTokens(), ...Object.fromEntries(inherited), ...variables };
-    this.runScript(built, 'build', { env, hide }, otherwise);
+    this.runScript(built, 'build', { env, hide }, command);
   }
 
   private runScript(
-    { folder, manifest }: Package,
+    { folder }: Package,
     name: string,
     options: Omit<RunOptions, 'cwd'>,
-    otherwise?: [string, ...string[]],
+    command: Command = [this.project.manager.name, 'run', name],
   ): void {
-    const command =
-      otherwise && !manifest.scripts?.[name] ? otherwise : ([this.project.manager.name, 'run', name] as const);
     const env = { ...options.env, ...this.toolVariables() };
     run(`${name === 'build' ? 'build' : 'prepare'} ${folder}`, command, { ...options, cwd: this.copyOf(folder), env });
   }
@@ -137,14 +128,9 @@ export class Checkout {
 
     const options = { cwd: this.copyOf(root), env: { ...installEnvironment(), ...this.toolVariables() } };
     const command = installCommand(manager, lockFile !== undefined);
-    if (manager.name === 'pnpm' && root !== project.folder) {
-      command.push(
-        '--filter',
-        '.',
-        ...project.packages.flatMap(({ folder }) =>
-          isWithin(root, folder) && folder !== root ? ['--filter', `./${relative(root, folder)}`] : [],
-        ),
-      );
+    if (manager.name === 'pnpm' && root !== project.folder && project.sources.has('package.json')) {
+      const inner = project.packages.filter(({ folder }) => isWithin(root, folder) && folder !== root);
+      command.push('--filter=.', ...inner.map(({ folder }) => `--filter=./${relative(root, folder)}`));
     }
     progress(`Installing the packages of ${project.folder} with ${[manager.name, manager.version].join(' ').trim()}`);
     const purpose = `install the packages of ${project.folder}`;
@@ -178,7 +164,7 @@ export class Checkout {
       join(workspace.root.folder, '.yarnrc.yml'),
       ...['.npmrc', '.yarnrc.yml'].map((name) => join(process.env.HOME ?? '/', name)),
     ];
-    const names = files.flatMap((path) => (existsSync(path) && readText(path)?.match(/(?<=\$\{)\w+(?=\})/g)) || []);
+    const names = files.flatMap((path) => readText(path)?.match(/(?<=\$\{)\w+(?=\})/g) ?? []);
     return Object.fromEntries(names.map((name) => [name, '']));
   }
 }

@@ -6,6 +6,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { Worker } from 'node:worker_threads';
 
 const QUOTED_LINES = 40;
+const PROGRESS_EVERY_MS = 10_000;
 /** Pages of help, which `npm ci` prints after it has said that the lock file is out of date. */
 const NPM_USAGE = /^npm (error|ERR!) Clean install a project[^]*/m;
 
@@ -16,6 +17,8 @@ export interface RunOptions {
   /** Secrets to blank in what is shown. */
   readonly hide?: readonly string[];
 }
+
+export type Command = readonly [string, ...string[]];
 
 export class CommandError extends Error {}
 
@@ -35,8 +38,20 @@ export function progress(message: string): void {
   }
 }
 
+/** Goes through a list, and says how far it is whenever that takes long. */
+export function* withProgress<T>(doing: string, items: readonly T[]): Generator<T> {
+  let told = Date.now();
+  for (const [at, item] of items.entries()) {
+    if (Date.now() - told > PROGRESS_EVERY_MS) {
+      progress(`${doing}: ${at} of ${items.length}`);
+      told = Date.now();
+    }
+    yield item;
+  }
+}
+
 /** Runs a program quietly, but for a sign of life now and then. If it fails, the error has the end of what it printed. */
-export function run(purpose: string, command: readonly [string, ...string[]], options: RunOptions): void {
+export function run(purpose: string, command: Command, options: RunOptions): void {
   const { cwd, env = process.env, hide = [] } = options;
   const [program, ...args] = command;
   // A file keeps both streams in order, and has no size limit.

@@ -5,10 +5,13 @@ import { dirname, join, relative } from 'node:path';
 import { digestFile, isWithin, readNote } from '../files';
 import { LOCK_FILES } from '../project/package-manager';
 import type { Project } from '../project/project';
+import { withProgress } from './commands';
 
 /** What an install makes, and the next build takes over. */
 const INSTALLED = new Set(['node_modules', '.yarn', ...Object.keys(LOCK_FILES)]);
 const INSTALL_HOOK = /^(pre|post)?(install|prepare)$|^prepublish$/;
+/** It downloads a package to tell people which manager to use, and we have chosen already. */
+const MANAGER_GUARD = /^[\w -]*only-allow(@\S+)? \w+$/;
 
 /** The folder on the user's disk that the top of the copy stands for: one that has all the sources. */
 export function topOf(project: Project): string {
@@ -29,7 +32,7 @@ export function updateCopy(project: Project, top: string, tree: string): void {
   const note = `${tree}.json`;
   const before = readNote<Record<string, string>>(note) ?? {};
   const after: Record<string, string> = {};
-  for (const [copy, path] of wanted) {
+  for (const [copy, path] of withProgress('Copying files', [...wanted])) {
     const digest = project.sources.get(path);
     if (before[path] !== `${digest} ${stateOf(copy)}`) {
       const source = join(project.folder, path);
@@ -46,9 +49,10 @@ export function updateCopy(project: Project, top: string, tree: string): void {
   for (const path of project.npmrcFiles) copyFileSync(path, copyOf(path));
   // A frozen install wants every member's manifest. Their install hooks would want their files too.
   for (const { folder, manifest } of project.workspace.members) {
-    if (project.packages.some((built) => built.folder === folder)) continue;
-    const scripts = Object.entries(manifest.scripts ?? {}).filter(
-      ([name, text]) => !INSTALL_HOOK.test(name) || text === 'patch-package',
+    const isBuilt = project.packages.some((built) => built.folder === folder);
+    if (isBuilt && !MANAGER_GUARD.test(manifest.scripts?.preinstall ?? '')) continue;
+    const scripts = Object.entries(manifest.scripts ?? {}).filter(([name, text]) =>
+      isBuilt ? name !== 'preinstall' : !INSTALL_HOOK.test(name) || text === 'patch-package',
     );
     const copy = copyOf(join(folder, 'package.json'));
     place(copy, () =>
@@ -90,8 +94,10 @@ function lendHistory(repository: string | undefined, folder: string): void {
   const git = (...args: string[]): boolean => spawnSync('git', args, { env, stdio: 'ignore' }).status === 0;
   if (repository && git('clone', '--bare', '--shared', '--template=', repository, gitFolder)) {
     git('--git-dir', gitFolder, 'config', 'core.bare', 'false');
-  } else if (!git('init', '--template=', folder)) {
-    // Tailwind obeys the .gitignore of every folder above, up to one that has this.
-    mkdirSync(gitFolder, { recursive: true });
+    git('--git-dir', gitFolder, 'read-tree', 'HEAD');
+  } else {
+    git('init', '--template=', folder);
   }
+  // Install scripts put their hooks here. And Tailwind obeys each .gitignore above, up to a folder that has `.git`.
+  mkdirSync(join(gitFolder, 'hooks'), { recursive: true });
 }

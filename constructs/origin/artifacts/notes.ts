@@ -25,7 +25,7 @@ export function buildNotes(
   const notes = [
     release.isStatic && `The site is static, so nginx serves it${other ? `, and ${other} is left out` : ''}.`,
     suppliedAdapter &&
-      `Supplied @astrojs/node ${suppliedAdapter}${other ? ` in place of ${other}` : ''}, since ${serverReason}.`,
+      `Supplied @astrojs/node ${suppliedAdapter}${other ? ` in place of ${other}` : ''}, since ${serverReason ?? 'its build asks for an adapter'}.`,
     adapter?.mode === 'middleware' && 'Supplied @astrojs/node in standalone mode, in place of middleware mode.',
     !release.isStatic && `Supplied security.allowedDomains: ${domains.join(', ') || 'any name'}.`,
     !SUPPORTED_MAJORS.includes(parseInt(astroVersion)) &&
@@ -38,6 +38,10 @@ export function buildNotes(
       `Warning: the install scripts of ${some(builtForThisMachine)} ran for this machine, which is not of the host's kind.`,
   ];
   return notes.filter((note): note is string => Boolean(note));
+}
+
+export function unseenVariableWarning(name: string): string {
+  return `Warning: astro:env writes the public ${name} into the build, and only the server has it. Add it to buildEnvironment.`;
 }
 
 /** Throws if something that may guard pages would be dropped, and the user has not accepted that. Returns warnings. */
@@ -63,6 +67,7 @@ export function judgeDropped(folder: string, dropped: readonly Dropped[], accept
 export function adviceOn(failure: string, project: Project, given: readonly string[], nodeVersion: string): string[] {
   const isBuild = failure.startsWith('Could not build');
   const asksForVariable = /EnvInvalidVariables|environment variable|\.env\b/i.test(failure);
+  const wantedNode = Number(/\d+/.exec(project.manifest.engines?.node ?? project.read('.nvmrc') ?? '')?.[0]);
   const advice = [
     isBuild &&
       (envWarning(project, given) ??
@@ -71,7 +76,7 @@ export function adviceOn(failure: string, project: Project, given: readonly stri
       /ENOENT|not resolve|Cannot find module/i.test(failure) &&
       project.sources.has('.gitignore') &&
       'The build does not get what exclude names, nor what .gitignore names outside src and public.',
-    /EBADDEVENGINES|Node\.js \S+ is not supported/.test(failure) &&
+    (/EBADDEVENGINES|Node\.js \S+ is not supported/.test(failure) || wantedNode > parseInt(nodeVersion)) &&
       `The build runs on Node.js ${nodeVersion}. To change that, set nodeVersion.`,
   ];
   return advice.filter((line): line is string => Boolean(line));

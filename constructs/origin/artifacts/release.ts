@@ -1,6 +1,7 @@
 import { copyFileSync, cpSync, existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { basename, join, relative } from 'node:path';
 import { filesUnder, isWithin } from '../files';
+import type { Manifest } from '../project/manifest';
 import { healthPathOf, homeOf, listingOf, routesOf, urlsToWarm } from '../release/routes';
 import { staticServerConfig } from '../release/static-server';
 import type { BuildReport } from './astro-build';
@@ -52,7 +53,7 @@ export class ReleaseFolder {
     return this.report.entrypoints.filter((source) => !this.chunks.some(({ sources }) => sources.includes(source)));
   }
 
-  describe(manifestFile: string): void {
+  describe(manifest: Manifest): void {
     const { folder, report, isStatic } = this;
     const files = filesUnder(join(folder, 'dist/client'));
     const routes = routesOf(report, files, isStatic);
@@ -71,8 +72,8 @@ export class ReleaseFolder {
         file.startsWith(`${report.routing.assets}/`) && existsSync(join(report.publicDir, file));
       return write('nginx.conf', staticServerConfig(report, files, files.filter(isUnhashed)));
     }
-    copyFileSync(manifestFile, join(folder, 'package.json'));
-    for (const path of LAUNCHER_FILES) copyFileSync(path, join(folder, path.slice(path.lastIndexOf('/'))));
+    write('package.json', JSON.stringify(manifest));
+    for (const path of LAUNCHER_FILES) copyFileSync(path, join(folder, basename(path)));
     write('launcher.json', JSON.stringify({ preload: this.preload(), home: homeOf(report.routing) }));
   }
 

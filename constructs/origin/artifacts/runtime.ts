@@ -23,10 +23,12 @@ export function runtimeArtifact({ nodeVersion, architecture }: Platform): Artifa
   });
 }
 
+let hasGlibc: boolean | undefined;
+
 /** The kind of host whose programs run on this machine too, if any. */
 export function localArchitecture(): Architecture | undefined {
-  const { header } = process.report.getReport() as { header: { glibcVersionRuntime?: string } };
-  return header.glibcVersionRuntime ? ARCHITECTURES.find((name) => name === process.arch) : undefined;
+  hasGlibc ??= 'glibcVersionRuntime' in (process.report.getReport() as { header: object }).header;
+  return hasGlibc ? ARCHITECTURES.find((name) => name === process.arch) : undefined;
 }
 
 /** The folder that has the hosts' version of Node.js, where this machine can run it. */

@@ -13,7 +13,7 @@ export async function chooseAdapter(config, settings, report) {
   const integrations = listed.filter((integration) => integration !== own);
   if (own?.name === NODE) return { adapter: asStandalone(own, report), integrations };
   if (own) {
-    report.add({ adapter: { name: own.name } });
+    report.add({ adapter: { ...report.facts.adapter, name: own.name } });
     integrations.push(edgeMiddlewareCheck(own, report));
   }
   return { adapter: settings.supplyAdapter ? await standalone() : undefined, integrations };

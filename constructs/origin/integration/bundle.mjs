@@ -34,10 +34,14 @@ export function bundleObserver({ settings, report, chunks, needServer }) {
     },
     generateBundle({ dir }, bundle) {
       if (['client', 'prerender'].includes(this.environment?.name)) return;
-      for (const { type, fileName, moduleIds } of Object.values(bundle)) {
+      for (const { type, fileName, moduleIds, imports: linked } of Object.values(bundle)) {
         if (type !== 'chunk') continue;
         const modules = moduleIds.map((id) => this.getModuleInfo(id)).filter(Boolean);
-        const imports = modules.flatMap((module) => [...module.importedIds, ...module.dynamicallyImportedIds]);
+        // Only the chunk tells what CommonJS code requires, and only its modules what they import later.
+        const imports = [
+          ...linked.filter((id) => !(id in bundle)),
+          ...modules.flatMap((module) => [...module.importedIds, ...module.dynamicallyImportedIds]),
+        ];
         chunks.push({
           file: resolve(dir, fileName),
           sources: moduleIds.filter((id) => id.startsWith('/')),

@@ -59,6 +59,9 @@ export function observer(settings, report) {
           .map(({ entrypoint }) => join(root, entrypoint))
           .map((path) => (existsSync(path) ? realpathSync(path) : path)),
         redirects: redirectsOf(routes, config, fileURLToPath(dir), assets),
+        builtInVariables: Object.keys(config.env?.schema ?? {}).filter(
+          (name) => config.env.schema[name].access === 'public',
+        ),
         chunks,
         output: arrangeOutput(config, fileURLToPath(dir), settings, report.facts.adapter),
       });

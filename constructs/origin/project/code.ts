@@ -7,10 +7,15 @@ const CODE_FILE =
   /^(?!public\/|\.yarn\/).*(\.(astro|mdx|[cm]?[jt]sx?|svelte|vue|s?css|sh)|(package|tsconfig.*)\.json)$/;
 /** Paths in these are relative to the project's folder. */
 const COLLECTIONS_FILE = /^src\/(content[./]|live\.)config\./;
+const RELATIVE_PATH = /(?<=['"` =])\.{1,2}\/[^'"`\s*{$?#]+/g;
+const LOADED_PATH = RegExp(`${RELATIVE_PATH.source}|(?<=\\b(?:base: ?|file\\()['"])\\w[^'"]*`, 'g');
+const ISLAND = /<[A-Z][^<]*\sserver:defer\b/;
+/** Comments, and samples of code. */
+const QUOTED = /<!--[^]*?-->|\/\*[^]*?\*\/|^\s*\/\/.*|`[^`]*`|(["'])<.*?\1/gm;
 
 /** What a look through a project's own code shows, before anything is built. */
 export class CodeSurvey {
-  /** A file that has a server island. */
+  /** A file that plainly has a server island. The build finds the rest. */
   islandFile: string | undefined;
 
   /** The variables that are read as `import.meta.env.NAME`. */
@@ -22,6 +27,9 @@ export class CodeSurvey {
 
   /** Existing files and folders that are named by a relative path. */
   readonly references = new Set<string>();
+
+  /** Those that `src` names or the config imports, which the build cannot do without. */
+  readonly requirements = new Set<string>();
 
   /** Files that load the built server, to run it inside one of their own. */
   readonly wrappers: string[] = [];
@@ -41,7 +49,7 @@ export class CodeSurvey {
     }
     const shown = relative(this.site, join(folder, path));
     const markup = path.endsWith('.mdx') ? text.replace(/```[^]*?```|`.*?`/g, '') : text;
-    if (/\.(astro|mdx)$/.test(path) && /<[A-Z][^<]*\sserver:defer\b/.test(markup)) this.islandFile ??= shown;
+    if (path.endsWith('.astro') && ISLAND.test(text.replace(QUOTED, ''))) this.islandFile ??= shown;
     if (/\.[cm]?[jt]s$/.test(path) && !path.startsWith('src/pages/') && /\bserver\/entry\.mjs['"`]/.test(text)) {
       this.wrappers.push(shown);
     }
@@ -50,14 +58,21 @@ export class CodeSurvey {
     collect(this.importedPackages, markup, /(?<=\b(?:from|import)\s?\(?['"])(?:@[\w.-]+\/)?\w[\w.-]*/g);
 
     const from = COLLECTIONS_FILE.test(path) ? [folder, dirname(join(folder, path))] : [dirname(join(folder, path))];
-    for (const written of markup.match(/(?<=['"` =])\.{1,2}\/[^'"`\s*{$?#]+/g) ?? []) {
-      for (const target of from.map((base) => resolve(base, written))) {
-        const found = ['', '.ts', '.js', '.mjs', '.tsx', '.jsx', '.json'].find((end) => existsSync(target + end));
-        if (found !== undefined) this.references.add(target + found);
-        else if (existsSync(target.replace(/\.js$/, '.ts'))) this.references.add(target.replace(/\.js$/, '.ts'));
+    for (const match of markup.matchAll(COLLECTIONS_FILE.test(path) ? LOADED_PATH : RELATIVE_PATH)) {
+      const [written] = match;
+      const isRequired =
+        path.startsWith('src/') || (CONFIG_FILE.test(path) && markup.endsWith('from ', match.index - 1));
+      for (const found of from.flatMap((base) => existing(resolve(base, written)))) {
+        this.references.add(found);
+        if (isRequired) this.requirements.add(found);
       }
     }
   }
+}
+
+function existing(target: string): string[] {
+  const spellings = ['', '.ts', '.js', '.mjs', '.tsx', '.jsx', '.json'].map((end) => target + end);
+  return [...spellings, target.replace(/\.js$/, '.ts')].filter((path) => existsSync(path)).slice(0, 1);
 }
 
 function collect(words: Set<string>, text: string, pattern: RegExp): void {

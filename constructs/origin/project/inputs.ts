@@ -30,6 +30,9 @@ export class Inputs {
     if (!this.entered.has(root)) {
       this.add(root, listSources(root, { exclude: ['/*', ...shared.map((name) => `!/${name}`)] }));
     }
+    // Netlify looks for these at the top of a repository, wherever the site is.
+    const netlify = ['netlify.toml', 'netlify/edge-functions'].map((name) => join(bounds, name));
+    for (const path of netlify) if (existsSync(path)) this.addReference(path);
     // The set grows while it is walked.
     for (const path of code.references) this.addReference(path);
   }
@@ -44,7 +47,9 @@ export class Inputs {
     if (folder === this.site.folder) exclude.push('/dist', ...this.exclude);
     // Outside a workspace, nothing would install what a linked package needs to be built again.
     const ignoreRoot = isWithin(root.folder, folder) ? root.folder : undefined;
-    this.add(folder, [join(folder, 'package.json'), ...listSources(folder, { exclude, ignoreRoot })]);
+    const manifest = [join(folder, 'package.json')].filter((path) => existsSync(path));
+    this.add(folder, [...manifest, ...listSources(folder, { exclude, ignoreRoot })]);
+    if (folder === this.site.folder) this.addIgnored(exclude);
 
     const isImported = ({ manifest }: Package): boolean => this.code.importedPackages.has(manifest.name ?? '');
     const imported = members.filter((member) => member !== root && isImported(member));
@@ -52,6 +57,23 @@ export class Inputs {
     for (const linked of [...linksOf(added, this.workspace), ...imported, ...fromRoot]) this.addPackage(linked);
     for (const path of localDependencies(added)) if (existsSync(path) && statSync(path).isFile()) this.files.add(path);
     this.packages.push(added);
+  }
+
+  /** What the site's code reads though git ignores it, such as content that is fetched or kept private. */
+  private addIgnored(exclude: readonly string[]): void {
+    const { folder } = this.site;
+    const hasSources = (path: string): boolean => [...this.files].some((file) => file.startsWith(`${path}/`));
+    for (const path of this.code.requirements) {
+      const name = relative(folder, path);
+      if (this.files.has(path) || /^(\.|$|(src|public)(\/|$))/.test(name)) continue;
+      const isFolder = statSync(path).isDirectory();
+      if (!mayBeSource(isFolder ? `${name}/` : name, exclude) || (isFolder && hasSources(path))) continue;
+      const files = isFolder ? listSources(path, {}) : [path];
+      this.add(
+        folder,
+        files.filter((file) => mayBeSource(relative(folder, file), exclude)),
+      );
+    }
   }
 
   private addReference(path: string): void {

@@ -16,6 +16,7 @@ export interface Manifest {
   readonly peerDependencies?: Ranges;
   readonly workspaces?: readonly string[] | { readonly packages?: readonly string[] };
   readonly packageManager?: string;
+  readonly engines?: Ranges;
   readonly devEngines?: { readonly packageManager?: { readonly name?: string; readonly version?: string } };
   readonly os?: readonly string[];
   readonly cpu?: readonly string[];

@@ -44,8 +44,10 @@ export function packageManagerOf(root: string, manifest: Manifest, site: Manifes
   const lock = lockFile && lockFile !== 'bun.lockb' ? readText(join(root, lockFile)) : undefined;
   if (/^<{7} /m.test(lock ?? '')) throw new ProjectFault(`has a merge conflict in ${lockFile}`, 'Resolve it.');
   const isBerry = existsSync(join(root, '.yarnrc.yml')) || /^[2-9]/.test(wanted[0] ?? '');
-  const readers = name === 'pnpm' ? pnpmsFor(root, lock) : name === 'yarn' ? [yarnFor(lock, isBerry)] : [];
-  return { name, lockFile, versions: [...new Set([...wanted, ...readers, ...(name === 'bun' ? [BUN] : [])])] };
+  // pnpm refuses a project whose `engines` ask for another pnpm.
+  const pnpms = [pnpmsFor(root, lock), manifest.engines?.pnpm ?? []].flat();
+  const readers = { npm: [], pnpm: pnpms, yarn: [yarnFor(lock, isBerry)], bun: [BUN] }[name];
+  return { name, lockFile, versions: [...new Set([...wanted, ...readers])] };
 }
 
 /** For a script that calls a manager which is not the project's. */

@@ -4,10 +4,11 @@ import { readText } from '../../core/text-file';
 import { digestOf, isWithin } from '../files';
 import { CodeSurvey, CONFIG_FILE } from './code';
 import { Inputs } from './inputs';
+import { digestPins } from './lock-file';
 import { type Manifest, ProjectFault, rangesOf, readManifest } from './manifest';
 import { type PackageManager, packageManagerOf } from './package-manager';
 import { digestSources } from './sources';
-import { localDependencies, type Package, type Workspace, workspaceOf } from './workspace';
+import { localDependencies, type Package, type Workspace, workspaceAround, workspaceOf } from './workspace';
 
 export const SET_ISLAND_KEY =
   "Set islandKey to a Secret with any long random text, such as that of `openssl rand -base64 32`, so that cached pages' islands work with every release.";
@@ -37,10 +38,19 @@ export class Project {
 
   /** Throws if the folder cannot be deployed. */
   constructor(folder: string, exclude: readonly string[] = []) {
-    const site = siteAt(folder);
-    this.folder = site.folder;
-    this.manifest = site.manifest;
-    this.workspace = workspaceOf(site);
+    if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
+      throw new ProjectFault(
+        'is not a folder',
+        'Give a path that is absolute, or relative to the folder of cdktf.json.',
+      );
+    }
+    this.folder = realpathSync(folder);
+    const manifest = readManifest(this.folder);
+    this.manifest = manifest ?? {};
+    const site = { folder: this.folder, manifest: this.manifest };
+    const workspace = manifest ? workspaceOf(site) : hasConfig(site) && workspaceAround(site);
+    if (!workspace) throw new ProjectFault('has no package.json', "Give the folder that has Astro's config file.");
+    this.workspace = workspace;
     const { root } = this.workspace;
     requireAstro(site, this.workspace);
     this.manager = packageManagerOf(root.folder, root.manifest, site.manifest);
@@ -55,8 +65,8 @@ export class Project {
       throw new ProjectFault(`depends on ${missing}, and that is missing`, 'Restore it, or mend package.json.');
     if (this.manager.lockFile) files.add(join(root.folder, this.manager.lockFile));
     this.sources = digestSources(site.folder, [...files].map((path) => relative(site.folder, path)).sort());
-    const named = [...this.sources].map(([path, digest]) => [path.normalize('NFC'), digest]);
-    this.digest = digestOf([named, this.npmSettings]);
+    const digests = new Map([...this.sources, ...this.ownPins()]);
+    this.digest = digestOf([[...digests].map(([path, digest]) => [path.normalize('NFC'), digest]), this.npmSettings]);
   }
 
   /** The absolute paths of the `.npmrc` files that an install reads. They may hold tokens, and so are no sources. */
@@ -74,19 +84,32 @@ export class Project {
   read(path: string): string | undefined {
     return this.sources.has(path) ? readText(join(this.folder, path)) : undefined;
   }
+
+  /** In place of the lock file's digest, where that pins the packages of unrelated members too. */
+  private ownPins(): [path: string, digest: string][] {
+    const { root, members } = this.workspace;
+    const { name, lockFile } = this.manager;
+    const used = members.filter(
+      (member) => member === root || this.packages.some(({ folder }) => folder === member.folder),
+    );
+    const declaredBy = (some: readonly Package[]): string[] =>
+      some.flatMap(({ manifest }) => Object.keys(rangesOf(manifest)));
+    const own = declaredBy(used);
+    // Hoisting lets code import what only another member declares.
+    const borrows = declaredBy(members).some((each) => this.code.importedPackages.has(each) && !own.includes(each));
+    if (!lockFile || used.length === members.length || borrows) return [];
+    const path = relative(this.folder, join(root.folder, lockFile));
+    const folders = used.map(({ folder, manifest }) => [relative(root.folder, folder) || '.', manifest] as const);
+    const digest = digestPins(name, this.read(path) ?? '', folders);
+    return digest ? [[path, digest]] : [];
+  }
 }
 
-function siteAt(path: string): Package {
-  if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) {
-    throw new ProjectFault('is not a folder', 'Give a path that is absolute, or relative to the folder of cdktf.json.');
-  }
-  const manifest = readManifest(path);
-  if (!manifest) throw new ProjectFault('has no package.json', "Give the folder that has Astro's config file.");
-  return { folder: realpathSync(path), manifest };
+function hasConfig({ folder }: Package): boolean {
+  return readdirSync(folder).some((name) => CONFIG_FILE.test(name));
 }
 
 function requireAstro(site: Package, { members }: Workspace): void {
-  const hasConfig = ({ folder }: Package): boolean => readdirSync(folder).some((name) => CONFIG_FILE.test(name));
   if (hasConfig(site) || existsSync(join(site.folder, 'src/pages'))) return;
   const sites = members.filter((member) => isWithin(site.folder, member.folder) && hasConfig(member));
   if (sites.length > 0) {

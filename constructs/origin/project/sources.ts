@@ -35,12 +35,12 @@ export function listSources(folder: string, { exclude = [], ignoreRoot }: Source
 
   const walk = (prefix: string, ancestors: readonly string[]): string[] => {
     const real = realpathSync(join(folder, prefix));
-    if (ancestors.includes(real)) throw new Error(`the link ${prefix} leads to a folder that it is in`);
+    if (ancestors.includes(real)) return badLink(prefix, 'to a folder that it is in');
     return readdirSync(real).flatMap((name) => {
       const stats = statSync(join(real, name), { throwIfNoEntry: false });
       const path = prefix + name + (stats?.isDirectory() ? '/' : '');
       if (isLeftOut(path)) return [];
-      if (!stats) throw new Error(`the link ${path} leads nowhere`);
+      if (!stats) return badLink(path, 'nowhere');
       if (stats.isDirectory()) return walk(path, [...ancestors, real]);
       return stats.isFile() ? join(folder, path) : [];
     });
@@ -48,8 +48,14 @@ export function listSources(folder: string, { exclude = [], ignoreRoot }: Source
   return walk('', []);
 }
 
-export function mayBeSource(relativePath: string): boolean {
-  return !matcher(NEVER_SOURCES).ignores(relativePath.replace(/^(\.\.\/)+/, ''));
+/** Astro copies all of `public`, and fails on such a link. Elsewhere it is an editor's or a tool's, and is not read. */
+function badLink(path: string, whereTo: string): [] {
+  if (path.startsWith('public/')) throw new Error(`the link ${path} leads ${whereTo}`);
+  return [];
+}
+
+export function mayBeSource(relativePath: string, exclude: readonly string[] = []): boolean {
+  return !matcher([...NEVER_SOURCES, ...exclude]).ignores(relativePath.replace(/^(\.\.\/)+/, ''));
 }
 
 /** The pattern for `exclude` that names just this relative path. */

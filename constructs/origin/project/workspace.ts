@@ -30,6 +30,15 @@ export function workspaceOf(site: Package): Workspace {
   return own;
 }
 
+/** For a site without a package.json, such as a library's `docs`. It uses the packages of a folder above. */
+export function workspaceAround(site: Package, below: string = site.folder): Workspace | undefined {
+  if (below === dirname(below)) return undefined;
+  const [owner] = packageAt(dirname(below));
+  if (!owner || !('astro' in rangesOf(owner.manifest))) return workspaceAround(site, dirname(below));
+  const { root, members } = workspaceOf(owner);
+  return { root, members: [...members, site] };
+}
+
 /** The paths that a manifest gives in place of versions: folders and tarballs. */
 export function localDependencies({ folder, manifest }: Package): string[] {
   return Object.values(rangesOf(manifest)).flatMap((range) => {

@@ -1,3 +1,4 @@
+import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { droppedFrom } from '../../../constructs/origin/project/platform-files';
 import { Project } from '../../../constructs/origin/project/project';
@@ -91,6 +92,53 @@ describe.each([
   });
 });
 
+test('a site without a package.json uses the packages of the folder above, and is given none of its other files', () => {
+  const root = site(ASTRO, { 'package-lock.json': NPM_LOCK, 'docs/astro.config.mjs': '' });
+  const { sources } = new Project(join(root, 'docs'));
+  expect([...sources.keys()]).toEqual(['../package-lock.json', '../package.json', 'astro.config.mjs']);
+});
+
+test('links that lead nowhere or in a circle are passed over', () => {
+  const folder = site(ASTRO);
+  const { digest } = new Project(folder);
+  symlinkSync('someone@example.net.1', join(folder, 'src/pages/.#index.astro'));
+  symlinkSync('.', join(folder, 'self'));
+  expect(new Project(folder).digest).toBe(digest);
+});
+
+test('what git ignores is given to the build if the code reads it, unless it is excluded or may be secret', () => {
+  const read = ['notes/a.md', 'settings.js', 'vault/a.md'];
+  const unread = ['.env', 'data/ignored.json', 'dist/a', 'notes/.env', 'notes/drafts/a.md', 'out/a'];
+  const folder = site(ASTRO, {
+    ...Object.fromEntries([...read, ...unread, 'data/a.json'].map((path) => [path, ''])),
+    '.gitignore': 'notes\nvault\nsettings.js\nout\nignored.json',
+    'astro.config.mjs': "import settings from './settings';\nexport default { outDir: './out' };",
+    'src/content.config.ts': "glob({ base: './notes' }); glob({ base: 'vault' }); read('./data', './dist', './.env')",
+  });
+  const { sources } = new Project(folder, ['drafts']);
+  expect([...read, ...unread].filter((path) => sources.has(path))).toEqual(read);
+});
+
+test.each([
+  ['<Avatar server:defer />', true],
+  ['<!-- <Avatar server:defer /> -->', false],
+  ['<Code code={`<Avatar server:defer />`} />', false],
+  ['<Code code="<Avatar server:defer />" />', false],
+])('%s is an island: %s', (text, isIsland) => {
+  expect(new Project(site(ASTRO, { 'src/A.astro': text })).code.islandFile !== undefined).toBe(isIsland);
+});
+
+test("Netlify's rules are found at the top of the repository", () => {
+  const root = edited(scratchFolder(), {
+    '.git/HEAD': '',
+    'netlify.toml': '[[edge_functions]]',
+    'site/package.json': JSON.stringify(ASTRO),
+  });
+  expect(droppedFrom(new Project(join(root, 'site')), undefined, 'src')).toMatchObject([
+    { path: '../netlify.toml', guards: true },
+  ]);
+});
+
 test('a project without a lock file is told what is not pinned', () => {
   expect(projectWarnings(new Project(site(ASTRO)), [])).toEqual([
     expect.stringMatching(/no lock file.*every package.*npm install/),
@@ -112,9 +160,13 @@ test.each([
   ['vercel.json', '{ "redirects": [{ "missing": [{ "type": "cookie", "key": "session" }] }] }', true],
   ['vercel.json', '{ "cleanUrls": true }', undefined],
   ['public/admin/.htaccess', 'Require valid-user', true],
+  ['docker/nginx.conf', 'location /admin {\n  auth_basic staff;', true],
+  ['docker/nginx.conf', 'root /srv;', undefined],
+  ['serve.js', 'app.use(basicAuth(users), express.static("dist"))', true],
+  ['serve.js', 'app.use(express.static("dist"))', false],
   ['api/mail.ts', '', false],
 ])('%s with %j may guard pages: %s', (path, text, guards) => {
-  const project = new Project(site(ASTRO, { [path]: text }));
+  const project = new Project(site({ ...ASTRO, scripts: { start: 'node serve.js' } }, { [path]: text }));
   expect(droppedFrom(project, undefined, 'src').map((each) => each.guards)).toEqual([guards ?? []].flat());
   // Such a project deployed before these checks, and lost nothing to us.
   expect(droppedFrom(project, { name: '@astrojs/node', mode: 'standalone' }, 'src').some((each) => each.guards)).toBe(
