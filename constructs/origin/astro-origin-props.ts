@@ -93,7 +93,7 @@ export interface AstroOriginProps {
   readonly keepReleases?: number;
 
   /**
-   * The host's processor.
+   * The host's processor. A static site runs on any.
    *
    * @default 'x64'
    */

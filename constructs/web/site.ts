@@ -22,7 +22,7 @@ export interface SiteProps extends SiteOptions {
   /**
    * A deploy fails unless a GET of this path gives 2xx, 3xx or 401 on each node. `false` turns that off.
    *
-   * @default '/'
+   * @default - `/`, or an `AstroOrigin`'s `healthPath` if the site has no such page
    */
   readonly probePath?: string | false;
 }

@@ -1,10 +1,10 @@
-import { AstroOrigin, Duration, Secret } from '../../constructs';
+import { AstroOrigin, Duration, Secret, WebCluster } from '../../constructs';
 import { debianReleases, remove, start, stop } from '../../lab';
 import { labHost, sh } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
 import { about, answersDuring, APP, FOLDER, get, origins, type Props, resetHosts, WEB } from './fixtures/hosts';
-import { edition } from './fixtures/project';
+import { edition, staticSite } from './fixtures/project';
 
 jest.setTimeout(900_000);
 
@@ -111,6 +111,30 @@ describe.each(debianReleases)('on Debian %i', (release) => {
     const { output } = await stack.tryDeploy(pair('load'));
     expect(output).toContain(`ERROR on ${APP}`);
     expect(output).not.toContain(`${WEB}: changing`);
+    await stack.destroy();
+  });
+
+  test('a static site needs no props for another processor or a missing home page, and keeps its old assets', async () => {
+    const styled =
+      (color: string): Build =>
+      (scope) => {
+        const project = staticSite({
+          'astro.config.mjs': "export default { build: { assets: 'static', inlineStylesheets: 'never' } };",
+          'src/pages/index.astro': undefined,
+          'src/pages/about.astro': `<h1>About</h1><style>h1 { color: ${color} }</style>`,
+        });
+        const architecture = process.arch === 'x64' ? 'arm64' : 'x64';
+        const origin = new AstroOrigin(scope, 'blog', { host: labHost(scope, APP), project, architecture });
+        new WebCluster(scope, 'web', { hosts: [labHost(scope, WEB)] }).addSite('blog', {
+          domains: ['www.example.net'],
+          origin,
+        });
+      };
+    await stack.deploy(styled('teal'));
+    const [style] = /\/static\/[^"]+/.exec(await get('/about'))!;
+    await stack.deploy(styled('navy'));
+    expect(await get('/about')).not.toContain(style);
+    expect(await get(style)).toContain('teal');
     await stack.destroy();
   });
 });

@@ -83,8 +83,10 @@ prune_releases() {
 preflight() {
   local actual
   actual=$(uname -m | sed 's/x86_64/x64/; s/aarch64/arm64/')
-  [[ $actual == "$(setting architecture)" ]] ||
+  # A static site has no Node.js, and runs on any processor.
+  if [[ $actual != "$(setting architecture)" ]] && brings_artifact "node-linux-$(setting architecture)-"; then
     fail "$ORIGIN was built for $(setting architecture), and this host is $actual." "Set the origin's architecture to x64 or arm64, as the host is."
+  fi
   refuse_busy_port "$(setting port)" "$UNIT"
 }
 

@@ -48,6 +48,10 @@ artifact() {
   printf '%s/%s' "$ARTIFACTS" "${SPECS[$MANIFEST|$PART|artifact $1]}"
 }
 
+brings_artifact() {
+  [[ " ${!RUN_FACTS[*]}" == *" bytes/$1"* ]]
+}
+
 staged() {
   local copy=$SCRATCH/staged${1//\//%}
   (umask 077 && print_file "$MANIFEST" "$1" >"$copy")

@@ -69,10 +69,16 @@ new_page_reaches_share() {
 }
 
 prove_sites() {
-  local name url endpoints first
+  local name url endpoints first path
   while read -r name url endpoints; do
     make_url_new "$url"
     fetch "$PRIVATE_SOCKET" "$NEW_URL"
+    # A site may have no home page, as when each language has its own.
+    if [[ $CODE == 404 && $url =~ ^http://[^/]+/$ ]] && path=$(health_path_of "${endpoints%% *}"); then
+      url=${url%/}$path
+      make_url_new "$url"
+      fetch "$PRIVATE_SOCKET" "$NEW_URL"
+    fi
     answer_is_good || excuse_or_fail_site "$name" "$url" "$endpoints"
     first=$CACHE_STATUS
     fetch "$PRIVATE_SOCKET" "$NEW_URL"
@@ -82,6 +88,11 @@ prove_sites() {
       note "$url: $CODE, and not cached (${RULE:-no rule})"
     fi
   done < <(setting probes)
+}
+
+# Only an AstroOrigin tells it: see release-server.ts.
+health_path_of() {
+  curl -fsg --noproxy '*' --max-time 5 --header 'Host: release.invalid' "http://$1/health-path" | grep -m 1 '^/[!-~]*$'
 }
 
 # An origin that is down for patching must not keep a node from being changed or repaired.
