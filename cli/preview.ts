@@ -5,12 +5,12 @@ import { Duration } from '../constructs/core/duration';
 import type { Endpoint } from '../constructs/origin/origin';
 import { paths } from '../constructs/web/config/layout';
 import { CACHE_MODES, type CacheMode } from '../constructs/web/config/model';
+import { followReleases } from './preview/follow';
 import { LocalCluster } from './preview/local-cluster';
 import { LocalOrigin } from './preview/local-origin';
 import { findNginx } from './preview/nginx-process';
 import { freePorts } from './preview/port';
 import { buildForPreview, type ProjectOptions } from './preview/project';
-import { warmRelease } from './preview/warm';
 
 const ADDRESS = '127.0.0.1';
 const MAX_TTL = Duration.days(365);
@@ -72,12 +72,16 @@ async function preview(options: PreviewOptions): Promise<void> {
       mode,
       settings: { cacheLifetime: ttl, limits },
       sites: [
-        { name: 'preview', options: { domains: [] }, endpoints: [origin?.endpoint ?? options.origin ?? []].flat() },
+        {
+          name: 'preview',
+          options: { domains: [] },
+          endpoints: [origin?.endpoint ?? options.origin ?? []].flat(),
+          releases: origin?.releases(`http://${ADDRESS}:${ports[0]}`),
+        },
       ],
     });
     await cluster.start();
-    const hosts = [ADDRESS, 'localhost'].map((name) => `${name}:${ports[0]}`);
-    if (origin) for (const node of cluster.toWarm) await warmRelease(node, origin, hosts, interruption.signal);
+    if (origin) await protect(cluster, origin, interruption.signal);
     stopListening = origin && switchOnRequest(origin);
     console.log(ports.map((port) => `http://${ADDRESS}:${port}/`).join('\n'));
     const keys = origin
@@ -94,6 +98,15 @@ async function preview(options: PreviewOptions): Promise<void> {
     await stopListening?.();
     await Promise.all([cluster?.remove(), origin?.remove()]);
   }
+}
+
+/** Does what the nodes do by themselves after a deploy. */
+async function protect({ nodes }: LocalCluster, origin: LocalOrigin, signal: AbortSignal): Promise<void> {
+  console.error('Warming the cache');
+  let said = '';
+  for (const node of nodes) said += await followReleases(node, signal);
+  if (!said.includes('Warmed release')) throw new Error(`the cache could not be warmed.\n${said}`);
+  origin.subscribe(nodes.map(({ subscriber }) => subscriber));
 }
 
 /** Stops or starts the origin for each line `o` on standard input. Returns how to end that. */

@@ -5,32 +5,41 @@ import { withProgress } from './cluster/progress';
 import { columns, count, indent } from './cluster/text';
 import { objectionTo, purge, PURGE_SCRIPTS, type PurgeReport } from './purge/purge';
 import { select, type SelectOptions } from './purge/selection';
+import { purgeTags } from './purge/tags';
 
 interface PurgeOptions extends SelectOptions {
   readonly force?: boolean;
+  readonly tag?: readonly string[];
 }
 
 export function purgeCommand(): Command {
   return operationCommand('purge')
-    .summary('delete the copies of a URL, a prefix or a site')
+    .summary('delete the copies of a URL, a prefix or a site, or invalidate a tag')
     .description(
       'Deletes copies from the share and from every node. Exits 0 when they are gone, 2 if it refuses because the ' +
-        'origin is down or in maintenance, and 1 if some may be left.',
+        'origin is down or in maintenance, and 1 if some may be left. With --tag, copies are made stale and stay for an ' +
+        'outage; 2 then means that a node has yet to be told.',
     )
     .argument('[url]', "a URL, or a path under all of the site's names")
     .option('--prefix', 'everything that starts with the URL')
     .option('--site <name>', 'the site that a path belongs to; with no URL, the whole site')
+    .option(
+      '--tag <tag>',
+      'the pages with this tag of Astro.cache or Cache-Tag; may be repeated',
+      (tag, earlier: string[] = []) => [...earlier, tag],
+    )
     .option('--force', 'purge although the origin cannot replace the copies')
     .action((url: string | undefined, options: PurgeOptions & OperationOptions) =>
       operate(options, PURGE_SCRIPTS, (scene) => runPurge(scene, url, options)),
     );
 }
 
-export async function runPurge(
-  { clusters, fleet }: Scene,
-  url: string | undefined,
-  options: PurgeOptions,
-): Promise<Outcome> {
+export async function runPurge(scene: Scene, url: string | undefined, options: PurgeOptions): Promise<Outcome> {
+  if (options.tag) {
+    if (url !== undefined || options.prefix) throw new Error('give --tag or a URL, and not both.');
+    return purgeTags(scene, options.tag, options.site);
+  }
+  const { clusters, fleet } = scene;
   const selections = select(clusters, url, options);
   return withProgress('Purging', async (progress) => {
     for (const selection of options.force ? [] : selections) {

@@ -14,6 +14,9 @@ export interface Cluster {
   readonly sites: readonly Site[];
   readonly trackingParameters: readonly string[];
   readonly floatingAddresses: readonly string[];
+
+  /** Missing where the nodes follow no releases, as in format 1. */
+  readonly warmedSites?: readonly string[];
 }
 
 export interface WebNode {
@@ -88,6 +91,7 @@ export function clustersOf(hosts: readonly DeployedHost[]): Cluster[] {
 
 function clusterOf(hosts: readonly DeployedHost[], name: string, front: DeployedPart): Cluster {
   const floating = hosts.flatMap((host) => partOf(host, name, DRIVERS.failover)?.settings.floatingAddresses ?? []);
+  const warming = hosts.map((host) => partOf(host, name, DRIVERS.warming)).find(Boolean);
   return {
     name,
     mode: setting(front, 'mode') as CacheMode,
@@ -96,6 +100,7 @@ function clusterOf(hosts: readonly DeployedHost[], name: string, front: Deployed
     sites: sitesOf(front, originsOf(hosts)),
     trackingParameters: front.settings.trackingParameters ?? [],
     floatingAddresses: [...new Set(floating)],
+    warmedSites: warming?.settings.origins && (warming.settings.warmedSites ?? []),
   };
 }
 

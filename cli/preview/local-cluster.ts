@@ -18,11 +18,6 @@ export class LocalCluster {
     }
   }
 
-  /** What one node has put in the store, all can serve. */
-  get toWarm(): LocalNode[] {
-    return this.nodes[0]?.store ? this.nodes.slice(0, 1) : this.nodes;
-  }
-
   async start(): Promise<void> {
     await this.nodes[0]?.startStore();
     for (const node of this.nodes) await node.startFront();

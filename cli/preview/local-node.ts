@@ -1,11 +1,14 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, chownSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { socketAddress } from '../../constructs/core/addresses';
 import { serialize } from '../../constructs/nginx/serialize';
 import { directive, directives } from '../../constructs/nginx/tree';
+import type { Subscriber } from '../../constructs/origin/release-server';
 import { type Layout, paths } from '../../constructs/web/config/layout';
 import type { Folder, RenderedWeb, WebModel } from '../../constructs/web/config/model';
 import { renderWeb } from '../../constructs/web/config/render';
+import { catchAllName } from '../../constructs/web/config/servers/listeners';
 import { standaloneNginx } from '../../constructs/web/config/standalone';
 import { NginxProcess } from './nginx-process';
 import { temporaryFolder } from './temporary-folder';
@@ -46,6 +49,18 @@ export class LocalNode {
     };
     this.rendered = renderWeb(this.model);
     this.writeFiles();
+  }
+
+  /** Those of nginx's workers, unless they are this process's own. */
+  get workerIds(): { uid: number; gid: number } | undefined {
+    return this.layout.worker && { uid: Number(nobody('-u')), gid: Number(nobody('-g')) };
+  }
+
+  /** How an origin reaches it. */
+  get subscriber(): Subscriber {
+    const { address = '', httpPort } = this.model.listen;
+    const socket = socketAddress(address, httpPort);
+    return { name: socket, address: socket, hostHeader: catchAllName(this.model.name) };
   }
 
   async start(): Promise<void> {
@@ -91,7 +106,8 @@ export class LocalNode {
   private makeFolder({ path, owner, mode }: Folder): void {
     mkdirSync(path, { recursive: true });
     chmodSync(path, mode);
-    if (this.layout.worker) chownSync(path, owner === 'worker' ? Number(nobody('-u')) : 0, Number(nobody('-g')));
+    const ids = this.workerIds;
+    if (ids) chownSync(path, owner === 'worker' ? ids.uid : 0, ids.gid);
   }
 }
 

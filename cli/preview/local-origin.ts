@@ -1,6 +1,7 @@
 import { type ChildProcess, execFile, spawn } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { get, type IncomingMessage } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -10,11 +11,14 @@ import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
 import { gatewayConfig } from '../../constructs/origin/gateway';
 import type { Endpoint } from '../../constructs/origin/origin';
 import { hostScript } from '../../constructs/origin/origin-part';
+import { nodesFile, type Subscriber } from '../../constructs/origin/release-server';
 import type { Artifact } from '../../constructs/remote/part';
+import type { SiteReleases } from '../../constructs/web/config/model';
 import { findNginx } from './nginx-process';
 import { freePort } from './port';
 import { temporaryFolder } from './temporary-folder';
 
+const [NAME, RELEASE_ID] = ['preview', 'first'];
 const POLL_MS = 50;
 const QUOTED_CHARACTERS = 4000;
 
@@ -44,7 +48,8 @@ export class LocalOrigin {
   }
 
   readonly folder = temporaryFolder();
-  readonly release = join(this.folder, 'release');
+  readonly release = join(this.folder, 'releases', RELEASE_ID);
+  readonly operatorSocket = join(this.folder, 'slot', 'operator.sock');
   private readonly socket = join(this.folder, 'slot', 'http.sock');
   private children: { child: ChildProcess; ended: Promise<unknown> }[] = [];
   private output = '';
@@ -56,6 +61,15 @@ export class LocalOrigin {
 
   get isRunning(): boolean {
     return this.children.length > 0;
+  }
+
+  /** For the model of a site that it serves. */
+  releases(warmedAs: string): SiteReleases {
+    return { origins: { [NAME]: this.endpoint }, outlineOf: NAME, warmedAs };
+  }
+
+  subscribe(nodes: readonly Subscriber[]): void {
+    writeFileSync(join(this.folder, 'nodes'), nodesFile(nodes));
   }
 
   /** Returns once the release is healthy, and throws with its output if it does not become so. */
@@ -70,7 +84,11 @@ export class LocalOrigin {
     this.output = '';
     rmSync(socket, { force: true });
     try {
-      const places = { RUNTIME_DIRECTORY: join(folder, 'slot'), CREDENTIALS_DIRECTORY: release };
+      const places = {
+        RUNTIME_DIRECTORY: join(folder, 'slot'),
+        STATE_DIRECTORY: join(folder, 'state'),
+        CREDENTIALS_DIRECTORY: release,
+      };
       this.spawn('bash', [hostScript('start-release.sh')], { ...env, ...places });
       await this.waitUntil(() => Promise.resolve(existsSync(socket) ? undefined : 'it did not start'));
       // As root, nginx's workers are nobody.
@@ -107,15 +125,23 @@ export class LocalOrigin {
 
     const secrets = Object.entries(this.options.secrets ?? {}).map(([name, value]) => `${name}\0${value}\0`);
     writeFileSync(join(release, 'secrets'), secrets.join(''), { mode: 0o600 });
-    writeFileSync(join(release, 'id'), `${buildId}\n`);
-    chmodSync(join(release, 'id'), 0o644);
+    for (const [path, line] of [
+      [join(release, 'id'), RELEASE_ID],
+      [join(folder, 'key'), `${NAME}.${randomUUID()}`],
+    ] as const) {
+      writeFileSync(path, `${line}\n`);
+      chmodSync(path, 0o644);
+    }
+    symlinkSync(release, join(folder, 'current'));
+    this.subscribe([]);
     const gateway = gatewayConfig({
+      name: NAME,
       address: endpoint.address,
       port: endpoint.port,
       ipv6: false,
       clients: [],
       socket,
-      release,
+      folder,
     });
     writeFileSync(join(folder, 'nginx.conf'), serialize(gateway));
   }

@@ -40,5 +40,19 @@ delete_named() {
 # A response with a Vary of the origin's has other files, whose names depend on what visitors sent. So may a tombstone.
 may_have_variants() {
   sed -n '/^KEY: /,/^\r$/{p;/^\r$/q}' "$1" | grep -aiE '^vary:|^etag: "astro-cluster-tombstone' |
-    grep -qvi '^vary: cookie, authorization.$'
+    grep -qvi -E '^vary: cookie, authorization(, x-astro-key)?.$'
+}
+
+# invalidate_tags ORIGIN JSON
+invalidate_tags() {
+  use_origin "$1"
+  local socket
+  socket=$(dirname "$(slot_socket "$(live_slot)")")/operator.sock
+  if [[ -e $FOLDER/current/build/nginx.conf ]]; then
+    echo static
+  elif [[ ! -e $FOLDER/current/publisher.mjs ]]; then
+    echo "the release of $1 was built before tags were supported. Deploy it again." && return 1
+  elif ! curl -q -sf --noproxy '*' --max-time 30 --unix-socket "$socket" --data-binary @- http://localhost/ <<<"$2"; then
+    echo "$1 is not running, so nothing was invalidated. Start it, and purge again." && return 1
+  fi
 }

@@ -1,5 +1,6 @@
 import { columns, count, indent, size, span } from '../cluster/text';
 import { isRunning } from '../survey/readings';
+import { describeSite } from './publishing';
 import type { ClusterStatus, HostStatus, NodeStatus, Snapshot } from './snapshot';
 
 export function screenOf({ hosts, clusters }: Snapshot): string[] {
@@ -41,7 +42,7 @@ function servicesOf({ error, services }: HostStatus): string {
   return describe.join(', ');
 }
 
-function clusterLines({ name, mode, store, floatingAddresses, hitRatio, nodes }: ClusterStatus): string[] {
+function clusterLines({ name, mode, store, floatingAddresses, hitRatio, sites, nodes }: ClusterStatus): string[] {
   const on = (hosts: readonly string[]): string => (hosts.length > 0 ? `on ${hosts.join(' AND ')}` : 'ON NO NODE');
   const facts = [
     ...(store ? [['Store', on(store)]] : []),
@@ -50,6 +51,7 @@ function clusterLines({ name, mode, store, floatingAddresses, hitRatio, nodes }:
     ...(mode === 'local'
       ? []
       : [['Shared cache', bytes(nodes.find((node) => node.sharedCacheBytes)?.sharedCacheBytes)]]),
+    ...sites.map((status) => [`Site ${status.site}`, describeSite(status)]),
     ...certificateRows(nodes),
   ];
   const rows = nodes.map(({ host, drained, heldSince, hits, requests, cacheBytes }) => [

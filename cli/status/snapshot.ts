@@ -16,6 +16,14 @@ import {
   readTraffic,
   type Service,
 } from '../survey/readings';
+import {
+  type NodeProgress,
+  type Progress,
+  readNodeProgress,
+  readOriginProgress,
+  type SiteStatus,
+  siteStatuses,
+} from './publishing';
 
 export interface MountStatus {
   readonly source: string;
@@ -55,6 +63,9 @@ export interface ClusterStatus {
 
   /** From 0 to 1, over visitors' recent requests. Missing if there were none. */
   readonly hitRatio?: number;
+
+  /** Those that have an AstroOrigin. */
+  readonly sites: readonly SiteStatus[];
   readonly nodes: readonly NodeStatus[];
 }
 
@@ -66,6 +77,8 @@ export interface Snapshot {
 interface Reading {
   readonly host: HostStatus;
   readonly nodes: ReadonlyMap<Cluster, NodeStatus>;
+  readonly followed: ReadonlyMap<Cluster, NodeProgress>;
+  readonly published: readonly (readonly [origin: string, Progress])[];
 }
 
 export async function takeSnapshot(scene: Scene): Promise<Snapshot> {
@@ -74,12 +87,7 @@ export async function takeSnapshot(scene: Scene): Promise<Snapshot> {
   const readings = [...results.values()];
   return {
     hosts: machines.map((machine) => results.get(machine)?.host ?? unreached(machine, errors)),
-    clusters: scene.clusters.map((cluster) =>
-      summarize(
-        cluster,
-        readings.flatMap(({ nodes }) => nodes.get(cluster) ?? []),
-      ),
-    ),
+    clusters: scene.clusters.map((cluster) => summarize(cluster, readings)),
   };
 }
 
@@ -94,10 +102,14 @@ async function readMachine(session: Session, machine: Machine): Promise<Reading>
     Promise.all(machine.origins.map(async (origin) => ({ origin: origin.id, ...(await readOrigin(session, origin)) }))),
     Promise.all(machine.mounts.map((mount) => readMountStatus(session, mount))),
   ]);
-  const nodes = new Map<Cluster, NodeStatus>();
+  const published = await Promise.all(
+    machine.origins.map(async (origin) => [origin.name, await readOriginProgress(session, origin)] as const),
+  );
+  const [nodes, followed] = [new Map<Cluster, NodeStatus>(), new Map<Cluster, NodeProgress>()];
   for (const { cluster, node } of machine.nodes) {
     const share = mounts.find(({ mountPoint }) => mountPoint === setting(node.mount, 'mountPoint'));
     nodes.set(cluster, await readNode(session, cluster, node, share?.state === 'mounted'));
+    followed.set(cluster, await readNodeProgress(session, cluster));
   }
   const host = {
     host: machine.name,
@@ -106,7 +118,7 @@ async function readMachine(session: Session, machine: Machine): Promise<Reading>
     mounts,
     releases: origins.map(({ origin, release }) => ({ origin, release })),
   };
-  return { host, nodes };
+  return { host, nodes, followed, published };
 }
 
 async function readMountStatus(session: Session, mount: DeployedPart): Promise<MountStatus> {
@@ -134,7 +146,12 @@ async function readNode(session: Session, cluster: Cluster, node: WebNode, hasSh
   };
 }
 
-function summarize({ name, mode, floatingAddresses }: Cluster, nodes: readonly NodeStatus[]): ClusterStatus {
+function summarize(cluster: Cluster, readings: readonly Reading[]): ClusterStatus {
+  const { name, mode, floatingAddresses } = cluster;
+  const nodes = readings.flatMap((reading) => reading.nodes.get(cluster) ?? []);
+  const followed = readings.flatMap(({ host, followed }) =>
+    [followed.get(cluster) ?? []].flat().map((progress) => [host.host, progress] as const),
+  );
   const where = (test: (node: NodeStatus) => boolean): string[] => nodes.filter(test).map(({ host }) => host);
   const total = (field: 'hits' | 'requests'): number => nodes.reduce((sum, node) => sum + node[field], 0);
   return {
@@ -146,6 +163,7 @@ function summarize({ name, mode, floatingAddresses }: Cluster, nodes: readonly N
       holders: where(({ addresses }) => addresses.includes(address)),
     })),
     hitRatio: total('requests') > 0 ? total('hits') / total('requests') : undefined,
+    sites: siteStatuses(cluster, new Map(readings.flatMap(({ published }) => published)), new Map(followed)),
     nodes,
   };
 }

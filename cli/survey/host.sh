@@ -26,6 +26,25 @@ live_release_of() {
   printf '%s\t%s\n' "$(live_release)" "$(slot_unit "$(live_slot)")"
 }
 
+# origin_progress NAME: its release, and its position in the log of release/invalidation-log.mjs, whose records have 12 bytes.
+origin_progress() {
+  use_origin "$1"
+  local log=/var/lib/$ORIGIN/invalidations position=
+  # A static release has no tags, and nobody to deliver earlier ones.
+  if [[ -e $log/log && -e $FOLDER/current/publisher.mjs ]]; then position="$(<"$log/id") $(($(stat -c %s "$log/log") / 12))"; fi
+  printf '%s\t%s\n' "$(current_release)" "$position"
+}
+
+# node_progress ORIGINS_FOLDER WARMED_FOLDER
+node_progress() {
+  local path
+  shopt -s nullglob
+  for path in "$1"/*; do
+    printf 'origin\t%s\t%s\t%s\n' "${path##*/}" "$(cat "$path/outline/id" 2>/dev/null)" "$(cat "$path/tags/position" 2>/dev/null)"
+  done
+  for path in "$2"/*; do printf 'warmed\t%s\t%s\n' "${path##*/}" "$(<"$path")"; done
+}
+
 # certificate_dates CHAIN PORT DOMAIN: of the file, and of what nginx serves.
 certificate_dates() {
   openssl x509 -noout -dates -in "$1" 2>/dev/null

@@ -1,7 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { filesUnder } from '../../constructs/origin/files';
-import { DEFAULT_ROUTING, encodePath, routesOf, urlsToWarm } from '../../constructs/origin/release/routes';
+import { urlsToWarm } from '../../constructs/origin/release/outline';
+import { DEFAULT_ROUTING, encodePath, routesOf } from '../../constructs/origin/release/routes';
 import { referencesIn } from './references';
 
 const MAX_PAGES_READ = 20;
@@ -12,7 +13,13 @@ export function urlsInDist(dist: string): string[] {
   const folder = hasServer ? join(dist, 'client') : dist;
   const files = filesUnder(folder);
   const routing = { ...DEFAULT_ROUTING, base: baseIn(folder, files) };
-  return urlsToWarm(routesOf({ routing, onDemand: [], redirects: [] }, files, false));
+  const routes = routesOf({ routing, onDemand: [], redirects: [] }, files, false).filter(
+    (it) => it.kind !== 'redirect',
+  );
+  const urls = new Set(urlsToWarm(routes));
+  // The nodes have no outline of such a build, so each spelling needs a copy of its own.
+  const aliases = routes.flatMap((it) => (it.kind === 'alias' && urls.has(it.page) ? it.path : []));
+  return [...urls, ...aliases.filter((path) => !path.endsWith('/index.html'))];
 }
 
 /** The folder has no config, but its pages name its files with `base` before them. */

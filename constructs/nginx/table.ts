@@ -29,7 +29,7 @@ export function table<Fact extends string>(variable: string, definition: Table<F
     names
       .flatMap((name) => {
         const value = when[name];
-        return value === undefined ? [] : `^${name}=${value.includes('|') ? `(?:${value})` : value}$`;
+        return value === undefined ? [] : `^${name}=${grouped(value)}$`;
       })
       .join('[\\s\\S]*');
   return block(
@@ -45,5 +45,12 @@ export function table<Fact extends string>(variable: string, definition: Table<F
 
 /** The pattern of every value but these. */
 export function not(pattern: string): string {
-  return `(?!(?:${pattern})$).*`;
+  return `(?!${grouped(pattern)}$).*`;
+}
+
+/** Adds brackets only around a `|` that has none, which keeps the rendered rules readable. */
+function grouped(pattern: string): string {
+  let outside = pattern.replace(/\\.|\[(?:\\.|[^\]])*\]/g, '');
+  while (/\([^()]*\)/.test(outside)) outside = outside.replace(/\([^()]*\)/g, '');
+  return outside.includes('|') ? `(?:${pattern})` : pattern;
 }

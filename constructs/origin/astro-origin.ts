@@ -1,5 +1,6 @@
 import { relative } from 'node:path';
 import { Construct, type IConstruct } from 'constructs';
+import { socketAddress } from '../core/addresses';
 import { isToken, warn } from '../core/cdktf';
 import { localPath } from '../core/local-path';
 import type { Problems } from '../core/problems';
@@ -20,6 +21,16 @@ import { Project, SET_ISLAND_KEY } from './project/project';
 import { patternFor } from './project/sources';
 import { projectWarnings } from './project/warnings';
 
+/** The nodes of a cluster, as an origin tells them of releases and invalidations. */
+interface Subscription {
+  readonly hosts: readonly Host[];
+  readonly port: number;
+  readonly hostHeader: string;
+
+  /** Whether the site has other origins too. */
+  readonly hasPeers: boolean;
+}
+
 const projectsByApp = new WeakMap<IConstruct, Map<string, Project | ProjectFault>>();
 
 /** An Astro project, built at synth and run on a host. A new release takes over only once it is healthy. */
@@ -30,9 +41,11 @@ export class AstroOrigin extends Construct implements Origin {
   /** The systemd unit that starts and stops the whole origin. */
   readonly unitName: string;
 
-  private readonly layout = layoutOf(this);
+  /** @internal */
+  readonly layout = layoutOf(this);
   private readonly clients = new Set<Host>();
   private readonly domains: string[] = [];
+  private readonly subscriptions: Subscription[] = [];
 
   constructor(
     scope: Construct,
@@ -59,13 +72,29 @@ export class AstroOrigin extends Construct implements Origin {
   }
 
   /** @internal */
+  subscribe(subscription: Subscription): void {
+    this.subscriptions.push(subscription);
+  }
+
+  /** @internal */
   flowsFrom(from: readonly Host[]): Flow[] {
     const purpose = `the origin ${this.layout.name}`;
     return this.endpoints.map(({ port }) => ({ purpose, from, to: [this.host], port, proof: 'unfiltered' }));
   }
 
   private network(): Part[] {
-    return networkParts({ name: this.layout.name, hosts: [this.host], flows: this.flowsFrom(sortHosts(this.clients)) });
+    const purpose = 'telling the web nodes of releases and invalidations';
+    const flows = [
+      ...this.flowsFrom(sortHosts(this.clients)),
+      ...this.subscriptions.map(({ hosts: to, port }): Flow => ({
+        purpose,
+        from: [this.host],
+        to,
+        port,
+        proof: 'advisory',
+      })),
+    ];
+    return networkParts({ name: this.layout.name, hosts: [this.host], flows });
   }
 
   private check(problems: Problems): void {
@@ -85,7 +114,14 @@ export class AstroOrigin extends Construct implements Origin {
     if (project instanceof ProjectFault) throw project;
     // A name that only Terraform knows cannot be built in. The web nodes pass on no names but their sites'.
     const domains = this.domains.some(isToken) ? [] : this.domains;
-    return originPart(this.layout, this.props, project, sortHosts(this.clients), domains);
+    return originPart(this.layout, this.props, project, {
+      clients: sortHosts(this.clients),
+      subscribers: this.subscriptions.flatMap(({ hosts, port, hostHeader }) =>
+        hosts.map(({ name, clusterAddress }) => ({ name, address: socketAddress(clusterAddress, port), hostHeader })),
+      ),
+      domains,
+      hasPeers: this.subscriptions.some(({ hasPeers }) => hasPeers),
+    });
   }
 
   /** Read once for all the origins of an app. */

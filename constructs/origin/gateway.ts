@@ -1,7 +1,9 @@
-import { block, comment, type Config, directive, directives, map } from '../nginx/tree';
-import { RELEASE_HOST, RELEASE_PATHS } from './release-server';
+import { block, comment, type Config, directive, directives, map, when } from '../nginx/tree';
+import { ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS, STAMP } from './release-server';
 
 export interface GatewayOptions {
+  readonly name: string;
+
   /** @default - every address */
   readonly address?: string;
   readonly port: number;
@@ -13,8 +15,8 @@ export interface GatewayOptions {
   /** A link to the live release's socket. */
   readonly socket: string;
 
-  /** A link to the folder of the current release. */
-  readonly release: string;
+  /** The origin's own, with the link `current`. */
+  readonly folder: string;
 }
 
 /** The nginx in front of an origin's releases. Its own files are relative to the prefix that it is started with. */
@@ -34,6 +36,7 @@ export function gatewayConfig(options: GatewayOptions): Config {
       [
         ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => directive(`${kind}_temp_path`, kind)),
         directives({ access_log: 'off', server_tokens: 'off' }),
+        map('$realpath_root', '$current_release', [['~/([^/]+)$', `${options.name}/$1`]]),
         map('$http_upgrade', '$connection_upgrade', [
           ['default', 'upgrade'],
           ['', 'close'],
@@ -41,9 +44,14 @@ export function gatewayConfig(options: GatewayOptions): Config {
         block(
           'server',
           [],
-          [access(options, 'backlog=4096'), noLimits(), block('location', ['/'], proxy(options.socket)), away()],
+          [
+            access(options, 'backlog=4096'),
+            noLimits(),
+            block('location', ['/'], [stamp(options), proxy(options.socket)]),
+            away(),
+          ],
         ),
-        block('server', [], [access(options), releaseFacts(options.release)]),
+        block('server', [], [access(options), releaseFacts(options.folder)]),
       ],
     ),
   ];
@@ -58,11 +66,25 @@ function access({ address, port, ipv6, clients }: GatewayOptions, ...socketOptio
   ];
 }
 
-function releaseFacts(release: string): Config {
+function releaseFacts(folder: string): Config {
+  const serve = (paths: object, root: string): Config =>
+    Object.values(paths).map((path: string) => block('location', ['=', path], [directive('root', root)]));
   return [
     directive('server_name', RELEASE_HOST),
-    Object.values(RELEASE_PATHS).map((path) => block('location', ['=', path], [directive('root', release)])),
+    comment("A visitor's request has this header, and a preview passes on any Host."),
+    when(['$http_x_forwarded_for'], directive('return', 404)),
+    serve(RELEASE_PATHS, `${folder}/current`),
+    serve(ORIGIN_PATHS, folder),
     block('location', ['/'], [directive('return', 404)]),
+  ];
+}
+
+function stamp({ folder }: GatewayOptions): Config {
+  return [
+    comment('The link moves after the switch and is read before the request, so no old page gets the new stamp.'),
+    directives({ root: `${folder}/current`, set: ['$release', ''] }),
+    when(['-d', `${folder}/current`], directive('set', '$release', '$current_release')),
+    directives({ proxy_hide_header: STAMP.release, add_header: [STAMP.release, '$release', 'always'] }),
   ];
 }
 

@@ -4,36 +4,46 @@ import { join } from 'node:path';
 import { serialize } from '../nginx/serialize';
 import type { Host } from '../remote/host';
 import type { Artifact, HostFile, Part } from '../remote/part';
-import { buildArtifact } from './artifacts/build';
+import { buildArtifact, type BuildOptions } from './artifacts/build';
 import { idFrom } from './artifacts/cache';
 import { type AstroOriginProps, DEFAULTS } from './astro-origin-props';
 import { gatewayConfig } from './gateway';
 import { type Layout, ORIGIN_DRIVER } from './layout';
 import type { Project } from './project/project';
+import { nodesFile, type Subscriber } from './release-server';
 import { gatewayUnit, slotUnit } from './units';
 
 export const hostScript = (name: string): string => join(__dirname, 'host', name);
+
+/** What the build must know of the origin's sites. */
+type Sites = Pick<BuildOptions, 'domains' | 'hasPeers'>;
+
+/** Whom an origin serves. */
+export interface Audience extends Sites {
+  readonly clients: readonly Host[];
+  readonly subscribers: readonly Subscriber[];
+}
 
 /** All that an Astro origin puts on its host. */
 export function originPart(
   layout: Layout,
   props: AstroOriginProps,
   project: Project,
-  clients: readonly Host[],
-  domains: readonly string[],
+  { clients, subscribers, ...sites }: Audience,
 ): Part {
   const { port = DEFAULTS.port, healthPath, startTimeout = DEFAULTS.startTimeout } = props;
   const { name, account, unit, folder, configFolder } = layout;
   const environment = Object.entries(props.environment ?? {});
   const secrets = Object.entries({ ...props.secrets, ...(props.islandKey && { ASTRO_KEY: props.islandKey }) });
-  const build = originBuild(project, props, domains);
+  const build = originBuild(project, props, sites);
   const addresses = clients.map((host) => host.clusterAddress);
   const gateway = gatewayConfig({
+    name,
     port,
     ipv6: [props.host.clusterAddress, ...addresses].some((address) => isIPv6(address)),
     clients: addresses,
     socket: `${folder}/live.sock`,
-    release: `${folder}/current`,
+    folder,
   });
 
   return {
@@ -47,6 +57,7 @@ export function originPart(
       { path: `/etc/systemd/system/${unit}.service`, content: gatewayUnit(layout) },
       { path: `/etc/systemd/system/${unit}@.service`, content: slotUnit(layout, startTimeout) },
       { path: `${configFolder}/nginx.conf`, content: serialize(gateway) },
+      { path: `${folder}/nodes`, content: nodesFile(subscribers) },
       ...environment.map(([key, content]) => ({ path: `${configFolder}/environment/${key}`, content })),
       ...secrets.map(([key, secret]) => ({ path: `${configFolder}/secrets/${key}`, content: '', secret })),
       installed('start-release.sh', folder),
@@ -76,7 +87,7 @@ export function originPart(
 export function originBuild(
   project: Project,
   props: Omit<AstroOriginProps, 'host' | 'project'>,
-  domains: readonly string[] = [],
+  sites: Sites = {},
 ): Required<Artifact> {
   const { nodeVersion = DEFAULTS.nodeVersion, architecture = DEFAULTS.architecture } = props;
   return buildArtifact(project, {
@@ -86,7 +97,7 @@ export function originBuild(
     secrets: props.buildSecrets,
     islandKey: props.islandKey,
     runtimeVariables: Object.keys({ ...props.environment, ...props.secrets }),
-    domains,
+    ...sites,
     acceptDropped: props.acceptDropped,
   });
 }

@@ -1,7 +1,9 @@
-// Under a name that no site has, an origin's nginx tells the web nodes about its current release.
+// What an origin and its web nodes say to each other. The scripts in release/ and host/ know these words too.
 
+/** Under this name, which no site has, an origin's nginx tells the web nodes about itself. */
 export const RELEASE_HOST = 'release.invalid';
 
+/** Of the current release. One that format 1 built has only the first two. */
 export const RELEASE_PATHS = {
   /** One line, which differs for each release. */
   id: '/id',
@@ -12,6 +14,51 @@ export const RELEASE_PATHS = {
   /** The URL paths to warm, a line each. */
   urls: '/build/urls',
 
-  /** All that the release answers: see release/routes.ts. Releases from before format 1 of this file lack it. */
-  routes: '/build/routes',
+  /** The names of the files that stand for its paths: see release/outline.ts. */
+  outline: '/build/outline',
+
+  /** A path that gets its 404 page. */
+  unknownPath: '/build/unknown-path',
 } as const;
+
+/** Of the origin itself. */
+export const ORIGIN_PATHS = {
+  /** The ids of the releases that have been current, the latest last. */
+  history: '/history',
+
+  /** `NAME.RANDOM`, by which the nodes know this origin when it calls them. */
+  key: '/key',
+} as const;
+
+/** What an origin writes to on a node, with its key as a bearer token. */
+export const NODE_PATHS = {
+  /** Has the node ask for the current release at once. */
+  released: '/.astro-cluster/released',
+
+  /** The markers of invalidated tags: see release/invalidation-log.mjs. */
+  tags: '/.astro-cluster/tags/',
+} as const;
+
+/** Response headers that stay with a copy, and name the markers that retire it. */
+export const STAMP = {
+  /** `ORIGIN/RELEASE` */
+  release: 'X-Astro-Release',
+
+  /** `FOLDER/MARKER/MARKER…` */
+  tags: 'X-Astro-Tags',
+} as const;
+
+/** A web node, as its origin reaches it. */
+export interface Subscriber {
+  readonly name: string;
+
+  /** With the port. */
+  readonly address: string;
+  readonly hostHeader: string;
+}
+
+/** The file `nodes` in the origin's folder. */
+export function nodesFile(subscribers: readonly Subscriber[]): string {
+  const lines = subscribers.map(({ name, address, hostHeader }) => `${name} ${address} ${hostHeader}\n`);
+  return [...new Set(lines)].sort().join('');
+}

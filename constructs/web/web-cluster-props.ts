@@ -105,7 +105,7 @@ export interface WebClusterProps extends ClusterSettings {
   /**
    * The most that a node asks for while it does so.
    *
-   * @default 10
+   * @default 200
    */
   readonly warmRequestsPerSecond?: number;
 }
@@ -116,7 +116,7 @@ export const DEFAULTS = {
   httpsPort: 443,
   storePort: 8480,
   ipv6: true,
-  warmRequestsPerSecond: 10,
+  warmRequestsPerSecond: 200,
 } as const satisfies Partial<WebClusterProps>;
 
 // A front tries each in turn, and waits a second for each that is dead.

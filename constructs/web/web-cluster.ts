@@ -4,6 +4,7 @@ import { nameOnHost } from '../core/names';
 import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
 import { networkParts } from '../network/parts';
+import { AstroOrigin } from '../origin/astro-origin';
 import { Deployment } from '../remote/deployment';
 import type { Host } from '../remote/host';
 import { sortHosts } from '../remote/host-order';
@@ -14,10 +15,12 @@ import { checkCertificates, installCertificates } from './certificates';
 import { layoutOnHost } from './config/layout';
 import type { CacheMode, WebModel } from './config/model';
 import { renderWeb } from './config/render';
+import { catchAllName } from './config/servers/listeners';
 import { clusterFlows } from './flows';
 import { electionProofParts } from './parts/election-proof';
 import { failoverParts } from './parts/failover';
 import { frontPart } from './parts/front';
+import { withReleases } from './parts/site-facts';
 import { storePart } from './parts/store';
 import { warmingParts } from './parts/warming';
 import { checkDomainsAreDistinct } from './settings/domains';
@@ -70,7 +73,13 @@ export class WebCluster extends Construct {
   addSite(id: string, props: SiteProps): Site {
     // Under a scope of their own, so that no id is taken.
     const site = new Site(this.node.tryFindChild('sites') ?? new Construct(this, 'sites'), id, props);
-    for (const origin of site.origins) origin.admit(this.hosts, site.asciiDomains);
+    const { hosts } = this;
+    const { httpPort: port = DEFAULTS.httpPort } = this.props;
+    for (const origin of site.origins) {
+      origin.admit(hosts, site.asciiDomains);
+      if (origin instanceof AstroOrigin)
+        origin.subscribe({ hosts, port, hostHeader: catchAllName(this.name), hasPeers: site.origins.length > 1 });
+    }
     this.sites.push(site);
     return site;
   }
@@ -93,7 +102,8 @@ export class WebCluster extends Construct {
   }
 
   private parts(): Part[] {
-    const { topology, before, after } = installCertificates(this.topology());
+    const { topology: withCertificates, before, after } = installCertificates(this.topology());
+    const topology = withReleases(withCertificates);
     const { front, store } = renderWeb(topology.model);
     const stores = store ? [storePart(topology, store)] : [];
     const { name, hosts } = this;
@@ -105,7 +115,7 @@ export class WebCluster extends Construct {
       frontPart(topology, front),
       ...failoverParts(topology),
       ...electionProofParts(topology),
-      ...warmingParts(topology),
+      ...warmingParts(topology.model, this.props.warmRequestsPerSecond),
       ...after,
     ];
   }

@@ -4,6 +4,7 @@ import { renderWeb } from '../../constructs/web/config/render';
 /** The nginx configuration of a cluster with one site, so that a review shows what a change does to it. */
 export function renderedSite(): string {
   const nodes = ['192.0.2.11', '192.0.2.12'];
+  const origin = { address: '192.0.2.21', port: 4321 };
   const { front, store } = renderWeb({
     name: 'web',
     mode: 'tiered',
@@ -12,7 +13,8 @@ export function renderedSite(): string {
       {
         name: 'blog',
         options: { domains: ['blog.example.net'] },
-        endpoints: [{ address: '192.0.2.21', port: 4321 }],
+        endpoints: [origin],
+        releases: { origins: { blog: origin }, outlineOf: 'blog', warmedAs: 'https://blog.example.net' },
         certificate: { chain: '/etc/ssl/blog.pem', key: '/etc/ssl/private/blog.key' },
       },
     ],

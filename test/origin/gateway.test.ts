@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createServer, request, type RequestOptions, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
@@ -49,11 +49,12 @@ beforeAll(async () => {
   ['a', 'b'].forEach(startSlot);
   switchTo('a');
   const config = gatewayConfig({
+    name: 'blog',
     port,
     ipv6: false,
     clients: [WEB_NODE],
     socket: join(folder, 'live'),
-    release: folder,
+    folder,
   });
   writeFileSync(join(folder, 'nginx.conf'), serialize(config));
   nginx = spawn('/usr/sbin/nginx', ['-p', folder, '-c', 'nginx.conf'], { stdio: 'ignore' });
@@ -70,7 +71,10 @@ test('only web nodes get in', async () => {
 });
 
 test('web nodes alone can read the id of the release, and none of its other files', async () => {
-  for (const name of ['id', 'secrets']) writeFileSync(join(folder, name), name, { mode: 0o644 });
+  mkdirSync(join(folder, 'first'), { mode: 0o755 });
+  symlinkSync('first', join(folder, 'current'));
+  for (const name of ['id', 'secrets']) writeFileSync(join(folder, 'first', name), name, { mode: 0o644 });
+  expect((await answer()).headers['x-astro-release']).toBe('blog/first');
   const headers = { host: RELEASE_HOST };
   expect(await text(await answer({ path: '/id', headers }))).toBe('id');
   expect((await answer({ path: '/secrets', headers })).statusCode).toBe(404);

@@ -81,6 +81,5 @@ test('files have their media types, and only hashed ones that exist are immutabl
 });
 
 test('the listing of the release is true', async () => {
-  expect(site.routes).toContainEqual(['not-found', '/docs/404.html']);
   expect(await site.falseRoutes()).toEqual([]);
 });

@@ -91,7 +91,7 @@ describe.each([
 
     test('the listing of the release is true', async () => {
       expect(await served.falseRoutes()).toEqual([]);
-      expect(served.routes).toContainEqual(['page', expect.stringMatching(/^\/docs\/about\/?$/)]);
+      expect(served.routes).toContainEqual(['own', expect.stringMatching(/^\/docs\/about\/?$/)]);
       const isOnDemand = (path: string) =>
         served.routes.some(([kind, regex]) => kind === 'on-demand' && RegExp(regex!).test(path));
       expect(['/docs', '/docs/form', '/docs/_image', '/docs/nope', '/form'].map(isOnDemand)).toEqual([

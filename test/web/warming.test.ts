@@ -13,7 +13,7 @@ import { project } from '../origin/fixtures/project';
 import { problemsOf } from '../support/stack';
 
 /** Without a synth, which would build the site. */
-function hostsThatWarm(props: Partial<WebClusterProps>, isExternal = false) {
+function warmingOf(props: Partial<WebClusterProps>, isExternal = false) {
   const scope = new TerraformStack(new App(), 'test');
   const host = (number: number) => new Host(scope, `host-${number}`, { address: `192.0.2.${number}` });
   const credentials = { username: 'cache', password: Secret.fromEnv('SHARE_PASSWORD', { version: '1' }) };
@@ -23,18 +23,13 @@ function hostsThatWarm(props: Partial<WebClusterProps>, isExternal = false) {
     ? new ExternalOrigin(scope, 'app', { url: 'http://192.0.2.9' })
     : new AstroOrigin(scope, 'app', { host: host(9), project: project() });
   web.addSite('blog', { domains: ['blog.example.net'], origin });
-  const parts = web['parts']().filter(({ driver }) => driver.endsWith(DRIVERS.warming));
-  return parts.flatMap(({ only }) => only!.map(({ name }) => name));
+  return web['parts']().find(({ driver }) => driver.endsWith(DRIVERS.warming))?.settings;
 }
 
-test('one node warms a store, and without a store each warms itself', () => {
-  expect(hostsThatWarm({})).toEqual(['host-3']);
-  expect(hostsThatWarm({ cacheMode: 'local' })).toHaveLength(4);
-});
-
-test('nothing warms when it is turned off, or where no origin has releases', () => {
-  expect(hostsThatWarm({ warmAfterRelease: false })).toEqual([]);
-  expect(hostsThatWarm({}, true)).toEqual([]);
+test('the nodes follow the releases of an AstroOrigin, and warm them unless that is turned off', () => {
+  expect(warmingOf({})).toMatchObject({ origins: ['test-app'], warmedSites: ['blog'] });
+  expect(warmingOf({ warmAfterRelease: false })).toMatchObject({ origins: ['test-app'], warmedSites: [] });
+  expect(warmingOf({}, true)).toBeUndefined();
 });
 
 test('a rate of 0 is refused', () => {

@@ -27,6 +27,8 @@ interface Progress {
   /** Like refusals, by the absolute path of the file. They count only if the server has that file. */
   readonly platformUses?: Readonly<Record<string, string>>;
 
+  readonly suppliedCache?: boolean;
+
   /** The files that have server islands. */
   readonly islands: readonly string[];
 
@@ -55,6 +57,9 @@ export interface AstroBuildOptions {
   readonly hide: readonly string[];
   readonly standIns: Readonly<Record<string, string>>;
   readonly allowedDomains: readonly { hostname?: string }[];
+
+  /** Whether a project without a cache provider of its own gets ours. */
+  readonly supplyCache: boolean;
 
   /** Where Astro keeps images and content from one build to the next. */
   readonly cacheDir: string;

@@ -31,6 +31,9 @@ export interface BuildOptions extends Platform {
   /** The names of its sites. Without any, Astro takes every name. */
   readonly domains?: readonly string[];
   readonly acceptDropped?: readonly string[];
+
+  /** Whether a site of its has other origins too, whose pages it could not invalidate. */
+  readonly hasPeers?: boolean;
 }
 
 /** What is kept beside a build's tarball. */
@@ -54,7 +57,7 @@ export function buildArtifact(project: Project, options: BuildOptions): Required
   const ourCode = [...filesUnder(INTEGRATION).map((name) => join(INTEGRATION, name)), ...LAUNCHER_FILES];
   const id = idFrom('build', [
     [FORMAT, ourCode.map(digestFile), project.digest, nodeVersion, architecture, islandKey?.fingerprint('islandKey')],
-    [variables, sortedEntries(standIns(project, options)), allowedDomains(options)],
+    [variables, sortedEntries(standIns(project, options)), allowedDomains(options), Boolean(options.hasPeers)],
   ]);
 
   let outcome: Outcome | undefined;
@@ -109,6 +112,7 @@ function make(id: string, checkout: Checkout, cacheDir: string, options: BuildOp
     const needs = pack(id, release, dependencies ? [runtimeArtifact(options), dependencies.artifact()] : []);
     const notes = buildNotes(built, release, {
       domains: options.domains ?? [],
+      hasPeers: Boolean(options.hasPeers),
       unloadable: release.unloadable.map((path) => relative(checkout.folder, path)),
       builtForThisMachine: dependencies?.builtForThisMachine ?? [],
     });
@@ -133,6 +137,7 @@ function build(
       hide: Object.values(secrets),
       standIns: standIns(checkout.project, options),
       allowedDomains: allowedDomains(options),
+      supplyCache: !options.hasPeers,
       cacheDir,
     });
   } catch (error) {

@@ -10,6 +10,7 @@ const MAX_NAMED = 5;
 
 interface Findings {
   readonly domains: readonly string[];
+  readonly hasPeers: boolean;
   readonly unloadable: readonly string[];
   readonly builtForThisMachine: readonly string[];
 }
@@ -28,6 +29,10 @@ export function buildNotes(
       `Supplied @astrojs/node ${suppliedAdapter}${other ? ` in place of ${other}` : ''}, since ${serverReason ?? 'its build asks for an adapter'}.`,
     adapter?.mode === 'middleware' && 'Supplied @astrojs/node in standalone mode, in place of middleware mode.',
     !release.isStatic && `Supplied security.allowedDomains: ${domains.join(', ') || 'any name'}.`,
+    report.suppliedCache && 'Supplied the cache provider, for Astro.cache and routeRules.',
+    !release.isStatic &&
+      findings.hasPeers &&
+      "Supplied no cache provider, since one origin could not invalidate another's pages. Cache-Control and purge --tag work.",
     !SUPPORTED_MAJORS.includes(parseInt(astroVersion)) &&
       `Warning: Astro ${astroVersion} is not supported, and the checks of its build may miss faults. Use Astro ${SUPPORTED_MAJORS.join(', ')}.`,
     ...unchecked.map((what) => `Warning: Astro ${astroVersion} did not let us check ${what}.`),

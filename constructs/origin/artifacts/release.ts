@@ -1,12 +1,16 @@
 import { copyFileSync, cpSync, existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
+import { escapeRegex } from '../../nginx/tree';
 import { filesUnder, isWithin } from '../files';
 import type { Manifest } from '../project/manifest';
-import { healthPathOf, homeOf, listingOf, routesOf, urlsToWarm } from '../release/routes';
+import { outlineOf, unknownPathOf, urlsToWarm } from '../release/outline';
+import { healthPathOf, homeOf, NOT_FOUND_FILES, type Routes, routesOf } from '../release/routes';
 import { staticServerConfig } from '../release/static-server';
 import type { BuildReport } from './astro-build';
 
-export const LAUNCHER_FILES = ['launcher.mjs', 'own-fetch.mjs'].map((name) => join(__dirname, '..', 'release', name));
+export const LAUNCHER_FILES = ['launcher', 'own-fetch', 'publisher', 'subscriber', 'invalidation-log'].map((name) =>
+  join(__dirname, '..', 'release', `${name}.mjs`),
+);
 
 /** Other platforms read these and never serve them. `_headers` may have passwords. */
 const PLATFORM_SETTINGS = ['_headers', '_redirects', '_routes.json', '_worker.js', 'staticwebapp.config.json'];
@@ -58,14 +62,12 @@ export class ReleaseFolder {
     const files = filesUnder(join(folder, 'dist/client'));
     const routes = routesOf(report, files, isStatic);
     const write = (name: string, text: string): void => writeFileSync(join(folder, name), text);
-    write('routes', listingOf(routes));
-    write(
-      'urls',
-      urlsToWarm(routes)
-        .map((url) => `${url}\n`)
-        .join(''),
-    );
-    write('health-path', healthPathOf(routes, report.routing));
+    const writeLines = (name: string, lines: readonly string[]): void =>
+      write(name, lines.map((line) => `${line}\n`).join(''));
+    writeLines('urls', urlsToWarm(routes));
+    writeLines('outline', outlineOf(routes, { ...report, onDemand: [...report.onDemand, ...this.catchAll(files)] }));
+    write('unknown-path', unknownPathOf(report));
+    write('health-path', healthPathOf(routes, report.routing, urlsToWarm(routes)));
     write('assets-folder', report.routing.assets);
     if (isStatic) {
       const isUnhashed = (file: string): boolean =>
@@ -75,6 +77,15 @@ export class ReleaseFolder {
     write('package.json', JSON.stringify(manifest));
     for (const path of LAUNCHER_FILES) copyFileSync(path, join(folder, basename(path)));
     write('launcher.json', JSON.stringify({ preload: this.preload(), home: homeOf(report.routing) }));
+  }
+
+  /** Code that runs for a path with no route may answer it. Middleware does not run for a prerendered 404 page. */
+  private catchAll(files: readonly string[]): Routes['onDemand'] {
+    const hasPrerendered404 = NOT_FOUND_FILES.some((file) => files.includes(file));
+    const names = hasPrerendered404 ? 'fetch' : 'fetch|middleware';
+    const hook = new RegExp(`/${escapeRegex(this.report.srcDir)}/(${names})(/index)?\\.[cm]?[jt]s$`);
+    const isHook = (source: string): boolean => hook.test(source) && !source.includes('/node_modules/');
+    return this.chunks.some(({ sources }) => sources.some(isHook)) ? [{ pattern: '/[...path]', regex: '' }] : [];
   }
 
   private preload(): string[] {

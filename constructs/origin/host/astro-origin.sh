@@ -96,6 +96,10 @@ prepare() {
   fi
   ensure_account "$(setting account)"
   install -d -m 0755 "$FOLDER" "$RELEASES" "$FOLDER/slots"
+  [[ -s $FOLDER/key ]] || (umask 077 && echo "$(setting name).$(</proc/sys/kernel/random/uuid)" >"$FOLDER/key")
+  chown "$(setting account)" "$FOLDER/key"
+  # Format 1 kept no history.
+  [[ -e $FOLDER/history ]] || (umask 022 && current_release >"$FOLDER/history")
 }
 
 check() {
@@ -140,10 +144,8 @@ commit() {
   release=$(live_release)
   previous=$(current_release)
   touch "$RELEASES/$release/deployed"
-  if [[ $release != "$previous" ]]; then
-    [[ -z $previous ]] || set_link "$RELEASES/$release/previous" "../$previous"
-    set_link "$FOLDER/current" "releases/$release"
-  fi
+  if [[ $previous && $release != "$previous" ]]; then set_link "$RELEASES/$release/previous" "../$previous"; fi
+  make_current "$release"
   stop_slot "$(idle_slot)"
   prune_releases
 }

@@ -3,6 +3,8 @@
 #   slots/a, b    links to the releases that the two instances of the unit run
 #   live.sock     a link to the socket of the slot that nginx sends requests to
 #   current       a link to the release that was last deployed, or rolled back to, with success
+#   history       the ids of the releases that have been current
+#   nodes, key    the web nodes, and what they know this origin by
 
 use_origin() {
   ORIGIN=astro-$1
@@ -29,6 +31,21 @@ live_slot() { if [[ $(readlink "$FOLDER/live.sock") == "$(slot_socket a)" ]]; th
 idle_slot() { if [[ $(live_slot) == a ]]; then echo b; else echo a; fi; }
 live_release() { linked_name "$FOLDER/slots/$(live_slot)"; }
 current_release() { linked_name "$FOLDER/current"; }
+
+# The web nodes would ask within half a minute. This has them ask now, and one that does not answer is no fault.
+make_current() {
+  local address host told=()
+  # First, so that a node that sees the new id finds the old one here.
+  [[ -e $FOLDER/history && $(tail -n 1 "$FOLDER/history") == "$1" ]] || echo "$1" >>"$FOLDER/history"
+  [[ $(current_release) != "$1" ]] || return 0
+  set_link "$FOLDER/current" "releases/$1"
+  while read -r _ address host; do
+    curl --disable --silent --globoff --noproxy '*' --max-time 2 --output /dev/null --request PUT --data '' \
+      --header "Host: $host" --header @- "http://$address/.astro-cluster/released" <<<"Authorization: Bearer $(<"$FOLDER/key")" &
+    told+=($!)
+  done <"$FOLDER/nodes"
+  ((${#told[@]} == 0)) || wait "${told[@]}" || true
+}
 
 is_serving() {
   [[ $(live_release) == "$1" ]] && systemctl is-active --quiet "$(slot_unit "$(live_slot)")"

@@ -28,6 +28,6 @@ to=$(current_release)
 [[ -n $to && -d $RELEASES/$to ]] || fail "No release before $from is kept on this host."
 
 switch_to "$to"
-set_link "$FOLDER/current" "releases/$to"
+make_current "$to"
 stop_slot "$(idle_slot)"
 echo "$from -> $to"

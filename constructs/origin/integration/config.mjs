@@ -1,6 +1,6 @@
 // Runs inside `astro build`, in the copy of a project, whose config passes through `adapt`. See artifacts/astro-build.ts.
 import { readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { chooseAdapter, isPlatformModule } from './adapter.mjs';
 import { observer } from './observer.mjs';
 import { Report } from './report.mjs';
@@ -25,6 +25,11 @@ export async function adapt(exported, settingsFile) {
   if (adapter) {
     const allowedDomains = [...(config.security?.allowedDomains ?? []), ...settings.allowedDomains];
     adapted.security = { ...config.security, allowedDomains };
+    if (settings.supplyCache && settings.astroMajor >= 7 && !adapted.cache?.provider) {
+      const entrypoint = join(settings.spareFolder, 'cache-provider.mjs');
+      adapted.cache = { ...adapted.cache, provider: { name: 'astro-cluster', entrypoint } };
+      report.add({ suppliedCache: true });
+    }
     // The adapter finds its files by these names, and so does the launcher.
     adapted.build = { ...config.build, client: undefined, server: undefined, serverEntry: undefined };
   }

@@ -1,11 +1,13 @@
-// Serves the release that it lies in, on a Unix socket. systemd sets the folders.
+// Serves the release that it lies in, ORIGIN/releases/ID, on a Unix socket. systemd sets the folders.
 import { execFileSync } from 'node:child_process';
 import { randomBytes, scryptSync } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { InvalidationLog } from './invalidation-log.mjs';
 import { withOwnFetch } from './own-fetch.mjs';
+import { Publisher } from './publisher.mjs';
 
 // Time to accept the connections that nginx made just before a switch.
 const ACCEPT_MS = 500;
@@ -49,6 +51,18 @@ function drain(server) {
   setTimeout(() => process.exit(), DRAIN_MS);
 }
 
+/** Its socket is one that no visitor's request can reach. */
+function startPublisher() {
+  const log = new InvalidationLog(join(process.env.STATE_DIRECTORY, 'invalidations'));
+  const publisher = new Publisher(log, resolve('../..'));
+  const path = join(process.env.RUNTIME_DIRECTORY, 'operator.sock');
+  rmSync(path, { force: true });
+  createServer(publisher.serveOperator.bind(publisher)).listen(path);
+  void publisher.keepNodesUpToDate();
+  return (globalThis[Symbol.for('astro-cluster.publisher')] = publisher);
+}
+
+const publisher = startPublisher();
 loadSecrets();
 process.env.ASTRO_KEY = islandKey(process.env.ASTRO_KEY);
 // Before the site's code is loaded, since that may keep the `fetch` that it finds.
@@ -60,7 +74,7 @@ const handler = await loadHandler().catch((error) => {
 });
 
 // The web nodes set the limits.
-const server = createServer({ requestTimeout: 0, maxHeaderSize: 128 * 1024 }, asVisited(serve));
+const server = createServer({ requestTimeout: 0, maxHeaderSize: 128 * 1024 }, asVisited(publisher.stamping(serve)));
 server.listen({ path: socketPath, backlog: 4096 }, () => {
   process.once('SIGTERM', () => drain(server));
   if (process.env.NOTIFY_SOCKET) execFileSync('/bin/systemd-notify', ['--ready']);

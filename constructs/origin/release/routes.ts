@@ -1,4 +1,4 @@
-// What a release answers, path by path. docs/architecture.md has the format of the listing.
+// What a release answers, path by path.
 import { escapeRegex } from '../../nginx/tree';
 
 export interface Routing {
@@ -19,7 +19,7 @@ export interface Routes {
 
 /** Paths are as browsers send them, with `base`. */
 export type Route =
-  | { readonly kind: 'page' | 'file' | 'not-found'; readonly path: string }
+  | { readonly kind: 'page' | 'file'; readonly path: string }
   | { readonly kind: 'alias'; readonly path: string; readonly page: string }
   | { readonly kind: 'redirect'; readonly path: string; readonly status: number; readonly location: string }
   | { readonly kind: 'on-demand'; readonly regex: string };
@@ -28,8 +28,6 @@ export const DEFAULT_ROUTING: Routing = { base: '/', trailingSlash: 'ignore', fo
 export const NOT_FOUND_FILES = ['404.html', '404/index.html'];
 
 const HIDDEN = /(^|\/)\.(?!well-known\/)/;
-/** Error pages and source maps, which no visitor asks for by name. */
-const NOT_VISITED = /^\/(.*\/)?(404|500)(\.html|\/)?$|\.(m?js|css)\.map$/;
 
 export function baseOf({ base }: Routing): string {
   return base.replace(/\/$/, '');
@@ -76,14 +74,12 @@ export function routesOf(
   }
   if (base) add({ kind: 'redirect', path: '/', status: 302, location: homeOf(routing) });
 
-  const notFound = NOT_FOUND_FILES.find((file) => files.includes(file));
   return [
     ...routes.values(),
     ...onDemand.map(({ regex }) => ({
       kind: 'on-demand' as const,
       regex: `^${escapeRegex(baseOf(routing))}${regex.replace(/^\^|(\\\/\??)?\$$/g, '')}/?$`,
     })),
-    ...(notFound ? [{ kind: 'not-found' as const, path: `${base}/${notFound}` }] : []),
   ];
 }
 
@@ -113,26 +109,12 @@ export function homeOf(routing: Routing): string {
   return base && routing.trailingSlash === 'never' ? base : `${base}/`;
 }
 
-/** The home page if there is one, or else any page, or else any file. */
-export function healthPathOf(routes: readonly Route[], routing: Routing): string {
+/** The home page if there is one, or else the first of `others`. */
+export function healthPathOf(routes: readonly Route[], routing: Routing, others: readonly string[]): string {
   const home = homeOf(routing);
   const isHome = (route: Route): boolean =>
     route.kind === 'on-demand' ? new RegExp(route.regex).test(decodeURI(home)) : route.path === home;
-  return routes.some(isHome) ? home : (urlsToWarm(routes)[0] ?? home);
-}
-
-/** Pages first. Sites link to them with and without the final slash, and each spelling has its own copy. */
-export function urlsToWarm(routes: readonly Route[]): string[] {
-  const pathsOf = (kind: Route['kind']): string[] =>
-    routes.flatMap((route) => (route.kind === kind && 'path' in route ? route.path : []));
-  const aliases = pathsOf('alias').filter((path) => !isIndex(path));
-  return [...pathsOf('page'), ...pathsOf('file'), ...aliases].filter((path) => !NOT_VISITED.test(path));
-}
-
-export function listingOf(routes: readonly Route[]): string {
-  return [['format', 1], ...routes.map((route) => Object.values(route))]
-    .map((fields) => `${fields.join('\t')}\n`)
-    .join('');
+  return routes.some(isHome) ? home : (others[0] ?? home);
 }
 
 /** As browsers do, since a copy is found only under the spelling that it was fetched with. */

@@ -45,7 +45,44 @@ export function layoutOnHost(name: string, sharedCache: string = ''): Layout {
 /** Where the other nodes read the files of `paths.elections`. */
 export const ELECTIONS_URL = '/.astro-cluster/elections/';
 
+/** What a node knows of its origins' releases and invalidations. nginx's workers own it all. */
+export interface Releases {
+  readonly folder: string;
+
+  /** Has a folder for each origin, with `originFolders` in it. */
+  readonly origins: string;
+
+  /** Has a file for each site, with the release that this node has last warmed. */
+  readonly warmed: string;
+
+  /** An origin makes this file when it has a new release. */
+  readonly released: string;
+}
+
+/** follow-releases.sh knows these names too. */
+export const originFolders = {
+  /** A marker for each earlier release. */
+  former: 'former',
+
+  /** The same, for as long as copies of that release's files may be fresh. Missing when there is none. */
+  recent: 'recent',
+
+  /** The markers of invalidated tags, and how far they go. The origin writes here. */
+  tags: 'tags',
+  keys: 'keys',
+
+  /** A link to the outline of the current release, with its `id` and its NOT_FOUND_PAGE. */
+  outline: 'outline',
+} as const;
+
+export const NOT_FOUND_PAGE = 'not-found.html';
+
 export const paths = {
+  releases: ({ state }: Layout): Releases => {
+    const folder = `${state}/releases`;
+    return { folder, origins: `${folder}/origins`, warmed: `${folder}/warmed`, released: `${folder}/released` };
+  },
+
   /** While this file exists, the health path answers 503. */
   drainFlag: (layout: Layout): string => `${layout.state}/drain`,
 

@@ -35,8 +35,22 @@ export interface SiteModel {
   /** All plain, or all with the same `tlsName`. */
   readonly endpoints: readonly Endpoint[];
 
+  /** Set if it has an AstroOrigin. */
+  readonly releases?: SiteReleases;
+
   /** Paths on the host. Without them the site is served over HTTP. */
   readonly certificate?: { readonly chain: string; readonly key: string };
+}
+
+export interface SiteReleases {
+  /** By their names on hosts. */
+  readonly origins: Readonly<Record<string, Endpoint>>;
+
+  /** The origin whose outline tells which paths the site has. Missing if an ExternalOrigin may have others. */
+  readonly outlineOf?: string;
+
+  /** `SCHEME://HOST`, under which each release is warmed. */
+  readonly warmedAs?: string;
 }
 
 export interface ListenModel {

@@ -6,7 +6,7 @@ export const ASK = {
   key: 'X-Astro-Key',
   mode: 'X-Astro-Mode',
 
-  /** One of HELD, and that copy's ETag. */
+  /** One of HELD, and what tells that copy from others: its ETag if it has one. */
   copy: 'X-Astro-Copy',
   etag: 'X-Astro-Etag',
 
@@ -22,7 +22,8 @@ export const MODE = {
   /** Any copy will do, and the origin is left alone. */
   offline: 'offline',
 
-  /** The same, but only a file will do. A front asks itself so for the path of a query that it has no copy for. */
+  // The same, as a front asks itself for a stand-in: for a path in the release's outline, or for one less its query.
+  anyCopy: 'any-copy',
   anyFile: 'any-file',
 
   // The rest are jobs, for which nobody waits.
@@ -44,6 +45,12 @@ export const HELD = {
 
   /** A post has changed the page, so the next tier's copy is no better. */
   outdated: 'outdated',
+
+  /** It needs a new stamp, which a 304 cannot bring. */
+  retired: 'retired',
+
+  /** Whatever it holds, it has nothing better than the next tier's copy. */
+  any: 'any',
 } as const;
 
 /**
@@ -60,6 +67,9 @@ export const LOCAL = {
 
   /** The address to count a miss against. */
   client: 'AstroClient',
+
+  /** Set once a request has waited for another's renewal of a retired copy. */
+  waited: 'AstroWaited',
 
   /** Those headers of the held copy that a 304 must repeat. */
   signature: 'AstroSignature',
@@ -88,12 +98,15 @@ export const FAILURE = {
   failed: 'pass failed',
   timeout: 'pass timeout',
 
+  /** The store has a file of an earlier release, for which the front may know a better answer. */
+  superseded: 'pass superseded',
+
   /** A tombstone was met, so no older copy may be served either. */
   buried: 'never buried',
 } as const;
 
 /** Statuses that only lead from one location to another. Between servers X-Accel-Redirect does, as any status may be the origin's. */
-export const STATUS = { limited: 529, jump: 590 } as const;
+export const STATUS = { limited: 529, jump: 590, newRelease: 593 } as const;
 
 /** As X-Accel-Expires, stores a response that is stale from the start. */
 export const ALREADY_EXPIRED = '@1';

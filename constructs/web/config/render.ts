@@ -66,6 +66,7 @@ function renderFront(model: WebModel, settings: ResolvedCluster, store: StoreMod
     otherFiles: features.errorPages.files(sites),
     folders: [
       ...(model.mode === 'shared' ? [] : [{ path: layout.localCache, owner: 'worker', mode: '0700' } as const]),
+      { path: paths.releases(layout).folder, owner: 'worker', mode: '0700' },
       { path: paths.acmeWebroot(layout), owner: 'root', mode: '0755' },
     ],
   });

@@ -1,5 +1,4 @@
 import type { WebModel } from '../config/model';
-import { Scope } from '../config/scope';
 import { catchAllName } from '../config/servers/listeners';
 import { resolveCluster } from '../settings/resolve';
 
@@ -15,6 +14,6 @@ export function healthCheck(model: WebModel): HealthCheck {
   return {
     httpPort: model.listen.httpPort,
     healthPath: resolveCluster(model.settings).healthPath,
-    healthHost: catchAllName(new Scope(model.name, model.layout.frontConfig)),
+    healthHost: catchAllName(model.name),
   };
 }

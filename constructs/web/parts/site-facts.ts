@@ -1,8 +1,10 @@
 import { socketAddress } from '../../core/addresses';
+import { AstroOrigin } from '../../origin/astro-origin';
 import type { Part } from '../../remote/part';
+import type { SiteReleases } from '../config/model';
 import { resolveCluster, resolveSite } from '../settings/resolve';
 import type { Site } from '../site';
-import type { Topology } from '../topology';
+import { nameToProbe, type Topology } from '../topology';
 
 export interface ServedSite {
   readonly site: Site;
@@ -24,6 +26,24 @@ export function servedSites({ model, sites }: Topology): ServedSite[] {
     const schemes = [...(chain && redirectHttp ? [] : ['http']), ...(mayUseHttps ? ['https'] : [])];
     return { site, domains, schemes, chain };
   });
+}
+
+/** Adds what the nodes must know to follow each site's releases. The certificates must be known by then. */
+export function withReleases(topology: Topology): Topology {
+  const served = servedSites(topology);
+  const releasesOf = ({ site, domains, schemes }: ServedSite): SiteReleases | undefined => {
+    const origins = site.origins.filter((origin) => origin instanceof AstroOrigin);
+    const domain = domains.find((name) => !name.startsWith('*')) ?? nameToProbe(topology, domains);
+    if (origins.length === 0) return undefined;
+    return {
+      origins: Object.fromEntries(origins.flatMap(({ layout, endpoints }) => endpoints.map((it) => [layout.name, it]))),
+      outlineOf: origins.length === site.origins.length ? origins[0]?.layout.name : undefined,
+      warmedAs: topology.props.warmAfterRelease === false ? undefined : `${schemes.at(-1)}://${domain}`,
+    };
+  };
+  const releases = new Map(served.map((each) => [each.site.name, releasesOf(each)]));
+  const sites = topology.model.sites.map((site) => ({ ...site, releases: releases.get(site.name) }));
+  return { ...topology, model: { ...topology.model, sites } };
 }
 
 /** For the astro-cluster command. Each entry starts with the name of its site. */

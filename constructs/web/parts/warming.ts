@@ -1,87 +1,106 @@
 import { readFileSync } from 'node:fs';
 import { socketAddress } from '../../core/addresses';
-import { AstroOrigin } from '../../origin/astro-origin';
-import { RELEASE_HOST, RELEASE_PATHS } from '../../origin/release-server';
+import { ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS } from '../../origin/release-server';
 import type { Part } from '../../remote/part';
 import { NGINX_WORKER } from '../../storage/options/presets';
 import { unitFile } from '../../systemd/unit-file';
-import { type Layout, paths } from '../config/layout';
-import type { Topology } from '../topology';
+import { paths } from '../config/layout';
+import type { WebModel } from '../config/model';
+import { resolveCluster, resolveSite } from '../settings/resolve';
 import { DEFAULTS } from '../web-cluster-props';
 import { envFile } from './env-file';
 import { DRIVERS, script } from './names';
-import { servedSites } from './site-facts';
+
+export const FOLLOW_SCRIPT = 'follow-releases.sh';
+
+/** For a response that was on its way, and for nginx's whole seconds. */
+const MARGIN_SECONDS = 5;
 
 /**
- * A timer that warms the cache when an origin has a new release. The node asks the origin, so a release changes no web
- * node's plan, cannot be failed or delayed by one, and a rollback is warmed too.
+ * The units that learn of each new release, and warm the cache with it. The node asks the origin, so a release changes no
+ * web node's plan, cannot be failed or delayed by one, and a rollback is followed too.
  */
-export function warmingParts(topology: Topology): Part[] {
-  const { props, model, hosts, failoverHosts } = topology;
-  const sites = sitesWithReleases(topology);
-  if (props.warmAfterRelease === false || sites.length === 0) return [];
+export function warmingParts(model: WebModel, rate: number = DEFAULTS.warmRequestsPerSecond): Part[] {
+  const origins = [...new Set(model.sites.flatMap(({ releases }) => Object.keys(releases?.origins ?? {})))];
+  if (origins.length === 0) return [];
 
   const unit = `astro-warm-${model.name}`;
   const folder = `/etc/astro-cluster/warm/${model.name}`;
-  const state = `/run/${unit}`;
-  const rate = props.warmRequestsPerSecond ?? DEFAULTS.warmRequestsPerSecond;
-  const variables = warmingVariables(model.layout, state, rate, sites);
+  const places = paths.releases(model.layout);
   return [
     {
       name: `${model.name}-warming`,
-      // What one node has put in the store, all can serve.
-      only: model.store ? failoverHosts.slice(-1) : hosts,
       driver: script(DRIVERS.warming),
       software: ['curl'],
       files: [
-        { path: `${folder}/warm-release.sh`, content: readFileSync(script('warm-release.sh'), 'utf8'), mode: '0755' },
-        { path: `${folder}/warm.env`, content: envFile(variables) },
-        { path: `/etc/systemd/system/${unit}.service`, content: service(model.name, unit, folder) },
+        { path: `${folder}/${FOLLOW_SCRIPT}`, content: readFileSync(script(FOLLOW_SCRIPT), 'utf8'), mode: '0755' },
+        { path: `${folder}/releases.env`, content: followVariables(model, rate) },
+        { path: `/etc/systemd/system/${unit}.service`, content: service(model.name, folder) },
         { path: `/etc/systemd/system/${unit}.timer`, content: timer(model.name) },
+        { path: `/etc/systemd/system/${unit}.path`, content: trigger(model.name, places.released) },
       ],
-      settings: { cluster: model.name, unit, stateFolder: state },
+      settings: {
+        cluster: model.name,
+        unit,
+        origins,
+        originsFolder: places.origins,
+        warmedFolder: places.warmed,
+        warmedSites: model.sites.flatMap(({ name, releases }) => (releases?.warmedAs ? name : [])),
+      },
     },
   ];
 }
 
-/** What warm-release.sh reads. */
-export function warmingVariables(
-  layout: Layout,
-  stateFolder: string,
-  rate: number,
-  sites: readonly string[],
-): Parameters<typeof envFile>[0] {
-  return {
+/** The file `releases.env`, which the script reads. */
+export function followVariables(model: WebModel, rate: number): string {
+  const { layout, sites, store, mode } = model;
+  const places = paths.releases(layout);
+  return envFile({
     SOCKET: paths.privateSocket(layout, 'front'),
+    STORE_SOCKET: store && mode === 'tiered' ? paths.privateSocket(layout, 'store') : undefined,
     HOLD_FLAG: paths.holdFlag(layout),
-    STATE: stateFolder,
+    RELEASED_FLAG: places.released,
+    ORIGINS_FOLDER: places.origins,
+    WARMED_FOLDER: places.warmed,
     RATE: rate,
+    REWARM_SECONDS: Math.ceil(resolveCluster(model.settings).keepStale.seconds / 2),
     RELEASE_HOST,
     ID_PATH: RELEASE_PATHS.id,
     URLS_PATH: RELEASE_PATHS.urls,
-    SITES: sites,
-  };
-}
-
-/** `NAME ORIGIN_URL DOMAIN SCHEME...` */
-function sitesWithReleases(topology: Topology): string[] {
-  return servedSites(topology).flatMap(({ site, domains, schemes }) => {
-    const endpoint = site.origins.find((origin) => origin instanceof AstroOrigin)?.endpoints[0];
-    const domain = domains.find((name) => !name.startsWith('*'));
-    if (!endpoint || !domain) return [];
-    return [site.name, `http://${socketAddress(endpoint.address, endpoint.port)}`, domain, ...schemes].join(' ');
+    OUTLINE_PATH: RELEASE_PATHS.outline,
+    UNKNOWN_PATH: RELEASE_PATHS.unknownPath,
+    HISTORY_PATH: ORIGIN_PATHS.history,
+    KEY_PATH: ORIGIN_PATHS.key,
+    ORIGINS: originsToFollow(model),
+    SITES: sites.flatMap(({ name, releases }) =>
+      releases?.warmedAs ? `${name} ${Object.keys(releases.origins)[0]} ${releases.warmedAs.replace('://', ' ')}` : [],
+    ),
   });
 }
 
-function service(cluster: string, unit: string, folder: string): string {
+/** `NAME URL DOMAIN SECONDS`. An origin with several sites is asked for its 404 page under the first one's name. */
+function originsToFollow({ sites, settings }: WebModel): string[] {
+  const cluster = resolveCluster(settings);
+  const origins = new Map<string, { url: string; domain: string; seconds: number }>();
+  for (const { options, releases } of sites) {
+    const { routes, domains } = resolveSite(cluster, options);
+    const domain = releases?.warmedAs?.split('://')[1] ?? domains[0]?.replace('*', 'www') ?? 'localhost';
+    for (const [name, { address, port }] of Object.entries(releases?.origins ?? {})) {
+      const known = origins.get(name) ?? { url: `http://${socketAddress(address, port)}`, domain, seconds: 0 };
+      const lifetimes = routes.map(({ cacheLifetime }) => cacheLifetime.seconds + MARGIN_SECONDS);
+      origins.set(name, { ...known, seconds: Math.max(known.seconds, ...lifetimes) });
+    }
+  }
+  return [...origins].map(([name, { url, domain, seconds }]) => `${name} ${url} ${domain} ${seconds}`);
+}
+
+function service(cluster: string, folder: string): string {
   return unitFile({
-    Unit: { Description: `Warm ${cluster} after a release`, After: 'nginx.service' },
+    Unit: { Description: `Follow the releases of ${cluster}`, After: 'nginx.service', StartLimitIntervalSec: '0' },
     Service: {
       Type: 'oneshot',
-      ExecStart: `${folder}/warm-release.sh`,
+      ExecStart: `${folder}/${FOLLOW_SCRIPT}`,
       User: NGINX_WORKER,
-      RuntimeDirectory: unit,
-      RuntimeDirectoryPreserve: 'yes',
       NoNewPrivileges: 'yes',
       Nice: '10',
       // Keeps the runs that find nothing new out of the journal.
@@ -95,5 +114,13 @@ function timer(cluster: string): string {
     Unit: { Description: `Look for new releases of the sites of ${cluster}` },
     Timer: { OnActiveSec: '1s', OnUnitInactiveSec: '30s', AccuracySec: '1s' },
     Install: { WantedBy: 'timers.target' },
+  });
+}
+
+function trigger(cluster: string, flag: string): string {
+  return unitFile({
+    Unit: { Description: `Hear of new releases of the sites of ${cluster}` },
+    Path: { PathExists: flag },
+    Install: { WantedBy: 'paths.target' },
   });
 }

@@ -1,8 +1,10 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
+import { followReleases } from '../../../cli/preview/follow';
 import { Duration } from '../../../constructs/core/duration';
-import { BUILD_TIMEOUT_MS, startExampleSite } from '../../support/example-site';
+import { BUILD_TIMEOUT_MS, startExampleSite, WEBHOOK_TOKEN } from '../../support/example-site';
 import { selfSigned } from '../../support/self-signed';
+import { eventually } from '../../support/wait';
 import { DOMAIN, expiry, GZIP, PORTS, stored, WebNode } from '../../support/web-node';
 
 const folder = mkdtempSync(`${tmpdir()}/astro-cluster-test-`);
@@ -15,8 +17,14 @@ beforeAll(async () => {
   site = await startExampleSite();
   const routes = { '/about/': { cacheLifetime: Duration.seconds(1) } };
   const options = { domains: [DOMAIN], routes, cacheLifetime: Duration.minutes(10) };
-  node = new WebNode({ settings: {}, sites: [{ name: 'blog', options, endpoints: [site.endpoint], certificate }] });
+  const releases = { ...site.origin.releases(''), warmedAs: undefined };
+  node = new WebNode({
+    settings: {},
+    sites: [{ name: 'blog', options, endpoints: [site.endpoint], certificate, releases }],
+  });
   await node.start();
+  await followReleases(node);
+  site.origin.subscribe([node.subscriber]);
 }, BUILD_TIMEOUT_MS);
 
 afterAll(async () => {
@@ -86,11 +94,30 @@ test('a streamed page arrives whole', async () => {
   expect([headers['transfer-encoding'], text.trimEnd().slice(-7)]).toEqual(['chunked', '</html>']);
 });
 
+test("Astro.cache is honoured, and a webhook's cache.invalidate renews a tag or a path", async () => {
+  const paths = ['/articles/gr%C3%BCn,blau/1', '/articles/gr%C3%BCn,blau/2?page=2', '/articles/other/3'];
+  const texts = () => Promise.all(paths.map(async (path) => (await get(path)).text));
+  for (const path of paths) await eventually(async () => expect((await get(path)).source).toBe('HIT front'));
+  const changedBy = async (options: object, token = WEBHOOK_TOKEN) => {
+    const before = await texts();
+    const headers = { Authorization: `Bearer ${token}`, 'Content-Type': 'application/json' };
+    await get('/api/published', headers, { method: 'POST', body: JSON.stringify(options) });
+    return (await texts()).map((text, at) => text !== before[at]);
+  };
+  const { headers } = await get(paths[0]!);
+  expect(headers['x-cache-rule']).toBe('page 3600');
+  expect(JSON.stringify(headers)).not.toMatch(/x-astro|cache-tag|cdn-|topic/i);
+  expect(await changedBy({ tags: ['article:3'] }, 'a guess')).toEqual([false, false, false]);
+  expect(await changedBy({ tags: 'topic:grün,blau' })).toEqual([true, true, false]);
+  expect(await changedBy({ path: '/articles/other/3/' })).toEqual([false, false, true]);
+});
+
 test('pages outlive Astro', async () => {
   const before = await get('/about/');
   await stored(node.layout.localCache, '/about/', 'https');
   await site.stop();
   await expiry(1);
   expect(await get('/about/', COOKIE)).toMatchObject({ text: before.text, source: 'STALE front' });
-  expect((await get('/now')).status).toBe(503);
+  for (const path of ['/now', '/probe/1/count', '/_image?href=x']) expect((await get(path)).status).toBe(503);
+  expect(await get('/probe/1/nope')).toMatchObject({ status: 404, text: expect.stringContaining('Field Notes') });
 });

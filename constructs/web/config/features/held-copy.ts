@@ -1,7 +1,8 @@
 // What a cache holds for a request. nginx shows a copy's headers only by serving it, so a subrequest peeks at it.
 import { answered, location } from '../../../nginx/http';
-import { table } from '../../../nginx/table';
+import { ANY, table } from '../../../nginx/table';
 import { type Config, comment, directive, directives } from '../../../nginx/tree';
+import { STAMP } from '../../../origin/release-server';
 import { ANSWER, STATUS } from '../protocol';
 import type { Scope } from '../scope';
 import { RULE } from './verdict';
@@ -23,6 +24,7 @@ export const STATE = {
   present: 'fresh|stale|updating',
 } as const;
 
+const OWN_COPY = 'HIT|STALE|UPDATING';
 const PEEK_PATH = '/.astro-cluster/peek';
 
 /** What is read of a copy, by the name of its variable. */
@@ -31,33 +33,45 @@ const FACTS = {
   tier_status: answered(ANSWER.status),
   rule: answered(ANSWER.rule),
   etag: answered('ETag'),
+  date: answered('Date'),
   type: answered('Content-Type'),
   length: answered('Content-Length'),
   location: answered('Location'),
   control: answered(ANSWER.cacheControl),
   grace: answered(ANSWER.grace),
   outdated: answered(ANSWER.outdated),
+  release: answered(STAMP.release),
+  tags: answered(STAMP.tags),
 } as const;
 
 export class HeldCopy {
   /** One of STATE. */
   readonly state: string;
+
+  /** Tells this cache's copy from another version of the page, in the form of an ETag. */
+  readonly ownVersion: string;
   readonly facts: Readonly<Record<keyof typeof FACTS, string>>;
 
-  constructor(scope: Scope) {
+  /** `retired` is not empty for a copy that nginx may take for fresh, and that is not. */
+  constructor(
+    scope: Scope,
+    private readonly retired: string,
+  ) {
     this.state = scope.variable('held');
+    this.ownVersion = scope.variable('own_version');
     const variables = Object.keys(FACTS).map((fact) => [fact, scope.variable(`held_${fact}`)]);
     this.facts = Object.fromEntries(variables) as typeof this.facts;
   }
 
   definitions(): Config {
-    const { etag, rule, status, tier_status: storeStatus } = this.facts;
+    const { etag, date, tags, rule, status, tier_status: storeStatus } = this.facts;
     return [
       comment('What the last peek has found.'),
       table(this.state, {
-        facts: { etag, rule, status, storeStatus },
+        facts: { etag, rule, status, storeStatus, retired: this.retired },
         rows: [
           [{ etag: TOMBSTONE_ETAG }, STATE.tombstone],
+          [{ retired: ANY }, STATE.stale],
           [{ rule: RULE.stored, status: 'HIT' }, STATE.fresh],
           [{ rule: RULE.stored, status: 'UPDATING' }, STATE.updating],
           [{ rule: RULE.stored, status: 'STALE' }, STATE.stale],
@@ -67,6 +81,13 @@ export class HeldCopy {
         ],
         otherwise: STATE.none,
         volatile: true,
+      }),
+      table(this.ownVersion, {
+        facts: { status, etag },
+        rows: [
+          [{ status: OWN_COPY, etag: ANY }, etag],
+          [{ status: OWN_COPY }, `"${date} ${tags}"`],
+        ],
       }),
     ];
   }

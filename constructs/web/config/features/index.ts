@@ -19,9 +19,12 @@ import { Limits } from './limits';
 import { Notes } from './notes';
 import { OriginWatch } from './origin-watch';
 import { Origins } from './origins';
+import { Outline } from './outline';
+import { Renewal } from './renewal';
 import { Revalidation } from './revalidation';
 import { SiteHeaders } from './site-headers';
 import { Sockets } from './sockets';
+import { Stamps } from './stamps';
 import { Storage } from './storage';
 import { Streaming } from './streaming';
 import { Vary } from './vary';
@@ -34,6 +37,8 @@ export interface TierFeatures {
   readonly key: AskedKey;
   readonly storage: Storage;
   readonly held: HeldCopy;
+  readonly stamps: Stamps;
+  readonly renewal: Renewal;
   readonly verdict: Verdict;
   readonly freshness: Freshness;
   readonly vary: Vary;
@@ -50,6 +55,7 @@ export interface FrontFeatures extends TierFeatures {
   readonly audience: Audience;
   readonly notes: Notes;
   readonly originWatch: OriginWatch;
+  readonly outline: Outline;
   readonly limits: Limits;
   readonly forwarding: Forwarding;
   readonly siteHeaders: SiteHeaders;
@@ -76,6 +82,7 @@ export function frontFeatures(scope: Scope, cluster: Cluster, settings: Resolved
     audience,
     notes: new Notes(scope, tier.storage, paths.notesFolder(layout)),
     originWatch: new OriginWatch(scope, { ...tier, folder: paths.notesFolder(layout) }),
+    outline: new Outline(scope, { ...tier, places: paths.releases(layout) }),
     limits: new Limits(scope, settings),
     forwarding,
     siteHeaders: new SiteHeaders(scope),
@@ -99,7 +106,8 @@ function tierFeatures(
     gate: paths.gateSocket(layout, instance),
   });
   const key = new AskedKey(scope);
-  const held = new HeldCopy(scope);
+  const stamps = new Stamps(scope, paths.releases(layout));
+  const held = new HeldCopy(scope, stamps.retired);
   const verdict = new Verdict(scope, { uri: key.uri, credentials });
   const jobs = new Jobs(sockets, key);
   return {
@@ -108,11 +116,13 @@ function tierFeatures(
     key,
     storage,
     held,
+    stamps,
     verdict,
     jobs,
+    renewal: new Renewal(scope, { key, storage, sockets }),
     freshness: new Freshness(scope, verdict, instance === 'store'),
-    vary: new Vary(scope, verdict.rule),
-    revalidation: new Revalidation(scope, held, instance === 'front' && mode === 'tiered'),
+    vary: new Vary(scope, verdict.rule, stamps.ofResponse),
+    revalidation: new Revalidation(scope, held, stamps.retired, instance === 'front' && mode === 'tiered'),
     compression: new Compression(scope, verdict),
     streaming: new Streaming(scope, verdict.rule),
     diskSpace: new DiskSpace(scope, { cacheFolder: folder, zone: storage.zone, toJobs: (path) => jobs.reach(path) }),
@@ -124,7 +134,7 @@ function tierFeatures(
 export function tierDefinitions(features: TierFeatures): Config {
   const { storage, sockets, key, held, verdict, freshness, vary, revalidation, compression, streaming } = features;
   const all = [storage, sockets, key, held, verdict, freshness, vary, revalidation, compression, streaming];
-  return [...all, features.diskSpace].map((feature) => feature.definitions());
+  return [...all, features.diskSpace, features.renewal].map((feature) => feature.definitions());
 }
 
 export function frontDefinitions(features: FrontFeatures, sites: readonly Site[]): Config {
@@ -132,6 +142,7 @@ export function frontDefinitions(features: FrontFeatures, sites: readonly Site[]
   return [
     [visitorKey, audience, notes, forwarding, siteHeaders, errorPages, accessLog].map((it) => it.definitions()),
     features.originWatch.definitions(),
+    features.stamps.inboxDefinitions(),
     features.vary.visitorDefinitions(),
     features.compression.visitorDefinitions(),
     features.limits.definitions(sites),

@@ -20,7 +20,7 @@ export function cacheKey({ site, scheme, host, uri }: KeyParts): string {
 }
 
 /** With this, a deploy and `doctor` make a URL that only the origin can answer. */
-const PROBE_PARAMETER = 'astro-cluster-probe';
+export const PROBE_URI = '.*[?&]astro-cluster-probe=.*';
 
 /** nginx cannot repeat a replacement. Each step removes one run of neighbouring parameters, and further runs stay. */
 const RUNS_REMOVED = 4;
@@ -145,7 +145,7 @@ export class AskedKey {
         map(this.whole, this[part], [[`~^${cacheKey({ ...anyKey, [part]: `(${anyKey[part]})` })}`, '$1']]),
       ),
       map(this.whole, this.withoutQuery, [
-        [`~[?&]${PROBE_PARAMETER}=`, ''],
+        [`~^${PROBE_URI}`, ''],
         ['~^([^?]*)\\?', '$1'],
       ]),
     ];

@@ -79,12 +79,12 @@ export class OriginWatch {
     ];
   }
 
-  /** For the cache server's block. `ifAway` sets what else follows from that. */
-  readState(ifAway: Config): Config {
+  /** For the cache server's block. */
+  readState(): Config {
     const folder = `${this.inputs.folder}/${this.inputs.key.site}`;
     return [
       when(['-d', folder], directive('set', this.state, ORIGIN.suspect)),
-      when(['-d', `${folder}/${ORIGIN.away}`], directive('set', this.state, ORIGIN.away), ifAway),
+      when(['-d', `${folder}/${ORIGIN.away}`], directive('set', this.state, ORIGIN.away)),
     ];
   }
 

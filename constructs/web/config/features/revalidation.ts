@@ -3,7 +3,7 @@
 import { answered, asked, requestHeaders } from '../../../nginx/http';
 import { ANY, not, table } from '../../../nginx/table';
 import { type Config, comment, directive, map } from '../../../nginx/tree';
-import { ANSWER, LOCAL } from '../protocol';
+import { ANSWER, ASK, HELD, LOCAL } from '../protocol';
 import type { Scope } from '../scope';
 import { TEXT_TYPE } from './compression';
 import { type HeldCopy, STATE } from './held-copy';
@@ -32,6 +32,7 @@ export class Revalidation {
   constructor(
     scope: Scope,
     private readonly held: HeldCopy,
+    private readonly retired: string,
     private readonly asksStore: boolean,
   ) {
     this.headersDiffer = scope.variable('headers_differ');
@@ -49,8 +50,10 @@ export class Revalidation {
     return [
       comment("A 304 cannot change a copy's headers, so it is asked for only where they are unlikely to change alone."),
       table(this.allowed, {
-        facts: { held: this.held.state, outdated, type, rule },
+        facts: { held: this.held.state, outdated, retired: this.retired, askersCopy: asked(ASK.copy), type, rule },
         rows: [
+          [{ retired: ANY }, ''],
+          [{ askersCopy: HELD.retired }, ''],
           [{ outdated: ANY }, ''],
           [{ held: STATE.expired, type: not(TEXT_TYPE) }, 'yes'],
           !this.asksStore && [{ held: STATE.expired, rule: RULE.file }, 'yes'],

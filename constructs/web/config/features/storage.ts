@@ -11,6 +11,9 @@ const INDEX_MEBIBYTES = { min: 8, max: 512 };
 /** What a lookup ends with when it finds nothing to serve. */
 export const NOT_FOUND_IN_CACHE = 502;
 
+/** A `$request_time` that shows a wait for a lock, which nginx ends only at a multiple of half a second. */
+export const WAITED = '(?!0\\.[0-3]).*';
+
 type Settings = Pick<ResolvedCluster, 'localCacheSize' | 'sharedCacheSize' | 'keepStale' | 'minFreeSpace'>;
 
 export interface Place {

@@ -1,8 +1,9 @@
-// A stored page varies on Cookie and Authorization, which is what makes a visitor who has either miss it.
+// A stored page varies on Cookie and Authorization, which is what makes a visitor who has either miss it. A stamped one
+// also varies on a header that only the cache server gets, so that it is never served without a look at the stamp.
 import { answered, hideHeaders, responseHeaders } from '../../../nginx/http';
 import { table } from '../../../nginx/table';
 import { type Config, comment, map } from '../../../nginx/tree';
-import { ANSWER } from '../protocol';
+import { ANSWER, ASK } from '../protocol';
 import type { Scope } from '../scope';
 import { RULE } from './verdict';
 
@@ -11,6 +12,7 @@ const ANONYMOUS_ONLY = `${RULE.page}|${RULE.spare}`;
 const BEFORE_1_23 = '1\\.(?:1\\d|2[0-2])\\..*';
 
 export class Vary {
+  private readonly ours: string;
   private readonly added: string;
   private readonly origins: string;
   private readonly trimmed: string;
@@ -18,7 +20,9 @@ export class Vary {
   constructor(
     scope: Scope,
     private readonly rule: string,
+    private readonly stamp: string,
   ) {
+    this.ours = scope.variable('our_vary');
     this.added = scope.variable('added_vary');
     this.origins = scope.variable('origin_vary');
     this.trimmed = scope.variable('trimmed_vary');
@@ -29,11 +33,15 @@ export class Vary {
       comment(
         'Credentials make a request miss a page. Before 1.23, nginx reads only the first Vary and obeys the last.',
       ),
+      map(this.stamp, this.ours, [
+        ['', OURS],
+        ['default', `${OURS}, ${ASK.key}`],
+      ]),
       table(this.added, {
         facts: { rule: this.rule, version: '$nginx_version', vary: answered('Vary') },
         rows: [
-          [{ rule: ANONYMOUS_ONLY, version: BEFORE_1_23, vary: '(?!accept-encoding$)(.+)' }, `${OURS}, $1`],
-          [{ rule: ANONYMOUS_ONLY }, OURS],
+          [{ rule: ANONYMOUS_ONLY, version: BEFORE_1_23, vary: '(?!accept-encoding$)(.+)' }, `${this.ours}, $1`],
+          [{ rule: ANONYMOUS_ONLY }, this.ours],
         ],
       }),
     ];

@@ -13,7 +13,7 @@ import {
   responseHeaders,
   thenGoTo,
 } from '../../../nginx/http';
-import { ANY, NONE, type Row, table } from '../../../nginx/table';
+import { ANY, NONE, not, type Row, table } from '../../../nginx/table';
 import { type Config, comment, directive, directives, literal, map, when } from '../../../nginx/tree';
 import type { TierFeatures } from '../features';
 import { RANGE_HEADERS } from '../features/audience';
@@ -22,7 +22,7 @@ import { STATE, TOMBSTONE_ETAG } from '../features/held-copy';
 import { NOT_FOUND_IN_CACHE } from '../features/storage';
 import { RULE } from '../features/verdict';
 import type { Instance } from '../layout';
-import { ALREADY_EXPIRED, ANSWER, ASK, FAILURE, HELD, MODE } from '../protocol';
+import { ALREADY_EXPIRED, ANSWER, ASK, FAILURE, HELD, LOCAL, MODE } from '../protocol';
 
 /** The locations that other servers name in X-Accel-Redirect. */
 export const CACHE_LOCATION = { failed: '@failed', pass: '@pass' } as const;
@@ -30,13 +30,11 @@ export const CACHE_LOCATION = { failed: '@failed', pass: '@pass' } as const;
 /** Stored in each tombstone. The first release goes there, should it serve one. */
 const TOMBSTONE_REDIRECT = '@buried';
 
-/** A `$request_time` that shows a wait for the lock, which nginx ends only at a multiple of half a second. */
-export const WAITED = '(?!0\\.[0-3]).*';
-
 /** Marking a copy as outdated rewrites its file, which any visitor's post may cause. */
 const TEN_MEGABYTES_OR_MORE = '\\d{8,}';
 
-export type CacheFact = 'mode' | 'askersCopy' | 'held' | 'rule' | 'control' | 'length' | 'outdated' | 'keepOff';
+export type CacheFact =
+  'mode' | 'askersCopy' | 'held' | 'rule' | 'control' | 'length' | 'outdated' | 'keepOff' | 'retired' | 'renewing';
 
 export interface CacheSettings {
   readonly instance: Instance;
@@ -57,6 +55,9 @@ export interface CacheParticulars {
   readonly onEntry?: Config;
   readonly onFailure?: Config;
 
+  /** @default - `afterFailure` */
+  readonly afterFailure?: string;
+
   /** For the responses of `@copy` and `@fetch`. */
   readonly present: Config;
 }
@@ -70,9 +71,11 @@ export class Cache {
 
   /** The headers that say which tier has answered. */
   readonly source: Readonly<Record<string, string>>;
+
+  /** Leads to the held copy if that may stand in for the origin's answer. */
+  readonly afterFailure: string;
   private readonly askedMode: string;
   private readonly askedCopy: string;
-  private readonly afterFailure: string;
   private readonly replacement: string;
   private readonly closeAfter: string;
 
@@ -96,7 +99,8 @@ export class Cache {
     const { state, facts } = this.features.held;
     const { rule, control, length, outdated } = facts;
     const asker = { mode: asked(ASK.mode), askersCopy: asked(ASK.copy) };
-    return { ...asker, held: state, rule, control, length, outdated, keepOff: this.keepOff };
+    const renewal = { retired: this.features.stamps.retired, renewing: this.features.renewal.hasWaited };
+    return { ...asker, ...renewal, held: state, rule, control, length, outdated, keepOff: this.keepOff };
   }
 
   /** The rows for jobs, which come before any other. */
@@ -121,18 +125,22 @@ export class Cache {
     ];
   }
 
-  definitions(): Config {
-    const { held, key } = this.features;
+  definitions({ next }: CacheParticulars): Config {
+    const { held, stamps } = this.features;
     const [status = '', tier = ''] = Object.values(this.source);
     const fromOwnCopy = { HIT: 'HIT', STALE: 'STALE', UPDATING: 'STALE', REVALIDATED: 'REVALIDATED' };
-    const facts = { ...this.facts, offline: this.settings.instance === 'front' ? this.offline : '' };
+    const ownStatus = `${stamps.retired}$upstream_cache_status`;
+    const retiredCopy = '~^yes(?:HIT|STALE|UPDATING)';
+    const isStore = this.settings.instance === 'store';
+    const facts = { ...this.facts, offline: isStore ? '' : this.offline };
     return [
+      stamps.definitions(held.facts, next),
       comment('What a cache tells the next tier.'),
       table(this.askedMode, {
         facts,
         rows: [
           [{ offline: ANY }, MODE.offline],
-          [{ mode: MODE.anyFile }, MODE.offline],
+          [{ mode: `${MODE.anyFile}|${MODE.anyCopy}` }, MODE.offline],
           [{ mode: MODE.refetch }, MODE.refetch],
           [{ held: STATE.expired }, MODE.hurry],
           [{ mode: MODE.hurry }, MODE.hurry],
@@ -142,7 +150,9 @@ export class Cache {
         facts,
         rows: [
           [{ held: STATE.tombstone }, HELD.tombstone],
+          [{ mode: MODE.anyCopy }, HELD.any],
           [{ held: STATE.expired, outdated: ANY, offline: NONE }, HELD.outdated],
+          [{ retired: ANY, offline: NONE }, HELD.retired],
           [{ held: STATE.expired }, HELD.stale],
           [{ askersCopy: HELD.outdated, held: STATE.fresh }, HELD.stale],
         ],
@@ -153,15 +163,16 @@ export class Cache {
         facts: {
           rule: answered(ANSWER.rule),
           held: held.state,
-          etags: `${held.facts.etag}\t${asked(ASK.etag)}`,
-          mode: facts.mode,
-          barePath: key.withoutQuery,
+          copyRule: held.facts.rule,
+          superseded: stamps.superseded,
+          askersCopy: facts.askersCopy,
+          versions: `${held.ownVersion}\t${asked(ASK.etag)}`,
         },
         rows: [
           [{ rule: FAILURE.buried }, '@unavailable'],
-          [{ held: STATE.expired, etags: '(?:W/)?(".+)\t(?:W/)?(?-i:\\1)' }, '@unavailable'],
+          [{ held: STATE.expired, versions: '(?:W/)?(".+)\t(?:W/)?(?-i:\\1)' }, '@unavailable'],
+          isStore && [{ superseded: ANY, copyRule: RULE.file, askersCopy: not(HELD.any) }, '@superseded'],
           [{ held: STATE.present }, '@copy'],
-          this.settings.instance === 'front' && [{ held: STATE.none, mode: NONE, barePath: ANY }, '@without_query'],
         ],
         otherwise: '@unavailable',
       }),
@@ -172,7 +183,11 @@ export class Cache {
       comment('A cache may go on fetching after it has answered, which would hold up the next request.'),
       map(answered(ANSWER.rule), this.closeAfter, [[`~^${RULE.stored}`, 'close']]),
       comment('A tier that answers from its own copy says so. One that had to ask repeats what it was told.'),
-      map('$upstream_cache_status', status, [...Object.entries(fromOwnCopy), ['default', answered(ANSWER.status)]]),
+      map(ownStatus, status, [
+        ...Object.entries(fromOwnCopy),
+        [retiredCopy, 'STALE'],
+        ['default', answered(ANSWER.status)],
+      ]),
       map('$upstream_cache_status', tier, [
         ...Object.keys(fromOwnCopy).map((own) => [own, this.settings.instance] as const),
         ['default', answered(ANSWER.tier)],
@@ -182,17 +197,17 @@ export class Cache {
 
   /** `peek.conf`, `fetch.conf` and `present.conf` */
   includes({ askSupplier, present, broken }: CacheParticulars): Record<string, Config> {
-    const { scope, storage, held, revalidation, diskSpace } = this.features;
+    const { scope, storage, held, stamps, revalidation, diskSpace } = this.features;
     return {
       'peek.conf': [held.peek(), revalidation.readSignature(), storage.quietMisses(), onStatus(500, broken)],
       'fetch.conf': [
         askSupplier,
-        directives({ proxy_cache: storage.zone, proxy_buffering: 'on' }),
+        directives({ proxy_cache: storage.zone, proxy_buffering: 'on', proxy_cache_bypass: stamps.retired }),
         comment('This applies to a copy within its stale-while-revalidate.'),
         directive('proxy_cache_background_update', 'on'),
-        requestHeaders({ [ASK.mode]: this.askedMode, [ASK.copy]: this.askedCopy, [ASK.etag]: '$upstream_cache_etag' }),
+        requestHeaders({ [ASK.mode]: this.askedMode, [ASK.copy]: this.askedCopy, [ASK.etag]: held.ownVersion }),
         comment('A fragment must never be stored for the whole.'),
-        dropRequestHeaders(...RANGE_HEADERS, 'If-Match', 'If-Unmodified-Since'),
+        dropRequestHeaders(...RANGE_HEADERS, 'If-Match', 'If-Unmodified-Since', LOCAL.waited),
         revalidation.ask(),
         diskSpace.obey(),
         onStatus([500, 502, 504], broken),
@@ -210,8 +225,8 @@ export class Cache {
   }
 
   /** For the server's block. */
-  locations({ peek, next, onEntry, onFailure }: CacheParticulars): Config {
-    const { scope, key, storage, held, sockets } = this.features;
+  locations({ peek, next, onEntry, onFailure, afterFailure = this.afterFailure }: CacheParticulars): Config {
+    const { scope, key, storage, held, stamps, sockets } = this.features;
     const { holdFlag, lockTimeout, lockAge } = this.settings;
     const anyCopy = [storage.lookUp(), directive('proxy_cache_use_stale', 'error', 'updating')];
     const peeking = [
@@ -229,7 +244,9 @@ export class Cache {
         proxy_cache_lock_age: lockAge,
       }),
       when(['-f', literal(holdFlag)], directive('set', this.keepOff, 'yes')),
-      location('/', scope.include('peek.conf'), onEntry, thenGoTo(next)),
+      location('/', scope.include('peek.conf'), onEntry, thenGoTo(stamps.afterPeek)),
+      stamps.locations(held.facts, next),
+      this.features.renewal.locations('@fetch'),
       held.peekLocation(peek),
       location('@peek', peeking),
       comment('Waits for a fetch that holds the lock. Its own lock is too old at once, so nobody waits for a peek.'),
@@ -243,7 +260,7 @@ export class Cache {
         scope.include('present.conf'),
       ),
       location('@fetch', scope.include('fetch.conf'), directive('proxy_cache_lock', 'on')),
-      location(CACHE_LOCATION.failed, onFailure, thenGoTo(this.afterFailure)),
+      location(CACHE_LOCATION.failed, onFailure, thenGoTo(afterFailure)),
       comment('nginx can change a copy only by storing another over it.'),
       location(
         '@replace',

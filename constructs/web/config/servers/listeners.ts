@@ -5,7 +5,7 @@ import { type Config, block, directive, directives, literal, when } from '../../
 import type { FrontFeatures } from '../features';
 import { ELECTIONS_URL, paths } from '../layout';
 import type { SiteModel, WebModel } from '../model';
-import type { Scope } from '../scope';
+import { Scope } from '../scope';
 import type { Piece } from './piece';
 
 const RELAYED = 'X-Astro-Relayed';
@@ -23,38 +23,40 @@ const CIPHERS = [
 
 type Certificate = SiteModel['certificate'];
 
-export interface ListenerSettings extends Pick<WebModel, 'listen' | 'acmeNodes' | 'layout'> {
+export interface ListenerSettings extends Pick<WebModel, 'name' | 'listen' | 'acmeNodes' | 'layout'> {
   readonly healthPath: string;
 
   /** For a client that names no site in its handshake, and may still name one in its request. */
   readonly anyCertificate: Certificate;
 }
 
-export function catchAllName(scope: Scope): string {
-  return `${scope.name('unknown')}.invalid`;
+/** The Host under which a node answers for itself. */
+export function catchAllName(cluster: string): string {
+  return `${new Scope(cluster, '').name('unknown')}.invalid`;
 }
 
 export class Listeners implements Piece {
   constructor(
-    private readonly features: Pick<FrontFeatures, 'scope' | 'forwarding'>,
+    private readonly features: Pick<FrontFeatures, 'scope' | 'forwarding' | 'stamps'>,
     private readonly settings: ListenerSettings,
   ) {}
 
   get global(): Config {
-    const { scope } = this.features;
+    const { scope, stamps } = this.features;
     const { acmeNodes = [], listen, layout, anyCertificate } = this.settings;
     const nodes = acmeNodes.map((node) => directive('server', socketAddress(node, listen.httpPort), 'max_fails=0'));
     return [
       nodes.length > 0 && block('upstream', [scope.name('acme')], nodes),
       // As the first server on a port, this is that port's default. It closes the connection on a Host that no site has.
       server(
-        this.open([catchAllName(scope)], anyCertificate),
+        this.open([catchAllName(this.settings.name)], anyCertificate),
         directive('access_log', 'off'),
         location(
           ELECTIONS_URL,
           directive('alias', literal(`${paths.elections(layout)}/`)),
           directives({ open_file_cache: 'off', log_not_found: 'off', autoindex: 'off' }),
         ),
+        stamps.inboxLocations(),
         location('/', directive('return', 444)),
       ),
     ];

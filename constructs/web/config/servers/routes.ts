@@ -46,6 +46,7 @@ export class Routes {
       body: `$content_length${asked('Transfer-Encoding')}`,
       range: asked('Range'),
       tracked: visitorKey.tracked,
+      forgedKey: asked(ASK.key),
     };
     return [
       comment('The way that a request takes, unless it is an ordinary GET.'),
@@ -62,6 +63,8 @@ export class Routes {
           // The lookup would serve these a redirect without their query, or a compressed copy whole.
           [{ tracked: ANY }, 'miss'],
           [{ range: ANY, binary: '' }, 'miss'],
+          // Or a stamped copy unchecked.
+          [{ forgedKey: ANY }, 'miss'],
         ],
       }),
       map(Object.values(facts).join(''), this.detour, [
@@ -74,14 +77,18 @@ export class Routes {
   }
 
   includes(sites: readonly Site[]): Record<string, Config> {
-    const { scope, storage, forwarding, origins, errorPages, compression, vary, audience } = this.features;
+    const { scope, storage, forwarding, origins, errorPages, compression, vary, audience, stamps } = this.features;
     const refuseLongUrl = when(
       ['$request_uri', '~', `^.{${MAX_URL_KILOBYTES * 1024 + 1}}`],
       directive('return', 414, `This URL has over ${MAX_URL_KILOBYTES} kB.\n`),
     );
     const routes = sites.flatMap((site) => site.routes.map((route) => [fileOf(site, route), this.common(site, route)]));
     return {
-      'forward.conf': [forwarding.tellOrigin(), dropRequestHeaders(ASK.etag, LOCAL.signature)],
+      'forward.conf': [
+        forwarding.tellOrigin(),
+        dropRequestHeaders(ASK.etag, LOCAL.signature, LOCAL.waited),
+        stamps.hide(),
+      ],
       'set-aside.conf': [scope.include('forward.conf'), audience.setAside()],
       'lookup.conf': [
         storage.lookUp(),
@@ -92,6 +99,7 @@ export class Routes {
         passHeaders('Date', 'Server'),
         responseHeaders(this.source),
         presentCopy(),
+        stamps.hide(),
         vary.restore(),
         compression.announce(),
       ],
@@ -138,7 +146,7 @@ export class Routes {
   }
 
   private routeLocations(site: Site, route: ResolvedRoute, onEntry: Config): Config {
-    const { scope, limits, errorPages, origins } = this.features;
+    const { scope, limits, errorPages, origins, stamps } = this.features;
     const named = (way: string): string => `@${site.routes.indexOf(route)}_${way}`;
     const common = scope.include(fileOf(site, route));
     const direct = (timeout: Duration): Config => [
@@ -154,6 +162,10 @@ export class Routes {
         onEntry,
         when([this.detour], directive('return', STATUS.jump)),
         onStatus(STATUS.jump, named(this.detour)),
+        site.releases && [
+          stamps.whileReleaseIsNew(Object.keys(site.releases.origins), directive('return', STATUS.newRelease)),
+          onStatus(STATUS.newRelease, named('miss')),
+        ],
         errorPages.show(),
         common,
         // The limits run here, since the lookup logs too little. Remembering that the file is missing saves a system call.

@@ -7,7 +7,7 @@ import type { FrontFeatures } from '../features';
 import { PROBE_SITE } from '../probe';
 import { STATUS } from '../protocol';
 import type { Site } from '../resolved-site';
-import { SITE_LOCATION } from './front-cache';
+import { SITE_LOCATION } from './front-decisions';
 import type { Listeners } from './listeners';
 import type { Piece } from './piece';
 import { type Routes, forcesHttps } from './routes';

@@ -1,14 +1,16 @@
 // The server that the fronts talk to. It knows no sites: the key comes with the request.
 import { asked, location, onStatus, responseHeaders } from '../../../nginx/http';
-import { table } from '../../../nginx/table';
+import { ANY, NONE, not, table } from '../../../nginx/table';
 import { comment, directive, directives, map } from '../../../nginx/tree';
 import type { TierFeatures } from '../features';
 import { STATE } from '../features/held-copy';
 import { endpointAddress } from '../features/origins';
+import { AWAIT_RENEWAL } from '../features/renewal';
 import { CROWD_BACKLOG } from '../features/sockets';
+import { WAITED } from '../features/storage';
 import type { StoreModel } from '../model';
 import { ANSWER, ASK, FAILURE, HELD, MODE } from '../protocol';
-import { CACHE_LOCATION, Cache, type CacheParticulars, type CacheSettings, WAITED } from './cache';
+import { CACHE_LOCATION, Cache, type CacheParticulars, type CacheSettings } from './cache';
 import type { Piece } from './piece';
 
 const CLOSE_CONNECTION = 444;
@@ -35,7 +37,7 @@ export function storeCache(features: TierFeatures, { store, ipv6, ...settings }:
   return {
     includes: cache.includes(particulars),
     global: [
-      cache.definitions(),
+      cache.definitions(particulars),
       comment('What the store does with a request.'),
       map(asked(ASK.mode), particulars.peek, [
         [MODE.offline, '@peek'],
@@ -48,8 +50,9 @@ export function storeCache(features: TierFeatures, { store, ipv6, ...settings }:
           [{ key: '' }, '@nothing_held'],
           ...cache.jobRows(),
           [{ askersCopy: HELD.outdated, held: STATE.fresh, keepOff: '' }, '@fetch_anew'],
+          [{ mode: MODE.offline, held: not(STATE.fresh) }, CACHE_LOCATION.failed],
           ...cache.copyRows(),
-          [{ mode: MODE.offline }, CACHE_LOCATION.failed],
+          [{ retired: ANY, renewing: NONE }, AWAIT_RENEWAL],
           // The fetch that it waited for has stored nothing.
           [{ seconds: WAITED }, '@fetch_unlocked'],
         ],
@@ -69,6 +72,7 @@ export function storeCache(features: TierFeatures, { store, ipv6, ...settings }:
         cache.locations(particulars),
         location('@fetch_unlocked', scope.include('fetch.conf')),
         location('@fetch_anew', scope.include('fetch.conf'), directives({ proxy_cache_bypass: 1 })),
+        location('@superseded', responseHeaders({ [ANSWER.rule]: FAILURE.superseded }), directive('return', 503)),
         location('@unavailable', responseHeaders({ [ANSWER.rule]: failure }), directive('return', 503)),
       ),
     ],

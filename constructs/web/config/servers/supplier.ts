@@ -1,7 +1,7 @@
 // The duties of the server that a cache fetches through: a front's uplink, or a store's gate. It checks that the cache
 // has room, and acts on each response once it has been sent.
 import { Duration } from '../../../core/duration';
-import { asked, location, onStatus, sent, thenGoTo } from '../../../nginx/http';
+import { asked, location, onStatus, requestHeaders, sent, thenGoTo } from '../../../nginx/http';
 import { ANY, NONE, type Row, table } from '../../../nginx/table';
 import { type Config, comment, directive, when } from '../../../nginx/tree';
 import type { FrontFeatures, TierFeatures } from '../features';
@@ -20,6 +20,10 @@ export const REMEMBER = '@remember';
 export const NO_SERVER_ERROR = '[1-4]\\d\\d';
 
 const SUSPECT_ORIGIN = '@suspect_origin';
+
+/** In an outage, only the copy of a file's own path is served under other queries. An image is nothing without its query. */
+const FILL_WITHOUT_QUERY = '@fill_without_query';
+const NO_IMAGE = '(?!.*/_image/?$).+';
 
 type NoteTaker = Pick<FrontFeatures, 'notes' | 'audience' | 'key' | 'originWatch'>;
 
@@ -59,11 +63,13 @@ export class Supplier {
       status: '$status',
       storeStatus: sent(ANSWER.status),
       seconds: '$request_time',
+      withoutQuery: this.front?.key.withoutQuery ?? '',
       // A front of the first release sends them on.
       credentials: asked('Cookie') + asked('Authorization'),
     };
     const notes: Row<keyof typeof facts>[] = [
       [{ storeStatus: 'STALE', seconds: A_SECOND_OR_MORE }, SUSPECT_ORIGIN],
+      [{ rule: RULE.file, status: '200', withoutQuery: NO_IMAGE }, FILL_WITHOUT_QUERY],
       [{ rule: RULE.stored }, ''],
       [{ rule: ANY, status: NO_SERVER_ERROR }, REMEMBER],
     ];
@@ -73,7 +79,7 @@ export class Supplier {
         facts,
         rows: [
           [{ mode: MODE.offline, copy: HELD.outdated }, ''],
-          [{ copy: `${HELD.stale}|${HELD.outdated}`, rule: RULE.never, credentials: NONE }, MODE.bury],
+          [{ copy: `${HELD.stale}|${HELD.outdated}|${HELD.retired}`, rule: RULE.never, credentials: NONE }, MODE.bury],
           [{ mode: MODE.offline }, ''],
           // The page may be slow rather than down.
           [{ rule: FAILURE.timeout }, MODE.refetch],
@@ -96,7 +102,14 @@ export class Supplier {
     return [
       this.features.diskSpace.checkLocations(),
       followUpLocations(this.task, this.features, front),
-      front && location(SUSPECT_ORIGIN, front.originWatch.suspect()),
+      front && [
+        location(SUSPECT_ORIGIN, front.originWatch.suspect()),
+        location(
+          FILL_WITHOUT_QUERY,
+          this.features.jobs.start(MODE.fill),
+          requestHeaders({ [ASK.key]: front.key.withoutQuery, [ASK.copy]: '' }),
+        ),
+      ],
     ];
   }
 }

@@ -51,6 +51,24 @@ describe('when the origin fails', () => {
     ]);
   });
 
+  rule('a file that was only asked for with a query is served under any', async (node, cache) => {
+    const page = origin.page((request, response) => reply(request.url!, asFile())(request, response), '/*.css');
+    await node.get(`${page.path}?v=1`);
+    await stored(cache, page.path);
+    page.script = hangUp;
+    for (const query of ['', '?v=2']) expect((await node.get(page.path + query)).text).toBe(page.path);
+  });
+
+  rule("a private download with a file's headers is served under no other query", async (node) => {
+    const page = origin.page((request, response) =>
+      (request.url!.endsWith('?token=1') ? reply('secret', asFile()) : reply('no', {}, 403))(request, response),
+    );
+    await node.get(`${page.path}?token=1`);
+    await eventually(() => expect(page.requests.map(({ url }) => url)).toContain(page.path));
+    page.script = hangUp;
+    for (const query of ['', '?token=2']) expect((await node.get(page.path + query)).status).toBe(503);
+  });
+
   rule('a page that was never cached gets the 503 page, until the origin is back', async (node) => {
     const page = origin.page(hangUp);
     const { status, headers, text } = await node.get(page.path);

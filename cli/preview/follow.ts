@@ -1,0 +1,25 @@
+import { execFile } from 'node:child_process';
+import { chmodSync, copyFileSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { promisify } from 'node:util';
+import { script } from '../../constructs/web/parts/names';
+import { FOLLOW_SCRIPT, followVariables } from '../../constructs/web/parts/warming';
+import type { LocalNode } from './local-node';
+
+/** There are no visitors to spare. */
+const REQUESTS_PER_SECOND = 2000;
+
+/** Runs, once, the script with which a web node learns the current releases and warms them. Returns what it says. */
+export async function followReleases(node: LocalNode, signal?: AbortSignal): Promise<string> {
+  if (!process.env.PATH?.split(delimiter).some((folder) => existsSync(join(folder, 'curl')))) {
+    throw new Error('curl is not installed. Install it, as with `apt-get install curl`.');
+  }
+  const folder = join(node.folder, 'follow');
+  const [program, variables] = [join(folder, FOLLOW_SCRIPT), join(folder, 'releases.env')];
+  mkdirSync(folder, { recursive: true });
+  copyFileSync(script(FOLLOW_SCRIPT), program);
+  writeFileSync(variables, followVariables(node.model, REQUESTS_PER_SECOND));
+  for (const path of [folder, program, variables]) chmodSync(path, 0o755);
+  const { stdout, stderr } = await promisify(execFile)('bash', [program], { signal, cwd: folder, ...node.workerIds });
+  return stdout + stderr;
+}

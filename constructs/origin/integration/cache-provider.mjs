@@ -1,0 +1,30 @@
+// The cache provider that a build supplies. It is bundled into the site's server, and release/launcher.mjs runs that.
+
+export default function provider() {
+  return {
+    name: 'astro-cluster',
+    setHeaders({ maxAge, swr, tags = [], lastModified, etag }) {
+      const headers = {
+        'CDN-Cache-Control': maxAge !== undefined && cacheControl(seconds(maxAge), seconds(swr)),
+        // A tag may have commas, and letters that a header cannot.
+        'Cache-Tag': tags.map((tag) => encodeURIComponent(String(tag).toWellFormed())).join(),
+        'Last-Modified': lastModified?.toUTCString(),
+        ETag: etag,
+      };
+      return new Headers(Object.entries(headers).filter(([, value]) => value));
+    },
+    async invalidate(options) {
+      // There is none while pages are prerendered.
+      await globalThis[Symbol.for('astro-cluster.publisher')]?.invalidateForSite(options);
+    },
+  };
+}
+
+/** nginx stores nothing with a lifetime of 0, so a page that is only ever to be served stale gets a second. */
+function cacheControl(maxAge, swr) {
+  return swr > 0 ? `max-age=${Math.max(maxAge, 1)}, stale-while-revalidate=${swr}` : `max-age=${maxAge}`;
+}
+
+function seconds(value = 0) {
+  return Math.min(Math.max(Math.ceil(value) || 0, 0), 999_999_999);
+}

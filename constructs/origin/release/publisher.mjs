@@ -1,0 +1,121 @@
+// Stamps responses with their tags, and invalidates tags on every web node. See invalidation-log.mjs.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { json } from 'node:stream/consumers';
+import { setTimeout as delay } from 'node:timers/promises';
+import { Subscriber } from './subscriber.mjs';
+
+const [TAGS_HEADER, STAMP_HEADER] = ['cache-tag', 'x-astro-tags'];
+
+/** nginx can look for 72 markers. A page with more tags than this is retired by every invalidation. */
+const MAX_TAGS = 64;
+const ANY_TAG = 'any';
+
+/** How long a call waits for a node that was well, and for one that was not. */
+const PATIENCE_MS = { well: 5000, failing: 1000 };
+const RETRY_MS = 500;
+
+/** A node that has been rebuilt has lost its markers. */
+const RECHECK_MS = 5000;
+
+export class Publisher {
+  #subscribers = new Map();
+
+  /** `folder` is the origin's, with its `key` and its `nodes`. */
+  constructor(log, folder) {
+    Object.assign(this, { log, folder });
+  }
+
+  /** Goes on for as long as something else keeps the process alive, or until the signal. */
+  async keepNodesUpToDate(signal) {
+    for (let rechecked = 0; !signal?.aborted; await delay(RETRY_MS, undefined, { ref: false })) {
+      const isDue = Date.now() - rechecked >= RECHECK_MS;
+      if (isDue) rechecked = Date.now();
+      const hasNews = this.log.position() > 0;
+      for (const node of isDue ? this.#readNodes() : this.#subscribers.values())
+        if (isDue || (hasNews && node.fault)) void node.update();
+    }
+  }
+
+  /** Takes the page's tags off the response, and puts the stamp on. */
+  stamping(handler) {
+    return (request, response) => {
+      const [began, path, { writeHead }] = [this.log.position(), pathTag(request.url), response];
+      response.writeHead = (...args) => {
+        const given = args.find((arg) => typeof arg === 'object') ?? {};
+        takeHeader(STAMP_HEADER, response, given);
+        const tags = [...new Set(takeHeader(TAGS_HEADER, response, given).map(decoded).map(userTag))];
+        response.setHeader(STAMP_HEADER, this.log.stamp([path, ...(tags.length > MAX_TAGS ? [ANY_TAG] : tags)], began));
+        return writeHead.apply(response, args);
+      };
+      handler(request, response);
+    };
+  }
+
+  /** Resolves to each node's name, with a `fault` unless it now serves new content. The others are told when they answer. */
+  async invalidate({ tags = [], path }) {
+    const named = [...[tags].flat().map(userTag), ...(path ? [pathTag(path)] : [])];
+    if (named.length > 0) await this.log.append([...new Set(named), ANY_TAG]);
+    const tell = async (node) => {
+      const patience = delay(node.fault ? PATIENCE_MS.failing : PATIENCE_MS.well, false, { ref: false });
+      const isTold = await Promise.race([node.update(), patience]);
+      return { node: node.name, ...(!isTold && { fault: node.fault ?? 'no answer' }) };
+    };
+    return Promise.all(this.#readNodes().map(tell));
+  }
+
+  /** For `cache.invalidate()`. One node that is down must not fail an editor's work. */
+  async invalidateForSite(options) {
+    const nodes = await this.invalidate(options);
+    const missed = nodes.filter(({ fault }) => fault).map(({ node, fault }) => `${node} (${fault})`);
+    if (missed.length === 0) return;
+    const message = `An invalidation has not reached ${missed.join(', ')}. It is kept, and sent again until it does.`;
+    if (missed.length === nodes.length) throw new Error(message);
+    console.warn(message);
+  }
+
+  /** For `astro-cluster purge --tag`, which posts what `invalidate` takes. */
+  serveOperator(request, response) {
+    json(request)
+      .then((options) => this.invalidate(options))
+      .then(
+        (nodes) => response.end(JSON.stringify(nodes)),
+        (error) => response.writeHead(500).end(error.message),
+      );
+  }
+
+  /** A deploy changes the nodes without a new release. */
+  #readNodes() {
+    const read = (name) => readFileSync(join(this.folder, name), 'utf8').trim();
+    const lines = read('nodes').split('\n').filter(Boolean);
+    const subscriberOf = (line) => this.#subscribers.get(line) ?? new Subscriber(line, read('key'), this.log);
+    this.#subscribers = new Map(lines.map((line) => [line, subscriberOf(line)]));
+    return [...this.#subscribers.values()];
+  }
+}
+
+function userTag(tag) {
+  return `tag ${tag}`;
+}
+
+/** The same for every query, host and spelling. */
+function pathTag(url) {
+  return `path ${decoded(/^(?:\w+:\/\/[^/]*)?\/*([^?#]*?)\/*(?:[?#]|$)/.exec(url)[1])}`;
+}
+
+function decoded(text) {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+/** Returns its values. `given` are the headers that are passed to `writeHead`. */
+function takeHeader(name, response, given) {
+  const keys = Object.keys(given).filter((key) => key.toLowerCase() === name);
+  const values = [response.getHeader(name) ?? [], ...keys.map((key) => given[key])].flat().join();
+  response.removeHeader(name);
+  for (const key of keys) delete given[key];
+  return values.split(/\s*,\s*/).filter(Boolean);
+}

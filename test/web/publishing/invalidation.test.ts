@@ -1,0 +1,229 @@
+import { readFileSync, rmSync, truncateSync } from 'node:fs';
+import { paths } from '../../../constructs/web/config/layout';
+import { visit } from '../../support/http';
+import { held, reply, type Script } from '../../support/scripted-origin';
+import { eventually } from '../../support/wait';
+import { cacheFile, DOMAIN, GZIP, isBuried, stored } from '../../support/web-node';
+import { OTHER_DOMAIN, type ScriptedSite, scriptedSite } from './scripted-site';
+
+const tagged = (text: string, tags: string, headers = {}): Script =>
+  reply(text, { 'CDN-Cache-Control': 'max-age=600', 'Cache-Tag': tags, ...headers });
+
+/** A page that every node has, and that the origin would now render anew. */
+async function changedPage(site: ScriptedSite, tags: string, headers = {}) {
+  const page = site.server.page(tagged('old', tags, headers));
+  await site.cache(page.path);
+  page.script = tagged('new', tags, headers);
+  return page;
+}
+
+describe.each(['tiered', 'local'] as const)('in the %s mode', (mode) => {
+  let site: ScriptedSite;
+  beforeAll(async () => (site = await scriptedSite({}, mode)));
+
+  test('every URL with the tag is new on every node, and other pages stay cached', async () => {
+    const page = site.server.page(tagged('old', 'post-1, posts', { Vary: 'Accept-Language' }));
+    const requests = [
+      ['', {}],
+      ['?page=2', GZIP],
+      ['?utm_source=a', { Cookie: '_ga=1' }],
+      ['', { Host: OTHER_DOMAIN }],
+      ['', { 'Accept-Language': 'de' }],
+      // A visitor who sends what the cache server gets.
+      ['', { 'X-Astro-Key': `blog http://${DOMAIN}${page.path}`, 'Accept-Encoding': 'gzip, deflate, br, zstd' }],
+    ] as const;
+    for (const [query, headers] of requests) await site.cache(page.path + query, headers);
+    page.script = tagged('new', 'post-1, posts', { Vary: 'Accept-Language' });
+    const other = await changedPage(site, 'post-2, posts');
+
+    expect(await site.invalidate({ tags: 'post-1' })).toBe('done');
+    for (const [query, headers] of requests.toReversed())
+      expect(await site.texts(page.path + query, headers)).toEqual(['new', 'new']);
+    await site.cache(page.path);
+    expect(await site.texts(other.path)).toEqual(['old', 'old']);
+
+    page.script = tagged('newer', 'post-1');
+    await site.invalidate({ tags: ['unused', 'post-1'] });
+    expect(await site.texts(page.path)).toEqual(['newer', 'newer']);
+  });
+
+  test('a path is invalidated under any query and spelling, with or without tags', async () => {
+    const page = site.server.page(reply('old', { 'Cache-Control': 's-maxage=600' }), '/caf%C3%A9/*/');
+    await site.cache(`${page.path}?a=1`);
+    const other = await changedPage(site, '');
+    page.script = reply('new');
+    await site.invalidate({ path: decodeURI(page.path).slice(0, -1) });
+    expect(await site.texts(`${page.path}?a=1`)).toEqual(['new', 'new']);
+    expect(await site.texts(other.path)).toEqual(['old', 'old']);
+  });
+
+  test('nobody gets the old page under stale-while-revalidate, or by a 304', async () => {
+    const swr = { 'CDN-Cache-Control': 'max-age=600, stale-while-revalidate=600' };
+    const pages = [
+      await changedPage(site, 'same', swr),
+      await changedPage(site, 'same', { ETag: '"1"', 'Content-Type': 'image/png' }),
+    ];
+    await site.invalidate({ tags: 'same' });
+    for (const { path } of pages) expect(await site.texts(path)).toEqual(['new', 'new']);
+  });
+
+  test('a response that was being rendered is not taken for new', async () => {
+    const rendering = held(tagged('old', 'race'));
+    const page = site.server.page(rendering.script);
+    const first = site.nodes[1]!.get(page.path);
+    await eventually(() => expect(page.requests).toHaveLength(1));
+    page.script = tagged('new', 'race');
+    await site.invalidate({ tags: 'race' });
+    rendering.release();
+    expect((await first).text).toBe('old');
+    expect(await site.texts(page.path)).toEqual(['new', 'new']);
+  });
+
+  test('a crowd on an invalidated page gets the new one without a rendering for each', async () => {
+    const page = await changedPage(site, 'crowd');
+    const rendering = held(page.script);
+    page.script = rendering.script;
+    await site.invalidate({ tags: 'crowd' });
+    const before = page.requests.length;
+    const crowd = Promise.all(Array.from({ length: 40 }, () => site.texts(page.path)));
+    await eventually(() => expect(page.requests.length).toBeGreaterThan(before));
+    rendering.release();
+    expect(new Set((await crowd).flat())).toEqual(new Set(['new']));
+    // On a busy machine, some give up waiting.
+    expect(page.requests.length - before).toBeLessThan(40);
+  });
+
+  test('each of 64 tags counts, and a page with more is invalidated by any', async () => {
+    const tags = (count: number) => Array.from({ length: count }, (_, at) => `${count}-${at}`);
+    const [full, over] = [await changedPage(site, tags(64).join()), await changedPage(site, tags(65).join())];
+    await site.invalidate({ tags: 'unrelated' });
+    expect([await site.texts(full.path), await site.texts(over.path)].join()).toBe('old,old,new,new');
+    for (const tag of tags(64)) {
+      full.script = tagged(tag, tags(64).join());
+      await site.invalidate({ tags: tag });
+      expect((await site.nodes[1]!.get(full.path)).text).toBe(tag);
+    }
+  });
+
+  test("tags are the user's text", async () => {
+    for (const tag of ['a, b', '../../x', 'größe 😀', '$uri"\\', 'x'.repeat(2000), '%41']) {
+      const page = await changedPage(site, encodeURIComponent(tag));
+      await site.invalidate({ tags: ['a', 'b', 'A', tag.toUpperCase().replace('%41', '')] });
+      expect(await site.texts(page.path)).toEqual(['old', 'old']);
+      await site.invalidate({ tags: [tag] });
+      expect(await site.texts(page.path)).toEqual(['new', 'new']);
+    }
+  });
+
+  test('no header that is meant for the cache reaches a visitor', async () => {
+    const pages = [tagged('a', 'a'), tagged('a', 'a', { 'Cache-Control': 'private' })].map((it) =>
+      site.server.page(it),
+    );
+    for (const { path } of [...pages, ...pages]) {
+      for (const [headers, method] of [[{}], [{ Cookie: 'a=b' }], [{}, 'POST']] as const) {
+        const answer = await site.nodes[0]!.get(path, headers, { method });
+        expect(JSON.stringify(answer.headers)).not.toMatch(/x-astro|cache-tag|cdn-/i);
+      }
+    }
+  });
+});
+
+test.concurrent('an invalidated page outlives the origin, unless it has gone or is private', async () => {
+  const site = await scriptedSite({ onDemand: [{ pattern: '/[id]', regex: '' }] });
+  const [kept, gone, hidden] = [
+    await changedPage(site, 'a'),
+    await changedPage(site, 'a'),
+    await changedPage(site, 'a'),
+  ];
+  gone.script = reply('gone', {}, 404);
+  hidden.script = tagged('secret', 'a', { 'Cache-Control': 'private' });
+  await site.invalidate({ tags: 'a' });
+  const [first] = site.nodes;
+  for (const { path } of [gone, hidden]) {
+    await first!.get(path);
+    await eventually(() => expect(isBuried(cacheFile(first!.layout.sharedCache, path))).toBe(true));
+  }
+  await site.origin.stop();
+  for (const node of site.nodes) {
+    expect(await node.get(kept.path)).toMatchObject({ text: 'old', source: expect.stringMatching(/^STALE/) });
+    for (const { path } of [gone, hidden]) expect((await node.get(path)).status).toBe(503);
+  }
+});
+
+test.concurrent('a node that was down is told later, also after a restart of Astro', async () => {
+  const site = await scriptedSite();
+  const page = await changedPage(site, 'a');
+  const [first, second] = site.nodes;
+  await second!.front!.stop();
+  expect(await site.invalidate({ tags: 'a' })).toBe('done');
+  await eventually(() => expect(site.output).toContain(`has not reached ${second!.subscriber.name} (ECONNREFUSED)`));
+  await first!.front!.stop();
+  expect(await site.invalidate({ tags: 'b' })).toMatch(/has not reached .*, .* It is kept/);
+
+  await site.origin.stop();
+  await second!.startFront();
+  expect((await second!.get(page.path)).text).toBe('old');
+  await site.origin.start();
+  await eventually(async () => expect((await second!.get(page.path)).text).toBe('new'));
+});
+
+test.concurrent(
+  "the share's copy stays retired when the store moves, also to a node that has lost its markers",
+  async () => {
+    const site = await scriptedSite();
+    const [first, second] = site.nodes;
+    const page = site.server.page(tagged('old', 'a'));
+    await first!.get(page.path);
+    await stored(first!.layout.sharedCache, page.path);
+    page.script = tagged('new', 'a');
+    await site.invalidate({ tags: 'a' });
+
+    const { origins } = paths.releases(second!.layout);
+    const position = () => readFileSync(`${origins}/preview/tags/position`, 'utf8');
+    const reached = position();
+    rmSync(origins, { recursive: true });
+    await site.follow();
+    await eventually(() => expect(position()).toBe(reached));
+    await first!.store!.stop();
+    await second!.startStore();
+    expect(await site.texts(page.path)).toEqual(['new', 'new']);
+  },
+);
+
+test.concurrent.each([
+  ['lost', (folder: string) => rmSync(folder, { recursive: true })],
+  ['restored from a backup', (folder: string) => truncateSync(`${folder}/log`)],
+])("when the origin's log is %s, pages are renewed, cached and invalidated again", async (_, damage) => {
+  const site = await scriptedSite();
+  await site.invalidate({ tags: 'a' });
+  const page = await changedPage(site, 'a');
+  await site.origin.stop();
+  damage(`${site.origin.folder}/state/invalidations`);
+  await site.origin.start();
+  await eventually(async () => expect(await site.texts(page.path)).toEqual(['new', 'new']));
+  await site.cache(page.path);
+  page.script = tagged('newer', 'a');
+  await site.invalidate({ tags: 'a' });
+  expect(await site.texts(page.path)).toEqual(['newer', 'newer']);
+});
+
+test.concurrent('only the origin and the operator can invalidate', async () => {
+  const site = await scriptedSite();
+  const page = await changedPage(site, 'a');
+  const [node] = site.nodes;
+  const { hostHeader: Host } = node!.subscriber;
+  for (const key of ['', 'Bearer preview.guess', 'Bearer preview...', 'Bearer preview.../outline/id']) {
+    for (const path of ['/.astro-cluster/tags/position', '/.astro-cluster/released']) {
+      await expect(node!.get(path, { Host, Authorization: key }, { method: 'PUT' })).rejects.toThrow('hang up');
+    }
+  }
+  const { address: host, port } = site.origin.endpoint;
+  const asVisitor = { Host: 'release.invalid', 'X-Forwarded-For': '192.0.2.7' };
+  expect((await visit({ host, port, path: '/key', headers: asVisitor })).status).toBe(404);
+  await node!.get(page.path, { 'Cache-Tag': 'a', 'Cache-Control': 'no-cache', AstroWaited: 'yes' });
+  expect(await site.texts(page.path)).toEqual(['old', 'old']);
+
+  const told = await visit({ socketPath: site.origin.operatorSocket, method: 'POST', body: '{"tags":["a"]}' });
+  expect(JSON.parse(told.text)).toHaveLength(2);
+  expect(await site.texts(page.path)).toEqual(['new', 'new']);
+});
