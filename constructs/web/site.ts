@@ -1,4 +1,5 @@
-import { Construct } from 'constructs';
+import { Construct, type IConstruct } from 'constructs';
+import { warn } from '../core/cdktf';
 import { nameFromIds } from '../core/names';
 import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
@@ -27,6 +28,15 @@ export interface SiteProps extends SiteOptions {
   readonly probePath?: string | false;
 }
 
+const sitesScopes = new WeakSet<IConstruct>();
+
+/** Where a cluster's sites are, so that no id of theirs is taken. */
+export function sitesScopeOf(cluster: Construct): Construct {
+  const scope = cluster.node.tryFindChild('sites') ?? new Construct(cluster, 'sites');
+  sitesScopes.add(scope);
+  return scope;
+}
+
 /** A site of a cluster. `WebCluster.addSite` makes one. */
 export class Site extends Construct {
   /** The site's name in logs and commands. */
@@ -42,6 +52,9 @@ export class Site extends Construct {
     this.name = nameFromIds([id]);
     this.origins = [...new Set([props.origin].flat())].filter((origin) => Array.isArray(origin?.endpoints));
     validate(this, (problems) => this.check(problems));
+    if (!sitesScopes.has(scope)) {
+      warn(this, `No cluster serves this site. In place of new Site(), call cluster.addSite('${id}', props).`);
+    }
   }
 
   /**

@@ -24,7 +24,7 @@ import { withReleases } from './parts/site-facts';
 import { storePart } from './parts/store';
 import { warmingParts } from './parts/warming';
 import { checkDomainsAreDistinct } from './settings/domains';
-import { Site, type SiteProps } from './site';
+import { Site, type SiteProps, sitesScopeOf } from './site';
 import type { Topology } from './topology';
 import { cacheModeOf, checkClusterProps, DEFAULTS, type WebClusterProps } from './web-cluster-props';
 
@@ -71,8 +71,7 @@ export class WebCluster extends Construct {
   }
 
   addSite(id: string, props: SiteProps): Site {
-    // Under a scope of their own, so that no id is taken.
-    const site = new Site(this.node.tryFindChild('sites') ?? new Construct(this, 'sites'), id, props);
+    const site = new Site(sitesScopeOf(this), id, props);
     const { hosts } = this;
     const { httpPort: port = DEFAULTS.httpPort } = this.props;
     for (const origin of site.origins) {

@@ -1,5 +1,5 @@
-import { Annotations, type TerraformStack } from 'cdktf';
-import { ExternalOrigin, Host, Secret, SmbShare, WebCluster, type WebClusterProps } from '../../constructs';
+import { Annotations, App, TerraformStack } from 'cdktf';
+import { ExternalOrigin, Host, Secret, Site, SmbShare, WebCluster, type WebClusterProps } from '../../constructs';
 import { type Build, problemsOf, synth, TestStack } from '../support/stack';
 
 const node = (scope: TerraformStack, number: number) =>
@@ -84,4 +84,19 @@ test('bad props are all named at once', () => {
     expect(problems).toContain(expected);
   }
   expect(problems).not.toContain('PRIVATE KEY');
+});
+
+test('a Site that no cluster has made says what to call', () => {
+  const warning = jest.spyOn(Annotations.prototype, 'addWarning');
+  const scope = new TerraformStack(new App(), 'test');
+  const props = {
+    domains: ['blog.example.net'],
+    origin: new ExternalOrigin(scope, 'app', { url: 'http://192.0.2.9' }),
+  };
+  const web = new WebCluster(scope, 'web', { hosts: [new Host(scope, 'web-1', { address: '192.0.2.1' })] });
+  web.addSite('blog', props);
+  expect(warning).not.toHaveBeenCalled();
+  new Site(web, 'shop', props);
+  expect(warning).toHaveBeenCalledWith(expect.stringContaining("call cluster.addSite('shop', props)"));
+  warning.mockRestore();
 });
