@@ -3,6 +3,8 @@ export { Secret, type SecretOptions } from './core/secret';
 export { Size } from './core/size';
 export { Deployment, type DeploymentProps } from './remote/deployment';
 export { Host, type HostProps, type SshProps } from './remote/host';
+export { HostPart } from './host-part/host-part';
+export type { HostPartFile, HostPartProps } from './host-part/props';
 export { CifsMount, type CifsMountProps } from './storage/cifs-mount';
 export type { FileCredentials, GuestCredentials, PasswordCredentials, SmbCredentials } from './storage/credentials';
 export type { KerberosCredentials, KeytabCredentials, KeytabFileCredentials } from './storage/kerberos-credentials';

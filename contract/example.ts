@@ -6,6 +6,7 @@ import {
   CifsMount,
   ExternalOrigin,
   Host,
+  HostPart,
   Monitoring,
   SambaShare,
   Secret,
@@ -44,4 +45,5 @@ export function fullExample(scope: Construct): void {
     credentials: { guest: true },
   });
   new CifsMount(scope, 'media', { hosts: [app], share: files, mountPoint: '/srv/media/share' });
+  new HostPart(scope, 'backup', { hosts: [app], files: { '/etc/cron.d/backup': '' } });
 }

@@ -1,0 +1,38 @@
+import { join } from 'node:path';
+import { Construct } from 'constructs';
+import { nameOnHost } from '../core/names';
+import { validate } from '../core/validation';
+import { Deployment } from '../remote/deployment';
+import type { Part } from '../remote/part';
+import { checkHostPartProps, DEFAULTS, fileFrom, type HostPartProps } from './props';
+
+/** Files, packages and units of your own on hosts, with the plan, the rollout, the restore and the drift check of ours. */
+export class HostPart extends Construct {
+  constructor(
+    scope: Construct,
+    id: string,
+    private readonly props: HostPartProps,
+  ) {
+    super(scope, id);
+    const { hosts, batchSize = DEFAULTS.batchSize } = props;
+    validate(this, (problems) => checkHostPartProps(problems, props));
+    // The last role, so that a part can use a share or an origin.
+    Deployment.of(this).assign({ role: 'web', hosts, batchSize, parts: () => [this.part()] });
+  }
+
+  private part(): Part {
+    const { files = {}, packages, units, reloadUnits, check, probe } = this.props;
+    const paths = Object.keys(files).sort();
+    return {
+      name: nameOnHost(this),
+      driver: join(__dirname, 'host', 'host-part.sh'),
+      software: packages,
+      claims: units?.map((unit) => `the unit ${unit}`),
+      files: paths.map((path) => {
+        const { content = '', ...rest } = fileFrom(files[path] ?? '');
+        return { ...rest, path, content };
+      }),
+      settings: { paths, units, reloadUnits, check: check?.split(/\r?\n/), probe: probe?.split(/\r?\n/) },
+    };
+  }
+}
