@@ -64,7 +64,7 @@ describe.each([
     expect(assets.filter((path) => !existsSync(join(installed, 'dist', path)))).toEqual([]);
 
     expect(readdirSync(join(installed, 'dist'))).toEqual(['cli', 'constructs']);
-    expect(readdirSync(installed).filter((name) => !/^(LICENSE|README.md|node_modules)$/.test(name))).toEqual([
+    expect(readdirSync(installed).filter((name) => !/^(LICENSE|README.md|CHANGELOG.md|node_modules)$/.test(name))).toEqual([
       'dist',
       'docs',
       'package.json',
