@@ -99,7 +99,9 @@ export function outageDrills() {
     await stopOrigin();
     await stop(active);
     const died = Date.now();
-    await eventually(async () => expect((await get(survivor, pages[0]!.path)).status).toBe(200), PATIENCE_MS);
+    // Not a prerendered page, for which the survivor's own copy without the query would do.
+    const { path } = pages.at(-1)!;
+    await eventually(async () => expect((await get(survivor, path)).status).toBe(200), PATIENCE_MS);
     report(`served ${(Date.now() - died) / 1000} s after the plug was pulled`);
     await withoutFailures(new Traffic([survivor], pages), (traffic) => traffic.more(pages.length));
   });
