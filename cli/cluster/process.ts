@@ -1,4 +1,5 @@
 import { spawn } from 'node:child_process';
+import { existsSync } from 'node:fs';
 
 export interface ProcessOptions {
   readonly cwd?: string;
@@ -44,9 +45,11 @@ export function runProcess(
       resolve({ ...output, status: TIMED_OUT, stderr });
     };
     const timer = options.timeoutMs === undefined ? undefined : setTimeout(giveUp, options.timeoutMs);
-    child.on('error', (error) => {
+    child.on('error', ({ code, message }: NodeJS.ErrnoException) => {
       clearTimeout(timer);
-      reject(new Error(`cannot run ${command}: ${error.message}`));
+      // A missing working directory gives the same code.
+      const isMissing = code === 'ENOENT' && existsSync(options.cwd ?? '.');
+      reject(new Error(`cannot run ${command}: ${isMissing ? 'it is not installed, or not on PATH.' : message}`));
     });
     child.on('close', (status) => {
       clearTimeout(timer);
