@@ -72,6 +72,8 @@ test.each([
   await mend(victim);
   await sh(victim, 'if systemctl -q is-active smbd; then systemctl kill --signal CONT smbd; fi');
   await untilAllAreHealthy();
-  const complaints = "journalctl -u ctdb | grep -E 'Failed (sendto|to send|to kill)|failed to execute'; true";
+  // A host that is cut off does fail to send to the other two. What counts is what it sends to clients.
+  const complaints = `journalctl -u ctdb | grep -E 'Failed (sendto|to send|to kill)|failed to execute' |
+    grep -v 'control to node'; true`;
   expect(await onAll(complaints)).toEqual(['', '', '']);
 });
