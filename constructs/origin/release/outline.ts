@@ -24,7 +24,10 @@ export const SEGMENTS = 4;
 export const ANY_SEGMENT = '*';
 
 /** Error pages and source maps, which no visitor asks for by name. */
-const NOT_VISITED = /^\/(.*\/)?(404|500)(\.html|\/)?$|\.(m?js|css)\.map$/;
+const NOT_VISITED = /^\/(404|500)(\.html|\/)?$|\.(m?js|css)\.map$/;
+
+/** That of a `base` or a language, or a real page such as `/posts/404/`. It is warmed last, so no health check picks it. */
+const PERHAPS_ERROR_PAGE = /\/(404|500)(\.html|\/)?$/;
 
 /** The parts may be text or nginx variables. `folded` is the decoded path, with a comma for the slash of FOLDED. */
 export function pathEntry(folded: string, listed: string): string {
@@ -47,9 +50,10 @@ export function outlineOf(routes: readonly Route[], { routing, onDemand }: Route
 /** Pages first. Their other spellings are answered from the same copy. */
 export function urlsToWarm(routes: readonly Route[]): string[] {
   const rank = ({ kind }: Route): number => ['page', 'file', 'alias', 'redirect'].indexOf(kind);
-  return [...listingOf(routes.toSorted((a, b) => rank(a) - rank(b)))].flatMap(([path, listed]) =>
+  const urls = [...listingOf(routes.toSorted((a, b) => rank(a) - rank(b)))].flatMap(([path, listed]) =>
     listed === LISTED.own && !NOT_VISITED.test(path) ? path : [],
   );
+  return urls.sort((a, b) => Number(PERHAPS_ERROR_PAGE.test(a)) - Number(PERHAPS_ERROR_PAGE.test(b)));
 }
 
 export function unknownPathOf({ routing }: Routes): string {

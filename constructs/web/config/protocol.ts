@@ -32,6 +32,9 @@ export const MODE = {
   bury: 'bury',
   check: 'check',
 
+  /** The first check of an origin. The visitor whom it has failed waits for this one. */
+  suspect: 'suspect',
+
   /** A cache asks itself for what is to replace its copy. */
   tombstone: 'tombstone',
   outdated: 'outdated',

@@ -60,6 +60,7 @@ function renderFront(model: WebModel, settings: ResolvedCluster, store: StoreMod
         global: features.jobs.server(store && UPLINK_HOST, [
           features.diskSpace.trialLocations(),
           features.originWatch.folderLocations(),
+          features.outline.respellingLocations(),
         ]),
       },
     ],

@@ -42,7 +42,7 @@ test.concurrent.each([
     const hang = held(reply('new', asFile(2)));
     for (const each of [file, page, check]) each.script = hang.script;
     expect((await node.get(site[first].path, headers)).text).toBe('old');
-    await eventually(() => expect(flags()).toEqual([true, true]));
+    expect(flags()).toEqual([true, true]);
 
     const asked = () => [file, page, cold].map(({ requests }) => requests.length);
     const [before, agent] = [asked(), new Agent({ keepAlive: true, maxSockets: 1 })];
@@ -61,11 +61,13 @@ test.concurrent.each([
   },
 );
 
-test.concurrent('one page that hangs does not mark its origin as away', async () => {
+test.concurrent.each([404, 302, 401])('one page that hangs does not mark an origin that answers %i', async (status) => {
   const { node, file, page, check, flags } = await staleSite('tiered');
+  check.script = reply('', {}, status);
   [file.script, page.script] = [staySilent, reply('new')];
   expect((await node.get(file.path)).text).toBe('old');
-  await eventually(() => expect([check.requests.length, flags()]).toEqual([1, [false, false]]));
+  expect(check.requests).not.toEqual([]);
+  await eventually(() => expect(flags()).toEqual([false, false]));
   expect((await node.get(page.path)).text).toBe('new');
 });
 

@@ -13,6 +13,8 @@ const FILES = {
   'notes.html': 'notes',
   'café ü/index.html': 'café',
   'logo.png': 'logo',
+  'a@2x+.png': 'sharp',
+  'posts/404/index.html': 'post',
   '404.html': 'our own 404',
 };
 const onDemand = (...patterns: string[]) => patterns.map((pattern) => ({ pattern, regex: '' }));
@@ -43,6 +45,10 @@ test.concurrent.each(['tiered', 'local'] as const)(
       '/notes/': '200 notes',
       '/notes.html': '200 notes',
       '/caf%C3%A9%20%C3%BC': '200 café',
+      '/caf%c3%a9%20%c3%bc/?a': '200 café',
+      '/a%402x%2B.png': '200 sharp',
+      '/posts//404': '200 post',
+      '/posts/404/': '200 post',
       '/logo.png?v=2': '200 logo',
       '/old/?x': '301 /about/',
       '/nope': '404 our own 404',
@@ -170,7 +176,7 @@ test.concurrent('a release is not called warmed while the origin fails, and is w
   const page = site.server.page(reply('oops', {}, 503), '/about/');
   expect(await site.follow()).toMatch(/Stopped warming blog/);
   page.script = reply('new', asFile(2));
-  expect(await site.follow()).toMatch(/^<5>Warmed release release-2 of blog: 5 files\n$/);
+  expect(await site.follow()).toMatch(/^<5>Warmed release release-2 of blog: 7 files\n$/);
   expect(await site.follow()).toBe('');
   utimesSync(`${paths.releases(site.nodes[0]!.layout).warmed}/blog`, 0, 0);
   expect(await site.follow()).toMatch(/Warmed release/);

@@ -1,9 +1,9 @@
 // A node's disk has text in one copy, compressed, and expands it for the rare client that needs that. The share has it
 // plain. Whatever else is text is compressed on its way to the visitor.
-import { answered, hideHeaders, responseHeaders, sent } from '../../../nginx/http';
+import { answered, asked, hideHeaders, responseHeaders, sent } from '../../../nginx/http';
 import { NONE, not, table } from '../../../nginx/table';
 import { type Config, comment, directives, escapeRegex, map } from '../../../nginx/tree';
-import { ANSWER } from '../protocol';
+import { ANSWER, LOCAL } from '../protocol';
 import type { Scope } from '../scope';
 import { RULE, type Verdict, listing } from './verdict';
 
@@ -16,6 +16,9 @@ const TEXT_TYPES = [
 
 /** The pattern of a Content-Type that is compressed. nginx has HTML on its list by itself. */
 export const TEXT_TYPE = `(?:${['text/html', ...TEXT_TYPES].map(escapeRegex).join('|')})(?: *;.*)?`;
+
+/** An API's client sends a strong ETag back in If-Match, where it fails once compression has made it weak. */
+const EDITABLE = { type: '[^;\\n]*(?:json|xml)(?: *;.*)?', etag: '".*', accepted: '.*gzip.*' };
 
 const MIN_BYTES = 100;
 const TOO_SHORT = '\\d\\d?';
@@ -32,6 +35,13 @@ export const BINARY_PATH = `(?:\\.(?:${BINARY_EXTENSIONS.join('|')})|/_image/?)$
 
 /** nginx compresses nothing that has a Content-Encoding. That is the only way for a response to opt out. */
 const LEAVE_ALONE = 'identity';
+
+const responseFacts = (): Record<'encoding' | keyof typeof EDITABLE, string> => ({
+  encoding: answered('Content-Encoding'),
+  type: answered('Content-Type'),
+  etag: answered('ETag'),
+  accepted: asked(LOCAL.encoding),
+});
 
 export class Compression {
   /** `yes` if the response's type is one that is compressed. */
@@ -54,12 +64,18 @@ export class Compression {
 
   definitions(): Config {
     const { rule, browserControl: control } = this.verdict;
-    const facts = { isText: this.isText, encoding: answered('Content-Encoding'), rule, control };
+    const facts = { ...responseFacts(), isText: this.isText, rule, control };
     const plainText = { isText: 'yes', encoding: NONE };
     return [
       comment('A Content-Encoding keeps nginx from compressing what says no-transform, or will not be stored.'),
       map(answered('Content-Type'), this.isText, [[`~*^${TEXT_TYPE}$`, 'yes']]),
-      table(this.optOut, { facts, rows: [[{ ...plainText, control: listing('no-transform') }, LEAVE_ALONE]] }),
+      table(this.optOut, {
+        facts,
+        rows: [
+          [{ ...plainText, control: listing('no-transform') }, LEAVE_ALONE],
+          [{ ...plainText, ...EDITABLE, rule: not(RULE.stored) }, LEAVE_ALONE],
+        ],
+      }),
       table(this.optOutOfCopy, {
         facts,
         rows: [[{ ...plainText, rule: not(RULE.stored) }, LEAVE_ALONE]],
@@ -73,8 +89,11 @@ export class Compression {
     const [ifCompressed, ifText] = [this.scope.variable('vary_if_compressed'), this.scope.variable('vary_if_text')];
     return [
       table(this.encoding, {
-        facts: { encoding, control: answered(ANSWER.cacheControl) },
-        rows: [[{ encoding: LEAVE_ALONE, control: '(?!.*no-transform).*' }, '']],
+        facts: { ...responseFacts(), rule: answered(ANSWER.rule), control: answered(ANSWER.cacheControl) },
+        rows: [
+          [{ encoding: LEAVE_ALONE, ...EDITABLE, rule: not(RULE.stored) }, encoding],
+          [{ encoding: LEAVE_ALONE, control: '(?!.*no-transform).*' }, ''],
+        ],
         otherwise: encoding,
       }),
       comment(

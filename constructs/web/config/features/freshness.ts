@@ -45,6 +45,8 @@ export class Freshness {
       comment('How long a cache keeps a response fresh. The absolute Expires that `expires` makes is for later tiers.'),
       map(rule, this.lifetime, [
         [`~^${RULE.timed}`, '$1'],
+        // Replaces its Cache-Control, for whose lifetime of 0 nginx would not store it.
+        ['spare stale-if-error', 1],
         ['default', 'off'],
       ]),
       map(rule, this.originExpires, [['page expires', answered('Expires')]]),

@@ -10,6 +10,17 @@ import type { Sockets } from './sockets';
 
 const JOBS_HOST = 'jobs.invalid';
 
+/** Where the jobs' server takes a request for the node's own cache. */
+export const JOB_PATH = {
+  detached: '/here',
+
+  /** It answers once the cache has. */
+  awaited: '/cache',
+
+  /** The same, and the store gets it too. After a post, the next request on that connection then meets the result. */
+  everywhere: '/everywhere',
+} as const;
+
 export const FOLLOW_UP = '@follow_up';
 
 export function followUp(): Directive {
@@ -18,7 +29,7 @@ export function followUp(): Directive {
 
 /** For a location of the jobs' server: also has the node's own cache get the request. */
 export function mirrorToCache(): Directive {
-  return directive('mirror', '/cache');
+  return directive('mirror', JOB_PATH.awaited);
 }
 
 export class Jobs {
@@ -32,19 +43,20 @@ export class Jobs {
   }
 
   /** For a follow-up: has the node's own cache, and perhaps the store, get this request again in that mode. */
-  start(mode: string, where: 'here' | 'everywhere' = 'here'): Config {
+  start(mode: string, path: string = JOB_PATH.detached): Config {
     // nginx allows a path in a named location only if it has a variable.
-    return [this.reach(`/${where}$is_args`), directive('proxy_method', 'GET'), requestHeaders({ [ASK.mode]: mode })];
+    return [this.reach(`${path}$is_args`), directive('proxy_method', 'GET'), requestHeaders({ [ASK.mode]: mode })];
   }
 
   /** `toStore` names the server through which the store is reached, if there is one. */
   server(toStore: string | undefined, more: Config): Config {
-    const ask = (path: string, host: string): Config => [
+    const ask = (path: string, host: string, ...others: Config): Config => [
       location(
         ['=', path],
         this.sockets.askOnce('cache', host, '/'),
         directives({ proxy_method: 'HEAD', proxy_ignore_client_abort: 'on' }),
         dropRequestHeaders(...CONDITIONS, ...RANGE_HEADERS),
+        others,
       ),
     ];
     return [
@@ -52,14 +64,9 @@ export class Jobs {
         'cache',
         JOBS_HOST,
         directive('proxy_ignore_headers', 'X-Accel-Redirect'),
-        location(['=', '/here'], mirrorToCache(), directive('empty_gif')),
-        location(
-          ['=', '/everywhere'],
-          mirrorToCache(),
-          toStore !== undefined && directive('mirror', '/store'),
-          directive('empty_gif'),
-        ),
-        ask('/cache', this.key.site),
+        location(['=', JOB_PATH.detached], mirrorToCache(), directive('empty_gif')),
+        ask(JOB_PATH.awaited, this.key.site),
+        ask(JOB_PATH.everywhere, this.key.site, toStore !== undefined && directive('mirror', '/store')),
         toStore !== undefined && ask('/store', toStore),
         more,
       ),

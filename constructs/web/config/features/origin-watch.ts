@@ -1,16 +1,17 @@
 // Keeps visitors from waiting for an origin that is silent or hangs. A failure that has made someone wait raises a
-// suspicion, and starts a check of the origin itself. That clears it, or marks the origin as away and checks again.
+// suspicion, and starts a check of the origin itself. That clears it, or marks the origin as away and checks again. The
+// visitor waits for the first check too, so that their next request meets its result.
 //
 // A note could be neither renewed nor taken back, so the two states are folders, which nginx's dav module makes and
 // deletes: NOTES/SITE/ and NOTES/SITE/away/.
-import type { Duration } from '../../../core/duration';
+import { Duration } from '../../../core/duration';
 import { location, onStatus, requestHeaders } from '../../../nginx/http';
 import { ANY, table } from '../../../nginx/table';
 import { type Config, comment, directive, directives, literal, map, when } from '../../../nginx/tree';
 import { ASK, MODE, STATUS } from '../protocol';
 import type { Site } from '../resolved-site';
 import type { Scope } from '../scope';
-import { type Jobs, mirrorToCache } from './jobs';
+import { JOB_PATH, type Jobs, mirrorToCache } from './jobs';
 import type { AskedKey } from './key';
 import { NO_ANSWER, type Origins } from './origins';
 import type { Storage } from './storage';
@@ -27,6 +28,10 @@ export const ORIGIN = {
 export const A_SECOND_OR_MORE = '[1-9].*';
 
 const REPORT_PATH = '/.astro-cluster/watch';
+const SUSPECT_PATH = '/.astro-cluster/suspect';
+
+/** Until it ends, visitors without a copy go on waiting for the origin. Later checks have `refreshTimeout`. */
+const FIRST_CHECK = Duration.seconds(1);
 
 /** Any answer will do, and a 404 costs the origin least. */
 const CHECK_PATH = '/.astro-cluster/alive';
@@ -42,7 +47,7 @@ export interface WatchInputs {
 export class OriginWatch {
   /** One of ORIGIN, or empty while it is well. */
   readonly state: string;
-  private readonly reportMethod: string;
+  private readonly secondsWaited: string;
   private readonly report: string;
   private readonly reportPath: string;
   private readonly pacedSite: string;
@@ -52,7 +57,7 @@ export class OriginWatch {
     private readonly inputs: WatchInputs,
   ) {
     this.state = scope.variable('origin_state');
-    this.reportMethod = scope.variable('report_method');
+    this.secondsWaited = scope.variable('seconds_waited');
     this.report = scope.variable('report');
     this.reportPath = scope.variable('report_path');
     this.pacedSite = scope.variable('paced_site');
@@ -62,18 +67,21 @@ export class OriginWatch {
     const { site } = this.inputs.key;
     return [
       comment('A long wait raises a suspicion. Meeting one only asks for a check, in case the checks have stopped.'),
-      table(this.reportMethod, {
-        facts: { state: this.state, seconds: '$request_time' },
+      table(this.report, {
+        facts: { state: this.state, seconds: this.secondsWaited },
         rows: [
-          [{ state: ANY }, 'GET'],
-          [{ seconds: A_SECOND_OR_MORE }, 'MKCOL'],
+          [{ state: ANY }, MODE.check],
+          [{ seconds: A_SECOND_OR_MORE }, MODE.suspect],
         ],
+        volatile: true,
       }),
-      map(this.report, this.reportPath, [
-        ['MKCOL', `/suspect/${site}/`],
-        ['default', '/here'],
-      ]),
-      comment('The first check goes at once, and those of an origin that is away once a second.'),
+      table(this.reportPath, {
+        facts: { report: this.report },
+        rows: [[{ report: MODE.suspect }, JOB_PATH.awaited]],
+        otherwise: JOB_PATH.detached,
+        volatile: true,
+      }),
+      comment('An origin that is away is checked once a second.'),
       map(this.state, this.pacedSite, [[ORIGIN.away, site]]),
       directive('limit_req_zone', this.pacedSite, `zone=${this.scope.name('checks')}:64k`, 'rate=1r/s'),
     ];
@@ -90,50 +98,57 @@ export class OriginWatch {
 
   /** For a location that a request reaches when the origin has failed it, or is not asked. */
   reportFailure(): Config {
-    return [directive('set', this.report, this.reportMethod), directive('auth_request', REPORT_PATH)];
-  }
-
-  /** For a follow-up. */
-  suspect(): Config {
-    return this.tellJobs('MKCOL', `/suspect/${this.inputs.key.site}/`);
+    return [directive('set', this.secondsWaited, '$request_time'), directive('auth_request', REPORT_PATH)];
   }
 
   /** What each site's cache server has. */
   locations(): Config {
     const { site } = this.inputs.key;
+    const whateverComes = onStatus([500, ...NO_ANSWER], '@nothing_held');
     return [
       location(
         ['=', REPORT_PATH],
         directive('internal'),
         when([this.report, '=', ''], directive('return', 204)),
-        this.tellJobs(this.report, this.reportPath),
-        // The visitor is served however that goes.
-        directive('proxy_intercept_errors', 'on'),
-        onStatus([403, 404, 405, 409, 500, ...NO_ANSWER], '@nothing_held'),
+        // The check may end with any status of the origin's, and the visitor is served all the same.
+        directives({ error_page: [STATUS.jump, '=200', '@report'], return: STATUS.jump }),
       ),
-      location('@origin_away', this.tellJobs('MKCOL', `/suspect/${site}/${ORIGIN.away}/`)),
-      location('@origin_back', this.tellJobs('DELETE', `/cleared/${site}/`)),
+      location('@report', this.tellJobs('GET', this.reportPath, this.report), whateverComes),
+      location(
+        ['=', SUSPECT_PATH],
+        directive('internal'),
+        this.tellJobs('MKCOL', `/state/${site}/`),
+        directive('proxy_intercept_errors', 'on'),
+        onStatus([403, 404, 405, 409], '@nothing_held'),
+        whateverComes,
+      ),
+      location('@origin_away', this.tellJobs('MKCOL', `/recheck/${site}/${ORIGIN.away}/`)),
+      location('@origin_back', this.tellJobs('DELETE', `/state/${site}/`)),
     ];
   }
 
-  checkLocation(site: Site, timeout: Duration): Config {
+  checkLocations(site: Site): Config {
     const { origins, key } = this.inputs;
+    const check = (timeout: Duration): Config => [
+      origins.ask(site, timeout, `${CHECK_PATH}$is_args`),
+      directives({ proxy_method: 'HEAD', proxy_pass_request_headers: 'off', proxy_ignore_headers: 'X-Accel-Redirect' }),
+      requestHeaders({ Host: key.host }),
+      onStatus(NO_ANSWER, '@origin_away'),
+      directive('post_action', '@origin_back'),
+    ];
     return [
+      location(
+        '@first_check',
+        directives({ auth_request: SUSPECT_PATH, proxy_connect_timeout: FIRST_CHECK }),
+        check(FIRST_CHECK),
+      ),
       location(
         '@check',
         // A check that is refused here has found another waiting, which goes on in its place.
         directives({ limit_req: [`zone=${this.scope.name('checks')}`, 'burst=1'], limit_req_dry_run: 'off' }),
         directive('limit_req_log_level', 'info'),
         onStatus(STATUS.limited, '@nothing_held'),
-        origins.ask(site, timeout, `${CHECK_PATH}$is_args`),
-        directives({
-          proxy_method: 'HEAD',
-          proxy_pass_request_headers: 'off',
-          proxy_ignore_headers: 'X-Accel-Redirect',
-        }),
-        requestHeaders({ Host: key.host }),
-        onStatus(NO_ANSWER, '@origin_away'),
-        directive('post_action', '@origin_back'),
+        check(site.refreshTimeout),
       ),
     ];
   }
@@ -141,19 +156,19 @@ export class OriginWatch {
   /** For the jobs' server. A folder that is there already, or gone already, is no error. */
   folderLocations(): Config {
     const { folder, storage } = this.inputs;
-    const change = (method: string): Config => [
-      directives({ alias: literal(`${folder}/`), dav_methods: method }),
+    const change = [
+      directives({ alias: literal(`${folder}/`), dav_methods: ['MKCOL', 'DELETE'] }),
       storage.quietMisses(),
     ];
-    return [location('/suspect/', change('MKCOL'), mirrorToCache()), location('/cleared/', change('DELETE'))];
+    return [location('/state/', change), location('/recheck/', change, mirrorToCache())];
   }
 
-  private tellJobs(method: string, path: string): Config {
+  private tellJobs(method: string, path: string, mode: string = MODE.check): Config {
     const { jobs, key } = this.inputs;
     return [
       jobs.reach(path),
       directives({ proxy_method: method, proxy_pass_request_headers: 'off' }),
-      requestHeaders({ [ASK.key]: key.whole, [ASK.mode]: MODE.check }),
+      requestHeaders({ [ASK.key]: key.whole, [ASK.mode]: mode }),
     ];
   }
 }

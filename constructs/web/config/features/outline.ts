@@ -20,6 +20,7 @@ import { ANSWER, ASK, FAILURE, MODE, STATUS } from '../protocol';
 import type { Site } from '../resolved-site';
 import type { Scope } from '../scope';
 import { type HeldCopy, STATE } from './held-copy';
+import type { Jobs } from './jobs';
 import { type AskedKey, PROBE_URI } from './key';
 import type { Sockets } from './sockets';
 import type { Stamps } from './stamps';
@@ -30,12 +31,20 @@ const NOT_FOUND_PATH = '/.astro-cluster/not-found';
 /** The path as it was sent, less its ending. It starts with one slash, so that no redirect leads to another host. */
 const BARE_PATH = `^(?=/(?![/\\\\]))([^?]*?)${ENDING}(?:\\?|$)`;
 
+/**
+ * Signs of a path that is not as browsers send it, and so not as it was warmed: a double slash, an escape in lower case,
+ * or one of a letter that needs none.
+ */
+const ODD_SPELLING = '//|%[\\dA-F]?[a-f]|%(?!2[0235]|3[CEF]|5C|60|7[BDF])[2-7]';
+const [RESPELL_PATH, RESPELLED_PATH] = ['/respell', '/respelled'];
+
 export interface OutlineInputs {
   readonly places: Releases;
   readonly key: AskedKey;
   readonly held: HeldCopy;
   readonly stamps: Stamps;
   readonly sockets: Sockets;
+  readonly jobs: Jobs;
 }
 
 export class Outline {
@@ -107,6 +116,13 @@ export class Outline {
         rows: [isWarmed, { failure: FAILURE.superseded }].map((when) => [when, MODE.anyCopy]),
         otherwise: MODE.anyFile,
       }),
+      map(target, variable('to_warmed_copy'), [
+        [`~${ODD_SPELLING}`, '@respell'],
+        ['default', '@stand_in'],
+      ]),
+      map(`${key.whole} $request_uri`, variable('respelled_key'), [
+        [`~^(\\S+ \\w+://[^/]*)\\S* ${RESPELLED_PATH}(.*)`, '$1$2'],
+      ]),
       table(variable('after_outline'), {
         facts: { ...facts, fallback, superseded: stamps.superseded, standIn: variable('stand_in_key'), uri: key.uri },
         rows: [
@@ -114,6 +130,7 @@ export class Outline {
           [{ fallback: '@copy', superseded: NONE }, fallback],
           [{ found: `/${NOT_FOUND_PAGE}` }, '@not_found'],
           [{ found: `/paths.*,(?:${LISTED.toBare}|${LISTED.toSlashed})`, target: ANY }, '@usual_spelling'],
+          [isWarmed, variable('to_warmed_copy')],
           [{ standIn: ANY }, '@stand_in'],
         ],
         otherwise: fallback,
@@ -133,10 +150,16 @@ export class Outline {
   /** What each site's cache server has. */
   locations(fallback: string): Config {
     const { variable } = this;
-    const { places, key, sockets } = this.inputs;
+    const { places, key, sockets, jobs } = this.inputs;
     const folder = `${places.origins}/${variable('outline_of')}/${originFolders.outline}`;
     const fromTheCache = responseHeaders({ [ANSWER.status]: 'STALE', [ANSWER.tier]: 'front' });
     const names = [variable('folded_path'), variable('segments'), ...this.segments];
+    const askForStandIn = [
+      requestHeaders({ [ASK.key]: variable('stand_in_key'), [ASK.mode]: variable('stand_in_mode') }),
+      passHeaders('Date', 'Server'),
+      directive('proxy_intercept_errors', 'on'),
+      onStatus(503, fallback),
+    ];
     return [
       location(
         '@outline',
@@ -153,14 +176,8 @@ export class Outline {
         directive('root', folder),
         directive('try_files', ...this.candidates().map((name) => `/${name}`), '=204'),
       ),
-      location(
-        '@stand_in',
-        sockets.ask('cache', key.site),
-        requestHeaders({ [ASK.key]: variable('stand_in_key'), [ASK.mode]: variable('stand_in_mode') }),
-        passHeaders('Date', 'Server'),
-        directive('proxy_intercept_errors', 'on'),
-        onStatus(503, fallback),
-      ),
+      location('@stand_in', sockets.ask('cache', key.site), askForStandIn),
+      location('@respell', jobs.reach(RESPELL_PATH + variable('usual_path')), askForStandIn),
       location(
         '@usual_spelling',
         fromTheCache,
@@ -174,6 +191,21 @@ export class Outline {
         block('types', [], []),
         fromTheCache,
         responseHeaders({ 'Cache-Control': 'no-store' }),
+      ),
+    ];
+  }
+
+  /** For the jobs' server. nginx encodes a path only as it passes it on, so the second location reads what the first sends. */
+  respellingLocations(): Config {
+    const { key, sockets, jobs } = this.inputs;
+    const relay = [passHeaders('Date', 'Server'), directive('gzip', 'off')];
+    return [
+      location(`${RESPELL_PATH}/`, jobs.reach(`${RESPELLED_PATH}/`), relay),
+      location(
+        `${RESPELLED_PATH}/`,
+        sockets.askOnce('cache', key.site, '/'),
+        requestHeaders({ [ASK.key]: this.variable('respelled_key') }),
+        relay,
       ),
     ];
   }

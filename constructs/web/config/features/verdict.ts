@@ -44,6 +44,7 @@ const tenthOf = (name: string): string => `(?>${BEFORE}${name}=)([2-9](\\d)?(\\d
 const SMALL_AGE = '[1-9](?(2)\\d?)(?(3)\\d?)(?(4)\\d?)';
 
 const MAX_AGE = `(?!.*s-maxage)${seconds('max-age')}`;
+const mayBeStale = (window: string): string => `(?!.*-revalidate *(?:,|$))${has('s-maxage|max-age')}${seconds(window)}`;
 const IMMUTABLE = has('public') + has('immutable') + MAX_AGE;
 const PLAIN_VARY = '(?:accept-encoding)?';
 const PERMANENT_REDIRECT = '30[18]';
@@ -180,6 +181,9 @@ export class Verdict {
           [{ control: seconds('(?:s-maxage|max-age)'), age: not('0*') }, 'spare age'],
           [{ control: seconds('s-maxage') }, 'page $1'],
           [{ control: MAX_AGE }, 'page $1'],
+          // nginx stores nothing with a lifetime of 0, and a second is within any such window.
+          [{ control: mayBeStale('stale-while-revalidate'), age: '0*' }, 'page 1'],
+          [{ control: mayBeStale('stale-if-error') }, 'spare stale-if-error'],
           [{ control: listing('s-maxage|max-age') }, 'never expired'],
           [{ targeted: NONE, expiresLater: ANY, age: not('0*') }, 'spare age'],
           [{ targeted: NONE, expiresLater: ANY }, 'page expires'],

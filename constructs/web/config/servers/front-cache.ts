@@ -121,7 +121,7 @@ export class FrontCache implements Piece {
         site.name !== PROBE_SITE && [
           pass('@pass_with_copy', site.responseTimeout, origins.onAnyFailure('@outage')),
           pass('@pass_hurried', site.refreshTimeout, origins.onAnyFailure('@outage')),
-          originWatch.checkLocation(site, site.refreshTimeout),
+          originWatch.checkLocations(site),
         ],
       ),
     ];

@@ -95,6 +95,7 @@ export class FrontDecisions {
         facts,
         rows: [
           ...cache.jobRows(),
+          [{ mode: MODE.suspect }, '@first_check'],
           [{ mode: MODE.check }, '@check'],
           [{ mode: MODE.anyFile, held: STATE.present, rule: RULE.file }, '@copy'],
           this.hasStore && [{ mode: MODE.anyFile, held: STATE.none }, '@first'],

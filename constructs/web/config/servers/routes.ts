@@ -7,7 +7,7 @@ import { type Config, comment, directive, directives, escapeRegex, map, when } f
 import type { ResolvedRoute } from '../../settings/resolve';
 import type { FrontFeatures } from '../features';
 import { BINARY_PATH } from '../features/compression';
-import { FOLLOW_UP, followUp } from '../features/jobs';
+import { FOLLOW_UP, followUp, JOB_PATH } from '../features/jobs';
 import { cacheKey } from '../features/key';
 import { NO_ANSWER } from '../features/origins';
 import { valueOf } from '../features/site-headers';
@@ -227,7 +227,7 @@ export class Routes {
         accessLog.freeze(),
         when([this.hasChangedPage, '=', ''], directive('return', 204)),
         scope.include('set-aside.conf'),
-        jobs.start(MODE.offline, 'everywhere'),
+        jobs.start(MODE.offline, JOB_PATH.everywhere),
         requestHeaders({ [ASK.key]: this.keyOf(site).key, [ASK.copy]: HELD.outdated }),
         directive('proxy_pass_request_body', 'off'),
         dropRequestHeaders('Content-Length', 'Transfer-Encoding'),

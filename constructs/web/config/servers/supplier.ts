@@ -19,13 +19,11 @@ export const REMEMBER = '@remember';
 /** A server error says nothing about the page. */
 export const NO_SERVER_ERROR = '[1-4]\\d\\d';
 
-const SUSPECT_ORIGIN = '@suspect_origin';
-
 /** In an outage, only the copy of a file's own path is served under other queries. An image is nothing without its query. */
 const FILL_WITHOUT_QUERY = '@fill_without_query';
 const NO_IMAGE = '(?!.*/_image/?$).+';
 
-type NoteTaker = Pick<FrontFeatures, 'notes' | 'audience' | 'key' | 'originWatch'>;
+type NoteTaker = Pick<FrontFeatures, 'notes' | 'audience' | 'key'>;
 
 /** What the note on an uncacheable page is kept under. Visitors with credentials have notes of their own. */
 export function uncacheableSubject({ audience, key }: NoteTaker): string {
@@ -68,7 +66,7 @@ export class Supplier {
       credentials: asked('Cookie') + asked('Authorization'),
     };
     const notes: Row<keyof typeof facts>[] = [
-      [{ storeStatus: 'STALE', seconds: A_SECOND_OR_MORE }, SUSPECT_ORIGIN],
+      [{ storeStatus: 'STALE', seconds: A_SECOND_OR_MORE }, MODE.suspect],
       [{ rule: RULE.file, status: '200', withoutQuery: NO_IMAGE }, FILL_WITHOUT_QUERY],
       [{ rule: RULE.stored }, ''],
       [{ rule: ANY, status: NO_SERVER_ERROR }, REMEMBER],
@@ -102,14 +100,12 @@ export class Supplier {
     return [
       this.features.diskSpace.checkLocations(),
       followUpLocations(this.task, this.features, front),
-      front && [
-        location(SUSPECT_ORIGIN, front.originWatch.suspect()),
+      front &&
         location(
           FILL_WITHOUT_QUERY,
           this.features.jobs.start(MODE.fill),
           requestHeaders({ [ASK.key]: front.key.withoutQuery, [ASK.copy]: '' }),
         ),
-      ],
     ];
   }
 }

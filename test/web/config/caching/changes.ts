@@ -1,6 +1,7 @@
+import { Agent } from 'node:http';
 import { asFile, hangUp, reply } from '../../../support/scripted-origin';
 import { eventually } from '../../../support/wait';
-import { expiry, GZIP } from '../../../support/web-node';
+import { expiry, GZIP, stored } from '../../../support/web-node';
 import { buried, COOKIE, LONG_TEXT, origin, rule, SHARED, whoAsks } from './fixture';
 
 describe('changes', () => {
@@ -74,6 +75,15 @@ describe('an unsafe request', () => {
       );
     });
   }
+
+  rule('is followed by the new page on the same connection', async (node, cache) => {
+    const [page, agent] = [editable(303), new Agent({ keepAlive: true, maxSockets: 1 })];
+    await node.get(page.path);
+    await stored(cache, page.path);
+    await node.get(page.path, {}, { method: 'POST', agent });
+    expect((await node.get(page.path, {}, { agent })).text).toMatch(/^new/);
+    agent.destroy();
+  });
 
   rule('leaves the stale copy for an outage', async (node) => {
     const page = editable(200, asFile() as never);

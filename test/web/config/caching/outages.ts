@@ -26,6 +26,19 @@ describe('when the origin fails', () => {
     });
   }
 
+  for (const [control, verdict, status] of [
+    ['max-age=0, stale-while-revalidate=60', 'page 1', 200],
+    ['s-maxage=0, stale-if-error=60', 'spare stale-if-error', 200],
+    ['max-age=0, must-revalidate, stale-while-revalidate=60', 'never expired', 503],
+  ] as const) {
+    rule(`a page with ${control} gets ${status}`, async (node) => {
+      const page = origin.page(reply('old', { 'Cache-Control': control }));
+      expect((await node.get(page.path)).headers['x-cache-rule']).toBe(verdict);
+      page.script = hangUp;
+      expect((await node.get(page.path)).status).toBe(status);
+    });
+  }
+
   rule('a signed-in visitor gets the anonymous copy', async (node) => {
     const page = origin.page(whoAsks(SHARED));
     await node.get(page.path);

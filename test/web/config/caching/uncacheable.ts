@@ -80,6 +80,13 @@ describe('a request that cannot be cached', () => {
     }
   });
 
+  rule('keeps the strong ETag that If-Match needs', async (node) => {
+    for (const sent of [GZIP, { ...GZIP, ...COOKIE }]) {
+      const { path } = origin.page(reply(LONG_TEXT, { 'Content-Type': 'application/json', ETag: '"1"' }));
+      expect(await node.get(path, sent)).toMatchObject({ text: LONG_TEXT, headers: { etag: '"1"' } });
+    }
+  });
+
   rule('is not sent again when the origin hangs up on a connection that was kept open', async (node) => {
     const warm = origin.page(reply('mine'));
     for (const [headers, method] of [
