@@ -1,9 +1,9 @@
-import { chownSync, existsSync, mkdirSync, statSync } from 'node:fs';
+import { chownSync, existsSync, mkdirSync, rmSync, statSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { Duration } from '../../../constructs/core/duration';
 import { paths } from '../../../constructs/web/config/layout';
 import type { CacheMode } from '../../../constructs/web/config/model';
-import { asFile, held, reply, ScriptedOrigin, staySilent } from '../../support/scripted-origin';
+import { asFile, hangUp, held, reply, ScriptedOrigin, staySilent } from '../../support/scripted-origin';
 import { eventually } from '../../support/wait';
 import { DOMAIN, expiry, GZIP, WebNode } from '../../support/web-node';
 
@@ -69,6 +69,20 @@ test.concurrent.each([404, 302, 401])('one page that hangs does not mark an orig
   expect(check.requests).not.toEqual([]);
   await eventually(() => expect(flags()).toEqual([false, false]));
   expect((await node.get(page.path)).text).toBe('new');
+});
+
+test.concurrent('checks keep their pace when one fails after another has cleared the mark', async () => {
+  const { node, file, check, suspicion } = await staleSite('local');
+  const times: number[] = [];
+  file.script = staySilent;
+  check.script = (...args) => {
+    times.push(Date.now());
+    rmSync(suspicion, { recursive: true, force: true });
+    hangUp(...args);
+  };
+  await node.get(file.path);
+  await eventually(() => expect(times.length).toBeGreaterThan(5));
+  expect(times[5]! - times[0]!).toBeGreaterThan(2000);
 });
 
 test.concurrent('a mark that an earlier nginx has left is cleared by the next visitor', async () => {

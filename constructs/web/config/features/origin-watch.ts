@@ -7,7 +7,7 @@
 import { Duration } from '../../../core/duration';
 import { location, onStatus, requestHeaders } from '../../../nginx/http';
 import { ANY, table } from '../../../nginx/table';
-import { type Config, comment, directive, directives, literal, map, when } from '../../../nginx/tree';
+import { type Config, comment, directive, directives, literal, when } from '../../../nginx/tree';
 import { ASK, MODE, STATUS } from '../protocol';
 import type { Site } from '../resolved-site';
 import type { Scope } from '../scope';
@@ -50,17 +50,17 @@ export class OriginWatch {
   private readonly secondsWaited: string;
   private readonly report: string;
   private readonly reportPath: string;
-  private readonly pacedSite: string;
+  private readonly checkRate: string;
 
   constructor(
-    private readonly scope: Scope,
+    scope: Scope,
     private readonly inputs: WatchInputs,
   ) {
     this.state = scope.variable('origin_state');
     this.secondsWaited = scope.variable('seconds_waited');
     this.report = scope.variable('report');
     this.reportPath = scope.variable('report_path');
-    this.pacedSite = scope.variable('paced_site');
+    this.checkRate = `zone=${scope.name('check_rate')}`;
   }
 
   definitions(): Config {
@@ -81,9 +81,8 @@ export class OriginWatch {
         otherwise: JOB_PATH.detached,
         volatile: true,
       }),
-      comment('An origin that is away is checked once a second.'),
-      map(this.state, this.pacedSite, [[ORIGIN.away, site]]),
-      directive('limit_req_zone', this.pacedSite, `zone=${this.scope.name('checks')}:64k`, 'rate=1r/s'),
+      comment('After the first check, an origin gets one a second.'),
+      directive('limit_req_zone', site, `${this.checkRate}:64k`, 'rate=1r/s'),
     ];
   }
 
@@ -145,7 +144,7 @@ export class OriginWatch {
       location(
         '@check',
         // A check that is refused here has found another waiting, which goes on in its place.
-        directives({ limit_req: [`zone=${this.scope.name('checks')}`, 'burst=1'], limit_req_dry_run: 'off' }),
+        directives({ limit_req: [this.checkRate, 'burst=1'], limit_req_dry_run: 'off' }),
         directive('limit_req_log_level', 'info'),
         onStatus(STATUS.limited, '@nothing_held'),
         check(site.refreshTimeout),
