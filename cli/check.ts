@@ -8,7 +8,7 @@ import { synthWarnings } from './ci/synth-warnings';
 import { mapConcurrently } from './cluster/concurrency';
 import { findStackFolder, type StackOptions, synthesizeStack, withStackOptions } from './cluster/stack-folder';
 import { count, indent } from './cluster/text';
-import { visit } from './cluster/visit';
+import { skippedAmong, visit } from './cluster/visit';
 import { type Clock, skewedClocks } from './doctor/clocks';
 
 interface CheckOptions extends StackOptions {
@@ -49,7 +49,8 @@ async function check(options: CheckOptions): Promise<void> {
 
 async function checkStack(options: CheckOptions, scratch: string): Promise<HostReport[]> {
   const folder = options.dir === undefined ? await synthesize(options, scratch) : await findStackFolder(options);
-  const results = await mapConcurrently(await plannedHosts(folder, scratch), (host) => checkHost(folder, host));
+  const hosts = await plannedHosts(folder, scratch);
+  const results = await mapConcurrently(hosts, (host) => checkHost(folder, host, skippedAmong(hosts)));
   const clocks = new Map(results.flatMap(({ host, clock }) => (clock ? [[host, clock]] : [])));
   const skews = skewedClocks([...clocks.values()]).map(({ host, cause, remedy }) => ({
     host,
@@ -66,12 +67,16 @@ async function synthesize({ stack }: StackOptions, scratch: string): Promise<str
   return folder;
 }
 
-async function checkHost(folder: string, host: PlannedHost): Promise<HostReport & { clock?: Clock }> {
+async function checkHost(
+  folder: string,
+  host: PlannedHost,
+  env: Record<string, string>,
+): Promise<HostReport & { clock?: Clock }> {
   const { name, unknown } = host;
   if (unknown === 'address') {
     return { host: name, problems: [], notes: ['it was not checked, since Terraform has yet to learn its address'] };
   }
-  const report = readReport(name, await visit(folder, host, 'check', { timeoutMs: HOST_TIMEOUT_MS }));
+  const report = readReport(name, await visit(folder, host, 'check', { env, timeoutMs: HOST_TIMEOUT_MS }));
   const skipped = unknown.map((part) => `${part} was not checked, since Terraform has yet to learn its settings`);
   return { ...report, notes: [...report.notes, ...skipped] };
 }

@@ -1,12 +1,16 @@
+import { isDeepStrictEqual } from 'node:util';
 import { Command } from 'commander';
 import { mapConcurrently } from './cluster/concurrency';
 import { DeployedStack } from './cluster/deployed-stack';
 import { type StackOptions, withStackOptions } from './cluster/stack-folder';
 import type { DeployedHost } from './cluster/state';
+import { withLockTimeout } from './cluster/terraform';
+import { CATCH_UP } from './cluster/text';
 
 interface DriftOptions extends StackOptions {
   readonly repair?: boolean;
   readonly json?: boolean;
+  readonly lockTimeout: string;
 }
 
 interface Difference {
@@ -20,18 +24,25 @@ interface Report {
   readonly host: string;
   readonly role: string;
   readonly differences: readonly Difference[];
+  /** Set where the last deploy skipped the host, which is then not contacted. */
+  readonly behind?: true;
   readonly repaired?: boolean;
   readonly error?: string;
+}
+
+interface Inspection {
+  readonly host: DeployedHost;
+  report: Report;
 }
 
 const DRIFTED = 2;
 const INSPECTION_TIMEOUT_MS = 300_000;
 
 export function driftCommand(): Command {
-  return withStackOptions(new Command('drift'))
+  return withLockTimeout(withStackOptions(new Command('drift')))
     .summary('show how the hosts differ from what was deployed')
     .description(
-      'Shows how the hosts differ from what was deployed. Exits 0 for no drift, 2 for drift, 1 for an error.',
+      'Shows how the hosts differ from what was deployed. Exits 0 for no drift, 2 for drift or a host that is behind, 1 for an error.',
     )
     .option('--repair', 'deploy the same again to the hosts that differ, one at a time')
     .option('--json', 'print JSON')
@@ -39,8 +50,7 @@ export function driftCommand(): Command {
 }
 
 async function drift(options: DriftOptions): Promise<void> {
-  const stack = await DeployedStack.load(options);
-  const found = await mapConcurrently(stack.hosts, async (host) => ({ host, report: await inspect(stack, host) }));
+  const { stack, found } = await inspectAtRest(await DeployedStack.load(options), options.lockTimeout);
   if (!options.json) found.forEach(({ report }) => console.log(describe(report)));
 
   if (options.repair) {
@@ -55,11 +65,30 @@ async function drift(options: DriftOptions): Promise<void> {
   const reports = found.map(({ report }) => report);
   if (options.json) console.log(JSON.stringify(reports, undefined, 2));
   if (reports.some(({ error }) => error)) process.exitCode = 1;
-  else if (reports.some(({ differences, repaired }) => differences.length > 0 && !repaired)) process.exitCode = DRIFTED;
+  else if (reports.some(({ differences, repaired, behind }) => behind || (differences.length > 0 && !repaired))) {
+    process.exitCode = DRIFTED;
+  }
+}
+
+/** A deploy changes a host before the state, so a finding counts only if no deploy was under way. */
+async function inspectAtRest(
+  stack: DeployedStack,
+  lockTimeout: string,
+): Promise<{ stack: DeployedStack; found: Inspection[] }> {
+  const found = await mapConcurrently(stack.hosts, async (host) => ({ host, report: await inspect(stack, host) }));
+  if (found.every(({ report }) => !report.error && report.differences.length === 0)) return { stack, found };
+  const later = await stack.afterAnyDeploy(lockTimeout).catch(({ message }: Error) => {
+    const findings = found.map(({ report }) => describe(report)).join('\n');
+    throw new Error(`the state's lock was not to be had, so this may be a deploy under way:\n${findings}\n${message}`);
+  });
+  if (isDeepStrictEqual(later.hosts, stack.hosts)) return { stack, found };
+  console.error('A deploy ran meanwhile, so the hosts are inspected again.');
+  return inspectAtRest(later, lockTimeout);
 }
 
 async function inspect(stack: DeployedStack, host: DeployedHost): Promise<Report> {
   const report = { host: host.name, role: host.role, differences: [] };
+  if (host.behind) return { ...report, behind: true };
   if (!host.settled) return { ...report, error: 'the last deploy did not succeed here. Run cdktf deploy.' };
 
   const { status, stdout, stderr } = await stack.revisit(host, 'drift', { timeoutMs: INSPECTION_TIMEOUT_MS });
@@ -76,8 +105,9 @@ function differencesIn(output: string): Difference[] {
   return differences;
 }
 
-function describe({ host, role, differences, error }: Report): string {
+function describe({ host, role, differences, behind, error }: Report): string {
   const title = `${host} (${role})`;
+  if (behind) return `${title}: behind: ${CATCH_UP}`;
   if (error) return `${title}: error: ${error}`;
   if (differences.length === 0) return `${title}: as deployed`;
   const lines = differences.flatMap(({ part, text, diff }) => [

@@ -1,41 +1,33 @@
 #!/usr/bin/env node
+/* eslint-disable @typescript-eslint/no-require-imports */
 import { Command } from 'commander';
-import { applyCommand } from './apply';
-import { checkCommand } from './check';
-import { ciCommand } from './ci';
-import { doctorCommand } from './doctor';
-import { drainCommand, undrainCommand } from './drain';
-import { driftCommand } from './drift';
-import { explainCommand } from './explain';
-import { importFstabCommand } from './import-fstab';
-import { initCommand } from './init';
-import { maintenanceCommand } from './maintenance';
-import { planCommand } from './plan';
-import { previewCommand } from './preview';
-import { purgeCommand } from './purge';
-import { rollbackCommand } from './rollback';
-import { statusCommand } from './status';
-import { warmCommand } from './warm';
+
+/** Only the one that is named is loaded, since all together take a second. */
+const COMMANDS: Readonly<Record<string, () => Command>> = {
+  init: () => (require('./init') as typeof import('./init')).initCommand(),
+  check: () => (require('./check') as typeof import('./check')).checkCommand(),
+  plan: () => (require('./plan') as typeof import('./plan')).planCommand(),
+  deploy: () => (require('./deploy') as typeof import('./deploy')).deployCommand(),
+  apply: () => (require('./apply') as typeof import('./apply')).applyCommand(),
+  status: () => (require('./status') as typeof import('./status')).statusCommand(),
+  doctor: () => (require('./doctor') as typeof import('./doctor')).doctorCommand(),
+  explain: () => (require('./explain') as typeof import('./explain')).explainCommand(),
+  warm: () => (require('./warm') as typeof import('./warm')).warmCommand(),
+  purge: () => (require('./purge') as typeof import('./purge')).purgeCommand(),
+  maintenance: () => (require('./maintenance') as typeof import('./maintenance')).maintenanceCommand(),
+  drain: () => (require('./drain') as typeof import('./drain')).drainCommand(),
+  undrain: () => (require('./drain') as typeof import('./drain')).undrainCommand(),
+  drift: () => (require('./drift') as typeof import('./drift')).driftCommand(),
+  'import-fstab': () => (require('./import-fstab') as typeof import('./import-fstab')).importFstabCommand(),
+  preview: () => (require('./preview') as typeof import('./preview')).previewCommand(),
+  rollback: () => (require('./rollback') as typeof import('./rollback')).rollbackCommand(),
+  ci: () => (require('./ci') as typeof import('./ci')).ciCommand(),
+};
 
 const program = new Command('astro-cluster').description('Operate a cluster that cdktf-astro-cluster deployed.');
-
-program.addCommand(initCommand());
-program.addCommand(checkCommand());
-program.addCommand(statusCommand());
-program.addCommand(doctorCommand());
-program.addCommand(explainCommand());
-program.addCommand(warmCommand());
-program.addCommand(purgeCommand());
-program.addCommand(maintenanceCommand());
-program.addCommand(drainCommand());
-program.addCommand(undrainCommand());
-program.addCommand(driftCommand());
-program.addCommand(importFstabCommand());
-program.addCommand(previewCommand());
-program.addCommand(rollbackCommand());
-program.addCommand(planCommand());
-program.addCommand(applyCommand());
-program.addCommand(ciCommand());
+const all = Object.entries(COMMANDS);
+const named = all.filter(([name]) => name === process.argv[2]);
+for (const [, load] of named.length > 0 ? named : all) program.addCommand(load());
 
 program.parseAsync().catch((error: unknown) => {
   console.error(`error: ${error instanceof Error ? error.message : String(error)}`);

@@ -1,26 +1,31 @@
 /** `npm start`: starts the lab, deploys to it, and shows that the site outlives its origin. */
-import { existsSync } from 'node:fs';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { appendFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { createInterface } from 'node:readline';
 import { setTimeout as pause } from 'node:timers/promises';
 import { floating, paths, ssh, up, webNodes } from '.';
+import { Display } from '../cli/deploy/display';
+import { Rollout } from '../cli/deploy/rollout';
 import { fetchPage, type Page } from './site-client';
 import { type Command, run, runAttached } from './support/run';
 
 const ORIGIN_UNIT = 'astro-lab-blog.service';
 const PATIENCE_MS = 90_000;
+const FAILURE_LINES = 40;
 
 async function demo(): Promise<void> {
   process.env.ASTRO_CLUSTER_STACK = 'lab';
   // Otherwise cdktf and Terraform ask the internet for news of themselves.
   process.env.CHECKPOINT_DISABLE = '1';
-  // Otherwise cdktf redraws its status line into a log file.
-  if (!process.stdout.isTTY) process.env.CI = 'true';
   await requireTerraform();
 
   heading('Starting the lab');
   await up();
   const deployedBefore = existsSync(paths.terraformState);
   heading('Deploying');
-  await mustRun(['cdktf', 'deploy', '--auto-approve']);
+  await deploy();
   if (deployedBefore) {
     heading('Mending what has changed on the hosts since the last deploy');
     await mustRun(['tsx', 'cli/main.ts', 'drift', '--repair']);
@@ -34,6 +39,29 @@ async function demo(): Promise<void> {
   heading('Ready');
   console.log(`Open http://127.0.0.1:${floating.httpPort}/ in a browser. That is the floating address.`);
   console.log('Stop the lab with: npm run -s lab -- down');
+}
+
+/** cdktf prints the text of every file, so its output goes to a log, and the screen gets the hosts' progress. */
+async function deploy(): Promise<void> {
+  const log = join(dirname(paths.terraformState), 'deploy.log');
+  console.log(`cdktf deploy --auto-approve, with its full output in ${log}`);
+  writeFileSync(log, '');
+  const display = new Display();
+  const rollout = new Rollout(display);
+  // With CI set, cdktf does not redraw its status line.
+  const env = { ...process.env, CI: 'true', ASTRO_CLUSTER_VERBOSE: '1' };
+  const child = spawn('cdktf', ['deploy', '--auto-approve', '--no-color'], { env, stdio: ['ignore', 'pipe', 'pipe'] });
+  for (const stream of [child.stdout, child.stderr]) {
+    createInterface(stream).on('line', (line) => {
+      appendFileSync(log, `${line}\n`);
+      rollout.hear(line);
+    });
+  }
+  const [status] = (await once(child, 'close')) as [number | null];
+  display.close();
+  if (status === 0) return;
+  const ending = readFileSync(log, 'utf8').trimEnd().split('\n').slice(-FAILURE_LINES);
+  throw new Error(['cdktf deploy failed. Its output ends with:', ...ending].join('\n'));
 }
 
 async function requireTerraform(): Promise<void> {

@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ROLES } from '../../constructs/remote/part';
 import { partNamesIn, type Triggers } from '../../constructs/remote/part-triggers';
-import { PREFIX } from '../../constructs/remote/resources';
+import { ROLES } from '../../constructs/remote/role';
+import { PREFIX } from '../../constructs/remote/terraform-names';
 import { terraformOrThrow } from '../cluster/terraform';
 import type { VisitedHost } from '../cluster/visit';
 

@@ -1,6 +1,7 @@
 export interface PlanOutcome {
   readonly stack: string;
-  /** What `terraform show` prints. */
+  /** One line. */
+  readonly totals: string;
   readonly diff: string;
   readonly warnings: readonly string[];
 }
@@ -11,12 +12,11 @@ const MAX_WARNINGS_LENGTH = 5000;
 const CUT = "\nCut short. The job's log has all of it.\n";
 
 /** The plan as Markdown, for a pull request. */
-export function summarize({ stack, diff, warnings }: PlanOutcome): string {
-  const totals = /^Plan: .*/m.exec(diff)?.[0] ?? 'No resource changes.';
+export function summarize({ stack, totals, diff, warnings }: PlanOutcome): string {
   const head = [
-    `### astro-cluster: ${stack}\n\n${totals} To replace an \`astro_cluster_\` resource is to update its host in place.\n`,
+    `### astro-cluster: ${stack}\n\n${totals}\n`,
     ...(warnings.length > 0 ? [`Warnings:\n\n${fenced('text', warnings.join('\n'), MAX_WARNINGS_LENGTH)}`] : []),
-    '<details><summary>The changes</summary>\n\n',
+    '<details open><summary>The changes</summary>\n\n',
   ].join('\n');
   const foot = '\n</details>\n';
   // Signs are coloured only in the first column.

@@ -1,11 +1,12 @@
 import { join } from 'node:path';
 import { shellQuote } from '../../constructs/core/shell';
 import { WORKSTATION_SCRIPTS } from '../../constructs/remote/bundle';
+import { PREFIX } from '../../constructs/remote/terraform-names';
 import { type ProcessOptions, type ProcessResult, runProcess } from './process';
 import { findStackFolder, type StackOptions } from './stack-folder';
 import { type DeployedHost, type DeployedPart, hostsInState } from './state';
 import { terraform, terraformOrThrow } from './terraform';
-import { environmentOf, visit } from './visit';
+import { environmentOf, skippedAmong, visit } from './visit';
 
 export interface RunOptions extends Pick<ProcessOptions, 'input' | 'timeoutMs' | 'echo'> {
   /** The script's `$1` and so on. They are no process's arguments on either machine. */
@@ -31,6 +32,20 @@ export class DeployedStack {
     readonly hosts: readonly DeployedHost[],
   ) {}
 
+  /** Waits for a deploy that is under way, and returns the stack as that has left it. */
+  async afterAnyDeploy(lockTimeout: string): Promise<DeployedStack> {
+    // Terraform has no command that only waits for the lock. This one takes it, and then finds nothing to do.
+    const nothing = `terraform_data.${PREFIX}lock`;
+    await terraformOrThrow(this.folder, [
+      'untaint',
+      '-no-color',
+      '-allow-missing',
+      `-lock-timeout=${lockTimeout}`,
+      nothing,
+    ]);
+    return DeployedStack.load({ dir: this.folder });
+  }
+
   /** Every part that has this driver, with its host. */
   partsOf(driver: string): { host: DeployedHost; part: DeployedPart }[] {
     return this.hosts.flatMap((host) =>
@@ -46,7 +61,7 @@ export class DeployedStack {
 
   /** Sends the deployed triggers to the applier again, as Terraform's provisioner did. */
   revisit(host: DeployedHost, action: 'apply' | 'drift', options: ProcessOptions = {}): Promise<ProcessResult> {
-    return visit(this.folder, host, action, options);
+    return visit(this.folder, host, action, { ...options, env: skippedAmong(this.hosts) });
   }
 }
 

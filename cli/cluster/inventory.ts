@@ -1,6 +1,6 @@
 // The web clusters and origins of a stack, read back from the settings of its parts.
 import { socketAddress } from '../../constructs/core/addresses';
-import { ORIGIN_DRIVER } from '../../constructs/origin/layout';
+import { ORIGIN_DRIVER } from '../../constructs/origin/driver';
 import { type Layout, layoutOnHost } from '../../constructs/web/config/layout';
 import type { CacheMode } from '../../constructs/web/config/model';
 import { DRIVERS } from '../../constructs/web/parts/names';

@@ -6,6 +6,7 @@ import { Fleet } from './fleet';
 import { type Cluster, clustersOf } from './inventory';
 import { type StackOptions, withStackOptions } from './stack-folder';
 import type { DeployedHost } from './state';
+import { printable } from './text';
 
 export interface OperationOptions extends StackOptions {
   readonly json?: boolean;
@@ -64,9 +65,4 @@ export async function operate(
   } finally {
     await fleet?.close();
   }
-}
-
-/** Logs and headers are other people's text, and must not steer the terminal. */
-function printable(line: string): string {
-  return line.replace(/\p{Cc}/gu, ' ');
 }

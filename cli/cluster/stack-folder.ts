@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { readText } from '../../constructs/core/text-file';
@@ -28,13 +28,16 @@ export async function findStackFolder({ stack, dir }: StackOptions): Promise<str
     if (!isOurStack(dir)) throw new Error(`${dir} is not a synthesized stack. Name a folder in cdktf.out/stacks.`);
     return resolve(dir);
   }
-  const config = readConfig();
-  const output = resolve(config.output ?? 'cdktf.out');
-  if (stacksIn(output).length === 0) await synthesize(config, output);
-  return chooseStack(output, stack);
+  const output = appOutput();
+  return stacksIn(output).length > 0 ? chooseStack(output, stack) : synthesizeStack(output, stack);
 }
 
-/** Runs the app in the current folder into an empty `output`, and returns the stack's folder there. */
+/** Where cdktf puts what the app in the current folder synthesizes. */
+export function appOutput(): string {
+  return resolve(readConfig().output ?? 'cdktf.out');
+}
+
+/** Runs the app in the current folder into `output`, and returns the stack's folder there. */
 export async function synthesizeStack(output: string, stack: string | undefined): Promise<string> {
   await synthesize(readConfig(), output);
   return chooseStack(output, stack);
@@ -67,9 +70,10 @@ async function synthesize(config: CdktfConfig, output: string): Promise<void> {
   if (status !== 0) throw new Error(`the app (${config.app}) failed.`);
 }
 
+/** By the manifest, since the folders of earlier synths stay. */
 function stacksIn(output: string): string[] {
-  const folder = join(output, 'stacks');
-  return existsSync(folder) ? readdirSync(folder).filter((name) => isOurStack(join(folder, name))) : [];
+  const { stacks = {} } = JSON.parse(readText(join(output, 'manifest.json')) ?? '{}') as { stacks?: object };
+  return Object.keys(stacks).filter((name) => isOurStack(join(output, 'stacks', name)));
 }
 
 function isOurStack(folder: string): boolean {

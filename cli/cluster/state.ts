@@ -1,6 +1,7 @@
-import { type Role, ROLES } from '../../constructs/remote/part';
 import { partNamesIn, settingsIn, type Triggers } from '../../constructs/remote/part-triggers';
-import { PREFIX } from '../../constructs/remote/resources';
+import { type Role, ROLES } from '../../constructs/remote/role';
+import { isBehind } from '../../constructs/remote/skipping';
+import { PREFIX, visitName } from '../../constructs/remote/terraform-names';
 
 /** A host in one of its roles, as Terraform's state has it. */
 export interface DeployedHost {
@@ -12,6 +13,8 @@ export interface DeployedHost {
   readonly triggers: Triggers;
   /** Whether the last deploy succeeded here. If not, `triggers` may be what it tried, and not what the host has. */
   readonly settled: boolean;
+  /** Whether the last deploy skipped it. `triggers` is then what it should have. */
+  readonly behind: boolean;
   readonly parts: readonly DeployedPart[];
 }
 
@@ -45,23 +48,34 @@ export function hostsInState(json: string): DeployedHost[] {
   return ROLES.flatMap((role) =>
     (instances.get(PREFIX + role) ?? []).map((lifetime) => {
       const name = lifetime.index_key ?? '';
-      const visits = instances.get(`${PREFIX}${role}_${name}`) ?? [];
-      // After a failed replacement, the deposed instance is what the host went back to.
-      const visit = visits.findLast((each) => each.status !== 'tainted') ?? visits[0];
-      const triggers = visit ? mapOf(visit) : {};
-      const connection = mapOf(lifetime);
-      const settled = visit !== undefined && visit.status !== 'tainted';
-      const clusterAddress = connection.ASTRO_CLUSTER_ADDRESS ?? '';
-      return { name, role, clusterAddress, connection, triggers, settled, parts: partsIn(triggers) };
+      const visits = instances.get(PREFIX + visitName(role, name)) ?? [];
+      const good = lastGood(visits.map((each) => ({ ...each, tainted: each.status === 'tainted' })));
+      const visit = good ?? visits[0];
+      return { ...deployedHost(name, role, mapOf(lifetime), visit ? mapOf(visit) : {}), settled: good !== undefined };
     }),
   );
+}
+
+export function deployedHost(name: string, role: Role, connection: Triggers, triggers: Triggers): DeployedHost {
+  const clusterAddress = connection.ASTRO_CLUSTER_ADDRESS ?? '';
+  const behind = isBehind(triggers);
+  return { name, role, clusterAddress, connection, triggers, settled: true, behind, parts: partsIn(triggers) };
+}
+
+/**
+ * The instance of a visit that the host has. A deploy that fails leaves deposed ones: on the hosts that it finished they
+ * are outdated, and on the one where it failed they are what the host went back to.
+ */
+export function lastGood<T extends { tainted?: boolean; deposed?: string }>(instances: readonly T[]): T | undefined {
+  const good = instances.filter(({ tainted }) => !tainted);
+  return good.find(({ deposed }) => !deposed) ?? good.at(-1);
 }
 
 function mapOf({ attributes }: Instance): Triggers {
   return attributes.triggers ?? attributes.triggers_replace?.value ?? attributes.input?.value ?? {};
 }
 
-function partsIn(triggers: Triggers): DeployedPart[] {
+export function partsIn(triggers: Triggers): DeployedPart[] {
   return partNamesIn(triggers).map((name) => {
     const spec = triggers[`part/${name}`] ?? '';
     return { name, driver: /^driver (.*)$/m.exec(spec)?.[1] ?? '', settings: settingsIn(spec) };

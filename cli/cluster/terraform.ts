@@ -1,3 +1,5 @@
+import { type Command, InvalidArgumentError } from 'commander';
+import { Duration } from '../../constructs/core/duration';
 import { type ProcessOptions, type ProcessResult, runProcess } from './process';
 
 export const TERRAFORM_ENVIRONMENT = { CHECKPOINT_DISABLE: '1', TF_IN_AUTOMATION: '1' } as const;
@@ -21,4 +23,14 @@ export async function terraformOrThrow(folder: string, args: readonly string[]):
   const { status, stdout, stderr } = await terraform(folder, args);
   if (status !== 0) throw new Error(`${terraformBinary()} ${args[0]} failed in ${folder}:\n${stderr.trim()}`);
   return stdout;
+}
+
+export function withLockTimeout(command: Command): Command {
+  return command.option('--lock-timeout <duration>', "how long to wait for the state's lock", parseTimeout, '10m');
+}
+
+function parseTimeout(text: string): string {
+  const timeout = Duration.parse(text);
+  if (timeout === undefined) throw new InvalidArgumentError('Use a whole number and a unit, such as 0s or 10m.');
+  return `${timeout.seconds}s`;
 }

@@ -5,6 +5,8 @@ const SPANS = [
 ] as const;
 const SIZES = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
 
+export const CATCH_UP = 'the last deploy skipped it. A deploy without ASTRO_CLUSTER_SKIP_HOSTS catches it up.';
+
 /** Rows as lines, with their columns aligned. */
 export function columns(rows: readonly (readonly string[])[]): string[] {
   const widths: number[] = [];
@@ -33,4 +35,23 @@ export function size(bytes: number): string {
 
 export function count(amount: number, one: string, many: string = `${one}s`): string {
   return `${amount} ${amount === 1 ? one : many}`;
+}
+
+/** Logs and headers are other people's text, and must not steer the terminal. */
+export function printable(line: string): string {
+  return line.replace(/\p{Cc}/gu, ' ');
+}
+
+/** Names in order, with a long run of numbers as `web-1 to web-100`. */
+export function nameList(names: readonly string[]): string {
+  const runs: string[][] = [];
+  for (const name of names.toSorted((a, b) => a.localeCompare(b, 'en', { numeric: true }))) {
+    const next = runs
+      .at(-1)
+      ?.at(-1)
+      ?.replace(/\d+$/, (digits) => String(Number(digits) + 1).padStart(digits.length, '0'));
+    if (name === next) runs.at(-1)?.push(name);
+    else runs.push([name]);
+  }
+  return runs.map((run) => (run.length > 4 ? `${run[0]} to ${run.at(-1)}` : run.join(', '))).join(', ');
 }

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { BUNDLE_FOLDER } from '../../constructs/remote/bundle';
+import { isBehind } from '../../constructs/remote/skipping';
 import { type ProcessOptions, type ProcessResult, runProcess } from './process';
 import type { DeployedHost } from './state';
 
@@ -12,11 +13,19 @@ export function visit(
   action: 'apply' | 'check' | 'drift',
   options: ProcessOptions = {},
 ): Promise<ProcessResult> {
-  const env: Record<string, string> = { ...environmentOf(host), ASTRO_CLUSTER_ACTION: action };
+  const env: Record<string, string> = { ...options.env, ...environmentOf(host), ASTRO_CLUSTER_ACTION: action };
   Object.entries(host.triggers).forEach(([key, text], index) => {
     env[`ASTRO_CLUSTER_ENTRY_${index}`] = `${key}\n${text}`;
   });
   return runProcess('bash', [join(folder, BUNDLE_FOLDER, 'workstation', 'visit.sh')], { ...options, env });
+}
+
+/** What tells a visit which hosts are skipped, as Terraform's local does. */
+export function skippedAmong(hosts: readonly VisitedHost[]): Record<string, string> {
+  const words = hosts
+    .filter(({ triggers }) => isBehind(triggers))
+    .map(({ name, connection }) => ` ${name} ${connection.ASTRO_CLUSTER_ADDRESS}`);
+  return { ASTRO_CLUSTER_SKIPPED: words.join('') };
 }
 
 export function environmentOf(host: VisitedHost): Record<string, string> {

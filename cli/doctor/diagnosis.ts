@@ -47,6 +47,14 @@ export async function diagnose(scene: Scene, progress: Progress): Promise<Diagno
         cause: 'The last deploy did not succeed here.',
         remedy: 'Run cdktf deploy.',
       })),
+    ...machines
+      .filter(({ behind }) => behind)
+      .map(({ name }) => ({
+        host: name,
+        code: 'behind',
+        cause: 'The last deploy skipped it, so it is behind.',
+        remedy: 'Once it is up, deploy without ASTRO_CLUSTER_SKIP_HOSTS.',
+      })),
     ...examinations.flatMap((each) => each.findings),
     ...scene.clusters.flatMap((cluster) =>
       clusterFindings(

@@ -7,7 +7,7 @@ import { ProjectFault } from '../../constructs/origin/project/manifest';
 import { Project } from '../../constructs/origin/project/project';
 import { patternFor } from '../../constructs/origin/project/sources';
 import { projectWarnings } from '../../constructs/origin/project/warnings';
-import type { HostProps } from '../../constructs/remote/host';
+import type { HostProps } from '../../constructs/remote/host-props';
 import { checkUnc } from '../../constructs/storage/unc';
 import { checkDomain } from '../../constructs/web/settings/domains';
 import type { Answers } from './answers';

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Problems } from '../../constructs/core/problems';
 import { readText } from '../../constructs/core/text-file';
-import type { HostProps } from '../../constructs/remote/host';
+import type { HostProps } from '../../constructs/remote/host-props';
 import { runProcess } from '../cluster/process';
 
 export type Login = Pick<HostProps, 'address' | 'port' | 'user' | 'clusterAddress'>;

@@ -1,4 +1,4 @@
-import { columns, count, indent, size, span } from '../cluster/text';
+import { CATCH_UP, columns, count, indent, size, span } from '../cluster/text';
 import { isRunning } from '../survey/readings';
 import { describeSite } from './publishing';
 import type { ClusterStatus, HostStatus, NodeStatus, Snapshot } from './snapshot';
@@ -21,6 +21,7 @@ export function screenOf({ hosts, clusters }: Snapshot): string[] {
       ['HOST', 'ROLE', 'SERVICES'],
       hosts.map((host) => [host.host, host.roles.join(', '), servicesOf(host)]),
     ),
+    hosts.flatMap(({ host, behind }) => (behind ? `${host} is behind: ${CATCH_UP}` : [])),
     table(['HOST', 'SHARE', 'MOUNT', 'FREE', 'RECONNECTS'], mounts),
     table(['ORIGIN', 'HOST', 'RELEASE'], releases),
     ...clusters.map(clusterLines),

@@ -38,6 +38,9 @@ export interface MountStatus {
 export interface HostStatus {
   readonly host: string;
   readonly roles: readonly string[];
+
+  /** Whether the last deploy skipped it. */
+  readonly behind: boolean;
   readonly error?: string;
   readonly services: readonly Service[];
   readonly mounts: readonly MountStatus[];
@@ -91,9 +94,9 @@ export async function takeSnapshot(scene: Scene): Promise<Snapshot> {
   };
 }
 
-function unreached({ name, roles }: Machine, errors: readonly HostError[]): HostStatus {
+function unreached({ name, roles, behind }: Machine, errors: readonly HostError[]): HostStatus {
   const { error } = errors.find(({ host }) => host === name) ?? {};
-  return { host: name, roles, error, services: [], mounts: [], releases: [] };
+  return { host: name, roles, behind, error, services: [], mounts: [], releases: [] };
 }
 
 async function readMachine(session: Session, machine: Machine): Promise<Reading> {
@@ -114,6 +117,7 @@ async function readMachine(session: Session, machine: Machine): Promise<Reading>
   const host = {
     host: machine.name,
     roles: machine.roles,
+    behind: machine.behind,
     services: [...services, ...origins.flatMap((origin) => origin.services)],
     mounts,
     releases: origins.map(({ origin, release }) => ({ origin, release })),

@@ -7,6 +7,7 @@ export interface Machine {
   readonly name: string;
   readonly roles: readonly string[];
   readonly settled: boolean;
+  readonly behind: boolean;
   readonly nodes: readonly { readonly cluster: Cluster; readonly node: WebNode }[];
   readonly origins: readonly AstroOrigin[];
 
@@ -35,6 +36,7 @@ export function machinesOf({ hosts, clusters }: Scene): Machine[] {
       name,
       roles: visits.map(({ role }) => role),
       settled: visits.every(({ settled }) => settled),
+      behind: visits.some(({ behind }) => behind),
       nodes,
       origins: originsOf(visits),
       mounts: parts.filter(({ driver }) => driver === MOUNT_DRIVER),

@@ -15,7 +15,6 @@ export interface Layout {
   readonly configFolder: string;
 }
 
-export const ORIGIN_DRIVER = 'astro-origin.sh';
 export const ORIGINS_FOLDER = '/opt/astro-cluster/origins';
 
 const PREFIX = 'astro-';

@@ -1,10 +1,11 @@
-import type { Host } from './host';
-import type { Part, Role } from './part';
+import type { HostFacts } from './host-props';
+import type { Part } from './part';
+import type { Role } from './role';
 
 /** What a construct wants on some hosts. */
 export interface Assignment {
   readonly role: Role;
-  readonly hosts: readonly Host[];
+  readonly hosts: readonly HostFacts[];
 
   /** Called at synth, and only when all props are valid. Parts are applied in this order, and removed in reverse. */
   parts(): readonly Part[];

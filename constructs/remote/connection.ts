@@ -1,10 +1,10 @@
 import { isToken, Tokenization } from '../core/cdktf';
-import type { Host, SshProps } from './host';
+import type { HostFacts, SshProps } from './host-props';
 
 const DEFAULT_TIMEOUT_SECONDS = 15;
 
 /** The environment from which workstation/ssh.sh reaches a host. Terraform's state keeps it, so its names are a format. */
-export function connectionOf(host: Host): Record<string, string> {
+export function connectionOf(host: HostFacts): Record<string, string> {
   const { jumpHost, connectTimeout, readyTimeout } = host.props;
   return {
     ASTRO_CLUSTER_HOST: host.name,
@@ -18,7 +18,7 @@ export function connectionOf(host: Host): Record<string, string> {
 }
 
 /** Tells machines apart. A change of user or key does not change it, and so redeploys nothing. */
-export function machineOf({ props }: Host): string {
+export function machineOf({ props }: HostFacts): string {
   const describe = ({ address, port }: SshProps): string => (port ? `${address} port ${portText(port)}` : address);
   return props.jumpHost ? `${describe(props)} through ${describe(props.jumpHost)}` : describe(props);
 }

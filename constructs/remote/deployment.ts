@@ -1,15 +1,17 @@
 import { join } from 'node:path';
 import type { Construct } from 'constructs';
-import { addCustomSynthesis, requireNullProvider, TerraformElement, TerraformStack } from '../core/cdktf';
+import { addCustomSynthesis, requireNullProvider, TerraformElement, TerraformStack, warn } from '../core/cdktf';
 import { Problems } from '../core/problems';
 import { appIsValid, validate } from '../core/validation';
 import type { Assignment } from './assignment';
 import { writeBundle } from './bundle';
-import { ROLES } from './part';
+import type { HostFacts } from './host-props';
 import { Plan } from './plan';
 import { checkPlan } from './plan-checks';
 import { LateResource, lifetimeBody, localsOf, type ResourceType, visitBody } from './resources';
-import { visitName } from './schedule';
+import { ROLES } from './role';
+import { hostsToSkip, objectionsToSkipping, SKIP_VARIABLE, type SkippingRules, withHostsSkipped } from './skipping';
+import { visitName } from './terraform-names';
 
 export interface DeploymentProps {
   /**
@@ -32,6 +34,7 @@ export class Deployment extends TerraformElement {
 
   private readonly resourceType: ResourceType;
   private readonly assignments: Assignment[] = [];
+  private readonly skipping: SkippingRules = { forbidden: {}, rivals: [] };
   private plan: Plan | undefined;
 
   /** Make one yourself, before the stack's first `Host`, to give it props. */
@@ -70,7 +73,7 @@ export class Deployment extends TerraformElement {
   assign(assignment: Assignment): void {
     this.assignments.push(assignment);
     for (const host of assignment.hosts) {
-      const name = visitName(assignment.role, host);
+      const name = visitName(assignment.role, host.name);
       if (this.node.tryFindChild(name)) continue;
       new LateResource(this, name, this.resourceType, () => {
         const visit = this.plan?.visits.get(name);
@@ -79,10 +82,28 @@ export class Deployment extends TerraformElement {
     }
   }
 
+  /**
+   * For hosts that would break the others if they came back with old settings. The reason ends with a remedy.
+   *
+   * @internal
+   */
+  forbidSkipping(hosts: readonly HostFacts[], reason: string): void {
+    for (const { name } of hosts) this.skipping.forbidden[name] = reason;
+  }
+
+  /**
+   * For web nodes that compete. A deploy that skips one visits the others, and so does the one that catches it up.
+   *
+   * @internal
+   */
+  declareRivals(hosts: readonly HostFacts[]): void {
+    this.skipping.rivals.push(hosts.map(({ name }) => name));
+  }
+
   /** cdktf calls this before it renders the resources below, so they share one plan. */
   override toTerraform(): unknown {
     this.plan = this.makePlan();
-    return this.plan ? { locals: localsOf(this.plan) } : {};
+    return this.plan ? { locals: withHostsSkipped(localsOf(this.plan, this.skipping), hostsToSkip()) } : {};
   }
 
   private makePlan(): Plan | undefined {
@@ -92,8 +113,23 @@ export class Deployment extends TerraformElement {
   private planProblems(): string[] {
     const problems = new Problems();
     this.plan ??= this.makePlan();
-    if (this.plan) checkPlan(problems, this.plan);
-    return problems.messages;
+    if (!this.plan) return [];
+    checkPlan(problems, this.plan);
+    return [...problems.messages, ...this.skippingProblems(this.plan)];
+  }
+
+  private skippingProblems(plan: Plan): string[] {
+    const names = hostsToSkip();
+    if (names.length === 0) return [];
+    const own = this.hostNames().filter((name) => names.includes(name));
+    if (own.length > 0) warn(this, `${SKIP_VARIABLE} leaves out ${own.join(', ')}, until the next plain deploy.`);
+    // The variable is set for the whole app, whose other stacks have other hosts.
+    const known = this.node.root.node.findAll().flatMap((each) => (each instanceof Deployment ? each.hostNames() : []));
+    return objectionsToSkipping(localsOf(plan, this.skipping), names, [...new Set(known)]);
+  }
+
+  private hostNames(): string[] {
+    return [...new Set(this.assignments.flatMap(({ hosts }) => hosts.map(({ name }) => name)))];
   }
 
   private checkHostCount(problems: Problems): void {

@@ -1,9 +1,5 @@
 import type { Secret } from '../core/secret';
-import type { Host } from './host';
-
-/** The order in which a deploy visits hosts. A host is visited once for each role that it has. */
-export const ROLES = ['storage', 'origin', 'web'] as const;
-export type Role = (typeof ROLES)[number];
+import type { HostFacts } from './host-props';
 
 /** One thing on a host, such as a mount or a service, as plain data. docs/architecture.md tells how it is applied. */
 export interface Part {
@@ -17,7 +13,7 @@ export interface Part {
   readonly libraries?: readonly string[];
 
   /** Limits the part to some of the hosts that it was assigned to. */
-  readonly only?: readonly Host[];
+  readonly only?: readonly HostFacts[];
 
   /** Names from the table in host/distributions.sh. */
   readonly software?: readonly string[];

@@ -1,6 +1,6 @@
 import type { Problems } from '../core/problems';
 import { machineOf } from './connection';
-import type { Host } from './host';
+import type { HostFacts } from './host-props';
 import type { Part } from './part';
 import type { Triggers } from './part-triggers';
 import type { Plan } from './plan';
@@ -11,7 +11,7 @@ const MAX_VISIT_BYTES = 900_000;
 
 /** Checks what no construct can see by itself. */
 export function checkPlan(problems: Problems, plan: Plan): void {
-  const partsByHost = new Map<Host, Part[]>();
+  const partsByHost = new Map<HostFacts, Part[]>();
   for (const { host, parts } of plan.visits.values())
     partsByHost.set(host, [...(partsByHost.get(host) ?? []), ...parts]);
 
@@ -27,9 +27,9 @@ export function checkPlan(problems: Problems, plan: Plan): void {
   }
 }
 
-function checkHostsAreDistinct(problems: Problems, hosts: readonly Host[]): void {
-  const byMachine = new Map<string, Host>();
-  const byName = new Map<string, Host>();
+function checkHostsAreDistinct(problems: Problems, hosts: readonly HostFacts[]): void {
+  const byMachine = new Map<string, HostFacts>();
+  const byName = new Map<string, HostFacts>();
   for (const host of hosts) {
     const machine = machineOf(host).replace(/ port 22\b/g, '');
     const twin = byMachine.get(machine);
@@ -41,7 +41,7 @@ function checkHostsAreDistinct(problems: Problems, hosts: readonly Host[]): void
   }
 }
 
-function checkClaims(problems: Problems, host: Host, parts: readonly Part[]): void {
+function checkClaims(problems: Problems, host: HostFacts, parts: readonly Part[]): void {
   const owners = new Map<string, Part>();
   for (const part of parts) {
     const claims = [`the name ${part.name}`, ...(part.claims ?? []), ...(part.files ?? []).map(({ path }) => path)];

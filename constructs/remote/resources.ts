@@ -3,17 +3,16 @@ import { dependencyAddress, isToken, TerraformResource } from '../core/cdktf';
 import { nameFromIds } from '../core/names';
 import { BUNDLE_FOLDER } from './bundle';
 import { connectionOf, machineOf } from './connection';
-import type { Host } from './host';
-import { type Role, ROLES } from './part';
+import type { HostFacts } from './host-props';
 import type { Plan } from './plan';
-import { type Visit, visitName } from './schedule';
+import { type Role, ROLES } from './role';
+import type { Visit } from './schedule';
+import { type Locals, RULES_LOCAL, SKIPPED_LOCAL, type SkippingRules } from './skipping';
+import { PREFIX, visitName } from './terraform-names';
 import { literal, literalMap } from './terraform-text';
 
 export type ResourceType = 'terraform_data' | 'null_resource';
 type Body = Record<string, unknown>;
-
-/** Starts the name of every resource and local of ours. */
-export const PREFIX = 'astro_cluster_';
 
 /** Where each type keeps what replaces it, and what is only remembered. */
 const ATTRIBUTES = {
@@ -46,12 +45,12 @@ export class LateResource extends TerraformResource {
   }
 }
 
-export function localsOf(plan: Plan): Body {
-  const locals: Body = {};
+export function localsOf(plan: Plan, { forbidden, rivals }: SkippingRules): Locals {
+  const locals: Body = { [SKIPPED_LOCAL]: '', [RULES_LOCAL]: { forbidden: literalMap(forbidden), rivals } };
   for (const { local, triggers } of plan.parts.values()) locals[`${PREFIX}part_${local}`] = literalMap(triggers);
   for (const visit of plan.visits.values()) {
     const { role, host, parts } = visit;
-    locals[`${PREFIX}visit_${visitName(role, host)}`] = literalMap({
+    locals[`${PREFIX}visit_${visitName(role, host.name)}`] = literalMap({
       machine: machineOf(host),
       'cluster-address': host.clusterAddress,
       order: parts.map(({ name }) => `${name}\n`).join(''),
@@ -73,10 +72,14 @@ export function localsOf(plan: Plan): Body {
 export function visitBody(plan: Plan, type: ResourceType, visit: Visit): Body {
   const { role, host } = visit;
   const triggers = `self.${ATTRIBUTES[type].triggers}`;
-  const locals = [...plan.renderedPartsOf(visit).map(({ local }) => `part_${local}`), `visit_${visitName(role, host)}`];
+  const locals = [
+    ...plan.renderedPartsOf(visit).map(({ local }) => `part_${local}`),
+    `visit_${visitName(role, host.name)}`,
+  ];
   const entries = `{ for index, key in keys(${triggers}) : format("ASTRO_CLUSTER_ENTRY_%d", index) => format("%s\\n%s", key, ${triggers}[key]) }`;
+  const skipped = `{ ASTRO_CLUSTER_SKIPPED = local.${SKIPPED_LOCAL} }`;
   const comesFirst = visit.after.size === 0;
-  const after = comesFirst ? ['origin'] : [...visit.after].map((other) => visitName(other.role, other.host));
+  const after = comesFirst ? ['origin'] : [...visit.after].map((other) => visitName(other.role, other.host.name));
   return {
     [ATTRIBUTES[type].triggers]: `\${merge(${locals.map((name) => `local.${PREFIX}${name}`).join(', ')})}`,
     depends_on: after.map((name) => `${type}.${PREFIX}${name}`),
@@ -84,7 +87,7 @@ export function visitBody(plan: Plan, type: ResourceType, visit: Visit): Body {
       create_before_destroy: canCreateFirst(plan),
       ...(comesFirst && plan.dependsOnOthers && { precondition: [addressesAreSound()] }),
     },
-    provisioner: provisioner('apply', `local.${PREFIX}hosts_${role}["${host.name}"]`, entries),
+    provisioner: provisioner('apply', `local.${PREFIX}hosts_${role}["${host.name}"]`, entries, skipped),
   };
 }
 
@@ -104,7 +107,7 @@ export function lifetimeBody(plan: Plan, type: ResourceType, role: Role): Body {
     origin: () => [ours('storage')],
     web: () => [
       ours('origin'),
-      ...visits.flatMap((each) => (each.role === 'web' ? [] : ours(visitName(each.role, each.host)))),
+      ...visits.flatMap((each) => (each.role === 'web' ? [] : ours(visitName(each.role, each.host.name)))),
     ],
   };
   return {
@@ -165,6 +168,6 @@ function quoted(text: string): string {
   return literal(JSON.stringify(text));
 }
 
-function hostsIn(plan: Plan, role: Role): Host[] {
+function hostsIn(plan: Plan, role: Role): HostFacts[] {
   return [...plan.visits.values()].filter((visit) => visit.role === role).map(({ host }) => host);
 }

@@ -1,28 +1,25 @@
 import type { Assignment } from './assignment';
-import type { Host } from './host';
+import type { HostFacts } from './host-props';
 import { sortHosts } from './host-order';
-import type { Part, Role } from './part';
+import type { Part } from './part';
+import type { Role } from './role';
+import { visitName } from './terraform-names';
 
 /** One login: a host, with all the parts that it has in one role. */
 export interface Visit {
   readonly role: Role;
-  readonly host: Host;
+  readonly host: HostFacts;
   readonly parts: Part[];
   /** The visits that must succeed first. */
   readonly after: Set<Visit>;
 }
 
-/** A visit's name in Terraform. State stores it, so it must stay the same in every release. */
-export function visitName(role: Role, host: Host): string {
-  return `${role}_${host.name}`;
-}
-
 /** Web nodes come after the storage and origins that they use, and hosts that stand in for each other take turns. */
 export function scheduleVisits(assignments: readonly Assignment[]): Map<string, Visit> {
   const visits = new Map<string, Visit>();
-  const visitTo = (role: Role, host: Host): Visit => {
-    const visit = visits.get(visitName(role, host)) ?? { role, host, parts: [], after: new Set() };
-    visits.set(visitName(role, host), visit);
+  const visitTo = (role: Role, host: HostFacts): Visit => {
+    const visit = visits.get(visitName(role, host.name)) ?? { role, host, parts: [], after: new Set() };
+    visits.set(visitName(role, host.name), visit);
     return visit;
   };
 

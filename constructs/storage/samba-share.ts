@@ -52,6 +52,9 @@ export interface SambaShareProps extends ClusteredShareProps {
 }
 
 const ACCOUNT_PREFIX = 'smb-';
+const MEMBERS_MUST_AGREE =
+  "it is a member of a clustered share, and could come back to serve the share's address with old settings. " +
+  'A deploy that changes nothing on the share does not contact it, so take it off the list.';
 const MAX_ACCOUNT_LENGTH = 32;
 
 /** A Samba share with an account and a directory of its own, open only to the hosts that mount it. */
@@ -78,6 +81,7 @@ export class SambaShare extends SmbShare {
     this.credentials = { username: account, password: props.password };
 
     validate(this, (problems) => this.check(problems, props));
+    if (clustered) Deployment.of(this).forbidSkipping(props.hosts, MEMBERS_MUST_AGREE);
     Deployment.of(this).assign({
       role: 'storage',
       hosts: props.hosts,

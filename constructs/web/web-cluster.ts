@@ -43,6 +43,7 @@ export class WebCluster extends Construct {
   readonly mount?: CifsMount;
 
   private readonly hosts: readonly Host[];
+  private readonly failoverHosts: readonly Host[];
   private readonly sites: Site[] = [];
 
   constructor(
@@ -53,6 +54,7 @@ export class WebCluster extends Construct {
     super(scope, id);
     const { share, batchSize = DEFAULTS.batchSize } = props;
     this.hosts = sortHosts(props.hosts);
+    this.failoverHosts = sortHosts(props.failoverHosts ?? this.hosts.slice(0, DEFAULT_FAILOVER_HOSTS));
     this.cacheMode = cacheModeOf(props);
     if (this.cacheMode === 'shared') warn(this, SHARED_MODE_LIMITS);
 
@@ -67,6 +69,7 @@ export class WebCluster extends Construct {
       });
     }
     validate(this, (problems) => this.check(problems));
+    if (props.floatingAddresses?.length) Deployment.of(this).declareRivals(this.failoverHosts);
     Deployment.of(this).assign({ role: 'web', hosts: this.hosts, batchSize, parts: () => this.parts() });
   }
 
@@ -78,6 +81,14 @@ export class WebCluster extends Construct {
       origin.admit(hosts, site.asciiDomains);
       if (origin instanceof AstroOrigin)
         origin.subscribe({ hosts, port, hostHeader: catchAllName(this.name), hasPeers: site.origins.length > 1 });
+    }
+    if (site.origins.length > 1) {
+      const originHosts = site.origins.flatMap((origin) => (origin instanceof AstroOrigin ? origin.host : []));
+      Deployment.of(this).forbidSkipping(
+        originHosts,
+        `it is one of several origins of ${site.name}, and would come back with a release that lacks the new assets. ` +
+          "Take it out of that site's origins, and put it back once it has caught up.",
+      );
     }
     this.sites.push(site);
     return site;
@@ -125,8 +136,7 @@ export class WebCluster extends Construct {
    * @internal
    */
   topology(): Topology {
-    const { props, hosts, mount, name } = this;
-    const failoverHosts = sortHosts(props.failoverHosts ?? hosts.slice(0, DEFAULT_FAILOVER_HOSTS));
+    const { props, hosts, failoverHosts, mount, name } = this;
     const sites = this.sites.toSorted((a, b) => (a.name < b.name ? -1 : 1));
     const addresses = (of: readonly Host[]): string[] => of.map((host) => host.clusterAddress);
     const model: WebModel = {

@@ -1,6 +1,6 @@
 import { DataResource, TerraformVariable, type TerraformStack } from 'cdktf';
 import { Deployment, Duration, Host, Secret } from '../../constructs';
-import type { Role } from '../../constructs/remote/part';
+import type { Role } from '../../constructs/remote/role';
 import { type Build, problemsOf, synth, TestStack } from '../support/stack';
 import { assign, greeter } from './fixtures/greeter';
 

@@ -39,7 +39,7 @@ export class TestStack {
     this.initialized = true;
     const echo = Boolean(process.env.ASTRO_CLUSTER_TEST_ECHO);
     const { status, stdout, stderr } = await terraform(this.folder, args, {
-      env: { TF_CLI_ARGS: '-no-color', ...env },
+      env: { TF_CLI_ARGS: '-no-color', ASTRO_CLUSTER_VERBOSE: '1', ...env },
       echo,
     });
     return { status, stdout, output: stdout + stderr };

@@ -78,17 +78,22 @@ jobs:
       - run: |
           eval "$(ssh-agent -s)" && trap 'ssh-agent -k >/dev/null' EXIT
           printenv SSH_PRIVATE_KEY | tr -d '\r' | ssh-add -q -
-          npx astro-cluster apply "$PLAN" --match-checkout
+          npx astro-cluster apply "$PLAN" --match-checkout --log "$PLAN.log"
         env:
+          ASTRO_CLUSTER_SKIP_HOSTS: ${{ vars.ASTRO_CLUSTER_SKIP_HOSTS }}
           SSH_PRIVATE_KEY: ${{ secrets.SSH_PRIVATE_KEY }}
           PG_CONN_STR: ${{ secrets.PG_CONN_STR }}
           SHARE_PASSWORD: ${{ secrets.SHARE_PASSWORD }}
           ISLAND_KEY: ${{ secrets.ISLAND_KEY }}
+      - uses: actions/upload-artifact@v7
+        if: always()
+        with: { name: log, path: plan.tgz.log, retention-days: 14, overwrite: true, if-no-files-found: ignore }
 
   drift:
     if: github.event_name == 'schedule'
     runs-on: ubuntu-24.04 # It must reach the hosts over SSH.
     environment: production
+    concurrency: astro-cluster-apply
     steps:
       - uses: actions/checkout@v6
         with: { persist-credentials: false }

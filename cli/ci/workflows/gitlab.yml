@@ -3,6 +3,9 @@ variables:
   APP_FOLDER: '.' # the folder of cdktf.json
   PLAN: $CI_PROJECT_DIR/plan.tgz
   TERRAFORM_VERSION: 1.11.4
+  # From that version's SHA256SUMS.
+  TERRAFORM_SHA256_amd64: 1ce994251c00281d6845f0f268637ba50c0005657eb3cf096b92f753b42ef4dc
+  TERRAFORM_SHA256_arm64: a43d1d0da9b9bab214a8305a39db0e40869572594ccf50c416a7756499143633
   NPM_CONFIG_YES: 'false' # In a wrong folder, npx must not fetch and run somebody else's astro-cluster.
 
 .job:
@@ -10,8 +13,10 @@ variables:
   before_script:
     - |
       if ! command -v "${TERRAFORM_BINARY_NAME:-terraform}"; then
-        zip=terraform_${TERRAFORM_VERSION}_linux_$(dpkg --print-architecture).zip
+        architecture=$(dpkg --print-architecture)
+        zip=terraform_${TERRAFORM_VERSION}_linux_$architecture.zip
         curl -fsSL -o /tmp/terraform.zip "https://releases.hashicorp.com/terraform/$TERRAFORM_VERSION/$zip"
+        echo "$(printenv "TERRAFORM_SHA256_$architecture")  /tmp/terraform.zip" | sha256sum --check --strict || exit 1
         unzip -q /tmp/terraform.zip terraform -d /usr/local/bin
       fi
     - cd "$APP_FOLDER"
@@ -49,7 +54,12 @@ apply:
   script:
     - if [ "$CI_PIPELINE_SOURCE" = push ]; then npx astro-cluster ci fetch-plan "$PLAN"; fi
     - *log-in
-    - npx astro-cluster apply "$PLAN" --match-checkout
+    - npx astro-cluster apply "$PLAN" --match-checkout --log "$PLAN.log"
+  artifacts:
+    when: always
+    paths: [plan.tgz.log]
+    access: developer
+    expire_in: 14 days
 
 drift:
   extends: .job

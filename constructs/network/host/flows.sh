@@ -36,7 +36,7 @@ try_flow() {
   local outcome
   if is_ip_address "$ADDRESS" && [[ $(ip route get "$ADDRESS" 2>&1) == *'Network is unreachable'* ]]; then
     outcome=no-route
-  elif [[ $PROOF == none || ! $ADDRESS =~ ^[[:alnum:]_.:-]+$ ]] || awaits_our_rules; then
+  elif [[ $PROOF == none || ! $ADDRESS =~ ^[[:alnum:]_.:-]+$ ]] || is_skipped "$ADDRESS" || awaits_our_rules; then
     outcome=untried
   else
     outcome=$(try_port "$ADDRESS" "${PORT%:*}")

@@ -11,7 +11,7 @@ arm_boot_recovery() {
   printf '%s\n' '[Unit]' 'Description=Put back the files from before an unfinished deploy' 'DefaultDependencies=no' \
     'After=local-fs.target' 'Before=sysinit.target' \
     '[Service]' 'Type=oneshot' "ExecStart=/bin/bash $SCOPE_STATE/recover" >"$RECOVERY_UNIT"
-  mkdir -p "${RECOVERY_LINK%/*}"
+  [[ -d ${RECOVERY_LINK%/*} ]] || mkdir -p "${RECOVERY_LINK%/*}"
   ln -sf "$RECOVERY_UNIT" "$RECOVERY_LINK"
   sync "$SCOPE_STATE/recover" "$RECOVERY_UNIT" "${RECOVERY_LINK%/*}"
 }

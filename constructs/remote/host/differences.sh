@@ -55,8 +55,8 @@ report_drift() {
     printf 'differs\t%s\t%s\n' "$SCOPE" 'the last deploy was cut short'
     found=true
   fi
-  parts_of wanted
-  for part in "${LINES_FOUND[@]}"; do
+  find_parts_to_deploy
+  for part in "${PARTS[@]}"; do
     find_differences "$part"
     [[ -s $SCRATCH/differences ]] || continue
     sed "s/^/differs\t$part\t/" "$SCRATCH/differences"

@@ -94,7 +94,7 @@ draft_path() {
 write_draft() {
   make_folder "${2%/*}"
   draft_path "$2"
-  rm -f -- "$DRAFT"
+  if [[ -e $DRAFT || -L $DRAFT ]]; then rm -f -- "$DRAFT"; fi
   umask 077
   print_file "$1" "$2" >"$DRAFT"
   umask 022

@@ -42,7 +42,7 @@ join_runs() {
   for old in "$RUNS"/*; do
     if [[ -e $old && ! -e /proc/${old##*/} ]]; then rm -rf --one-file-system "$old"; fi
   done
-  install -d -m 0700 "$RUNS"
+  [[ -d $RUNS ]] || install -d -m 0700 "$RUNS"
   use_scratch_folder "$RUNS/$$"
 }
 

@@ -35,15 +35,15 @@ preflight_host() {
 }
 
 check_host() {
-  parts_of wanted
-  refuse_on_objections foresee_deploy "${LINES_FOUND[@]}"
+  refuse_on_objections foresee_deploy
 }
 
 foresee_deploy() {
   local part
-  preflight_host "$@"
+  find_parts_to_deploy
+  preflight_host "${PARTS[@]}"
   if ((${#MISSING_SOFTWARE[@]})); then go_on_after foresee_apt; fi
-  for part in "$@"; do go_on_after run_hook wanted "$part" reach; done
+  for part in "${PARTS[@]}"; do go_on_after run_hook wanted "$part" reach; done
 }
 
 has_its_secrets() {

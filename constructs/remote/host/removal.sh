@@ -6,7 +6,7 @@ declare -A REMOVED=()
 remove_part() {
   if [[ ${REMOVED[$2]-} ]]; then return; fi
   if [[ -d $SCOPE_STATE/parts/$2 ]]; then
-    note "removing $2"
+    detail "removing $2"
     run_hook "$1" "$2" remove
   fi
   swap_files "$2"

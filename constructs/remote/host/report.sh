@@ -7,6 +7,11 @@ note() {
   printf '%s: %s\n' "$HOST_NAME" "$*"
 }
 
+# A step that goes as it should. The journal has it, and a deploy shows it with ASTRO_CLUSTER_VERBOSE=1.
+detail() {
+  note "  $*"
+}
+
 warn() {
   note "WARNING: ${*//$'\n'/ }"
 }
@@ -59,10 +64,10 @@ attempt() {
 
 # wait_until SECONDS COMMAND...
 wait_until() {
-  local deadline=$((SECONDS + $1))
+  local deadline=$((SECONDS + $1)) pauses=(0.02 0.04 0.08 0.1 0.2) try=0
   shift
   until "$@"; do
     ((SECONDS < deadline)) || return 1
-    sleep 0.2
+    sleep "${pauses[try < 4 ? try++ : 4]}"
   done
 }

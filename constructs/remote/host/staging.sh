@@ -20,41 +20,50 @@ check_staged() {
 # This shell's functions and state, for another process to go on with.
 print_program() {
   printf '%s\n' "$APPLIER" stop_at_errors
-  declare -p ENTRIES KEYS SPECS SECRETS INHERITED_CLAIMS HISTORY NEIGHBOURS DISPLACED CURRENT GOAL \
+  declare -p ENTRIES KEYS SPECS SECRETS RUN_FACTS INHERITED_CLAIMS HISTORY NEIGHBOURS DISPLACED CURRENT GOAL \
     SCOPE SCOPE_STATE HOST_NAME SCRATCH STARTED_AT SYSTEM
 }
 
 check_in_namespace() {
   local part path
-  declare -gA SHADOWED=()
+  local -A leaving=() wanted=()
   for part in "${DISPLACED[@]}" "$@"; do
     find_obsolete_files "$part"
     for path in "${OBSOLETE[@]}"; do
-      if [[ $path == /etc/*/* && -e $path ]]; then shadow_folder_of "$path" && rm -- "$path"; fi
+      if [[ $path == /etc/*/* && -e $path ]]; then leaving[$path]=yes; fi
     done
     spec_values wanted "$part" path
     for path in "${LINES_FOUND[@]}"; do
-      if [[ $path == /etc/*/* ]]; then show_staged_file "$path"; fi
+      if [[ $path == /etc/*/* ]]; then wanted[$path]=yes; fi
     done
   done
+  shadow_folders_of "${!leaving[@]}" "${!wanted[@]}"
+  if ((${#leaving[@]})); then rm -- "${!leaving[@]}"; fi
+  for path in "${!wanted[@]}"; do show_staged_file "$path"; done
   for part in "$@"; do run_hook wanted "$part" check; done
 }
 
 show_staged_file() {
-  shadow_folder_of "$1"
   if content_matches wanted "$1"; then return; fi
   [[ -d ${1%/*} ]] || mkdir -p -- "${1%/*}"
   write_draft wanted "$1"
   mv -fT -- "$DRAFT" "$1"
 }
 
-# Covers /etc/NAME with a copy of itself. The copy has its own filesystem, or it would inherit noexec from /run.
-shadow_folder_of() {
-  local name=${1#/etc/} copy
-  name=${name%%/*} copy=$SCRATCH/etc-$name
-  if [[ ${SHADOWED[$name]-} ]]; then return; fi
-  { mkdir "$copy" && mount -n -t tmpfs -o mode=0700 staged "$copy" &&
-    cp -aT -- "/etc/$name/" "$copy" && mount -n --bind "$copy" "/etc/$name"; } ||
-    fail "cannot stage /etc/$name in a private mount namespace." 'Free some memory, or let this host make mounts.'
-  SHADOWED[$name]=yes
+# Covers each /etc/NAME with a copy of itself. The copies have their own filesystem, or they would inherit noexec from /run.
+shadow_folders_of() {
+  local path folder copies=$SCRATCH/etc
+  local -A folders=()
+  (($#)) || return 0
+  for path in "$@"; do
+    folder=${path#/etc/}
+    folders[/etc/${folder%%/*}]=yes
+  done
+  { mkdir "$copies" && mount -n -t tmpfs -o mode=0700 staged "$copies" && cp -aH -- "${!folders[@]}" "$copies"; } ||
+    fail_to_stage "${!folders[*]}"
+  for folder in "${!folders[@]}"; do mount -n --bind "$copies/${folder#/etc/}" "$folder" || fail_to_stage "$folder"; done
+}
+
+fail_to_stage() {
+  fail "cannot stage $1 in a private mount namespace." 'Free some memory, or let this host make mounts.'
 }

@@ -1,26 +1,24 @@
 # Stage, check, swap, probe, or restore.
 
 apply_manifest() {
-  local part parts
-  parts_of wanted
-  parts=("${LINES_FOUND[@]}")
-
+  local part
+  find_parts_to_deploy
   if ((${#HISTORY[@]} == 0)); then wait_for_package_managers; fi
   record_secret_checksums
-  refuse_on_objections preflight_host "${parts[@]}"
+  refuse_on_objections preflight_host "${PARTS[@]}"
   require_artifacts
 
   make_state_folders
-  install_software "${parts[@]}"
+  install_software "${PARTS[@]}"
   save_manifest wanted "$SCOPE_STATE/attempt.$RUN_ID"
   : >"$SCRATCH/touched"
-  attempt change_and_probe "${parts[@]}"
+  attempt change_and_probe "${PARTS[@]}"
   if ((STATUS)); then restore_and_fail; fi
 
   adopt_wanted_manifest
   for part in "${CHANGED[@]}"; do run_hook wanted "$part" commit; done
   settle
-  note "deployed: ${#CHANGED[@]} of ${#parts[@]} parts changed"
+  note "deployed: ${#CHANGED[@]} of ${#PARTS[@]} parts changed"
 }
 
 find_changed_parts() {
@@ -60,7 +58,7 @@ change_and_probe() {
     done
   done
   for part in "${CHANGED[@]}"; do
-    note "changing $part"
+    detail "changing $part"
     echo "$part" >>"$SCRATCH/touched"
     swap_files "$part"
     run_hook wanted "$part" activate
@@ -97,7 +95,7 @@ restore_last_good() {
   parts_of "$CURRENT"
   for part in "${LINES_FOUND[@]}"; do
     grep -qxF -- "$part" "$SCRATCH/touched" || last_deploy_was_cut_short || continue
-    note "restoring $part"
+    detail "restoring $part"
     [[ -d $SCOPE_STATE/parts/$part ]] || prepare_part "$part"
     swap_files "$part"
     run_hook "$CURRENT" "$part" activate

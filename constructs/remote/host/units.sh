@@ -49,9 +49,10 @@ refuse_busy_port() {
       objection "port $port is in use by the kernel." 'Choose another port.'
       return
     fi
-    cgroup=$(cat "/proc/${BASH_REMATCH[2]}/cgroup" 2>/dev/null) || continue
+    cgroup=''
+    { IFS= read -r -d '' cgroup <"/proc/${BASH_REMATCH[2]}/cgroup"; } 2>/dev/null || [[ $cgroup ]] || continue
     for unit in "$@"; do
-      if [[ $cgroup$'\n' == *"/${unit%.service}.service"[/$'\n']* ]]; then continue 2; fi
+      if [[ $cgroup == *"/${unit%.service}.service"[/$'\n']* ]]; then continue 2; fi
     done
     objection "port $port is in use by ${BASH_REMATCH[1]} (process ${BASH_REMATCH[2]}). Nothing was changed." \
       'Stop that program, or choose another port.'

@@ -33,10 +33,11 @@ local_path() {
   esac
 }
 
-# hop_setting SSH|JUMP NAME
-hop_setting() {
-  local variable=ASTRO_CLUSTER_$1_$2
-  printf '%s' "${!variable-}"
+# has_setting NAME: of the caller's `hop`. Sets the caller's `value`.
+has_setting() {
+  local variable=ASTRO_CLUSTER_${hop}_$1
+  value=${!variable-}
+  [[ $value ]]
 }
 
 # OpenSSH splits a path at spaces and expands `%`.
@@ -47,31 +48,26 @@ add_path_option() {
 # Sets OPTIONS for one hop.
 hop_options() {
   local hop=$1 value checking=yes
-  if [[ $(hop_setting "$hop" ACCEPT_NEW_HOST_KEY) ]]; then checking=accept-new; fi
+  if has_setting ACCEPT_NEW_HOST_KEY; then checking=accept-new; fi
   OPTIONS=(-T -o BatchMode=yes -o LogLevel=ERROR -o ForwardAgent=no -o ForwardX11=no -o RemoteCommand=none
     -o "ConnectTimeout=$ASTRO_CLUSTER_SSH_TIMEOUT" -o ServerAliveInterval=10 -o ServerAliveCountMax=4)
 
-  value=$(hop_setting "$hop" PORT)
-  if [[ $value ]]; then OPTIONS+=(-p "$value"); fi
-  value=$(hop_setting "$hop" USER)
-  if [[ $value ]]; then OPTIONS+=(-l "$value"); fi
-  value=$(hop_setting "$hop" IDENTITY_FILE)
-  if [[ $value ]]; then
+  if has_setting PORT; then OPTIONS+=(-p "$value"); fi
+  if has_setting USER; then OPTIONS+=(-l "$value"); fi
+  if has_setting IDENTITY_FILE; then
     value=$(local_path "$value")
     [[ -r $value ]] || fail "the key $value cannot be read." 'Correct identityFile, or leave it out to use the agent.'
     add_path_option IdentityFile "$value"
     OPTIONS+=(-o IdentitiesOnly=yes)
   fi
 
-  value=$(hop_setting "$hop" HOST_KEY)
-  if [[ $value ]]; then
+  if has_setting HOST_KEY; then
     printf 'pinned %s\n' "$value" >"$WORK/$hop.known_hosts"
     add_path_option UserKnownHostsFile "$WORK/$hop.known_hosts"
     OPTIONS+=(-o HostKeyAlias=pinned -o GlobalKnownHostsFile=/dev/null -o CheckHostIP=no -o UpdateHostKeys=no)
     checking=yes
   else
-    value=$(hop_setting "$hop" KNOWN_HOSTS_FILE)
-    if [[ $value ]]; then add_path_option UserKnownHostsFile "$(local_path "$value")"; fi
+    if has_setting KNOWN_HOSTS_FILE; then add_path_option UserKnownHostsFile "$(local_path "$value")"; fi
   fi
   OPTIONS+=(-o "StrictHostKeyChecking=$checking")
 }
@@ -99,7 +95,10 @@ connect() {
       fail "cannot reach $TARGET: $LOGIN_ERROR" 'Check its address and port, and that it is up.' \
         ${UNREACHABLE_HINT:+"$UNREACHABLE_HINT"}
     fi
-    $waiting || echo "$ASTRO_CLUSTER_HOST: waiting up to $patience s for SSH on $TARGET: $LOGIN_ERROR"
+    if ! $waiting; then
+      echo "$ASTRO_CLUSTER_HOST: waiting up to $patience s for SSH on $TARGET: $LOGIN_ERROR"
+      echo "$ASTRO_CLUSTER_HOST: ${UNREACHABLE_HINT-}"
+    fi
     waiting=true
     sleep "$LOGIN_PAUSE_SECONDS"
   done
@@ -154,7 +153,7 @@ after_start_mark() {
 # run_as_root SCRIPT: standard input goes on to the script. Returns the script's status.
 run_as_root() {
   local script=$PRELUDE$1 status=0 early='' LC_ALL=C
-  rm -f "$WORK/early"
+  if [[ -e $WORK/early ]]; then rm "$WORK/early"; fi
   {
     { printf '%d\n%s' "${#script}" "$script" && cat || true; } 2>/dev/null |
       ssh "${OPTIONS[@]}" -o ControlMaster=no -- "$ASTRO_CLUSTER_SSH_ADDRESS" "$BOOTSTRAP" 2>&1 >&3 3>&- |

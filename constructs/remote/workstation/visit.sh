@@ -13,7 +13,8 @@ readonly SSH_WAIT_SECONDS=${ASTRO_CLUSTER_READY_TIMEOUT-180} APT_WAIT_SECONDS=${
 REQUEST=()
 
 add_entry() {
-  local key=${1%%$'\n'*} text=${1#*$'\n'} kind name
+  local LC_ALL=C key text kind name script
+  key=${1%%$'\n'*} text=${1#*$'\n'}
   REQUEST+=("$key" "$text")
   if [[ $key == secret/* && $ASTRO_CLUSTER_ACTION != drift ]]; then
     # A check reports a secret that is missing, and goes on without it.
@@ -24,7 +25,8 @@ add_entry() {
     while read -r kind name; do
       if [[ $kind == driver || $kind == library ]]; then
         require_bundled "drivers/$name"
-        REQUEST+=("script/$name" "$(<"$BUNDLE/drivers/$name")")
+        IFS= read -r -d '' script <"$BUNDLE/drivers/$name" || true
+        REQUEST+=("script/$name" "$script")
       elif [[ $kind == artifact ]]; then
         add_artifact_size "${name#* }"
       fi
@@ -53,12 +55,13 @@ build_request() {
     add_entry "${!variable}"
     unset "$variable"
   done
-  REQUEST+=(run/patience "$APT_WAIT_SECONDS" scope "$ASTRO_CLUSTER_SCOPE" host "$ASTRO_CLUSTER_HOST" format 1)
+  REQUEST+=(run/patience "$APT_WAIT_SECONDS" run/skipped "${ASTRO_CLUSTER_SKIPPED-}")
+  REQUEST+=(scope "$ASTRO_CLUSTER_SCOPE" host "$ASTRO_CLUSTER_HOST" format 1)
 }
 
 # run_applier ACTION [ARGUMENT]
 run_applier() {
-  local applier quote="'\\''"
+  local LC_ALL=C applier quote="'\\''"
   applier=$(cat "$BUNDLE"/host/*.sh)
   run_as_root "APPLIER='${applier//\'/$quote}'
 eval \"\$APPLIER\"
@@ -66,14 +69,19 @@ main $(printf '%q ' "$1" "$ASTRO_CLUSTER_SCOPE" "$ASTRO_CLUSTER_HOST" "${2-}")"
 }
 
 send_request() {
-  printf '%s\0' "${REQUEST[@]}" | run_applier "$ASTRO_CLUSTER_ACTION" | collect_needs
+  printf '%s\0' "${REQUEST[@]}" | run_applier "$ASTRO_CLUSTER_ACTION" | relay_output
   return "${PIPESTATUS[1]}"
 }
 
-collect_needs() {
+# Keeps the requests for artifacts, and drops the details.
+relay_output() {
   local line
   while IFS= read -r line; do
-    if [[ $line == 'needs-artifact '* ]]; then echo "${line#* }" >>"$WORK/needs"; else printf '%s\n' "$line"; fi
+    if [[ $line == 'needs-artifact '* ]]; then
+      echo "${line#* }" >>"$WORK/needs"
+    elif [[ ${ASTRO_CLUSTER_VERBOSE-} || $line != "$ASTRO_CLUSTER_HOST:   "* ]]; then
+      printf '%s\n' "$line"
+    fi
   done
 }
 
@@ -86,10 +94,14 @@ upload_needed_artifacts() {
     at=0
     for id in $ids; do
       [[ $id =~ ^[a-z0-9][a-z0-9.-]*$ ]] || fail 'it asked for an artifact by a name that cannot be.'
-      require_bundled "artifacts/$id.tar.gz"
+      [[ -f $BUNDLE/artifacts/$id.tar.gz ]] ||
+        fail "it lacks the artifact $id, which this plan does not carry. Nothing was changed." \
+          'Plan and deploy again: the plan after a failure carries all that this host needs.'
+    done
+    for id in $ids; do
       at=$((at + 1))
       echo "$ASTRO_CLUSTER_HOST: uploading $id ($(($(wc -c <"$BUNDLE/artifacts/$id.tar.gz") / 1024)) kB, $at of $(($(wc -l <<<"$ids"))))"
-      run_applier receive "$id" <"$BUNDLE/artifacts/$id.tar.gz" | collect_needs
+      run_applier receive "$id" <"$BUNDLE/artifacts/$id.tar.gz" | relay_output
     done
   done
 }
@@ -102,10 +114,36 @@ compare_clocks() {
   echo "clock $before $theirs $(date +%s)"
 }
 
+# is_listed LIST: whether the names, between commas or spaces, include this host's.
+is_listed() {
+  [[ ,$1, == *[,[:space:]]"$ASTRO_CLUSTER_HOST"[,[:space:]]* ]]
+}
+
+is_marked_as_skipped() {
+  local variable
+  for variable in ${!ASTRO_CLUSTER_ENTRY_*}; do
+    if [[ ${!variable} == skipped$'\n'* ]]; then return 0; fi
+  done
+  return 1
+}
+
 visit() {
   local status=0
+  if is_marked_as_skipped; then
+    echo "$ASTRO_CLUSTER_HOST: skipped, and behind until a deploy without ASTRO_CLUSTER_SKIP_HOSTS"
+    return
+  fi
   build_request
-  if [[ $ASTRO_CLUSTER_ACTION == apply ]]; then connect "$SSH_WAIT_SECONDS"; else connect 0; fi
+  if [[ $ASTRO_CLUSTER_ACTION == apply ]]; then
+    # To end well here would record a change that the host never got.
+    ! is_listed "${ASTRO_CLUSTER_SKIP_HOSTS-}" ||
+      fail 'ASTRO_CLUSTER_SKIP_HOSTS names it, but was not set at synth. Nothing was changed.' \
+        'Run cdktf deploy or astro-cluster deploy with that variable.'
+    UNREACHABLE_HINT="To go on without it, deploy with ASTRO_CLUSTER_SKIP_HOSTS=${ASTRO_CLUSTER_SKIP_HOSTS:+$ASTRO_CLUSTER_SKIP_HOSTS,}$ASTRO_CLUSTER_HOST."
+    connect "$SSH_WAIT_SECONDS"
+  else
+    connect 0
+  fi
   if [[ $ASTRO_CLUSTER_ACTION == check ]]; then compare_clocks; fi
   send_request || status=$?
   if ((status == NEEDS_UPLOAD)); then
@@ -125,13 +163,15 @@ leave() {
       return
     fi
   done <<<"$ASTRO_CLUSTER_MACHINES"
-  if [[ ,${ASTRO_CLUSTER_FORGET_HOSTS-}, == *[,\ ]"$ASTRO_CLUSTER_HOST"[,\ ]* ]]; then
+  if is_listed "${ASTRO_CLUSTER_FORGET_HOSTS-}"; then
     echo "$ASTRO_CLUSTER_HOST: forgotten, and not contacted"
     return
   fi
   UNREACHABLE_HINT="If it is gone for good, run again with ASTRO_CLUSTER_FORGET_HOSTS=$ASTRO_CLUSTER_HOST."
+  ! is_listed "${ASTRO_CLUSTER_SKIP_HOSTS-}" ||
+    fail 'its removal cannot be skipped, since no later deploy would catch it up. Nothing was changed.' "$UNREACHABLE_HINT"
   connect 0
-  run_applier remove </dev/null
+  run_applier remove </dev/null | relay_output
 }
 
 if [[ $ASTRO_CLUSTER_ACTION == remove ]]; then leave; else visit; fi

@@ -6,6 +6,11 @@ LOCAL_USER=$(setting localUser) PARENT=${MOUNT_POINT%/*}
 # The name of a part ends in a hash of its mount point. Matching that lets a mount change its id in place.
 readonly OUR_ENTRY="^[[:space:]]*[^#[:space:]].*[,[:space:]]x-astro-cluster=[a-z0-9-]+-${PART##*-}([,[:space:]]|\$)"
 
+relies_on() {
+  local server=${SOURCE#//}
+  echo "${server%%/*}"
+}
+
 preflight() {
   local name file
   for name in $(setting passwords); do go_on_after refuse_unusable_password "$name"; done
@@ -86,8 +91,8 @@ remove() {
 }
 
 refuse_unknown_server() {
-  local server=${SOURCE#//}
-  server=${server%%/*}
+  local server
+  server=$(relies_on)
   [[ ,$(setting options) == *,ip=* || $server == *:* || $server =~ ^[0-9.]+$ ]] || getent ahosts "$server" >/dev/null ||
     fail_to_resolve
 }

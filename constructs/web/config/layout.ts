@@ -86,6 +86,9 @@ export const paths = {
   /** While this file exists, the health path answers 503. */
   drainFlag: (layout: Layout): string => `${layout.state}/drain`,
 
+  /** While this file exists, another failover host is behind, since a deploy skipped it. */
+  aheadFlag: (layout: Layout): string => `${layout.state}/ahead`,
+
   /** While this file exists, whatever is cached is served without asking the origin. */
   holdFlag: (layout: Layout): string => `${layout.state}/hold`,
 

@@ -51,6 +51,14 @@ publish() {
   find "$RESULTS" -type f ! -name "$name" -delete
 }
 
+# When a partition heals, two holders meet, and the higher address wins. But a node that a deploy has skipped must lose.
+# Only the holder is raised, so that the addresses do not move between the nodes that are ahead.
+rank() {
+  local bonus=0
+  if [[ -e $AHEAD_FLAG && ${FLOATING_ADDRESSES[0]-} && $(ip -o address show to "${FLOATING_ADDRESSES[0]}") ]]; then bonus=1; fi
+  echo "$bonus" >"$RUN/ahead"
+}
+
 front_is_fit() {
   local status
   exec 3<>"/dev/tcp/127.0.0.1/$HTTP_PORT" || return 1
@@ -96,6 +104,7 @@ follow() {
   while read -r _ name state _; do
     if [[ $name == '"store"' ]]; then follow_store "$state"; fi
     publish
+    rank
   done <"$1"
 }
 
@@ -112,4 +121,5 @@ case $1 in
   check-front) front_is_fit ;;
   check-store) store_is_fit ;;
   follow) follow "$2" ;;
+  rank) rank ;;
 esac

@@ -5,20 +5,25 @@ readonly MARK='# astro-cluster, was:'
 
 # Only nginx.conf can set these. A value that someone chose is left alone, and a mark keeps what each line was.
 raise_stock_limits() {
+  local main_config
+  main_config=$(<"$MAIN_CONFIG")
   local edits=(-e "s/^(\\s*)(worker_connections 768;)\$/\\1worker_connections 16384; $MARK \\2/")
   add_unless_set server_names_hash_bucket_size 512 'include /etc/nginx/mime.types;'
   add_unless_set variables_hash_bucket_size 128 'default_type application/octet-stream;'
   add_unless_set pcre_jit on 'worker_processes auto;'
   # From 1.19.7, HTTP/2 has the limits that our servers set for HTTP/1.1.
-  if dpkg --compare-versions "$(nginx -v 2>&1 | grep -oE '[0-9.]{5,}')" lt 1.19.7; then
+  if [[ $(nginx -v 2>&1) =~ /1\.([0-9]+)\.([0-9]+) ]] && ((BASH_REMATCH[1] * 100 + BASH_REMATCH[2] < 1907)); then
     add_unless_set http2_max_field_size 40k 'sendfile on;'
     add_unless_set http2_max_header_size 120k 'tcp_nopush on;'
   fi
-  edit_main_config "${edits[@]}"
+  if ((${#edits[@]} > 2)) || [[ $main_config =~ $'\n'[[:space:]]*'worker_connections 768;' ]]; then
+    edit_main_config "${edits[@]}"
+  fi
 }
 
 # add_unless_set DIRECTIVE VALUE STOCK_LINE: adds to the caller's `edits`. The line is one of the right context.
 add_unless_set() {
+  if [[ $main_config == *" $1 $2; $MARK"* ]]; then return; fi
   if grep -RqsE "^[^#]*\\b$1\\b" /etc/nginx --exclude-dir=astro-cluster; then return; fi
   edits+=(-e "s|^(\\s*)($3)\$|\\1\\2 $1 $2; $MARK \\2|")
 }

@@ -33,7 +33,7 @@ probe() {
     wait_until "$PATIENCE_SECONDS" has_published || fail_with_journal "$(setting unit)" 'keepalived has not started its elections.'
   fi
   wait_until "$PATIENCE_SECONDS" elections_are_decided || fail_undecided
-  if ((${#UNSEEN[@]})); then note "the elections are not proven with ${UNSEEN[*]}: down, or yet to be deployed"; fi
+  if ((${#UNSEEN[@]})); then note "the elections are not proven with ${UNSEEN[*]}: down, skipped or yet to be deployed"; fi
   if is_candidate; then prove_exchanges; fi
   prove_winners_answer
 }
@@ -53,7 +53,7 @@ how_to_open() {
 # A firewall that we open is still shut, and a keepalived that runs swallows the packet.
 can_be_knocked_on() {
   local address=${ADDRESS_OF[$1]}
-  is_ip_address "$address" && [[ "$(setting terms) " != *" $address ufw "* ]] &&
+  ! is_skipped "$1" && is_ip_address "$address" && [[ "$(setting terms) " != *" $address ufw "* ]] &&
     shows_life "$address" && ! answers_as_cluster "$address"
 }
 
@@ -67,22 +67,22 @@ has_published() {
 
 # Sets HOLDERS to the names that hold each prize, and UNSEEN to the candidates that gave no results.
 read_results() {
-  local name prize address file results=$SCRATCH/$PART.results fetches=()
-  file=$(results_name)
+  local name prize address url lines results=$SCRATCH/$PART.results fetches=()
+  url=$(setting httpPort)$(setting resultsUrl)$(results_name)
   for name in "${CANDIDATES[@]}"; do
     address=${ADDRESS_OF[$name]}
     if [[ $address == *:* ]]; then address=[$address]; fi
-    rm -f "$results.$name"
-    curl -sgf --noproxy '*' --connect-timeout 2 --max-time 10 -H "Host: $(setting healthHost)" -o "$results.$name" \
-      "http://$address:$(setting httpPort)$(setting resultsUrl)$file" &
-    fetches+=($!)
+    : >"$results.$name"
+    is_skipped "$name" || fetches+=(-o "$results.$name" "http://$address:$url")
   done
-  wait "${fetches[@]}" || true
+  curl -sgf --parallel --parallel-immediate --no-progress-meter --noproxy '*' --connect-timeout 2 --max-time 10 \
+    -H "Host: $(setting healthHost)" "${fetches[@]}" 2>/dev/null || true
   HOLDERS=() UNSEEN=()
   for name in "${CANDIDATES[@]}"; do
+    mapfile -t lines <"$results.$name"
     # Another site of that nginx may have answered.
-    if grep -qsx 'holds:' "$results.$name"; then
-      while read -r prize; do HOLDERS[$prize]+=${HOLDERS[$prize]:+ }$name; done < <(tail -n +2 "$results.$name")
+    if [[ ${lines[0]-} == holds: ]]; then
+      for prize in "${lines[@]:1}"; do HOLDERS[$prize]+=${HOLDERS[$prize]:+ }$name; done
     elif [[ $name != "$HOST_NAME" ]]; then
       UNSEEN+=("$name")
     fi

@@ -53,6 +53,21 @@ activate() {
 
 probe() {
   systemctl is-active --quiet "$UNIT" || fail_with_journal "$UNIT" 'keepalived is not running.'
+  mark_whether_ahead
+}
+
+# Only `probe` runs on every deploy, so this is part of it. elections.sh says what the flag is for.
+mark_whether_ahead() {
+  local flag
+  flag=$(setting aheadFlag)
+  if a_rival_is_skipped; then
+    : >"$flag"
+  elif [[ -e $flag ]]; then
+    rm -- "$flag"
+  else
+    return 0
+  fi
+  bash "$(setting elections)" rank
 }
 
 inspect() {
@@ -61,7 +76,7 @@ inspect() {
 
 remove() {
   stop_unit "$UNIT"
-  rm -rf -- "$(setting runFolder)"
+  rm -rf -- "$(setting runFolder)" "$(setting aheadFlag)"
 }
 
 refuse_missing_interface() {

@@ -39,8 +39,8 @@ prove_port() {
 
 # A page that nginx makes up takes the same way as any other, so this needs no origin.
 prove_cache() {
-  local mode url first
-  mode=$(setting mode)
+  local mode share url first
+  mode=$(setting mode) share=$(setting sharedCache)
   url=http://probe.invalid/${EPOCHREALTIME//[!0-9]/}
   fetch "$PRIVATE_SOCKET" "$url"
   first="$CODE $CACHE_STATUS"
@@ -49,6 +49,7 @@ prove_cache() {
     fail "a new page gave $first and then $CODE $CACHE_STATUS, in place of MISS and then HIT." "$(recent_errors)" \
       "See that the cache has room, and that $WEB_USER may write there."
   fi
+  if is_set_aside "mount point ${share%/*}"; then return; fi
   if [[ $mode == shared ]] || { [[ $mode == tiered ]] && is_store_candidate; }; then
     wait_until 90 new_page_reaches_share ||
       fail "pages are not stored in $(setting sharedCache)." "$(recent_errors)" \
@@ -83,7 +84,7 @@ prove_sites() {
     first=$CACHE_STATUS
     fetch "$PRIVATE_SOCKET" "$NEW_URL"
     if [[ $CACHE_STATUS == HIT ]]; then
-      note "$url: $first, then HIT in the $TIER"
+      detail "$url: $first, then HIT in the $TIER"
     else
       note "$url: $CODE, and not cached (${RULE:-no rule})"
     fi

@@ -13,8 +13,9 @@ try_staged_sites() {
   timeout 600 nginx -c "$run/trial.conf" -g 'daemon off;' </dev/null >/dev/null 2>&1 &
   TRIAL=$!
   trap 'kill "$TRIAL" 2>/dev/null || true' EXIT
-  wait_until 60 trial_runs_or_ended || true
-  if ! runs_this_config; then
+  # nginx makes its sockets once it has read its files, and a request then waits for a worker.
+  wait_until 60 trial_listens_or_ended || true
+  if ! wait_until 60 trial_runs_or_ended || trial_has_ended; then
     note "the sites depend on the rest of this host's nginx, so they are tried only once they are live"
     return
   fi
@@ -24,8 +25,16 @@ try_staged_sites() {
   done < <(setting probes)
 }
 
+trial_listens_or_ended() {
+  [[ -S $PRIVATE_SOCKET ]] || trial_has_ended
+}
+
 trial_runs_or_ended() {
-  runs_this_config || ! kill -0 "$TRIAL" 2>/dev/null
+  runs_this_config || trial_has_ended
+}
+
+trial_has_ended() {
+  ! kill -0 "$TRIAL" 2>/dev/null
 }
 
 # Ports become sockets, and so does the store, which still has the old settings.

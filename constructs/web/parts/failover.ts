@@ -25,12 +25,13 @@ function failoverPart(topology: Topology, host: Host): Part {
   const run = `/run/astro-failover-${model.name}`;
   const elections = `${folder}/elections.sh`;
   const yieldFile = `${run}/yield`;
+  const aheadFile = `${run}/ahead`;
   const configFile = `${folder}/keepalived.conf`;
 
   const store = model.store && { routerId: ids.store, check: `${elections} check-store` };
   const floating =
     floatingAddresses.length > 0
-      ? { routerId: ids.address, check: `${elections} check-front`, addresses: floatingAddresses, yieldFile }
+      ? { routerId: ids.address, check: `${elections} check-front`, addresses: floatingAddresses, yieldFile, aheadFile }
       : undefined;
   const config = keepalivedConfig({
     address: host.clusterAddress,
@@ -88,6 +89,7 @@ function failoverPart(topology: Topology, host: Host): Part {
       floatingAddresses,
       floatingInterface,
       yieldFile,
+      aheadFlag: paths.aheadFlag(model.layout),
       ...healthCheck(model),
       storeUnit: model.store && storeUnit(model.name),
       storePort: model.store?.port,
@@ -109,6 +111,7 @@ function electionsEnvironment(topology: Topology, host: Host, run: string): stri
     HEALTH_PATH: healthPath,
     HEALTH_HOST: healthHost,
     DRAIN_FLAG: paths.drainFlag(model.layout),
+    AHEAD_FLAG: paths.aheadFlag(model.layout),
     SHARE: mount?.mountPoint,
     STORE_UNIT: storeUnit(model.name),
     STORE_PORT: model.store?.port,

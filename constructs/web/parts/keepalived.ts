@@ -10,6 +10,8 @@ export interface AddressElection extends Election {
   readonly addresses: readonly string[];
   /** While this holds 1, the node stands down. Another then takes over at once, and not after three missed adverts. */
   readonly yieldFile: string;
+  /** While this holds 1, the node wins a tie. */
+  readonly aheadFile: string;
 }
 
 export interface KeepalivedModel {
@@ -45,6 +47,7 @@ export function keepalivedConfig(model: KeepalivedModel): string {
     store && storeElection(model, store),
     floating && [
       section('track_file yield', [`file ${floating.yieldFile}`, 'init_file 0']),
+      section('track_file ahead', [`file ${floating.aheadFile}`, 'init_file 0']),
       addressElection(model, floating),
     ],
   ])
@@ -88,7 +91,7 @@ function addressElection(model: KeepalivedModel, election: AddressElection): Lin
       // Version 3 allows fractions of a second.
       'version 3',
       'advert_int 0.6',
-      section('track_file', ['yield weight 0']),
+      section('track_file', ['yield weight 0', 'ahead weight 1']),
       section('virtual_ipaddress', advertised.length > 0 ? advertised.map(entry) : [placeholder(model, election)]),
       others.length > 0 && section('virtual_ipaddress_excluded', others.map(entry)),
     ],

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
@@ -6,7 +7,7 @@ import { checkBackend } from '../../../cli/ci/backend';
 import { GitHub } from '../../../cli/ci/github';
 import { GitLab } from '../../../cli/ci/gitlab';
 import { MAX_SUMMARY_LENGTH, summarize } from '../../../cli/ci/summary';
-import { folderWith, shell } from '../../package/fixtures/package';
+import { attempt, folderWith, shell } from '../../package/fixtures/package';
 import { ROOT } from '../../support/stack';
 import { startForge, TOKEN } from './fixtures/forge';
 
@@ -15,12 +16,39 @@ test('no diff makes a summary too long for a comment, or ends its code block', (
   const text = fc.array(piece, { maxLength: 20, size: 'max' }).map((pieces) => pieces.join(''));
   fc.assert(
     fc.property(text, text, (diff, warning) => {
-      const summary = summarize({ stack: 'prod', diff, warnings: [warning] });
+      const summary = summarize({ stack: 'prod', totals: 'No changes.', diff, warnings: [warning] });
       expect(summary.length).toBeLessThanOrEqual(MAX_SUMMARY_LENGTH);
       expect(summary.match(/^ {0,3}```.*/gm)).toEqual(['```text', '```', '```diff', '```']);
     }),
     { seed: 1 },
   );
+});
+
+const workflowOf = (name: string): any => load(readFileSync(join(ROOT, `cli/ci/workflows/${name}.yml`), 'utf8'));
+
+test('drift and apply exclude each other', () => {
+  const [{ jobs }, gitlab] = [workflowOf('github'), workflowOf('gitlab')];
+  expect([jobs.drift.concurrency, jobs.apply.concurrency]).toEqual(Array(2).fill('astro-cluster-apply'));
+  expect([gitlab.drift.resource_group, gitlab.apply.resource_group]).toEqual(Array(2).fill('astro-cluster'));
+});
+
+test("GitLab's job unpacks only a Terraform with the pinned checksum", async () => {
+  const { variables, '.job': job } = workflowOf('gitlab');
+  const pins = readFileSync(join(ROOT, 'scripts/terraform.sha256'), 'utf8');
+  for (const name of ['amd64', 'arm64']) {
+    const zip = `terraform_${variables.TERRAFORM_VERSION}_linux_${name}.zip`;
+    expect(pins).toContain(`${variables[`TERRAFORM_SHA256_${name}`]}  ${zip}`);
+  }
+  const standIns = 'curl() { printf zip >"$3"; }; unzip() { echo unpacked; }; dpkg() { echo amd64; }';
+  const script = `${standIns}\n${job.before_script[0].replaceAll('/tmp/', './')}`;
+  const run = (pins: object) =>
+    attempt(folderWith({}), script, { ...variables, TERRAFORM_BINARY_NAME: 'absent', ...pins });
+  expect(await run({})).toMatchObject({ status: 1, stdout: expect.not.stringContaining('unpacked') });
+  const TERRAFORM_SHA256_amd64 = createHash('sha256').update('zip').digest('hex');
+  expect(await run({ TERRAFORM_SHA256_amd64 })).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('unpacked'),
+  });
 });
 
 describe('the backend of a saved plan', () => {
@@ -58,7 +86,7 @@ describe.each([
   });
 
   test('has a workflow in which npx installs nothing', async () => {
-    const workflow: any = load(readFileSync(join(ROOT, `cli/ci/workflows/${name}.yml`), 'utf8'));
+    const workflow = workflowOf(name);
     const { NPM_CONFIG_YES = '' } = workflow.env ?? workflow.variables;
     const script = 'env -u npm_config_yes npm config get yes';
     expect(await shell(folderWith({}), script, { NPM_CONFIG_YES })).toBe('false\n');

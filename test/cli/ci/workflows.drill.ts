@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { paths, remove, reset } from '../../../lab';
 import { project, scratchFolder } from '../../origin/fixtures/project';
@@ -63,7 +63,14 @@ describe.each([
 
   test('plans and applies by hand', async () => {
     await setHeader(`${name}-first`);
-    expectStatuses(await run('by hand'), { plan: 0, apply: 0 });
+    const jobs = await run('by hand');
+    expectStatuses(jobs, { plan: 0, apply: 0 });
+    // Only the first plan of all has the build, which must have no secret either.
+    if (name === 'github') {
+      const search = `unzip -q ${jobs.plan.upload} && tar -xf plan.tgz && cat astro-cluster/artifacts/build-* | tar -xz
+        grep -rlF -e "$ISLAND_KEY" . || test $? = 1`;
+      expect(await shell(folderWith({}), search, { ISLAND_KEY })).toBe('');
+    }
     expect(await response()).toMatch(new RegExp(`${name}-first[^]*edition 1`));
   });
 
@@ -80,8 +87,9 @@ describe.each([
     await shell(
       unpacked,
       `${name === 'github' ? 'unzip -q' : 'cp -t .'} ${jobs.plan.upload} && tar -xf plan.tgz
-      unzip -q plan.tfplan -d plan && cat astro-cluster/artifacts/build-* | tar -xz`,
+      unzip -q plan.tfplan -d plan`,
     );
+    expect(readdirSync(join(unpacked, 'astro-cluster/artifacts'))).toEqual([]);
     const filesWith = (text: string) => shell(unpacked, 'grep -rlF -e "$TEXT" . || test $? = 1', { TEXT: text });
     expect(await filesWith(`${name}-second`)).toContain('./plan/tfplan');
     for (const secret of [ISLAND_KEY, postgres.password]) expect(await filesWith(secret)).toBe('');

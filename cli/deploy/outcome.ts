@@ -1,0 +1,86 @@
+// How a deploy ends.
+import { type Cluster, clustersOf, setting, type Site } from '../cluster/inventory';
+import { urlOf } from '../cluster/sites';
+import { deployedHost } from '../cluster/state';
+import { CATCH_UP, columns, indent, nameList } from '../cluster/text';
+import type { HostPlan } from '../plan/read';
+import type { Turn } from './rollout';
+
+export function describeSuccess(hosts: readonly HostPlan[]): string[] {
+  const kept = hosts.filter(({ action }) => action !== 'remove');
+  const clusters = clustersOf(
+    kept.map(({ name, role, connection, after }) => deployedHost(name, role, connection, after)),
+  );
+  const sites = clusters.flatMap((cluster) =>
+    cluster.sites.map((site) => [site.name, homeOf(cluster, site), `on ${placesOf(cluster)}`]),
+  );
+  const behind = new Set(hosts.flatMap(({ name, action }) => (action === 'skip' ? name : [])));
+  return [...indent(columns(sites)), ...[...behind].map((name) => `${name} is behind: ${CATCH_UP}`)];
+}
+
+function homeOf({ nodes }: Cluster, site: Site): string {
+  const url = urlOf(site, '');
+  // Without a certificate, HTTPS ends at a proxy, whose port we do not know.
+  const name = url.startsWith('http:') ? 'httpPort' : site.certificate && 'httpsPort';
+  const port = name ? setting(nodes[0]?.front, name) : '';
+  return ['', '80', '443'].includes(port) ? `${url}/` : `${url}:${port}/`;
+}
+
+function placesOf({ floatingAddresses, nodes }: Cluster): string {
+  return floatingAddresses.join(', ') || nameList(nodes.map(({ name }) => name));
+}
+
+/** `diagnostics` is what Terraform said of the failure. */
+export function describeFailure(hosts: readonly HostPlan[], turns: readonly Turn[], diagnostics: string): string[] {
+  const explained = turns.filter(({ isDone, errors }) => !isDone && errors.length > 0);
+  // Terraform repeats all that a provisioner printed.
+  const isRepeat = (text: string): boolean =>
+    text.startsWith('Error: local-exec') &&
+    explained.some(({ host, role }) => new RegExp(`_${role}(_${host},|\\["${host}"\\])`).test(text));
+  const others = diagnostics.split(/^(?=Error: )/m).filter((text) => text.trim() && !isRepeat(text));
+
+  const byState = new Map<string, Set<string>>();
+  for (const host of hosts.filter(({ action }) => action !== 'none')) {
+    const state = stateOf(
+      host,
+      turns.find((turn) => turn.host === host.name && turn.role === host.role),
+    );
+    const hasOtherRoles = hosts.some((other) => other.name === host.name && other !== host);
+    byState.set(
+      state,
+      (byState.get(state) ?? new Set()).add(hasOtherRoles ? `${host.name} (${host.role})` : host.name),
+    );
+  }
+  return [
+    ...others.flatMap((text) => [...text.trim().split('\n'), '']),
+    ...explained.flatMap(({ host, errors: [cause, ...rest] }) => [
+      `The deploy failed on ${host}: ${cause}`,
+      ...rest,
+      '',
+    ]),
+    ...(byState.size > 0 ? ['The hosts now:'] : []),
+    ...indent(columns([...byState].map(([state, names]) => [nameList([...names]), state]))),
+    `Next: ${nextStep(explained)}`,
+  ];
+}
+
+function stateOf({ action }: HostPlan, turn: Turn | undefined): string {
+  if (action === 'skip') return 'skipped, and behind';
+  if (!turn) return 'unchanged: the deploy did not get there';
+  if (turn.isDone) return action === 'remove' ? 'removed' : 'has the change';
+  const [said, errors] = [turn.said.join('\n'), turn.errors.join('\n')];
+  if (errors.includes('so did undoing it')) return 'PARTLY CHANGED: undoing the change failed too';
+  if (said.includes('the last good state is back')) return 'put back as it was';
+  if (said.includes('nothing of this deploy was kept')) return 'as it was';
+  if (errors.includes('the connection was lost') || (!errors && !/SKIP_HOSTS=\S+$/.test(said))) {
+    return 'cut off: it finishes or undoes the change by itself';
+  }
+  if (!/^(changing|removing) /m.test(said)) return 'unchanged';
+  return action === 'remove' ? 'PARTLY REMOVED' : 'has the change, but its last steps failed';
+}
+
+function nextStep(failed: readonly Turn[]): string {
+  const way = /ASTRO_CLUSTER_(SKIP|FORGET)_HOSTS=[\w,-]+/.exec(failed.flatMap(({ errors }) => errors).join('\n'))?.[0];
+  const again = 'plan and deploy again, which goes on from here';
+  return way ? `bring that host up, or set ${way}. Then ${again}.` : `mend the cause, then ${again}.`;
+}

@@ -1,0 +1,50 @@
+import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { runOnState } from '../cluster/terraform-run';
+import { span } from '../cluster/text';
+import type { Plan } from '../plan/read';
+import { Display } from './display';
+import { describeFailure, describeSuccess } from './outcome';
+import { Rollout } from './rollout';
+
+export interface ApplyOptions {
+  readonly log: string;
+  readonly lockTimeout: string;
+  /** Prints Terraform's lines in place of a line for each host. */
+  readonly full?: boolean;
+}
+
+/** Applies Terraform's plan in `file`, shows how it goes and how it ends, and sets the exit code. */
+export async function applyPlan(
+  folder: string,
+  file: string,
+  plan: Plan,
+  options: ApplyOptions,
+  logHead = '',
+): Promise<void> {
+  const { log, lockTimeout, full } = options;
+  const started = Date.now();
+  mkdirSync(dirname(log), { recursive: true });
+  writeFileSync(log, logHead, { mode: 0o600 });
+
+  const display = new Display();
+  const rollout = new Rollout(full ? { step: () => undefined, done: () => undefined } : display);
+  const onLine = (line: string): void => {
+    appendFileSync(log, `${line}\n`);
+    const isOurs = rollout.hear(line);
+    // Terraform's totals count two resources for each host, and say that a changed host is destroyed.
+    const isTotals = line.startsWith('Apply complete!') && !plan.changesOthers;
+    if (full || !(isOurs || isTotals || line === '')) display.print([line]);
+  };
+  const env = { ASTRO_CLUSTER_VERBOSE: '1' };
+  const { status, stderr } = await runOnState(folder, { action: 'apply', args: [file], lockTimeout, env, onLine });
+  appendFileSync(log, stderr);
+  display.close();
+
+  const ending =
+    status === 0
+      ? [`Deployed in ${span((Date.now() - started) / 1000)}.`, ...describeSuccess(plan.hosts)]
+      : describeFailure(plan.hosts, rollout.turns, stderr);
+  display.print(['', ...ending, `The full log is in ${log}`]);
+  if (status !== 0) process.exitCode = 1;
+}

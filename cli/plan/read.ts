@@ -1,0 +1,153 @@
+// What a plan means for each host, read from `terraform show -json`.
+import type { Triggers } from '../../constructs/remote/part-triggers';
+import { type Role, ROLES } from '../../constructs/remote/role';
+import { isBehind } from '../../constructs/remote/skipping';
+import { PREFIX, visitName } from '../../constructs/remote/terraform-names';
+import { lastGood } from '../cluster/state';
+import { terraformOrThrow } from '../cluster/terraform';
+
+/** `finish` is for a host on which the last deploy failed, and `catch up` for one that it skipped. */
+export type HostAction = 'none' | 'add' | 'change' | 'finish' | 'catch up' | 'skip' | 'remove';
+
+export interface HostPlan {
+  readonly name: string;
+  readonly role: Role;
+  readonly action: HostAction;
+  /** Empty where the state does not know what the host has. */
+  readonly before: Triggers;
+  readonly after: Triggers;
+  readonly connectionBefore: Triggers;
+  readonly connection: Triggers;
+}
+
+export interface Plan {
+  /** In the order of the roles. */
+  readonly hosts: readonly HostPlan[];
+  /** Of the resources that `hosts` stands for. */
+  readonly addresses: ReadonlySet<string>;
+  /** Whether anything else changes, such as the user's own resources or outputs. */
+  readonly changesOthers: boolean;
+  readonly changesAnything: boolean;
+  readonly shown: ShownPlan;
+}
+
+type Attributes<T> = Partial<Record<'input' | 'triggers' | 'triggers_replace', T | null>>;
+type Marks = Attributes<boolean | Readonly<Record<string, boolean>>>;
+
+export interface ResourceChange {
+  readonly address: string;
+  readonly previous_address?: string;
+  readonly index?: string;
+  readonly deposed?: string;
+  readonly change: {
+    readonly actions: readonly string[];
+    readonly after: Attributes<Triggers> | null;
+    readonly after_unknown?: Marks;
+    readonly after_sensitive?: Marks;
+    readonly importing?: object;
+  };
+}
+
+interface PriorInstance {
+  readonly address: string;
+  readonly tainted?: boolean;
+  readonly deposed_key?: string;
+  readonly values: Attributes<Triggers>;
+  readonly sensitive_values?: Marks;
+}
+
+export interface ShownPlan {
+  readonly variables?: Readonly<Record<string, { readonly value: unknown }>>;
+  readonly resource_changes?: readonly ResourceChange[];
+  readonly resource_drift?: readonly ResourceChange[];
+  readonly output_changes?: Readonly<Record<string, { readonly actions: readonly string[] }>>;
+  readonly prior_state?: { readonly values?: { readonly root_module: { resources?: readonly PriorInstance[] } } };
+}
+
+export const UNKNOWN = '(known after apply)';
+export const SENSITIVE = '(sensitive value)';
+
+export async function readPlan(folder: string, file: string): Promise<Plan> {
+  return planFrom(JSON.parse(await terraformOrThrow(folder, ['show', '-json', file])) as ShownPlan);
+}
+
+export function planFrom(shown: ShownPlan): Plan {
+  const all = shown.resource_changes ?? [];
+  const changes = new Map(all.flatMap((each) => (each.deposed ? [] : [[each.address, each]])));
+  const prior = shown.prior_state?.values?.root_module.resources ?? [];
+  const addresses = new Set<string>();
+
+  const hosts = ROLES.flatMap((role) =>
+    [...changes.values()].flatMap((lifetime): HostPlan[] => {
+      const type = new RegExp(`^(terraform_data|null_resource)\\.${PREFIX}${role}\\[`).exec(lifetime.address)?.[1];
+      if (type === undefined) return [];
+      const visit = `${type}.${PREFIX}${visitName(role, lifetime.index ?? '')}`;
+      addresses.add(lifetime.address).add(visit);
+      const priorAt = (address: string): PriorInstance[] => prior.filter((each) => each.address === address);
+      return [hostPlan(role, lifetime, changes.get(visit), priorAt(lifetime.address)[0], priorAt(visit))];
+    }),
+  );
+
+  const outputsChange = Object.values(shown.output_changes ?? {}).some(({ actions }) => actions[0] !== 'no-op');
+  const others = [...all, ...(shown.resource_drift ?? [])].filter(({ address }) => !addresses.has(address));
+  return {
+    hosts,
+    addresses,
+    changesOthers: outputsChange || others.some(isChange),
+    changesAnything: outputsChange || all.some(isChange),
+    shown,
+  };
+}
+
+export function isChange({ change, previous_address }: ResourceChange): boolean {
+  return change.actions[0] !== 'no-op' || change.importing !== undefined || previous_address !== undefined;
+}
+
+function hostPlan(
+  role: Role,
+  lifetime: ResourceChange,
+  visit: ResourceChange | undefined,
+  priorLifetime: PriorInstance | undefined,
+  priorVisits: readonly PriorInstance[],
+): HostPlan {
+  const isLeaving = lifetime.change.actions.includes('delete');
+  const good = lastGood(priorVisits.map((each) => ({ ...each, deposed: each.deposed_key })));
+  // What a failed deploy meant to put there is the best guess at what a removal will find.
+  const [before, after] = mapsOf(good ?? (isLeaving ? priorVisits[0] : undefined), visit, 'triggers_replace');
+  const [connectionBefore, connection] = mapsOf(priorLifetime, lifetime, 'input');
+
+  const actionOf = (): HostAction => {
+    if (isLeaving) return 'remove';
+    if (isBehind(after)) return 'skip';
+    if (!priorLifetime) return 'add';
+    if (isBehind(before)) return 'catch up';
+    if (!good || good.deposed) return 'finish';
+    return visit && isChange(visit) ? 'change' : 'none';
+  };
+  return { name: lifetime.index ?? '', role, action: actionOf(), before, after, connectionBefore, connection };
+}
+
+/** An attribute before and after. Unlike Terraform's text, its JSON has sensitive values in the clear. */
+function mapsOf(
+  prior: PriorInstance | undefined,
+  planned: ResourceChange | undefined,
+  attribute: 'input' | 'triggers_replace',
+): [Triggers, Triggers] {
+  // A null_resource has `triggers` in place of both attributes of terraform_data.
+  const pick = <T>(all: Attributes<T> | null | undefined): T | undefined =>
+    all?.[attribute] ?? all?.triggers ?? undefined;
+  const [before, after] = [{ ...pick(prior?.values) }, { ...pick(planned?.change.after) }];
+  const marked = (marks: Marks | undefined): string[] => {
+    const flags = pick(marks) ?? {};
+    return flags === true
+      ? Object.keys({ ...before, ...after })
+      : Object.entries(flags).flatMap(([key, is]) => (is ? key : []));
+  };
+
+  for (const key of marked(planned?.change.after_unknown)) after[key] = UNKNOWN;
+  for (const key of new Set([...marked(prior?.sensitive_values), ...marked(planned?.change.after_sensitive)])) {
+    if (key in before) before[key] = before[key] === after[key] ? SENSITIVE : '(another sensitive value)';
+    if (key in after) after[key] = SENSITIVE;
+  }
+  return [before, after];
+}
