@@ -7,7 +7,7 @@ import { LocalNode } from '../../cli/preview/local-node';
 import { freePort } from '../../cli/preview/port';
 import type { ClusterSettings } from '../../constructs/web/settings/props';
 import { type BenchOrigin, startOrigin } from './origin';
-import { CLIENT_CORE, CORES, pin } from './rounds';
+import { CLIENT_CORE, type Contender, CORES, pin } from './rounds';
 
 const START_ATTEMPTS = 300;
 
@@ -20,16 +20,6 @@ const OUT_OF_REACH: ClusterSettings = {
   missBurst: 100_000,
   nginxDirectives: [['keepalive_requests', '1000000']],
 };
-
-export interface Contender {
-  readonly name: string;
-  readonly port: number;
-  readonly tlsPort?: number;
-
-  /** The parents of the processes that serve. */
-  readonly pids: readonly number[];
-  stop(): Promise<void>;
-}
 
 /** Starts an origin in this process and the contenders before it, and stops them all afterwards. */
 export async function withContenders(

@@ -1,9 +1,9 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { h2load, wrk } from './clients';
-import { type Contender, startBareNginx, startCluster, startVarnish, withContenders } from './contenders';
+import { startBareNginx, startCluster, startVarnish, withContenders } from './contenders';
 import { PAGES, pageAt } from './origin';
-import { CLIENT_CORE, compare } from './rounds';
+import { type Contender, CLIENT_CORE, compare } from './rounds';
 
 const ENCODINGS = ['gzip', 'identity'] as const;
 export const PATHS = Array.from({ length: PAGES }, (_, page) => `/${page}/`);

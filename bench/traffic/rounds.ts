@@ -3,10 +3,19 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { median } from '../median';
 import type { Load } from './clients';
-import type { Contender } from './contenders';
 
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
 const MICROSECONDS_PER_TICK = 10_000;
+
+export interface Contender {
+  readonly name: string;
+  readonly port: number;
+  readonly tlsPort?: number;
+
+  /** The parents of the processes that serve. */
+  readonly pids: readonly number[];
+  stop(): Promise<void>;
+}
 
 interface Sample {
   readonly perSecond: number;
