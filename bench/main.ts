@@ -1,4 +1,5 @@
 import { build } from './build';
+import { buildMemory } from './build/memory';
 import { labTiers } from './lab-tiers';
 import { synth } from './synth';
 import { crowd } from './traffic/crowd';
@@ -12,6 +13,7 @@ const BENCHMARKS: Readonly<Record<string, () => Promise<void>>> = {
   crowd,
   synth,
   build,
+  'build-memory': buildMemory,
   'lab-tiers': labTiers,
 };
 

@@ -103,8 +103,13 @@ async function preview(options: PreviewOptions): Promise<void> {
 /** Does what the nodes do by themselves after a deploy. */
 async function protect({ nodes }: LocalCluster, origin: LocalOrigin, signal: AbortSignal): Promise<void> {
   console.error('Warming the cache');
-  let said = '';
-  for (const node of nodes) said += await followReleases(node, signal);
+  let [said, seconds] = ['', 0];
+  const ticker = setInterval(() => console.error(`  ${(seconds += 10)} s`), 10_000);
+  try {
+    for (const node of nodes) said += await followReleases(node, signal);
+  } finally {
+    clearInterval(ticker);
+  }
   if (!said.includes('Warmed release')) throw new Error(`the cache could not be warmed.\n${said}`);
   origin.subscribe(nodes.map(({ subscriber }) => subscriber));
 }

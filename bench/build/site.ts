@@ -1,6 +1,8 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { installEnvironment } from '../../constructs/origin/artifacts/tools';
 
 const PICTURE_BYTES = 500_000;
 const PARAGRAPH = `${'A line of some *ordinary* text, with [a link](/posts/1/). '.repeat(10)}\n\n`;
@@ -23,13 +25,40 @@ const { Content } = await render(Astro.props.post);
 <Content />`,
 };
 
-export interface SiteSize {
+interface SiteSize {
   readonly pages: number;
   readonly 'media MB': number;
 }
 
+export interface Site {
+  readonly folder: string;
+
+  /** With a cache of its own, so that the gigabytes go when the benchmark ends. */
+  readonly env: NodeJS.ProcessEnv;
+}
+
+/** Grows one site through these sizes, and prints a row for each. */
+export async function measureSites<Size extends SiteSize>(
+  sizes: readonly Size[],
+  measure: (site: Site, size: Size) => object | Promise<object>,
+): Promise<void> {
+  const scratch = mkdtempSync(join(tmpdir(), 'astro-cluster-bench-'));
+  const site = {
+    folder: join(scratch, 'site'),
+    env: { ...installEnvironment(), XDG_CACHE_HOME: join(scratch, 'cache') },
+  };
+  try {
+    for (const size of sizes) {
+      writeSite(site.folder, size);
+      console.table([{ ...size, ...(await measure(site, size)) }]);
+    }
+  } finally {
+    rmSync(scratch, { recursive: true });
+  }
+}
+
 /** A static blog of Markdown posts, with pictures that cannot be compressed. */
-export function writeSite(folder: string, size: SiteSize): void {
+function writeSite(folder: string, size: SiteSize): void {
   for (const [path, text] of Object.entries(FILES)) write(join(folder, path), text);
   for (let post = 1; post <= size.pages; post++) changePost(folder, post);
   for (let picture = 1; picture <= (size['media MB'] * 1e6) / PICTURE_BYTES; picture++) {

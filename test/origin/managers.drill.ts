@@ -89,9 +89,10 @@ test.each([
   ['pnpm', '9.15.9'],
   ['pnpm', '8.15.9'],
 ] as const)(
-  "a lock file of %s %s is installed frozen, and the server's packages work where they are unpacked",
+  "a lock file of %s %s is installed frozen, counts only for the site's packages, and those work where they are unpacked",
   (name, version) => {
     const { root, folder } = locked({ name, version }, false);
+    const update = name === 'pnpm' ? 'install --no-frozen-lockfile' : 'install';
     const use = <T>(work: (checkout: Checkout) => T) =>
       Checkout.use(new Project(folder), DEFAULTS.nodeVersion, (checkout) => (checkout.prepare(), work(checkout)));
     const tarball = use((checkout) => {
@@ -108,10 +109,22 @@ test.each([
     );
     expect(String(execFileSync('tar', ['-tzf', tarball]))).not.toContain('mime');
 
+    const { digest, manager } = new Project(folder);
+    const unrelated = { version: '2.0.0', dependencies: { ms: '1.0.0', inherits: '2.0.4' } };
+    edited(root, { 'packages/other/package.json': json({ name: 'other', ...unrelated }) });
+    lock(root, { name, version }, update);
+    expect(readFileSync(join(root, manager.lockFile!), 'utf8')).toContain('inherits');
+    expect(new Project(folder).digest).toBe(digest);
+    // The version of ms that debug needs.
+    const pins = readFileSync(join(root, manager.lockFile!), 'utf8');
+    edited(root, { [manager.lockFile!]: pins.replaceAll('2.0.0', '2.0.1') });
+    expect(new Project(folder).digest).not.toBe(digest);
+    edited(root, { [manager.lockFile!]: pins });
+
     edited(root, { 'apps/site/package.json': editJson(({ dependencies }) => (dependencies.debug = '3.2.7')) });
     expect(() => use(() => {})).toThrow(/^Could not install[^]*lock/i);
     // As the error advises.
-    lock(root, { name, version }, name === 'pnpm' ? 'install --no-frozen-lockfile' : 'install');
+    lock(root, { name, version }, update);
     use(() => {});
   },
 );

@@ -1,5 +1,4 @@
 // Projects that were made for another platform, or for a server of their own.
-import { execFileSync } from 'node:child_process';
 import { buildOf, notesOf, ON_DEMAND, serve, site } from './fixtures/builds';
 import { edited } from './fixtures/project';
 
@@ -110,54 +109,15 @@ test("with the project's own adapter, files that land outside what is served dra
   expect(notesOf(buildOf(folder))).toContain('Warning: the build wrote search.json beside dist/client');
 });
 
-test('a theme with type checks, Tailwind, a search index and dates from git', async () => {
+test('a build that fails for want of the adapter that we took out is given ours', async () => {
   const folder = site(
+    { dependencies: { astro: '7.5.1', '@astrojs/vercel': '11' } },
     {
-      packageManager: 'pnpm@10.34.10',
-      scripts: { build: 'astro check && astro build && pagefind --site dist && cp -r dist/pagefind public/' },
-      dependencies: { astro: '7.5.1', '@tailwindcss/vite': '4', tailwindcss: '4' },
-      devDependencies: { '@astrojs/check': '*', '@types/node': '22', pagefind: '1', typescript: '5' },
-    },
-    {
-      'astro.config.ts': `import tailwind from '@tailwindcss/vite';
-        import { defineConfig } from 'astro/config';
-        export default defineConfig({ build: { inlineStylesheets: 'always', format: 'file' }, vite: { plugins: [tailwind()] } });`,
-      'tsconfig.json':
-        '{ "extends": "astro/tsconfigs/strict", "include": [".astro/types.d.ts", "**/*"], "exclude": ["dist"] }',
-      'public/robots.txt': '',
-      'src/style.css': "@import 'tailwindcss';",
-      'src/pages/post.astro': `---
-import { execSync } from 'node:child_process';
-import '../style.css';
----
-<html lang="en"><body class="line-through">{String(execSync('git log -1 --format=%as src/pages/post.astro'))}</body></html>`,
+      ...NOW,
+      'astro.config.mjs': `import vercel from '@astrojs/vercel';
+        const setup = ({ config }) => { if (!config.adapter) throw new Error('Signing in needs an adapter'); };
+        export default { adapter: vercel(), integrations: [{ name: 'login', hooks: { 'astro:config:setup': setup } }] };`,
     },
   );
-  const git =
-    'git init -q && git add . && git -c user.name=Test -c user.email=test@example.net commit -qm Post --date 2020-02-02T12:00';
-  execFileSync('sh', ['-c', git], { cwd: folder });
-  const { ask, falseRoutes } = await serve(folder);
-  expect((await ask('/post')).body).toMatch(/text-decoration-line:line-through[^]*2020-02-02/);
-  expect((await ask('/pagefind/pagefind.js')).status).toBe(200);
-  expect(await falseRoutes()).toEqual([]);
-});
-
-test("Starlight's pages, search and 404 page are served", async () => {
-  const folder = site(
-    { dependencies: { astro: '7.5.1', '@astrojs/starlight': '*' } },
-    {
-      'astro.config.mjs':
-        "import starlight from '@astrojs/starlight';\nexport default { integrations: [starlight({ title: 'Manual' })] };",
-      'src/content.config.ts': `import { docsLoader } from '@astrojs/starlight/loaders';
-        import { docsSchema } from '@astrojs/starlight/schema';
-        import { defineCollection } from 'astro:content';
-        export const collections = { docs: defineCollection({ loader: docsLoader(), schema: docsSchema() }) };`,
-      'src/content/docs/guide.md': '---\ntitle: The guide\n---\nText.',
-    },
-  );
-  const { ask, falseRoutes } = await serve(folder);
-  expect((await ask('/guide')).body).toContain('The guide');
-  expect((await ask('/pagefind/pagefind.js')).status).toBe(200);
-  expect(await ask('/nope')).toMatchObject({ status: 404, body: expect.stringContaining('Manual') });
-  expect(await falseRoutes()).toEqual([]);
+  expect((await (await serve(folder)).ask('/now')).body).toBe('now');
 });

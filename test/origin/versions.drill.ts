@@ -1,10 +1,13 @@
 // What we supply, and every safeguard, on each Astro that is supported.
+import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { LocalOrigin } from '../../cli/preview/local-origin';
 import { Secret } from '../../constructs';
+import { ADAPTER_VERSIONS } from '../../constructs/origin/artifacts/node-adapter';
 import { ROOT } from '../support/stack';
 import { buildOf, DOMAIN, ON_DEMAND, serve, type Served, site } from './fixtures/builds';
+import { scratchFolder } from './fixtures/project';
 
 jest.setTimeout(900_000);
 
@@ -22,8 +25,8 @@ const server = (astro: string) => ({
   ...ISLAND,
   'astro.config.ts': config({
     base: '/docs',
-    // With a base, Astro 5 does not find a home page that is rendered on demand under 'never'.
-    trailingSlash: astro.startsWith('5') ? 'ignore' : 'never',
+    // With a base, these do not find a home page that is rendered on demand under 'never'.
+    trailingSlash: /^(5|6\.0)/.test(astro) ? 'ignore' : 'never',
     outDir: 'out',
     build: { assets: 'static', inlineStylesheets: 'never' },
     redirects: { '/gone': 'https://example.net/new' },
@@ -33,6 +36,7 @@ const server = (astro: string) => ({
     '<p>{word} {Astro.clientAddress}</p>',
   ),
   'src/pages/word.js': `${ON_DEMAND}\nexport const GET = () => new Response(import.meta.env.GREETING);`,
+  'src/pages/island.astro': page("import Greeting from '../Greeting.astro';", '<Greeting server:defer who="you" />'),
   'src/pages/about.astro': '<h1>About</h1><style>h1 { color: teal }</style>',
   'src/pages/form.astro': page(ON_DEMAND, '<p>{Astro.request.method} {Astro.url.origin}</p>'),
   'src/pages/report.js': `${ON_DEMAND}\nif (process.env.FAULT) throw new Error('no report');\nexport const GET = () => new Response('');`,
@@ -83,7 +87,9 @@ describe.each([
     });
 
     test('an island and an image are rendered', async () => {
-      const [island] = /\/docs\/_server-islands\/[^"']+/.exec((await served.ask('/docs/post')).body)!;
+      // Astro 5.7 renders an island of an MDX page in place.
+      const { body } = await served.ask(astro === '5.7.0' ? '/docs/island' : '/docs/post');
+      const [island] = /\/docs\/_server-islands\/[^"']+/.exec(body)!;
       expect((await served.ask(island.replaceAll('&amp;', '&'))).body).toContain('Hello you');
       const [image] = /\/docs\/_image[^"]+/.exec((await served.ask('/docs/photo')).body)!;
       expect((await served.ask(image.replace(/&(amp|#38);/g, '&'))).headers['content-type']).toBe('image/webp');
@@ -92,15 +98,9 @@ describe.each([
     test('the listing of the release is true', async () => {
       expect(await served.falseRoutes()).toEqual([]);
       expect(served.routes).toContainEqual(['own', expect.stringMatching(/^\/docs\/about\/?$/)]);
-      const isOnDemand = (path: string) =>
-        served.routes.some(([kind, regex]) => kind === 'on-demand' && RegExp(regex!).test(path));
-      expect(['/docs', '/docs/form', '/docs/_image', '/docs/nope', '/form'].map(isOnDemand)).toEqual([
-        true,
-        true,
-        true,
-        false,
-        false,
-      ]);
+      const isOnDemand = (segment: string) => served.outline.includes(`on-demand/2,docs,${segment},*,*`);
+      expect(['form', '_image', 'about', '*'].filter(isOnDemand)).toEqual(['form', '_image']);
+      expect(served.outline).toContain('on-demand/1,docs,*,*,*');
     });
 
     test('a release with a page that cannot be loaded does not start', async () => {
@@ -130,6 +130,21 @@ describe.each([
       'wrote MOTTO into dist/client/index.html, but it is set only when the server runs',
     );
   });
+});
+
+test.each(ADAPTER_VERSIONS)('Astro %s has all that the adapter %s imports and calls', (astro, adapter) => {
+  const cwd = scratchFolder();
+  const codeOf = (spec: string, files: string) => {
+    const tarball = String(execFileSync('npm', ['pack', '--silent', '--prefer-offline', spec], { cwd })).trim();
+    return String(execFileSync('tar', ['-xzOf', tarball, '--wildcards', `package/dist/${files}`], { cwd }));
+  };
+  const [offered, code] = [codeOf(`astro@${astro}`, 'core/app/*.js'), codeOf(`@astrojs/node@${adapter}`, '*.js')];
+  const imported = code
+    .match(/(?<=import \{ )[^}]*(?= \} from "astro\/app\/node")/g)!
+    .flatMap((list) => list.split(', '));
+  // It sets headers only with an option that we do not give.
+  const called = code.match(/(?<=\b(app|NodeApp)\.)(?!setHeadersMap)\w+(?=\()/g)!;
+  expect([...imported, ...called].filter((name) => !offered.includes(name))).toEqual([]);
 });
 
 test('an Astro that is not supported is named, and its static site is still served', async () => {

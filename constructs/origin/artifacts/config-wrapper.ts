@@ -1,5 +1,5 @@
 import { existsSync, renameSync, writeFileSync } from 'node:fs';
-import { basename, dirname, extname, join, relative, resolve } from 'node:path';
+import { basename, dirname, join, relative, resolve } from 'node:path';
 
 /** In Astro's order. */
 const CONFIG_FILES = ['mjs', 'js', 'ts', 'mts', 'cjs', 'cts'].map((extension) => `astro.config.${extension}`);
@@ -19,7 +19,8 @@ export function wrapConfig(folder: string, commands: string, adapter: string, se
   const root = resolve(folder, astroFlag(commands, 'root') ?? '.');
   const candidates = [astroFlag(commands, 'config') ?? [], CONFIG_FILES].flat();
   const found = candidates.map((name) => join(root, name)).find(existsSync);
-  const ownConfigFile = found && join(dirname(found), `${basename(found, extname(found))}.own${extname(found)}`);
+  // The dot hides it from tsconfig's patterns, which may leave out the config by its old name.
+  const ownConfigFile = found && join(dirname(found), `.own.${basename(found)}`);
   if (found && ownConfigFile) renameSync(found, ownConfigFile);
 
   const configFile = found?.replace(/\.c(?=[jt]s$)/, '.m') ?? join(root, 'astro.config.mjs');

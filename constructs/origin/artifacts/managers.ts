@@ -39,9 +39,12 @@ export const MANAGER_VARIABLES: Readonly<Record<string, string>> = {
 
 export function variablesOf(manager: Manager): Record<string, string> {
   if (manager.name === 'pnpm') {
-    // Version 11 changed the prefix.
-    const prefix = /^([7-9]|10)\./.test(manager.version ?? '') ? 'npm_config_' : 'pnpm_config_';
-    return Object.fromEntries(Object.entries(PNPM_SETTINGS).map(([name, value]) => [prefix + name, value]));
+    // Version 11 changed the prefix, and a range may stand for either kind.
+    const prefixes = /^\D*1[1-9]/.test(manager.version ?? '') ? ['pnpm'] : ['npm', 'pnpm'];
+    const settings = Object.entries(PNPM_SETTINGS);
+    return Object.fromEntries(
+      prefixes.flatMap((prefix) => settings.map(([name, value]) => [`${prefix}_config_${name}`, value])),
+    );
   }
   if (manager.name === 'yarn' && !isBerry(manager)) return { YARN_IGNORE_ENGINES: 'true' };
   // Hosts run plain Node.js, which needs `node_modules`.

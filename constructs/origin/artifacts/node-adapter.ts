@@ -1,4 +1,4 @@
-import { cpSync, existsSync, rmSync } from 'node:fs';
+import { cpSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { rangesOf, readManifest } from '../project/manifest';
 import type { Checkout } from './checkout';
@@ -6,34 +6,33 @@ import { findPackage } from './node-modules';
 import { npmPackages } from './tools';
 
 const NAME = '@astrojs/node';
-/** The oldest Astro that each version of the adapter works with, newest first. */
-const VERSIONS = [
+/** The oldest Astro that each version of the adapter works with, newest first. Their peer ranges promise too much. */
+export const ADAPTER_VERSIONS = [
   ['7.2.1', '11.1.13'],
   ['7.0.0', '11.0.3'],
-  ['6.3.0', '10.1.4'],
-  ['6.0.0', '10.0.4'],
+  ['6.4.0', '10.1.4'],
+  ['6.3.0', '10.1.1'],
+  ['6.1.0', '10.0.6'],
+  ['6.0.0', '10.0.0'],
   ['5.17.3', '9.5.5'],
   ['5.14.3', '9.5.3'],
-  ['5.7.0', '9.4.5'],
-  ['5.3.0', '9.4.2'],
+  ['5.7.0', '9.4.4'],
+  ['5.3.0', '9.1.3'],
   ['5.0.0', '9.0.3'],
 ] as const;
 
 export const SUPPORTED_MAJORS = [5, 6, 7];
 
-export function adapterVersionFor(astro: string): string | undefined {
+function adapterVersionFor(astro: string): string | undefined {
   if (!SUPPORTED_MAJORS.includes(parseInt(astro))) return undefined;
-  return VERSIONS.find(([oldest]) => oldest.localeCompare(astro, 'en', { numeric: true }) <= 0)?.[1];
+  return ADAPTER_VERSIONS.find(([oldest]) => oldest.localeCompare(astro, 'en', { numeric: true }) <= 0)?.[1];
 }
 
 /** Puts the Node adapter where the copy's config finds it, unless the project has it. Returns its version. */
 export function supplyNodeAdapter({ folder, tree, project }: Checkout, astro: string): string {
   const found = findPackage(NAME, folder, tree);
-  const target = join(folder, 'node_modules', NAME);
-  const unfinished = join(target, '..', '.unfinished');
   // One that is hoisted from elsewhere in a workspace may be for another Astro.
-  const isUsable = NAME in rangesOf(project.manifest) || (found === target && !existsSync(unfinished));
-  if (found && isUsable) return readManifest(found)?.version ?? '';
+  if (found && NAME in rangesOf(project.manifest)) return readManifest(found)?.version ?? '';
 
   const version = adapterVersionFor(astro);
   if (!version) {
@@ -42,11 +41,15 @@ export function supplyNodeAdapter({ folder, tree, project }: Checkout, astro: st
         `Use Astro ${SUPPORTED_MAJORS.join(', ')}, or give the project ${NAME} in standalone mode.`,
     );
   }
+  const target = join(folder, 'node_modules', NAME);
+  if (readManifest(target)?.version === version) return version;
+
   // Its own packages go inside it, so that they hide none of the project's.
   const flags = ['--install-strategy=nested', '--legacy-peer-deps', '--ignore-scripts'];
   const fetched = npmPackages(`${NAME} ${version}`, { dependencies: { [NAME]: version } }, flags);
-  cpSync(join(fetched, NAME, 'package.json'), unfinished);
-  cpSync(join(fetched, NAME), target, { recursive: true, verbatimSymlinks: true, force: true });
-  rmSync(unfinished);
+  const draft = `${target}.draft`;
+  for (const old of [draft, target]) rmSync(old, { recursive: true, force: true });
+  cpSync(join(fetched, NAME), draft, { recursive: true, verbatimSymlinks: true });
+  renameSync(draft, target);
   return version;
 }

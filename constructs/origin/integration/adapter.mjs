@@ -1,3 +1,5 @@
+import { createRequire } from 'node:module';
+
 const NODE = '@astrojs/node';
 const PLATFORM = /@astrojs\/(vercel|netlify|cloudflare)\b/;
 const SILENT = { info() {}, warn() {}, error() {}, debug() {} };
@@ -16,7 +18,28 @@ export async function chooseAdapter(config, settings, report) {
     report.add({ adapter: { ...report.facts.adapter, name: own.name } });
     integrations.push(edgeMiddlewareCheck(own, report));
   }
-  return { adapter: settings.supplyAdapter ? await standalone() : undefined, integrations };
+  if (!settings.supplyAdapter) return { adapter: undefined, integrations };
+  return { adapter: await standalone(), integrations: [...integrations, ownPackages()] };
+}
+
+/** Vite would leave the adapter's imports to the server, which finds the project's versions. So they are bundled. */
+function ownPackages() {
+  const resolveId = (id, importer = '') => {
+    const [folder] = /^\/.*\/node_modules\/@astrojs\/node\//.exec(importer) ?? [];
+    if (!folder || !/^[@\w]/.test(id)) return undefined;
+    try {
+      const path = createRequire(importer).resolve(id);
+      return path.startsWith(`${folder}node_modules/`) ? path : undefined;
+    } catch {
+      // It is one of Vite's virtual modules.
+      return undefined;
+    }
+  };
+  const plugin = { name: 'astro-cluster:adapter-packages', enforce: 'pre', resolveId };
+  return {
+    name: plugin.name,
+    hooks: { 'astro:config:setup': ({ updateConfig }) => void updateConfig({ vite: { plugins: [plugin] } }) },
+  };
 }
 
 async function standalone() {

@@ -1,5 +1,5 @@
 import { existsSync, realpathSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { join, normalize, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { bundleObserver } from './bundle.mjs';
 import { arrangeOutput } from './output.mjs';
@@ -42,6 +42,8 @@ export function observer(settings, report) {
       if (config.adapter && PLATFORM_SESSIONS.test(driver)) report.stop({ refusal: `keeps its sessions in ${driver}` });
     },
     'astro:build:done'({ dir, assets }) {
+      // Some sites have './', for links that work in any folder.
+      config = { ...config, base: normalize(config.base) };
       const root = fileURLToPath(config.root);
       const { base, trailingSlash, build } = config;
       const isAnswered = (route) => !route.isPrerendered || (route.type === 'redirect' && route.pathname === undefined);
