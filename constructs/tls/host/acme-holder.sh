@@ -49,8 +49,18 @@ remove() {
   stop_unit "$UNIT.quick.timer"
   stop_unit "$UNIT.service"
   rm -rf -- "$STATE"
+  # A site was renamed or removed. A node that leaves deletes nothing, since the others still use it.
+  if others_use_driver; then delete_from_share; fi
   # The end of a round that was running may have started it again.
   stop_unit "$UNIT.quick.timer"
   rmdir "${STATE%/*}" 2>/dev/null || true
   if [[ ! -e ${STATE%/*} ]]; then remove_account "$ACCOUNT"; fi
+}
+
+# A node that has yet to have its turn may put it back, and will then delete it too.
+delete_from_share() {
+  local folder
+  folder=$(cat "$CONFIG/shared-folder" 2>/dev/null) || return 0
+  setpriv --reuid "$ACCOUNT" --regid "$ACCOUNT" --groups "$WEB_GROUP" timeout --signal KILL 20 rm -rf -- "$folder" \
+    </dev/null &>/dev/null || warn "$folder may still hold a private key that nothing uses. Delete it."
 }
