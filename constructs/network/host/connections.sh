@@ -20,10 +20,10 @@ shows_life() {
   [[ $(try_port "$1" 22 1) =~ accepted|refused ]] || ping -n -c 1 -W 1 -- "$1" >/dev/null 2>&1
 }
 
-# Whether the address answers ARP or neighbour discovery, which no usual firewall stops. Some clouds answer for
-# machines that are off.
+# is_neighbour ADDRESS PORT: whether it answers ARP or neighbour discovery, which no usual firewall stops. Some clouds
+# answer for machines that are off. The kernel asks only for a packet that may leave, so the port must be open outward.
 is_neighbour() {
-  try_port "$1" 22 1 >/dev/null
+  try_port "$1" "$2" 1 >/dev/null
   # The kernel takes this long to doubt an entry from before.
   wait_until 10 neighbour_is_settled "$1" && [[ $(ip neigh show to "$1") == *REACHABLE* ]]
 }

@@ -59,7 +59,7 @@ awaits_our_rules() {
 }
 
 target_is_up() {
-  shows_life "$ADDRESS" || { [[ $TURN == earlier ]] && flow_is_new && is_neighbour "$ADDRESS"; }
+  shows_life "$ADDRESS" || { [[ $TURN == earlier ]] && flow_is_new && is_neighbour "$ADDRESS" "${PORT%:*}"; }
 }
 
 flow_is_new() {

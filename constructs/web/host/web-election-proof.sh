@@ -104,7 +104,7 @@ held_out_of_sight() {
   ((${#UNSEEN[@]})) || return 1
   if ! is_candidate || ! is_on_link "$1"; then return 0; fi
   # This node may have taken it just now, and be about to say so.
-  ! has_address "$1" && { shows_life "$1" || [[ $(try_port "$1" "$(setting httpPort)" 1) =~ accepted|refused ]]; }
+  ! has_address "$1" && { shows_life "$1" || is_neighbour "$1" "$(setting httpPort)"; }
 }
 
 fail_undecided() {
