@@ -1,6 +1,7 @@
 import { build } from './build';
 import { buildMemory } from './build/memory';
 import { labTiers } from './lab-tiers';
+import { plan } from './plan';
 import { synth } from './synth';
 import { crowd } from './traffic/crowd';
 import { cacheHits } from './traffic/hits';
@@ -12,6 +13,7 @@ const BENCHMARKS: Readonly<Record<string, () => Promise<void>>> = {
   uncacheable,
   crowd,
   synth,
+  plan,
   build,
   'build-memory': buildMemory,
   'lab-tiers': labTiers,

@@ -1,4 +1,4 @@
-/** An app of the given size: NODES SITES OUTDIR. It prints its peak memory in kB. */
+/** An app of the given size: NODES SITES [OUTDIR], with the header in HEADER. It prints its peak memory in kB. */
 import { join } from 'node:path';
 import { App, TerraformStack } from 'cdktf';
 import { AstroOrigin, Host, SambaShare, Secret, WebCluster } from '../../constructs';
@@ -14,7 +14,8 @@ const share = new SambaShare(stack, 'cache', {
   password: Secret.fromFile(labSecretFile('share-password')),
 });
 const hosts = Array.from({ length: Number(nodes) }, (_, index) => host(`web-${index + 1}`, index + 1));
-const web = new WebCluster(stack, 'web', { hosts, share, floatingAddresses: ['2001:db8::9000'] });
+const headers = process.env.HEADER ? { [process.env.HEADER]: 'yes' } : {};
+const web = new WebCluster(stack, 'web', { hosts, share, floatingAddresses: ['2001:db8::9000'], headers });
 const origin = new AstroOrigin(stack, 'blog', {
   host: host('app', 9002),
   project: join(__dirname, '..', '..', 'lab', 'site'),
