@@ -36,7 +36,10 @@ const server = (astro: string) => ({
     '<p>{word} {Astro.clientAddress}</p>',
   ),
   'src/pages/word.js': `${ON_DEMAND}\nexport const GET = () => new Response(import.meta.env.GREETING);`,
-  'src/pages/island.astro': page("import Greeting from '../Greeting.astro';", '<Greeting server:defer who="you" />'),
+  'src/pages/island.astro': page(
+    `${ON_DEMAND}\nimport Greeting from '../Greeting.astro';`,
+    '<Greeting server:defer who="you" />',
+  ),
   'src/pages/about.astro': '<h1>About</h1><style>h1 { color: teal }</style>',
   'src/pages/form.astro': page(ON_DEMAND, '<p>{Astro.request.method} {Astro.url.origin}</p>'),
   'src/pages/report.js': `${ON_DEMAND}\nif (process.env.FAULT) throw new Error('no report');\nexport const GET = () => new Response('');`,
@@ -87,8 +90,8 @@ describe.each([
     });
 
     test('an island and an image are rendered', async () => {
-      // Astro 5.7 renders an island of an MDX page in place.
-      const { body } = await served.ask(astro === '5.7.0' ? '/docs/island' : '/docs/post');
+      // Astro 5.7 has no islands in MDX, and 6.0.0 loses those of prerendered pages.
+      const { body } = await served.ask(['5.7.0', '6.0.0'].includes(astro) ? '/docs/island' : '/docs/post');
       const [island] = /\/docs\/_server-islands\/[^"']+/.exec(body)!;
       expect((await served.ask(island.replaceAll('&amp;', '&'))).body).toContain('Hello you');
       const [image] = /\/docs\/_image[^"]+/.exec((await served.ask('/docs/photo')).body)!;
