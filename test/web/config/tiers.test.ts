@@ -1,5 +1,6 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { chmodSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import type { ServerResponse } from 'node:http';
 import { tmpdir } from 'node:os';
 import { Duration } from '../../../constructs/core/duration';
 import { paths } from '../../../constructs/web/config/layout';
@@ -86,6 +87,33 @@ test.concurrent("a post through one node makes the store's copy stale", async ()
   await eventually(() => expect(readFileSync(cacheFile(share, page.path), 'latin1')).toContain('Outdated'));
   expect((await b.get(page.path)).text).toBe('new');
 });
+
+test.concurrent(
+  'no file on the share is open while its replacement is written, since SMB would lose both',
+  async () => {
+    const { origin, a, share, stored } = await cluster();
+    const page = origin.page(reply('old', asFile(1)), '/brief/*');
+    await a.get(page.path);
+    await stored(page.path);
+    await expiry(1);
+    const writing = new Promise<ServerResponse>((resolve) => {
+      page.script = (_, response) => resolve(response.writeHead(200, { ...asFile(2), 'Content-Type': 'image/png' }));
+    });
+    const answer = a.get(page.path);
+    (await writing).write('new');
+
+    const workers = execFileSync('pgrep', ['-P', `${a.store!.pid}`], { encoding: 'utf8' })
+      .trim()
+      .split('\n');
+    const file = cacheFile(share, page.path);
+    const open = () =>
+      spawnSync('find', [...workers.map((pid) => `/proc/${pid}/fd`), '-printf', '%l\n']).stdout.toString();
+    await eventually(() => expect(open()).toContain(`${file}.0`));
+    expect(open().split('\n')).not.toContain(file);
+    (await writing).end();
+    expect((await answer).text).toBe('new');
+  },
+);
 
 test.concurrent('a copy ends at the same moment in every tier', async () => {
   const { origin, a, b } = await cluster();

@@ -25,11 +25,14 @@ export const STATE = {
 } as const;
 
 const OWN_COPY = 'HIT|STALE|UPDATING';
+
+/** How a peek that is a request of its own reports `$upstream_cache_status`. */
+export const PEEKED = 'X-Astro-Peeked';
 const PEEK_PATH = '/.astro-cluster/peek';
 
 /** What is read of a copy, by the name of its variable. */
 const FACTS = {
-  status: '$upstream_cache_status',
+  status: `$upstream_cache_status${answered(PEEKED)}`,
   tier_status: answered(ANSWER.status),
   rule: answered(ANSWER.rule),
   etag: answered('ETag'),

@@ -23,6 +23,7 @@ import { NOT_FOUND_IN_CACHE } from '../features/storage';
 import { RULE } from '../features/verdict';
 import type { Instance } from '../layout';
 import { ALREADY_EXPIRED, ANSWER, ASK, FAILURE, HELD, LOCAL, MODE } from '../protocol';
+import { peekLocations } from './peek';
 
 /** The locations that other servers name in X-Accel-Redirect. */
 export const CACHE_LOCATION = { failed: '@failed', pass: '@pass' } as const;
@@ -203,8 +204,11 @@ export class Cache {
       'fetch.conf': [
         askSupplier,
         directives({ proxy_cache: storage.zone, proxy_buffering: 'on', proxy_cache_bypass: stamps.retired }),
-        comment('This applies to a copy within its stale-while-revalidate.'),
-        directive('proxy_cache_background_update', 'on'),
+        // The request that serves the stale copy keeps its file open, so a store would lose it: see peek.ts.
+        this.settings.instance === 'front' && [
+          comment('This applies to a copy within its stale-while-revalidate.'),
+          directive('proxy_cache_background_update', 'on'),
+        ],
         requestHeaders({ [ASK.mode]: this.askedMode, [ASK.copy]: this.askedCopy, [ASK.etag]: held.ownVersion }),
         comment('A fragment must never be stored for the whole.'),
         dropRequestHeaders(...RANGE_HEADERS, 'If-Match', 'If-Unmodified-Since', LOCAL.waited),
@@ -229,13 +233,6 @@ export class Cache {
     const { scope, key, storage, held, stamps, sockets } = this.features;
     const { holdFlag, lockTimeout, lockAge } = this.settings;
     const anyCopy = [storage.lookUp(), directive('proxy_cache_use_stale', 'error', 'updating')];
-    const peeking = [
-      anyCopy,
-      directives({
-        proxy_ignore_headers: 'X-Accel-Redirect',
-        error_page: [NOT_FOUND_IN_CACHE, '=200', '@nothing_held'],
-      }),
-    ];
     return [
       directives({
         gzip: 'off',
@@ -248,9 +245,7 @@ export class Cache {
       stamps.locations(held.facts, next),
       this.features.renewal.locations('@fetch'),
       held.peekLocation(peek),
-      location('@peek', peeking),
-      comment('Waits for a fetch that holds the lock. Its own lock is too old at once, so nobody waits for a peek.'),
-      location('@peek_after_lock', peeking, directives({ proxy_cache_lock: 'on', proxy_cache_lock_age: 0 })),
+      peekLocations(this.features),
       location(
         '@copy',
         anyCopy,

@@ -13,6 +13,7 @@ import { ANSWER, ASK, HELD, LOCAL, MODE, STATUS } from '../protocol';
 import type { Site } from '../resolved-site';
 import { CACHE_LOCATION, Cache, type CacheParticulars, type CacheSettings } from './cache';
 import { FrontDecisions, SITE_LOCATION } from './front-decisions';
+import { peekServer } from './peek';
 import type { Piece } from './piece';
 import { followUpLocations } from './supplier';
 import { UPLINK_HOST } from './uplink';
@@ -79,6 +80,7 @@ export class FrontCache implements Piece {
       directive('limit_conn_zone', this.fillKey, `zone=${scope.name('fills')}:1m`),
       directive('limit_req_zone', this.fillKey, `zone=${scope.name('fill_rate')}:2m`, 'rate=1r/s'),
       sockets.defaultServer('cache', directive('return', 444)),
+      peekServer(this.features),
     ];
   }
 

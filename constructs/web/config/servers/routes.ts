@@ -146,7 +146,7 @@ export class Routes {
   }
 
   private routeLocations(site: Site, route: ResolvedRoute, onEntry: Config): Config {
-    const { scope, limits, errorPages, origins, stamps } = this.features;
+    const { scope, limits, errorPages, origins, stamps, storage } = this.features;
     const named = (way: string): string => `@${site.routes.indexOf(route)}_${way}`;
     const common = scope.include(fileOf(site, route));
     const direct = (timeout: Duration): Config => [
@@ -170,7 +170,8 @@ export class Routes {
         common,
         // The limits run here, since the lookup logs too little. Remembering that the file is missing saves a system call.
         directive('open_file_cache_errors', 'on'),
-        thenGoTo(named('lookup')),
+        // The lookup would keep an expired copy's file open, and a share could then not replace it.
+        thenGoTo(named(storage.place.isShare ? 'miss' : 'lookup')),
       ),
       location(named('lookup'), this.lookUp(site, route, named('miss'))),
       location(named('miss'), this.askCache(site, route), onStatus([500, ...NO_ANSWER], named('direct'))),

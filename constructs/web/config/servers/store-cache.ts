@@ -11,6 +11,7 @@ import { WAITED } from '../features/storage';
 import type { StoreModel } from '../model';
 import { ANSWER, ASK, FAILURE, HELD, MODE } from '../protocol';
 import { CACHE_LOCATION, Cache, type CacheParticulars, type CacheSettings } from './cache';
+import { peekServer } from './peek';
 import type { Piece } from './piece';
 
 const CLOSE_CONNECTION = 444;
@@ -75,6 +76,7 @@ export function storeCache(features: TierFeatures, { store, ipv6, ...settings }:
         location('@superseded', responseHeaders({ [ANSWER.rule]: FAILURE.superseded }), directive('return', 503)),
         location('@unavailable', responseHeaders({ [ANSWER.rule]: failure }), directive('return', 503)),
       ),
+      peekServer(features),
     ],
   };
 }
