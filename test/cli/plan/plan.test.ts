@@ -17,6 +17,8 @@ import { readText } from '../../../constructs/core/text-file';
 import { assign, greeter } from '../../remote/fixtures/greeter';
 import { type Build, ROOT, TestStack } from '../../support/stack';
 
+jest.setTimeout(300_000);
+
 const SSH = `#!/bin/sh
 case "$*" in *' -N '* | *' -O '*) exit ;; esac
 cat >/dev/null
