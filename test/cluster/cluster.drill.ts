@@ -3,6 +3,7 @@ import { sh } from '../support/lab';
 import { changeDrills } from './drills/changes';
 import { floatingAddressDrills } from './drills/floating-address';
 import { outageDrills } from './drills/outages';
+import { publishingDrills, unvisitedDrills } from './drills/publishing';
 import { cluster, stack } from './drills/setting';
 import { NODES, ORIGIN_UNIT, untilNodesShare } from './lab-cluster';
 
@@ -29,6 +30,8 @@ beforeEach(async () => {
   await untilNodesShare();
 });
 
+describe('a site that nobody has visited', unvisitedDrills);
+describe('publishing', publishingDrills);
 describe('outages', outageDrills);
 describe('floating address', floatingAddressDrills);
 describe('changes', changeDrills);

@@ -1,4 +1,4 @@
-import { Duration } from '../../../constructs';
+import { Duration, Secret } from '../../../constructs';
 import { bridgeAddress, paths } from '../../../lab';
 import { labCluster, type LabCluster, type LabOverrides } from '../../../stacks/lab';
 import { type Build, TestStack } from '../../support/stack';
@@ -7,11 +7,15 @@ import type { Expected } from '../traffic';
 
 export const stack = new TestStack('lab', paths.terraformState);
 
-/** The lab's cluster, with pages that go stale within a drill. */
+export const WEBHOOK_TOKEN = (process.env.DRILL_WEBHOOK_TOKEN = 'a token for the drills');
+
+/** The lab's cluster, with pages that go stale within a drill, but for one. */
 export function cluster(overrides: LabOverrides = {}, extend?: (made: LabCluster) => void): Build {
   const web = { cacheLifetime: Duration.seconds(3), unlimitedAddresses: [bridgeAddress], ...overrides.web };
   return (scope) => {
-    const made = labCluster(scope, { ...overrides, web });
+    const origin = { secrets: { WEBHOOK_TOKEN: Secret.fromEnv('DRILL_WEBHOOK_TOKEN') }, ...overrides.origin };
+    const site = { routes: { '/about/': { cacheLifetime: Duration.hours(1) } }, ...overrides.site };
+    const made = labCluster(scope, { ...overrides, web, origin, site });
     extend?.(made);
   };
 }
