@@ -64,11 +64,9 @@ describe.each([
     expect(assets.filter((path) => !existsSync(join(installed, 'dist', path)))).toEqual([]);
 
     expect(readdirSync(join(installed, 'dist'))).toEqual(['cli', 'constructs']);
-    expect(readdirSync(installed).filter((name) => !/^(LICENSE|README.md|CHANGELOG.md|node_modules)$/.test(name))).toEqual([
-      'dist',
-      'docs',
-      'package.json',
-    ]);
+    expect(
+      readdirSync(installed).filter((name) => !/^(LICENSE|README.md|CHANGELOG.md|node_modules)$/.test(name)),
+    ).toEqual(['dist', 'docs', 'package.json']);
     const { packages } = JSON.parse(readFileSync(join(folder, 'package-lock.json'), 'utf8'));
     expect(Object.keys(packages).filter((path) => /cdktf-cli|provider-null|typescript/.test(path))).toEqual([]);
     for (const peer of ['cdktf', 'constructs']) expect(packages[`node_modules/${peer}`].peer).toBe(true);
