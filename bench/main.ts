@@ -1,7 +1,9 @@
 import { build } from './build';
 import { buildMemory } from './build/memory';
+import { deploy } from './deploy';
 import { labTiers } from './lab-tiers';
 import { plan } from './plan';
+import { publishing } from './publishing';
 import { synth } from './synth';
 import { crowd } from './traffic/crowd';
 import { cacheHits } from './traffic/hits';
@@ -12,10 +14,12 @@ const BENCHMARKS: Readonly<Record<string, () => Promise<void>>> = {
   'cache-hits': cacheHits,
   uncacheable,
   crowd,
+  publishing,
   synth,
   plan,
   build,
   'build-memory': buildMemory,
+  deploy,
   'lab-tiers': labTiers,
 };
 
