@@ -64,10 +64,11 @@ export class ReleaseFolder {
     const write = (name: string, text: string): void => writeFileSync(join(folder, name), text);
     const writeLines = (name: string, lines: readonly string[]): void =>
       write(name, lines.map((line) => `${line}\n`).join(''));
-    writeLines('urls', urlsToWarm(routes));
+    const urls = urlsToWarm(routes);
+    writeLines('urls', urls);
     writeLines('outline', outlineOf(routes, { ...report, onDemand: [...report.onDemand, ...this.catchAll(files)] }));
     write('unknown-path', unknownPathOf(report));
-    write('health-path', healthPathOf(routes, report.routing, urlsToWarm(routes)));
+    write('health-path', healthPathOf(routes, report.routing, urls));
     write('assets-folder', report.routing.assets);
     if (isStatic) {
       const isUnhashed = (file: string): boolean =>

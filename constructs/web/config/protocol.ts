@@ -111,5 +111,8 @@ export const FAILURE = {
 /** Statuses that only lead from one location to another. Between servers X-Accel-Redirect does, as any status may be the origin's. */
 export const STATUS = { limited: 529, jump: 590, newRelease: 593 } as const;
 
+/** With this status, nginx closes the connection and sends nothing. */
+export const CLOSE_CONNECTION = 444;
+
 /** As X-Accel-Expires, stores a response that is stale from the start. */
 export const ALREADY_EXPIRED = '@1';

@@ -6,6 +6,7 @@ import { not, table } from '../../../nginx/table';
 import { type Config, comment, directive, directives, literal, map, when } from '../../../nginx/tree';
 import { NODE_PATHS, STAMP } from '../../../origin/release-server';
 import { originFolders as folders, type Releases } from '../layout';
+import { CLOSE_CONNECTION } from '../protocol';
 import type { Scope } from '../scope';
 import { RULE, seconds } from './verdict';
 
@@ -14,8 +15,6 @@ const CHECK_PATH = '/.astro-cluster/markers';
 /** nginx has nine numbered groups and no loop, so a location takes so many markers and passes on the rest. */
 const MARKERS_PER_ROUND = 8;
 const NAME = '[\\w-][\\w.-]*';
-
-const CLOSE_CONNECTION = 444;
 
 /** The variables of what a peek has found. */
 type Held = Readonly<Record<'status' | 'rule' | 'control' | 'release' | 'tags', string>>;

@@ -62,6 +62,11 @@ export class Storage {
     return directives({ proxy_cache: zone, proxy_pass: `http://${this.nowhere}` });
   }
 
+  /** The same, for a copy of any age. */
+  lookUpAnyCopy(): Config {
+    return [this.lookUp(), directive('proxy_cache_use_stale', 'error', 'updating')];
+  }
+
   /** nginx logs each miss of a lookup as an error. For a subrequest's lookup, this goes in the request's location. */
   quietMisses(): Config {
     return [directive('error_log', literal(this.place.errorLog), 'crit')];

@@ -232,7 +232,7 @@ export class Cache {
   locations({ peek, next, onEntry, onFailure, afterFailure = this.afterFailure }: CacheParticulars): Config {
     const { scope, key, storage, held, stamps, sockets } = this.features;
     const { holdFlag, lockTimeout, lockAge } = this.settings;
-    const anyCopy = [storage.lookUp(), directive('proxy_cache_use_stale', 'error', 'updating')];
+    const anyCopy = storage.lookUpAnyCopy();
     return [
       directives({
         gzip: 'off',

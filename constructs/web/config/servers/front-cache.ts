@@ -9,7 +9,7 @@ import { CONDITIONS } from '../features/audience';
 import { followUp } from '../features/jobs';
 import { NO_ANSWER } from '../features/origins';
 import { PROBE_SITE } from '../probe';
-import { ANSWER, ASK, HELD, LOCAL, MODE, STATUS } from '../protocol';
+import { ANSWER, ASK, CLOSE_CONNECTION, HELD, LOCAL, MODE, STATUS } from '../protocol';
 import type { Site } from '../resolved-site';
 import { CACHE_LOCATION, Cache, type CacheParticulars, type CacheSettings } from './cache';
 import { FrontDecisions, SITE_LOCATION } from './front-decisions';
@@ -79,7 +79,7 @@ export class FrontCache implements Piece {
       map(asked(ASK.key), this.fillKey, [[`~(.{1,${FILL_KEY_BYTES}})$`, '$1']]),
       directive('limit_conn_zone', this.fillKey, `zone=${scope.name('fills')}:1m`),
       directive('limit_req_zone', this.fillKey, `zone=${scope.name('fill_rate')}:2m`, 'rate=1r/s'),
-      sockets.defaultServer('cache', directive('return', 444)),
+      sockets.defaultServer('cache', directive('return', CLOSE_CONNECTION)),
       peekServer(this.features),
     ];
   }

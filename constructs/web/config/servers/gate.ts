@@ -7,13 +7,11 @@ import type { TierFeatures } from '../features';
 import { followUp } from '../features/jobs';
 import { NO_ANSWER } from '../features/origins';
 import { probeOrigin } from '../probe';
-import { ANSWER, ASK, FAILURE, HELD, LOCAL, MODE, STATUS } from '../protocol';
+import { ANSWER, ASK, CLOSE_CONNECTION, FAILURE, HELD, LOCAL, MODE, STATUS } from '../protocol';
 import type { Site } from '../resolved-site';
 import { CACHE_LOCATION } from './cache';
 import type { Piece } from './piece';
 import type { Supplier } from './supplier';
-
-const CLOSE_CONNECTION = 444;
 
 /** A store's gates supply its cache. A front's are asked by its uplink, which does that. */
 export function gates(features: TierFeatures, supplier?: Supplier): Piece {

@@ -5,6 +5,7 @@ import { type Config, block, directive, directives, literal, when } from '../../
 import type { FrontFeatures } from '../features';
 import { ELECTIONS_URL, paths } from '../layout';
 import type { SiteModel, WebModel } from '../model';
+import { CLOSE_CONNECTION } from '../protocol';
 import { Scope } from '../scope';
 import type { Piece } from './piece';
 
@@ -57,7 +58,7 @@ export class Listeners implements Piece {
           directives({ open_file_cache: 'off', log_not_found: 'off', autoindex: 'off' }),
         ),
         stamps.inboxLocations(),
-        location('/', directive('return', 444)),
+        location('/', directive('return', CLOSE_CONNECTION)),
       ),
     ];
   }

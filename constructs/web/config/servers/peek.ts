@@ -54,9 +54,5 @@ export function peekServer({ key, sockets, storage }: Features): Config {
 }
 
 function anyCopy(storage: Features['storage']): Config {
-  return [
-    storage.lookUp(),
-    directive('proxy_cache_use_stale', 'error', 'updating'),
-    directive('proxy_ignore_headers', 'X-Accel-Redirect'),
-  ];
+  return [storage.lookUpAnyCopy(), directive('proxy_ignore_headers', 'X-Accel-Redirect')];
 }

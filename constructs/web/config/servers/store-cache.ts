@@ -9,12 +9,10 @@ import { AWAIT_RENEWAL } from '../features/renewal';
 import { CROWD_BACKLOG } from '../features/sockets';
 import { WAITED } from '../features/storage';
 import type { StoreModel } from '../model';
-import { ANSWER, ASK, FAILURE, HELD, MODE } from '../protocol';
+import { ANSWER, ASK, CLOSE_CONNECTION, FAILURE, HELD, MODE } from '../protocol';
 import { CACHE_LOCATION, Cache, type CacheParticulars, type CacheSettings } from './cache';
 import { peekServer } from './peek';
 import type { Piece } from './piece';
-
-const CLOSE_CONNECTION = 444;
 
 export interface StoreCacheSettings extends Omit<CacheSettings, 'instance'> {
   readonly store: StoreModel;
