@@ -188,6 +188,17 @@ test.concurrent('a page that one node saw removed is served by no other in an ou
   expect((await b.get(page.path, GZIP)).status).toBe(503);
 });
 
+test.concurrent('of many pages that are removed at once, none stays in the store', async () => {
+  const { origin, a, b, share } = await cluster();
+  const pages = Array.from({ length: 300 }, () => origin.page(reply('secret', asFile()), '/brief/*'));
+  for (const page of pages) await b.get(page.path);
+  for (const page of pages) page.script = reply('gone', {}, 410);
+  await expiry(1);
+  for (const page of pages) await a.get(page.path);
+  const removed = pages.map((page) => page.path);
+  await eventually(() => expect(removed.filter((path) => !isBuried(cacheFile(share, path)))).toEqual([]));
+});
+
 test.concurrent('a page that has become public reaches the store, and through it every node', async () => {
   const { origin, a, b, stored } = await cluster();
   const page = origin.page(reply('not yet', {}, 404));

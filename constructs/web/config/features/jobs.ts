@@ -27,9 +27,12 @@ export function followUp(): Directive {
   return directive('post_action', FOLLOW_UP);
 }
 
-/** For a location of the jobs' server: also has the node's own cache get the request. */
-export function mirrorToCache(): Directive {
-  return directive('mirror', JOB_PATH.awaited);
+/**
+ * For a location of the jobs' server: also has the node's own cache get the request. The asker hangs up once it has the
+ * header. A later write would fail and end the mirror too, so the whole answer goes in one.
+ */
+export function mirrorToCache(): Config {
+  return directives({ mirror: JOB_PATH.awaited, postpone_output: '4k' });
 }
 
 export class Jobs {
@@ -44,8 +47,8 @@ export class Jobs {
 
   /** For a follow-up: has the node's own cache, and perhaps the store, get this request again in that mode. */
   start(mode: string, path: string = JOB_PATH.detached): Config {
-    // nginx allows a path in a named location only if it has a variable.
-    return [this.reach(`${path}$is_args`), directive('proxy_method', 'GET'), requestHeaders({ [ASK.mode]: mode })];
+    // nginx allows a path in a named location only if it has a variable. A HEAD's answer takes one write, as a mirror needs.
+    return [this.reach(`${path}$is_args`), directive('proxy_method', 'HEAD'), requestHeaders({ [ASK.mode]: mode })];
   }
 
   /** `toStore` names the server through which the store is reached, if there is one. */
