@@ -14,8 +14,8 @@ export function doctorCommand(): Command {
         'the remedy of each fault. Exits 0 when healthy, 2 when not, and 1 if it cannot find the stack.',
     )
     .action((options: OperationOptions) =>
-      operate(options, SURVEY_SCRIPTS, async (scene) => {
-        const report = await withProgress('Examining the hosts', (progress) => diagnose(scene, progress));
+      operate(options, SURVEY_SCRIPTS, async (target) => {
+        const report = await withProgress('Examining the hosts', (progress) => diagnose(target, progress));
         return { report, lines: describe(report), exitCode: report.healthy ? EXIT.ok : EXIT.attention };
       }),
     );

@@ -1,9 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from 'commander';
-import { DRIVERS } from '../constructs/web/parts/names';
 import { DeployedStack } from './cluster/deployed-stack';
-import { partOf, setting } from './cluster/inventory';
+import { clustersOf } from './cluster/inventory';
 import type { ProcessResult } from './cluster/process';
 import { type StackOptions, withStackOptions } from './cluster/stack-folder';
 import type { DeployedHost } from './cluster/state';
@@ -90,16 +89,15 @@ function runOn(stack: DeployedStack, { host, args }: WebNode, action: string): P
   return stack.run(host, script, { args: [action, ...args], timeoutMs: TIMEOUT_MS });
 }
 
-function webNodesOf(stack: DeployedStack): WebNode[] {
-  return stack.partsOf(DRIVERS.front).map(({ host, part }) => {
-    const value = (name: string): string => setting(part, name);
-    const cluster = value('cluster');
-    const failover = partOf(host, cluster, DRIVERS.failover);
-    const { storeUnit = [''], floatingAddresses = [] } = failover?.settings ?? {};
-    const healthUrl = `http://127.0.0.1:${value('httpPort')}${value('healthPath')}`;
-    const ports = [value('httpPort'), value('httpsPort')].filter(Boolean).join();
-    const move = [setting(failover, 'yieldFile'), ports, ...floatingAddresses];
-    const args = [value('drainFlag'), healthUrl, value('healthHost'), ...storeUnit, ...move];
-    return { host, cluster, standsForElection: failover !== undefined, args };
+function webNodesOf({ hosts }: DeployedStack): WebNode[] {
+  const nodes = clustersOf(hosts).flatMap((cluster) => cluster.nodes);
+  return nodes.flatMap(({ name, front, failover }) => {
+    const { storeUnit = '', yieldFile = '', floatingAddresses = [] } = failover ?? {};
+    const healthUrl = `http://127.0.0.1:${front.httpPort}${front.healthPath}`;
+    const ports = [front.httpPort, front.httpsPort].filter(Boolean).join();
+    const args = [front.drainFlag, healthUrl, front.healthHost, storeUnit, yieldFile, ports, ...floatingAddresses];
+    return hosts
+      .filter((host) => host.name === name && host.role === 'web')
+      .map((host) => ({ host, cluster: front.cluster, standsForElection: failover !== undefined, args }));
   });
 }

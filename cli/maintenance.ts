@@ -9,7 +9,7 @@ import {
   operationCommand,
   type OperationOptions,
   type Outcome,
-  type Scene,
+  type Target,
 } from './cluster/operation';
 import { type Progress, withProgress } from './cluster/progress';
 import { chooseSites } from './cluster/sites';
@@ -36,7 +36,7 @@ export function maintenanceCommand(): Command {
     .option('--site <name>', SITE_HELP)
     .option('--force', 'keep the hold even if the proof fails')
     .action((options: BeginOptions & Choice & OperationOptions) =>
-      operate(options, MAINTENANCE_SCRIPTS, (scene) => runBegin(scene, options)),
+      operate(options, MAINTENANCE_SCRIPTS, (target) => runBegin(target, options)),
     );
   const endCommand = operationCommand('end')
     .summary('wait for the origins, and let the cache renew its copies again')
@@ -48,7 +48,7 @@ export function maintenanceCommand(): Command {
     .option('--site <name>', SITE_HELP)
     .option('--force', 'lift the hold without waiting')
     .action((options: EndOptions & Choice & OperationOptions) =>
-      operate(options, MAINTENANCE_SCRIPTS, (scene) => runEnd(scene, options)),
+      operate(options, MAINTENANCE_SCRIPTS, (target) => runEnd(target, options)),
     );
   return new Command('maintenance')
     .description('keep the sites up while an origin is patched')
@@ -56,21 +56,21 @@ export function maintenanceCommand(): Command {
     .addCommand(endCommand);
 }
 
-export async function runBegin(scene: Scene, options: BeginOptions & Choice): Promise<Outcome> {
-  const report = await inTurn(scene, options, (cluster, progress) => begin(scene.fleet, cluster, options, progress));
+export async function runBegin(target: Target, options: BeginOptions & Choice): Promise<Outcome> {
+  const report = await inTurn(target, options, (cluster, progress) => begin(target.fleet, cluster, options, progress));
   const exitCode = report.every(({ proven }) => proven) ? EXIT.ok : EXIT.attention;
   return { report, lines: report.flatMap(describeBeginning), exitCode };
 }
 
-export async function runEnd(scene: Scene, options: EndOptions & Choice): Promise<Outcome> {
-  const report = await inTurn(scene, options, (cluster, progress) => end(scene.fleet, cluster, options, progress));
+export async function runEnd(target: Target, options: EndOptions & Choice): Promise<Outcome> {
+  const report = await inTurn(target, options, (cluster, progress) => end(target.fleet, cluster, options, progress));
   const ifReached = report.every(({ resumed }) => resumed) ? EXIT.ok : EXIT.attention;
   const exitCode = report.some(({ errors }) => errors.length > 0) ? EXIT.error : ifReached;
   return { report, lines: report.flatMap(describeEnding), exitCode };
 }
 
 function inTurn<T>(
-  { clusters }: Scene,
+  { clusters }: Target,
   { site }: Choice,
   work: (cluster: Cluster, progress: Progress) => Promise<T>,
 ): Promise<T[]> {

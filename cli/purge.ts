@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { describeErrors } from './cluster/fleet';
-import { EXIT, operate, operationCommand, type OperationOptions, type Outcome, type Scene } from './cluster/operation';
+import { EXIT, operate, operationCommand, type OperationOptions, type Outcome, type Target } from './cluster/operation';
 import { withProgress } from './cluster/progress';
 import { columns, count, indent } from './cluster/text';
 import { objectionTo, purge, PURGE_SCRIPTS, type PurgeReport } from './purge/purge';
@@ -30,16 +30,16 @@ export function purgeCommand(): Command {
     )
     .option('--force', 'purge although the origin cannot replace the copies')
     .action((url: string | undefined, options: PurgeOptions & OperationOptions) =>
-      operate(options, PURGE_SCRIPTS, (scene) => runPurge(scene, url, options)),
+      operate(options, PURGE_SCRIPTS, (target) => runPurge(target, url, options)),
     );
 }
 
-export async function runPurge(scene: Scene, url: string | undefined, options: PurgeOptions): Promise<Outcome> {
+export async function runPurge(target: Target, url: string | undefined, options: PurgeOptions): Promise<Outcome> {
   if (options.tag) {
     if (url !== undefined || options.prefix) throw new Error('give --tag or a URL, and not both.');
-    return purgeTags(scene, options.tag, options.site);
+    return purgeTags(target, options.tag, options.site);
   }
-  const { clusters, fleet } = scene;
+  const { clusters, fleet } = target;
   const selections = select(clusters, url, options);
   return withProgress('Purging', async (progress) => {
     for (const selection of options.force ? [] : selections) {

@@ -13,8 +13,8 @@ export function statusCommand(): Command {
         'the store or a floating address is down, a host is behind, or an invalidation has not reached a node.',
     )
     .action((options: OperationOptions) =>
-      operate(options, SURVEY_SCRIPTS, async (scene) => {
-        const report = await withProgress('Asking the hosts', () => takeSnapshot(scene));
+      operate(options, SURVEY_SCRIPTS, async (target) => {
+        const report = await withProgress('Asking the hosts', () => takeSnapshot(target));
         return { report, lines: screenOf(report), exitCode: isAllUp(report) ? EXIT.ok : EXIT.attention };
       }),
     );

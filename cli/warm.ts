@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { EXIT, operate, operationCommand, type OperationOptions, type Outcome, type Scene } from './cluster/operation';
+import { EXIT, operate, operationCommand, type OperationOptions, type Outcome, type Target } from './cluster/operation';
 import { withProgress } from './cluster/progress';
 import { chooseSites, locate } from './cluster/sites';
-import { Crew } from './warm/crew';
+import { Fetchers } from './warm/fetchers';
 import { describeWarming, type SourceOptions, warmSites, withRateOption } from './warm/job';
 import type { WarmReport } from './warm/warmer';
 
@@ -25,11 +25,11 @@ export function warmCommand(): Command {
     .option('--urls <file>', 'a URL or a path on each line; - is standard input')
     .option('--site <name>', 'only this site, to which paths then belong')
     .action((pages: string[], options: WarmOptions & OperationOptions) =>
-      operate(options, [], (scene) => runWarm(scene, { ...options, pages })),
+      operate(options, [], (target) => runWarm(target, { ...options, pages })),
     );
 }
 
-export async function runWarm({ clusters, fleet }: Scene, options: WarmOptions): Promise<Outcome> {
+export async function runWarm({ clusters, fleet }: Target, options: WarmOptions): Promise<Outcome> {
   const chosen = chooseSites(clusters, options.site);
   const involved = [...new Set(chosen.map(({ cluster }) => cluster))];
   if (involved.length > 1 && [options.urls, options.sitemap].includes('-')) {
@@ -45,8 +45,8 @@ export async function runWarm({ clusters, fleet }: Scene, options: WarmOptions):
   await withProgress('Warming', async (progress) => {
     for (const cluster of involved) {
       const sites = chosen.filter((each) => each.cluster === cluster).map(({ site }) => site);
-      const crew = await new Crew(fleet, cluster, options.rate).assemble();
-      report.push(await warmSites(crew, sites, { ...options, pages }, progress));
+      const fetchers = await new Fetchers(fleet, cluster, options.rate).logIn();
+      report.push(await warmSites(fetchers, sites, { ...options, pages }, progress));
     }
   });
   return { report, lines: report.flatMap(describeWarming), exitCode: exitCodeOf(report) };

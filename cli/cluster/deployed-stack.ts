@@ -4,7 +4,7 @@ import { WORKSTATION_SCRIPTS } from '../../constructs/remote/bundle';
 import { PREFIX } from '../../constructs/remote/terraform-names';
 import { type ProcessOptions, type ProcessResult, runProcess } from './process';
 import { findStackFolder, type StackOptions } from './stack-folder';
-import { type DeployedHost, type DeployedPart, hostsInState } from './state';
+import { type DeployedHost, hostsInState } from './state';
 import { terraform, terraformOrThrow } from './terraform';
 import { environmentOf, skippedAmong, visit } from './visit';
 
@@ -44,13 +44,6 @@ export class DeployedStack {
       nothing,
     ]);
     return DeployedStack.load({ dir: this.folder });
-  }
-
-  /** Every part that has this driver, with its host. */
-  partsOf(driver: string): { host: DeployedHost; part: DeployedPart }[] {
-    return this.hosts.flatMap((host) =>
-      host.parts.filter((part) => part.driver === driver).map((part) => ({ host, part })),
-    );
   }
 
   /** Runs the text of a bash script as root. An unreachable host gives status 1, and the reason in `stderr`. */

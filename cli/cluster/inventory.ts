@@ -1,10 +1,15 @@
 // The web clusters and origins of a stack, read back from the settings of its parts.
 import { socketAddress } from '../../constructs/core/addresses';
-import { ORIGIN_DRIVER } from '../../constructs/origin/driver';
+import { ORIGIN } from '../../constructs/origin/driver';
+import type { SettingsOf } from '../../constructs/remote/driver';
+import { MOUNT } from '../../constructs/storage/drivers';
 import { type Layout, layoutOnHost } from '../../constructs/web/config/layout';
 import type { CacheMode } from '../../constructs/web/config/model';
-import { DRIVERS } from '../../constructs/web/parts/names';
-import type { DeployedHost, DeployedPart } from './state';
+import { FAILOVER, FRONT, STORE, WARMING } from '../../constructs/web/parts/drivers';
+import type { DeployedHost } from './state';
+
+export type Front = SettingsOf<typeof FRONT>;
+export type Mount = SettingsOf<typeof MOUNT>;
 
 export interface Cluster {
   readonly name: string;
@@ -21,10 +26,13 @@ export interface Cluster {
 
 export interface WebNode {
   readonly name: string;
-  readonly front: DeployedPart;
+  readonly front: Front;
+
+  /** Set if it may hold the store and the floating addresses. */
+  readonly failover?: SettingsOf<typeof FAILOVER>;
 
   /** The mount that has the cluster's share. */
-  readonly mount?: DeployedPart;
+  readonly mount?: Mount;
   readonly storeUnit?: string;
 
   /** Those that must always run. */
@@ -63,79 +71,76 @@ export interface AstroOrigin {
   readonly startTimeoutMs: number;
 }
 
-export function setting(part: DeployedPart | undefined, name: string): string {
-  return part?.settings[name]?.[0] ?? '';
-}
-
 export function originsOf(hosts: readonly DeployedHost[]): AstroOrigin[] {
   return hosts.flatMap((host) =>
     host.parts
-      .filter(({ driver }) => driver === ORIGIN_DRIVER)
-      .map((part) => ({
-        id: setting(part, 'id'),
-        name: setting(part, 'name'),
-        host: host.name,
-        unit: `${part.name}.service`,
-        address: socketAddress(host.clusterAddress, Number(setting(part, 'port'))),
-        startTimeoutMs: Number(setting(part, 'start_timeout')) * 1000,
-      })),
+      .filter(({ driver }) => driver === ORIGIN.name)
+      .map((part) => {
+        const { id, name, port, start_timeout: startSeconds } = ORIGIN.read(part);
+        return {
+          id,
+          name,
+          host: host.name,
+          unit: `${part.name}.service`,
+          address: socketAddress(host.clusterAddress, Number(port)),
+          startTimeoutMs: Number(startSeconds) * 1000,
+        };
+      }),
   );
 }
 
 export function clustersOf(hosts: readonly DeployedHost[]): Cluster[] {
-  const fronts = hosts.flatMap(({ parts }) => parts.filter(({ driver }) => driver === DRIVERS.front));
+  const fronts = hosts.flatMap(({ parts }) => FRONT.among(parts));
   // After a deploy that stopped halfway, the first node has the newest settings.
-  const firsts = new Map(fronts.toReversed().map((front) => [setting(front, 'cluster'), front]));
-  return [...firsts].sort(([a], [b]) => (a < b ? -1 : 1)).map(([name, front]) => clusterOf(hosts, name, front));
+  const firsts = new Map(fronts.toReversed().map((front) => [front.cluster, front]));
+  return [...firsts].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, front]) => clusterOf(hosts, front));
 }
 
-function clusterOf(hosts: readonly DeployedHost[], name: string, front: DeployedPart): Cluster {
-  const floating = hosts.flatMap((host) => partOf(host, name, DRIVERS.failover)?.settings.floatingAddresses ?? []);
-  const warming = hosts.map((host) => partOf(host, name, DRIVERS.warming)).find(Boolean);
+function clusterOf(hosts: readonly DeployedHost[], front: Front): Cluster {
+  const name = front.cluster;
+  const nodes = hosts.flatMap((host) => nodeOf(host, name) ?? []);
+  const warming = hosts.flatMap(({ parts }) => WARMING.among(parts)).find(({ cluster }) => cluster === name);
   return {
     name,
-    mode: setting(front, 'mode') as CacheMode,
-    layout: layoutOnHost(name, setting(front, 'sharedCache')),
-    nodes: hosts.flatMap((host) => nodeOf(host, name) ?? []),
+    mode: front.mode as CacheMode,
+    layout: layoutOnHost(name, front.sharedCache),
+    nodes,
     sites: sitesOf(front, originsOf(hosts)),
-    trackingParameters: front.settings.trackingParameters ?? [],
-    floatingAddresses: [...new Set(floating)],
-    warmedSites: warming?.settings.origins && (warming.settings.warmedSites ?? []),
+    trackingParameters: front.trackingParameters,
+    floatingAddresses: [...new Set(nodes.flatMap(({ failover }) => failover?.floatingAddresses ?? []))],
+    warmedSites: warming?.origins.length ? warming.warmedSites : undefined,
   };
 }
 
-export function partOf(host: DeployedHost, cluster: string, driver: string): DeployedPart | undefined {
-  return host.parts.find((part) => part.driver === driver && setting(part, 'cluster') === cluster);
-}
-
-function nodeOf(host: DeployedHost, cluster: string): WebNode | undefined {
-  const front = partOf(host, cluster, DRIVERS.front);
+function nodeOf({ name, parts }: DeployedHost, cluster: string): WebNode | undefined {
+  const isOurs = (settings: { cluster: string }): boolean => settings.cluster === cluster;
+  const front = FRONT.among(parts).find(isOurs);
   if (!front) return undefined;
-  const unitOf = (driver: string): string => setting(partOf(host, cluster, driver), 'unit');
-  const warming = unitOf(DRIVERS.warming);
+  const failover = FAILOVER.among(parts).find(isOurs);
+  const warming = WARMING.among(parts).find(isOurs);
   return {
-    name: host.name,
+    name,
     front,
-    mount: host.parts.find((part) => `${setting(part, 'mountPoint')}/${cluster}` === setting(front, 'sharedCache')),
-    storeUnit: unitOf(DRIVERS.store) || undefined,
-    units: ['nginx.service', unitOf(DRIVERS.failover), warming && `${warming}.timer`].filter(Boolean),
+    failover,
+    mount: MOUNT.among(parts).find(({ mountPoint }) => `${mountPoint}/${cluster}` === front.sharedCache),
+    storeUnit: STORE.among(parts).find(isOurs)?.unit,
+    units: ['nginx.service', failover?.unit, warming && `${warming.unit}.timer`].flatMap((unit) => unit ?? []),
   };
 }
 
-function sitesOf({ settings }: DeployedPart, origins: readonly AstroOrigin[]): Site[] {
-  const rows = (key: string): string[][] => (settings[key] ?? []).map((line) => line.split(' '));
-  return [...new Set(rows('siteDomains').map(([name = '']) => name))].map((name) => {
-    const values = (key: string): string[] =>
-      rows(key).flatMap(([site, ...words]) => (site === name ? words.join(' ') : []));
-    const [, probeName, probePath] = /^http:\/\/([^/]+)(\S+)/.exec(values('probes')[0] ?? '') ?? [];
+function sitesOf(front: Front, origins: readonly AstroOrigin[]): Site[] {
+  return [...new Set(front.siteDomains.map((line) => line.split(' ')[0] ?? ''))].map((name) => {
+    const values = (lines: readonly string[]): string[] =>
+      lines.flatMap((line) => (line.startsWith(`${name} `) ? line.slice(name.length + 1) : []));
+    const [, probeName, probePath] = /^http:\/\/([^/]+)(\S+)/.exec(values(front.probes)[0] ?? '') ?? [];
     return {
       name,
-      domains: values('siteDomains'),
-      schemes: values('siteSchemes'),
-      certificate: values('siteCertificates')[0],
+      domains: values(front.siteDomains),
+      schemes: values(front.siteSchemes),
+      certificate: values(front.siteCertificates)[0],
       probeName,
       probePath,
-      endpoints: values('siteEndpoints').map((value) => {
+      endpoints: values(front.siteEndpoints).map((value) => {
         const [address = '', tlsName] = value.split(' ');
         return { address, tlsName, origin: origins.find((origin) => origin.address === address) };
       }),

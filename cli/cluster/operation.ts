@@ -13,7 +13,7 @@ export interface OperationOptions extends StackOptions {
   readonly timeout: Duration;
 }
 
-export interface Scene {
+export interface Target {
   readonly hosts: readonly DeployedHost[];
   readonly clusters: readonly Cluster[];
   readonly fleet: Fleet;
@@ -50,7 +50,7 @@ export function durationOption(flags: string, description: string, fallback: Dur
 export async function operate(
   options: OperationOptions,
   scripts: readonly string[],
-  work: (scene: Scene) => Promise<Outcome>,
+  work: (target: Target) => Promise<Outcome>,
 ): Promise<void> {
   let fleet: Fleet | undefined;
   try {

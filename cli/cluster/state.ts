@@ -1,3 +1,4 @@
+import type { StoredPart } from '../../constructs/remote/driver';
 import { partNamesIn, settingsIn, type Triggers } from '../../constructs/remote/part-triggers';
 import { type Role, ROLES } from '../../constructs/remote/role';
 import { isBehind } from '../../constructs/remote/skipping';
@@ -15,15 +16,7 @@ export interface DeployedHost {
   readonly settled: boolean;
   /** Whether the last deploy skipped it. `triggers` is then what it should have. */
   readonly behind: boolean;
-  readonly parts: readonly DeployedPart[];
-}
-
-export interface DeployedPart {
-  readonly name: string;
-  /** The file name of its driver, which tells what kind of part it is. */
-  readonly driver: string;
-  /** Each setting as a list, which has one entry for a plain value. */
-  readonly settings: Readonly<Record<string, readonly string[]>>;
+  readonly parts: readonly StoredPart[];
 }
 
 interface Instance {
@@ -75,7 +68,7 @@ function mapOf({ attributes }: Instance): Triggers {
   return attributes.triggers ?? attributes.triggers_replace?.value ?? attributes.input?.value ?? {};
 }
 
-export function partsIn(triggers: Triggers): DeployedPart[] {
+export function partsIn(triggers: Triggers): StoredPart[] {
   return partNamesIn(triggers).map((name) => {
     const spec = triggers[`part/${name}`] ?? '';
     return { name, driver: /^driver (.*)$/m.exec(spec)?.[1] ?? '', settings: settingsIn(spec) };

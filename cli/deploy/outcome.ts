@@ -1,5 +1,5 @@
 // How a deploy ends.
-import { type Cluster, clustersOf, setting, type Site } from '../cluster/inventory';
+import { type Cluster, clustersOf, type Site } from '../cluster/inventory';
 import { urlOf } from '../cluster/sites';
 import { deployedHost } from '../cluster/state';
 import { CATCH_UP, columns, indent, nameList } from '../cluster/text';
@@ -22,7 +22,7 @@ function homeOf({ nodes }: Cluster, site: Site): string {
   const url = urlOf(site, '');
   // Without a certificate, HTTPS ends at a proxy, whose port we do not know.
   const name = url.startsWith('http:') ? 'httpPort' : site.certificate && 'httpsPort';
-  const port = name ? setting(nodes[0]?.front, name) : '';
+  const port = (name && nodes[0]?.front[name]) ?? '';
   return ['', '80', '443'].includes(port) ? `${url}/` : `${url}:${port}/`;
 }
 

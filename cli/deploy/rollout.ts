@@ -1,5 +1,6 @@
 // Follows a deploy through the lines that Terraform prints, by itself or under cdktf.
 import { stripVTControlCharacters } from 'node:util';
+import { ROLES } from '../../constructs/remote/role';
 import { PREFIX } from '../../constructs/remote/terraform-names';
 
 /** What one host goes through, in one role. */
@@ -20,7 +21,7 @@ export interface RolloutListener {
 }
 
 const OUR_LINE = new RegExp(
-  `^(?:\\S+ +| *)(?:terraform_data|null_resource)\\.${PREFIX}(storage|origin|web)(?:_([a-z0-9-]+)|\\["([a-z0-9-]+)"\\])( \\([^)]*\\))?: ?(.*)$`,
+  `^(?:\\S+ +| *)(?:terraform_data|null_resource)\\.${PREFIX}(${ROLES.join('|')})(?:_([a-z0-9-]+)|\\["([a-z0-9-]+)"\\])( \\([^)]*\\))?: ?(.*)$`,
 );
 const LAST_WORDS = /^(deployed:|skipped,|forgotten,|this machine is now)/;
 

@@ -3,7 +3,7 @@ import { PROBE_HOST, PROBE_SITE } from '../../constructs/web/config/probe';
 import { fileOf } from '../cluster/cache-files';
 import { cacheAnswer, frontRequest } from '../cluster/front';
 import { describeAnswer, fetchAll, fetchOne } from '../cluster/http';
-import { type Cluster, setting, type WebNode } from '../cluster/inventory';
+import type { Cluster, WebNode } from '../cluster/inventory';
 import type { Session } from '../cluster/session';
 import { size } from '../cluster/text';
 import { readNumber } from '../survey/readings';
@@ -12,9 +12,9 @@ import { type Fault, REPAIR } from './finding';
 export const PROBE_SECONDS = 20;
 
 export async function examinePort(session: Session, { front }: WebNode): Promise<Fault | undefined> {
-  const port = setting(front, 'httpPort');
-  const url = `http://127.0.0.1:${port}${setting(front, 'healthPath')}`;
-  const request = { url, headers: [`Host: ${setting(front, 'healthHost')}`], withBody: true };
+  const port = front.httpPort;
+  const url = `http://127.0.0.1:${port}${front.healthPath}`;
+  const request = { url, headers: [`Host: ${front.healthHost}`], withBody: true };
   const response = await fetchOne(session, request, PROBE_SECONDS);
   if (/^(ok|draining)$/m.test(response.body.toString())) return undefined;
   return {

@@ -1,4 +1,4 @@
-import type { Scene } from '../cluster/operation';
+import type { Target } from '../cluster/operation';
 import type { Progress } from '../cluster/progress';
 import type { Session } from '../cluster/session';
 import { type Machine, machinesOf } from '../survey/machines';
@@ -20,10 +20,10 @@ interface Examination {
   readonly nodes: readonly NodeExamination[];
 }
 
-export async function diagnose(scene: Scene, progress: Progress): Promise<Diagnosis> {
-  const machines = machinesOf(scene);
+export async function diagnose(target: Target, progress: Progress): Promise<Diagnosis> {
+  const machines = machinesOf(target);
   const waiting = new Set(machines.map(({ name }) => name));
-  const { results, errors } = await scene.fleet.visit(machines, (session, machine) =>
+  const { results, errors } = await target.fleet.visit(machines, (session, machine) =>
     examine(session, machine).finally(() => {
       waiting.delete(machine.name);
       if (waiting.size > 0) progress(`Examining ${[...waiting].slice(0, 5).join(', ')}`);
@@ -56,7 +56,7 @@ export async function diagnose(scene: Scene, progress: Progress): Promise<Diagno
         remedy: 'Once it is up, deploy without ASTRO_CLUSTER_SKIP_HOSTS.',
       })),
     ...examinations.flatMap((each) => each.findings),
-    ...scene.clusters.flatMap((cluster) =>
+    ...target.clusters.flatMap((cluster) =>
       clusterFindings(
         cluster,
         nodes.filter((node) => node.cluster === cluster),

@@ -1,6 +1,5 @@
-import { setting } from '../cluster/inventory';
+import type { Mount } from '../cluster/inventory';
 import type { Session } from '../cluster/session';
-import type { DeployedPart } from '../cluster/state';
 import { count, size } from '../cluster/text';
 import { type MountState, readMount, readNumber } from '../survey/readings';
 import { type Fault, REPAIR } from './finding';
@@ -13,10 +12,10 @@ const LOGIN_ERRORS = ['13', '126', '127', '128'];
 const NETWORK_ERRORS = ['101', '110', '111', '112', '113', '115'];
 
 /** Tries a cluster's share as nginx's worker, and then whether it could be mounted again. */
-export async function examineShare(session: Session, mount: DeployedPart): Promise<Fault[]> {
+export async function examineShare(session: Session, mount: Mount): Promise<Fault[]> {
   let state = await readMount(session, mount);
   if (!state.type && state.hasAutomount) {
-    await session.run(['spring_automount', setting(mount, 'mountPoint')]);
+    await session.run(['spring_automount', mount.mountPoint]);
     state = await readMount(session, mount);
   }
   const fault = state.isSmb ? await exercise(session, mount, state) : await unmounted(session, mount, state);
@@ -26,9 +25,9 @@ export async function examineShare(session: Session, mount: DeployedPart): Promi
   return [fault, login?.code === fault?.code ? undefined : login].flatMap((each) => each ?? []);
 }
 
-async function unmounted(session: Session, mount: DeployedPart, { type, hasAutomount }: MountState): Promise<Fault> {
-  const mountPoint = setting(mount, 'mountPoint');
-  const cause = `${setting(mount, 'source')} is not mounted at ${mountPoint}`;
+async function unmounted(session: Session, mount: Mount, { type, hasAutomount }: MountState): Promise<Fault> {
+  const { source, mountPoint } = mount;
+  const cause = `${source} is not mounted at ${mountPoint}`;
   const files = hasAutomount && !type ? 0 : ((await readNumber(session, 'files_beneath', mountPoint)) ?? 0);
   if (files === 0) {
     const remedy = hasAutomount ? 'It mounts by itself once the server admits this host.' : `Run: ${REPAIR}`;
@@ -41,8 +40,8 @@ async function unmounted(session: Session, mount: DeployedPart, { type, hasAutom
   };
 }
 
-async function exercise(session: Session, mount: DeployedPart, state: MountState): Promise<Fault | undefined> {
-  const [source, user, folder] = [setting(mount, 'source'), setting(mount, 'localUser'), setting(mount, 'mountPoint')];
+async function exercise(session: Session, mount: Mount, state: MountState): Promise<Fault | undefined> {
+  const { source, localUser: user, mountPoint: folder } = mount;
   const { status, text } = await session.call(['exercise_share', user, folder]);
   const step = [...text.matchAll(/^step (\w+)$/gm)].at(-1)?.[1] ?? 'use';
   const error = text.trim().split(/: |\n/).at(-1) ?? '';
@@ -81,11 +80,11 @@ async function exercise(session: Session, mount: DeployedPart, state: MountState
   };
 }
 
-async function tryLogin(session: Session, mount: DeployedPart): Promise<Fault | undefined> {
-  const source = setting(mount, 'source');
-  const credentials = (mount.settings.ownCredentials ?? []).map((file) => `credentials=${file}`);
-  const options = [...credentials, setting(mount, 'options')].join(',');
-  const { status, text } = await session.call(['try_login', setting(mount, 'type'), source, options]);
+async function tryLogin(session: Session, mount: Mount): Promise<Fault | undefined> {
+  const { source } = mount;
+  const credentials = mount.ownCredentials.map((file) => `credentials=${file}`);
+  const options = [...credentials, mount.options].join(',');
+  const { status, text } = await session.call(['try_login', mount.type, source, options]);
   if (status === 0) return undefined;
 
   const [first = '', ...evidence] = text.trimEnd().split('\n');

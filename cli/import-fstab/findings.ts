@@ -1,15 +1,13 @@
 import { Problems } from '../../constructs/core/problems';
+import { DISTRIBUTION } from '../../constructs/remote/distribution';
 import { checkUsername } from '../../constructs/storage/credentials';
 import { asksForKerberos, checkServerName } from '../../constructs/storage/kerberos-credentials';
 import { checkMountPoint, hasSharedParent } from '../../constructs/storage/mount-point';
 import { isMountedByUsers } from '../../constructs/storage/options/by-users';
-import { NGINX_WORKER } from '../../constructs/storage/options/presets';
 import { risksOf } from '../../constructs/storage/options/risks';
 import type { MountOptions } from '../../constructs/storage/options/table';
 import { formatUnc, type Unc } from '../../constructs/storage/unc';
 import { kindOf, type Login, loginFindings } from './login';
-
-const WORKER_ID = 33;
 
 /** Whether `noperm` opens the mount to all, in a place where a deploy cannot close it. */
 export function isOpenToAll(mountPoint: string, { noperm, multiuser }: MountOptions): boolean {
@@ -18,7 +16,7 @@ export function isOpenToAll(mountPoint: string, { noperm, multiuser }: MountOpti
 
 /** What is worth knowing about a line that works. */
 export function findingsOf(unc: Unc, mountPoint: string, options: MountOptions, login: Login): string[] {
-  const byNginx = options.uid === NGINX_WORKER || options.uid === WORKER_ID;
+  const byNginx = options.uid === DISTRIBUTION.webUser || options.uid === DISTRIBUTION.webUserId;
   const worldWritable = [options.file_mode, options.dir_mode].some((mode) => /[2367]$/.test(mode ?? ''));
   const refusals = new Problems();
   checkMountPoint(refusals, mountPoint);

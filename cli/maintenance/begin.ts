@@ -5,7 +5,7 @@ import type { Cluster } from '../cluster/inventory';
 import type { Progress } from '../cluster/progress';
 import { urlOf } from '../cluster/sites';
 import { readTraffic } from '../survey/readings';
-import { Crew } from '../warm/crew';
+import { Fetchers } from '../warm/fetchers';
 import { warmEverything, warmGiven } from '../warm/job';
 import { type Remark, Warmer, type WarmReport } from '../warm/warmer';
 import { isHeld, setHold } from './hold';
@@ -31,10 +31,10 @@ export async function begin(
   options: BeginOptions,
   progress: Progress,
 ): Promise<BeginReport> {
-  const crew = await new Crew(fleet, cluster, options.rate).assemble();
-  const warmer = new Warmer(crew, cluster.sites, progress);
-  await warmEverything(warmer, crew, cluster.sites);
-  await warmGiven(warmer, crew, cluster.sites, { urls: options.urls });
+  const fetchers = await new Fetchers(fleet, cluster, options.rate).logIn();
+  const warmer = new Warmer(fetchers, cluster.sites, progress);
+  await warmEverything(warmer, fetchers, cluster.sites);
+  await warmGiven(warmer, fetchers, cluster.sites, { urls: options.urls });
   const visited = await uncacheableInLogs(fleet, cluster);
 
   // The proof needs the hold: only then does an expired copy show that it can do without the origin.
@@ -42,9 +42,9 @@ export async function begin(
   const holdErrors = await setHold(fleet, cluster, true);
   let held = wasHeld || options.force === true;
   try {
-    let unproven = await prove(crew, warmer.cached, progress);
+    let unproven = await prove(fetchers, warmer.cached, progress);
     // That has fetched what was missing, which may have pushed other copies out.
-    if (unproven.length > 0) unproven = await prove(crew, warmer.cached, progress);
+    if (unproven.length > 0) unproven = await prove(fetchers, warmer.cached, progress);
 
     const { report } = warmer;
     const errors = distinct<HostError>([...holdErrors, ...report.errors], ({ host }) => host);
@@ -58,12 +58,12 @@ export async function begin(
 }
 
 /** Asks for the plain copies, from which a front can make the compressed ones. */
-async function prove(crew: Crew, urls: readonly string[], progress: Progress): Promise<Remark[]> {
+async function prove(fetchers: Fetchers, urls: readonly string[], progress: Progress): Promise<Remark[]> {
   const unproven: Remark[] = [];
-  for (let start = 0; start < urls.length; start += crew.batchSize) {
-    progress(`Proving ${crew.cluster.name}: ${start} of ${urls.length} URLs`);
-    const batch = urls.slice(start, start + crew.batchSize);
-    const answers = [...(await crew.all(batch.map((url) => frontRequest(crew.cluster, url))))];
+  for (let start = 0; start < urls.length; start += fetchers.batchSize) {
+    progress(`Proving ${fetchers.cluster.name}: ${start} of ${urls.length} URLs`);
+    const batch = urls.slice(start, start + fetchers.batchSize);
+    const answers = [...(await fetchers.all(batch.map((url) => frontRequest(fetchers.cluster, url))))];
     batch.forEach((url, index) => {
       const faults = answers.flatMap(([node, responses]) => {
         const fault = faultOf(responses[index] ?? NO_RESPONSE);

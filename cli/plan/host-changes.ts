@@ -1,10 +1,12 @@
 // What changes on one host, as items that are the same text on every host that has them.
+import { DRIVERS } from '../../constructs/drivers';
+import { HOST_PART } from '../../constructs/host-part/driver';
+import type { StoredPart } from '../../constructs/remote/driver';
 import { partNamesIn, type Triggers } from '../../constructs/remote/part-triggers';
-import { setting } from '../cluster/inventory';
-import { type DeployedPart, partsIn } from '../cluster/state';
+import { FRONT } from '../../constructs/web/parts/drivers';
+import { partsIn } from '../cluster/state';
 import { count, indent } from '../cluster/text';
 import { editsBetween, type Edit, linesOf } from './edits';
-import { EFFECTS } from './effects';
 import { type HostPlan, SENSITIVE, UNKNOWN } from './read';
 
 /** Lines that belong together. */
@@ -12,7 +14,6 @@ export type Item = readonly string[];
 
 /** For the files that we generate, from props that the reader has just seen. */
 const MAX_NEW_FILE_LINES = 20;
-const USERS_OWN_DRIVER = 'host-part.sh';
 
 export function itemsOf(host: HostPlan): Item[] {
   const { action, before, after } = host;
@@ -98,12 +99,12 @@ function differences(before: Triggers, after: Triggers): Item[] {
 }
 
 /** A part's texts, by what the plan calls them. */
-function viewOf(triggers: Triggers, part: DeployedPart | undefined): Map<string, string> {
+function viewOf(triggers: Triggers, part: StoredPart | undefined): Map<string, string> {
   const view = new Map<string, string>();
   if (!part) return view;
   const spec = triggers[`part/${part.name}`] ?? '';
-  // nginx's files carry a digest of themselves, which changes with everything else.
-  const digest = setting(part, 'fingerprint');
+  // The files of a front or a store carry a digest of themselves, which changes with everything else.
+  const digest = FRONT.read(part).fingerprint;
   const plain = (text: string): string => (digest ? text.replaceAll(digest, 'DIGEST') : text);
 
   for (const { path, attributes } of filesIn(triggers, part.name)) {
@@ -171,9 +172,9 @@ function joinSubjects(subjects: readonly string[]): string {
   return folder.length > 1 ? `${folder}{${rests}}` : subjects.join(', ');
 }
 
-function newFile(path: string, text: string, { driver }: DeployedPart): Item {
+function newFile(path: string, text: string, { driver }: StoredPart): Item {
   const lines = linesOf(text);
-  if (lines.length > MAX_NEW_FILE_LINES && driver !== USERS_OWN_DRIVER)
+  if (lines.length > MAX_NEW_FILE_LINES && driver !== HOST_PART.name)
     return [`+ ${path}, ${count(lines.length, 'line')}`];
   return [`+ ${path}`, ...indent(indent(lines.map((line) => `+ ${line}`)))];
 }
@@ -185,14 +186,13 @@ function newPart(triggers: Triggers, name: string): string {
   return [`+ ${name}`, facts.filter(Boolean).join('; ')].filter(Boolean).join(': ');
 }
 
-function removedPart(triggers: Triggers, part: DeployedPart): Item {
+function removedPart(triggers: Triggers, part: StoredPart): Item {
   const paths = filesIn(triggers, part.name).map(({ path }) => path);
   const facts = [effectOf(part, 'removal'), paths.length > 0 && `deletes ${joinSubjects(paths)}`].filter(Boolean);
   return [`- ${part.name} is removed`, ...indent(indent(facts.map((fact) => `This ${fact}.`)))];
 }
 
-function effectOf(part: DeployedPart, event: 'change' | 'removal'): string {
-  const effects = EFFECTS[part.driver];
-  if (!effects) return event === 'change' ? `activates ${part.name}` : '';
-  return effects[event]?.((name) => part.settings[name]?.join(', ') ?? '') ?? '';
+function effectOf(part: StoredPart, event: 'change' | 'removal'): string {
+  const driver = DRIVERS.find(({ name }) => name === part.driver);
+  return driver?.effectOf(part, event) ?? (event === 'change' ? `activates ${part.name}` : '');
 }

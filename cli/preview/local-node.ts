@@ -5,6 +5,7 @@ import { socketAddress } from '../../constructs/core/addresses';
 import { serialize } from '../../constructs/nginx/serialize';
 import { directive, directives } from '../../constructs/nginx/tree';
 import type { Subscriber } from '../../constructs/origin/release-server';
+import { DISTRIBUTION } from '../../constructs/remote/distribution';
 import { type Layout, paths } from '../../constructs/web/config/layout';
 import type { Folder, RenderedWeb, WebModel } from '../../constructs/web/config/model';
 import { renderWeb } from '../../constructs/web/config/render';
@@ -13,7 +14,7 @@ import { standaloneNginx } from '../../constructs/web/config/standalone';
 import { NginxProcess } from './nginx-process';
 import { temporaryFolder } from './temporary-folder';
 
-const CA_BUNDLES = ['/etc/ssl/certs/ca-certificates.crt', '/etc/pki/tls/certs/ca-bundle.crt', '/etc/ssl/cert.pem'];
+const CA_BUNDLES = [DISTRIBUTION.caBundle, '/etc/pki/tls/certs/ca-bundle.crt', '/etc/ssl/cert.pem'];
 const OPEN_CACHE_FILES = 2000;
 
 export interface LocalNodeOptions extends Pick<WebModel, 'mode' | 'settings' | 'sites' | 'acmeNodes'> {

@@ -8,9 +8,9 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { serialize } from '../../constructs/nginx/serialize';
 import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
-import { gatewayConfig } from '../../constructs/origin/gateway';
+import { hostScript } from '../../constructs/origin/driver';
 import type { Endpoint } from '../../constructs/origin/origin';
-import { hostScript } from '../../constructs/origin/origin-part';
+import { proxyConfig } from '../../constructs/origin/proxy';
 import { nodesFile, type Subscriber } from '../../constructs/origin/release-server';
 import type { Artifact } from '../../constructs/remote/part';
 import type { SiteReleases } from '../../constructs/web/config/model';
@@ -134,7 +134,7 @@ export class LocalOrigin {
     }
     symlinkSync(release, join(folder, 'current'));
     this.subscribe([]);
-    const gateway = gatewayConfig({
+    const proxy = proxyConfig({
       name: NAME,
       address: endpoint.address,
       port: endpoint.port,
@@ -143,7 +143,7 @@ export class LocalOrigin {
       socket,
       folder,
     });
-    writeFileSync(join(folder, 'nginx.conf'), serialize(gateway));
+    writeFileSync(join(folder, 'nginx.conf'), serialize(proxy));
   }
 
   private spawn(program: string, args: readonly string[], env: NodeJS.ProcessEnv): void {

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
-import { hostScript } from '../../constructs/origin/origin-part';
+import { hostScript } from '../../constructs/origin/driver';
 import { paths } from '../../constructs/web/config/layout';
 import { fileOf } from '../cluster/cache-files';
 import type { Fleet, HostError } from '../cluster/fleet';
-import { setting, type WebNode } from '../cluster/inventory';
+import type { WebNode } from '../cluster/inventory';
 import { askOrigins, describeEndpoint } from '../cluster/origin-health';
 import type { Progress } from '../cluster/progress';
 import type { Session } from '../cluster/session';
@@ -89,7 +89,7 @@ async function nodeWithShare(fleet: Fleet, nodes: readonly WebNode[]): Promise<W
 }
 
 async function requireShare(session: Session, { mount }: WebNode): Promise<void> {
-  const mountPoint = setting(mount, 'mountPoint');
+  const mountPoint = mount?.mountPoint;
   if (mountPoint && (await session.call(['is_on_smb', `${mountPoint}/.`])).status !== 0) {
     throw new Error(`the share at ${mountPoint} does not answer, so its copies stay`);
   }

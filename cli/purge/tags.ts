@@ -1,6 +1,6 @@
 // Tags are invalidated by the origin, which keeps the log that the nodes catch up on.
 import type { AstroOrigin } from '../cluster/inventory';
-import { EXIT, type Outcome, type Scene } from '../cluster/operation';
+import { EXIT, type Outcome, type Target } from '../cluster/operation';
 import { chooseSites } from '../cluster/sites';
 import { describeErrors } from '../cluster/fleet';
 import { columns, indent } from '../cluster/text';
@@ -13,7 +13,7 @@ interface Delivery {
 
 const STATIC_RELEASE = 'static';
 
-export async function purgeTags({ clusters, fleet }: Scene, tags: readonly string[], site?: string): Promise<Outcome> {
+export async function purgeTags({ clusters, fleet }: Target, tags: readonly string[], site?: string): Promise<Outcome> {
   if (tags.includes('')) throw new Error('--tag is empty. Give the tag as the page sets it.');
   const endpoints = chooseSites(clusters, site).flatMap(({ site }) => site.endpoints);
   const origins = new Map(endpoints.flatMap(({ origin }) => (origin ? [[origin.name, origin] as const] : [])));

@@ -1,8 +1,7 @@
 import type { HostError } from '../cluster/fleet';
-import { type Cluster, setting, type WebNode } from '../cluster/inventory';
-import type { Scene } from '../cluster/operation';
+import type { Cluster, Mount, WebNode } from '../cluster/inventory';
+import type { Target } from '../cluster/operation';
 import type { Session } from '../cluster/session';
-import type { DeployedPart } from '../cluster/state';
 import { type Machine, machinesOf } from '../survey/machines';
 import {
   type CertificateLife,
@@ -84,13 +83,13 @@ interface Reading {
   readonly published: readonly (readonly [origin: string, Progress])[];
 }
 
-export async function takeSnapshot(scene: Scene): Promise<Snapshot> {
-  const machines = machinesOf(scene);
-  const { results, errors } = await scene.fleet.visit(machines, readMachine);
+export async function takeSnapshot(target: Target): Promise<Snapshot> {
+  const machines = machinesOf(target);
+  const { results, errors } = await target.fleet.visit(machines, readMachine);
   const readings = [...results.values()];
   return {
     hosts: machines.map((machine) => results.get(machine)?.host ?? unreached(machine, errors)),
-    clusters: scene.clusters.map((cluster) => summarize(cluster, readings)),
+    clusters: target.clusters.map((cluster) => summarize(cluster, readings)),
   };
 }
 
@@ -110,7 +109,7 @@ async function readMachine(session: Session, machine: Machine): Promise<Reading>
   );
   const [nodes, followed] = [new Map<Cluster, NodeStatus>(), new Map<Cluster, NodeProgress>()];
   for (const { cluster, node } of machine.nodes) {
-    const share = mounts.find(({ mountPoint }) => mountPoint === setting(node.mount, 'mountPoint'));
+    const share = mounts.find(({ mountPoint }) => mountPoint === node.mount?.mountPoint);
     nodes.set(cluster, await readNode(session, cluster, node, share?.state === 'mounted'));
     followed.set(cluster, await readNodeProgress(session, cluster));
   }
@@ -125,13 +124,13 @@ async function readMachine(session: Session, machine: Machine): Promise<Reading>
   return { host, nodes, followed, published };
 }
 
-async function readMountStatus(session: Session, mount: DeployedPart): Promise<MountStatus> {
+async function readMountStatus(session: Session, mount: Mount): Promise<MountStatus> {
   const { isSmb, hasAutomount, reconnects } = await readMount(session, mount);
-  const mountPoint = setting(mount, 'mountPoint');
+  const { source, mountPoint } = mount;
   const freeBytes = isSmb ? await readNumber(session, 'free_bytes', mountPoint) : undefined;
   const ifMounted = freeBytes === undefined ? 'silent' : 'mounted';
   const state = isSmb ? ifMounted : hasAutomount ? 'idle' : 'unmounted';
-  return { source: setting(mount, 'source'), mountPoint, state, freeBytes, reconnects };
+  return { source, mountPoint, state, freeBytes, reconnects };
 }
 
 async function readNode(session: Session, cluster: Cluster, node: WebNode, hasShare: boolean): Promise<NodeStatus> {

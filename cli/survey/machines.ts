@@ -1,6 +1,6 @@
-import { type AstroOrigin, type Cluster, originsOf, type WebNode } from '../cluster/inventory';
-import type { Scene } from '../cluster/operation';
-import type { DeployedPart } from '../cluster/state';
+import { MOUNT, SAMBA_SHARE } from '../../constructs/storage/drivers';
+import { type AstroOrigin, type Cluster, type Mount, originsOf, type WebNode } from '../cluster/inventory';
+import type { Target } from '../cluster/operation';
 
 /** A host in all its roles. */
 export interface Machine {
@@ -12,26 +12,20 @@ export interface Machine {
   readonly origins: readonly AstroOrigin[];
 
   /** Also those that no cluster uses. */
-  readonly mounts: readonly DeployedPart[];
+  readonly mounts: readonly Mount[];
 
   /** Those that must always run, less the origins'. */
   readonly units: readonly string[];
 }
 
-const MOUNT_DRIVER = 'cifs-mount.sh';
-const UNITS_BY_DRIVER: Readonly<Record<string, string>> = { 'samba-share.sh': 'smbd.service' };
-
-export function machinesOf({ hosts, clusters }: Scene): Machine[] {
+export function machinesOf({ hosts, clusters }: Target): Machine[] {
   return [...new Set(hosts.map(({ name }) => name))].map((name) => {
     const visits = hosts.filter((host) => host.name === name);
     const parts = visits.flatMap((visit) => visit.parts);
     const nodes = clusters.flatMap((cluster) =>
       cluster.nodes.flatMap((node) => (node.name === name ? { cluster, node } : [])),
     );
-    const units = [
-      ...nodes.flatMap(({ node }) => node.units),
-      ...parts.flatMap(({ driver }) => UNITS_BY_DRIVER[driver] ?? []),
-    ];
+    const units = [...nodes.flatMap(({ node }) => node.units), ...SAMBA_SHARE.among(parts).map(() => 'smbd.service')];
     return {
       name,
       roles: visits.map(({ role }) => role),
@@ -39,7 +33,7 @@ export function machinesOf({ hosts, clusters }: Scene): Machine[] {
       behind: visits.some(({ behind }) => behind),
       nodes,
       origins: originsOf(visits),
-      mounts: parts.filter(({ driver }) => driver === MOUNT_DRIVER),
+      mounts: MOUNT.among(parts),
       units: [...new Set(units)],
     };
   });

@@ -2,10 +2,9 @@
 import { join } from 'node:path';
 import { script as storageScript } from '../../constructs/storage/scripts';
 import { paths } from '../../constructs/web/config/layout';
-import { type AstroOrigin, type Cluster, setting, type WebNode } from '../cluster/inventory';
+import type { AstroOrigin, Cluster, Mount, WebNode } from '../cluster/inventory';
 import type { Session } from '../cluster/session';
 import { firstNameOf } from '../cluster/sites';
-import type { DeployedPart } from '../cluster/state';
 
 export const SURVEY_SCRIPTS = [
   ...['bounded.sh', 'system.sh', 'mount-kernel.sh', 'mount-table.sh', 'mount-errors.sh', 'mount-proof.sh'].map(
@@ -113,11 +112,11 @@ export async function readTraffic(session: Session, { layout }: Cluster): Promis
   };
 }
 
-export async function readMount(session: Session, mount: DeployedPart): Promise<MountState> {
-  const [[top = '', automount] = []] = await readRows(session, 'mount_state', setting(mount, 'mountPoint'));
+export async function readMount(session: Session, mount: Mount): Promise<MountState> {
+  const [[top = '', automount] = []] = await readRows(session, 'mount_state', mount.mountPoint);
   const [type, , options = ''] = top.split(' ');
   const statistics = await session.run(['smb_statistics']);
-  const share = setting(mount, 'source').split('/').slice(0, 4).join('\\').toLowerCase();
+  const share = mount.source.split('/').slice(0, 4).join('\\').toLowerCase();
   const entries = statistics.split('\n').filter((line) => `${line}\t`.toLowerCase().includes(` ${share}\t`));
   return {
     type: type || undefined,
@@ -139,7 +138,7 @@ export async function readCertificates(
   for (const site of sites) {
     const path = site.certificate;
     if (path === undefined || lives.some((life) => life.path === path)) continue;
-    const text = await session.run(['certificate_dates', path, setting(node.front, 'httpsPort'), firstNameOf(site)]);
+    const text = await session.run(['certificate_dates', path, node.front.httpsPort, firstNameOf(site)]);
     const [first] = [...text.matchAll(/^notBefore=(.*)\nnotAfter=(.*)$/gm)]
       .map(([, starts = '', expires = '']) => ({ starts: new Date(starts), expires: new Date(expires) }))
       .sort((a, b) => a.expires.getTime() - b.expires.getTime());

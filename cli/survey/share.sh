@@ -54,7 +54,7 @@ exercise_share() {
 # try_login TYPE SOURCE OPTIONS: mounts anew, out of sight. The live mount keeps its session after a password changes.
 try_login() {
   local status=0 number complaints MOUNT_OPTIONS=$3
-  set -- "$1" "$2" "$(for_this_kernel options)"
+  set -- "$1" "$2" "$(for_this_kernel "$3")"
   mark_kernel_log
   bounded "$((SHARE_SECONDS + 5))" unshare --mount bash -c "$(script_of mount_and_run)" - "$@" "$SHARE_SECONDS" true ||
     status=$?

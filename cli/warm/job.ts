@@ -4,7 +4,7 @@ import { describeErrors } from '../cluster/fleet';
 import type { Site } from '../cluster/inventory';
 import type { Progress } from '../cluster/progress';
 import { columns, count, indent } from '../cluster/text';
-import type { Crew } from './crew';
+import type { Fetchers } from './fetchers';
 import { Sources } from './sources';
 import { type Remark, Warmer, type WarmReport } from './warmer';
 
@@ -31,19 +31,19 @@ function parseRate(text: string): number {
 }
 
 /** Warms all that can be found of the sites. */
-export async function warmEverything(warmer: Warmer, crew: Crew, sites: readonly Site[]): Promise<void> {
-  for (const site of sites) await warmer.warm(new Sources(crew, site).everything(site), site);
+export async function warmEverything(warmer: Warmer, fetchers: Fetchers, sites: readonly Site[]): Promise<void> {
+  for (const site of sites) await warmer.warm(new Sources(fetchers, site).everything(site), site);
 }
 
 /** Warms from the sources that were given, and returns whether there was any. */
 export async function warmGiven(
   warmer: Warmer,
-  crew: Crew,
+  fetchers: Fetchers,
   sites: readonly Site[],
   { sitemap, build, urls, pages = [] }: SourceOptions,
 ): Promise<boolean> {
   const only = sites.length === 1 ? sites[0] : undefined;
-  const sources = new Sources(crew, only);
+  const sources = new Sources(fetchers, only);
   await warmer.warm(pages, only);
   for (const name of [sitemap, urls]) if (name !== undefined) await warmer.warm(sources.listing(name), only);
   if (typeof build === 'string') await warmer.warm(sources.folder(build), only);
@@ -52,13 +52,13 @@ export async function warmGiven(
 }
 
 export async function warmSites(
-  crew: Crew,
+  fetchers: Fetchers,
   sites: readonly Site[],
   options: SourceOptions,
   progress: Progress,
 ): Promise<WarmReport> {
-  const warmer = new Warmer(crew, sites, progress);
-  if (!(await warmGiven(warmer, crew, sites, options))) await warmEverything(warmer, crew, sites);
+  const warmer = new Warmer(fetchers, sites, progress);
+  if (!(await warmGiven(warmer, fetchers, sites, options))) await warmEverything(warmer, fetchers, sites);
   return warmer.report;
 }
 

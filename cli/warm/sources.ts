@@ -6,7 +6,7 @@ import { frontRequest } from '../cluster/front';
 import { describeAnswer, NO_RESPONSE, type Response } from '../cluster/http';
 import type { Site } from '../cluster/inventory';
 import { hostOf, siteServing, urlOf } from '../cluster/sites';
-import type { Crew } from './crew';
+import type { Fetchers } from './fetchers';
 import type { Bytes } from './decode';
 import { urlsInDist } from './dist-folder';
 import { readListing } from './listing';
@@ -23,7 +23,7 @@ export class Sources {
 
   /** `site` is the one that a path belongs to. */
   constructor(
-    private readonly crew: Crew,
+    private readonly fetchers: Fetchers,
     private readonly site: Site | undefined,
   ) {}
 
@@ -44,7 +44,7 @@ export class Sources {
     let response = NO_RESPONSE;
     for (const { address } of origins) {
       const request = { url: `http://${address}${RELEASE_PATHS.urls}`, headers: [`Host: ${RELEASE_HOST}`] };
-      [response = NO_RESPONSE] = await this.crew.lead([
+      [response = NO_RESPONSE] = await this.fetchers.first([
         { ...request, withBody: true, curl: { 'connect-timeout': '5' } },
       ]);
       if (response.status === 200) return yield* response.body.toString().split('\n').filter(Boolean);
@@ -89,8 +89,8 @@ export class Sources {
   private async get(location: string, redirects = 0): Promise<Response> {
     const url = new URL(location);
     const scheme = this.siteOf(location)?.schemes.at(-1);
-    const request = frontRequest(this.crew.cluster, `${scheme}://${hostOf(url)}${url.pathname}${url.search}`);
-    const [response = NO_RESPONSE] = await this.crew.lead([{ ...request, withBody: true }]);
+    const request = frontRequest(this.fetchers.cluster, `${scheme}://${hostOf(url)}${url.pathname}${url.search}`);
+    const [response = NO_RESPONSE] = await this.fetchers.first([{ ...request, withBody: true }]);
     const target = response.headers.location;
     const next = target !== undefined && URL.canParse(target, location) ? new URL(target, location).href : undefined;
     return next && this.siteOf(next) && redirects < MAX_REDIRECTS ? this.get(next, redirects + 1) : response;
@@ -98,7 +98,7 @@ export class Sources {
 
   private siteOf(location: string): Site | undefined {
     if (location.startsWith('/')) return this.site;
-    return URL.canParse(location) ? siteServing(this.crew.cluster.sites, new URL(location)) : undefined;
+    return URL.canParse(location) ? siteServing(this.fetchers.cluster.sites, new URL(location)) : undefined;
   }
 }
 

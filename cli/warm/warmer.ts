@@ -6,7 +6,7 @@ import { describeAnswer, NO_RESPONSE, type Request, type Response } from '../clu
 import type { Site } from '../cluster/inventory';
 import type { Progress } from '../cluster/progress';
 import { hostOf, namesOf, siteServing } from '../cluster/sites';
-import type { Crew } from './crew';
+import type { Fetchers } from './fetchers';
 import { referencesIn, textKindOf } from './references';
 import type { Locations } from './sources';
 
@@ -56,21 +56,21 @@ export class Warmer {
   private skipped = 0;
 
   constructor(
-    private readonly crew: Crew,
+    private readonly fetchers: Fetchers,
     private readonly sites: readonly Site[],
     private readonly progress: Progress,
   ) {}
 
   get report(): WarmReport {
-    const { crew, cached, uncacheable, missing, failed, skipped } = this;
+    const { fetchers, cached, uncacheable, missing, failed, skipped } = this;
     return {
-      cluster: crew.cluster.name,
+      cluster: fetchers.cluster.name,
       cached: cached.length,
       uncacheable,
       missing,
       failed,
       skipped,
-      errors: crew.errors,
+      errors: fetchers.errors,
     };
   }
 
@@ -78,7 +78,7 @@ export class Warmer {
   async warm(locations: Locations, site: Site | undefined): Promise<void> {
     for await (const location of locations) {
       for (const url of this.pagesAt(location, site)) this.enqueue({ url, isPage: true, depth: 0 });
-      while (this.queue.length >= this.crew.batchSize) await this.fetchBatch();
+      while (this.queue.length >= this.fetchers.batchSize) await this.fetchBatch();
     }
     while (this.queue.length > 0) await this.fetchBatch();
   }
@@ -98,7 +98,7 @@ export class Warmer {
   }
 
   private siteOf(url: URL): Site | undefined {
-    const site = siteServing(this.crew.cluster.sites, url);
+    const site = siteServing(this.fetchers.cluster.sites, url);
     return site && this.sites.includes(site) ? site : undefined;
   }
 
@@ -112,14 +112,14 @@ export class Warmer {
 
   /** One node goes first, so that the others find the pages in the store. */
   private async fetchBatch(): Promise<void> {
-    const { crew } = this;
-    const jobs = this.queue.splice(0, crew.batchSize);
+    const { fetchers } = this;
+    const jobs = this.queue.splice(0, fetchers.batchSize);
     const request = ({ url }: Job, withBody: boolean): Request =>
-      frontRequest(crew.cluster, url, { headers: AS_A_BROWSER, withBody });
+      frontRequest(fetchers.cluster, url, { headers: AS_A_BROWSER, withBody });
 
-    const responses = await crew.lead(jobs.map((job) => request(job, !BINARY.test(new URL(job.url).pathname))));
+    const responses = await fetchers.first(jobs.map((job) => request(job, !BINARY.test(new URL(job.url).pathname))));
     const stored = jobs.filter((job, index) => this.digest(job, responses[index] ?? NO_RESPONSE));
-    const elsewhere = [...(await crew.others(stored.map((job) => request(job, false))))];
+    const elsewhere = [...(await fetchers.others(stored.map((job) => request(job, false))))];
     stored.forEach(({ url }, index) => {
       const faults = elsewhere.flatMap(([node, { [index]: response = NO_RESPONSE }]) =>
         hasFailed(response) ? `${describeAnswer(response)} on ${node.name}` : [],
@@ -127,7 +127,7 @@ export class Warmer {
       if (faults.length > 0) this.failed.push({ url, reason: faults.join(', ') });
       else this.cached.push(url);
     });
-    this.progress(`Warming ${crew.cluster.name}: ${this.seen.size - this.queue.length} URLs fetched`);
+    this.progress(`Warming ${fetchers.cluster.name}: ${this.seen.size - this.queue.length} URLs fetched`);
   }
 
   /** Notes the outcome and what the response leads to. Returns whether it is cached. */

@@ -79,6 +79,16 @@ export class Problems {
     if (value === undefined) return;
     if (typeof value !== 'string' || !/^\P{Cc}+$/u.test(value)) {
       this.add(prop, value, 'is empty or has a control character', 'Use one line of text.');
+    } else {
+      this.text(prop, value);
+    }
+  }
+
+  /** Any text that Terraform will carry unchanged. */
+  text(prop: string, value: string | undefined): void {
+    if (value === undefined) return;
+    if (typeof value !== 'string' || /[\0\p{Cs}]/u.test(value)) {
+      this.add(prop, value, 'is not text', 'Use a string with no NUL in it.');
     } else if (value !== value.normalize('NFC')) {
       this.add(prop, value, 'Terraform would change, by composing its accents', "Pass it through normalize('NFC').");
     }

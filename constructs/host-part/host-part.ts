@@ -1,9 +1,9 @@
-import { join } from 'node:path';
 import { Construct } from 'constructs';
 import { nameOnHost } from '../core/names';
 import { validate } from '../core/validation';
 import { Deployment } from '../remote/deployment';
 import type { Part } from '../remote/part';
+import { HOST_PART } from './driver';
 import { checkHostPartProps, DEFAULTS, fileFrom, type HostPartProps } from './props';
 
 /** Files, packages and units of your own on hosts, with the plan, the rollout, the restore and the drift check of ours. */
@@ -25,14 +25,13 @@ export class HostPart extends Construct {
     const paths = Object.keys(files).sort();
     return {
       name: nameOnHost(this),
-      driver: join(__dirname, 'host', 'host-part.sh'),
       software: packages,
       claims: units?.map((unit) => `the unit ${unit}`),
       files: paths.map((path) => {
         const { content = '', ...rest } = fileFrom(files[path] ?? '');
         return { ...rest, path, content };
       }),
-      settings: { paths, units, reloadUnits, check: check?.split(/\r?\n/), probe: probe?.split(/\r?\n/) },
+      ...HOST_PART.with({ paths, units, reloadUnits, check: check?.split(/\r?\n/), probe: probe?.split(/\r?\n/) }),
     };
   }
 }

@@ -106,7 +106,7 @@ export function checkHostPartProps(problems: Problems, props: HostPartProps): vo
   for (const [prop, names] of Object.entries({ units, reloadUnits })) {
     for (const name of names) problems.matches(`an entry of ${prop}`, name, UNIT, 'Use one such as cron.service.');
   }
-  for (const prop of ['check', 'probe'] as const) checkText(problems, prop, props[prop]);
+  for (const prop of ['check', 'probe'] as const) problems.text(prop, props[prop]);
 }
 
 function checkFile(problems: Problems, path: string, file: string | HostPartFile): void {
@@ -119,17 +119,8 @@ function checkFile(problems: Problems, path: string, file: string | HostPartFile
   if (Buffer.isBuffer(file)) return problems.add(prop, '(a Buffer)', 'is not text', "Read it with 'utf8'.");
   const { content, secret, mode, owner } = fileFrom(file);
   const within = problems.within(prop);
-  checkText(within, 'content', content);
+  within.text('content', content);
   within.secret('secret', secret);
   within.matches('mode', mode, /^[0-7]{3,4}$/, "Use octal digits in a string, such as '0755'.");
   within.matches('owner', owner, /^[a-z_][\w.-]*:[a-z_][\w.-]*$/i, "Use names, such as 'root:adm'.");
-}
-
-function checkText(problems: Problems, prop: string, text: string | undefined): void {
-  if (text === undefined) return;
-  if (typeof text !== 'string' || /[\0\p{Cs}]/u.test(text)) {
-    problems.add(prop, text, 'is not text', 'Use a string with no NUL in it.');
-  } else if (text !== text.normalize('NFC')) {
-    problems.add(prop, text, 'Terraform would change, by composing its accents', "Pass it through normalize('NFC').");
-  }
 }

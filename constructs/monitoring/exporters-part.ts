@@ -1,10 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { serialize } from '../nginx/serialize';
+import { DISTRIBUTION } from '../remote/distribution';
 import type { Part } from '../remote/part';
-import { NGINX_WORKER } from '../storage/options/presets';
 import { paths } from '../web/config/layout';
 import type { Topology } from '../web/topology';
-import { metricsGatewayConfig } from './gateway';
+import { EXPORTERS } from './drivers';
+import { metricsProxyConfig } from './proxy';
 import { hostFile } from './names';
 import { probeFiles } from './probe-files';
 import { serviceFile } from './service';
@@ -18,30 +19,29 @@ export function exportersPart(topology: Topology, port: number, scrapers: readon
   const units = {
     logs: `astro-mtail-${name}`,
     probes: `astro-textfile-${name}`,
-    gateway: `astro-metrics-${name}`,
+    proxy: `astro-metrics-${name}`,
   };
   const probeUnit = `astro-probe-${name}`;
   const program = `${folder}/nginx.mtail`;
   const logsSocket = `/run/${units.logs}/mtail.sock`;
   const probesAddress = `127.0.0.1:${port + 1}`;
   const logs = [paths.accessLog(layout), paths.errorLog(layout, 'front'), paths.errorLog(layout, 'store')];
-  const gateway = metricsGatewayConfig({ port, ipv6: listen.ipv6, scrapers, logsSocket, probesAddress });
+  const proxy = metricsProxyConfig({ port, ipv6: listen.ipv6, scrapers, logsSocket, probesAddress });
 
   return {
     name: `${name}-metrics`,
-    driver: hostFile('metrics-exporters.sh'),
     software: ['mtail', 'prometheus-node-exporter', 'nginx', 'curl', 'openssl'],
     claims: [`port ${port}`, `port ${port + 1}`],
     files: [
       { path: program, content: readFileSync(hostFile('nginx.mtail'), 'utf8') },
-      { path: `${folder}/nginx.conf`, content: serialize(gateway) },
+      { path: `${folder}/nginx.conf`, content: serialize(proxy) },
       ...probeFiles(topology, probeUnit, folder),
       serviceFile(units.logs, `Metrics from the logs of ${name}`, {
         ExecStart:
           `/usr/bin/mtail --progs ${program} --logs ${logs.join(',')} --unix_socket ${logsSocket} ` +
           '--emit_prog_label=false --logtostderr',
         User: ACCOUNT,
-        SupplementaryGroups: NGINX_WORKER,
+        SupplementaryGroups: DISTRIBUTION.webGroup,
         RuntimeDirectory: units.logs,
         // Visitors come first.
         Nice: '10',
@@ -53,22 +53,22 @@ export function exportersPart(topology: Topology, port: number, scrapers: readon
           `--collector.disable-defaults --collector.textfile --collector.textfile.directory=/run/${probeUnit}`,
         User: ACCOUNT,
       }),
-      serviceFile(units.gateway, `Access to the metrics of ${name}`, {
-        ExecStart: `/usr/sbin/nginx -p /run/${units.gateway} -c ${folder}/nginx.conf`,
+      serviceFile(units.proxy, `Access to the metrics of ${name}`, {
+        ExecStart: `${DISTRIBUTION.nginxProgram} -p /run/${units.proxy} -c ${folder}/nginx.conf`,
         User: ACCOUNT,
-        RuntimeDirectory: units.gateway,
+        RuntimeDirectory: units.proxy,
       }),
     ],
-    settings: {
+    ...EXPORTERS.with({
       account: ACCOUNT,
       folder,
       port,
       services: Object.values(units),
       logsUnit: units.logs,
-      gatewayUnit: units.gateway,
+      proxyUnit: units.proxy,
       probeUnit,
       logsSocket,
       probesAddress,
-    },
+    }),
   };
 }

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { socketAddress } from '../core/addresses';
+import { DISTRIBUTION } from '../remote/distribution';
 import type { HostFile } from '../remote/part';
-import { NGINX_WORKER } from '../storage/options/presets';
 import { script as storageScript } from '../storage/scripts';
 import { unitFile } from '../systemd/unit-file';
 import { certificateGroups } from '../web/certificates';
@@ -21,7 +21,7 @@ export function probeFiles(topology: Topology, unit: string, folder: string): Ho
       Type: 'oneshot',
       ExecStart: `${folder}/probes.sh`,
       // What works for root says nothing about the cache.
-      User: NGINX_WORKER,
+      User: DISTRIBUTION.webUser,
       RuntimeDirectory: unit,
       RuntimeDirectoryPreserve: 'yes',
       NoNewPrivileges: 'yes',

@@ -1,7 +1,7 @@
 import { socketAddress } from '../core/addresses';
 import type { Part } from '../remote/part';
 import { configText } from './config-text';
-import { hostFile } from './names';
+import { PROMETHEUS } from './drivers';
 import { DEFAULTS, type MonitoringProps } from './props';
 import { serviceFile } from './service';
 
@@ -27,7 +27,6 @@ export function prometheusPart(props: MonitoringProps, job: object, rules: strin
   };
   return {
     name: `${cluster.name}-prometheus`,
-    driver: hostFile('metrics-prometheus.sh'),
     software: ['prometheus', 'curl'],
     claims: [`port ${port}`],
     files: [
@@ -42,6 +41,6 @@ export function prometheusPart(props: MonitoringProps, job: object, rules: strin
         StateDirectory: unit,
       }),
     ],
-    settings: { unit, port, listen, configFile, database },
+    ...PROMETHEUS.with({ unit, port, listen, configFile, database }),
   };
 }

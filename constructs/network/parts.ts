@@ -1,9 +1,9 @@
 import { isIP } from 'node:net';
-import { join } from 'node:path';
 import { isToken } from '../core/cdktf';
 import type { Host } from '../remote/host';
 import { sortHosts } from '../remote/host-order';
 import type { Part } from '../remote/part';
+import { NETWORK } from './driver';
 import type { Flow, Party } from './flow';
 
 export interface NetworkOptions {
@@ -31,10 +31,6 @@ type Turn = 'earlier' | 'later' | 'other-role' | 'external';
 
 const RULES_FOLDER = '/etc/astro-cluster/firewall';
 
-export function networkScript(name: string): string {
-  return join(__dirname, 'host', name);
-}
-
 /** Opens and proves the hosts' ends of the flows. It must come before the parts that use them. */
 export function networkParts({ name, hosts, batchSize = Infinity, flows }: NetworkOptions): Part[] {
   const batches = new Map(sortHosts(hosts).map((host, index) => [host, Math.floor(index / batchSize)]));
@@ -55,10 +51,8 @@ export function networkParts({ name, hosts, batchSize = Infinity, flows }: Netwo
     const part = parts.get(key) ?? {
       name: partName,
       only: new Array<Host>(),
-      driver: networkScript('network.sh'),
-      libraries: ['connections.sh', 'flows.sh', 'ufw.sh'].map(networkScript),
       files,
-      settings,
+      ...NETWORK.with(settings),
     };
     part.only.push(host);
     parts.set(key, part);

@@ -157,8 +157,10 @@ function checkVariables(
     checkName(problems, plainProp, name);
     if (typeof value !== 'string') {
       problems.add(prop, value, 'is not a string', `Give text, or put a Secret in ${secretProp}.`);
-    } else if (/[^\P{Cc}\t\n]/u.test(value) || value !== value.normalize('NFC')) {
-      problems.add(prop, value, 'would not arrive unchanged', "Remove control characters, and use normalize('NFC').");
+    } else if (/[^\P{Cc}\t\n]/u.test(value)) {
+      problems.add(prop, value, 'would not arrive unchanged', 'Remove its control characters.');
+    } else {
+      problems.text(prop, value);
     }
   }
   for (const [name, secret] of Object.entries(props[secretProp] ?? {})) {

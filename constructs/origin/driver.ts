@@ -1,2 +1,24 @@
-/** The driver's file name, by which the astro-cluster command finds origins in Terraform's state. */
-export const ORIGIN_DRIVER = 'astro-origin.sh';
+import { join } from 'node:path';
+import { Driver } from '../remote/driver';
+
+export const hostScript = (name: string): string => join(__dirname, 'host', name);
+
+export const ORIGIN = new Driver({
+  script: hostScript('astro-origin.sh'),
+  libraries: ['astro-releases.sh', 'assemble-release.sh'].map(hostScript),
+  settings: {
+    id: 'value',
+    name: 'value',
+    account: 'value',
+    port: 'value',
+    architecture: 'value',
+    health_path: 'value?',
+    start_timeout: 'value',
+    keep: 'value',
+    environment: 'list',
+    secrets: 'list',
+    release: 'value',
+  },
+  change: ({ id, release }) => `switches ${id} to ${release}, if that does not run yet`,
+  removal: ({ id }) => `stops ${id} and DELETES its releases and its state folder`,
+});

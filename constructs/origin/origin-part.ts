@@ -1,20 +1,17 @@
 import { readFileSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
-import { join } from 'node:path';
 import { serialize } from '../nginx/serialize';
 import type { Host } from '../remote/host';
 import type { Artifact, HostFile, Part } from '../remote/part';
 import { buildArtifact, type BuildOptions } from './artifacts/build';
 import { idFrom } from './artifacts/cache';
 import { type AstroOriginProps, DEFAULTS } from './astro-origin-props';
-import { ORIGIN_DRIVER } from './driver';
-import { gatewayConfig } from './gateway';
+import { hostScript, ORIGIN } from './driver';
+import { proxyConfig } from './proxy';
 import type { Layout } from './layout';
 import type { Project } from './project/project';
 import { nodesFile, type Subscriber } from './release-server';
-import { gatewayUnit, slotUnit } from './units';
-
-export const hostScript = (name: string): string => join(__dirname, 'host', name);
+import { proxyUnit, slotUnit } from './units';
 
 /** What the build must know of the origin's sites. */
 type Sites = Pick<BuildOptions, 'domains' | 'hasPeers'>;
@@ -38,7 +35,7 @@ export function originPart(
   const secrets = Object.entries({ ...props.secrets, ...(props.islandKey && { ASTRO_KEY: props.islandKey }) });
   const build = originBuild(project, props, sites);
   const addresses = clients.map((host) => host.clusterAddress);
-  const gateway = gatewayConfig({
+  const proxy = proxyConfig({
     name,
     port,
     ipv6: [props.host.clusterAddress, ...addresses].some((address) => isIPv6(address)),
@@ -49,15 +46,13 @@ export function originPart(
 
   return {
     name: unit,
-    driver: hostScript(ORIGIN_DRIVER),
-    libraries: [hostScript('astro-releases.sh'), hostScript('assemble-release.sh')],
     software: ['nginx', 'curl'],
     claims: [`port ${port}`],
     artifacts: { build },
     files: [
-      { path: `/etc/systemd/system/${unit}.service`, content: gatewayUnit(layout) },
+      { path: `/etc/systemd/system/${unit}.service`, content: proxyUnit(layout) },
       { path: `/etc/systemd/system/${unit}@.service`, content: slotUnit(layout, startTimeout) },
-      { path: `${configFolder}/nginx.conf`, content: serialize(gateway) },
+      { path: `${configFolder}/nginx.conf`, content: serialize(proxy) },
       { path: `${folder}/nodes`, content: nodesFile(subscribers) },
       ...environment.map(([key, content]) => ({ path: `${configFolder}/environment/${key}`, content })),
       ...secrets.map(([key, secret]) => ({ path: `${configFolder}/secrets/${key}`, content: '', secret })),
@@ -65,7 +60,7 @@ export function originPart(
       installed('astro-releases.sh', folder),
       { ...installed('rollback.sh', folder), mode: '0755' },
     ].sort((a, b) => (a.path < b.path ? -1 : 1)),
-    settings: {
+    ...ORIGIN.with({
       id: layout.id,
       name,
       account,
@@ -81,7 +76,7 @@ export function originPart(
         secrets.map(([key, secret]) => `${key} ${secret.fingerprint(`${unit}/${key}`)}`).sort(),
         startTimeout.seconds,
       ]),
-    },
+    }),
   };
 }
 

@@ -1,9 +1,10 @@
 import type { Duration } from '../core/duration';
+import { DISTRIBUTION } from '../remote/distribution';
 import { SANDBOX, type Section, unitFile } from '../systemd/unit-file';
 import type { Layout } from './layout';
 
 /** The origin as administrators see it: nginx, which takes the slots along when it starts and stops. */
-export function gatewayUnit(layout: Layout): string {
+export function proxyUnit(layout: Layout): string {
   const { name, unit, configFolder } = layout;
   const slots = `${unit}@a.service ${unit}@b.service`;
   return unitFile({
@@ -15,7 +16,7 @@ export function gatewayUnit(layout: Layout): string {
     },
     Service: {
       Type: 'exec',
-      ExecStart: `/usr/sbin/nginx -p /run/${unit} -c ${configFolder}/nginx.conf`,
+      ExecStart: `${DISTRIBUTION.nginxProgram} -p /run/${unit} -c ${configFolder}/nginx.conf`,
       ExecReload: '/bin/sh -c "kill -HUP $MAINPID"',
       KillSignal: 'SIGQUIT',
       RuntimeDirectory: unit,

@@ -6,7 +6,7 @@ export interface Part {
   /** Unique on the host, in lower-case letters, digits and hyphens. A part whose name is gone is removed. */
   readonly name: string;
 
-  /** The local path of the shell script that has this kind of part's hooks. */
+  /** The local path of the shell script that has the hooks. `Driver.with` gives this, the libraries and the settings. */
   readonly driver: string;
 
   /** Local paths of scripts that are sourced before the driver. */

@@ -6,13 +6,13 @@ import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
 import { networkParts } from '../network/parts';
 import { Deployment } from '../remote/deployment';
+import { DISTRIBUTION } from '../remote/distribution';
 import { checkHosts, type Host } from '../remote/host';
 import { isKerberos } from './kerberos-credentials';
 import { mountPart } from './mount-part';
 import { checkMountPoint, hasSharedParent, unitStem } from './mount-point';
 import { isMountedByUsers } from './options/by-users';
 import { checkOptions, FILE_SYSTEM_TYPES, type FileSystemType } from './options/check';
-import { NGINX_WORKER } from './options/presets';
 import { risksOf } from './options/risks';
 import type { MountOptions } from './options/table';
 import { account } from './options/value-types';
@@ -95,7 +95,7 @@ export class CifsMount extends Construct {
     validate(this, (problems) => check(problems, props));
     const use = {
       severalHosts: hosts.length > 1,
-      byNginx: localUser === NGINX_WORKER,
+      byNginx: localUser === DISTRIBUTION.webUser,
       withKeytab: isKerberos(share.credentials),
     };
     for (const risk of risksOf(options, use)) warn(this, risk);
@@ -128,7 +128,7 @@ function closesParent({ options, allowAllLocalUsers }: CifsMountProps): boolean 
 
 function checkMountingUser(problems: Problems, { localUser, options }: CifsMountProps): void {
   const user = localUser ?? options?.uid;
-  if (user === NGINX_WORKER) {
+  if (user === DISTRIBUTION.webUser) {
     const fault = 'with user or users leaves the mount to a person, and nginx would start without it';
     problems.add('options.noauto', true, fault, 'Leave it out.');
   } else if (typeof user !== 'string' || /^\d+$/.test(user)) {

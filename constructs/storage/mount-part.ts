@@ -3,6 +3,7 @@ import { Duration } from '../core/duration';
 import type { Part } from '../remote/part';
 import { unitFile } from '../systemd/unit-file';
 import type { SmbCredentials } from './credentials';
+import { MOUNT } from './drivers';
 import { formatFstabEntry } from './fstab';
 import { mountLogin } from './mount-login';
 import { unitStem } from './mount-point';
@@ -10,7 +11,6 @@ import { isMountedByUsers } from './options/by-users';
 import type { FileSystemType } from './options/check';
 import { renderOptions } from './options/render';
 import type { MountOptions } from './options/table';
-import { script } from './scripts';
 
 export interface MountSpec {
   readonly name: string;
@@ -23,19 +23,6 @@ export interface MountSpec {
   readonly closeParent: boolean;
 }
 
-const LIBRARIES = [
-  'shared-file.sh',
-  'password.sh',
-  'bounded.sh',
-  'system.sh',
-  'mount-kernel.sh',
-  'mount-table.sh',
-  'mount-point.sh',
-  'mount-errors.sh',
-  'mount-proof.sh',
-  'mount-kerberos.sh',
-  'mount-by-users.sh',
-];
 const DEFAULT_MOUNT_TIMEOUT = Duration.seconds(30);
 
 const UNIT_DROP_IN = unitFile({
@@ -71,15 +58,13 @@ export function mountPart(spec: MountSpec): Part {
 
   return {
     name,
-    driver: script('cifs-mount.sh'),
-    libraries: LIBRARIES.map(script),
     software: login.kerberosFiles ? ['cifs', 'kerberos'] : ['cifs'],
     files: [
       ...login.files,
       ...kerberosFiles,
       { path: `/etc/systemd/system/${unit}.mount.d/astro-cluster.conf`, content: UNIT_DROP_IN },
     ],
-    settings: {
+    ...MOUNT.with({
       fstabEntry: formatFstabEntry({ source, mountPoint, type, options: fstabOptions }),
       source,
       mountPoint,
@@ -98,7 +83,7 @@ export function mountPart(spec: MountSpec): Part {
       // A deploy stays bounded even where the mount has no limit.
       mountSeconds: timeout.seconds || DEFAULT_MOUNT_TIMEOUT.seconds,
       idleSeconds: spec.options['x-systemd.idle-timeout']?.seconds ?? 0,
-    },
+    }),
     secrets: login.secrets,
     claims: [`mount point ${mountPoint}`],
   };

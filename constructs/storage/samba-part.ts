@@ -1,7 +1,7 @@
 import type { Secret } from '../core/secret';
 import type { Part } from '../remote/part';
+import { SAMBA_SHARE } from './drivers';
 import type { Dialect } from './options/option';
-import { script } from './scripts';
 
 export interface SambaSpec {
   readonly name: string;
@@ -19,16 +19,6 @@ export interface MountDemands {
   readonly dialects: readonly Dialect[];
   readonly encryption: boolean;
 }
-
-const LIBRARIES = [
-  'shared-file.sh',
-  'password.sh',
-  'system.sh',
-  'smb-conf.sh',
-  'samba-server.sh',
-  'samba-refusals.sh',
-  'samba-directory.sh',
-];
 
 /** For a server that is ours alone: SMB3 on one port, with no guests, printers or NetBIOS. */
 export const GLOBAL_SECTION: readonly string[] = [
@@ -50,12 +40,10 @@ export function sambaPart(spec: SambaSpec, demands: MountDemands): Part {
   const config = `/etc/samba/astro-cluster-${name}.conf`;
   return {
     name: `samba-${name}`,
-    driver: script('samba-share.sh'),
-    libraries: LIBRARIES.map(script),
     software: ['samba'],
     // Whatever follows the include would otherwise belong to our share.
     files: [{ path: config, content: `${renderShareSection(spec)}[global]\n` }],
-    settings: {
+    ...SAMBA_SHARE.with({
       config,
       shareName,
       directory,
@@ -65,7 +53,7 @@ export function sambaPart(spec: SambaSpec, demands: MountDemands): Part {
       clients: spec.clientAddresses,
       dialects: demands.dialects,
       needsEncryption: spec.requireEncryption || demands.encryption,
-    },
+    }),
     secrets: { password },
     claims: [`share ${shareName.toLowerCase()}`, `directory ${directory}`],
   };

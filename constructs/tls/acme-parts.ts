@@ -6,6 +6,7 @@ import { sortHosts } from '../remote/host-order';
 import type { HostFile, Part } from '../remote/part';
 import type { AcmeCertificateProps } from './acme-props';
 import { acmeUnits } from './acme-units';
+import { ACME_CLIENT, ACME_HOLDER } from './drivers';
 import { acmeLayout, hostScript, ownLayout } from './layout';
 import { readCertificates, toPem } from './pem-file';
 import type { CertificateUse } from './source';
@@ -18,7 +19,6 @@ const SERVICE_SCRIPTS = [
   'acme-turns.sh',
   'x509.sh',
 ];
-const LIBRARIES = ['x509.sh', 'acme-bundle.sh'].map(hostScript);
 
 /** On every node: its copy of the certificate, and the timer that keeps it fresh. */
 export function holderPart(props: AcmeCertificateProps, use: CertificateUse): Part {
@@ -27,8 +27,6 @@ export function holderPart(props: AcmeCertificateProps, use: CertificateUse): Pa
   const own = ownLayout(use.name);
   return {
     name: part,
-    driver: hostScript('acme-holder.sh'),
-    libraries: [...LIBRARIES, hostScript('acme-inheritance.sh')],
     software: ['openssl'],
     files: [
       ...valueFiles(config, {
@@ -42,7 +40,7 @@ export function holderPart(props: AcmeCertificateProps, use: CertificateUse): Pa
       })),
       ...acmeUnits(layout),
     ],
-    settings: { account, unit, config, state, own_chain: own.chain, own_key: own.key },
+    ...ACME_HOLDER.with({ account, unit, config, state, own_chain: own.chain, own_key: own.key }),
   };
 }
 
@@ -53,8 +51,6 @@ export function clientPart(props: AcmeCertificateProps, use: CertificateUse): Pa
   const roots = props.trustedCaFile && readCertificates(new Problems(), 'trustedCaFile', props.trustedCaFile);
   return {
     name: `order-${part}`,
-    driver: hostScript('acme-client.sh'),
-    libraries: LIBRARIES,
     only: use.challengeHosts,
     software: ['lego', 'ca-certificates', 'curl'],
     files: valueFiles(`${config}/client`, {
@@ -62,7 +58,7 @@ export function clientPart(props: AcmeCertificateProps, use: CertificateUse): Pa
       webroot: use.webroot,
       'trusted-ca.pem': roots && toPem(roots).trimEnd(),
     }),
-    settings: {
+    ...ACME_CLIENT.with({
       account,
       unit,
       config,
@@ -74,7 +70,7 @@ export function clientPart(props: AcmeCertificateProps, use: CertificateUse): Pa
       nodes: hosts.map(({ name, clusterAddress }) =>
         [name, socketAddress(clusterAddress, use.httpPort), socketAddress(clusterAddress, use.httpsPort)].join(' '),
       ),
-    },
+    }),
   };
 }
 

@@ -1,5 +1,5 @@
+import { DISTRIBUTION } from '../remote/distribution';
 import type { HostFile } from '../remote/part';
-import { NGINX_WORKER } from '../storage/options/presets';
 import { SANDBOX, unitFile } from '../systemd/unit-file';
 import type { AcmeLayout } from './layout';
 
@@ -16,7 +16,7 @@ export function acmeUnits({ part, account, unit, config, scripts, state }: AcmeL
       TimeoutStopSec: '30s',
       User: account,
       // The way to the share is open to this group alone.
-      SupplementaryGroups: NGINX_WORKER,
+      SupplementaryGroups: DISTRIBUTION.webGroup,
       CapabilityBoundingSet: '',
       // Keeps systemd's "Starting" and "Finished" out of the journal.
       LogLevelMax: 'notice',

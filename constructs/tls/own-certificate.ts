@@ -2,8 +2,9 @@ import { isToken } from '../core/cdktf';
 import { Problems } from '../core/problems';
 import { Secret } from '../core/secret';
 import { type Chain, chainFaults, lacksIssuer, orderChain } from './chain';
+import { OWN_CERTIFICATE } from './drivers';
 import { Fault } from './fault';
-import { hostScript, ownLayout } from './layout';
+import { ownLayout } from './layout';
 import { readCertificates, toPem } from './pem-file';
 import { binaryKeyFault, keyFault } from './private-key';
 import type { CertificateSource, CertificateUse, InstalledCertificate } from './source';
@@ -56,14 +57,12 @@ export class OwnCertificate implements CertificateSource {
     const layout = ownLayout(name);
     const part = {
       name: layout.part,
-      driver: hostScript('own-certificate.sh'),
-      libraries: [hostScript('x509.sh')],
       software: ['openssl'],
       files: [
         { path: layout.chain, content: toPem(chain) },
         { path: layout.key, content: '', secret: this.key.as('private-key') },
       ],
-      settings: { chain: layout.chain, key: layout.key, domain, https_port: httpsPort },
+      ...OWN_CERTIFICATE.with({ chain: layout.chain, key: layout.key, domain, https_port: httpsPort }),
     };
     return { chainPath: layout.chain, keyPath: layout.key, before: [part], after: [] };
   }

@@ -3,14 +3,16 @@ import { warn } from '../core/cdktf';
 import { nameOnHost } from '../core/names';
 import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
+import { HostPart } from '../host-part/host-part';
 import { networkParts } from '../network/parts';
 import { AstroOrigin } from '../origin/astro-origin';
 import { Deployment } from '../remote/deployment';
+import { DISTRIBUTION } from '../remote/distribution';
 import type { Host } from '../remote/host';
 import { sortHosts } from '../remote/host-order';
 import type { Part } from '../remote/part';
 import { CifsMount } from '../storage/cifs-mount';
-import { MountPresets, NGINX_WORKER } from '../storage/options/presets';
+import { MountPresets } from '../storage/options/presets';
 import { checkCertificates, installCertificates } from './certificates';
 import { layoutOnHost } from './config/layout';
 import type { CacheMode, WebModel } from './config/model';
@@ -20,6 +22,7 @@ import { clusterFlows } from './flows';
 import { electionProofParts } from './parts/election-proof';
 import { failoverParts } from './parts/failover';
 import { frontPart } from './parts/front';
+import { logRotation } from './parts/log-rotation';
 import { withReleases } from './parts/site-facts';
 import { storePart } from './parts/store';
 import { warmingParts } from './parts/warming';
@@ -65,12 +68,13 @@ export class WebCluster extends Construct {
         batchSize,
         mountPoint: props.mountPoint ?? `/srv/astro-cluster/${this.name}/share`,
         options: { ...MountPresets.nginxCache, ...props.mountOptions },
-        localUser: NGINX_WORKER,
+        localUser: DISTRIBUTION.webUser,
       });
     }
     validate(this, (problems) => this.check(problems));
     if (props.floatingAddresses?.length) Deployment.of(this).declareRivals(this.failoverHosts);
     Deployment.of(this).assign({ role: 'web', hosts: this.hosts, batchSize, parts: () => this.parts() });
+    new HostPart(this, 'logs', { hosts: this.hosts, batchSize, ...logRotation(this.name) });
   }
 
   addSite(id: string, props: SiteProps): Site {

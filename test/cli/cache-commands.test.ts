@@ -11,7 +11,7 @@ import { paths } from '../../constructs/web/config/layout';
 import { asFile, reply } from '../support/scripted-origin';
 import { DOMAIN, expiry, GZIP } from '../support/web-node';
 import { ALIAS, BASE, SHOP, silenceProgress, sitemapOf, withCluster } from './fixtures/local-cluster';
-import { DEAD_HOST } from './fixtures/local-scene';
+import { DEAD_HOST } from './fixtures/local-target';
 
 const rate = 1000;
 const typed = (type: string) => ({ ...asFile(), 'Content-Type': type });
@@ -23,7 +23,7 @@ silenceProgress();
 test.concurrent(
   'warm follows robots.txt, an index, gzip and redirects, with the assets, under each name and for no other site',
   withCluster(
-    async ({ origin, node, scene }) => {
+    async ({ origin, node, target }) => {
       origin.page(
         reply(`Sitemap: ${BASE}/index.xml\r\nSitemap: http://other.example.net/x.xml`, typed('text/plain')),
         '/robots.txt',
@@ -43,7 +43,7 @@ test.concurrent(
       ];
       const unwanted = ['/logout', '/t.js', '/x.xml', '/y.xml', '/z'].map((path) => origin.page(reply(''), path));
 
-      const { exitCode, report } = await runWarm(scene, { rate });
+      const { exitCode, report } = await runWarm(target, { rate });
       expect({ exitCode, report }).toMatchObject({ exitCode: 0, report: [{ cached: 10, skipped: 2, failed: [] }] });
       expect((report as any)[0].uncacheable).toContainEqual({ url: `${BASE}/private`, reason: 'never set-cookie' });
       expect(unwanted.flatMap(({ requests }) => requests)).toEqual([]);
@@ -60,7 +60,7 @@ test.concurrent(
 test.concurrent(
   'warm takes a list and a build, keeps to its rate, and reports what fails',
   withCluster(async (cluster) => {
-    const { origin, node, scene } = cluster;
+    const { origin, node, target } = cluster;
     const times: number[] = [];
     const pages = [1, 2, 3].map(() =>
       origin.page((request, response) => {
@@ -71,7 +71,7 @@ test.concurrent(
     const urls = `${node.folder}/list.txt`;
     writeFileSync(urls, pages.map(({ path }) => `${path}\n`).join(''));
     const started = performance.now();
-    expect(await runWarm(scene, { rate: 2, urls })).toMatchObject({ exitCode: 0, report: [{ cached: 3 }] });
+    expect(await runWarm(target, { rate: 2, urls })).toMatchObject({ exitCode: 0, report: [{ cached: 3 }] });
     expect(times[2]! - started).toBeGreaterThanOrEqual(990);
 
     const build = `${node.folder}/dist`;
@@ -80,7 +80,7 @@ test.concurrent(
       writeFileSync(`${build}/${name}/index.html`, '');
     }
     origin.page(reply('', {}, 500), '/broken/');
-    expect(await runWarm(scene, { rate, build })).toMatchObject({
+    expect(await runWarm(target, { rate, build })).toMatchObject({
       exitCode: 2,
       report: [
         {
@@ -93,8 +93,10 @@ test.concurrent(
       exitCode: 1,
       report: [{ cached: 3, errors: [{ host: DEAD_HOST, error: 'cannot reach it' }] }],
     });
-    await expect(runWarm(scene, { rate, pages: ['http://other.example.net/'] })).rejects.toThrow('no site here serves');
-    await expect(runWarm(scene, { rate, sitemap: 'http://other.example.net/s.xml' })).rejects.toThrow('no site here');
+    await expect(runWarm(target, { rate, pages: ['http://other.example.net/'] })).rejects.toThrow(
+      'no site here serves',
+    );
+    await expect(runWarm(target, { rate, sitemap: 'http://other.example.net/s.xml' })).rejects.toThrow('no site here');
   }),
 );
 
@@ -110,7 +112,7 @@ for (const [index, { url, options, gone }] of PURGES.entries()) {
   test.concurrent(
     `purge ${url ?? ''} ${JSON.stringify(options)} drops every variant in the ${mode} mode, and nothing else`,
     withCluster(
-      async ({ origin, node, scene }) => {
+      async ({ origin, node, target }) => {
         let version = 'old';
         for (const path of ['/a/', '/a/(1)', '/ab']) {
           const headers = lasting(600, path === '/a/' ? { Vary: 'Accept-Language' } : {});
@@ -134,7 +136,7 @@ for (const [index, { url, options, gone }] of PURGES.entries()) {
         const before = await versions();
         expect(new Set(Object.values(before))).toEqual(new Set(['old']));
 
-        expect(await runPurge(scene, url, options)).toMatchObject({ exitCode: 0 });
+        expect(await runPurge(target, url, options)).toMatchObject({ exitCode: 0 });
         expect(await versions()).toEqual({ ...before, ...Object.fromEntries(gone.map((page) => [page, 'new'])) });
       },
       { blog: [DOMAIN, ALIAS], shop: [SHOP] },
@@ -145,43 +147,43 @@ for (const [index, { url, options, gone }] of PURGES.entries()) {
 
 test.concurrent(
   'purge keeps the only copy while the origin is down, unless it is forced',
-  withCluster(async ({ origin, node, scene }) => {
+  withCluster(async ({ origin, node, target }) => {
     await node.get('/');
     await origin.stop();
-    expect(await runPurge(scene, '/', {})).toMatchObject({
+    expect(await runPurge(target, '/', {})).toMatchObject({
       exitCode: 2,
       report: { refused: expect.stringContaining('is down') },
     });
     expect((await node.get('/')).status).toBe(200);
-    expect(await runPurge(scene, '/', { force: true })).toMatchObject({ exitCode: 0 });
+    expect(await runPurge(target, '/', { force: true })).toMatchObject({ exitCode: 0 });
     expect((await node.get('/')).status).toBe(503);
   }),
 );
 
 test.concurrent(
   'maintenance holds the cache from begin until the origin is back',
-  withCluster(async ({ origin, node, scene }) => {
+  withCluster(async ({ origin, node, target }) => {
     const page = origin.page(reply('old', lasting(1)));
     const personal = origin.page(reply('yours'));
     origin.page(xml(sitemapOf([page.path, personal.path])), '/sitemap.xml');
-    expect(await runBegin(scene, { rate })).toMatchObject({
+    expect(await runBegin(target, { rate })).toMatchObject({
       exitCode: 0,
       report: [{ proven: true, held: true, uncacheable: [{ url: BASE + personal.path, reason: 'never no-lifetime' }] }],
     });
-    expect(await runPurge(scene, page.path, {})).toMatchObject({ exitCode: 2 });
+    expect(await runPurge(target, page.path, {})).toMatchObject({ exitCode: 2 });
 
     page.script = reply('new', lasting(600));
     await expiry(1);
     expect(await node.get(page.path)).toMatchObject({ text: 'old', source: expect.stringMatching(/^STALE/) });
     await origin.stop();
-    expect(await runEnd(scene, { wait: Duration.millis(0) })).toMatchObject({
+    expect(await runEnd(target, { wait: Duration.millis(0) })).toMatchObject({
       exitCode: 2,
       report: [{ resumed: false }],
     });
     expect(existsSync(paths.holdFlag(node.layout))).toBe(true);
 
     await origin.start();
-    expect(await runEnd(scene, { wait: Duration.minutes(1) })).toMatchObject({ exitCode: 0 });
+    expect(await runEnd(target, { wait: Duration.minutes(1) })).toMatchObject({ exitCode: 0 });
     expect((await node.get(page.path)).text).toBe('new');
   }),
 );
@@ -190,7 +192,7 @@ test.concurrent(
   'maintenance begin fails, and holds nothing, where a node cannot keep a copy or cannot be reached',
   withCluster(
     async (cluster) => {
-      const { node, scene } = cluster;
+      const { node, target } = cluster;
       expect(await runBegin(cluster.seenAs('here', DEAD_HOST), { rate })).toMatchObject({
         exitCode: 2,
         report: [{ held: false }],
@@ -202,10 +204,10 @@ test.concurrent(
         writeFileSync(`${node.layout.localCache}/${digit}`, '');
       }
       await expiry(1);
-      const { exitCode, report } = await runBegin(scene, { rate });
+      const { exitCode, report } = await runBegin(target, { rate });
       expect({ exitCode, report }).toMatchObject({ exitCode: 2, report: [{ proven: false, held: false }] });
       expect(existsSync(paths.holdFlag(node.layout))).toBe(false);
-      expect(await runBegin(scene, { rate, force: true })).toMatchObject({ exitCode: 2, report: [{ held: true }] });
+      expect(await runBegin(target, { rate, force: true })).toMatchObject({ exitCode: 2, report: [{ held: true }] });
     },
     undefined,
     'local',
@@ -214,9 +216,9 @@ test.concurrent(
 
 test.concurrent(
   'explain gives the tier, the age and the reason',
-  withCluster(async ({ origin, scene }) => {
+  withCluster(async ({ origin, target }) => {
     const ask = async (path: string, ...headers: string[]) =>
-      (await explain(scene.fleet, locate(chooseSites(scene.clusters), `https://${DOMAIN}${path}`)[0]!, headers))
+      (await explain(target.fleet, locate(chooseSites(target.clusters), `https://${DOMAIN}${path}`)[0]!, headers))
         .nodes[0]!;
     const { path } = origin.page(reply('page', lasting(600, { Date: new Date(Date.now() - 100_000).toUTCString() })));
     expect(await ask(path)).toMatchObject({ cacheStatus: 'MISS', tier: 'origin', ageSeconds: undefined });

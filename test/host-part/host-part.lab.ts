@@ -25,12 +25,12 @@ function fromManual() {
 const RsyncModule = fromManual();
 
 const app =
-  (path: string, job = {}): Build =>
+  (path: string, job = {}, id = 'job'): Build =>
   (scope) => {
     const hosts = [labHost(scope, HOST)];
     new RsyncModule(scope, 'data', { hosts, path, password: Secret.fromEnv('RSYNC_TEST_PASSWORD') });
     const files = { '/etc/cron.d/job': { content: JOB, mode: '640', owner: 'root:adm' }, '/etc/motd': 'ours\n' };
-    new HostPart(scope, 'job', { hosts, files, units: ['cron.service'], ...job });
+    new HostPart(scope, id, { hosts, files, units: ['cron.service'], ...job });
   };
 const listing = () => sh(HOST, `RSYNC_PASSWORD=${PASSWORD} rsync rsync://backup@localhost/data/`);
 const cronPid = () => sh(HOST, 'systemctl show --value --property MainPID cron');
@@ -78,6 +78,13 @@ test('a change restarts only its own units, and drift sees a change by hand', as
     status: 2,
     stdout: expect.stringMatching(/rsync.service is not running[^]*\/etc\/motd has other content/),
   });
+});
+
+test('a part that is renamed keeps its files', async () => {
+  await stack.deploy(app('/srv/two', { units: [] }));
+  await stack.deploy(app('/srv/two', { units: [] }, 'renamed'));
+  expect(await sh(HOST, 'cat /etc/motd /etc/cron.d/job')).toBe(`ours\n${JOB}`);
+  await stack.deploy(app('/srv/two'));
 });
 
 test('removal puts back what was there, and stops only what we started', async () => {

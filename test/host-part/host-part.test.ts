@@ -14,7 +14,7 @@ test('a path or a unit that another part has is refused', () => {
   expect(problemsWith(file, unit)).toBe('');
   expect(problemsWith(file, file)).toContain('test-part-0 and test-part-1 both need /etc/a');
   expect(problemsWith(unit, unit)).toContain('both need the unit cron.service');
-  expect(problemsWith({ files: { '/etc/logrotate.d/astro-cluster-test-web': '' } })).toContain('test-web-front and');
+  expect(problemsWith({ files: { '/etc/logrotate.d/astro-cluster-test-web': '' } })).toContain('test-web-logs and');
 });
 
 test.each<[object, string]>([

@@ -1,6 +1,6 @@
 import { TerraformStack, Testing } from 'cdktf';
 import { ExternalOrigin, Host, type SiteProps, WebCluster } from '../../constructs';
-import { DRIVERS } from '../../constructs/web/parts/names';
+import { FRONT } from '../../constructs/web/parts/drivers';
 
 /** What a deploy asks for, to prove each site. */
 function probesOf(sites: Record<string, Omit<SiteProps, 'origin'>>, url = 'http://192.0.2.9') {
@@ -8,7 +8,7 @@ function probesOf(sites: Record<string, Omit<SiteProps, 'origin'>>, url = 'http:
   const web = new WebCluster(scope, 'web', { hosts: [new Host(scope, 'web-1', { address: '192.0.2.1' })] });
   const origin = new ExternalOrigin(scope, 'app', { url });
   for (const [id, props] of Object.entries(sites)) web.addSite(id, { ...props, origin });
-  return web['parts']().find(({ driver }) => driver.endsWith(DRIVERS.front))!.settings!.probes;
+  return web['parts']().find(({ driver }) => driver.endsWith(FRONT.name))!.settings!.probes;
 }
 
 test('an IPv6 origin is named as a URL needs it', () => {

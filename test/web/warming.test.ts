@@ -8,7 +8,7 @@ import {
   WebCluster,
   type WebClusterProps,
 } from '../../constructs';
-import { DRIVERS } from '../../constructs/web/parts/names';
+import { WARMING } from '../../constructs/web/parts/drivers';
 import { project } from '../origin/fixtures/project';
 import { problemsOf } from '../support/stack';
 
@@ -23,7 +23,7 @@ function warmingOf(props: Partial<WebClusterProps>, isExternal = false) {
     ? new ExternalOrigin(scope, 'app', { url: 'http://192.0.2.9' })
     : new AstroOrigin(scope, 'app', { host: host(9), project: project() });
   web.addSite('blog', { domains: ['blog.example.net'], origin });
-  return web['parts']().find(({ driver }) => driver.endsWith(DRIVERS.warming))?.settings;
+  return web['parts']().find(({ driver }) => driver.endsWith(WARMING.name))?.settings;
 }
 
 test('the nodes follow the releases of an AstroOrigin, and warm them unless that is turned off', () => {

@@ -2,14 +2,14 @@
 
 readonly CHECK_SECONDS=300 PROBE_SECONDS=30
 
-# run_command SETTING SECONDS: leaves what it printed in OUTPUT.
+# run_command TEXT SECONDS: leaves what it printed in OUTPUT.
 run_command() {
-  OUTPUT=$(cd / && timeout --kill-after 5 "$2" bash -euo pipefail -c "$(setting "$1")" "$PART" 2>&1 </dev/null)
+  OUTPUT=$(cd / && timeout --kill-after 5 "$2" bash -euo pipefail -c "$1" "$PART" 2>&1 </dev/null)
 }
 
 check() {
   [[ $(setting check) ]] || return 0
-  run_command check "$CHECK_SECONDS" || fail "the check of $PART failed. Nothing was changed." "$(tail -n 20 <<<"$OUTPUT")"
+  run_command "$(setting check)" "$CHECK_SECONDS" || fail "the check of $PART failed. Nothing was changed." "$(tail -n 20 <<<"$OUTPUT")"
 }
 
 activate() {
@@ -34,7 +34,7 @@ probe() {
     systemctl is-active --quiet "$unit" || fail_with_journal "$unit" "$unit of $PART is not running."
   done
   [[ $(setting probe) ]] || return 0
-  wait_until "$PROBE_SECONDS" run_command probe "$PROBE_SECONDS" ||
+  wait_until "$PROBE_SECONDS" run_command "$(setting probe)" "$PROBE_SECONDS" ||
     fail "the probe of $PART failed." "$(tail -n 20 <<<"$OUTPUT")"
 }
 
@@ -48,7 +48,7 @@ remove() {
   local unit path
   for unit in $(setting units); do let_go "$unit"; done
   any_file_was_placed || return 0
-  while read -r path; do restore_original "$path"; done < <(setting paths)
+  while read -r path; do is_wanted "$path" || restore_original "$path"; done < <(setting paths)
   systemctl daemon-reload
   # shellcheck disable=SC2046
   reload_units $(setting units)

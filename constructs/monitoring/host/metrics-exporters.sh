@@ -34,13 +34,13 @@ activate() {
 
 # Only that there are metrics: what they say is for the alerts, and must not fail a deploy.
 probe() {
-  local gateway
-  gateway=$(setting gatewayUnit)
+  local proxy
+  proxy=$(setting proxyUnit)
   wait_until 60 gives astro_store_cache_write_errors_total --unix-socket "$(setting logsSocket)" localhost/metrics ||
     fail_with_journal "$(setting logsUnit)" 'mtail gives no metrics.'
   wait_until 90 gives astro_probe_timestamp_seconds "$(setting probesAddress)/metrics" ||
     fail_with_journal "$PROBE_UNIT" "the probes give no metrics on $(setting probesAddress)."
-  wait_until 30 gives nginx "127.0.0.1:$(setting port)/" || fail_with_journal "$gateway" "$gateway does not answer."
+  wait_until 30 gives nginx "127.0.0.1:$(setting port)/" || fail_with_journal "$proxy" "$proxy does not answer."
 }
 
 inspect() {
@@ -57,7 +57,7 @@ remove() {
 
 is_outdated() {
   local config=nginx.mtail
-  if [[ $1 == "$(setting gatewayUnit)" ]]; then config=nginx.conf; fi
+  if [[ $1 == "$(setting proxyUnit)" ]]; then config=nginx.conf; fi
   file_changed "/etc/systemd/system/$1.service" || file_changed "$(setting folder)/$config"
 }
 

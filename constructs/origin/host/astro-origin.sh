@@ -105,7 +105,7 @@ prepare() {
 check() {
   local output
   mkdir -p "$SCRATCH/$ORIGIN"
-  output=$(/usr/sbin/nginx -t -q -p "$SCRATCH/$ORIGIN" -c "$CONFIG/nginx.conf" 2>&1) ||
+  output=$("$NGINX_PROGRAM" -t -q -p "$SCRATCH/$ORIGIN" -c "$CONFIG/nginx.conf" 2>&1) ||
     fail "nginx refuses the configuration of $ORIGIN." "$output"
   [[ -z $output ]] || note "nginx says of $ORIGIN: $output"
 }

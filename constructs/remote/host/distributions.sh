@@ -1,8 +1,18 @@
-# Everything that differs between distributions. A new one needs only this file.
+# What the distributions call things, and all that differs between them. distribution.ts reads the plain values.
 # shellcheck disable=SC2034
 
 readonly SUPPORTED_SYSTEMS='debian-12 debian-13 ubuntu-22.04 ubuntu-24.04'
-readonly WEB_USER=www-data WEB_GROUP=www-data
+
+# The same on all of them.
+readonly WEB_USER=www-data
+readonly WEB_GROUP=www-data
+readonly WEB_USER_ID=33
+readonly NGINX_PROGRAM=/usr/sbin/nginx
+readonly NGINX_SITES=/etc/nginx/sites-enabled
+readonly NGINX_MODULES=/etc/nginx/modules-enabled
+readonly NGINX_STOCK_SITE=/etc/nginx/sites-available/default
+readonly NGINX_STOCK_PAGE=/var/www/html/index.nginx-debian.html
+readonly CA_BUNDLE=/etc/ssl/certs/ca-certificates.crt
 
 # The packages of each piece of software. `SYSTEM:NAME` wins over `NAME`; a name with no row is a package.
 declare -rA SOFTWARE_PACKAGES=(

@@ -62,6 +62,10 @@ file_changed() {
   [[ ${SWAPPED_FILES[$1]-} ]] || last_deploy_was_cut_short
 }
 
+is_wanted() {
+  has_entry "$GOAL" "$1"
+}
+
 is_new() {
   local manifest
   for manifest in "${HISTORY[@]}"; do

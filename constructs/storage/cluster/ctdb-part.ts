@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs';
 import type { HostFile, Part } from '../../remote/part';
 import { unitFile } from '../../systemd/unit-file';
+import { CTDB_SHARE } from '../drivers';
 import { GLOBAL_SECTION, renderShareSection, type SambaSpec } from '../samba-part';
-import { clusterScript, script } from '../scripts';
+import { clusterScript } from '../scripts';
 import { KEEP_TRYING, membersOnly } from './units';
 
 /** `directory` is on the cluster filesystem, and holds the lock and the share's own folder. */
@@ -58,11 +59,6 @@ export function ctdbPart(spec: CtdbSpec): Part {
   ];
   return {
     name: `ctdb-${name}`,
-    driver: clusterScript('ctdb-share.sh'),
-    libraries: [
-      ...['bounded.sh', 'password.sh', 'system.sh', 'smb-conf.sh', 'samba-server.sh', 'samba-directory.sh'].map(script),
-      ...['cluster-members.sh', 'ctdb-node.sh', 'ctdb-refusals.sh', 'ctdb-releases.sh'].map(clusterScript),
-    ],
     software: ['samba', 'ctdb'],
     files: [
       ...daemonFiles,
@@ -74,7 +70,7 @@ export function ctdbPart(spec: CtdbSpec): Part {
         content: lines(SAMBA_GLOBALS) + renderShareSection({ ...spec, directory: files }, 'fileid'),
       },
     ],
-    settings: {
+    ...CTDB_SHARE.with({
       members,
       floatingAddress,
       shareName,
@@ -88,7 +84,7 @@ export function ctdbPart(spec: CtdbSpec): Part {
       state: STATE,
       daemonFiles: daemonFiles.map(({ path }) => path),
       deleteDataOnRemoval: spec.deleteDataOnRemoval,
-    },
+    }),
     secrets: { password },
     claims: ['port 4379', `share ${shareName.toLowerCase()}`, `floating address ${floatingAddress}`],
   };

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import type { Part } from '../../remote/part';
 import { unitFile } from '../../systemd/unit-file';
-import { clusterScript, script } from '../scripts';
+import { GLUSTER_VOLUME } from '../drivers';
 import { KEEP_TRYING, membersOnly } from './units';
 
 export interface GlusterSpec {
@@ -22,17 +22,12 @@ export function glusterPart(spec: GlusterSpec): Part {
   const { name, members, directory, mountPoint, reservePercent, deleteDataOnRemoval } = spec;
   return {
     name: `gluster-${name}`,
-    driver: clusterScript('gluster-volume.sh'),
-    libraries: [
-      ...['bounded.sh', 'system.sh'].map(script),
-      ...['cluster-members.sh', 'gluster-pool.sh', 'gluster-rebuild.sh'].map(clusterScript),
-    ],
     software: ['glusterfs'],
     files: [
       { path: '/etc/systemd/system/glusterd.service', content: daemonUnit(spec) },
       { path: `/etc/systemd/system/${VOLUME_UNIT}`, content: mountUnit(spec) },
     ],
-    settings: {
+    ...GLUSTER_VOLUME.with({
       members,
       directory,
       mountPoint,
@@ -41,7 +36,7 @@ export function glusterPart(spec: GlusterSpec): Part {
       options: Object.entries(volumeOptions(spec)).map((option) => option.join(' ')),
       reservePercent,
       deleteDataOnRemoval,
-    },
+    }),
     claims: ['port 24007', `mount point ${mountPoint}`],
   };
 }

@@ -40,7 +40,7 @@ activate() {
   # The folder is closed before a noperm mount can appear in it, and opened only when that has gone.
   seal_mount_point
   if [[ $(setting closeParent) == true ]]; then find_local_user && close_parent "$LOCAL_GID"; fi
-  set_line /etc/fstab "$OUR_ENTRY" "$(for_this_kernel fstabEntry)"
+  set_line /etc/fstab "$OUR_ENTRY" "$(for_this_kernel "$(setting fstabEntry)")"
   # A run that was cut short may have written fstab and not told systemd.
   if [[ $(systemctl show --property NeedDaemonReload --value "$UNIT.mount") == yes ]] || ! systemd_knows_entry; then
     systemctl daemon-reload
@@ -70,7 +70,7 @@ probe() {
 }
 
 inspect() {
-  has_line /etc/fstab "$OUR_ENTRY" "$(for_this_kernel fstabEntry)" ||
+  has_line /etc/fstab "$OUR_ENTRY" "$(for_this_kernel "$(setting fstabEntry)")" ||
     differs "the entry for $MOUNT_POINT in /etc/fstab is missing or changed"
   inspect_mount_point
   if is_mounted_by_users; then return; fi

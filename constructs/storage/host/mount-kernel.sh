@@ -1,10 +1,9 @@
 # Fits a mount to the kernel that is running. The driver sets the variables that describe the mount.
 # shellcheck disable=SC2153
 
-# for_this_kernel SETTING: without the options that it cannot take, and that a mount can do without.
+# for_this_kernel TEXT: without the options that it cannot take, and that a mount can do without.
 for_this_kernel() {
-  local text
-  text=$(setting "$1")
+  local text=$1
   if [[ $(uname -r) == [45].* ]]; then text=${text/closetimeo=0,/}; fi
   # UTF-8 is the default too, but one that gives way to Latin-1 where the option would fail the mount.
   if [[ $text == *iocharset=utf8,* ]] && lacks_utf8; then text=${text/iocharset=utf8,/}; fi

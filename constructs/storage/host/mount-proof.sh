@@ -58,7 +58,7 @@ mount_and_run() {
 # Tries the part's options and credentials in a session of their own. Leaves the story in OUTPUT.
 try_mount() {
   local login='' file seconds options status=0
-  seconds=$(setting mountSeconds) options=$(for_this_kernel options)
+  seconds=$(setting mountSeconds) options=$(for_this_kernel "$(setting options)")
   for file in $(setting ownCredentials); do login+=credentials=$(staged "$file"),; done
   exercise_command /tmp/share
   # Whoever mounts owns the files, unless the options name an owner.

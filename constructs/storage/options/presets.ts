@@ -1,16 +1,14 @@
 import { Duration } from '../../core/duration';
+import { DISTRIBUTION } from '../../remote/distribution';
 import type { MountOptions } from './table';
-
-/** The account of nginx's workers on every supported system. */
-export const NGINX_WORKER = 'www-data';
 
 /** Starting points for a mount's options. Spread them, and add your own: `{ ...MountPresets.nginxCache, seal: true }`. */
 export const MountPresets = {
   /** For nginx's cache. nginx calls chmod on every file that it stores, which only `noperm` or ownership allows. */
   nginxCache: {
     vers: '3.0',
-    uid: NGINX_WORKER,
-    gid: NGINX_WORKER,
+    uid: DISTRIBUTION.webUser,
+    gid: DISTRIBUTION.webGroup,
     file_mode: '0660',
     dir_mode: '0770',
     noperm: true,

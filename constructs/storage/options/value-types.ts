@@ -3,6 +3,7 @@ import { isToken } from '../../core/cdktf';
 import { Duration } from '../../core/duration';
 import type { Problems } from '../../core/problems';
 import { Size } from '../../core/size';
+import { DISTRIBUTION } from '../../remote/distribution';
 
 /** What follows the `=` of an option: how it is checked, written and read. */
 export interface ValueType<T> {
@@ -99,7 +100,13 @@ export const account: ValueType<string | number> = {
   description: 'a local name or numeric id',
   check(problems, prop, value) {
     if (typeof value === 'number') problems.integer(prop, value, { min: 0, max: MAX_ID });
-    else problems.matches(prop, value, ACCOUNT_NAME, "Use a name such as 'www-data', or a number without quotes.");
+    else
+      problems.matches(
+        prop,
+        value,
+        ACCOUNT_NAME,
+        `Use a name such as '${DISTRIBUTION.webUser}', or a number without quotes.`,
+      );
   },
   format: String,
   parse: (value) => (/^\d+$/.test(value) ? Number(value) : ACCOUNT_NAME.test(value) ? value : undefined),

@@ -1,3 +1,5 @@
+import { DISTRIBUTION } from '../../remote/distribution';
+
 /** Where a cluster's things are on a web node. */
 export interface Layout {
   readonly frontEntryFile: string;
@@ -29,7 +31,7 @@ export type Instance = 'front' | 'store';
 export function layoutOnHost(name: string, sharedCache: string = ''): Layout {
   return {
     // Sorted last, so that the sites that were there before stay the default.
-    frontEntryFile: `/etc/nginx/sites-enabled/zz-astro-cluster-${name}`,
+    frontEntryFile: `${DISTRIBUTION.nginxSites}/zz-astro-cluster-${name}`,
     frontConfig: `/etc/nginx/astro-cluster/${name}/front`,
     storeConfig: `/etc/nginx/astro-cluster/${name}/store`,
     localCache: `/var/cache/astro-cluster-${name}`,
@@ -37,8 +39,8 @@ export function layoutOnHost(name: string, sharedCache: string = ''): Layout {
     run: `/run/astro-cluster-${name}`,
     state: `/var/lib/astro-cluster-${name}`,
     logs: `/var/log/astro-cluster-${name}`,
-    caBundle: '/etc/ssl/certs/ca-certificates.crt',
-    worker: { user: 'www-data', group: 'www-data' },
+    caBundle: DISTRIBUTION.caBundle,
+    worker: { user: DISTRIBUTION.webUser, group: DISTRIBUTION.webGroup },
   };
 }
 

@@ -1,6 +1,6 @@
 # The distribution's nginx, which we may share with other sites and clusters.
 
-readonly MAIN_CONFIG=/etc/nginx/nginx.conf STOCK_SITE=/etc/nginx/sites-enabled/default
+readonly MAIN_CONFIG=/etc/nginx/nginx.conf STOCK_SITE=$NGINX_SITES/default
 readonly MARK='# astro-cluster, was:'
 
 # Only nginx.conf can set these. A value that someone chose is left alone, and a mark keeps what each line was.
@@ -39,14 +39,14 @@ edit_main_config() {
 
 # The package's welcome page answers for every unknown Host. It stays if anyone has made use of it.
 stock_site_is_unused() {
-  [[ $(readlink "$STOCK_SITE") == /etc/nginx/sites-available/default ]] &&
-    [[ ! $(find /var/www/html -mindepth 1 ! -name index.nginx-debian.html -print -quit 2>/dev/null) ]] &&
-    dpkg-query -W -f '${Conffiles}' nginx-common | grep -qF "sites-available/default $(md5sum <"$STOCK_SITE" | cut -c-32)"
+  [[ $(readlink "$STOCK_SITE") == "$NGINX_STOCK_SITE" ]] &&
+    [[ ! $(find "${NGINX_STOCK_PAGE%/*}" -mindepth 1 ! -path "$NGINX_STOCK_PAGE" -print -quit 2>/dev/null) ]] &&
+    dpkg-query -W -f '${Conffiles}' nginx-common | grep -qF "$NGINX_STOCK_SITE $(md5sum <"$STOCK_SITE" | cut -c-32)"
 }
 
 serves_other_sites() {
   local file
-  for file in /etc/nginx/sites-enabled/* /etc/nginx/conf.d/*.conf; do
+  for file in "$NGINX_SITES"/* /etc/nginx/conf.d/*.conf; do
     if [[ -e $file ]]; then return 0; fi
   done
   return 1

@@ -70,7 +70,7 @@ reload_front() {
   reload_unit nginx.service
   wait_until 45 runs_this_config || fail 'nginx did not take the new configuration.' \
     "$(tail -c "+$((logged + 1))" "$MAIN_ERROR_LOG" | grep -F '[emerg]' | tail -n 3)" \
-    "See that $MAIN_CONFIG includes /etc/nginx/sites-enabled/*."
+    "See that $MAIN_CONFIG includes $NGINX_SITES/*."
 }
 
 leave_nginx() {

@@ -6,7 +6,7 @@ try_staged_sites() {
   run=$(setting runFolder)
   isolate_staged_config "$run"
   printf '%s\n' "user $WEB_USER $WEB_GROUP; pid $run/trial.pid; error_log $run/trial.log;" \
-    'include /etc/nginx/modules-enabled/*.conf; events {}' \
+    "include $NGINX_MODULES/*.conf; events {}" \
     "http { access_log off; server_names_hash_bucket_size 512; include $(setting entryFile); }" >"$run/trial.conf"
 
   # The time limit ends it even if this deploy is killed.

@@ -1,9 +1,9 @@
-import { networkScript } from '../../network/parts';
 import type { Part } from '../../remote/part';
 import { ELECTIONS_URL, paths } from '../config/layout';
 import { hasElections, routerIds, type Topology } from '../topology';
+import { ELECTION_PROOF } from './drivers';
 import { healthCheck } from './health';
-import { failoverUnit, script } from './names';
+import { failoverUnit } from './names';
 
 /**
  * What the failover hosts must agree on before they can be expected to hear each other. Each publishes its winnings
@@ -27,10 +27,8 @@ export function electionProofParts(topology: Topology): Part[] {
   return [
     {
       name: `${model.name}-elections`,
-      driver: script('web-election-proof.sh'),
-      libraries: [networkScript('connections.sh'), networkScript('vrrp.sh'), script('web-health.sh')],
       software: ['curl', 'iproute2'],
-      settings: {
+      ...ELECTION_PROOF.with({
         unit: failoverUnit(model.name),
         candidates: failoverHosts.map(({ name, clusterAddress }) => `${name} ${clusterAddress}`),
         terms: electionTerms(topology),
@@ -41,7 +39,7 @@ export function electionProofParts(topology: Topology): Part[] {
         storeRouterId: ids.store,
         floatingAddresses: props.floatingAddresses,
         addressRouterId: ids.address,
-      },
+      }),
     },
   ];
 }

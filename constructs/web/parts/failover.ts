@@ -1,15 +1,15 @@
 import { readFileSync } from 'node:fs';
-import { networkScript } from '../../network/parts';
 import type { Host } from '../../remote/host';
 import type { Part } from '../../remote/part';
 import { unitFile } from '../../systemd/unit-file';
 import { paths } from '../config/layout';
 import { hasElections, routerIds, type Topology } from '../topology';
+import { FAILOVER } from './drivers';
 import { electionTerms } from './election-proof';
 import { envFile } from './env-file';
 import { healthCheck } from './health';
 import { keepalivedConfig } from './keepalived';
-import { DRIVERS, failoverUnit, script, storeUnit } from './names';
+import { failoverUnit, script, storeUnit } from './names';
 
 /** A keepalived of the cluster's own on each failover host, which elects the store and the floating addresses' holder. */
 export function failoverParts(topology: Topology): Part[] {
@@ -67,8 +67,6 @@ function failoverPart(topology: Topology, host: Host): Part {
   return {
     name: `${model.name}-failover`,
     only: [host],
-    driver: script(DRIVERS.failover),
-    libraries: [networkScript('connections.sh'), script('web-health.sh')],
     software: ['keepalived', 'iproute2'],
     claims: [
       ...[store, floating].flatMap((election) => (election ? `vrrpRouterId ${election.routerId}` : [])),
@@ -80,7 +78,7 @@ function failoverPart(topology: Topology, host: Host): Part {
       { path: `${folder}/elections.env`, content: electionsEnvironment(topology, host, run) },
       { path: `/etc/systemd/system/${unit}`, content: service },
     ],
-    settings: {
+    ...FAILOVER.with({
       cluster: model.name,
       unit,
       configFile,
@@ -93,7 +91,7 @@ function failoverPart(topology: Topology, host: Host): Part {
       ...healthCheck(model),
       storeUnit: model.store && storeUnit(model.name),
       storePort: model.store?.port,
-    },
+    }),
   };
 }
 

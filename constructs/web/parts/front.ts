@@ -1,14 +1,14 @@
 import { socketAddress } from '../../core/addresses';
+import { DISTRIBUTION } from '../../remote/distribution';
 import type { HostFile, Part } from '../../remote/part';
-import { NGINX_WORKER } from '../../storage/options/presets';
 import { unitFile } from '../../systemd/unit-file';
 import { paths } from '../config/layout';
 import type { RenderedNginx } from '../config/model';
 import type { Site } from '../site';
 import { nameToProbe, type Topology } from '../topology';
+import { FRONT } from './drivers';
 import { healthCheck } from './health';
 import { instanceSettings } from './instance';
-import { DRIVERS, script, storeUnit } from './names';
 import { siteSettings } from './site-facts';
 
 /** The sites, in the distribution's own nginx. */
@@ -18,12 +18,10 @@ export function frontPart(topology: Topology, nginx: RenderedNginx): Part {
   const domains = sites.flatMap((site) => site.asciiDomains);
   return {
     name: `${model.name}-front`,
-    driver: script(DRIVERS.front),
-    libraries: ['nginx-instance.sh', 'nginx-service.sh', 'web-proof.sh', 'web-trial.sh'].map(script),
-    software: ['nginx', 'curl', 'logrotate', ...(sites.some(hasTlsOrigin) ? ['ca-certificates'] : [])],
+    software: ['nginx', 'curl', ...(sites.some(hasTlsOrigin) ? ['ca-certificates'] : [])],
     claims: domains.map((domain) => `domain ${domain} on port ${listen.httpPort}`),
-    files: [...nginx.files, serviceDropIn(topology, nginx), runFolderAtBoot(topology), logRotation(topology)],
-    settings: {
+    files: [...nginx.files, serviceDropIn(topology, nginx), runFolderAtBoot(topology)],
+    ...FRONT.with({
       ...instanceSettings(model, 'front', nginx),
       ...healthCheck(model),
       ...siteSettings(topology),
@@ -35,7 +33,7 @@ export function frontPart(topology: Topology, nginx: RenderedNginx): Part {
       storeCandidates: model.store?.candidates,
       localCache: layout.localCache,
       drainFlag: paths.drainFlag(layout),
-    },
+    }),
   };
 }
 
@@ -71,25 +69,6 @@ function serviceDropIn({ model, mount }: Topology, nginx: RenderedNginx): HostFi
 function runFolderAtBoot({ model }: Topology): HostFile {
   return {
     path: `/etc/tmpfiles.d/astro-cluster-${model.name}.conf`,
-    content: `d ${model.layout.run} 0750 root ${NGINX_WORKER}\n`,
-  };
-}
-
-function logRotation({ model }: Topology): HostFile {
-  const reopen = (unit: string): string => `  systemctl kill --kill-who=main --signal=USR1 ${unit} 2>/dev/null || true`;
-  const rules = [
-    'daily',
-    'maxsize 1G',
-    'rotate 14',
-    'missingok',
-    'notifempty',
-    'compress',
-    'delaycompress',
-    'sharedscripts',
-  ];
-  const lines = [...rules, 'postrotate', reopen('nginx.service'), reopen(storeUnit(model.name)), 'endscript'];
-  return {
-    path: `/etc/logrotate.d/astro-cluster-${model.name}`,
-    content: `${model.layout.logs}/*.log {\n${lines.map((line) => `  ${line}\n`).join('')}}\n`,
+    content: `d ${model.layout.run} 0750 root ${DISTRIBUTION.webGroup}\n`,
   };
 }

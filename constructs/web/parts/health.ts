@@ -1,16 +1,10 @@
+import type { Settings } from '../../remote/driver';
 import type { WebModel } from '../config/model';
 import { catchAllName } from '../config/servers/listeners';
 import { resolveCluster } from '../settings/resolve';
+import type { HEALTH_CHECK } from './drivers';
 
-export interface HealthCheck {
-  readonly httpPort: number;
-  readonly healthPath: string;
-
-  /** A name that only this cluster answers to, also where another site is the port's default. */
-  readonly healthHost: string;
-}
-
-export function healthCheck(model: WebModel): HealthCheck {
+export function healthCheck(model: WebModel): Settings<typeof HEALTH_CHECK> {
   return {
     httpPort: model.listen.httpPort,
     healthPath: resolveCluster(model.settings).healthPath,

@@ -1,9 +1,9 @@
-import type { Part } from '../../remote/part';
+import type { Settings } from '../../remote/driver';
 import { type Instance, paths } from '../config/layout';
 import type { RenderedNginx, WebModel } from '../config/model';
+import type { INSTANCE } from './drivers';
 
-/** What nginx-instance.sh needs to know of a front or a store. */
-export function instanceSettings(model: WebModel, instance: Instance, nginx: RenderedNginx): Part['settings'] {
+export function instanceSettings(model: WebModel, instance: Instance, nginx: RenderedNginx): Settings<typeof INSTANCE> {
   const { layout } = model;
   return {
     cluster: model.name,

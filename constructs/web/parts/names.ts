@@ -1,13 +1,5 @@
 import { join } from 'node:path';
 
-/** The drivers' file names, by which the astro-cluster command finds a cluster's parts in Terraform's state. */
-export const DRIVERS = {
-  front: 'web-front.sh',
-  store: 'web-store.sh',
-  failover: 'web-failover.sh',
-  warming: 'web-warming.sh',
-} as const;
-
 export function script(name: string): string {
   return join(__dirname, '..', 'host', name);
 }

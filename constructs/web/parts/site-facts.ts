@@ -1,10 +1,11 @@
 import { socketAddress } from '../../core/addresses';
 import { AstroOrigin } from '../../origin/astro-origin';
-import type { Part } from '../../remote/part';
+import type { Settings } from '../../remote/driver';
 import type { SiteReleases } from '../config/model';
 import { resolveCluster, resolveSite } from '../settings/resolve';
 import type { Site } from '../site';
 import { nameToProbe, type Topology } from '../topology';
+import type { SITES } from './drivers';
 
 export interface ServedSite {
   readonly site: Site;
@@ -46,8 +47,7 @@ export function withReleases(topology: Topology): Topology {
   return { ...topology, model: { ...topology.model, sites } };
 }
 
-/** For the astro-cluster command. Each entry starts with the name of its site. */
-export function siteSettings(topology: Topology): Part['settings'] {
+export function siteSettings(topology: Topology): Settings<typeof SITES> {
   const sites = servedSites(topology);
   const bySite = (values: (site: ServedSite) => readonly string[]): string[] =>
     sites.flatMap((each) => values(each).map((value) => `${each.site.name} ${value}`));

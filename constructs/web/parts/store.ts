@@ -1,9 +1,11 @@
+import { DISTRIBUTION } from '../../remote/distribution';
 import type { Part } from '../../remote/part';
 import { unitFile } from '../../systemd/unit-file';
 import type { RenderedNginx } from '../config/model';
 import type { Topology } from '../topology';
+import { STORE } from './drivers';
 import { instanceSettings } from './instance';
-import { DRIVERS, failoverUnit, script, storeUnit } from './names';
+import { failoverUnit, storeUnit } from './names';
 
 /** The nginx that keeps the share. It is installed on each failover host, and keepalived starts it on one. */
 export function storePart({ model, failoverHosts }: Topology, nginx: RenderedNginx): Part {
@@ -19,7 +21,7 @@ export function storePart({ model, failoverHosts }: Topology, nginx: RenderedNgi
     Service: {
       Type: 'exec',
       ExecStartPre: `/bin/rm -f ${nginx.sockets.join(' ')}`,
-      ExecStart: `/usr/sbin/nginx -c ${nginx.entryFile} -g "daemon off;"`,
+      ExecStart: `${DISTRIBUTION.nginxProgram} -c ${nginx.entryFile} -g "daemon off;"`,
       ExecReload: '/bin/kill -HUP $MAINPID',
       KillSignal: 'SIGQUIT',
       KillMode: 'mixed',
@@ -32,11 +34,9 @@ export function storePart({ model, failoverHosts }: Topology, nginx: RenderedNgi
   return {
     name: `${model.name}-store`,
     only: failoverHosts,
-    driver: script(DRIVERS.store),
-    libraries: [script('nginx-instance.sh')],
     software: ['nginx', 'curl'],
     claims: [`port ${model.store?.port}`],
     files: [...nginx.files, { path: `/etc/systemd/system/${unit}`, content: service }],
-    settings: { ...instanceSettings(model, 'store', nginx), unit },
+    ...STORE.with({ ...instanceSettings(model, 'store', nginx), unit }),
   };
 }

@@ -1,15 +1,16 @@
 import { readFileSync } from 'node:fs';
 import { socketAddress } from '../../core/addresses';
 import { ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS } from '../../origin/release-server';
+import { DISTRIBUTION } from '../../remote/distribution';
 import type { Part } from '../../remote/part';
-import { NGINX_WORKER } from '../../storage/options/presets';
 import { unitFile } from '../../systemd/unit-file';
 import { paths } from '../config/layout';
 import type { WebModel } from '../config/model';
 import { resolveCluster, resolveSite } from '../settings/resolve';
 import { DEFAULTS } from '../web-cluster-props';
+import { WARMING } from './drivers';
 import { envFile } from './env-file';
-import { DRIVERS, script } from './names';
+import { script } from './names';
 
 export const FOLLOW_SCRIPT = 'follow-releases.sh';
 
@@ -30,7 +31,6 @@ export function warmingParts(model: WebModel, rate: number = DEFAULTS.warmReques
   return [
     {
       name: `${model.name}-warming`,
-      driver: script(DRIVERS.warming),
       software: ['curl'],
       files: [
         { path: `${folder}/${FOLLOW_SCRIPT}`, content: readFileSync(script(FOLLOW_SCRIPT), 'utf8'), mode: '0755' },
@@ -39,14 +39,14 @@ export function warmingParts(model: WebModel, rate: number = DEFAULTS.warmReques
         { path: `/etc/systemd/system/${unit}.timer`, content: timer(model.name) },
         { path: `/etc/systemd/system/${unit}.path`, content: trigger(model.name, places.released) },
       ],
-      settings: {
+      ...WARMING.with({
         cluster: model.name,
         unit,
         origins,
         originsFolder: places.origins,
         warmedFolder: places.warmed,
         warmedSites: model.sites.flatMap(({ name, releases }) => (releases?.warmedAs ? name : [])),
-      },
+      }),
     },
   ];
 }
@@ -100,7 +100,7 @@ function service(cluster: string, folder: string): string {
     Service: {
       Type: 'oneshot',
       ExecStart: `${folder}/${FOLLOW_SCRIPT}`,
-      User: NGINX_WORKER,
+      User: DISTRIBUTION.webUser,
       NoNewPrivileges: 'yes',
       Nice: '10',
       // Keeps the runs that find nothing new out of the journal.

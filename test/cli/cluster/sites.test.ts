@@ -1,7 +1,7 @@
 import { clustersOf } from '../../../cli/cluster/inventory';
 import { urlOf } from '../../../cli/cluster/sites';
 import type { DeployedHost } from '../../../cli/cluster/state';
-import { DRIVERS } from '../../../constructs/web/parts/names';
+import { FRONT } from '../../../constructs/web/parts/drivers';
 
 test("a path of a wildcard site is asked for under a name that is not another site's", () => {
   const settings = {
@@ -10,7 +10,7 @@ test("a path of a wildcard site is asked for under a name that is not another si
     siteSchemes: ['tenants http', 'main http'],
     probes: ['tenants http://any-name.example.net/ 192.0.2.9:80', 'main http://www.example.net/ 192.0.2.9:80'],
   };
-  const host = { name: 'web-1', parts: [{ driver: DRIVERS.front, settings }] } as unknown as DeployedHost;
+  const host = { name: 'web-1', parts: [{ driver: FRONT.name, settings }] } as unknown as DeployedHost;
 
   expect(clustersOf([host])[0]!.sites.map((site) => urlOf(site, '/news'))).toEqual([
     'http://any-name.example.net/news',

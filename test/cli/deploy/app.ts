@@ -1,4 +1,4 @@
-/** The app of deploy.drill.ts, made with the library in LIBRARY. */
+/** The app of deploy.drill.ts, made with the library in LIBRARY. So it cannot use `labHost`, which has today's. */
 import { join } from 'node:path';
 import { App, TerraformStack } from 'cdktf';
 import { hosts, paths } from '../../../lab/inventory';

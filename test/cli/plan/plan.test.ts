@@ -3,17 +3,14 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DataResource, TerraformOutput, TerraformVariable } from 'cdktf';
 import fc from 'fast-check';
-import { globSync } from 'tinyglobby';
 import { nameList } from '../../../cli/cluster/text';
 import { dropUnchangedArtifacts } from '../../../cli/plan/artifacts';
 import { describePlan } from '../../../cli/plan/describe';
 import { editsBetween, linesOf } from '../../../cli/plan/edits';
-import { EFFECTS } from '../../../cli/plan/effects';
 import { makePlan } from '../../../cli/plan/make';
 import { skipInSavedPlan } from '../../../cli/plan/skip-saved';
 import { DeployedStack } from '../../../cli/cluster/deployed-stack';
 import { ExternalOrigin, Host, WebCluster } from '../../../constructs';
-import { readText } from '../../../constructs/core/text-file';
 import { assign, greeter } from '../../remote/fixtures/greeter';
 import { type Build, ROOT, TestStack } from '../../support/stack';
 
@@ -151,11 +148,4 @@ test('texts that differ have edits, which account for every line', () => {
 test('only an unbroken run of names is shortened', () => {
   const names = (...numbers: number[]) => nameList(numbers.map((number) => `web-${number}`));
   expect(names(12, 8, 9, 10, 11, 14, 1, 2)).toBe('web-1, web-2, web-8 to web-12, web-14');
-});
-
-test('the plan knows what every driver does', () => {
-  const drivers = globSync('constructs/*/**/host/*.sh', { cwd: ROOT, ignore: ['constructs/remote'] }).filter((path) =>
-    /^(activate|probe|remove)\(\)/m.test(readText(join(ROOT, path)) ?? ''),
-  );
-  expect(Object.keys(EFFECTS).sort()).toEqual(drivers.map((path) => path.replace(/.*\//, '')).sort());
 });

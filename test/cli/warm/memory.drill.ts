@@ -12,7 +12,7 @@ const HEAP_MEBIBYTES = 96;
 test(
   '10,000 pages are warmed in a heap that a third of them would fill',
   withCluster(
-    async ({ origin, node, scene }) => {
+    async ({ origin, node, target }) => {
       const asset = origin.page(
         reply('picture', { ...asFile(), 'Content-Type': 'image/png' }),
         '/picture-of-a-page.png',
@@ -29,7 +29,7 @@ test(
 
       const job = JSON.stringify({
         layout: node.layout,
-        sites: scene.clusters[0]!.sites,
+        sites: target.clusters[0]!.sites,
         sitemap: `${BASE}/map.xml.gz`,
       });
       const { stdout, stderr, status } = await runProcess(

@@ -10,7 +10,7 @@ const LIBRARIES = ['storage/host/system.sh', 'storage/host/mount-kernel.sh'];
 const LINES = triggerLines(synth(mountWith({ options: MountPresets.nginxCache })), /^setting (fstabEntry|options) /);
 
 function linesFor(release: string, lacking = '') {
-  const script = `uname() { echo ${release}; }; lacks_module() { [[ $1 == '${lacking}' ]]; }; for_this_kernel line`;
+  const script = `uname() { echo ${release}; }; lacks_module() { [[ $1 == '${lacking}' ]]; }; for_this_kernel "$(setting line)"`;
   return LINES.map((line) => runAsDriver(LIBRARIES, script, { SETTING_line: line, SETTING_options: LINES[1]! }).stdout);
 }
 

@@ -1,4 +1,4 @@
-// An origin's real gateway and launcher, in front of a server that tests script in place of Astro's.
+// An origin's real proxy and launcher, in front of a server that tests script in place of Astro's.
 import { execFile, execFileSync } from 'node:child_process';
 import { copyFileSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -9,7 +9,7 @@ import { LocalOrigin } from '../../../cli/preview/local-origin';
 import { Duration } from '../../../constructs/core/duration';
 import { INTEGRATION } from '../../../constructs/origin/artifacts/astro-build';
 import { LAUNCHER_FILES } from '../../../constructs/origin/artifacts/release';
-import { hostScript } from '../../../constructs/origin/origin-part';
+import { hostScript } from '../../../constructs/origin/driver';
 import { outlineOf, unknownPathOf, urlsToWarm } from '../../../constructs/origin/release/outline';
 import { DEFAULT_ROUTING, type Routes, routesOf } from '../../../constructs/origin/release/routes';
 import type { CacheMode } from '../../../constructs/web/config/model';

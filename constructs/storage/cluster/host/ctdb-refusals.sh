@@ -44,12 +44,16 @@ refuse_unreachable_address() {
 
 # Hosts change one at a time, and those that disagreed on these would be two clusters.
 refuse_reshaping() {
-  local name
-  for name in members directory uid; do
-    [[ $(previous_setting "$name") == "$(setting "$name")" ]] ||
-      objection "the share's $name cannot change from $(previous_setting "$name" | xargs). Nothing was changed." \
-        'Remove the share in one deploy, without deleteDataOnRemoval, and add it again in the next.'
-  done
+  refuse_change members "$(previous_setting members)" "$(setting members)"
+  refuse_change directory "$(previous_setting directory)" "$(setting directory)"
+  refuse_change uid "$(previous_setting uid)" "$(setting uid)"
+}
+
+# refuse_change NAME OLD NEW
+refuse_change() {
+  [[ $2 == "$3" ]] ||
+    objection "the share's $1 cannot change from ${2//$'\n'/ }. Nothing was changed." \
+      'Remove the share in one deploy, without deleteDataOnRemoval, and add it again in the next.'
 }
 
 refuse_unusable_filesystem() {

@@ -6,7 +6,7 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { buffer, text } from 'node:stream/consumers';
 import { serialize } from '../../constructs/nginx/serialize';
-import { gatewayConfig } from '../../constructs/origin/gateway';
+import { proxyConfig } from '../../constructs/origin/proxy';
 import { RELEASE_HOST } from '../../constructs/origin/release-server';
 import { eventually } from '../support/wait';
 import { scratchFolder } from './fixtures/project';
@@ -48,7 +48,7 @@ beforeAll(async () => {
   chmodSync(folder, 0o755);
   ['a', 'b'].forEach(startSlot);
   switchTo('a');
-  const config = gatewayConfig({
+  const config = proxyConfig({
     name: 'blog',
     port,
     ipv6: false,

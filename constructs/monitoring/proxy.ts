@@ -1,7 +1,7 @@
 import { block, type Config, directive, directives } from '../nginx/tree';
 import { METRICS_PATHS } from './names';
 
-export interface MetricsGatewayOptions {
+export interface MetricsProxyOptions {
   readonly port: number;
   readonly ipv6: boolean;
   readonly scrapers: readonly string[];
@@ -13,7 +13,7 @@ export interface MetricsGatewayOptions {
  * The exporters have no access rules, so an nginx stands before them. It is not the front, whose failure is worth
  * reporting. Its own files are relative to the prefix that it is started with.
  */
-export function metricsGatewayConfig(options: MetricsGatewayOptions): Config {
+export function metricsProxyConfig(options: MetricsProxyOptions): Config {
   const { port, ipv6, scrapers, logsSocket, probesAddress } = options;
   const pass = (path: string, url: string): Config => [block('location', ['=', path], [directive('proxy_pass', url)])];
   return [

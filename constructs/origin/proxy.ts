@@ -1,7 +1,7 @@
 import { block, comment, type Config, directive, directives, map, when } from '../nginx/tree';
 import { ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS, STAMP } from './release-server';
 
-export interface GatewayOptions {
+export interface ProxyOptions {
   readonly name: string;
 
   /** @default - every address */
@@ -20,7 +20,7 @@ export interface GatewayOptions {
 }
 
 /** The nginx in front of an origin's releases. Its own files are relative to the prefix that it is started with. */
-export function gatewayConfig(options: GatewayOptions): Config {
+export function proxyConfig(options: ProxyOptions): Config {
   return [
     directives({
       daemon: 'off',
@@ -57,7 +57,7 @@ export function gatewayConfig(options: GatewayOptions): Config {
   ];
 }
 
-function access({ address, port, ipv6, clients }: GatewayOptions, ...socketOptions: string[]): Config {
+function access({ address, port, ipv6, clients }: ProxyOptions, ...socketOptions: string[]): Config {
   return [
     directive('listen', address ? `${address}:${port}` : port, ...socketOptions),
     ipv6 && directive('listen', `[::]:${port}`, ...socketOptions),
@@ -79,7 +79,7 @@ function releaseFacts(folder: string): Config {
   ];
 }
 
-function stamp({ folder }: GatewayOptions): Config {
+function stamp({ folder }: ProxyOptions): Config {
   return [
     comment('The link moves after the switch and is read before the request, so no old page gets the new stamp.'),
     directives({ root: `${folder}/current`, set: ['$release', ''] }),

@@ -6,7 +6,7 @@ import type { Cluster, WebNode } from '../cluster/inventory';
 const MAX_BATCH = 50;
 
 /** The nodes of a cluster, as they fetch at a bounded rate. A node that is lost is noted, and the rest go on. */
-export class Crew {
+export class Fetchers {
   readonly errors: HostError[] = [];
 
   /** At most a second's worth of requests. */
@@ -24,13 +24,13 @@ export class Crew {
   }
 
   /** Logs in to all at once, so that dead nodes are waited for together. */
-  async assemble(): Promise<this> {
+  async logIn(): Promise<this> {
     this.drop((await this.fleet.each(this.nodes, (session) => session.call(['true']))).errors);
     return this;
   }
 
   /** Through the first node that is left. */
-  async lead(requests: readonly Request[]): Promise<Response[]> {
+  async first(requests: readonly Request[]): Promise<Response[]> {
     for (;;) {
       const [responses] = (await this.ask(this.nodes.slice(0, 1), requests)).values();
       if (responses) return responses;

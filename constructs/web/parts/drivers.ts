@@ -1,0 +1,108 @@
+import { networkScript } from '../../network/driver';
+import { Driver } from '../../remote/driver';
+import { script } from './names';
+
+/** What nginx-instance.sh needs to know of a front or a store. */
+export const INSTANCE = {
+  cluster: 'value',
+  entryFile: 'value',
+  configFolder: 'value',
+  folders: 'list',
+  runFolder: 'value',
+  privateSocket: 'value',
+  fingerprint: 'value',
+  errorLog: 'value',
+  sharedCache: 'value?',
+  storePort: 'value?',
+} as const;
+
+/** `healthHost` is a name that only this cluster answers to, also where another site is the port's default. */
+export const HEALTH_CHECK = { httpPort: 'value', healthPath: 'value', healthHost: 'value' } as const;
+
+/** For the astro-cluster command. Each entry of a `site…` list starts with the name of its site. */
+export const SITES = {
+  siteDomains: 'list',
+  siteSchemes: 'list',
+  siteCertificates: 'list',
+  siteEndpoints: 'list',
+  trackingParameters: 'list',
+} as const;
+
+export const FRONT = new Driver({
+  script: script('web-front.sh'),
+  libraries: ['nginx-instance.sh', 'nginx-service.sh', 'web-proof.sh', 'web-trial.sh'].map(script),
+  settings: {
+    ...INSTANCE,
+    ...HEALTH_CHECK,
+    ...SITES,
+    mode: 'value',
+    httpsPort: 'value?',
+    ipv6: 'flag',
+    domains: 'list',
+    probes: 'list',
+    storeCandidates: 'list?',
+    localCache: 'value',
+    drainFlag: 'value',
+  },
+  change: () => 'reloads nginx',
+  removal: () => 'stops serving the sites and DELETES the local cache and the logs',
+});
+
+export const STORE = new Driver({
+  script: script('web-store.sh'),
+  libraries: [script('nginx-instance.sh')],
+  settings: { ...INSTANCE, unit: 'value' },
+  change: () => 'reloads the store where it runs',
+  removal: () => 'stops the store',
+});
+
+export const FAILOVER = new Driver({
+  script: script('web-failover.sh'),
+  libraries: [networkScript('connections.sh'), script('web-health.sh')],
+  settings: {
+    ...HEALTH_CHECK,
+    cluster: 'value',
+    unit: 'value',
+    configFile: 'value',
+    elections: 'value',
+    runFolder: 'value',
+    floatingAddresses: 'list',
+    floatingInterface: 'value?',
+    yieldFile: 'value',
+    aheadFlag: 'value',
+    storeUnit: 'value?',
+    storePort: 'value?',
+  },
+  change: () => 'reloads keepalived',
+  removal: () => 'leaves the elections',
+});
+
+export const ELECTION_PROOF = new Driver({
+  script: script('web-election-proof.sh'),
+  libraries: [networkScript('connections.sh'), networkScript('vrrp.sh'), script('web-health.sh')],
+  settings: {
+    ...HEALTH_CHECK,
+    unit: 'value',
+    candidates: 'list',
+    terms: 'value',
+    resultsUrl: 'value',
+    resultsFolder: 'value',
+    storePort: 'value?',
+    storeRouterId: 'value',
+    floatingAddresses: 'list?',
+    addressRouterId: 'value',
+  },
+});
+
+export const WARMING = new Driver({
+  script: script('web-warming.sh'),
+  settings: {
+    cluster: 'value',
+    unit: 'value',
+    origins: 'list',
+    originsFolder: 'value',
+    warmedFolder: 'value',
+    warmedSites: 'list',
+  },
+  change: () => 'warms the cache',
+});
