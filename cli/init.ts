@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { relative, resolve } from 'node:path';
 import { Command, Option } from 'commander';
+import { isWithin } from '../constructs/origin/files';
 import { type Answers, completeAnswers } from './init/answers';
 import { type Blueprint, blueprintOf } from './init/blueprint';
 import { projectFiles } from './init/files';
@@ -36,7 +37,7 @@ export function initCommand(): Command {
 async function init(folder: string, options: Partial<Answers> & { readonly install: boolean }): Promise<void> {
   const blueprint = await blueprintOf(resolve(folder), await completeAnswers(options));
   for (const path of await writeProject(blueprint.folder, projectFiles(blueprint))) {
-    console.log(`Wrote ${relative('.', path)}`);
+    console.log(`Wrote ${isWithin(resolve('.'), path) ? relative('.', path) : path}`);
   }
   if (options.install) {
     console.log('Running npm install');

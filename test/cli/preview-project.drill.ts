@@ -4,9 +4,9 @@ import { previewProject } from './fixtures/project-preview';
 
 jest.setTimeout(900_000);
 
-const withAdapter = (options: object, files: Record<string, string>) =>
+const withAdapter = (options: object, files: Record<string, string>, packages = {}) =>
   site(
-    { dependencies: { astro: '7.5.1', '@astrojs/node': '11' } },
+    { dependencies: { astro: '7.5.1', '@astrojs/node': '11', ...packages } },
     {
       'astro.config.mjs': `import node from '@astrojs/node';
         export default { adapter: node({ mode: 'standalone' }), ...${JSON.stringify(options)} };`,
@@ -48,6 +48,23 @@ test('with a base, a spelling and a folder of assets, a page and its style outli
     await says(/^Origin stopped/m);
     const [style] = /\/docs\/static\/[^"]+/.exec((await get('/docs/about')).text)!;
     expect((await get(style)).text).toContain('teal');
+  } finally {
+    await end();
+  }
+});
+
+test("a server opens the project's files, and runs its packages' commands", async () => {
+  const page = `import { execSync } from 'node:child_process';\nimport { readFileSync } from 'node:fs';\n${ON_DEMAND}
+    const texts = [readFileSync('./data/a.txt'), readFileSync('public/b.txt'), execSync('semver 1.2.3')];
+    export const GET = () => new Response(texts.join(' '));`;
+  const folder = withAdapter(
+    {},
+    { 'src/pages/report.js': page, 'data/a.txt': 'one', 'public/b.txt': 'two' },
+    { semver: '7' },
+  );
+  const { get, end } = await previewProject(folder);
+  try {
+    expect((await get('/report')).text).toBe('one two 1.2.3\n');
   } finally {
     await end();
   }

@@ -19,6 +19,7 @@ import { mediaPacks } from './media';
 import { adviceOn, buildNotes, judgeDropped, unseenVariableWarning } from './notes';
 import { LAUNCHER_FILES, ReleaseFolder } from './release';
 import { type Platform, runtimeArtifact } from './runtime';
+import { filesOpenedBy } from './server-files';
 
 export interface BuildOptions extends Platform {
   readonly environment?: Readonly<Record<string, string>>;
@@ -45,7 +46,7 @@ interface Outcome {
 }
 
 /** Raise it when the same inputs must give a new tarball. */
-const FORMAT = 3;
+const FORMAT = 4;
 
 /** A release's files, with no secret and no path of this machine in them. Its id is known before it is built. */
 export function buildArtifact(project: Project, options: BuildOptions): Required<Artifact> {
@@ -104,16 +105,19 @@ function make(id: string, checkout: Checkout, cacheDir: string, options: BuildOp
     const release = new ReleaseFolder(join(workFolder, 'release'), built.report);
     if (!release.isStatic)
       makePortable(join(release.folder, 'dist/server'), { islandKey: key, tree: checkout.tree, cacheDir });
+    const imported = [...new Set(release.chunks.flatMap(({ packages }) => packages))].sort();
+    const modules = release.chunks.flatMap(({ sources }) => sources);
+    const unplaced = release.addServerFiles(checkout.folder, filesOpenedBy(checkout.folder, modules, imported));
     checkOutput(project, built, release, options.islandKey ? secrets : given, options);
     release.describe(project.manifest);
 
-    const imported = [...new Set(release.chunks.flatMap(({ packages }) => packages))].sort();
     const dependencies = release.isStatic ? undefined : new Dependencies(checkout, imported, options.architecture);
     const needs = pack(id, release, dependencies ? [runtimeArtifact(options), dependencies.artifact()] : []);
     const notes = buildNotes(built, release, {
       domains: options.domains ?? [],
       hasPeers: Boolean(options.hasPeers),
       unloadable: release.unloadable.map((path) => relative(checkout.folder, path)),
+      unplaced,
       builtForThisMachine: dependencies?.builtForThisMachine ?? [],
     });
     const { adapter, srcDir, builtInVariables } = built.report;

@@ -1,5 +1,15 @@
-import { cpSync, existsSync, mkdirSync, readlinkSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { dirname, join, relative, resolve } from 'node:path';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readlinkSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, dirname, join, relative, resolve } from 'node:path';
 import type { Artifact } from '../../remote/part';
 import { digestFile, digestOf, filesUnder, isWithin, readNote } from '../files';
 import { type Manifest, readManifest } from '../project/manifest';
@@ -130,7 +140,7 @@ export class Dependencies {
     return allows(os, 'linux') && allows(cpu, this.architecture) && allows(libc, 'glibc');
   }
 
-  /** Links to each package that the project's folder can import, and to those that bundled packages import. */
+  /** Links to each package that the project's folder can import, to those that bundled packages import, and to their commands. */
   private linkEntries(): string[] {
     const { tree, folder } = this.checkout;
     const targets = new Map<string, string>();
@@ -145,12 +155,20 @@ export class Dependencies {
       if (real && this.packages.has(real)) targets.set(name, real);
     }
     rmSync(join(tree, ENTRY), { recursive: true, force: true });
-    return [...targets].map(([name, real]) => {
+    const commands = new Map([...targets.values()].flatMap((real) => this.commandsOf(real)));
+    return [...targets, ...commands].map(([name, real]) => {
       const link = join(tree, ENTRY, name);
       mkdirSync(dirname(link), { recursive: true });
       symlinkSync(relative(dirname(link), real), link);
       return link;
     });
+  }
+
+  private commandsOf(folder: string): [link: string, file: string][] {
+    const { name = '', bin = {} } = this.packages.get(folder) ?? {};
+    return Object.entries(typeof bin === 'string' ? { [name]: bin } : bin)
+      .map(([command, file]): [string, string] => [`.bin/${basename(command)}`, join(folder, file)])
+      .filter(([, file]) => isWithin(folder, file) && statSync(file, { throwIfNoEntry: false })?.isFile());
   }
 
   /** An installed package stays as it is for as long as the checkout does, so it is read once. */

@@ -12,6 +12,7 @@ interface Findings {
   readonly domains: readonly string[];
   readonly hasPeers: boolean;
   readonly unloadable: readonly string[];
+  readonly unplaced: readonly string[];
   readonly builtForThisMachine: readonly string[];
 }
 
@@ -21,7 +22,7 @@ export function buildNotes(
   findings: Findings,
 ): string[] {
   const { adapter, serverReason, unchecked } = report;
-  const { domains, unloadable, builtForThisMachine } = findings;
+  const { domains, unloadable, unplaced, builtForThisMachine } = findings;
   const other = adapter?.name === '@astrojs/node' ? undefined : adapter?.name;
   const notes = [
     release.isStatic && `The site is static, so nginx serves it${other ? `, and ${other} is left out` : ''}.`,
@@ -39,6 +40,8 @@ export function buildNotes(
     unloadable.length > 0 && `Warning: a release goes live without a check that it can load ${some(unloadable)}.`,
     release.strays.length > 0 &&
       `Warning: the build wrote ${some(release.strays)} beside dist/client, and only that folder is served. Point the build script at dist/client, or take out the adapter if no page is rendered on demand.`,
+    unplaced.length > 0 &&
+      `Warning: the server's code may open ${some(unplaced)}, but a release has something of that name. Move it into another folder.`,
     builtForThisMachine.length > 0 &&
       `Warning: the install scripts of ${some(builtForThisMachine)} ran for this machine, which is not of the host's kind.`,
   ];

@@ -15,6 +15,20 @@ export const LAUNCHER_FILES = ['launcher', 'own-fetch', 'publisher', 'subscriber
 /** Other platforms read these and never serve them. `_headers` may have passwords. */
 const PLATFORM_SETTINGS = ['_headers', '_redirects', '_routes.json', '_worker.js', 'staticwebapp.config.json'];
 
+/** What a host puts in a server's working folder: see assemble-release.sh and astro-origin.sh. */
+const OUR_NAMES = [
+  'build',
+  'media',
+  'runtime',
+  'id',
+  'previous',
+  'health-path',
+  'start-timeout',
+  'environment',
+  'secrets',
+  'launcher.json',
+];
+
 /** A build as hosts get it: `dist/client`, any `dist/server`, and beside them what describes and runs it. */
 export class ReleaseFolder {
   readonly isStatic: boolean;
@@ -55,6 +69,15 @@ export class ReleaseFolder {
   /** The routes whose code is in no chunk that we know of. */
   get unloadable(): string[] {
     return this.report.entrypoints.filter((source) => !this.chunks.some(({ sources }) => sources.includes(source)));
+  }
+
+  /** Takes in files of the project, for the server's working folder. Returns those whose names are taken there. */
+  addServerFiles(project: string, files: readonly string[]): string[] {
+    const taken = [...OUR_NAMES, ...LAUNCHER_FILES.map((path) => basename(path))];
+    const hasNoPlace = (file: string): boolean => taken.includes(file.split('/')[0] ?? '');
+    for (const file of files.filter((each) => !hasNoPlace(each)))
+      cpSync(join(project, file), join(this.folder, 'files', file), { dereference: true });
+    return files.filter(hasNoPlace);
   }
 
   describe(manifest: Manifest): void {

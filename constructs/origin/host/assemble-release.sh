@@ -7,7 +7,12 @@ assemble_files() {
   ln -s "$build" "$draft/build"
   # Node.js looks for node_modules above a file's real path, so links would not do.
   cp -R "$build/dist" "$draft"
-  [[ -e $build/nginx.conf ]] || cp "$build"/*.{mjs,json} "$draft"
+  if [[ ! -e $build/nginx.conf ]]; then
+    cp "$build"/*.{mjs,json} "$draft"
+    # What the site's own code opens.
+    ln -s dist/client "$draft/public"
+    [[ ! -d $build/files ]] || cp -R "$build/files/." "$draft"
+  fi
   while read -r id; do
     case $id in
       node-*) ln -s "${build%/*}/$id" "$draft/runtime" ;;

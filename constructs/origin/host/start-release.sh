@@ -2,7 +2,8 @@
 # Serves the release in the working folder, on $RUNTIME_DIRECTORY/http.sock, until SIGTERM.
 set -eu
 
-[[ -e build/nginx.conf ]] || exec runtime/package/bin/node launcher.mjs
+# A server finds node and its packages' commands, as under `npm start`. The latter hide none of the system's.
+[[ -e build/nginx.conf ]] || PATH=$PWD/runtime/package/bin:$PATH:$PWD/node_modules/.bin exec runtime/package/bin/node launcher.mjs
 
 ln -sfn "$PWD" "$RUNTIME_DIRECTORY/release"
 cd "$RUNTIME_DIRECTORY"

@@ -8,6 +8,7 @@ export interface Manifest {
   readonly name?: string;
   readonly version?: string;
   readonly main?: string;
+  readonly bin?: string | Readonly<Record<string, string>>;
   readonly exports?: unknown;
   readonly scripts?: Readonly<Record<string, string>>;
   readonly dependencies?: Ranges;

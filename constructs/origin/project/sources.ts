@@ -10,7 +10,8 @@ const NEVER_SOURCES = [
   ['node_modules', '.git', '/.astro', 'cdktf.out', '.terraform', '*.tfstate', '*.tfstate.*'],
   ['/.vercel', '/.netlify', '/.wrangler', '/.turbo', '/.pnp.*', '/.yarn/*', '!/.yarn/patches', '!/.yarn/plugins'],
   ['!/.yarn/releases', '.DS_Store', 'Thumbs.db', '*.swp', '*~', '/.idea', '/.vscode'],
-  ['.env', '.env.*', '.envrc', '.dev.vars', '.dev.vars.*', '.npmrc'],
+  // A schema is committed and says which variables there are. Vite does not read it.
+  ['.env', '.env.*', '!.env.schema', '.envrc', '.dev.vars', '.dev.vars.*', '.npmrc'],
 ].flat();
 /** `astro build` reads these whatever git thinks of them, and leaving a file out would break a page silently. */
 const DESPITE_GITIGNORE = /^(src|public)\//;

@@ -67,7 +67,7 @@ describe.each([
     expectStatuses(jobs, { plan: 0, apply: 0 });
     // Only the first plan of all has the build, which must have no secret either.
     if (name === 'github') {
-      const search = `unzip -q ${jobs.plan.upload} && tar -xf plan.tgz && cat astro-cluster/artifacts/build-* | tar -xz
+      const search = `unzip -q ${jobs.plan.upload} && tar -xf plan.tgz && cat astro-cluster/artifacts/build-*.tar.gz | tar -xz
         grep -rlF -e "$ISLAND_KEY" . || test $? = 1`;
       expect(await shell(folderWith({}), search, { ISLAND_KEY })).toBe('');
     }
