@@ -16,11 +16,9 @@ const login = {
   knownHostsFile: paths.knownHosts,
 };
 const origin = new ExternalOrigin(stack, 'app', { url: `http://${hosts[NODES[0]].address}:${ORIGIN_PORT}` });
-const web = new WebCluster(stack, 'web', {
-  hosts: NODES.map(
-    (name) => new Host(stack, name, { ...login, port: hosts[name].sshPort, clusterAddress: hosts[name].address }),
-  ),
-  floatingAddresses: [FLOATING_ADDRESS],
-});
+const nodes = NODES.map(
+  (name) => new Host(stack, name, { ...login, port: hosts[name].sshPort, clusterAddress: hosts[name].address }),
+);
+const web = new WebCluster(stack, 'web', { hosts: nodes, failoverHosts: nodes, floatingAddresses: [FLOATING_ADDRESS] });
 web.addSite('blog', { domains: [DOMAIN], origin, headers: { 'X-Edition': process.env.EDITION ?? '0' } });
 app.synth();
