@@ -19,6 +19,6 @@ export const ORIGIN = new Driver({
     secrets: 'list',
     release: 'value',
   },
-  change: ({ id, release }) => `switches ${id} to ${release}, if that does not run yet`,
+  change: ({ id }) => `switches ${id} to that release, if that does not run yet`,
   removal: ({ id }) => `stops ${id} and DELETES its releases and its state folder`,
 });

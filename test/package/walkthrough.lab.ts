@@ -39,10 +39,10 @@ async function toolsForTheLab() {
   return folder;
 }
 
+/** With CI set, cdktf does not redraw its status line. */
 async function follow({ command, shown }: Step) {
-  const { status, output } = await attempt(cwd, command.replaceAll('~/', `${home}/`), { PATH: path });
+  const { status, output } = await attempt(cwd, command.replaceAll('~/', `${home}/`), { PATH: path, CI: 'true' });
   const printed = stripVTControlCharacters(output).replaceAll(`${home}/`, '~/');
-  if (process.env.DUMP) require('fs').appendFileSync(process.env.DUMP, `$ ${command}\n${printed}\n`);
   const missing = missingFrom(printed, shown);
   if (status !== 0 || missing.length > 0)
     throw new Error(`It ended with status ${status}, and lacks ${JSON.stringify(missing)}:\n${printed.slice(-4000)}`);
