@@ -42,14 +42,22 @@ is_healthy() {
 
 # require_health [all]
 require_health() {
-  wait_until 180 is_healthy "$@" && return
-  local status=$OUTPUT journal
-  journal=$(journalctl --unit ctdb --since "@$STARTED_AT" --output cat --quiet --no-pager)
-  fail_if_versions_clash "$journal"
+  wait_until 180 is_healthy_or_fail "$@" && return
+  local status=$OUTPUT
   bounded 15 ctdb event status legacy monitor || true
-  fail 'CTDB did not become healthy.' "$status" "$OUTPUT" "$(tail -n 12 <<<"$journal")" \
+  fail 'CTDB did not become healthy.' "$status" "$OUTPUT" "$(ctdb_journal | tail -n 12)" \
     'All hosts need the same release of CTDB and the same cluster filesystem, and must reach TCP port 4379 of each other.' \
     'On a host that is not OK, see: journalctl -u ctdb'
+}
+
+is_healthy_or_fail() {
+  is_healthy "$@" && return
+  fail_if_versions_clash "$(ctdb_journal)"
+  return 1
+}
+
+ctdb_journal() {
+  journalctl --unit ctdb --since "@$STARTED_AT" --output cat --quiet --no-pager
 }
 
 address_is_held() {
