@@ -29,6 +29,9 @@ interface Duties {
 /** Whether the far end is done by the time that a host is visited. */
 type Turn = 'earlier' | 'later' | 'other-role' | 'external';
 
+/** A part's settings must fit in one environment variable, and an origin has a flow to each of up to 1,000 nodes. */
+const FLOWS_IN_A_PART = 400;
+
 const RULES_FOLDER = '/etc/astro-cluster/firewall';
 
 /** Opens and proves the hosts' ends of the flows. It must come before the parts that use them. */
@@ -39,25 +42,28 @@ export function networkParts({ name, hosts, batchSize = Infinity, flows }: Netwo
 
   // Hosts with the same duties share a part, which keeps synth linear.
   const parts = new Map<string, Part & { only: Host[] }>();
+  const add = (host: Host, wanted: Part): void => {
+    const key = JSON.stringify([wanted.name, wanted.files, wanted.settings]);
+    const part = parts.get(key) ?? { ...wanted, only: new Array<Host>() };
+    part.only.push(host);
+    parts.set(key, part);
+  };
   for (const [host, { inbound, outbound, rules }] of dutiesOf(flows, batches)) {
     if (inbound.size + outbound.size === 0) continue;
     const files = rules.size > 0 ? [{ path: rulesFile, content: [...rules].map((rule) => `${rule}\n`).join('') }] : [];
-    const settings = {
-      inbound: [...inbound].map((entry) => entry.join(' ')),
-      outbound: [...outbound],
-      rulesFile: files[0]?.path,
-    };
-    const key = JSON.stringify([files, settings]);
-    const part = parts.get(key) ?? {
-      name: partName,
-      only: new Array<Host>(),
-      files,
-      ...NETWORK.with(settings),
-    };
-    part.only.push(host);
-    parts.set(key, part);
+    const [first = [], ...rest] = inPieces([...outbound]);
+    const main = { inbound: [...inbound].map((entry) => entry.join(' ')), outbound: first, rulesFile: files[0]?.path };
+    add(host, { name: partName, files, ...NETWORK.with(main) });
+    rest.forEach((more, at) =>
+      add(host, { name: `${partName}-${at + 2}`, ...NETWORK.with({ inbound: [], outbound: more }) }),
+    );
   }
   return [...parts.values()];
+}
+
+function inPieces(flows: readonly string[]): string[][] {
+  const pieces = Math.ceil(flows.length / FLOWS_IN_A_PART);
+  return Array.from({ length: pieces }, (_, at) => flows.slice(at * FLOWS_IN_A_PART, (at + 1) * FLOWS_IN_A_PART));
 }
 
 function dutiesOf(flows: readonly Flow[], batches: ReadonlyMap<Party, number>): Map<Host, Duties> {

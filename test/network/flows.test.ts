@@ -1,5 +1,6 @@
 import type { TerraformStack } from 'cdktf';
 import {
+  AstroOrigin,
   CifsMount,
   ExternalOrigin,
   Host,
@@ -11,6 +12,7 @@ import {
 } from '../../constructs';
 import { WebCluster, type WebClusterProps } from '../../constructs';
 import { settingsIn } from '../../constructs/remote/part-triggers';
+import { staticSite } from '../origin/fixtures/project';
 import { type Build, problemsOf, synth } from '../support/stack';
 
 const password = Secret.fromEnv('UNREAD', { version: '1' });
@@ -112,4 +114,14 @@ test('another firewall, and IPv6 addresses that nginx would not listen on, are r
   expect(problemsOf((scope) => cluster(scope, { ipv6: false, floatingAddresses: ['2001:db8::100'] }))).toContain(
     'ipv6 is false, which keeps nginx off 2001:db8::100',
   );
+});
+
+test('the flows of an origin with 1,000 web nodes fit', () => {
+  const app: Build = (scope) => {
+    const at = (number: number) => new Host(scope, `h${number}`, { address: `2001:db8:1:2:3:4:5:${number}` });
+    const origin = new AstroOrigin(scope, 'blog', { host: at(2000), project: staticSite() });
+    const hosts = Array.from({ length: 1000 }, (_, number) => at(number));
+    new WebCluster(scope, 'web', { hosts }).addSite('blog', { domains: ['blog.example.net'], origin });
+  };
+  expect(problemsOf(app)).toBe('');
 });

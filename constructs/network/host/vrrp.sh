@@ -1,8 +1,9 @@
 # Tries VRRP between two hosts. That takes a raw socket, and Perl is the one language that every host has.
 
-# vrrp_exchange OWN_ADDRESS MASTER_ADDRESS ROUTER_ID: prints heard, deaf (no advert arrives) or unheard (ours do not).
+# vrrp_exchange OWN_ADDRESS MASTER_ADDRESS ROUTER_ID FILE: prints heard, deaf (no advert arrives) or unheard (ours do not).
 # A backup sends nothing, so its way to the master would go untried until a failover. But a master answers an advert
-# of lower priority at once (RFC 9568, 6.4.3), and that changes nothing.
+# of lower priority at once (RFC 9568, 6.4.3), and that changes nothing. Ours is made of one of the master's, and
+# FILE keeps it, so that the next try need not wait for one.
 vrrp_exchange() {
   # shellcheck disable=SC2016
   with_vrrp_socket '
@@ -16,6 +17,11 @@ vrrp_exchange() {
       }
       return undef;
     }
+    if (open my $kept, "<", $ARGV[1]) {
+      read $kept, my $ours, 2048;
+      send $socket, $ours, 0 for 1 .. 2;
+      finish("heard") if 2 == grep { defined advert_within($WELL_WITHIN_AN_INTERVAL) } 1 .. 2;
+    }
     my $advert = advert_within(4) // finish("deaf");
 
     # Swapping the addresses leaves the checksum as it is, so only the priority needs making up for.
@@ -23,6 +29,7 @@ vrrp_exchange() {
     vec($advert, 3, 16) = ($checksum & 0xffff) + ($checksum >> 16);
     vec($advert, 2, 8) = $LOWEST_PRIORITY;
     send $socket, $advert, 0 for 1 .. 2;
+    if (open my $kept, ">", $ARGV[1]) { print $kept $advert }
     for (1 .. $ADVERTS_TO_WATCH) {
       advert_within(4) // finish("deaf");
       finish("heard") if defined advert_within($WELL_WITHIN_AN_INTERVAL);

@@ -5,6 +5,7 @@ declare -A SWAPPED_FILES=()
 
 # run_hook MANIFEST PART HOOK
 run_hook() {
+  may_define "$@" || return 0
   (
     stop_at_errors
     # A process that is stuck on a dead share must not keep the host locked.
@@ -12,6 +13,16 @@ run_hook() {
     load_driver "$1" "$2"
     if declare -F "$3" >/dev/null; then "$3"; fi
   )
+}
+
+# may_define MANIFEST PART HOOK: saves a fork, and the loading of a driver that lacks the hook.
+may_define() {
+  local script LINES_FOUND
+  split_lines "${SPECS[$1|$2|library]-}${SPECS[$1|$2|driver]}"
+  for script in "${LINES_FOUND[@]}"; do
+    if [[ ${ENTRIES[$1|script/$script]} == *"$3()"* ]]; then return 0; fi
+  done
+  return 1
 }
 
 load_driver() {

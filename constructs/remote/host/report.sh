@@ -64,10 +64,10 @@ attempt() {
 
 # wait_until SECONDS COMMAND...
 wait_until() {
-  local deadline=$((SECONDS + $1)) pauses=(0.02 0.04 0.08 0.1 0.2) try=0
+  local deadline=$((SECONDS + $1)) pauses=(0.02 0.02 0.03 0.03 0.04 0.05 0.1 0.2) try=0
   shift
   until "$@"; do
     ((SECONDS < deadline)) || return 1
-    sleep "${pauses[try < 4 ? try++ : 4]}"
+    sleep "${pauses[try < 7 ? try++ : 7]}"
   done
 }

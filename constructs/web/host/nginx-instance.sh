@@ -3,10 +3,15 @@
 PRIVATE_SOCKET=$(setting privateSocket)
 
 make_instance_folders() {
-  local mode owner path
-  while read -r mode owner path; do
-    install -d -m "$mode" -o "${owner/worker/$WEB_USER}" -g "$WEB_GROUP" -- "$path"
-  done < <(setting folders)
+  local folders folder mode owner path
+  mapfile -t folders < <(setting folders)
+  read_live_attributes "${folders[@]#* * }"
+  for folder in "${folders[@]}"; do
+    read -r mode owner path <<<"$folder"
+    owner=${owner/worker/$WEB_USER}
+    [[ ${LIVE_ATTRIBUTES[$path]-} == "$mode $owner:$WEB_GROUP" ]] ||
+      install -d -m "$mode" -o "$owner" -g "$WEB_GROUP" -- "$path"
+  done
 }
 
 # The front and the store share their folders, so whichever goes last removes them.

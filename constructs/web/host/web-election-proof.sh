@@ -23,6 +23,8 @@ reach() {
 
 # Before this node stands for election: one that is deaf may win, and then the fault no longer shows.
 prepare() {
+  # They are of the old terms.
+  rm -f -- "$PART_STATE"/advert.*
   if $RESTORING || ! is_candidate; then return 0; fi
   read_results
   prove_exchanges
@@ -131,7 +133,7 @@ prove_exchange() {
     if [[ $try == second ]]; then read_results; fi
     holder=${HOLDERS[$1]-}
     [[ $holder && $holder != *' '* && $holder != "$HOST_NAME" && ! -e $SCRATCH/$PART.heard.$holder ]] || return 0
-    outcome=$(vrrp_exchange "$CLUSTER_ADDRESS" "${ADDRESS_OF[$holder]}" "$2")
+    outcome=$(vrrp_exchange "$CLUSTER_ADDRESS" "${ADDRESS_OF[$holder]}" "$2" "$PART_STATE/advert.$holder.$2")
     if [[ $outcome == heard ]]; then
       : >"$SCRATCH/$PART.heard.$holder"
       return
