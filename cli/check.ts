@@ -1,12 +1,12 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { Command } from 'commander';
 import { type HostReport, mergeReports, readReport } from './check/host-report';
 import { type PlannedHost, plannedHosts } from './check/planned-hosts';
-import { synthWarnings } from './ci/synth-warnings';
+import { synthesizeAndWarn } from './ci/synth-warnings';
 import { mapConcurrently } from './cluster/concurrency';
-import { findStackFolder, type StackOptions, synthesizeStack, withStackOptions } from './cluster/stack-folder';
+import { findStackFolder, type StackOptions, withStackOptions } from './cluster/stack-folder';
 import { count, indent } from './cluster/text';
 import { skippedAmong, visit } from './cluster/visit';
 import { type Clock, skewedClocks } from './doctor/clocks';
@@ -48,7 +48,9 @@ async function check(options: CheckOptions): Promise<void> {
 }
 
 async function checkStack(options: CheckOptions, scratch: string): Promise<HostReport[]> {
-  const folder = options.dir === undefined ? await synthesize(options, scratch) : await findStackFolder(options);
+  const { dir, stack } = options;
+  const output = join(scratch, 'cdktf.out');
+  const folder = await (dir === undefined ? synthesizeAndWarn(output, stack) : findStackFolder(options));
   const hosts = await plannedHosts(folder, scratch);
   const results = await mapConcurrently(hosts, (host) => checkHost(folder, host, skippedAmong(hosts)));
   const clocks = new Map(results.flatMap(({ host, clock }) => (clock ? [[host, clock]] : [])));
@@ -58,13 +60,6 @@ async function checkStack(options: CheckOptions, scratch: string): Promise<HostR
     notes: [],
   }));
   return mergeReports([...results, ...skews]);
-}
-
-async function synthesize({ stack }: StackOptions, scratch: string): Promise<string> {
-  const output = join(scratch, 'cdktf.out');
-  const folder = await synthesizeStack(output, stack);
-  for (const warning of synthWarnings(output, basename(folder))) console.error(`warning: ${warning}`);
-  return folder;
 }
 
 async function checkHost(

@@ -1,15 +1,9 @@
 import { rmSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { Command } from 'commander';
-import { synthWarnings } from './ci/synth-warnings';
-import {
-  appOutput,
-  findStackFolder,
-  type StackOptions,
-  synthesizeStack,
-  withStackOptions,
-} from './cluster/stack-folder';
+import { synthesizeAndWarn } from './ci/synth-warnings';
+import { appOutput, findStackFolder, type StackOptions, withStackOptions } from './cluster/stack-folder';
 import { withLockTimeout } from './cluster/terraform';
 import { describeSuccess } from './deploy/outcome';
 import { applyPlan } from './deploy/run';
@@ -37,7 +31,9 @@ export function deployCommand(): Command {
 }
 
 async function deploy(options: DeployOptions): Promise<void> {
-  const folder = options.dir === undefined ? await synthesize(options) : await findStackFolder(options);
+  const { dir, stack } = options;
+  // Into the app's own output folder, where the other commands look, and where Terraform keeps its providers.
+  const folder = await (dir === undefined ? synthesizeAndWarn(appOutput(), stack) : findStackFolder(options));
   // Of its own, so that another run cannot replace the plan while the question waits.
   const file = `deploy-${process.pid}.tfplan`;
   try {
@@ -50,13 +46,6 @@ async function deploy(options: DeployOptions): Promise<void> {
   } finally {
     rmSync(join(folder, file), { force: true });
   }
-}
-
-/** Into the app's own output folder, where the other commands look, and where Terraform keeps its providers. */
-async function synthesize({ stack }: StackOptions): Promise<string> {
-  const folder = await synthesizeStack(appOutput(), stack);
-  for (const warning of synthWarnings(dirname(dirname(folder)), basename(folder))) console.error(`warning: ${warning}`);
-  return folder;
 }
 
 async function requireApproval(): Promise<void> {

@@ -2,7 +2,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 
-export const ROUND_SECONDS = 2;
+const ROUND_SECONDS = 2;
 /** nginx ends a connection after 1,000 requests, and h2load, unlike a browser, opens no new one. */
 const H2_REQUESTS_EACH = 900;
 const CONNECTIONS = 32;

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { partNamesIn, type Triggers } from '../../constructs/remote/part-triggers';
 import { ROLES } from '../../constructs/remote/role';
-import { PREFIX } from '../../constructs/remote/terraform-names';
+import { PREFIX, visitName } from '../../constructs/remote/terraform-names';
 import { terraformOrThrow } from '../cluster/terraform';
 import type { VisitedHost } from '../cluster/visit';
 
@@ -46,7 +46,7 @@ export async function plannedHosts(folder: string, scratch: string): Promise<Pla
       .map((lifetime): PlannedHost => {
         const name = lifetime.index ?? '';
         const connection = mapOf(lifetime, 'input');
-        const { triggers, unknown } = knownParts(mapOf(byName.get(`${PREFIX}${role}_${name}`), 'triggers_replace'));
+        const { triggers, unknown } = knownParts(mapOf(byName.get(PREFIX + visitName(role, name)), 'triggers_replace'));
         const isReachable = connection.unknownKeys.length === 0 && 'ASTRO_CLUSTER_HOST' in connection.known;
         return { name, role, connection: connection.known, triggers, unknown: isReachable ? unknown : 'address' };
       }),

@@ -1,10 +1,18 @@
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
+import { synthesizeStack } from '../cluster/stack-folder';
 
 interface Annotation {
   readonly constructPath: string;
   readonly level: string;
   readonly message: string;
+}
+
+/** Runs the app into `output`, prints its warnings, and returns the stack's folder there. */
+export async function synthesizeAndWarn(output: string, stack: string | undefined): Promise<string> {
+  const folder = await synthesizeStack(output, stack);
+  for (const warning of synthWarnings(output, basename(folder))) console.error(`warning: ${warning}`);
+  return folder;
 }
 
 /** An app leaves its warnings and errors in its manifest, for cdktf's command to report. Throws for errors. */

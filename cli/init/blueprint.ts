@@ -3,8 +3,9 @@ import { relative } from 'node:path';
 import { localPath } from '../../constructs/core/local-path';
 import { Problems } from '../../constructs/core/problems';
 import { Secret } from '../../constructs/core/secret';
+import { isWithin } from '../../constructs/origin/files';
 import { ProjectFault } from '../../constructs/origin/project/manifest';
-import { Project } from '../../constructs/origin/project/project';
+import { Project, repositoryOf } from '../../constructs/origin/project/project';
 import { patternFor } from '../../constructs/origin/project/sources';
 import { projectWarnings } from '../../constructs/origin/project/warnings';
 import type { HostProps } from '../../constructs/remote/host-props';
@@ -12,7 +13,7 @@ import { checkUnc } from '../../constructs/storage/unc';
 import { checkDomain } from '../../constructs/web/settings/domains';
 import type { Answers } from './answers';
 import { knownKeyOf, parseLogin } from './hosts';
-import { type ForgeName, repositoryOf } from './workflow';
+import type { ForgeName } from './workflow';
 
 export interface PlannedHost {
   readonly id: string;
@@ -42,7 +43,8 @@ export interface Blueprint {
 export async function blueprintOf(folder: string, answers: Answers): Promise<Blueprint> {
   const problems = new Problems();
   const { stack, floatingAddress, ci: forge } = answers;
-  const ci = forge && { forge, repository: repositoryOf(folder) };
+  // A folder that is in no repository may become one.
+  const ci = forge && { forge, repository: repositoryOf(folder) ?? folder };
   const domains = listIn(problems, '--domain', answers.domain);
   for (const domain of domains) checkDomain(problems, '--domain', domain);
   problems.matches('--stack', stack, /^[a-z][a-z0-9]*(-[a-z0-9]+)*$/, 'Use lower-case letters, digits and hyphens.');
@@ -138,10 +140,6 @@ function listIn(problems: Problems, flag: string, text: string): string[] {
   const entries = [...new Set(text.split(/[\s,;]+/).filter(Boolean))];
   if (entries.length === 0) problems.add(flag, text, 'lists nothing', 'Give at least one.');
   return entries;
-}
-
-function isWithin(folder: string, path: string): boolean {
-  return relative(folder, path).split('/')[0] !== '..';
 }
 
 /** With `~/` where it can be, for colleagues' machines. */

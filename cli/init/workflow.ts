@@ -1,18 +1,10 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
 
 const PATHS = { github: '.github/workflows/astro-cluster.yml', gitlab: '.gitlab-ci.yml' } as const;
 
 export type ForgeName = keyof typeof PATHS;
 export const FORGES = Object.keys(PATHS);
-
-/** The top of the git repository that the folder is in, or else the folder, which may become one. */
-export function repositoryOf(folder: string): string {
-  for (let path = folder; path !== dirname(path); path = dirname(path)) {
-    if (existsSync(join(path, '.git'))) return path;
-  }
-  return folder;
-}
 
 export function workflowFile(forge: ForgeName, repository: string, folder: string): { path: string; text: string } {
   const template = readFileSync(join(__dirname, '..', 'ci', 'workflows', `${forge}.yml`), 'utf8');

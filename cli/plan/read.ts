@@ -71,7 +71,7 @@ export async function readPlan(folder: string, file: string): Promise<Plan> {
   return planFrom(JSON.parse(await terraformOrThrow(folder, ['show', '-json', file])) as ShownPlan);
 }
 
-export function planFrom(shown: ShownPlan): Plan {
+function planFrom(shown: ShownPlan): Plan {
   const all = shown.resource_changes ?? [];
   const changes = new Map(all.flatMap((each) => (each.deposed ? [] : [[each.address, each]])));
   const prior = shown.prior_state?.values?.root_module.resources ?? [];

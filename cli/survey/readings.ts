@@ -1,5 +1,6 @@
 // The typed side of host.sh and share.sh, for `status`, `doctor` and `maintenance`.
 import { join } from 'node:path';
+import { hostScript as originScript } from '../../constructs/origin/driver';
 import { script as storageScript } from '../../constructs/storage/scripts';
 import { paths } from '../../constructs/web/config/layout';
 import type { AstroOrigin, Cluster, Mount, WebNode } from '../cluster/inventory';
@@ -10,7 +11,7 @@ export const SURVEY_SCRIPTS = [
   ...['bounded.sh', 'system.sh', 'mount-kernel.sh', 'mount-table.sh', 'mount-errors.sh', 'mount-proof.sh'].map(
     storageScript,
   ),
-  join(__dirname, '..', '..', 'constructs', 'origin', 'host', 'astro-releases.sh'),
+  originScript('astro-releases.sh'),
   join(__dirname, 'host.sh'),
   join(__dirname, 'share.sh'),
 ];

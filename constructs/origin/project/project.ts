@@ -121,7 +121,8 @@ function requireAstro(site: Package, { members }: Workspace): void {
   }
 }
 
-function repositoryOf(folder: string): string | undefined {
+/** The top of the git repository that the folder is in. */
+export function repositoryOf(folder: string): string | undefined {
   if (existsSync(join(folder, '.git'))) return folder;
   return folder === dirname(folder) ? undefined : repositoryOf(dirname(folder));
 }

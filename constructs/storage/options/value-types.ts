@@ -16,7 +16,7 @@ export interface ValueType<T> {
 }
 
 const MAX_ID = 2 ** 32 - 2;
-export const ACCOUNT_NAME = /^(?!\d+$)\w[\w.@-]*\$?$/;
+const ACCOUNT_NAME = /^(?!\d+$)\w[\w.@-]*\$?$/;
 
 export function integer(min: number, max: number): ValueType<number> {
   return {

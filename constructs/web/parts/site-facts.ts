@@ -7,7 +7,7 @@ import type { Site } from '../site';
 import { nameToProbe, type Topology } from '../topology';
 import type { SITES } from './drivers';
 
-export interface ServedSite {
+interface ServedSite {
   readonly site: Site;
 
   /** Without those that only redirect. */
@@ -18,7 +18,7 @@ export interface ServedSite {
   readonly chain?: string;
 }
 
-export function servedSites({ model, sites }: Topology): ServedSite[] {
+function servedSites({ model, sites }: Topology): ServedSite[] {
   const settings = resolveCluster(model.settings);
   return sites.map((site) => {
     const { domains, redirectHttp } = resolveSite(settings, site.props);

@@ -1,5 +1,6 @@
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { median } from '../../../bench/median';
 import { cut, domain, heal, hosts } from '../../../lab';
 import { visit } from '../../support/http';
 import { sh } from '../../support/lab';
@@ -12,7 +13,6 @@ import { cluster, stack, WEBHOOK_TOKEN } from './setting';
 
 const STATIC_PAGES = ['/', '/about/', '/gallery/', '/island/', ...[1, 2, 3, 4, 5].map((post) => `/posts/${post}/`)];
 const secondsSince = (start: number) => ((Date.now() - start) / 1000).toFixed(1);
-const median = (values: number[]) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 async function siteStatus() {
   const { stdout } = await stack.cli('status', '--json', '--timeout', '10s');
