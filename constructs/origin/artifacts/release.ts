@@ -107,18 +107,21 @@ export class ReleaseFolder {
   private catchAll(files: readonly string[]): Routes['onDemand'] {
     const hasPrerendered404 = NOT_FOUND_FILES.some((file) => files.includes(file));
     const names = hasPrerendered404 ? 'fetch' : 'fetch|middleware';
-    const hook = new RegExp(`/${escapeRegex(this.report.srcDir)}/(${names})(/index)?\\.[cm]?[jt]s$`);
-    const isHook = (source: string): boolean => hook.test(source) && !source.includes('/node_modules/');
+    const isHook = isOwnModule(this.report.srcDir, names);
     return this.chunks.some(({ sources }) => sources.some(isHook)) ? [{ pattern: '/[...path]', regex: '' }] : [];
   }
 
   private preload(): string[] {
-    const { entrypoints } = this.report;
-    const isLoadedLate = (source: string): boolean =>
-      entrypoints.includes(source) ||
-      (/\/(middleware|actions)(\/index)?\.[cm]?[jt]s$/.test(source) && !source.includes('/node_modules/'));
+    const isHook = isOwnModule('', 'middleware|actions');
+    const isLoadedLate = (source: string): boolean => this.report.entrypoints.includes(source) || isHook(source);
     return this.chunks.filter(({ sources }) => sources.some(isLoadedLate)).map(({ file }) => file);
   }
+}
+
+/** Tells the project's modules of these names, in a folder whose path ends with `folder`. */
+function isOwnModule(folder: string, names: string): (source: string) => boolean {
+  const pattern = new RegExp(`${escapeRegex(join('/', folder, '/'))}(${names})(/index)?\\.[cm]?[jt]s$`);
+  return (source) => pattern.test(source) && !source.includes('/node_modules/');
 }
 
 function move(from: string, to: string): void {
