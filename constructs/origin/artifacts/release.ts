@@ -22,6 +22,7 @@ const OUR_NAMES = [
   'runtime',
   'id',
   'previous',
+  'deployed',
   'health-path',
   'start-timeout',
   'environment',

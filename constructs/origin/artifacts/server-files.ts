@@ -35,9 +35,17 @@ export function filesOpenedBy(folder: string, modules: readonly string[], packag
 export function pathsIn(code: string, exists: (path: string) => boolean): string[] {
   return [...code.matchAll(LITERALS)].flatMap(([, isImport, literals = '']) => {
     const words = [...literals.matchAll(LITERAL)].map(([, , text = '']) => fixedPartOf(text));
-    const joined = words.map((_, last) => posix.join('.', ...words.slice(0, last + 1)).replace(/\/$/, ''));
-    return (!isImport && joined.findLast((path) => !/^\.\.?(\/|$)/.test(path) && exists(path))) || [];
+    return isImport ? [] : pathsMadeOf(words, exists);
   });
+}
+
+/** The longest path that the first words make. Nothing is joined to a file's name, so the words after one are a list. */
+function pathsMadeOf(words: readonly string[], exists: (path: string) => boolean): string[] {
+  const joined = words.map((_, last) => posix.join('.', ...words.slice(0, last + 1)).replace(/\/$/, ''));
+  const last = joined.findLastIndex((path) => !/^\.\.?(\/|$)/.test(path) && exists(path));
+  const path = joined[last];
+  if (path === undefined) return [];
+  return [path, ...(posix.extname(path) ? pathsMadeOf(words.slice(last + 1), exists) : [])];
 }
 
 function fixedPartOf(literal: string): string {

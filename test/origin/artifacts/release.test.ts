@@ -37,3 +37,9 @@ test.each([
     isPreloaded: read('launcher.json').includes('chunk.mjs'),
   }).toEqual(expected);
 });
+
+test("a project's file cannot take the name by which a host marks a release that went live", () => {
+  const project = edited(scratchFolder(), { 'deployed/a.json': '', 'data/a.json': '' });
+  const unplaced = releaseOf('src', 'src/a.ts').addServerFiles(project, ['data/a.json', 'deployed/a.json']);
+  expect(unplaced).toEqual(['deployed/a.json']);
+});

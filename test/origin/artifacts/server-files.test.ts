@@ -15,6 +15,8 @@ test.each([
   ["readFile('./src/fonts/a.ttf', 'utf8')", ['src/fonts/a.ttf']],
   ["join(process.cwd(), 'src', 'fonts', 'b.ttf')", ['src/fonts/b.ttf']],
   ['readFile(`${process.cwd()}/src/fonts/${name}.ttf`)', ['src/fonts/a.ttf', 'src/fonts/b.ttf']],
+  ["['./src/fonts/a.ttf', './src/fonts/b.ttf'].map(read)", ['src/fonts/a.ttf', 'src/fonts/b.ttf']],
+  ["join('src', 'fonts', 'data', 'x')", ['src/fonts/a.ttf', 'src/fonts/b.ttf']],
   ['readdir("data/")', ['data/one.json']],
   ["import one from 'data'", []],
   ["['.', ['..'], ['/'], [''], ['../x'], ['.env'], ['.npmrc'], ['public/a.txt'], ['node_modules/a/b']]", []],
