@@ -52,7 +52,8 @@ export function* withProgress<T>(doing: string, items: readonly T[]): Generator<
 
 /** Runs a program quietly, but for a sign of life now and then. If it fails, the error has the end of what it printed. */
 export function run(purpose: string, command: Command, options: RunOptions): void {
-  const { cwd, env = process.env, hide = [] } = options;
+  const { cwd, env = process.env } = options;
+  const hide = piecesOf(options.hide ?? []);
   const [program, ...args] = command;
   // A file keeps both streams in order, and has no size limit.
   const logPath = join(mkdtempSync(join(tmpdir(), 'astro-cluster-log-')), 'log');
@@ -79,4 +80,11 @@ export function run(purpose: string, command: Command, options: RunOptions): voi
     closeSync(log);
     rmSync(join(logPath, '..'), { recursive: true });
   }
+}
+
+/** A tool may indent a secret's lines, or print only one. The longest go first, since one secret may be part of another. */
+function piecesOf(secrets: readonly string[]): string[] {
+  const lines = secrets.flatMap((secret) => secret.split('\n').map((line) => line.trim()));
+  const pieces = [...secrets, ...lines.filter((line) => /[^\s{}[\],]/.test(line))];
+  return pieces.filter(Boolean).sort((a, b) => b.length - a.length);
 }

@@ -14,11 +14,10 @@ function latestLine() {
   const length = readSync(log, tail, 0, TAIL_BYTES, Math.max(0, fstatSync(log).size - TAIL_BYTES));
   closeSync(log);
   const text = stripVTControlCharacters(tail.toString('utf8', 0, length));
-  // The last line may end in the middle of a secret, and a secret may have several lines.
+  // The last line may end in the middle of a secret.
   const lines = text.split('\n').slice(0, -1);
-  const secrets = hide.flatMap((secret) => secret.split('\n')).filter((piece) => piece.trim());
   const line = lines.findLast((each) => each.trim()) ?? '';
-  return secrets.reduce((shown, secret) => shown.replaceAll(secret, '(hidden)'), line).trim();
+  return hide.reduce((shown, secret) => shown.replaceAll(secret, '(hidden)'), line).trim();
 }
 
 let seconds = 0;
