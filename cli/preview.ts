@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { Duration } from '../constructs/core/duration';
+import { HEALTH_PATH, NODE_VERSION, type TextRule } from '../constructs/origin/astro-origin-props';
 import type { Endpoint } from '../constructs/origin/origin';
 import { paths } from '../constructs/web/config/layout';
 import { CACHE_MODES, type CacheMode } from '../constructs/web/config/model';
@@ -38,8 +39,8 @@ export function previewCommand(): Command {
     )
     .option('--env <name[=value]>', "a variable for the project's build and server; may be repeated", parseVariable)
     .option('--accept-dropped <files...>', 'as the prop acceptDropped')
-    .option('--health-path <path>', 'as the prop healthPath', parsePath)
-    .option('--node-version <version>', 'as the prop nodeVersion', parseVersion)
+    .option('--health-path <path>', 'as the prop healthPath', parserOf(HEALTH_PATH))
+    .option('--node-version <version>', 'as the prop nodeVersion', parserOf(NODE_VERSION))
     .option('--port <number>', `the port on ${ADDRESS}, or 0 for any free one`, parsePort, 8080)
     .option('--nodes <number>', 'web nodes, on the port and those after it, with one store', parseNodes, 1)
     .option('--ttl <duration>', 'the lifetime where the origin names none, such as 2s (default: 1m)', parseTtl)
@@ -139,14 +140,11 @@ function parseVariable(text: string, earlier: Record<string, string> = {}): Reco
   return { ...earlier, [name]: value };
 }
 
-function parseVersion(text: string): string {
-  if (!/^\d+\.\d+\.\d+$/.test(text)) throw new InvalidArgumentError('Use an exact version, such as 24.0.0.');
-  return text;
-}
-
-function parsePath(text: string): string {
-  if (!/^\/[!"$-~]*$/.test(text)) throw new InvalidArgumentError('Use a path such as /health, percent-encoded.');
-  return text;
+function parserOf({ pattern, remedy }: TextRule): (text: string) => string {
+  return (text) => {
+    if (!pattern.test(text)) throw new InvalidArgumentError(remedy);
+    return text;
+  };
 }
 
 function parseOrigin(text: string): Endpoint {

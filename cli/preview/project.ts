@@ -3,6 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { localPath } from '../../constructs/core/local-path';
 import { Secret } from '../../constructs/core/secret';
+import { touch } from '../../constructs/origin/artifacts/cache';
 import { showProgressOnStandardError } from '../../constructs/origin/artifacts/commands';
 import { localArchitecture } from '../../constructs/origin/artifacts/runtime';
 import { cacheFolder } from '../../constructs/origin/cache-folder';
@@ -70,5 +71,7 @@ function islandKeyFile(): string {
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
   }
+  // Or else the build, which prunes this folder, would delete it after a month.
+  touch(path);
   return path;
 }

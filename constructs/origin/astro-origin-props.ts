@@ -115,21 +115,32 @@ export const DEFAULTS = {
   nodeVersion: '22.24.0',
 } as const satisfies Partial<AstroOriginProps>;
 
+/** For a prop, and for the flag of `preview` that stands for it. */
+export interface TextRule {
+  readonly pattern: RegExp;
+  readonly remedy: string;
+}
+
+export const HEALTH_PATH: TextRule = {
+  pattern: /^\/[!"$-~]*$/,
+  remedy: 'Use a path such as /health, percent-encoded.',
+};
+
+export const NODE_VERSION: TextRule = {
+  pattern: /^[2-9]\d\.\d+\.\d+$/,
+  remedy: `Use an exact version from 20 on, such as ${DEFAULTS.nodeVersion}.`,
+};
+
 const RESERVED = ['ASTRO_KEY', 'ASTRO_NODE_AUTOSTART', 'CREDENTIALS_DIRECTORY', 'NOTIFY_SOCKET', 'RUNTIME_DIRECTORY'];
 
 /** Checks all but the contents of the project. */
 export function checkOriginProps(problems: Problems, props: AstroOriginProps): void {
   problems.port('port', props.port);
-  problems.matches('healthPath', props.healthPath, /^\/[!"$-~]*$/, 'Use a path such as /health, percent-encoded.');
+  problems.matches('healthPath', props.healthPath, HEALTH_PATH.pattern, HEALTH_PATH.remedy);
   problems.duration('startTimeout', props.startTimeout, { min: Duration.seconds(1), max: Duration.minutes(10) });
   problems.integer('keepReleases', props.keepReleases, { min: 2, max: 100 });
   problems.oneOf('architecture', props.architecture, ARCHITECTURES);
-  problems.matches(
-    'nodeVersion',
-    props.nodeVersion,
-    /^[2-9]\d\.\d+\.\d+$/,
-    `Use an exact version from 20 on, such as ${DEFAULTS.nodeVersion}.`,
-  );
+  problems.matches('nodeVersion', props.nodeVersion, NODE_VERSION.pattern, NODE_VERSION.remedy);
   if (props.acceptDropped !== undefined && !Array.isArray(props.acceptDropped)) {
     problems.add('acceptDropped', props.acceptDropped, 'is not a list', 'List the files that synth names.');
   }

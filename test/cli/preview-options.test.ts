@@ -1,0 +1,48 @@
+import { utimesSync } from 'node:fs';
+import { join } from 'node:path';
+import { previewCommand } from '../../cli/preview';
+import { buildForPreview } from '../../cli/preview/project';
+import { buildArtifact } from '../../constructs/origin/artifacts/build';
+import { prune } from '../../constructs/origin/artifacts/cache';
+import { cacheFolder } from '../../constructs/origin/cache-folder';
+import { scratchFolder, staticSite } from '../origin/fixtures/project';
+
+jest.mock('../../constructs/origin/artifacts/build');
+
+beforeEach(() => {
+  jest.replaceProperty(process, 'env', { ...process.env, XDG_CACHE_HOME: scratchFolder() });
+  // Of all that a build does, this is what a preview could notice.
+  const pack = () => (prune(cacheFolder('digests')), '');
+  jest.mocked(buildArtifact).mockReturnValue({ id: 'build', pack, needs: () => [] });
+});
+afterEach(() => jest.restoreAllMocks());
+
+function optionsOf(...args: string[]) {
+  const command = previewCommand()
+    .exitOverride()
+    .configureOutput({ writeErr: () => undefined });
+  return command
+    .action(() => undefined)
+    .parse(args, { from: 'user' })
+    .opts();
+}
+
+test('--node-version reaches the build', () => {
+  buildForPreview(staticSite(), optionsOf('--node-version', '24.1.0'));
+  expect(jest.mocked(buildArtifact).mock.lastCall![1]).toMatchObject({ nodeVersion: '24.1.0' });
+});
+
+test.each(['24', 'v24.1.0', '18.20.0'])('--node-version %s is refused, as the prop is', (version) => {
+  expect(() => optionsOf('--node-version', version)).toThrow('Use an exact version from 20 on');
+});
+
+test('--node-version means nothing for a running origin', () => {
+  expect(() => optionsOf('--node-version', '24.1.0', '--origin', 'http://127.0.0.1:1')).toThrow('cannot be used with');
+});
+
+test("the island key outlasts the pruning of a month's old files", () => {
+  const site = staticSite();
+  const [, first] = buildForPreview(site, {});
+  utimesSync(join(cacheFolder('digests'), 'preview-island-key'), 0, 0);
+  expect(buildForPreview(site, {})[1].secrets).toEqual(first.secrets);
+});
