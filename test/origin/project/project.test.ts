@@ -35,6 +35,14 @@ test.each([
   expect(`${name} ${versions[0] ?? ''}.`).toMatch(RegExp(`^${expected.replace('^', '\\^')} ?\\.`));
 });
 
+test('the pnpm that `engines` asks for is tried after those that suit the lock file', () => {
+  const versionsFor = (manifest: object, files: Edits) =>
+    new Project(site({ ...ASTRO, ...manifest }, files)).manager.versions;
+  const [engines, lock] = [{ pnpm: '^11.2' }, { 'pnpm-lock.yaml': PNPM_LOCK }];
+  expect(versionsFor({ engines }, lock)).toEqual([...versionsFor({}, lock), '^11.2']);
+  expect(versionsFor({ engines }, { 'package-lock.json': NPM_LOCK })).toEqual([]);
+});
+
 describe.each([
   ['pnpm', { 'package.json': '{}', 'pnpm-workspace.yaml': "packages:\n  - apps/*\n  - 'packages/**'\n" }],
   ['the others', { 'package.json': '{ "workspaces": ["./apps/*", "packages/*/"] }' }],
