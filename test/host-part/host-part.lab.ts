@@ -15,7 +15,7 @@ const stack = new TestStack();
 /** The construct of the manual, as it stands there. */
 function fromManual() {
   const [, code] = /## A construct of your own\s+```ts\n([^]*?)```/.exec(
-    readFileSync(`${ROOT}/docs/own-parts.md`, 'utf8'),
+    readFileSync(`${ROOT}/docs/library.md`, 'utf8'),
   )!;
   const file = join(stack.root, 'rsync-module.ts');
   const located = code!.replace('cdktf-astro-cluster', `${ROOT}/constructs`);

@@ -1,4 +1,4 @@
-# The driver of a user's HostPart. See docs/drivers.md.
+# The driver of a user's HostPart. See docs/architecture.md.
 
 readonly CHECK_SECONDS=300 PROBE_SECONDS=30
 

@@ -1,4 +1,4 @@
-# The driver of a web node's exporters, their probes and the nginx before them. See docs/drivers.md.
+# The driver of a web node's exporters, their probes and the nginx before them. See docs/architecture.md.
 
 mapfile -t SERVICES < <(setting services)
 PROBE_UNIT=$(setting probeUnit)

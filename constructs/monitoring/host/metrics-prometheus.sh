@@ -1,4 +1,4 @@
-# The driver of a cluster's own Prometheus. See docs/drivers.md.
+# The driver of a cluster's own Prometheus. See docs/architecture.md.
 
 UNIT=$(setting unit).service
 

@@ -1,4 +1,4 @@
-# The driver of a construct's flows: it opens them in ufw where that is asked for, and proves them. See docs/network.md.
+# The driver of a construct's flows: it opens them in ufw where that is asked for, and proves them. See docs/hosts.md.
 # shellcheck disable=SC2153
 
 RULES_FILE=$(setting rulesFile)

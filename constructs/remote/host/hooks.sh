@@ -1,4 +1,4 @@
-# Runs a driver's hooks, and answers their questions about the part. docs/drivers.md is the reference.
+# Runs a driver's hooks, and answers their questions about the part. docs/architecture.md is the reference.
 
 RESTORING=false
 declare -A SWAPPED_FILES=()

@@ -1,4 +1,4 @@
-# The driver of CifsMount. See docs/drivers.md.
+# The driver of CifsMount. See docs/architecture.md.
 # shellcheck disable=SC2034
 
 MOUNT_POINT=$(setting mountPoint) SOURCE=$(setting source) TYPE=$(setting type) UNIT=$(setting unit)

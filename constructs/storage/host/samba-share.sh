@@ -1,4 +1,4 @@
-# The driver of SambaShare. See docs/drivers.md.
+# The driver of SambaShare. See docs/architecture.md.
 # shellcheck disable=SC2153
 
 SHARE_NAME=$(setting shareName) DIRECTORY=$(setting directory) ACCOUNT=$(setting account) CONFIG=$(setting config)

@@ -1,4 +1,4 @@
-# The driver of a cluster's keepalived. See docs/drivers.md.
+# The driver of a cluster's keepalived. See docs/architecture.md.
 
 UNIT=$(setting unit)
 # An IPv4 election for the store has no address, and nodes of the last release would reject adverts with one.

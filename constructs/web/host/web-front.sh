@@ -1,4 +1,4 @@
-# The driver of a cluster's sites in the distribution's nginx. See docs/drivers.md.
+# The driver of a cluster's sites in the distribution's nginx. See docs/architecture.md.
 
 readonly MAIN_ERROR_LOG=/var/log/nginx/error.log
 

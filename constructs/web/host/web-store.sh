@@ -1,4 +1,4 @@
-# The driver of a cluster's store. keepalived decides whether it runs. See docs/drivers.md.
+# The driver of a cluster's store. keepalived decides whether it runs. See docs/architecture.md.
 
 UNIT=$(setting unit)
 

@@ -1,4 +1,4 @@
-# The driver of the units that follow the origins' releases and warm the cache. See docs/drivers.md.
+# The driver of the units that follow the origins' releases and warm the cache. See docs/architecture.md.
 
 UNIT=$(setting unit)
 

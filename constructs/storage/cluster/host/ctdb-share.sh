@@ -1,4 +1,4 @@
-# The driver of a clustered SambaShare. See docs/drivers.md.
+# The driver of a clustered SambaShare. See docs/architecture.md.
 
 ACCOUNT=$(setting account) DIRECTORY=$(setting directory) FILES=$(setting files) LOCK=$(setting lock)
 

@@ -1,4 +1,4 @@
-# The driver of a clustered share's GlusterFS volume. See docs/drivers.md.
+# The driver of a clustered share's GlusterFS volume. See docs/architecture.md.
 
 MOUNT_POINT=$(setting mountPoint) UNIT=$(setting unit)
 
