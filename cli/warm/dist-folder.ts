@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { unescape } from 'node:querystring';
 import { filesUnder } from '../../constructs/origin/files';
 import { urlsToWarm } from '../../constructs/origin/release/outline';
 import { DEFAULT_ROUTING, encodePath, routesOf } from '../../constructs/origin/release/routes';
@@ -32,7 +33,7 @@ function baseIn(folder: string, files: readonly string[]): string {
       `http://site/${encodePath(page)}`,
     )) {
       const slash = [...pathname.matchAll(/\//g)].find(({ index }) => paths.has(pathname.slice(index)));
-      if (slash && host === 'site') return decodeURI(pathname.slice(0, slash.index)) || '/';
+      if (slash && host === 'site') return unescape(pathname.slice(0, slash.index)) || '/';
     }
   }
   return '/';

@@ -163,7 +163,7 @@ run_as_root() {
   case $status in
     "$NO_SUDO")
       fail "${ASTRO_CLUSTER_SSH_USER:-the user} is not root, and has no sudo without a password." \
-        'Log in as root, or install sudo and give that user NOPASSWD: ALL.' ${early:+"$early"}
+        'Log in as root, or install sudo and give that user NOPASSWD: ALL, without requiretty.' ${early:+"$early"}
       ;;
     "$NO_BASH") fail 'it has no bash, so its system is not supported.' 'Use Debian or Ubuntu.' ;;
     "$SSH_FAILED")
