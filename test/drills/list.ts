@@ -1,0 +1,68 @@
+import type { HostName } from '../../lab/inventory';
+
+export interface Drill {
+  /** Its path below `test/`, less `.drill.ts`. */
+  readonly name: string;
+  /** All that it uses. No other drill gets them meanwhile. */
+  readonly hosts: readonly HostName[];
+  /** Those of them that it expects to be running and blank. It makes the others itself. */
+  readonly booted: readonly HostName[];
+}
+
+const drill = (name: string, own: HostName[] = [], booted: HostName[] = []): Drill => ({
+  name,
+  hosts: [...own, ...booted],
+  booted,
+});
+
+const CORE: HostName[] = ['web-1', 'web-2', 'origin', 'storage-1'];
+const ORIGIN: HostName[] = ['spare-1', 'spare-2'];
+const CLUSTERED: HostName[] = ['spare-7', 'spare-8', 'spare-9'];
+const NETWORK: HostName[] = ['spare-10', 'spare-11', 'spare-12', 'spare-13'];
+
+/** The longest come first, so that none is left to run alone at the end. */
+export const DRILLS: readonly Drill[] = [
+  drill('cluster/cluster', CORE),
+  drill('storage/cluster/lifecycle', CLUSTERED),
+  drill('storage/cluster/failover', [...CLUSTERED, 'guest-1']),
+  drill('cli/operations', [...ORIGIN, 'guest-3', 'guest-4']),
+  drill('hosts/hardened', CORE),
+  drill('hosts/oldest', CORE),
+  drill('cluster/upgrade', CORE),
+  drill('cluster/skipping', ['guest-3', 'guest-4', 'spare-16']),
+  drill('tls/acme', ['web-1', 'web-2', 'storage-1', 'spare-3']),
+  drill('storage/cluster/hosts-in-use', CLUSTERED),
+  drill('storage/mount-failures', [], ['web-2', 'storage-1']),
+  drill('storage/mount-logins', ['guest-1', 'spare-5'], ['storage-1']),
+  drill('storage/mount-options', [], ['web-2', 'storage-1']),
+  drill('network/four-nodes', [...NETWORK, 'spare-14']),
+  drill('network/ipv6', ['guest-2', 'guest-3', 'spare-14']),
+  drill('storage/cluster/plain-mount', [...CLUSTERED, 'guest-1']),
+  drill('monitoring/share-alerts', ['guest-4', 'spare-4']),
+  drill('network/drain', NETWORK),
+  drill('network/ufw', NETWORK),
+  drill('origin/astro-origin', ORIGIN),
+  drill('origin/managers'),
+  drill('origin/versions'),
+  drill('origin/platforms'),
+  drill('origin/themes'),
+  drill('cli/ci/workflows', ['spare-9']),
+  drill('cli/deploy/deploy', ['spare-3', 'spare-4', 'spare-15']),
+  drill('storage/kernel-modules', ['guest-1', 'spare-7']),
+  drill('storage/samba-share', [], ['storage-1']),
+  drill('monitoring/monitoring', ['spare-3']),
+  drill('hosts/just-made', ['spare-15']),
+  drill('package/install'),
+  drill('package/init', ['spare-9']),
+  drill('tls/acme-names', ['spare-5', 'spare-6']),
+  drill('tls/own-certificate', ['spare-3']),
+  drill('origin/upgrade', ORIGIN),
+  drill('network/check', NETWORK),
+  drill('cli/preview-project'),
+  drill('web/migration', ['spare-9']),
+  drill('web/config/reload', ['spare-3']),
+  drill('tls/acme-turns'),
+  drill('cli/ci/plan-apply'),
+  drill('cli/warm/memory'),
+  drill('web/config/browser'),
+];

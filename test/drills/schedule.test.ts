@@ -1,0 +1,18 @@
+import { globSync } from 'tinyglobby';
+import { ROOT } from '../support/stack';
+import { DRILLS } from './list';
+import { nextDrill } from './schedule';
+
+const named = (...names: string[]) => names.map((name) => DRILLS.find((drill) => drill.name === name)!);
+
+test('every drill is listed once', () => {
+  const files = globSync('test/**/*.drill.ts', { cwd: ROOT });
+  expect(DRILLS.map(({ name }) => `test/${name}.drill.ts`).sort()).toEqual(files.sort());
+});
+
+test('a drill waits for its hosts, and for the guests of another', () => {
+  const waiting = named('tls/own-certificate', 'network/ipv6', 'network/drain');
+  expect(nextDrill(waiting, [])?.name).toBe('network/ipv6');
+  expect(nextDrill(waiting, named('tls/acme'))?.name).toBe('network/drain');
+  expect(nextDrill(waiting.slice(0, 2), named('tls/acme'))).toBeUndefined();
+});
