@@ -60,7 +60,7 @@ export async function expectNoTraces() {
   for (const { name: host } of coreHosts) {
     const traces = await sh(
       host,
-      `grep -rls astro /etc --exclude='*-' | grep -v '^/etc/ssh'; grep cifs /proc/mounts; pgrep -l 'nginx|smbd|keepalived|node'
+      `grep -rls astro /etc --exclude='*-' | grep -v '^/etc/ssh'; grep cifs /proc/mounts; pgrep -l '^(nginx|smbd|keepalived|(prometheus-)?node)'
        find /etc /opt /srv /var/cache /var/log /var/lib -maxdepth 3 -name '*astro*' ! -path /var/lib/astro-cluster`,
     );
     expect({ host, traces }).toEqual({ host, traces: '' });
