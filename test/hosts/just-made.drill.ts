@@ -128,5 +128,5 @@ test("a change deploys, though the installer's disc is still among apt's sources
 
 test('destroy takes it all off', async () => {
   await stack.destroy();
-  expect(await succeeds(HOST, "pgrep 'nginx|smbd|node' || ls /usr/sbin/policy-rc.d")).toBe(false);
+  expect(await succeeds(HOST, "pgrep '^(nginx|smbd|node)' || ls /usr/sbin/policy-rc.d")).toBe(false);
 });
