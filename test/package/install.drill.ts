@@ -43,7 +43,7 @@ async function expectToWork(folder: string) {
     );
     expect(plan).toContain('Plan: 4 to add');
   }
-  expect(await shell(folder, 'node_modules/.bin/astro-cluster --help')).toMatch(/init[^]*drift[^]*apply/);
+  expect(await shell(folder, 'node_modules/.bin/astro-cluster --help')).toMatch(/init[^]*apply[^]*drift/);
 }
 
 describe.each([

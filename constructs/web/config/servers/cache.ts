@@ -205,10 +205,7 @@ export class Cache {
         askSupplier,
         directives({ proxy_cache: storage.zone, proxy_buffering: 'on', proxy_cache_bypass: stamps.retired }),
         // The request that serves the stale copy keeps its file open, so a store would lose it: see peek.ts.
-        this.settings.instance === 'front' && [
-          comment('This applies to a copy within its stale-while-revalidate.'),
-          directive('proxy_cache_background_update', 'on'),
-        ],
+        this.settings.instance === 'front' ? refreshInBackground() : holdHeader(),
         requestHeaders({ [ASK.mode]: this.askedMode, [ASK.copy]: this.askedCopy, [ASK.etag]: held.ownVersion }),
         comment('A fragment must never be stored for the whole.'),
         dropRequestHeaders(...RANGE_HEADERS, 'If-Match', 'If-Unmodified-Since', LOCAL.waited),
@@ -288,4 +285,19 @@ export class Cache {
       ),
     ];
   }
+}
+
+function refreshInBackground(): Config {
+  return [
+    comment('This applies to a copy within its stale-while-revalidate.'),
+    directive('proxy_cache_background_update', 'on'),
+  ];
+}
+
+/** Without sendfile, nginx sends each piece of a body at once, whatever `postpone_output` says. So only the header waits. */
+function holdHeader(): Config {
+  return [
+    comment('No header leaves before the first write to the share. If that hangs, the front can still ask the origin.'),
+    directives({ postpone_output: '64k', sendfile: 'off' }),
+  ];
 }
