@@ -199,6 +199,18 @@ test.concurrent('of many pages that are removed at once, none stays in the store
   await eventually(() => expect(removed.filter((path) => !isBuried(cacheFile(share, path)))).toEqual([]));
 });
 
+test.concurrent('a store that dies before it has written any of a page costs no request', async () => {
+  const { origin, a, b } = await cluster();
+  const page = origin.page((_, response) => response.writeHead(200, asFile()).flushHeaders());
+  const answer = b.get(page.path);
+  await eventually(() => expect(page.requests).toHaveLength(1));
+  // By the end of another fetch, a header that was not held would have reached the front.
+  await b.get(origin.page(reply('other', asFile())).path);
+  page.script = reply('hello', asFile());
+  await a.store!.stop();
+  expect(await answer).toMatchObject({ status: 200, text: 'hello' });
+});
+
 test.concurrent('a page that has become public reaches the store, and through it every node', async () => {
   const { origin, a, b, stored } = await cluster();
   const page = origin.page(reply('not yet', {}, 404));
