@@ -59,7 +59,7 @@ export class Driver<const S extends Schema = Schema> {
 
   /** To spread into a part. */
   with(settings: Settings<S>): Pick<Part, 'driver' | 'libraries' | 'settings'> {
-    return { driver: this.props.script, libraries: this.props.libraries, settings: settings as Part['settings'] };
+    return { driver: this.props.script, libraries: this.props.libraries, settings };
   }
 
   /** The settings of each part that has this driver. */

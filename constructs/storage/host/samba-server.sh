@@ -1,7 +1,6 @@
 # The Samba server that our shares have in common with each other, and perhaps with the administrator's.
 
 readonly PASSDB=/var/lib/samba/private/passdb.tdb
-readonly OUR_INCLUDES='^include = /etc/samba/astro-cluster-[a-z0-9-]+\.conf[[:space:]]*$'
 
 # The package's own file does serve home folders and user shares, to those who have an account.
 server_is_unused() {

@@ -1,5 +1,6 @@
 # Takes an unused Samba server over for the first share, and gives it back after the last.
 
+readonly OUR_INCLUDES='^include = /etc/samba/astro-cluster-[a-z0-9-]+\.conf[[:space:]]*$'
 # Lists the units that ran before our first share. It exists for as long as any share does.
 readonly UNITS_BEFORE=/var/lib/samba/astro-cluster-units-before
 MINIMAL_SMB_CONF="# Written by cdktf-astro-cluster, in place of the unused file of the package. You may add to it.

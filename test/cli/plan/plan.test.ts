@@ -12,7 +12,7 @@ import { skipInSavedPlan } from '../../../cli/plan/skip-saved';
 import { DeployedStack } from '../../../cli/cluster/deployed-stack';
 import { ExternalOrigin, Host, WebCluster } from '../../../constructs';
 import { assign, greeter } from '../../remote/fixtures/greeter';
-import { type Build, ROOT, TestStack } from '../../support/stack';
+import { type Build, TestStack } from '../../support/stack';
 
 jest.setTimeout(300_000);
 
