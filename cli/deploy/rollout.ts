@@ -20,8 +20,9 @@ export interface RolloutListener {
   done(turn: Turn, text: string): void;
 }
 
+/** cdktf puts the stack's name before Terraform's line, and the construct's path after the resource. */
 const OUR_LINE = new RegExp(
-  `^(?:\\S+ +| *)(?:terraform_data|null_resource)\\.${PREFIX}(${ROLES.join('|')})(?:_([a-z0-9-]+)|\\["([a-z0-9-]+)"\\])( \\([^)]*\\))?: ?(.*)$`,
+  `^(?:\\S+ +| *)(?:terraform_data|null_resource)\\.${PREFIX}(${ROLES.join('|')})(?:_([a-z0-9-]+)|\\["([a-z0-9-]+)"\\])(?: \\([^)]*/[^)]*\\))?( \\([^)]*\\))?: ?(.*)$`,
 );
 const LAST_WORDS = /^(deployed:|skipped,|forgotten,|this machine is now)/;
 
