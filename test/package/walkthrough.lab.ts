@@ -39,9 +39,14 @@ async function toolsForTheLab() {
   return folder;
 }
 
-/** With CI set, cdktf does not redraw its status line. */
 async function follow({ command, shown }: Step) {
-  const { status, output } = await attempt(cwd, command.replaceAll('~/', `${home}/`), { PATH: path, CI: 'true' });
+  const { status, output } = await attempt(cwd, command.replaceAll('~/', `${home}/`), {
+    PATH: path,
+    // So cdktf does not redraw its status line.
+    CI: 'true',
+    // A new user's is empty. With the builds of an earlier run in it, nothing would be built.
+    XDG_CACHE_HOME: join(home, '.cache'),
+  });
   const printed = stripVTControlCharacters(output).replaceAll(`${home}/`, '~/');
   const missing = missingFrom(printed, shown);
   if (status !== 0 || missing.length > 0)
