@@ -2,24 +2,13 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from 'commander';
 import { DeployedStack } from './cluster/deployed-stack';
-import { clustersOf } from './cluster/inventory';
+import { clustersOf, type WebNode } from './cluster/inventory';
 import type { ProcessResult } from './cluster/process';
 import { type StackOptions, withStackOptions } from './cluster/stack-folder';
-import type { DeployedHost } from './cluster/state';
 
 interface DrainOptions extends StackOptions {
   readonly force?: boolean;
   readonly json?: boolean;
-}
-
-/** A host as a node of one cluster. */
-interface WebNode {
-  readonly host: DeployedHost;
-  readonly cluster: string;
-  /** Whether it may hold the store and the floating addresses. */
-  readonly standsForElection: boolean;
-  /** For drain.sh, after the action. */
-  readonly args: readonly string[];
 }
 
 const TIMEOUT_MS = 150_000;
@@ -50,17 +39,19 @@ function nodeCommand(name: string, summary: string): Command {
 
 async function change(action: 'drain' | 'undrain', name: string, options: DrainOptions): Promise<void> {
   const stack = await DeployedStack.load(options);
-  const all = webNodesOf(stack);
-  const chosen = all.filter(({ host }) => host.name === name);
+  const all = clustersOf(stack.hosts).flatMap(({ nodes }) => nodes);
+  const chosen = all.filter((node) => node.name === name);
   if (chosen.length === 0) {
-    const known = [...new Set(all.map(({ host }) => host.name))].join(', ');
+    const known = [...new Set(all.map((node) => node.name))].join(', ');
     throw new Error(`there is no web node ${name}. This stack has: ${known || 'none'}.`);
   }
   const alone = new Set<WebNode>();
   for (const node of action === 'drain' ? chosen : []) {
     if (await hasStandIn(stack, node, all)) continue;
     if (!options.force) {
-      throw new Error(`no healthy node of ${node.cluster} can take over from ${name}. Undrain one, or use --force.`);
+      throw new Error(
+        `no healthy node of ${node.front.cluster} can take over from ${name}. Undrain one, or use --force.`,
+      );
     }
     alone.add(node);
   }
@@ -77,27 +68,19 @@ async function change(action: 'drain' | 'undrain', name: string, options: DrainO
 
 async function hasStandIn(stack: DeployedStack, leaving: WebNode, all: readonly WebNode[]): Promise<boolean> {
   for (const node of all) {
-    if (node === leaving || node.cluster !== leaving.cluster) continue;
-    if (leaving.standsForElection && !node.standsForElection) continue;
+    if (node === leaving || node.front.cluster !== leaving.front.cluster) continue;
+    if (leaving.failover && !node.failover) continue;
     if ((await runOn(stack, node, 'health')).status === 0) return true;
   }
   return false;
 }
 
-function runOn(stack: DeployedStack, { host, args }: WebNode, action: string): Promise<ProcessResult> {
-  const script = readFileSync(join(__dirname, 'drain.sh'), 'utf8');
-  return stack.run(host, script, { args: [action, ...args], timeoutMs: TIMEOUT_MS });
-}
-
-function webNodesOf({ hosts }: DeployedStack): WebNode[] {
-  const nodes = clustersOf(hosts).flatMap((cluster) => cluster.nodes);
-  return nodes.flatMap(({ name, front, failover }) => {
-    const { storeUnit = '', yieldFile = '', floatingAddresses = [] } = failover ?? {};
-    const healthUrl = `http://127.0.0.1:${front.httpPort}${front.healthPath}`;
-    const ports = [front.httpPort, front.httpsPort].filter(Boolean).join();
-    const args = [front.drainFlag, healthUrl, front.healthHost, storeUnit, yieldFile, ports, ...floatingAddresses];
-    return hosts
-      .filter((host) => host.name === name && host.role === 'web')
-      .map((host) => ({ host, cluster: front.cluster, standsForElection: failover !== undefined, args }));
+function runOn(stack: DeployedStack, { host, front, failover }: WebNode, action: string): Promise<ProcessResult> {
+  const { storeUnit = '', yieldFile = '', floatingAddresses = [] } = failover ?? {};
+  const healthUrl = `http://127.0.0.1:${front.httpPort}${front.healthPath}`;
+  const ports = [front.httpPort, front.httpsPort].filter(Boolean).join();
+  return stack.run(host, readFileSync(join(__dirname, 'drain.sh'), 'utf8'), {
+    args: [action, front.drainFlag, healthUrl, front.healthHost, storeUnit, yieldFile, ports, ...floatingAddresses],
+    timeoutMs: TIMEOUT_MS,
   });
 }

@@ -26,6 +26,7 @@ export interface Cluster {
 
 export interface WebNode {
   readonly name: string;
+  readonly host: DeployedHost;
   readonly front: Front;
 
   /** Set if it may hold the store and the floating addresses. */
@@ -112,7 +113,8 @@ function clusterOf(hosts: readonly DeployedHost[], front: Front): Cluster {
   };
 }
 
-function nodeOf({ name, parts }: DeployedHost, cluster: string): WebNode | undefined {
+function nodeOf(host: DeployedHost, cluster: string): WebNode | undefined {
+  const { name, parts } = host;
   const isOurs = (settings: { cluster: string }): boolean => settings.cluster === cluster;
   const front = FRONT.among(parts).find(isOurs);
   if (!front) return undefined;
@@ -120,6 +122,7 @@ function nodeOf({ name, parts }: DeployedHost, cluster: string): WebNode | undef
   const warming = WARMING.among(parts).find(isOurs);
   return {
     name,
+    host,
     front,
     failover,
     mount: MOUNT.among(parts).find(({ mountPoint }) => `${mountPoint}/${cluster}` === front.sharedCache),

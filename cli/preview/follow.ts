@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { chmodSync, copyFileSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
-import { script } from '../../constructs/web/parts/names';
+import { webScript } from '../../constructs/web/parts/names';
 import { FOLLOW_SCRIPT, followVariables } from '../../constructs/web/parts/warming';
 import type { LocalNode } from './local-node';
 
@@ -17,7 +17,7 @@ export async function followReleases(node: LocalNode, signal?: AbortSignal): Pro
   const folder = join(node.folder, 'follow');
   const [program, variables] = [join(folder, FOLLOW_SCRIPT), join(folder, 'releases.env')];
   mkdirSync(folder, { recursive: true });
-  copyFileSync(script(FOLLOW_SCRIPT), program);
+  copyFileSync(webScript(FOLLOW_SCRIPT), program);
   writeFileSync(variables, followVariables(node.model, REQUESTS_PER_SECOND));
   for (const path of [folder, program, variables]) chmodSync(path, 0o755);
   const { stdout, stderr } = await promisify(execFile)('bash', [program], { signal, cwd: folder, ...node.workerIds });

@@ -8,7 +8,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { serialize } from '../../constructs/nginx/serialize';
 import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
-import { hostScript } from '../../constructs/origin/driver';
+import { originScript } from '../../constructs/origin/driver';
 import type { Endpoint } from '../../constructs/origin/origin';
 import { proxyConfig } from '../../constructs/origin/proxy';
 import { nodesFile, type Subscriber } from '../../constructs/origin/release-server';
@@ -89,7 +89,7 @@ export class LocalOrigin {
         STATE_DIRECTORY: join(folder, 'state'),
         CREDENTIALS_DIRECTORY: release,
       };
-      this.spawn('bash', [hostScript('start-release.sh')], { ...env, ...places });
+      this.spawn('bash', [originScript('start-release.sh')], { ...env, ...places });
       await this.waitUntil(() => Promise.resolve(existsSync(socket) ? undefined : 'it did not start'));
       // As root, nginx's workers are nobody.
       if (process.getuid?.() === 0) chmodSync(socket, 0o666);
@@ -121,7 +121,7 @@ export class LocalOrigin {
       await run('tar', ['-xzf', artifact.pack(), '--no-same-owner', '-C', join(folder, artifact.id)]);
     }
     const script = 'set -e; source "$1"; assemble_files "$2/$3" "$4"; mkdir "$2/slot" "$4/.astro"; chmod -R a+rX "$2"';
-    await run('bash', ['-c', script, 'bash', hostScript('assemble-release.sh'), folder, buildId, release]);
+    await run('bash', ['-c', script, 'bash', originScript('assemble-release.sh'), folder, buildId, release]);
 
     const secrets = Object.entries(this.options.secrets ?? {}).map(([name, value]) => `${name}\0${value}\0`);
     writeFileSync(join(release, 'secrets'), secrets.join(''), { mode: 0o600 });

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
-import { hostScript } from '../../constructs/origin/driver';
+import { originScript } from '../../constructs/origin/driver';
 import { paths } from '../../constructs/web/config/layout';
 import { fileOf } from '../cluster/cache-files';
 import type { Fleet, HostError } from '../cluster/fleet';
@@ -10,7 +10,7 @@ import type { Progress } from '../cluster/progress';
 import type { Session } from '../cluster/session';
 import type { Selection } from './selection';
 
-export const PURGE_SCRIPTS = [hostScript('astro-releases.sh'), join(__dirname, 'purge.sh')];
+export const PURGE_SCRIPTS = [originScript('astro-releases.sh'), join(__dirname, 'purge.sh')];
 
 export interface Deletion {
   readonly host: string;

@@ -1,7 +1,7 @@
 // The typed side of host.sh and share.sh, for `status`, `doctor` and `maintenance`.
 import { join } from 'node:path';
-import { hostScript as originScript } from '../../constructs/origin/driver';
-import { script as storageScript } from '../../constructs/storage/scripts';
+import { originScript } from '../../constructs/origin/driver';
+import { storageScript } from '../../constructs/storage/scripts';
 import { paths } from '../../constructs/web/config/layout';
 import type { AstroOrigin, Cluster, Mount, WebNode } from '../cluster/inventory';
 import type { Session } from '../cluster/session';

@@ -1,8 +1,8 @@
 import { Driver } from '../remote/driver';
-import { hostFile } from './names';
+import { monitoringFile } from './names';
 
 export const EXPORTERS = new Driver({
-  script: hostFile('metrics-exporters.sh'),
+  script: monitoringFile('metrics-exporters.sh'),
   settings: {
     account: 'value',
     folder: 'value',
@@ -19,7 +19,7 @@ export const EXPORTERS = new Driver({
 });
 
 export const PROMETHEUS = new Driver({
-  script: hostFile('metrics-prometheus.sh'),
+  script: monitoringFile('metrics-prometheus.sh'),
   settings: { unit: 'value', port: 'value', listen: 'value', configFile: 'value', database: 'value' },
   change: () => 'reloads Prometheus',
   removal: ({ database }) => `stops Prometheus and DELETES ${database}`,

@@ -6,7 +6,7 @@ import { paths } from '../web/config/layout';
 import type { Topology } from '../web/topology';
 import { EXPORTERS } from './drivers';
 import { metricsProxyConfig } from './proxy';
-import { hostFile } from './names';
+import { monitoringFile } from './names';
 import { probeFiles } from './probe-files';
 import { serviceFile } from './service';
 
@@ -33,7 +33,7 @@ export function exportersPart(topology: Topology, port: number, scrapers: readon
     software: ['mtail', 'prometheus-node-exporter', 'nginx', 'curl', 'openssl'],
     claims: [`port ${port}`, `port ${port + 1}`],
     files: [
-      { path: program, content: readFileSync(hostFile('nginx.mtail'), 'utf8') },
+      { path: program, content: readFileSync(monitoringFile('nginx.mtail'), 'utf8') },
       { path: `${folder}/nginx.conf`, content: serialize(proxy) },
       ...probeFiles(topology, probeUnit, folder),
       serviceFile(units.logs, `Metrics from the logs of ${name}`, {

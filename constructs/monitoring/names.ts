@@ -8,6 +8,6 @@ export function jobName(cluster: string): string {
 }
 
 /** The local path of a file in host/. */
-export function hostFile(name: string): string {
+export function monitoringFile(name: string): string {
   return join(__dirname, 'host', name);
 }

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { socketAddress } from '../core/addresses';
 import { DISTRIBUTION } from '../remote/distribution';
 import type { HostFile } from '../remote/part';
-import { script as storageScript } from '../storage/scripts';
+import { storageScript } from '../storage/scripts';
 import { unitFile } from '../systemd/unit-file';
 import { certificateGroups } from '../web/certificates';
 import { paths } from '../web/config/layout';
@@ -10,7 +10,7 @@ import { envFile } from '../web/parts/env-file';
 import { healthCheck } from '../web/parts/health';
 import type { Site } from '../web/site';
 import { nameToProbe, type Topology } from '../web/topology';
-import { hostFile } from './names';
+import { monitoringFile } from './names';
 
 /** A timer that tries the share, the front, the origins and the certificates, and leaves the results in `/run/UNIT`. */
 export function probeFiles(topology: Topology, unit: string, folder: string): HostFile[] {
@@ -39,7 +39,7 @@ export function probeFiles(topology: Topology, unit: string, folder: string): Ho
     Install: { WantedBy: 'timers.target' },
   });
   return [
-    { path: `${folder}/probes.sh`, content: readFileSync(hostFile('probes.sh'), 'utf8'), mode: '0755' },
+    { path: `${folder}/probes.sh`, content: readFileSync(monitoringFile('probes.sh'), 'utf8'), mode: '0755' },
     { path: `${folder}/bounded.sh`, content: readFileSync(storageScript('bounded.sh'), 'utf8') },
     { path: `${folder}/probes.env`, content: environment(topology, `/run/${unit}`) },
     { path: `/etc/systemd/system/${unit}.service`, content: service },

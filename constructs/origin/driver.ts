@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { Driver } from '../remote/driver';
 
-export const hostScript = (name: string): string => join(__dirname, 'host', name);
+export const originScript = (name: string): string => join(__dirname, 'host', name);
 
 export const ORIGIN = new Driver({
-  script: hostScript('astro-origin.sh'),
-  libraries: ['astro-releases.sh', 'assemble-release.sh'].map(hostScript),
+  script: originScript('astro-origin.sh'),
+  libraries: ['astro-releases.sh', 'assemble-release.sh'].map(originScript),
   settings: {
     id: 'value',
     name: 'value',

@@ -6,7 +6,7 @@ import type { Artifact, HostFile, Part } from '../remote/part';
 import { buildArtifact, type BuildOptions } from './artifacts/build';
 import { idFrom } from './artifacts/cache';
 import { type AstroOriginProps, DEFAULTS } from './astro-origin-props';
-import { hostScript, ORIGIN } from './driver';
+import { originScript, ORIGIN } from './driver';
 import { proxyConfig } from './proxy';
 import type { Layout } from './layout';
 import type { Project } from './project/project';
@@ -99,5 +99,5 @@ export function originBuild(
 }
 
 function installed(name: string, folder: string): HostFile {
-  return { path: `${folder}/${name}`, content: readFileSync(hostScript(name), 'utf8') };
+  return { path: `${folder}/${name}`, content: readFileSync(originScript(name), 'utf8') };
 }

@@ -1,10 +1,10 @@
 import { Driver } from '../remote/driver';
-import { clusterScript, script } from './scripts';
+import { clusterScript, storageScript } from './scripts';
 
 const fate = (isDeleted: boolean): string => (isDeleted ? 'DELETES' : 'keeps');
 
 export const MOUNT = new Driver({
-  script: script('cifs-mount.sh'),
+  script: storageScript('cifs-mount.sh'),
   libraries: [
     'shared-file.sh',
     'password.sh',
@@ -17,7 +17,7 @@ export const MOUNT = new Driver({
     'mount-proof.sh',
     'mount-kerberos.sh',
     'mount-by-users.sh',
-  ].map(script),
+  ].map(storageScript),
   settings: {
     fstabEntry: 'value',
     source: 'value',
@@ -42,7 +42,7 @@ export const MOUNT = new Driver({
 });
 
 export const SAMBA_SHARE = new Driver({
-  script: script('samba-share.sh'),
+  script: storageScript('samba-share.sh'),
   libraries: [
     'shared-file.sh',
     'password.sh',
@@ -52,7 +52,7 @@ export const SAMBA_SHARE = new Driver({
     'samba-takeover.sh',
     'samba-refusals.sh',
     'samba-directory.sh',
-  ].map(script),
+  ].map(storageScript),
   settings: {
     config: 'value',
     shareName: 'value',
@@ -72,7 +72,9 @@ export const SAMBA_SHARE = new Driver({
 export const CTDB_SHARE = new Driver({
   script: clusterScript('ctdb-share.sh'),
   libraries: [
-    ...['bounded.sh', 'password.sh', 'system.sh', 'smb-conf.sh', 'samba-server.sh', 'samba-directory.sh'].map(script),
+    ...['bounded.sh', 'password.sh', 'system.sh', 'smb-conf.sh', 'samba-server.sh', 'samba-directory.sh'].map(
+      storageScript,
+    ),
     ...['cluster-members.sh', 'ctdb-node.sh', 'ctdb-refusals.sh', 'ctdb-releases.sh'].map(clusterScript),
   ],
   settings: {
@@ -97,7 +99,7 @@ export const CTDB_SHARE = new Driver({
 export const GLUSTER_VOLUME = new Driver({
   script: clusterScript('gluster-volume.sh'),
   libraries: [
-    ...['bounded.sh', 'system.sh'].map(script),
+    ...['bounded.sh', 'system.sh'].map(storageScript),
     ...['cluster-members.sh', 'gluster-pool.sh', 'gluster-rebuild.sh'].map(clusterScript),
   ],
   settings: {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import type { HostFile } from '../remote/part';
 import type { KerberosCredentials } from './kerberos-credentials';
-import { script } from './scripts';
+import { storageScript } from './scripts';
 
 /**
  * The files through which the kernel gets tickets for a mount whose `username` is the name of its part.
@@ -12,7 +12,7 @@ export function kerberosFiles(credentials: KerberosCredentials, partName: string
   const folder = `/etc/astro-cluster/${partName}.kerberos`;
   const upcall = `${folder}/upcall.sh`;
   return [
-    { path: upcall, content: readFileSync(script('kerberos-upcall.sh'), 'utf8') },
+    { path: upcall, content: readFileSync(storageScript('kerberos-upcall.sh'), 'utf8') },
     { path: `${folder}/principal`, content: `${principal}\n` },
     { path: `${folder}/krb5.conf`, content: realmSection(principal, kdcs) },
     'keytab' in credentials

@@ -1,4 +1,4 @@
 import { join } from 'node:path';
 
-export const script = (file: string): string => join(__dirname, 'host', file);
+export const storageScript = (file: string): string => join(__dirname, 'host', file);
 export const clusterScript = (file: string): string => join(__dirname, 'cluster', 'host', file);

@@ -7,7 +7,7 @@ import type { HostFile, Part } from '../remote/part';
 import type { AcmeCertificateProps } from './acme-props';
 import { acmeUnits } from './acme-units';
 import { ACME_CLIENT, ACME_HOLDER } from './drivers';
-import { acmeLayout, hostScript, ownLayout } from './layout';
+import { acmeLayout, tlsScript, ownLayout } from './layout';
 import { readCertificates, toPem } from './pem-file';
 import type { CertificateUse } from './source';
 
@@ -36,7 +36,7 @@ export function holderPart(props: AcmeCertificateProps, use: CertificateUse): Pa
       }),
       ...SERVICE_SCRIPTS.map((name) => ({
         path: `${scripts}/${name}`,
-        content: readFileSync(hostScript(name), 'utf8'),
+        content: readFileSync(tlsScript(name), 'utf8'),
       })),
       ...acmeUnits(layout),
     ],

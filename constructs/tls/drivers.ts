@@ -1,25 +1,25 @@
 import { Driver } from '../remote/driver';
-import { hostScript } from './layout';
+import { tlsScript } from './layout';
 
-const ACME_LIBRARIES = ['x509.sh', 'acme-bundle.sh'].map(hostScript);
+const ACME_LIBRARIES = ['x509.sh', 'acme-bundle.sh'].map(tlsScript);
 const ACME = { account: 'value', unit: 'value', config: 'value', state: 'value' } as const;
 
 export const OWN_CERTIFICATE = new Driver({
-  script: hostScript('own-certificate.sh'),
-  libraries: [hostScript('x509.sh')],
+  script: tlsScript('own-certificate.sh'),
+  libraries: [tlsScript('x509.sh')],
   settings: { chain: 'value', key: 'value', domain: 'value?', https_port: 'value' },
   change: () => 'reloads nginx',
 });
 
 export const ACME_HOLDER = new Driver({
-  script: hostScript('acme-holder.sh'),
-  libraries: [...ACME_LIBRARIES, hostScript('acme-inheritance.sh')],
+  script: tlsScript('acme-holder.sh'),
+  libraries: [...ACME_LIBRARIES, tlsScript('acme-inheritance.sh')],
   settings: { ...ACME, own_chain: 'value', own_key: 'value' },
   removal: () => 'DELETES its copy of the certificate and its key',
 });
 
 export const ACME_CLIENT = new Driver({
-  script: hostScript('acme-client.sh'),
+  script: tlsScript('acme-client.sh'),
   libraries: ACME_LIBRARIES,
   settings: { ...ACME, webroot: 'value', order: 'list', last_host: 'value?', nodes: 'list' },
   change: () => 'orders a certificate if its names are new',

@@ -24,6 +24,6 @@ export function acmeLayout(name: string): AcmeLayout {
 }
 
 /** The local path of a script in host/. */
-export function hostScript(name: string): string {
+export function tlsScript(name: string): string {
   return join(__dirname, 'host', name);
 }

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { Secret } from '../../constructs';
+import { TAKEN_NAMES } from '../../constructs/origin/artifacts/release';
 import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
 import { reboot, remove } from '../../lab';
 import { sh, succeeds } from '../support/lab';
@@ -85,6 +86,16 @@ test('a new release takes over with no failed request, and cached pages keep wor
   expect(await get(firstLinks.island)).toContain('island says ahoy');
   expect(await sh(APP, 'ls /var/lib/astro-test-blog/sessions | wc -l')).not.toBe('0\n');
   expect(await sh(APP, 'pgrep -c -u astro-test-blog -f launcher.mjs')).toBe('1\n');
+});
+
+test("a build knows each name that the host puts beside the site's own files", async () => {
+  const names = (await sh(APP, `ls ${FOLDER}/current/`)).trim().split('\n');
+  expect(names.filter((name) => !TAKEN_NAMES.includes(name))).toEqual([
+    'dist',
+    'node_modules',
+    'package.json',
+    'public',
+  ]);
 });
 
 test('a broken release never takes over, and the error quotes its journal', async () => {

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { chmodSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CifsMount, SambaShare, Secret } from '../../constructs';
-import { script } from '../../constructs/storage/scripts';
+import { storageScript } from '../../constructs/storage/scripts';
 import { ENCODINGS, followAdvice, readAtApply } from '../support/saved-files';
 import { type Build, problemsOf, TestStack } from '../support/stack';
 import { host, triggerLines } from './fixtures/offline';
@@ -62,7 +62,7 @@ describe('a credentials file on a host', () => {
     writeFileSync(file, content);
     const program = `objection() { printf '%s\\n' "$@"; exit 1; }; warn() { echo "WARNING: $1"; }
       source "$0"; refuse_unusable_credentials_file "$1"`;
-    return spawnSync('bash', ['--norc', '-euc', program, script('password.sh'), file], { encoding: 'utf8' });
+    return spawnSync('bash', ['--norc', '-euc', program, storageScript('password.sh'), file], { encoding: 'utf8' });
   }
 
   test.each([clean, `\uFEFF# From the wiki\r\n${clean}`, 'user=ann\npass=a "b" c'])('%j passes', (content) => {

@@ -16,7 +16,7 @@ export const LAUNCHER_FILES = ['launcher', 'own-fetch', 'publisher', 'subscriber
 const PLATFORM_SETTINGS = ['_headers', '_redirects', '_routes.json', '_worker.js', 'staticwebapp.config.json'];
 
 /** What a host puts in a server's working folder: see assemble-release.sh and astro-origin.sh. */
-const OUR_NAMES = [
+export const TAKEN_NAMES = [
   'build',
   'media',
   'runtime',
@@ -28,6 +28,7 @@ const OUR_NAMES = [
   'environment',
   'secrets',
   'launcher.json',
+  ...LAUNCHER_FILES.map((path) => basename(path)),
 ];
 
 /** A build as hosts get it: `dist/client`, any `dist/server`, and beside them what describes and runs it. */
@@ -74,8 +75,7 @@ export class ReleaseFolder {
 
   /** Takes in files of the project, for the server's working folder. Returns those whose names are taken there. */
   addServerFiles(project: string, files: readonly string[]): string[] {
-    const taken = [...OUR_NAMES, ...LAUNCHER_FILES.map((path) => basename(path))];
-    const hasNoPlace = (file: string): boolean => taken.includes(file.split('/')[0] ?? '');
+    const hasNoPlace = (file: string): boolean => TAKEN_NAMES.includes(file.split('/')[0] ?? '');
     for (const file of files.filter((each) => !hasNoPlace(each)))
       cpSync(join(project, file), join(this.folder, 'files', file), { dereference: true });
     return files.filter(hasNoPlace);

@@ -15,10 +15,15 @@ run_hook() {
   )
 }
 
-# may_define MANIFEST PART HOOK: saves a fork, and the loading of a driver that lacks the hook.
+# scripts_of MANIFEST PART: sets LINES_FOUND, in the order of loading.
+scripts_of() {
+  split_lines "${SPECS[$1|$2|library]-}${SPECS[$1|$2|driver]}"
+}
+
+# may_define MANIFEST PART HOOK: saves a fork, and the loading of a driver that lacks the hook. Hooks are written `NAME()`.
 may_define() {
   local script LINES_FOUND
-  split_lines "${SPECS[$1|$2|library]-}${SPECS[$1|$2|driver]}"
+  scripts_of "$1" "$2"
   for script in "${LINES_FOUND[@]}"; do
     if [[ ${ENTRIES[$1|script/$script]} == *"$3()"* ]]; then return 0; fi
   done
@@ -30,7 +35,7 @@ load_driver() {
   MANIFEST=$1 PART=$2
   # shellcheck disable=SC2034
   PART_STATE=$SCOPE_STATE/parts/$PART CLUSTER_ADDRESS=${ENTRIES[$MANIFEST|cluster-address]}
-  split_lines "${SPECS[$MANIFEST|$PART|library]-}${SPECS[$MANIFEST|$PART|driver]}"
+  scripts_of "$MANIFEST" "$PART"
   for script in "${LINES_FOUND[@]}"; do
     # shellcheck source=/dev/null
     source /dev/stdin <<<"${ENTRIES[$MANIFEST|script/$script]}"

@@ -1,6 +1,6 @@
 import { networkScript } from '../../network/driver';
 import { Driver } from '../../remote/driver';
-import { script } from './names';
+import { webScript } from './names';
 
 /** What nginx-instance.sh needs to know of a front or a store. */
 export const INSTANCE = {
@@ -29,8 +29,8 @@ export const SITES = {
 } as const;
 
 export const FRONT = new Driver({
-  script: script('web-front.sh'),
-  libraries: ['nginx-instance.sh', 'nginx-service.sh', 'web-proof.sh', 'web-trial.sh'].map(script),
+  script: webScript('web-front.sh'),
+  libraries: ['nginx-instance.sh', 'nginx-service.sh', 'web-proof.sh', 'web-trial.sh'].map(webScript),
   settings: {
     ...INSTANCE,
     ...HEALTH_CHECK,
@@ -49,16 +49,16 @@ export const FRONT = new Driver({
 });
 
 export const STORE = new Driver({
-  script: script('web-store.sh'),
-  libraries: [script('nginx-instance.sh')],
+  script: webScript('web-store.sh'),
+  libraries: [webScript('nginx-instance.sh')],
   settings: { ...INSTANCE, unit: 'value' },
   change: () => 'reloads the store where it runs',
   removal: () => 'stops the store',
 });
 
 export const FAILOVER = new Driver({
-  script: script('web-failover.sh'),
-  libraries: [networkScript('connections.sh'), script('web-health.sh')],
+  script: webScript('web-failover.sh'),
+  libraries: [networkScript('connections.sh'), webScript('web-health.sh')],
   settings: {
     ...HEALTH_CHECK,
     cluster: 'value',
@@ -78,8 +78,8 @@ export const FAILOVER = new Driver({
 });
 
 export const ELECTION_PROOF = new Driver({
-  script: script('web-election-proof.sh'),
-  libraries: [networkScript('connections.sh'), networkScript('vrrp.sh'), script('web-health.sh')],
+  script: webScript('web-election-proof.sh'),
+  libraries: [networkScript('connections.sh'), networkScript('vrrp.sh'), webScript('web-health.sh')],
   settings: {
     ...HEALTH_CHECK,
     unit: 'value',
@@ -95,7 +95,7 @@ export const ELECTION_PROOF = new Driver({
 });
 
 export const WARMING = new Driver({
-  script: script('web-warming.sh'),
+  script: webScript('web-warming.sh'),
   settings: {
     cluster: 'value',
     unit: 'value',

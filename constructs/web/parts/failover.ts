@@ -9,7 +9,7 @@ import { electionTerms } from './election-proof';
 import { envFile } from './env-file';
 import { healthCheck } from './health';
 import { keepalivedConfig } from './keepalived';
-import { failoverUnit, script, storeUnit } from './names';
+import { failoverUnit, webScript, storeUnit } from './names';
 
 /** A keepalived of the cluster's own on each failover host, which elects the store and the floating addresses' holder. */
 export function failoverParts(topology: Topology): Part[] {
@@ -74,7 +74,7 @@ function failoverPart(topology: Topology, host: Host): Part {
     ],
     files: [
       { path: configFile, content: config },
-      { path: elections, content: readFileSync(script('elections.sh'), 'utf8'), mode: '0755' },
+      { path: elections, content: readFileSync(webScript('elections.sh'), 'utf8'), mode: '0755' },
       { path: `${folder}/elections.env`, content: electionsEnvironment(topology, host, run) },
       { path: `/etc/systemd/system/${unit}`, content: service },
     ],

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 
-export function script(name: string): string {
+export function webScript(name: string): string {
   return join(__dirname, '..', 'host', name);
 }
 

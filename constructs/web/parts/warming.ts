@@ -10,7 +10,7 @@ import { resolveCluster, resolveSite } from '../settings/resolve';
 import { DEFAULTS } from '../web-cluster-props';
 import { WARMING } from './drivers';
 import { envFile } from './env-file';
-import { script } from './names';
+import { webScript } from './names';
 
 export const FOLLOW_SCRIPT = 'follow-releases.sh';
 
@@ -33,7 +33,7 @@ export function warmingParts(model: WebModel, rate: number = DEFAULTS.warmReques
       name: `${model.name}-warming`,
       software: ['curl'],
       files: [
-        { path: `${folder}/${FOLLOW_SCRIPT}`, content: readFileSync(script(FOLLOW_SCRIPT), 'utf8'), mode: '0755' },
+        { path: `${folder}/${FOLLOW_SCRIPT}`, content: readFileSync(webScript(FOLLOW_SCRIPT), 'utf8'), mode: '0755' },
         { path: `${folder}/releases.env`, content: followVariables(model, rate) },
         { path: `/etc/systemd/system/${unit}.service`, content: service(model.name, folder) },
         { path: `/etc/systemd/system/${unit}.timer`, content: timer(model.name) },

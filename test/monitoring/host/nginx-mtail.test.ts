@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import fc from 'fast-check';
-import { hostFile } from '../../../constructs/monitoring/names';
+import { monitoringFile } from '../../../constructs/monitoring/names';
 import { LOG_COLUMNS } from '../../../constructs/web/config/features/access-log';
 import { paths } from '../../../constructs/web/config/layout';
 import { asFile, hangUp, reply, ScriptedOrigin } from '../../support/scripted-origin';
@@ -12,7 +12,7 @@ import { samplesIn } from '../fixtures/samples';
 
 function metricsOf(...logs: string[]) {
   const options = ['--one_shot', '--one_shot_format=prometheus', '--emit_prog_label=false', '--logtostderr'];
-  const args = [...options, '--progs', hostFile('nginx.mtail'), '--logs', logs.join(',')];
+  const args = [...options, '--progs', monitoringFile('nginx.mtail'), '--logs', logs.join(',')];
   return samplesIn(execFileSync('mtail', args, { encoding: 'utf8', stdio: 'pipe' }));
 }
 

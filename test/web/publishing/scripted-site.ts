@@ -9,7 +9,7 @@ import { LocalOrigin } from '../../../cli/preview/local-origin';
 import { Duration } from '../../../constructs/core/duration';
 import { INTEGRATION } from '../../../constructs/origin/artifacts/astro-build';
 import { LAUNCHER_FILES } from '../../../constructs/origin/artifacts/release';
-import { hostScript } from '../../../constructs/origin/driver';
+import { originScript } from '../../../constructs/origin/driver';
 import { outlineOf, unknownPathOf, urlsToWarm } from '../../../constructs/origin/release/outline';
 import { DEFAULT_ROUTING, type Routes, routesOf } from '../../../constructs/origin/release/routes';
 import type { CacheMode } from '../../../constructs/web/config/model';
@@ -139,7 +139,14 @@ export class ScriptedSite {
 
   makeCurrent(id: string) {
     const script = 'set -euo pipefail; source "$1"; FOLDER=$2; make_current "$3"';
-    return promisify(execFile)('bash', ['-c', script, 'bash', hostScript('astro-releases.sh'), this.origin.folder, id]);
+    return promisify(execFile)('bash', [
+      '-c',
+      script,
+      'bash',
+      originScript('astro-releases.sh'),
+      this.origin.folder,
+      id,
+    ]);
   }
 
   async follow() {
