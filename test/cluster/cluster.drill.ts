@@ -15,10 +15,7 @@ beforeAll(async () => {
   await stack.deploy(cluster());
 });
 
-afterAll(async () => {
-  if (!process.env.LAB_KEEP) await stack.destroy();
-  stack.dispose();
-});
+afterAll(() => stack.dispose());
 
 // Undoes whatever the last drill broke.
 beforeEach(async () => {

@@ -37,7 +37,6 @@ export const DRILLS: readonly Drill[] = [
   drill('storage/mount-options', [], ['web-2', 'storage-1']),
   drill('network/four-nodes', [...NETWORK, 'spare-14']),
   drill('network/ipv6', ['guest-2', 'guest-3', 'spare-14']),
-  drill('storage/cluster/plain-mount', [...CLUSTERED, 'guest-1']),
   drill('monitoring/share-alerts', ['guest-4', 'spare-4']),
   drill('network/drain', NETWORK),
   drill('network/ufw', NETWORK),

@@ -1,4 +1,4 @@
-// `npm run drills`: runs them two at a time, each on hosts of its own. Names choose some; flags go to Jest instead.
+// `npm run drills`: runs them side by side, each on hosts of its own. Names choose some; flags go to Jest instead.
 import { spawnSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { runProcess } from '../../cli/cluster/process';
@@ -8,7 +8,6 @@ import tearDown from '../support/lab-teardown';
 import { type Drill, DRILLS } from './list';
 import { nextDrill } from './schedule';
 
-const AT_ONCE = 2;
 const JEST = ['--runInBand', '--selectProjects', 'drills'];
 
 const minutesSince = (start: number) => Number(((Date.now() - start) / 60_000).toFixed(1));
@@ -21,7 +20,7 @@ const release = (names: readonly HostName[]) =>
 async function run({ name, hosts, booted }: Drill) {
   const started = Date.now();
   console.log(`Starting ${name}`);
-  if (hosts.includes('web-1')) rmSync(paths.terraformState, { force: true });
+  if (hosts.includes('web-1') && !process.env.LAB_KEEP) rmSync(paths.terraformState, { force: true });
   await Promise.all(booted.map((host) => reset(host)));
   const args = [...JEST, '--verbose', '--runTestsByPath', `test/${name}.drill.ts`];
   const { status, stdout, stderr } = await runProcess('jest', args, { env: { LAB_IS_SET_UP: '1' } });
@@ -35,7 +34,7 @@ async function runAll(drills: readonly Drill[]) {
   const running = new Map<Drill, Promise<unknown>>();
   const results: Awaited<ReturnType<typeof run>>[] = [];
   while (waiting.length + running.size > 0) {
-    const drill = running.size < AT_ONCE ? nextDrill(waiting, [...running.keys()]) : undefined;
+    const drill = nextDrill(waiting, [...running.keys()]);
     if (!drill) {
       await Promise.race(running.values());
       continue;

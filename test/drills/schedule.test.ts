@@ -10,9 +10,10 @@ test('every drill is listed once', () => {
   expect(DRILLS.map(({ name }) => `test/${name}.drill.ts`).sort()).toEqual(files.sort());
 });
 
-test('a drill waits for its hosts, and for the guests of another', () => {
+test('a drill waits for its hosts, and until there is room for it and its guests', () => {
   const waiting = named('tls/own-certificate', 'network/ipv6', 'network/drain');
   expect(nextDrill(waiting, [])?.name).toBe('network/ipv6');
   expect(nextDrill(waiting, named('tls/acme'))?.name).toBe('network/drain');
   expect(nextDrill(waiting.slice(0, 2), named('tls/acme'))).toBeUndefined();
+  expect(nextDrill(waiting, named('origin/managers', 'origin/versions', 'origin/themes'))).toBeUndefined();
 });

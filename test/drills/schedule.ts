@@ -1,14 +1,18 @@
 import { hosts } from '../../lab/inventory';
 import type { Drill } from './list';
 
-const hasGuests = (drill: Drill) => drill.hosts.some((name) => hosts[name].kind === 'guest');
+// For two cores. With fewer drills they would idle, and guests that are starved fail their daemons' own checks.
+const MOST_DRILLS = 3;
+const MOST_GUESTS = 3;
 
-/**
- * The drill to start beside those that run, if any. Emulated guests that are starved fail their daemons' own checks, so
- * only one drill has guests at a time.
- */
+const guestsOf = (...drills: readonly Drill[]) =>
+  drills.flatMap((drill) => drill.hosts).filter((name) => hosts[name].kind === 'guest').length;
+
+/** The drill to start beside those that run, if any. Those with most guests go first, since they must take turns. */
 export function nextDrill(waiting: readonly Drill[], running: readonly Drill[]): Drill | undefined {
+  if (running.length >= MOST_DRILLS) return undefined;
   const taken = new Set(running.flatMap((drill) => drill.hosts));
-  const free = waiting.filter((drill) => drill.hosts.every((name) => !taken.has(name)));
-  return (running.some(hasGuests) ? undefined : free.find(hasGuests)) ?? free.find((drill) => !hasGuests(drill));
+  return waiting
+    .filter((drill) => drill.hosts.every((name) => !taken.has(name)) && guestsOf(drill, ...running) <= MOST_GUESTS)
+    .sort((a, b) => guestsOf(b) - guestsOf(a))[0];
 }

@@ -7,6 +7,7 @@ import { eventually } from '../../support/wait';
 
 export const MEMBERS = ['spare-7', 'spare-8', 'spare-9'] as const;
 export type Member = (typeof MEMBERS)[number];
+export const CLIENT = 'guest-1';
 
 export const PATIENCE_MS = 240_000;
 export const DIRECTORY = '/srv/samba/ha-cache';
