@@ -39,11 +39,13 @@ export function describeFailure(hosts: readonly HostPlan[], turns: readonly Turn
     explained.some(({ host, role }) => new RegExp(`_${role}(_${host},|\\["${host}"\\])`).test(text));
   const others = diagnostics.split(/^(?=Error: )/m).filter((text) => text.trim() && !isRepeat(text));
 
+  const wasInterrupted = diagnostics.includes('Error: execution halted');
   const byState = new Map<string, Set<string>>();
   for (const host of hosts.filter(({ action }) => action !== 'none')) {
     const state = stateOf(
       host,
       turns.find((turn) => turn.host === host.name && turn.role === host.role),
+      wasInterrupted,
     );
     const hasOtherRoles = hosts.some((other) => other.name === host.name && other !== host);
     byState.set(
@@ -64,15 +66,16 @@ export function describeFailure(hosts: readonly HostPlan[], turns: readonly Turn
   ];
 }
 
-function stateOf({ action }: HostPlan, turn: Turn | undefined): string {
+function stateOf({ action }: HostPlan, turn: Turn | undefined, wasInterrupted: boolean): string {
   if (action === 'skip') return 'skipped, and behind';
   if (!turn) return 'unchanged: the deploy did not get there';
   if (turn.isDone) return action === 'remove' ? 'removed' : 'has the change';
   const [said, errors] = [turn.said.join('\n'), turn.errors.join('\n')];
+  if (said.includes('(output suppressed')) return 'see its error above: a sensitive value hides its steps';
   if (errors.includes('so did undoing it')) return 'PARTLY CHANGED: undoing the change failed too';
   if (said.includes('the last good state is back')) return 'put back as it was';
   if (said.includes('nothing of this deploy was kept')) return 'as it was';
-  if (errors.includes('the connection was lost') || (!errors && !/SKIP_HOSTS=\S+$/.test(said))) {
+  if (wasInterrupted || errors.includes('the connection was lost') || (!errors && !/SKIP_HOSTS=\S+$/.test(said))) {
     return 'cut off: it finishes or undoes the change by itself';
   }
   if (!/^(changing|removing) /m.test(said)) return 'unchanged';

@@ -1,10 +1,12 @@
 // The command tells what became of a host by the sentences of the shell. These tests fail when either side changes one.
 import { spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { terraform } from '../../../cli/cluster/terraform';
 import { describeFailure } from '../../../cli/deploy/outcome';
 import { Rollout } from '../../../cli/deploy/rollout';
 import type { HostAction, HostPlan } from '../../../cli/plan/read';
+import { scratchFolder } from '../../origin/fixtures/project';
 import { ROOT } from '../../support/stack';
 
 const REMOTE = join(ROOT, 'constructs/remote');
@@ -62,4 +64,24 @@ test.each<[string, HostAction]>([
 ])('the way past a host that is down is %s', (variable, action) => {
   const ending = endingAfter(action, [hint(variable), `fail 'cannot reach it.' "$UNREACHABLE_HINT"`]);
   expect(ending.at(-1)).toContain(`or set ASTRO_CLUSTER_${variable}_HOSTS=web-1. Then`);
+});
+
+const FAILS = "echo 'web-1:   changing front'; echo 'ERROR on web-1: a probe failed.'";
+
+test.each([
+  ['cut off: it finishes or undoes the change by itself', { command: `${FAILS}; kill -INT $PPID; exec sleep 50` }],
+  [
+    'see its error above: a sensitive value hides its steps',
+    { command: `${FAILS}; exit 1`, environment: { ADDRESS: '${sensitive("192.0.2.11")}' } },
+  ],
+])('where Terraform passes no last words on, a host is "%s"', async (state, provisioner) => {
+  const folder = scratchFolder();
+  const resource = { terraform_data: { 'astro_cluster_web_web-1': { provisioner: [{ 'local-exec': provisioner }] } } };
+  writeFileSync(join(folder, 'main.tf.json'), JSON.stringify({ resource }));
+  const { stdout, stderr } = await terraform(folder, ['apply', '-auto-approve', '-no-color']);
+
+  const rollout = new Rollout({ step: () => undefined, done: () => undefined });
+  for (const line of stdout.split('\n')) rollout.hear(line);
+  const ending = describeFailure([{ name: 'web-1', role: 'web', action: 'change' } as HostPlan], rollout.turns, stderr);
+  expect(ending).toContain(`  web-1  ${state}`);
 });
