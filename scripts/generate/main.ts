@@ -20,7 +20,8 @@ async function generate(checkOnly: boolean): Promise<void> {
   };
   for (const [name, raw] of Object.entries(files)) {
     const filepath = join(ROOT, name);
-    const text = name.endsWith('.txt') ? raw : await format(raw, { ...(await resolveConfig(filepath)), filepath });
+    const options = { ...(await resolveConfig(filepath)), filepath, proseWrap: 'always' as const };
+    const text = name.endsWith('.txt') ? raw : await format(raw, options);
     if (existsSync(filepath) && readFileSync(filepath, 'utf8') === text) continue;
     if (checkOnly) {
       console.error(`${name} is out of date. Run npm run generate, and review the change.`);

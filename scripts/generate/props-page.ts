@@ -9,7 +9,7 @@ Every option that a construct takes. [Mount options](mount-options.md) have a pa
 
 const HAS_OWN_PAGE = 'MountOptions';
 
-/** The text of docs/props.md: a table for each exported interface that is plain data. */
+/** The text of docs/props.md: a list for each exported interface that is plain data. */
 export function propsPage(library: Library): string {
   const interfaces = [...library.exports].flatMap(([name, { declarations = [] }]) =>
     name === HAS_OWN_PAGE ? [] : declarations.filter(ts.isInterfaceDeclaration),
@@ -24,29 +24,29 @@ function section({ checker }: Library, declaration: ts.InterfaceDeclaration, doc
   const type = checker.getTypeAtLocation(declaration) as ts.InterfaceType;
   const bases = checker.getBaseTypes(type).filter((base) => documented.includes(base.getSymbol()?.name ?? ''));
   const inherited = new Set(bases.flatMap((base) => base.getProperties()));
-  const rows = type
+  const entries = type
     .getProperties()
     .filter((prop) => !inherited.has(prop))
-    .map((prop) => row(checker, prop));
+    .map((prop) => entry(checker, prop));
   return [
     `## ${declaration.name.text}`,
     commentOn(checker, type.symbol),
     bases.length > 0 ? `Also has all of ${bases.map(({ symbol }) => link(symbol.name)).join(' and ')}.` : '',
-    rows.length > 0 ? ['| Prop | Type | Default | Meaning |', '| - | - | - | - |', ...rows].join('\n') : '',
+    entries.join('\n'),
   ].filter(Boolean);
 }
 
-function row(checker: ts.TypeChecker, prop: ts.Symbol): string {
+function entry(checker: ts.TypeChecker, prop: ts.Symbol): string {
   const type = (prop.declarations?.[0] as ts.PropertySignature).type?.getText() ?? '';
-  const cells = [code(prop.name), code(type), defaultOf(prop), commentOn(checker, prop)];
-  return `| ${cells.map((cell) => cell.replace(/\s+/g, ' ').replaceAll('|', '\\|')).join(' | ')} |`;
+  const lines = [`**${code(prop.name)}**: ${code(type)}. ${defaultOf(prop)}`, commentOn(checker, prop)];
+  return `- ${lines.flatMap((line) => line.replace(/\s+/g, ' ').trim() || []).join('\\\n  ')}`;
 }
 
 /** `@default 80` is code, and `@default - none` is prose. */
 function defaultOf(prop: ts.Symbol): string {
-  if (!(prop.flags & ts.SymbolFlags.Optional)) return '**required**';
+  if (!(prop.flags & ts.SymbolFlags.Optional)) return 'Required.';
   const text = ts.displayPartsToString(prop.getJsDocTags().find(({ name }) => name === 'default')?.text);
-  return text === '' || text.startsWith('- ') ? text.slice(2) : code(text);
+  return text && `Default: ${text.startsWith('- ') ? text.slice(2).replace(/\.$/, '') : code(text)}.`;
 }
 
 function commentOn(checker: ts.TypeChecker, symbol: ts.Symbol): string {
