@@ -2,10 +2,10 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { format, resolveConfig } from 'prettier';
-import { referencePage } from '../../constructs/storage/options/reference';
 import { addressList } from './addresses';
 import { apiReport } from './api-report';
 import { Library, ROOT } from './library';
+import { mountOptionsPage } from './mount-options-page';
 import { propsPage } from './props-page';
 import { renderedSite } from './rendered-site';
 
@@ -15,7 +15,7 @@ async function generate(checkOnly: boolean): Promise<void> {
     'contract/addresses.txt': addressList(),
     'contract/api.txt': apiReport(library),
     'contract/nginx.txt': renderedSite(),
-    'docs/mount-options.md': referencePage(),
+    'docs/mount-options.md': mountOptionsPage(),
     'docs/props.md': propsPage(library),
   };
   for (const [name, raw] of Object.entries(files)) {

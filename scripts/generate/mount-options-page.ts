@@ -1,6 +1,6 @@
-import { type Option, takesValue } from './option';
-import { RISKS } from './risks';
-import { NOT_OFFERED, OPTION_GROUPS, REPLACED } from './table';
+import { type Option, takesValue } from '../../constructs/storage/options/option';
+import { RISKS } from '../../constructs/storage/options/risks';
+import { NOT_OFFERED, OPTION_GROUPS, REPLACED } from '../../constructs/storage/options/table';
 
 const INTRODUCTION = `# Mount options
 
@@ -13,7 +13,7 @@ on a private mount before it changes the live one. [Storage](storage.md) has the
 Other spellings are for \`astro-cluster import-fstab\`, which reads them. The code takes the first column only.`;
 
 /** The text of docs/mount-options.md. */
-export function referencePage(): string {
+export function mountOptionsPage(): string {
   const groups = Object.entries(OPTION_GROUPS).map(([title, options]) =>
     table(
       title,
