@@ -33,8 +33,7 @@ const logins = (host: HostName) =>
 async function untilWarmed() {
   const release = await liveRelease();
   await eventually(async () => {
-    await pause(3000);
-    expect(await sh(NODES.at(-1)!, `cat /run/astro-warm-${NAME}-web/blog`)).toContain(release);
+    expect((await json('status')).report.clusters[0].sites).toMatchObject([{ release, isProtected: true }]);
   }, 2 * PATIENCE_MS);
 }
 
