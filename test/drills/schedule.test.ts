@@ -15,5 +15,5 @@ test('a drill waits for its hosts, and until there is room for it and its guests
   expect(nextDrill(waiting, [])?.name).toBe('network/ipv6');
   expect(nextDrill(waiting, named('tls/acme'))?.name).toBe('network/drain');
   expect(nextDrill(waiting.slice(0, 2), named('tls/acme'))).toBeUndefined();
-  expect(nextDrill(waiting, named('origin/managers', 'origin/versions', 'origin/themes'))).toBeUndefined();
+  expect(nextDrill(waiting, named('tls/acme', 'origin/themes'))).toBeUndefined();
 });

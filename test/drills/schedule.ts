@@ -1,18 +1,17 @@
 import { hosts } from '../../lab/inventory';
 import type { Drill } from './list';
 
-// For two cores. With fewer drills they would idle, and guests that are starved fail their daemons' own checks.
-const MOST_DRILLS = 3;
-const MOST_GUESTS = 3;
+/** For two cores. With less they would idle. With more, the guests' own health checks would eat what is gained. */
+const MOST_LOAD = 3;
 
-const guestsOf = (...drills: readonly Drill[]) =>
-  drills.flatMap((drill) => drill.hosts).filter((name) => hosts[name].kind === 'guest').length;
+/** A drill keeps one process busy, or one for each of its emulated guests. */
+const loadOf = (drill: Drill) => Math.max(1, drill.hosts.filter((name) => hosts[name].kind === 'guest').length);
 
-/** The drill to start beside those that run, if any. Those with most guests go first, since they must take turns. */
+/** The drill to start beside those that run, if any. The heavy ones go first, since they must take turns. */
 export function nextDrill(waiting: readonly Drill[], running: readonly Drill[]): Drill | undefined {
-  if (running.length >= MOST_DRILLS) return undefined;
   const taken = new Set(running.flatMap((drill) => drill.hosts));
+  const room = running.reduce((left, drill) => left - loadOf(drill), MOST_LOAD);
   return waiting
-    .filter((drill) => drill.hosts.every((name) => !taken.has(name)) && guestsOf(drill, ...running) <= MOST_GUESTS)
-    .sort((a, b) => guestsOf(b) - guestsOf(a))[0];
+    .filter((drill) => loadOf(drill) <= room && drill.hosts.every((name) => !taken.has(name)))
+    .sort((a, b) => loadOf(b) - loadOf(a))[0];
 }
