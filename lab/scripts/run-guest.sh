@@ -5,7 +5,8 @@ set -euo pipefail
 name=$1 link=$2 disk=$3 image=$4 repository=$5
 
 kernel_options=(root=/dev/vda ro quiet console=ttyS0 panic=1 mitigations=off nowatchdog cryptomgr.notests)
-if [[ -w /dev/kvm ]]; then
+# Some virtual machines offer a KVM without the processor's support (PVM), under which a stock kernel hangs.
+if [[ -w /dev/kvm ]] && grep -qwE 'vmx|svm' /proc/cpuinfo; then
   processor=(-accel kvm -cpu host -smp 2)
 else
   # One plain processor: a second needs memory barriers, and vector instructions are slower emulated than avoided.
