@@ -73,7 +73,8 @@ async function failuresDuring(paths: string[], action: (oneRound: () => Promise<
 export function cacheDrills() {
   test('each release is warmed, with no change to a web node', async () => {
     await untilWarmed();
-    const hash = createHash('md5').update(`blog http://${domain}/posts/4/`).digest('hex');
+    // A site that has both schemes is warmed under HTTPS.
+    const hash = createHash('md5').update(`blog https://${domain}/posts/4/`).digest('hex');
     const folder = HAS_SHARE ? `${MOUNT_POINT}/${NAME}-web` : `/var/cache/astro-cluster-${NAME}-web`;
     const file = `${folder}/${hash.slice(-1)}/${hash.slice(-3, -1)}/${hash}`;
     expect(await json('purge', '/posts/4/')).toMatchObject({ status: 0 });
