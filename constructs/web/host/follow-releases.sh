@@ -69,12 +69,13 @@ follow() {
 }
 
 # fetch SCHEME URL...: takes a second at least. Fails if the front or the origin is away.
+# A request with a key skips the front's lookup, which would serve retired copies for a second after a release.
 fetch() {
   local answers
   sleep 1 &
   answers=$(printf 'url = "%s"\noutput = /dev/null\n' "${@:2}" |
     curl -q -sg --noproxy '*' --max-time 300 --unix-socket "$SOCKET" --dump-header - --write-out 'status %{http_code}\n' \
-      --header 'Accept-Encoding: gzip' --header "X-Forwarded-Proto: $1" --config -)
+      --header 'Accept-Encoding: gzip' --header "X-Forwarded-Proto: $1" --header "$KEY_HEADER: none" --config -)
   wait "$!"
   ! grep -qiE '^status (000|50[234])|^x-cache-status: STALE' <<<"$answers"
 }

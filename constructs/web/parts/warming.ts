@@ -6,6 +6,7 @@ import type { Part } from '../../remote/part';
 import { unitFile } from '../../systemd/unit-file';
 import { paths } from '../config/layout';
 import type { WebModel } from '../config/model';
+import { ASK } from '../config/protocol';
 import { resolveCluster, resolveSite } from '../settings/resolve';
 import { DEFAULTS } from '../web-cluster-props';
 import { WARMING } from './drivers';
@@ -64,6 +65,7 @@ export function followVariables(model: WebModel, rate: number): string {
     WARMED_FOLDER: places.warmed,
     RATE: rate,
     REWARM_SECONDS: Math.ceil(resolveCluster(model.settings).keepStale.seconds / 2),
+    KEY_HEADER: ASK.key,
     RELEASE_HOST,
     ID_PATH: RELEASE_PATHS.id,
     URLS_PATH: RELEASE_PATHS.urls,

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, utimesSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, utimesSync } from 'node:fs';
 import { Duration } from '../../../constructs/core/duration';
 import { DEFAULT_ROUTING } from '../../../constructs/origin/release/routes';
 import { paths } from '../../../constructs/web/config/layout';
@@ -17,6 +17,7 @@ const FILES = {
   'posts/404/index.html': 'post',
   '404.html': 'our own 404',
 };
+const recentFolder = (node: WebNode) => `${paths.releases(node.layout).origins}/preview/recent`;
 const onDemand = (...patterns: string[]) => patterns.map((pattern) => ({ pattern, regex: '' }));
 
 async function answers(node: WebNode, paths: string[], headers = {}) {
@@ -140,6 +141,23 @@ test.concurrent("an outage after a release shows that release, whatever a node's
     await eventually(async () => expect(await answers(node, Object.keys(expected))).toEqual(expected));
 });
 
+test.concurrent('a release is warmed whole on a busy node, whose nginx remembers that no release is new', async () => {
+  const site = await scriptedSite({ files: FILES });
+  const [node] = site.nodes;
+  const popular = site.server.page(reply('hello', { 'Cache-Control': 's-maxage=600' }));
+  for (const version of [2, 3, 4]) {
+    rmSync(recentFolder(node!), { recursive: true, force: true });
+    await site.cache('/about/');
+    await site.release({ files: FILES });
+    const about = site.server.page(reply('about', asFile(version)), '/about/');
+    let isFollowing = true;
+    const following = site.follow().finally(() => (isFollowing = false));
+    while (isFollowing) await node!.get(popular.path);
+    await following;
+    expect(about.requests).not.toEqual([]);
+  }
+});
+
 test.concurrent("a node that knows the origin to be silent still takes the store's newer copy", async () => {
   const site = await scriptedSite({}, 'tiered', Duration.seconds(1));
   const [first, second] = site.nodes;
@@ -164,7 +182,7 @@ test.concurrent('media that a release has not changed are not fetched again', as
   expect(logo.requests.map(({ headers }) => headers['if-none-match'])).toEqual(['"logo"']);
 
   // Once the earlier release's copies have expired, hits take the short way again.
-  const recent = `${paths.releases(site.nodes[0]!.layout).origins}/preview/recent`;
+  const recent = recentFolder(site.nodes[0]!);
   for (const name of readdirSync(recent)) utimesSync(`${recent}/${name}`, 0, 0);
   await site.follow();
   expect(existsSync(recent)).toBe(false);

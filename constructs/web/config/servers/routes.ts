@@ -63,7 +63,7 @@ export class Routes {
           // The lookup would serve these a redirect without their query, or a compressed copy whole.
           [{ tracked: ANY }, 'miss'],
           [{ range: ANY, binary: '' }, 'miss'],
-          // Or a stamped copy unchecked.
+          // Or a stamped copy unchecked. Warming takes this way on purpose.
           [{ forgedKey: ANY }, 'miss'],
         ],
       }),
