@@ -147,9 +147,13 @@ test.concurrent("the store's stale copy is never fresh in a front, yet outlives 
 
 test.concurrent('in an outage a file is served under any query, and nothing else is', async () => {
   const { origin, a, b, stored } = await cluster();
-  const [file, download] = [1, 2].map(() => origin.page(reply('hello', asFile())));
+  const file = origin.page(reply('hello', asFile()));
+  const download = origin.page((request, response) =>
+    (request.url!.endsWith('?token=a') ? reply('hello', asFile()) : reply('no token', {}, 403))(request, response),
+  );
   const page = origin.page(reply('hello', { 'Cache-Control': 's-maxage=600' }));
   for (const path of [file.path, page.path, `${download.path}?token=a`]) await a.get(path).then(() => stored(path));
+  await eventually(() => expect(download.requests.map(({ url }) => url)).toContain(download.path));
   await origin.stop();
   for (const node of [a, b]) {
     for (const headers of [{}, { Cookie: 'a=b' }]) {
