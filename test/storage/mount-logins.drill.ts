@@ -206,7 +206,7 @@ describe('Kerberos', () => {
       const share = SmbShare.fromExisting(scope, 'cache', { unc: DATA, credentials: { keytab: web.keytab } });
       const origin = new ExternalOrigin(scope, 'app', { url: `http://${KDC_ADDRESS}:8000` });
       const cluster = new WebCluster(scope, 'web', { hosts: [labHost(scope, CLIENT)], share });
-      cluster.addSite('blog', { domains: ['blog.example.net'], origin });
+      cluster.addSite('blog', { domains: ['blog.example.net'], origin, cache: 'always' });
     });
     const cached = () => sh(KDC, 'find /srv/data -mindepth 3 -type f -printf "%u\\n"');
     expect(await cached()).toMatch(/^(web\n)+$/);
