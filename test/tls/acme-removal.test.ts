@@ -1,4 +1,4 @@
-import { runAsDriver } from '../storage/fixtures/driver-shell';
+import { runAsDriver } from '../support/driver-shell';
 
 /** What is left on the share, and what was said, once the certificate `old` is removed from a node. */
 function afterRemoval(stubs: string) {

@@ -124,7 +124,11 @@ activate() {
   elif ! is_serving "$release" || file_changed "/etc/systemd/system/$ORIGIN@.service"; then
     roll "$release"
   fi
-  if file_changed "$CONFIG/nginx.conf"; then reload_unit "$UNIT"; fi
+  if file_changed "$CONFIG/nginx.conf"; then
+    remember_workers "$UNIT"
+    reload_unit "$UNIT"
+    await_old_workers
+  fi
   start_unit "$UNIT"
   if [[ $RESTORING == true ]]; then commit; fi
 }

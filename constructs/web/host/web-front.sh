@@ -67,10 +67,12 @@ refuse_taken_domains() {
 reload_front() {
   local logged
   logged=$(stat -c %s "$MAIN_ERROR_LOG" 2>/dev/null || echo 0)
+  remember_workers nginx.service
   reload_unit nginx.service
   wait_until 45 runs_this_config || fail 'nginx did not take the new configuration.' \
     "$(tail -c "+$((logged + 1))" "$MAIN_ERROR_LOG" | grep -F '[emerg]' | tail -n 3)" \
     "See that $MAIN_CONFIG includes $NGINX_SITES/*."
+  await_old_workers
 }
 
 leave_nginx() {
@@ -84,8 +86,10 @@ leave_nginx() {
   if ! $needed; then
     stop_unit nginx.service
   elif systemctl is-active --quiet nginx.service; then
+    remember_workers nginx.service
     reload_unit nginx.service
     wait_until 45 has_let_go || fail 'nginx still serves the sites.' 'Mend what nginx -t reports, and try again.'
+    await_old_workers
   fi
 }
 

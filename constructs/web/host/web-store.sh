@@ -18,9 +18,11 @@ check() {
 
 activate() {
   is_active || return 0
+  remember_workers "$UNIT"
   systemctl reload "$UNIT" || true
   wait_until 45 is_current_or_stopped ||
     fail "$UNIT did not take the new configuration." "$(grep -F '[emerg]' "$(setting errorLog)" | tail -n 3)"
+  await_old_workers
 }
 
 inspect() {

@@ -2,7 +2,7 @@ import { join, relative } from 'node:path';
 import { SURVEY_SCRIPTS } from '../../../cli/survey/readings';
 import { MountPresets } from '../../../constructs';
 import { ROOT, synth } from '../../support/stack';
-import { runAsDriver } from '../fixtures/driver-shell';
+import { runAsDriver } from '../../support/driver-shell';
 import { mountWith, triggerLines } from '../fixtures/offline';
 
 // The lab has one kernel. kernel-modules.drill.ts takes a module from it for real.

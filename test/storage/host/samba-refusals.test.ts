@@ -1,4 +1,4 @@
-import { runAsDriver, without } from '../fixtures/driver-shell';
+import { runAsDriver, without } from '../../support/driver-shell';
 
 const LIBRARIES = ['storage/host/smb-conf.sh', 'storage/host/samba-refusals.sh'];
 

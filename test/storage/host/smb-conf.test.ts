@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { runAsDriver } from '../fixtures/driver-shell';
+import { runAsDriver } from '../../support/driver-shell';
 import { SEEDED } from '../fixtures/names';
 
 const run = (script: string, CONF: string, INCLUDED = '') =>

@@ -1,4 +1,4 @@
-import { runAsDriver } from '../fixtures/driver-shell';
+import { runAsDriver } from '../../support/driver-shell';
 
 const LIBRARIES = ['remote/host/distributions.sh', 'storage/host/system.sh', 'storage/cluster/host/ctdb-releases.sh'];
 const policy = (installed: string, candidate: string) => `ctdb:\n  Installed: ${installed}\n  Candidate: ${candidate}`;
