@@ -41,7 +41,8 @@ test(
       const outcome = JSON.parse(stdout);
       report(`at most ${Math.round(outcome.mebibytes)} MiB resident`);
       expect(outcome.report).toMatchObject([{ cached: 2 * PAGES, failed: [] }]);
-      expect(page.requests).toHaveLength(PAGES);
+      // A file that is asked for with a query has its bare path fetched too, once, for outages.
+      expect(page.requests.map(({ url }) => url).sort()).toEqual([page.path, ...paths].sort());
     },
     undefined,
     'local',
