@@ -68,6 +68,8 @@ front_is_fit() {
 
 store_is_fit() {
   local since
+  # A deploy is removing the store, and has yet to reload keepalived.
+  [[ $STORE_PORT ]] || return 0
   [[ ! -e $DRAIN_FLAG ]] || return 1
   # A store that cannot start must make way for one that can.
   if read -r since <"$ELECTED" && ((EPOCHSECONDS - since > STORE_START_SECONDS)); then
@@ -94,7 +96,8 @@ withdraw_store() {
   [[ -e $ELECTED ]] || return 0
   stop_store
   systemctl kill --signal KILL "$STORE_UNIT"
-  ss --kill --all --tcp "sport = :$STORE_PORT" >/dev/null 2>&1
+  # With no port, the filter would match every socket of the host.
+  ss --kill --all --tcp "sport = :${STORE_PORT:?}" >/dev/null 2>&1
 }
 
 # A FIFO keeps the changes of state in order, which keepalived's notify scripts do not.
@@ -111,7 +114,8 @@ follow() {
 follow_store() {
   case $1 in
     MASTER) start_store ;;
-    FAULT) if [[ -e $DRAIN_FLAG ]]; then stop_store; else withdraw_store; fi ;;
+    # keepalived also reports a fault for an instance that a reload has removed.
+    FAULT) if [[ -e $DRAIN_FLAG || ! $STORE_PORT ]]; then stop_store; else withdraw_store; fi ;;
     BACKUP | STOP | DELETED) stop_store ;;
   esac
 }
