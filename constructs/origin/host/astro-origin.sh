@@ -172,7 +172,7 @@ remove() {
   stop_unit "$UNIT"
   stop_unit "$(slot_unit a)"
   stop_unit "$(slot_unit b)"
-  rm -rf "$FOLDER" "/var/lib/$ORIGIN"
+  rm -rf "$FOLDER" "/var/lib/${ORIGIN:?}"
   rmdir "${FOLDER%/*}" /opt/astro-cluster 2>/dev/null || true
   remove_account "$(setting account)"
 }

@@ -10,7 +10,7 @@ start_units() {
 # They start only when the node has proved itself. The deploy does not wait for the warming.
 commit() {
   # A site may have another name now, and format 1 kept its marks under /run.
-  rm -rf -- "$(setting warmedFolder)" "/run/$UNIT"
+  rm -rf -- "$(setting warmedFolder)" "/run/${UNIT:?}"
   start_units
   systemctl start --no-block "$UNIT.service"
 }
