@@ -14,8 +14,10 @@ check() {
 }
 
 activate() {
+  systemctl is-active --quiet nginx.service || return 0
+  remember_workers nginx.service
   # nginx's own part comes later, and may have yet to mend its configuration. The probe decides.
-  if systemctl is-active --quiet nginx.service; then systemctl reload nginx.service 2>/dev/null || true; fi
+  if systemctl reload nginx.service 2>/dev/null; then await_old_workers; fi
 }
 
 probe() {
