@@ -107,8 +107,11 @@ export function publishingDrills() {
     // It comes back, and the origin cannot write to it yet.
     await sh('origin', "systemctl stop 'astro-lab-blog*'");
     await heal(away);
-    await eventually(() => sh(away, 'true'), PATIENCE_MS);
-    expect(await siteStatus()).toMatchObject({ behindInvalidations: [away] });
+    // Until its mount has reconnected, the node may take too long to answer.
+    await eventually(
+      async () => expect(await siteStatus()).toMatchObject({ behindInvalidations: [away] }),
+      PATIENCE_MS,
+    );
     await sh('origin', 'systemctl start astro-lab-blog');
     await eventually(() => expectNew([away], article), PATIENCE_MS);
     expect(await siteStatus()).toMatchObject({ behindInvalidations: [] });
