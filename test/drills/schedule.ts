@@ -7,11 +7,15 @@ const MOST_LOAD = 3;
 /** A drill keeps one process busy, or one for each of its emulated guests. */
 const loadOf = (drill: Drill) => Math.max(1, drill.hosts.filter((name) => hosts[name].kind === 'guest').length);
 
-/** The drill to start beside those that run, if any. The heavy ones go first, since they must take turns. */
+/**
+ * The drill to start beside those that run, if any. The heavy ones go first, since they must take turns. Room is kept
+ * for them: light ones would otherwise fill each gap, and leave them to run alone at the end.
+ */
 export function nextDrill(waiting: readonly Drill[], running: readonly Drill[]): Drill | undefined {
   const taken = new Set(running.flatMap((drill) => drill.hosts));
   const room = running.reduce((left, drill) => left - loadOf(drill), MOST_LOAD);
-  return waiting
-    .filter((drill) => loadOf(drill) <= room && drill.hosts.every((name) => !taken.has(name)))
-    .sort((a, b) => loadOf(b) - loadOf(a))[0];
+  const [next] = waiting
+    .filter((drill) => drill.hosts.every((name) => !taken.has(name)))
+    .sort((a, b) => loadOf(b) - loadOf(a));
+  return next && loadOf(next) <= room ? next : undefined;
 }
