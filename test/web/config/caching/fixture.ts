@@ -29,11 +29,14 @@ export const SLOW_SITE = { Host: 'slow.example.net' };
 export const origin = new ScriptedOrigin();
 export const nodes: Record<string, WebNode> = {};
 
+/** These never give a refresh up, so a visitor who waits for one fails the test. */
+export const patientNodes: typeof nodes = {};
+
 /** Longer than a test may take, so that a request that queues fails its test. */
 const PATIENT = Duration.minutes(5);
 
-beforeAll(async () => {
-  await origin.start();
+/** One for each mode. */
+async function startNodes(into: typeof nodes, refreshTimeout: Duration) {
   const routes = {
     '/brief/': { cacheLifetime: Duration.seconds(1) },
     '/always/': { cache: 'always' },
@@ -47,14 +50,21 @@ beforeAll(async () => {
   const settings = {
     limits: false,
     cacheLifetime: Duration.minutes(10),
-    refreshTimeout: Duration.seconds(2),
+    refreshTimeout,
     lockTimeout: PATIENT,
     lockAge: PATIENT,
   };
-  for (const mode of CACHE_MODES) await (nodes[mode] = new WebNode({ mode, sites, settings })).start();
+  for (const mode of CACHE_MODES) await (into[mode] = new WebNode({ mode, sites, settings })).start();
+}
+
+beforeAll(async () => {
+  await origin.start();
+  await Promise.all([startNodes(nodes, Duration.seconds(2)), startNodes(patientNodes, PATIENT)]);
 });
 
-afterAll(() => Promise.all([origin.stop(), ...Object.values(nodes).map((node) => node.remove())]));
+afterAll(() =>
+  Promise.all([origin.stop(), ...[nodes, patientNodes].flatMap(Object.values).map((node) => node.remove())]),
+);
 
 /** Waits until each tier has buried its copy. */
 export function buried(node: WebNode, cache: string, path: string) {
@@ -63,9 +73,9 @@ export function buried(node: WebNode, cache: string, path: string) {
 }
 
 /** A rule must hold in every mode. Each has pages of its own, so they are tried at once. */
-export function rule(name: string, body: (node: WebNode, cache: string) => Promise<void>) {
+export function rule(name: string, body: (node: WebNode, cache: string) => Promise<void>, on = nodes) {
   test.concurrent(name, async () => {
-    const tryMode = (mode: string, node = nodes[mode]) =>
+    const tryMode = (mode: string, node = on[mode]) =>
       body(node, mode === 'shared' ? node.layout.sharedCache : node.layout.localCache).catch((error) => {
         throw Object.assign(error, { message: `In the ${mode} mode: ${error.message}` });
       });
