@@ -20,16 +20,21 @@ export async function labTiers(): Promise<void> {
   await withProgress('Deploying both modes', deployBothModes);
   for (const port of Object.values(PORTS)) await withProgress(`Filling the cache on port ${port}`, () => fill(port));
 
+  const figures = { gzip: await compare('gzip'), plain: await compare('identity') };
+  console.log(`Requests/s, as medians of ${ROUNDS} rounds over ${PAGES} pages of 20 kB.`);
+  console.table(figures);
+}
+
+async function compare(encoding: string): Promise<{ tiered: number; shared: number; ratio: number }> {
   const rounds: { tiered: number; shared: number }[] = [];
   for (let round = 0; round < ROUNDS; round++) {
-    rounds.push({ tiered: await measure(PORTS.tiered), shared: await measure(PORTS.shared) });
+    rounds.push({ tiered: await measure(PORTS.tiered, encoding), shared: await measure(PORTS.shared, encoding) });
   }
-  console.log(`Requests/s, as medians of ${ROUNDS} rounds over ${PAGES} pages of 20 kB.`);
-  console.table({
+  return {
     tiered: Math.round(median(rounds.map(({ tiered }) => tiered))),
     shared: Math.round(median(rounds.map(({ shared }) => shared))),
     ratio: Number(median(rounds.map(({ tiered, shared }) => tiered / shared)).toFixed(1)),
-  });
+  };
 }
 
 async function deployBothModes(): Promise<void> {
@@ -74,7 +79,7 @@ async function fill(port: number): Promise<void> {
   if (hits !== PAGES) throw new Error(`Only ${hits ?? 0} of ${PAGES} pages are hits on port ${port}.`);
 }
 
-async function measure(port: number): Promise<number> {
+async function measure(port: number, encoding: string): Promise<number> {
   const load = [
     '-t1',
     '-c32',
@@ -83,6 +88,8 @@ async function measure(port: number): Promise<number> {
     '30s',
     '-H',
     `Host: ${domain}`,
+    '-H',
+    `Accept-Encoding: ${encoding}`,
     '-s',
     join(__dirname, 'probes.lua'),
   ];
