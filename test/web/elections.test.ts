@@ -1,11 +1,12 @@
 import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { copyFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { envFile } from '../../constructs/web/parts/env-file';
 import { webScript } from '../../constructs/web/parts/names';
 import { scratchFolder } from '../origin/fixtures/project';
+import { folderWith } from '../package/fixtures/package';
 
 /** They print what would be done. The real `ss` picks the sockets, and only lists them. */
 const HARMLESS = `
@@ -22,25 +23,20 @@ afterAll(() => [store, sshd].forEach((server) => server.close()));
 /** Runs the script on a node that holds the store. */
 function onTheElected(storePort: number | undefined, args: string[], states = '') {
   const run = scratchFolder();
-  const write = (name: string, text: string) => writeFileSync(join(run, name), text);
-  copyFileSync(webScript('elections.sh'), join(run, 'elections.sh'));
-  write(
-    'elections.env',
-    envFile({
-      RUN: run,
-      ADDRESS: '127.0.0.1',
-      RESULTS: join(run, 'results'),
-      TERMS: 'terms',
-      FLOATING_ADDRESSES: [],
-      DRAIN_FLAG: join(run, 'drained'),
-      AHEAD_FLAG: join(run, 'is-ahead'),
-      SHARE: run,
-      STORE_UNIT: 'store',
-      STORE_PORT: storePort,
-    }),
-  );
-  write('store-elected', '0\n');
-  write('states', states);
+  const env = envFile({
+    RUN: run,
+    ADDRESS: '127.0.0.1',
+    RESULTS: join(run, 'results'),
+    TERMS: 'terms',
+    FLOATING_ADDRESSES: [],
+    DRAIN_FLAG: join(run, 'drained'),
+    AHEAD_FLAG: join(run, 'is-ahead'),
+    SHARE: run,
+    STORE_UNIT: 'store',
+    STORE_PORT: storePort,
+  });
+  const script = readFileSync(webScript('elections.sh'), 'utf8');
+  folderWith({ 'elections.sh': script, 'elections.env': env, 'store-elected': '0\n', states }, run);
   const command = ['-c', HARMLESS, join(run, 'elections.sh'), ...args];
   const { status, stdout, stderr } = spawnSync('bash', command, { cwd: run, encoding: 'utf8' });
   return { status, stderr, done: stdout.split('\n').filter(Boolean) };
