@@ -71,7 +71,7 @@ export const LOCAL = {
   /** The address to count a miss against. */
   client: 'AstroClient',
 
-  /** Set once a request has waited for another's renewal of a retired copy. */
+  /** Set once a request has started over: after another's renewal of a retired copy, or the loss of its own. */
   waited: 'AstroWaited',
 
   /** Those headers of the held copy that a 304 must repeat. */

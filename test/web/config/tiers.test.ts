@@ -312,6 +312,33 @@ test.concurrent('a node whose cache was wiped refills it from the store', async 
   await eventually(async () => expect((await a.get(page.path, GZIP)).source).toBe('HIT store'));
 });
 
+test.concurrent("a request whose copy vanishes while the origin fails gets the store's", async () => {
+  const { origin, b, stored } = await cluster();
+  const page = origin.page(reply('hello', asFile(1)), '/brief/*');
+  await b.get(page.path);
+  await stored(page.path);
+  await expiry(1);
+  page.script = (request, response) => {
+    rmSync(cacheFile(b.layout.localCache, page.path), { force: true });
+    return reply('broken', {}, 500)(request, response);
+  };
+  expect(await b.get(page.path)).toMatchObject({ status: 200, text: 'hello', source: 'STALE store' });
+});
+
+test.concurrent('a request whose copy vanishes from every tier starts over, and gets what the origin has', async () => {
+  const { origin, b, share, stored } = await cluster();
+  const page = origin.page(reply('old', asFile(1)), '/brief/*');
+  await b.get(page.path);
+  await stored(page.path);
+  await expiry(1);
+  page.script = (request, response) => {
+    for (const folder of [share, b.layout.localCache]) rmSync(cacheFile(folder, page.path));
+    page.script = reply('new', asFile(2));
+    return reply('broken', {}, 500)(request, response);
+  };
+  expect(await b.get(page.path)).toMatchObject({ status: 200, text: 'new' });
+});
+
 test.concurrent('a cache file that cannot be read costs a hit, not the request', async () => {
   const { origin, a, b, share } = await cluster();
   const page = origin.page(reply('hello', asFile()));

@@ -1,6 +1,6 @@
 // Keeps a crowd on a retired copy from reaching the origin. nginx's lock is only for a key that has no copy, so such
 // requests wait for the lock of another key, and then start over. The first holds that lock while it renews the copy, and
-// the others find the new one.
+// the others find the new one. A request also starts over if its copy has been deleted since the peek.
 import { Duration } from '../../../core/duration';
 import { asked, location, onStatus, passHeaders, requestHeaders, thenGoTo } from '../../../nginx/http';
 import { type Config, comment, directive, directives, map } from '../../../nginx/tree';
@@ -11,6 +11,9 @@ import type { Sockets } from './sockets';
 import { NOT_FOUND_IN_CACHE, type Storage, WAITED } from './storage';
 
 export const AWAIT_RENEWAL = '@await_renewal';
+
+/** The value of LOCAL.waited after a lost copy. Such a request does not start over again. */
+const LOST = 'lost';
 
 const WAIT_PATH = '/.astro-cluster/renewal';
 
@@ -26,12 +29,16 @@ export interface RenewalInputs {
 export class Renewal {
   /** Not empty for a request that has started over. */
   readonly hasWaited = asked(LOCAL.waited);
+
+  /** Where a request goes that has not found the copy which its peek had. */
+  readonly afterLostCopy: string;
   private readonly zone: string;
 
   constructor(
     scope: Scope,
     private readonly inputs: RenewalInputs,
   ) {
+    this.afterLostCopy = scope.variable('after_lost_copy');
     this.zone = scope.variable('renewal_zone');
   }
 
@@ -42,6 +49,10 @@ export class Renewal {
         [`~^${WAITED}`, 'off'],
         ['default', this.inputs.storage.zone],
       ]),
+      map(this.hasWaited, this.afterLostCopy, [
+        [LOST, '@unavailable'],
+        ['default', '@start_over'],
+      ]),
     ];
   }
 
@@ -49,6 +60,12 @@ export class Renewal {
   locations(ifBroken: string): Config {
     const { key, storage, sockets } = this.inputs;
     const lock = directives({ proxy_cache_key: `renewal ${key.whole}`, proxy_cache_lock: 'on' });
+    const startOver = (reason: string): Config => [
+      sockets.ask('cache', key.site),
+      requestHeaders({ [LOCAL.waited]: reason }),
+      directive('proxy_ignore_headers', 'X-Accel-Redirect'),
+      passHeaders('Date', 'Server', 'X-Accel-Expires', 'X-Accel-Buffering', 'X-Accel-Redirect'),
+    ];
     return [
       location(AWAIT_RENEWAL, directive('auth_request', WAIT_PATH), storage.quietMisses(), thenGoTo('@renew')),
       location(
@@ -61,14 +78,12 @@ export class Renewal {
       ),
       location(
         '@renew',
-        sockets.ask('cache', key.site),
-        requestHeaders({ [LOCAL.waited]: 'yes' }),
+        startOver('yes'),
         lock,
         directives({ proxy_cache: this.zone, proxy_cache_lock_timeout: 0, proxy_cache_convert_head: 'off' }),
-        directive('proxy_ignore_headers', 'X-Accel-Redirect'),
-        passHeaders('Date', 'Server', 'X-Accel-Expires', 'X-Accel-Buffering', 'X-Accel-Redirect'),
         onStatus([500, NOT_FOUND_IN_CACHE], ifBroken),
       ),
+      location('@start_over', startOver(LOST), onStatus([500, NOT_FOUND_IN_CACHE], '@unavailable')),
     ];
   }
 }

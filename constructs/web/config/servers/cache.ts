@@ -227,7 +227,7 @@ export class Cache {
 
   /** For the server's block. */
   locations({ peek, next, onEntry, onFailure, afterFailure = this.afterFailure }: CacheParticulars): Config {
-    const { scope, key, storage, held, stamps, sockets } = this.features;
+    const { scope, key, storage, held, stamps, sockets, renewal } = this.features;
     const { holdFlag, lockTimeout, lockAge } = this.settings;
     const anyCopy = storage.lookUpAnyCopy();
     return [
@@ -240,7 +240,7 @@ export class Cache {
       when(['-f', literal(holdFlag)], directive('set', this.keepOff, 'yes')),
       location('/', scope.include('peek.conf'), onEntry, thenGoTo(stamps.afterPeek)),
       stamps.locations(held.facts, next),
-      this.features.renewal.locations('@fetch'),
+      renewal.locations('@fetch'),
       held.peekLocation(peek),
       peekLocations(this.features),
       location(
@@ -248,7 +248,7 @@ export class Cache {
         anyCopy,
         directive('proxy_force_ranges', 'on'),
         storage.quietMisses(),
-        onStatus(NOT_FOUND_IN_CACHE, '@unavailable'),
+        onStatus(NOT_FOUND_IN_CACHE, renewal.afterLostCopy),
         scope.include('present.conf'),
       ),
       location('@fetch', scope.include('fetch.conf'), directive('proxy_cache_lock', 'on')),
