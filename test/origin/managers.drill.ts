@@ -64,7 +64,7 @@ function lock(cwd: string, manager: Manager, args: string) {
 }
 
 const LOCK = {
-  npm: 'install --package-lock-only --prefer-offline',
+  npm: 'install --package-lock-only',
   pnpm: 'install --lockfile-only',
   yarn: 'install',
   bun: 'install --lockfile-only',

@@ -138,7 +138,7 @@ describe.each([
 test.each(ADAPTER_VERSIONS)('Astro %s has all that the adapter %s imports and calls', (astro, adapter) => {
   const cwd = scratchFolder();
   const codeOf = (spec: string, files: string) => {
-    const tarball = String(execFileSync('npm', ['pack', '--silent', '--prefer-offline', spec], { cwd })).trim();
+    const tarball = String(execFileSync('npm', ['pack', '--silent', spec], { cwd })).trim();
     return String(execFileSync('tar', ['-xzOf', tarball, '--wildcards', `package/dist/${files}`], { cwd }));
   };
   const [offered, code] = [codeOf(`astro@${astro}`, 'core/app/*.js'), codeOf(`@astrojs/node@${adapter}`, '*.js')];

@@ -8,7 +8,8 @@ import { inWorkFolder, touch } from './cache';
 import { progress, run } from './commands';
 
 // The log level is given because `npm run -s` would pass its silence on.
-export const NPM_FLAGS = ['--prefer-offline', '--no-audit', '--no-fund', '--loglevel=error'];
+// Not `--prefer-offline`: npm would trust an old list of a package's versions, and never find a newer one.
+export const NPM_FLAGS = ['--no-audit', '--no-fund', '--loglevel=error'];
 
 /** What npm says of the script that started us. Another project's manager would take it for its own. */
 const OF_OUR_CALLER =
