@@ -1,5 +1,5 @@
 import { Certificate, ExternalOrigin, SambaShare, Secret, WebCluster } from '../../constructs';
-import { cut, heal, hosts, reboot, remove, reset, start, stop } from '../../lab';
+import { cut, heal, type HostName, hosts, reboot, remove, reset, start, stop } from '../../lab';
 import { labHost, sh, succeeds } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
@@ -37,6 +37,18 @@ async function commonSerial(ca: Pebble, domain: string) {
   const serial = await ca.verifiedSerial('web-1', domain);
   expect(await ca.verifiedSerial('web-2', domain)).toBe(serial);
   return serial;
+}
+
+/** Starts a round of the timer that has read today's files, and lasts until somebody else asks for one. */
+async function startLingeringRound(node: HostName) {
+  const dropIn = `/run/systemd/system/${UNIT}.service.d`;
+  const asked = `pgrep -fx "systemctl [a-z]*start ${UNIT}.service"`;
+  await sh(
+    node,
+    `mkdir ${dropIn} && cat > ${dropIn}/linger.conf && systemctl daemon-reload && systemctl restart --no-block ${UNIT}`,
+    `[Service]\nExecStartPost=+/bin/sh -c 'mkdir /run/lingered || exit 0; until ${asked}; do sleep 1; done'\n`,
+  );
+  await eventually(() => sh(node, 'test -d /run/lingered'));
 }
 
 beforeAll(async () => {
@@ -91,9 +103,10 @@ test('a node restarts with its certificate while the share is silent', async () 
   for (const node of NODES) await eventually(() => sh(node, `systemctl start ${UNIT}`), 180_000);
 });
 
-test('another directory orders anew, and a renewal reaches a node that was down for it', async () => {
+test('another directory orders anew, also during a round, and a renewal reaches a node that was down for it', async () => {
   await production.start({ lifetimeSeconds: 300 });
   await production.point({ [BLOG]: 'web-1' });
+  await startLingeringRound('web-1');
   await stack.deploy(cluster(production, BLOG));
   await commonSerial(production, BLOG);
 

@@ -35,7 +35,8 @@ print_placeholder() {
 
 activate() {
   # A node that joins takes the cluster's certificate here, before its nginx starts.
-  systemctl start "$UNIT.service" 2>/dev/null || note "$UNIT.service failed, and will try again: see its journal"
+  # `start` would only join a round that is under way, and that one has read the files of the last deploy.
+  systemctl restart "$UNIT.service" 2>/dev/null || note "$UNIT.service failed, and will try again: see its journal"
   start_unit "$UNIT.timer"
 }
 
