@@ -1,5 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { runProcess } from '../../../cli/cluster/process';
+import { Duration } from '../../../constructs/core/duration';
 import { report } from '../../cluster/traffic';
 import { asFile, reply } from '../../support/scripted-origin';
 import { ROOT } from '../../support/stack';
@@ -46,6 +47,8 @@ test(
     },
     undefined,
     'local',
+    // The bare path would be fetched again if its copy expired during a slow run.
+    { cacheLifetime: Duration.days(1) },
   ),
   900_000,
 );
