@@ -39,13 +39,19 @@ async function commonSerial(ca: Pebble, domain: string) {
   return serial;
 }
 
+/** Restarts a unit with a drop-in that lasts until the node reboots. */
+function restartWith(node: HostName, unit: string, dropIn: string) {
+  const folder = `/run/systemd/system/${unit}.d`;
+  const restart = `systemctl daemon-reload && systemctl restart --no-block ${unit}`;
+  return sh(node, `mkdir ${folder} && cat > ${folder}/drill.conf && ${restart}`, dropIn);
+}
+
 /** Starts a round of the timer that has read today's files, and lasts until somebody else asks for one. */
 async function startLingeringRound(node: HostName) {
-  const dropIn = `/run/systemd/system/${UNIT}.service.d`;
   const asked = `pgrep -fx "systemctl [a-z]*start ${UNIT}.service"`;
-  await sh(
+  await restartWith(
     node,
-    `mkdir ${dropIn} && cat > ${dropIn}/linger.conf && systemctl daemon-reload && systemctl restart --no-block ${UNIT}`,
+    `${UNIT}.service`,
     `[Service]\nExecStartPost=+/bin/sh -c 'mkdir /run/lingered || exit 0; until ${asked}; do sleep 1; done'\n`,
   );
   await eventually(() => sh(node, 'test -d /run/lingered'));
@@ -113,12 +119,7 @@ test('another directory orders anew, also during a round, and a renewal reaches 
   await stop('web-2');
   // From here on it has another root, so only a renewed certificate verifies.
   await production.start();
-  const hurry = `/run/systemd/system/${UNIT}.timer.d`;
-  await sh(
-    'web-1',
-    `mkdir ${hurry} && cat > ${hurry}/hurry.conf && systemctl daemon-reload && systemctl restart ${UNIT}.timer`,
-    '[Timer]\nOnUnitInactiveSec=10s\nRandomizedDelaySec=0\nAccuracySec=1s\n',
-  );
+  await restartWith('web-1', `${UNIT}.timer`, '[Timer]\nOnUnitInactiveSec=10s\nRandomizedDelaySec=0\nAccuracySec=1s\n');
   await eventually(() => production.verifiedSerial('web-1', BLOG), 360_000);
 
   await start('web-2');
