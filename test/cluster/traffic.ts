@@ -23,6 +23,8 @@ export class Traffic {
   readonly outcomes: Outcome[] = [];
   private deadline = Date.now() + LONGEST_RUN_MS;
   private readonly visitors: Promise<void>[];
+  private readonly latestRequests = new Map<Target, Promise<Outcome>>();
+  private interruption?: Promise<unknown>;
 
   constructor(
     private readonly targets: readonly Target[],
@@ -32,7 +34,10 @@ export class Traffic {
     const pageAt = typeof pages === 'function' ? pages : (turn: number) => pages[turn % pages.length]!;
     this.visitors = targets.map(async (target) => {
       for (let turn = 0; Date.now() < this.deadline; turn++) {
-        this.outcomes.push(await this.request(target, pageAt(turn)));
+        if (this.interruption) await this.interruption;
+        const request = this.request(target, pageAt(turn));
+        this.latestRequests.set(target, request);
+        this.outcomes.push(await request);
         await pause(PAUSE_MS);
       }
     });
@@ -52,6 +57,16 @@ export class Traffic {
         );
       }
     }, PATIENCE_MS);
+  }
+
+  /**
+   * Breaks the share while no answer is under way, since one that the store has begun is cut: see docs/failures.md.
+   * Each visitor's next request follows at once, before any node has noticed.
+   */
+  async betweenRequests(breakShare: () => Promise<unknown>) {
+    const broken = Promise.all(this.latestRequests.values()).then(breakShare);
+    this.interruption = Promise.allSettled([broken]);
+    await broken;
   }
 
   async stop() {

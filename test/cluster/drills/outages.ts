@@ -72,7 +72,7 @@ export function outageDrills() {
     };
     await hits();
     await withoutFailures(new Traffic(NODES, mixedPages), async (traffic) => {
-      await breakShare();
+      await traffic.betweenRequests(breakShare);
       await hits();
       await traffic.more(45);
       await heal('storage-1');

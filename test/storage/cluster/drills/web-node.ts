@@ -84,10 +84,10 @@ export function webNodeDrills(stack: TestStack) {
     const [before, during] = [`before-${newId()}`, `during-${newId()}`];
     await untilPagesReachTheShare(victim);
 
-    await withoutFailures(visitors(), async () => {
+    await withoutFailures(visitors(), async (traffic) => {
       const sumBefore = await writeAndSync(before);
       const failedAt = Date.now();
-      await fail(victim);
+      await traffic.betweenRequests(() => fail(victim));
       const sumDuring = await eventually(() => writeAndSync(during), PATIENCE_MS);
       report(`the mount was writable again after ${((Date.now() - failedAt) / 1000).toFixed(1)} s`);
 
