@@ -4,6 +4,8 @@ import type { Problems } from '../core/problems';
 import type { Secret } from '../core/secret';
 import type { Host } from '../remote/host';
 import { type Architecture, ARCHITECTURES } from './artifacts/runtime';
+import { type BackupProps, checkBackupProps } from './backup/props';
+import { checkDataPaths } from './data-paths';
 
 export interface AstroOriginProps {
   readonly host: Host;
@@ -28,6 +30,21 @@ export interface AstroOriginProps {
    * @default - none
    */
   readonly acceptDropped?: readonly string[];
+
+  /**
+   * Folders and files that the server writes, from the project's folder, such as `./data` and `./uploads`. They last
+   * across releases, move with the origin, and are in its backups.
+   *
+   * @default - only `$HOME`, `./.astro` and a private `/tmp` can be written
+   */
+  readonly dataPaths?: readonly string[];
+
+  /**
+   * Backs up the origin's data on a schedule, with restic.
+   *
+   * @default - only `astro-cluster backup` takes backups
+   */
+  readonly backup?: BackupProps;
 
   /**
    * The port that the web nodes connect to. Each origin on a host needs its own.
@@ -144,6 +161,8 @@ export function checkOriginProps(problems: Problems, props: AstroOriginProps): v
   if (props.acceptDropped !== undefined && !Array.isArray(props.acceptDropped)) {
     problems.add('acceptDropped', props.acceptDropped, 'is not a list', 'List the files that synth names.');
   }
+  checkDataPaths(problems, props.dataPaths);
+  if (props.backup) checkBackupProps(problems.within('backup'), props.backup);
   problems.secret('islandKey', props.islandKey);
   checkVariables(problems, props, 'environment', 'secrets');
   checkVariables(problems, props, 'buildEnvironment', 'buildSecrets');

@@ -13,6 +13,7 @@ import type { Host } from '../remote/host';
 import { sortHosts } from '../remote/host-order';
 import type { Part } from '../remote/part';
 import { type AstroOriginProps, checkOriginProps, DEFAULTS } from './astro-origin-props';
+import { backupParts } from './backup/part';
 import { layoutOf } from './layout';
 import type { Endpoint, Origin } from './origin';
 import { originPart } from './origin-part';
@@ -58,7 +59,11 @@ export class AstroOrigin extends Construct implements Origin {
     this.unitName = `${this.layout.unit}.service`;
 
     validate(this, (problems) => this.check(problems));
-    Deployment.of(this).assign({ role: 'origin', hosts: [props.host], parts: () => [...this.network(), this.part()] });
+    Deployment.of(this).assign({
+      role: 'origin',
+      hosts: [props.host],
+      parts: () => [...this.network(), this.part(), ...backupParts(this.layout, props.backup)],
+    });
 
     const project = this.project();
     const { environment, secrets, buildEnvironment, buildSecrets } = props;

@@ -17,6 +17,7 @@ export const ORIGIN = new Driver({
     keep: 'value',
     environment: 'list',
     secrets: 'list',
+    data_paths: 'list',
     release: 'value',
   },
   change: ({ id }) => `switches ${id} to that release, if that does not run yet`,

@@ -13,6 +13,9 @@ export interface Layout {
   readonly unit: string;
   readonly folder: string;
   readonly configFolder: string;
+
+  /** All that the site writes. It is `$HOME` and `./.astro`, and outlives the origin. */
+  readonly dataFolder: string;
 }
 
 export const ORIGINS_FOLDER = '/opt/astro-cluster/origins';
@@ -29,5 +32,6 @@ export function layoutOf(origin: IConstruct): Layout {
     unit: PREFIX + name,
     folder: `${ORIGINS_FOLDER}/${name}`,
     configFolder: `/etc/astro-cluster/origins/${name}`,
+    dataFolder: `/var/lib/${PREFIX}${name}`,
   };
 }

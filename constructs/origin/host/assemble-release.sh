@@ -32,3 +32,8 @@ add_media() {
     cp -R "$pack/dist" "$draft"
   fi
 }
+
+# link_data DRAFT DATA_FOLDER, with the setting `data_paths` on standard input.
+link_data() {
+  ln -s "$2" "$1/.astro"
+}

@@ -34,7 +34,7 @@ assemble() {
   live=$(live_release)
   if [[ $live ]] && is_intact "$live"; then donor=$RELEASES/$live; fi
   assemble_files "$(artifact build)" "$draft" "$donor"
-  ln -s "/var/lib/$ORIGIN" "$draft/.astro"
+  setting data_paths | link_data "$draft" "/var/lib/$ORIGIN"
   echo "$1" >"$draft/id"
   setting health_path >"$draft/health-path"
   grep -q . "$draft/health-path" || cp "$draft/build/health-path" "$draft"
