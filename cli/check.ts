@@ -6,6 +6,8 @@ import { type HostReport, mergeReports, readReport } from './check/host-report';
 import { type PlannedHost, plannedHosts } from './check/planned-hosts';
 import { synthesizeAndWarn } from './ci/synth-warnings';
 import { mapConcurrently } from './cluster/concurrency';
+import { pullState } from './cluster/deployed-stack';
+import { runGuard } from './cluster/guard';
 import { findStackFolder, type StackOptions, withStackOptions } from './cluster/stack-folder';
 import { count, indent } from './cluster/text';
 import { skippedAmong, visit } from './cluster/visit';
@@ -52,14 +54,41 @@ async function checkStack(options: CheckOptions, scratch: string): Promise<HostR
   const output = join(scratch, 'cdktf.out');
   const folder = await (dir === undefined ? synthesizeAndWarn(output, stack) : findStackFolder(options));
   const hosts = await plannedHosts(folder, scratch);
-  const results = await mapConcurrently(hosts, (host) => checkHost(folder, host, skippedAmong(hosts)));
+  const refusals = await checkGate(folder, hosts);
+  // What would change on another state's host is beside the point.
+  const ours = hosts.filter(({ name }) => !refusals.some(({ host }) => host === name));
+  const results = await mapConcurrently(ours, (host) => checkHost(folder, host, skippedAmong(hosts)));
   const clocks = new Map(results.flatMap(({ host, clock }) => (clock ? [[host, clock]] : [])));
   const skews = skewedClocks([...clocks.values()]).map(({ host, cause, remedy }) => ({
     host,
     problems: [{ cause, remedy: [remedy] }],
     notes: [],
   }));
-  return mergeReports([...results, ...skews]);
+  return mergeReports([...refusals, ...results, ...skews]);
+}
+
+async function checkGate(folder: string, hosts: readonly PlannedHost[]): Promise<HostReport[]> {
+  // A check works without the backend's credentials.
+  if (
+    !(await pullState(folder).then(
+      () => true,
+      () => false,
+    ))
+  ) {
+    return [
+      {
+        host: THIS_MACHINE,
+        problems: [],
+        notes: ["the state cannot be read, so it is not known to be the hosts' own"],
+      },
+    ];
+  }
+  const { status, stderr } = await runGuard(folder, { wanted: hosts.filter(({ unknown }) => unknown !== 'address') });
+  if (status === 0) return [];
+  return stderr.split(/^(?=ERROR)/m).map((text) => {
+    const host = /^ERROR on (\S+):/.exec(text)?.[1] ?? THIS_MACHINE;
+    return readReport(host, { status, stdout: '', stderr: text });
+  });
 }
 
 async function checkHost(

@@ -2,10 +2,12 @@ import { isDeepStrictEqual } from 'node:util';
 import { Command } from 'commander';
 import { mapConcurrently } from './cluster/concurrency';
 import { DeployedStack } from './cluster/deployed-stack';
+import { foresee } from './cluster/guard';
 import { type StackOptions, withStackOptions } from './cluster/stack-folder';
 import type { DeployedHost } from './cluster/state';
 import { withLockTimeout } from './cluster/terraform';
 import { CATCH_UP } from './cluster/text';
+import { skippedAmong } from './cluster/visit';
 
 interface DriftOptions extends StackOptions {
   readonly repair?: boolean;
@@ -26,6 +28,8 @@ interface Report {
   readonly differences: readonly Difference[];
   /** Set where the last deploy skipped the host, which is then not contacted. */
   readonly behind?: true;
+  /** Differences that somebody has asked for, such as a rollback. A repair leaves them. */
+  readonly intended?: readonly string[];
   readonly repaired?: boolean;
   readonly error?: string;
 }
@@ -42,7 +46,7 @@ export function driftCommand(): Command {
   return withLockTimeout(withStackOptions(new Command('drift')))
     .summary('show how the hosts differ from what was deployed')
     .description(
-      'Shows how the hosts differ from what was deployed. Exits 0 for no drift, 2 for drift or a host that is behind, 1 for an error.',
+      'Shows how the hosts differ from what was deployed. Exits 0 for no drift, 2 for drift, a rollback or a host that is behind, 1 for an error.',
     )
     .option('--repair', 'deploy the same again to the hosts that differ, one at a time')
     .option('--json', 'print JSON')
@@ -65,7 +69,11 @@ async function drift(options: DriftOptions): Promise<void> {
   const reports = found.map(({ report }) => report);
   if (options.json) console.log(JSON.stringify(reports, undefined, 2));
   if (reports.some(({ error }) => error)) process.exitCode = 1;
-  else if (reports.some(({ differences, repaired, behind }) => behind || (differences.length > 0 && !repaired))) {
+  else if (
+    reports.some(
+      ({ differences, repaired, behind, intended }) => behind || intended || (differences.length > 0 && !repaired),
+    )
+  ) {
     process.exitCode = DRIFTED;
   }
 }
@@ -81,7 +89,11 @@ async function inspectAtRest(
     const findings = found.map(({ report }) => describe(report)).join('\n');
     throw new Error(`the state's lock was not to be had, so this may be a deploy under way:\n${findings}\n${message}`);
   });
-  if (isDeepStrictEqual(later.hosts, stack.hosts)) return { stack, found };
+  if (isDeepStrictEqual(later.hosts, stack.hosts)) {
+    // The differences may be those of a state that is outdated, or another's.
+    await foresee(stack.folder, { env: skippedAmong(stack.hosts) });
+    return { stack, found };
+  }
   console.error('A deploy ran meanwhile, so the hosts are inspected again.');
   return inspectAtRest(later, lockTimeout);
 }
@@ -89,11 +101,13 @@ async function inspectAtRest(
 async function inspect(stack: DeployedStack, host: DeployedHost): Promise<Report> {
   const report = { host: host.name, role: host.role, differences: [] };
   if (host.behind) return { ...report, behind: true };
-  if (!host.settled) return { ...report, error: 'the last deploy did not succeed here. Run cdktf deploy.' };
+  if (!host.settled)
+    return { ...report, error: 'the last deploy did not succeed here. Run astro-cluster deploy, which finishes it.' };
 
   const { status, stdout, stderr } = await stack.revisit(host, 'drift', { timeoutMs: INSPECTION_TIMEOUT_MS });
   if (status !== 0 && status !== DRIFTED) return { ...report, error: stderr.trim().replace(/^ERROR on \S+ /, '') };
-  return { ...report, differences: differencesIn(stdout) };
+  const intended = stdout.match(/(?<=^intended\t[^\t]+\t).*/gm) ?? undefined;
+  return { ...report, differences: differencesIn(stdout), intended };
 }
 
 function differencesIn(output: string): Difference[] {
@@ -105,14 +119,16 @@ function differencesIn(output: string): Difference[] {
   return differences;
 }
 
-function describe({ host, role, differences, behind, error }: Report): string {
+function describe({ host, role, differences, behind, intended = [], error }: Report): string {
   const title = `${host} (${role})`;
   if (behind) return `${title}: behind: ${CATCH_UP}`;
   if (error) return `${title}: error: ${error}`;
-  if (differences.length === 0) return `${title}: as deployed`;
+  const asked = intended.map((text) => `  ${text}`);
+  if (differences.length === 0)
+    return [`${title}: as deployed${asked.length > 0 ? ', except that' : ''}`, ...asked].join('\n');
   const lines = differences.flatMap(({ part, text, diff }) => [
     `  ${part}: ${text}`,
     ...diff.map((line) => `    ${line}`),
   ]);
-  return [`${title}: differs`, ...lines].join('\n');
+  return [`${title}: differs`, ...lines, ...asked].join('\n');
 }

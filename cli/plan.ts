@@ -10,6 +10,7 @@ import { synthesizeStack } from './cluster/stack-folder';
 import { withLockTimeout } from './cluster/terraform';
 import { dropUnchangedArtifacts } from './plan/artifacts';
 import { describePlan, totalsOf } from './plan/describe';
+import { foreseePlan, remarksOf } from './plan/foreseen';
 import { makePlan } from './plan/make';
 
 interface PlanOptions {
@@ -41,8 +42,9 @@ async function plan(file: string | undefined, options: PlanOptions): Promise<voi
     const warnings = [...synthWarnings(output, stack), ...(file === undefined ? [] : checkBackend(folder))];
     for (const warning of warnings) console.error(`warning: ${warning}`);
 
-    const { plan, fullText } = await makePlan(folder, PLAN_FILE, options.lockTimeout);
-    const diff = options.full ? fullText : describePlan(plan, fullText);
+    const { plan: made, fullText } = await makePlan(folder, PLAN_FILE, options.lockTimeout);
+    const plan = { ...made, remarks: remarksOf(await foreseePlan(folder, made, { offline: true })) };
+    const diff = options.full ? [fullText, ...plan.remarks].join('\n') : describePlan(plan, fullText);
     console.log(diff);
     if (options.summary !== undefined) {
       writeFileSync(options.summary, summarize({ stack, totals: totalsOf(plan), diff, warnings }));

@@ -6,6 +6,7 @@ import { type StackOptions, withStackOptions } from './cluster/stack-folder';
 import type { DeployedHost } from './cluster/state';
 
 interface RollbackOptions extends StackOptions {
+  readonly undo?: boolean;
   readonly json?: boolean;
 }
 
@@ -27,9 +28,10 @@ export function rollbackCommand(): Command {
     .summary('return an Astro origin to its previous release')
     .description(
       'Returns Astro origins to their previous releases, one at a time, with the variables and secrets that those had. ' +
-        'The next deploy to the host, or drift --repair, goes forward again.',
+        'An origin stays so until a plan shows a new release of it.',
     )
     .argument('[origins...]', 'their construct ids; may be left out if the stack has only one')
+    .option('--undo', 'go forward again, to the release that was last deployed')
     .option('--json', 'print JSON')
     .action(rollback);
 }
@@ -39,10 +41,12 @@ async function rollback(ids: readonly string[], options: RollbackOptions): Promi
   const origins = stack.hosts.flatMap((host) => originsOf([host]).map((origin) => ({ ...origin, host })));
   const reports: Report[] = [];
   for (const origin of choose(origins, ids)) {
-    console.error(`Starting the previous release of ${origin.id} on ${origin.host.name}`);
-    const report = await rollBack(stack, origin);
+    console.error(
+      `Starting the ${options.undo ? 'deployed' : 'previous'} release of ${origin.id} on ${origin.host.name}`,
+    );
+    const report = await rollBack(stack, origin, options);
     reports.push(report);
-    if (!options.json) print(report);
+    if (!options.json) print(report, options);
     if (report.error) {
       process.exitCode = 1;
       break;
@@ -60,9 +64,13 @@ function choose(origins: readonly DeployedOrigin[], ids: readonly string[]): rea
   return origins.filter(({ id }) => ids.length === 0 || ids.includes(id));
 }
 
-async function rollBack(stack: DeployedStack, { id, name, host, startTimeoutMs }: DeployedOrigin): Promise<Report> {
-  const { status, stdout, stderr } = await stack.run(host, 'exec "$1"', {
-    args: [`${ORIGINS_FOLDER}/${name}/rollback.sh`],
+async function rollBack(
+  stack: DeployedStack,
+  { id, name, host, startTimeoutMs }: DeployedOrigin,
+  { undo }: RollbackOptions,
+): Promise<Report> {
+  const { status, stdout, stderr } = await stack.run(host, 'exec "$@"', {
+    args: [`${ORIGINS_FOLDER}/${name}/rollback.sh`, ...(undo ? ['--undo'] : [])],
     timeoutMs: 2 * startTimeoutMs + MARGIN_MS,
   });
   const [, from, to] = /^(\w+) -> (\w+)$/m.exec(stdout) ?? [];
@@ -73,7 +81,7 @@ async function rollBack(stack: DeployedStack, { id, name, host, startTimeoutMs }
   };
 }
 
-function print({ origin, host, from, to, error }: Report): void {
+function print({ origin, host, from, to, error }: Report, { undo }: RollbackOptions): void {
   if (error) console.error(`error: ${origin} on ${host}: ${error}`);
-  else console.log(`${origin} on ${host}: rolled back from release ${from} to ${to}`);
+  else console.log(`${origin} on ${host}: ${undo ? 'went forward' : 'rolled back'} from release ${from} to ${to}`);
 }

@@ -16,7 +16,7 @@ export interface HostReport {
 
 /** Reads what visit.sh and the applier printed. */
 export function readReport(host: string, { status, stdout, stderr }: ProcessResult): HostReport & { clock?: Clock } {
-  const problems = [...stderr.matchAll(/^ERROR on \S+: ([^\n]*)\n?((?: {2}[^\n]*\n?)*)/gm)].map(
+  const problems = [...stderr.matchAll(/^ERROR(?: on \S+)?: ([^\n]*)\n?((?: {2}[^\n]*\n?)*)/gm)].map(
     ([, cause = '', rest = '']): Problem => ({
       cause: cause.replace(' Nothing was changed.', ''),
       remedy: rest.split('\n').flatMap((line) => (line.trim() ? line.slice(2) : [])),

@@ -4,7 +4,7 @@ import { WORKSTATION_SCRIPTS } from '../../constructs/remote/bundle';
 import { PREFIX } from '../../constructs/remote/terraform-names';
 import { type ProcessOptions, type ProcessResult, runProcess } from './process';
 import { findStackFolder, type StackOptions } from './stack-folder';
-import { type DeployedHost, hostsInState } from './state';
+import { type DeployedHost, hostsInState, recordInState, type StateRecord } from './state';
 import { terraform, terraformOrThrow } from './terraform';
 import { environmentOf, skippedAmong, visit } from './visit';
 
@@ -17,19 +17,21 @@ export interface RunOptions extends Pick<ProcessOptions, 'input' | 'timeoutMs' |
 export class DeployedStack {
   static async load(options: StackOptions): Promise<DeployedStack> {
     const folder = await findStackFolder(options);
-    let pulled = await terraform(folder, ['state', 'pull']);
-    if (pulled.status !== 0) {
-      await terraformOrThrow(folder, ['init', '-input=false', '-no-color']);
-      pulled = { ...pulled, stdout: await terraformOrThrow(folder, ['state', 'pull', '-no-color']) };
+    const state = await pullState(folder);
+    const hosts = hostsInState(state);
+    if (hosts.length === 0) {
+      throw new Error(
+        "this stack's state has no hosts. If the cluster exists, this checkout lacks its state: use the same backend, " +
+          'or the terraform.*.tfstate of the checkout that made it. astro-cluster check asks the hosts.',
+      );
     }
-    const hosts = hostsInState(pulled.stdout);
-    if (hosts.length === 0) throw new Error("this stack's state has no hosts. Run cdktf deploy first.");
-    return new DeployedStack(folder, hosts);
+    return new DeployedStack(folder, hosts, recordInState(state));
   }
 
   private constructor(
     readonly folder: string,
     readonly hosts: readonly DeployedHost[],
+    readonly record: StateRecord,
   ) {}
 
   /** Waits for a deploy that is under way, and returns the stack as that has left it. */
@@ -56,6 +58,14 @@ export class DeployedStack {
   revisit(host: DeployedHost, action: 'apply' | 'drift', options: ProcessOptions = {}): Promise<ProcessResult> {
     return visit(this.folder, host, action, { ...options, env: skippedAmong(this.hosts) });
   }
+}
+
+/** Most folders need no `terraform init`. */
+export async function pullState(folder: string): Promise<string> {
+  const { status, stdout } = await terraform(folder, ['state', 'pull']);
+  if (status === 0) return stdout;
+  await terraformOrThrow(folder, ['init', '-input=false', '-no-color']);
+  return terraformOrThrow(folder, ['state', 'pull', '-no-color']);
 }
 
 /** What to start a local bash with. */

@@ -5,7 +5,7 @@ import { DeployedStack } from './deployed-stack';
 import { Fleet } from './fleet';
 import { type Cluster, clustersOf } from './inventory';
 import { type StackOptions, withStackOptions } from './stack-folder';
-import type { DeployedHost } from './state';
+import type { DeployedHost, StateRecord } from './state';
 import { printable } from './text';
 
 export interface OperationOptions extends StackOptions {
@@ -16,6 +16,7 @@ export interface OperationOptions extends StackOptions {
 export interface Target {
   readonly hosts: readonly DeployedHost[];
   readonly clusters: readonly Cluster[];
+  readonly record: StateRecord;
   readonly fleet: Fleet;
 }
 
@@ -54,9 +55,9 @@ export async function operate(
 ): Promise<void> {
   let fleet: Fleet | undefined;
   try {
-    const { hosts } = await DeployedStack.load(options);
+    const { hosts, record } = await DeployedStack.load(options);
     fleet = Fleet.over(hosts, scripts, options.timeout.milliseconds);
-    const { report, lines, exitCode } = await work({ hosts, clusters: clustersOf(hosts), fleet });
+    const { report, lines, exitCode } = await work({ hosts, clusters: clustersOf(hosts), record, fleet });
     console.log(options.json ? JSON.stringify(report, undefined, 2) : lines.map(printable).join('\n'));
     process.exitCode = exitCode;
   } catch (error) {

@@ -2,7 +2,7 @@ import type { StoredPart } from '../../constructs/remote/driver';
 import { partNamesIn, settingsIn, type Triggers } from '../../constructs/remote/part-triggers';
 import { type Role, ROLES } from '../../constructs/remote/role';
 import { isBehind } from '../../constructs/remote/skipping';
-import { PREFIX, visitName } from '../../constructs/remote/terraform-names';
+import { type GuardName, PREFIX, visitName } from '../../constructs/remote/terraform-names';
 
 /** A host in one of its roles, as Terraform's state has it. */
 export interface DeployedHost {
@@ -19,11 +19,21 @@ export interface DeployedHost {
   readonly parts: readonly StoredPart[];
 }
 
+/** What hosts judge a state by, as workstation/state.tf reads it. */
+export interface StateRecord {
+  readonly owner: string;
+  readonly deploy: string;
+
+  /** Whether a deploy has passed its gate, and has not come to its end. */
+  readonly isUnfinished: boolean;
+}
+
 interface Instance {
   readonly index_key?: string;
   readonly status?: string;
   readonly deposed?: string;
   readonly attributes: {
+    readonly id: string;
     readonly triggers?: Triggers;
     readonly triggers_replace?: { readonly value: Triggers } | null;
     readonly input?: { readonly value: Triggers } | null;
@@ -36,8 +46,7 @@ interface State {
 
 /** Reads the output of `terraform state pull`. Hosts come in the order of a deploy. */
 export function hostsInState(json: string): DeployedHost[] {
-  const { resources = [] } = JSON.parse(json.trim() || '{}') as State;
-  const instances = new Map(resources.map((resource) => [resource.name, resource.instances]));
+  const instances = instancesIn(json);
   return ROLES.flatMap((role) =>
     (instances.get(PREFIX + role) ?? []).map((lifetime) => {
       const name = lifetime.index_key ?? '';
@@ -47,6 +56,22 @@ export function hostsInState(json: string): DeployedHost[] {
       return { ...deployedHost(name, role, mapOf(lifetime), visit ? mapOf(visit) : {}), settled: good !== undefined };
     }),
   );
+}
+
+export function recordInState(json: string): StateRecord {
+  const instances = instancesIn(json);
+  const good = (name: GuardName): Instance['attributes'] | undefined =>
+    instances.get(PREFIX + name)?.find(({ status, deposed }) => !status && !deposed)?.attributes;
+  return {
+    owner: good('owner')?.id ?? '',
+    deploy: good('ledger')?.input?.value.deploy ?? good('gate')?.id ?? '',
+    isUnfinished: good('gate') !== undefined && good('confirm') === undefined,
+  };
+}
+
+function instancesIn(json: string): Map<string, readonly Instance[]> {
+  const { resources = [] } = JSON.parse(json.trim() || '{}') as State;
+  return new Map(resources.map((resource) => [resource.name, resource.instances]));
 }
 
 export function deployedHost(name: string, role: Role, connection: Triggers, triggers: Triggers): DeployedHost {

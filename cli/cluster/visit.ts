@@ -3,6 +3,7 @@ import { BUNDLE_FOLDER } from '../../constructs/remote/bundle';
 import { isBehind } from '../../constructs/remote/skipping';
 import { type ProcessOptions, type ProcessResult, runProcess } from './process';
 import type { DeployedHost } from './state';
+import { terraformBinary } from './terraform';
 
 export type VisitedHost = Pick<DeployedHost, 'name' | 'role' | 'connection' | 'triggers'>;
 
@@ -17,7 +18,7 @@ export function visit(
   Object.entries(host.triggers).forEach(([key, text], index) => {
     env[`ASTRO_CLUSTER_ENTRY_${index}`] = `${key}\n${text}`;
   });
-  return runProcess('bash', [join(folder, BUNDLE_FOLDER, 'workstation', 'visit.sh')], { ...options, env });
+  return runProcess('bash', [join(folder, BUNDLE_FOLDER, 'workstation', 'visit.sh')], { ...options, cwd: folder, env });
 }
 
 /** What tells a visit which hosts are skipped, as Terraform's local does. */
@@ -29,5 +30,10 @@ export function skippedAmong(hosts: readonly VisitedHost[]): Record<string, stri
 }
 
 export function environmentOf(host: VisitedHost): Record<string, string> {
-  return { ...host.connection, ASTRO_CLUSTER_SYNTH_DIR: process.cwd() };
+  return { ...host.connection, ...stackEnvironment() };
+}
+
+/** What the scripts otherwise get from the Terraform that runs them. */
+export function stackEnvironment(): Record<string, string> {
+  return { ASTRO_CLUSTER_SYNTH_DIR: process.cwd(), ASTRO_CLUSTER_TERRAFORM: terraformBinary() };
 }

@@ -1,7 +1,7 @@
 // Follows a deploy through the lines that Terraform prints, by itself or under cdktf.
 import { stripVTControlCharacters } from 'node:util';
 import { ROLES } from '../../constructs/remote/role';
-import { PREFIX } from '../../constructs/remote/terraform-names';
+import { GUARD_NAMES, PREFIX } from '../../constructs/remote/terraform-names';
 
 /** What one host goes through, in one role. */
 export interface Turn {
@@ -18,15 +18,22 @@ export interface RolloutListener {
   /** What the host is at now. Only a `notable` step is worth keeping on the screen. */
   step(turn: Turn, text: string, notable: boolean): void;
   done(turn: Turn, text: string): void;
+  /** What is said of the stack as a whole. */
+  print?(lines: readonly string[]): void;
 }
 
 /** cdktf puts the stack's name before Terraform's line, and the construct's path after the resource. */
 const OUR_LINE = new RegExp(
   `^(?:\\S+ +| *)(?:terraform_data|null_resource)\\.${PREFIX}(${ROLES.join('|')})(?:_([a-z0-9-]+)|\\["([a-z0-9-]+)"\\])(?: \\([^)]*/[^)]*\\))?( \\([^)]*\\))?: ?(.*)$`,
 );
+const GUARD_LINE = new RegExp(
+  `^(?:\\S+ +| *)terraform_data\\.${PREFIX}(?:${GUARD_NAMES.join('|')})(?: \\([^)]*/[^)]*\\))?( \\([^)]*\\))?: ?(.*)$`,
+);
 const LAST_WORDS = /^(deployed:|skipped,|forgotten,|this machine is now)/;
 
 export class Rollout {
+  /** Why the guard has stopped the deploy before any change, with the remedy on indented lines. */
+  readonly refusal: string[] = [];
   private readonly byResource = new Map<string, Turn>();
 
   constructor(private readonly listener: RolloutListener) {}
@@ -37,8 +44,9 @@ export class Rollout {
 
   /** Returns whether the line is about a resource of ours. */
   hear(line: string): boolean {
-    const [, role, visited, leaving, source, text = ''] = OUR_LINE.exec(stripVTControlCharacters(line)) ?? [];
-    if (role === undefined) return false;
+    const plain = stripVTControlCharacters(line);
+    const [, role, visited, leaving, source, text = ''] = OUR_LINE.exec(plain) ?? [];
+    if (role === undefined) return this.hearGuard(plain);
     const key = `${role} ${visited} ${leaving}`;
     const turn = this.byResource.get(key);
     // A host is deployed by creating one resource, and cleaned by destroying the other.
@@ -54,6 +62,15 @@ export class Rollout {
       this.listener.done(turn, `${turn.said.findLast((each) => LAST_WORDS.test(each)) ?? 'removed'} (${time})`);
     }
     return true;
+  }
+
+  private hearGuard(line: string): boolean {
+    const [isGuards, source, text = ''] = GUARD_LINE.exec(line) ?? [];
+    if (source === ' (local-exec)' && !text.startsWith('Executing: ')) {
+      if (text.startsWith('ERROR') || this.refusal.length > 0) this.refusal.push(text);
+      else if (!/^\S+: {3}/.test(text)) this.listener.print?.([text]);
+    }
+    return isGuards !== undefined;
   }
 
   private begin(key: string, turn: Turn): void {

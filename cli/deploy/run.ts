@@ -1,5 +1,6 @@
 import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { refuseUnguardedLoss } from './unguarded';
 import { runOnState } from '../cluster/terraform-run';
 import { span } from '../cluster/text';
 import type { Plan } from '../plan/read';
@@ -12,6 +13,9 @@ export interface ApplyOptions {
   readonly lockTimeout: string;
   /** Prints Terraform's lines in place of a line for each host. */
   readonly full?: boolean;
+  /** @default 'Deployed' */
+  readonly done?: string;
+  readonly env?: Readonly<Record<string, string>>;
 }
 
 /** Applies Terraform's plan in `file`, shows how it goes and how it ends, and sets the exit code. */
@@ -22,7 +26,8 @@ export async function applyPlan(
   options: ApplyOptions,
   logHead = '',
 ): Promise<void> {
-  const { log, lockTimeout, full } = options;
+  const { log, lockTimeout, full, done = 'Deployed' } = options;
+  refuseUnguardedLoss(folder, plan);
   const started = Date.now();
   mkdirSync(dirname(log), { recursive: true });
   writeFileSync(log, logHead, { mode: 0o600 });
@@ -33,18 +38,20 @@ export async function applyPlan(
     appendFileSync(log, `${line}\n`);
     const isOurs = rollout.hear(line);
     // Terraform's totals count two resources for each host, and say that a changed host is destroyed.
-    const isTotals = line.startsWith('Apply complete!') && !plan.changesOthers;
+    const isTotals = /^(Apply|Destroy) complete!/.test(line) && !plan.changesOthers;
     if (full || !(isOurs || isTotals || line === '')) display.print([line]);
   };
-  const env = { ASTRO_CLUSTER_VERBOSE: '1' };
+  const env = { ...options.env, ASTRO_CLUSTER_VERBOSE: '1' };
   const { status, stderr } = await runOnState(folder, { action: 'apply', args: [file], lockTimeout, env, onLine });
   appendFileSync(log, stderr);
   display.close();
 
   const ending =
     status === 0
-      ? [`Deployed in ${span((Date.now() - started) / 1000)}.`, ...describeSuccess(plan.hosts)]
-      : describeFailure(plan.hosts, rollout.turns, stderr);
+      ? [`${done} in ${span((Date.now() - started) / 1000)}.`, ...describeSuccess(plan.hosts)]
+      : rollout.refusal.length > 0 && rollout.turns.length === 0
+        ? rollout.refusal
+        : describeFailure(plan.hosts, rollout.turns, stderr);
   display.print(['', ...ending, `The full log is in ${log}`]);
   if (status !== 0) process.exitCode = 1;
 }

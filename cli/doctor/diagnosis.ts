@@ -1,6 +1,7 @@
 import type { Target } from '../cluster/operation';
 import type { Progress } from '../cluster/progress';
 import type { Session } from '../cluster/session';
+import { type Cause, causesOf, isOfState, readCause, rollbackNote } from '../survey/causes';
 import { type Machine, machinesOf } from '../survey/machines';
 import { isRunning, readOrigin, readServices } from '../survey/readings';
 import { type Clock, readClock, skewedClocks } from './clocks';
@@ -15,6 +16,7 @@ export interface Diagnosis {
 }
 
 interface Examination {
+  readonly cause?: Cause;
   readonly clock: Clock;
   readonly findings: readonly Finding[];
   readonly nodes: readonly NodeExamination[];
@@ -24,7 +26,7 @@ export async function diagnose(target: Target, progress: Progress): Promise<Diag
   const machines = machinesOf(target);
   const waiting = new Set(machines.map(({ name }) => name));
   const { results, errors } = await target.fleet.visit(machines, (session, machine) =>
-    examine(session, machine).finally(() => {
+    examine(session, target, machine).finally(() => {
       waiting.delete(machine.name);
       if (waiting.size > 0) progress(`Examining ${[...waiting].slice(0, 5).join(', ')}`);
     }),
@@ -39,14 +41,6 @@ export async function diagnose(target: Target, progress: Progress): Promise<Diag
       cause: `It could not be examined: ${error}.`,
       remedy: 'See that it is up, and that SSH lets you in. For a slow host, raise --timeout.',
     })),
-    ...machines
-      .filter(({ settled }) => !settled)
-      .map(({ name }) => ({
-        host: name,
-        code: 'deploy-unfinished',
-        cause: 'The last deploy did not succeed here.',
-        remedy: 'Run cdktf deploy.',
-      })),
     ...machines
       .filter(({ behind }) => behind)
       .map(({ name }) => ({
@@ -64,17 +58,37 @@ export async function diagnose(target: Target, progress: Progress): Promise<Diag
     ),
     ...skewedClocks(examinations.map(({ clock }) => clock)),
   ];
+  const causes = causesOf(target, machines, new Map([...results].map(([machine, { cause }]) => [machine, cause])));
+  const unexplained = findings.filter(
+    (finding) => ![...results].some(([machine, { cause }]) => explains(cause, machine, finding)),
+  );
+  const shown = [...causes, ...(causes.some(isOfState) ? [] : unexplained)];
   // Each node finds the same of an origin's pages.
-  const distinct = [...new Map<string, Finding>(findings.map((each) => [`${each.host} ${each.cause}`, each])).values()];
+  const distinct = [...new Map<string, Finding>(shown.map((each) => [`${each.host} ${each.cause}`, each])).values()];
   const where = (wanted: boolean): Finding[] =>
     distinct.flatMap(({ isNote = false, ...rest }) => (isNote === wanted ? rest : []));
   return { healthy: where(false).length === 0, problems: where(false), notes: where(true) };
 }
 
-async function examine(session: Session, machine: Machine): Promise<Examination> {
+/** Whether the finding is a symptom of the machine's cause. */
+function explains(cause: Cause | undefined, { name, roles }: Machine, { host, code }: Finding): boolean {
+  const isOfShare =
+    cause === 'host-blank' && roles.includes('storage') && /^(share-|not-sharing|no-store|logged-errors)/.test(code);
+  return cause !== undefined && (host === name || isOfShare) && code !== 'rolled-back';
+}
+
+async function examine(session: Session, target: Target, machine: Machine): Promise<Examination> {
   const clock = await readClock(session, machine.name);
+  const cause = await readCause(session, target, machine);
+  if (cause !== undefined && cause !== 'deploy-unfinished') return { cause, clock, findings: [], nodes: [] };
+
   const services = await readServices(session, machine.units);
-  for (const origin of machine.origins) services.push(...(await readOrigin(session, origin)).services);
+  const rollbacks: Finding[] = [];
+  for (const origin of machine.origins) {
+    const { services: own, release = '', rolledBackFrom } = await readOrigin(session, origin);
+    services.push(...own);
+    if (rolledBackFrom) rollbacks.push(rollbackNote(machine.name, origin.id, rolledBackFrom, release));
+  }
   const findings = services
     .filter((service) => !isRunning(service))
     .map(({ unit, state }) => ({
@@ -86,5 +100,5 @@ async function examine(session: Session, machine: Machine): Promise<Examination>
 
   const nodes: NodeExamination[] = [];
   for (const { cluster, node } of machine.nodes) nodes.push(await examineNode(session, cluster, node));
-  return { clock, findings, nodes };
+  return { cause, clock, findings: [...findings, ...rollbacks], nodes };
 }

@@ -4,6 +4,8 @@ import type { HostAction, Plan } from './read';
 
 const TOTALS: readonly (readonly [string, ...HostAction[]])[] = [
   ['to add', 'add'],
+  ['to set up again', 'rebuild'],
+  ['to adopt', 'adopt'],
   ['to change', 'change', 'finish', 'catch up'],
   ['to remove', 'remove'],
   ['left out', 'skip'],
@@ -24,6 +26,7 @@ export function describePlan(plan: Plan, fullText: string): string {
     sections.set(title, [...(sections.get(title) ?? []), ...indent(item)]);
   }
   const blocks = [...sections].map(([title, lines]) => [title, ...lines].map(printable).join('\n'));
+  if (plan.remarks?.length) blocks.push(plan.remarks.map(printable).join('\n'));
   if (plan.changesOthers) blocks.push(`Terraform's other changes:\n\n${withoutResources(fullText, plan.addresses)}`);
   else blocks.push(...warningsIn(fullText));
   return [...blocks, totalsOf(plan)].join('\n\n');

@@ -1,4 +1,5 @@
 // What changes on one host, as items that are the same text on every host that has them.
+import { isDeepStrictEqual } from 'node:util';
 import { DRIVERS } from '../../constructs/drivers';
 import { HOST_PART } from '../../constructs/host-part/driver';
 import type { StoredPart } from '../../constructs/remote/driver';
@@ -25,6 +26,18 @@ export function itemsOf(host: HostPlan): Item[] {
         [`New as ${host.role === 'origin' ? 'an' : 'a'} ${host.role} host.`],
         ...partNamesIn(after).map((name) => [newPart(after, name)]),
       ];
+    case 'rebuild':
+      return [
+        ['It has been wiped or rebuilt, and is set up again.'],
+        ...partNamesIn(after).map((name) => [newPart(after, name)]),
+        ...(host.role === 'origin'
+          ? [["Its sites' data is gone. To put a backup there afterwards: astro-cluster restore"]]
+          : []),
+      ];
+    case 'adopt': {
+      const items = differences(before, after);
+      return [[`Adopted${items.length > 0 ? ', with these changes to what it has.' : ' as it is.'}`], ...items];
+    }
     case 'remove':
       return [
         [`No longer ${host.role === 'origin' ? 'an' : 'a'} ${host.role} host.`],
@@ -67,12 +80,16 @@ function differences(before: Triggers, after: Triggers): Item[] {
   const edits = new Map<string, Edit[]>();
   const items: Item[] = [];
   const effects = new Set<string>();
+  if (before.machine !== after.machine) {
+    items.push([`It was ${before.machine}, and is now ${after.machine}. A new machine there gets every part.`]);
+  }
+  if (before.owned !== after.owned) effects.add('makes it refuse every other Terraform state');
 
   for (const part of parts) {
     const old = oldParts.get(part.name);
     const [was, is] = [viewOf(before, old), viewOf(after, part)];
     const subjects = [...new Set([...is.keys(), ...was.keys()])].filter((each) => was.get(each) !== is.get(each));
-    if (subjects.length > 0) effects.add(effectOf(part, 'change'));
+    if (subjects.length > 0) effects.add(effectOf(part, 'change', [...subjects, ...changedSettings(old, part)]));
     if (!old) items.push([newPart(after, part.name)]);
     for (const subject of subjects) {
       const [oldText, text] = [was.get(subject), is.get(subject)];
@@ -96,6 +113,11 @@ function differences(before: Triggers, after: Triggers): Item[] {
     ...gone.map((part) => removedPart(before, part)),
     ...does.map((effect) => [`This ${effect}.`]),
   ];
+}
+
+function changedSettings(old: StoredPart | undefined, { settings }: StoredPart): string[] {
+  const names = Object.keys({ ...old?.settings, ...settings });
+  return names.filter((name) => !isDeepStrictEqual(old?.settings[name], settings[name]));
 }
 
 /** A part's texts, by what the plan calls them. */
@@ -188,11 +210,13 @@ function newPart(triggers: Triggers, name: string): string {
 
 function removedPart(triggers: Triggers, part: StoredPart): Item {
   const paths = filesIn(triggers, part.name).map(({ path }) => path);
-  const facts = [effectOf(part, 'removal'), paths.length > 0 && `deletes ${joinSubjects(paths)}`].filter(Boolean);
-  return [`- ${part.name} is removed`, ...indent(indent(facts.map((fact) => `This ${fact}.`)))];
+  // What a user has written is named, and what we have generated is counted.
+  const files = part.driver === HOST_PART.name ? joinSubjects(paths) : `its ${count(paths.length, 'file')} of settings`;
+  const facts = [effectOf(part, 'removal'), paths.length > 0 && `deletes ${files}`].filter(Boolean);
+  return [`- ${part.name} is removed.${facts.map((fact) => ` This ${fact}.`).join('')}`];
 }
 
-function effectOf(part: StoredPart, event: 'change' | 'removal'): string {
+function effectOf(part: StoredPart, event: 'change' | 'removal', changed?: readonly string[]): string {
   const driver = DRIVERS.find(({ name }) => name === part.driver);
-  return driver?.effectOf(part, event) ?? (event === 'change' ? `activates ${part.name}` : '');
+  return driver?.effectOf(part, event, changed) ?? (event === 'change' ? `activates ${part.name}` : '');
 }

@@ -2,17 +2,22 @@
 import type { Triggers } from '../../constructs/remote/part-triggers';
 import { type Role, ROLES } from '../../constructs/remote/role';
 import { isBehind } from '../../constructs/remote/skipping';
-import { PREFIX, visitName } from '../../constructs/remote/terraform-names';
+import { GUARD_NAMES, guardAddress, PREFIX, visitName } from '../../constructs/remote/terraform-names';
 import { lastGood } from '../cluster/state';
 import { terraformOrThrow } from '../cluster/terraform';
 
-/** `finish` is for a host on which the last deploy failed, and `catch up` for one that it skipped. */
-export type HostAction = 'none' | 'add' | 'change' | 'finish' | 'catch up' | 'skip' | 'remove';
+/**
+ * `finish` is for a host on which the last deploy failed, `catch up` for one that it skipped, and `rebuild` for one that
+ * has been wiped.
+ */
+export type HostAction = 'none' | 'add' | 'change' | 'finish' | 'catch up' | 'rebuild' | 'adopt' | 'skip' | 'remove';
 
 export interface HostPlan {
   readonly name: string;
   readonly role: Role;
   readonly action: HostAction;
+  /** Of the resource whose making visits the host. */
+  readonly address: string;
   /** Empty where the state does not know what the host has. */
   readonly before: Triggers;
   readonly after: Triggers;
@@ -23,7 +28,9 @@ export interface HostPlan {
 export interface Plan {
   /** In the order of the roles. */
   readonly hosts: readonly HostPlan[];
-  /** Of the resources that `hosts` stands for. */
+  /** What the hosts or the ledger add to the plan, such as data that moves. */
+  readonly remarks?: readonly string[];
+  /** Of our own resources. */
   readonly addresses: ReadonlySet<string>;
   /** Whether anything else changes, such as the user's own resources or outputs. */
   readonly changesOthers: boolean;
@@ -75,7 +82,7 @@ function planFrom(shown: ShownPlan): Plan {
   const all = shown.resource_changes ?? [];
   const changes = new Map(all.flatMap((each) => (each.deposed ? [] : [[each.address, each]])));
   const prior = shown.prior_state?.values?.root_module.resources ?? [];
-  const addresses = new Set<string>();
+  const addresses = new Set<string>(GUARD_NAMES.map(guardAddress));
 
   const hosts = ROLES.flatMap((role) =>
     [...changes.values()].flatMap((lifetime): HostPlan[] => {
@@ -84,7 +91,12 @@ function planFrom(shown: ShownPlan): Plan {
       const visit = `${type}.${PREFIX}${visitName(role, lifetime.index ?? '')}`;
       addresses.add(lifetime.address).add(visit);
       const priorAt = (address: string): PriorInstance[] => prior.filter((each) => each.address === address);
-      return [hostPlan(role, lifetime, changes.get(visit), priorAt(lifetime.address)[0], priorAt(visit))];
+      return [
+        {
+          ...hostPlan(role, lifetime, changes.get(visit), priorAt(lifetime.address)[0], priorAt(visit)),
+          address: visit,
+        },
+      ];
     }),
   );
 
@@ -109,7 +121,7 @@ function hostPlan(
   visit: ResourceChange | undefined,
   priorLifetime: PriorInstance | undefined,
   priorVisits: readonly PriorInstance[],
-): HostPlan {
+): Omit<HostPlan, 'address'> {
   const isLeaving = lifetime.change.actions.includes('delete');
   const good = lastGood(priorVisits.map((each) => ({ ...each, deposed: each.deposed_key })));
   // What a failed deploy meant to put there is the best guess at what a removal will find.

@@ -3,7 +3,7 @@ import { isRunning } from '../survey/readings';
 import { describeSite } from './publishing';
 import type { ClusterStatus, HostStatus, NodeStatus, Snapshot } from './snapshot';
 
-export function screenOf({ hosts, clusters }: Snapshot): string[] {
+export function screenOf({ causes, hosts, clusters }: Snapshot): string[] {
   const mounts = hosts.flatMap(({ host, mounts }) =>
     mounts.map(({ source, state, freeBytes, reconnects }) => [
       host,
@@ -17,6 +17,7 @@ export function screenOf({ hosts, clusters }: Snapshot): string[] {
     releases.map(({ origin, release }) => [origin, host, release ?? '-']),
   );
   return [
+    causes.flatMap(({ host, cause, remedy }) => [`${host}: ${cause}`, ...indent([remedy])]),
     table(
       ['HOST', 'ROLE', 'SERVICES'],
       hosts.map((host) => [host.host, host.roles.join(', '), servicesOf(host)]),
@@ -40,7 +41,7 @@ function servicesOf({ error, services }: HostStatus): string {
     const name = service.unit.replace(/\.service$/, '');
     return isRunning(service) ? name : `${name} (${service.state.toUpperCase()})`;
   });
-  return describe.join(', ');
+  return describe.join(', ') || '-';
 }
 
 function clusterLines({ name, mode, store, floatingAddresses, hitRatio, sites, nodes }: ClusterStatus): string[] {

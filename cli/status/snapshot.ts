@@ -2,6 +2,8 @@ import type { HostError } from '../cluster/fleet';
 import type { Cluster, Mount, WebNode } from '../cluster/inventory';
 import type { Target } from '../cluster/operation';
 import type { Session } from '../cluster/session';
+import type { Finding } from '../doctor/finding';
+import { type Cause, causesOf, readCause, rollbackNote } from '../survey/causes';
 import { type Machine, machinesOf } from '../survey/machines';
 import {
   type CertificateLife,
@@ -43,7 +45,11 @@ export interface HostStatus {
   readonly error?: string;
   readonly services: readonly Service[];
   readonly mounts: readonly MountStatus[];
-  readonly releases: readonly { readonly origin: string; readonly release?: string }[];
+  readonly releases: readonly {
+    readonly origin: string;
+    readonly release?: string;
+    readonly rolledBackFrom?: string;
+  }[];
 }
 
 export interface NodeStatus extends NodeRoles {
@@ -72,11 +78,14 @@ export interface ClusterStatus {
 }
 
 export interface Snapshot {
+  /** What explains the rest, such as a wiped host or a rollback. */
+  readonly causes: readonly Finding[];
   readonly hosts: readonly HostStatus[];
   readonly clusters: readonly ClusterStatus[];
 }
 
 interface Reading {
+  readonly cause?: Cause;
   readonly host: HostStatus;
   readonly nodes: ReadonlyMap<Cluster, NodeStatus>;
   readonly followed: ReadonlyMap<Cluster, NodeProgress>;
@@ -85,9 +94,22 @@ interface Reading {
 
 export async function takeSnapshot(target: Target): Promise<Snapshot> {
   const machines = machinesOf(target);
-  const { results, errors } = await target.fleet.visit(machines, readMachine);
+  const { results, errors } = await target.fleet.visit(machines, async (session, machine) => {
+    const cause = await readCause(session, target, machine);
+    const nothing = { units: [], origins: [], mounts: [], nodes: [] };
+    return { cause, ...(await readMachine(session, cause === 'host-blank' ? { ...machine, ...nothing } : machine)) };
+  });
   const readings = [...results.values()];
+  const rollbacks = readings.flatMap(({ host: { host, releases } }) =>
+    releases.flatMap(({ origin, release = '', rolledBackFrom }) =>
+      rolledBackFrom ? rollbackNote(host, origin, rolledBackFrom, release) : [],
+    ),
+  );
   return {
+    causes: [
+      ...causesOf(target, machines, new Map([...results].map(([machine, { cause }]) => [machine, cause]))),
+      ...rollbacks,
+    ],
     hosts: machines.map((machine) => results.get(machine)?.host ?? unreached(machine, errors)),
     clusters: target.clusters.map((cluster) => summarize(cluster, readings)),
   };
@@ -119,7 +141,7 @@ async function readMachine(session: Session, machine: Machine): Promise<Reading>
     behind: machine.behind,
     services: [...services, ...origins.flatMap((origin) => origin.services)],
     mounts,
-    releases: origins.map(({ origin, release }) => ({ origin, release })),
+    releases: origins.map(({ origin, release, rolledBackFrom }) => ({ origin, release, rolledBackFrom })),
   };
   return { host, nodes, followed, published };
 }

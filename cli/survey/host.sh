@@ -23,7 +23,7 @@ modified() {
 
 live_release_of() {
   use_origin "$1"
-  printf '%s\t%s\n' "$(live_release)" "$(slot_unit "$(live_slot)")"
+  printf '%s\t%s\t%s\n' "$(live_release)" "$(slot_unit "$(live_slot)")" "$(is_rolled_back && deployed_release)"
 }
 
 # origin_progress NAME: its release, and its position in the log of release/invalidation-log.mjs, whose records have 12 bytes.

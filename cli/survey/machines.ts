@@ -5,7 +5,11 @@ import type { Target } from '../cluster/operation';
 /** A host in all its roles. */
 export interface Machine {
   readonly name: string;
+  readonly stack: string;
   readonly roles: readonly string[];
+
+  /** Those of them that the state says this very machine has got. */
+  readonly deployedRoles: readonly string[];
   readonly settled: boolean;
   readonly behind: boolean;
   readonly nodes: readonly { readonly cluster: Cluster; readonly node: WebNode }[];
@@ -28,7 +32,11 @@ export function machinesOf({ hosts, clusters }: Target): Machine[] {
     const units = [...nodes.flatMap(({ node }) => node.units), ...SAMBA_SHARE.among(parts).map(() => 'smbd.service')];
     return {
       name,
+      stack: visits[0]?.connection.ASTRO_CLUSTER_SCOPE?.split('.')[0] ?? '',
       roles: visits.map(({ role }) => role),
+      deployedRoles: visits.flatMap(({ role, settled, behind, triggers, connection }) =>
+        settled && !behind && triggers.machine === connection.ASTRO_CLUSTER_MACHINE ? role : [],
+      ),
       settled: visits.every(({ settled }) => settled),
       behind: visits.some(({ behind }) => behind),
       nodes,

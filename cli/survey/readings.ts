@@ -1,6 +1,7 @@
 // The typed side of host.sh and share.sh, for `status`, `doctor` and `maintenance`.
 import { join } from 'node:path';
 import { originScript } from '../../constructs/origin/driver';
+import { applierScript } from '../../constructs/remote/bundle';
 import { storageScript } from '../../constructs/storage/scripts';
 import { paths } from '../../constructs/web/config/layout';
 import type { AstroOrigin, Cluster, Mount, WebNode } from '../cluster/inventory';
@@ -11,6 +12,7 @@ export const SURVEY_SCRIPTS = [
   ...['bounded.sh', 'system.sh', 'mount-kernel.sh', 'mount-table.sh', 'mount-errors.sh', 'mount-proof.sh'].map(
     storageScript,
   ),
+  ...['places.sh', 'ownership.sh'].map(applierScript),
   originScript('astro-releases.sh'),
   join(__dirname, 'host.sh'),
   join(__dirname, 'share.sh'),
@@ -92,9 +94,13 @@ export async function readRoles(session: Session, cluster: Cluster, { storeUnit 
 export async function readOrigin(
   session: Session,
   { name, unit }: AstroOrigin,
-): Promise<{ release?: string; services: Service[] }> {
-  const [[release, slot = ''] = []] = await readRows(session, 'live_release_of', name);
-  return { release: release || undefined, services: await readServices(session, [unit, slot]) };
+): Promise<{ release?: string; rolledBackFrom?: string; services: Service[] }> {
+  const [[release, slot = '', rolledBackFrom] = []] = await readRows(session, 'live_release_of', name);
+  return {
+    release: release || undefined,
+    rolledBackFrom: rolledBackFrom || undefined,
+    services: await readServices(session, [unit, slot]),
+  };
 }
 
 export async function readTraffic(session: Session, { layout }: Cluster): Promise<Traffic> {

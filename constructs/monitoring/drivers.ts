@@ -22,5 +22,5 @@ export const PROMETHEUS = new Driver({
   script: monitoringFile('metrics-prometheus.sh'),
   settings: { unit: 'value', port: 'value', listen: 'value', configFile: 'value', database: 'value' },
   change: () => 'reloads Prometheus',
-  removal: ({ database }) => `stops Prometheus and DELETES ${database}`,
+  removal: ({ database }) => `stops Prometheus and keeps its database in ${database}`,
 });

@@ -29,6 +29,7 @@ export function prometheusPart(props: MonitoringProps, job: object, rules: strin
     name: `${cluster.name}-prometheus`,
     software: ['prometheus', 'curl'],
     claims: [`port ${port}`],
+    data: { folder: database },
     files: [
       { path: configFile, content: configText(config) },
       { path: rulesFile, content: rules },

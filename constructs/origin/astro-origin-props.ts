@@ -47,6 +47,21 @@ export interface AstroOriginProps {
   readonly backup?: BackupProps;
 
   /**
+   * The id that this origin was first deployed with, or its path within the stack. Hosts go on knowing it by that, so it
+   * keeps its data and its releases, and fails no request. The line stays for as long as the origin does.
+   *
+   * @default - its own id. A deploy that looks like a rename is refused, and gives the line to add.
+   */
+  readonly renamedFrom?: string;
+
+  /**
+   * The ids of origins that leave in the deploy that adds this one, and that are other sites. It gets none of their data.
+   *
+   * @default - none
+   */
+  readonly replaces?: readonly string[];
+
+  /**
    * The port that the web nodes connect to. Each origin on a host needs its own.
    *
    * @default 4321
@@ -161,6 +176,7 @@ export function checkOriginProps(problems: Problems, props: AstroOriginProps): v
   if (props.acceptDropped !== undefined && !Array.isArray(props.acceptDropped)) {
     problems.add('acceptDropped', props.acceptDropped, 'is not a list', 'List the files that synth names.');
   }
+  checkFormerIds(problems, props);
   checkDataPaths(problems, props.dataPaths);
   if (props.backup) checkBackupProps(problems.within('backup'), props.backup);
   problems.secret('islandKey', props.islandKey);
@@ -172,6 +188,17 @@ export function checkOriginProps(problems: Problems, props: AstroOriginProps): v
   );
   for (const [prop, value] of [...buildInputs, ['nodeVersion', props.nodeVersion] as const]) {
     if (isToken(value)) problems.add(prop, value, 'is known only after the build', 'Use plain text, not a token.');
+  }
+}
+
+function checkFormerIds(problems: Problems, { renamedFrom, replaces = [] }: AstroOriginProps): void {
+  const remedy = "Give the id that the origin had, such as 'blog', or its path within the stack.";
+  if (!Array.isArray(replaces)) return problems.add('replaces', replaces, 'is not a list', "Use one such as ['blog'].");
+  const ids = [['renamedFrom', renamedFrom], ...replaces.map((id: unknown) => ['an entry of replaces', id])] as const;
+  for (const [prop, id] of ids) {
+    if (id !== undefined && (typeof id !== 'string' || isToken(id) || !/^[^\p{Cc}/]+(\/[^\p{Cc}/]+)*$/u.test(id))) {
+      problems.add(String(prop), id, 'is no construct id', remedy);
+    }
   }
 }
 

@@ -14,7 +14,7 @@ import { sortHosts } from '../remote/host-order';
 import type { Part } from '../remote/part';
 import { type AstroOriginProps, checkOriginProps, DEFAULTS } from './astro-origin-props';
 import { backupParts } from './backup/part';
-import { layoutOf } from './layout';
+import { type Layout, layoutOf } from './layout';
 import type { Endpoint, Origin } from './origin';
 import { originPart } from './origin-part';
 import { ProjectFault } from './project/manifest';
@@ -43,7 +43,7 @@ export class AstroOrigin extends Construct implements Origin {
   readonly unitName: string;
 
   /** @internal */
-  readonly layout = layoutOf(this);
+  readonly layout: Layout;
   private readonly clients = new Set<Host>();
   private readonly domains: string[] = [];
   private readonly subscriptions: Subscription[] = [];
@@ -54,6 +54,7 @@ export class AstroOrigin extends Construct implements Origin {
     private readonly props: AstroOriginProps,
   ) {
     super(scope, id);
+    this.layout = layoutOf(this, props.renamedFrom);
     this.host = props.host;
     this.endpoints = [{ address: props.host.clusterAddress, port: props.port ?? DEFAULTS.port }];
     this.unitName = `${this.layout.unit}.service`;
@@ -124,6 +125,7 @@ export class AstroOrigin extends Construct implements Origin {
       subscribers: this.subscriptions.flatMap(({ hosts, port, hostHeader }) =>
         hosts.map(({ name, clusterAddress }) => ({ name, address: socketAddress(clusterAddress, port), hostHeader })),
       ),
+      replaces: (this.props.replaces ?? []).map((id) => layoutOf(this, id).unit),
       domains,
       hasPeers: this.subscriptions.some(({ hasPeers }) => hasPeers),
     });

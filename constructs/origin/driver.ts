@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { Driver } from '../remote/driver';
+import { dataFolderOf } from './layout';
 
 export const originScript = (name: string): string => join(__dirname, 'host', name);
 
@@ -20,6 +21,10 @@ export const ORIGIN = new Driver({
     data_paths: 'list',
     release: 'value',
   },
-  change: ({ id }) => `switches ${id} to that release, if that does not run yet`,
-  removal: ({ id }) => `stops ${id} and DELETES its releases and its state folder`,
+  // As `wanted_release` of the driver has it.
+  change: ({ id, name }, changed) =>
+    changed.some((each) => ['release', 'health_path'].includes(each) || each.includes(`/${name}/environment/`))
+      ? `puts a new release of ${id} live, which also ends a rollback`
+      : `leaves ${id} on the release that it serves`,
+  removal: ({ id, name }) => `stops ${id}, deletes its releases, and keeps its data in ${dataFolderOf(name)}`,
 });

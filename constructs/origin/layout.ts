@@ -1,11 +1,14 @@
 import type { IConstruct } from 'constructs';
 import { TerraformStack } from '../core/cdktf';
-import { nameOnHost } from '../core/names';
+import { nameFromIds } from '../core/names';
 
 /** What an origin is called, and where it is on its host. The scripts in host/ know these paths too. */
 export interface Layout {
   /** The construct's path within its stack, which commands take. */
   readonly id: string;
+
+  /** The path that all of the following are made from. A renamed origin keeps its first. */
+  readonly firstId: string;
   readonly name: string;
   readonly account: string;
 
@@ -23,15 +26,24 @@ export const ORIGINS_FOLDER = '/opt/astro-cluster/origins';
 const PREFIX = 'astro-';
 const MAX_ACCOUNT_LENGTH = 32;
 
-export function layoutOf(origin: IConstruct): Layout {
-  const name = nameOnHost(origin);
+export function layoutOf(origin: IConstruct, renamedFrom?: string): Layout {
+  const stack = TerraformStack.of(origin).node.path;
+  const id = origin.node.path.slice(stack.length + 1);
+  const firstId = renamedFrom ?? id;
+  const path = `${stack}/${firstId}`.split('/');
+  const name = nameFromIds(path);
   return {
-    id: origin.node.path.slice(TerraformStack.of(origin).node.path.length + 1),
+    id,
+    firstId,
     name,
-    account: PREFIX + nameOnHost(origin, MAX_ACCOUNT_LENGTH - PREFIX.length),
+    account: PREFIX + nameFromIds(path, MAX_ACCOUNT_LENGTH - PREFIX.length),
     unit: PREFIX + name,
     folder: `${ORIGINS_FOLDER}/${name}`,
     configFolder: `/etc/astro-cluster/origins/${name}`,
-    dataFolder: `/var/lib/${PREFIX}${name}`,
+    dataFolder: dataFolderOf(name),
   };
+}
+
+export function dataFolderOf(name: string): string {
+  return `/var/lib/${PREFIX}${name}`;
 }

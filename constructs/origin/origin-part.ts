@@ -21,6 +21,9 @@ type Sites = Pick<BuildOptions, 'domains' | 'hasPeers'>;
 export interface Audience extends Sites {
   readonly clients: readonly Host[];
   readonly subscribers: readonly Subscriber[];
+
+  /** The parts of the origins that it takes the place of. */
+  readonly replaces?: readonly string[];
 }
 
 /** All that an Astro origin puts on its host. */
@@ -28,7 +31,7 @@ export function originPart(
   layout: Layout,
   props: AstroOriginProps,
   project: Project,
-  { clients, subscribers, ...sites }: Audience,
+  { clients, subscribers, replaces = [], ...sites }: Audience,
 ): Part {
   const { port = DEFAULTS.port, healthPath, startTimeout = DEFAULTS.startTimeout } = props;
   const { name, account, unit, folder, configFolder } = layout;
@@ -50,6 +53,10 @@ export function originPart(
     name: unit,
     software: ['nginx', 'curl'],
     claims: [`port ${port}`],
+    data: {
+      folder: layout.dataFolder,
+      site: { id: layout.firstId, writers: ['', '@a', '@b'].map((slot) => `${unit}${slot}.service`), replaces },
+    },
     artifacts: { build },
     files: [
       { path: `/etc/systemd/system/${unit}.service`, content: proxyUnit(layout) },

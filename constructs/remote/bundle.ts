@@ -1,18 +1,32 @@
 import { constants, copyFileSync, cpSync, linkSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Artifact, Part } from './part';
+import type { PlacedSite } from './plan';
 
 /** Beside `cdk.tf.json`. With it, the synthesized folder needs nothing but Terraform, bash and ssh. */
 export const BUNDLE_FOLDER = 'astro-cluster';
 
 export const WORKSTATION_SCRIPTS = join(__dirname, 'workstation');
 
-export function writeBundle(stackFolder: string, parts: readonly Part[]): void {
+export const applierScript = (name: string): string => join(__dirname, 'host', name);
+
+/** In the bundle: the connections to all of the app's hosts, also those that have no role, where they have no tokens. */
+export const HOSTS_FILE = 'hosts.json';
+
+export interface BundleContents {
+  readonly parts: readonly Part[];
+  readonly sites?: readonly PlacedSite[];
+  readonly connections?: readonly Readonly<Record<string, string>>[];
+}
+
+export function writeBundle(stackFolder: string, { parts, sites = [], connections = [] }: BundleContents): void {
   const bundle = join(stackFolder, BUNDLE_FOLDER);
   rmSync(bundle, { recursive: true, force: true });
   for (const folder of ['host', 'workstation'])
     cpSync(join(__dirname, folder), join(bundle, folder), { recursive: true });
   for (const folder of ['drivers', 'artifacts']) mkdirSync(join(bundle, folder));
+  writeFileSync(join(bundle, 'sites'), sites.flatMap(siteLines).join(''));
+  writeFileSync(join(bundle, HOSTS_FILE), JSON.stringify(connections));
 
   // Manifests name a script by its file name alone, so two of one name must fail here.
   for (const script of new Set(parts.flatMap(({ driver, libraries = [] }) => [driver, ...libraries]))) {
@@ -30,6 +44,11 @@ export function writeBundle(stackFolder: string, parts: readonly Part[]): void {
     needs.forEach(write);
   };
   artifacts.forEach(write);
+}
+
+/** For workstation/sites.sh. A destroy provisioner needs them too, and may not refer to a local. */
+function siteLines({ part, host, folder, id, replaces }: PlacedSite): string[] {
+  return [`site ${part} ${host} ${folder} ${id}\n`, ...replaces.map((name) => `replaces ${name}\n`)];
 }
 
 function linkOrCopy(from: string, to: string): void {

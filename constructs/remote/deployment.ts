@@ -1,21 +1,30 @@
 import { join } from 'node:path';
 import type { Construct } from 'constructs';
-import { addCustomSynthesis, requireNullProvider, TerraformElement, TerraformStack, warn } from '../core/cdktf';
+import {
+  addCustomSynthesis,
+  isToken,
+  requireNullProvider,
+  TerraformElement,
+  TerraformStack,
+  warn,
+} from '../core/cdktf';
 import { Problems } from '../core/problems';
 import { appIsValid, validate } from '../core/validation';
 import type { Assignment } from './assignment';
 import { writeBundle } from './bundle';
+import { connectionOf } from './connection';
+import { GUARD_BODIES } from './guard-resources';
 import type { HostFacts } from './host-props';
 import { Plan } from './plan';
 import { checkPlan } from './plan-checks';
 import { LateResource, lifetimeBody, localsOf, type ResourceType, visitBody } from './resources';
 import { ROLES } from './role';
 import { hostsToSkip, objectionsToSkipping, SKIP_VARIABLE, type SkippingRules, withHostsSkipped } from './skipping';
-import { visitName } from './terraform-names';
+import { GUARD_NAMES, visitName } from './terraform-names';
 
 export interface DeploymentProps {
   /**
-   * The type of every resource. `null_resource` needs the package `@cdktf/provider-null`, and a provider download.
+   * The type of the resources that stand for hosts. `null_resource` needs the package `@cdktf/provider-null`, and a provider download.
    *
    * @default 'terraform_data'
    */
@@ -34,6 +43,7 @@ export class Deployment extends TerraformElement {
 
   private readonly resourceType: ResourceType;
   private readonly assignments: Assignment[] = [];
+  private readonly hosts: HostFacts[] = [];
   private readonly skipping: SkippingRules = { forbidden: {}, rivals: [] };
   private plan: Plan | undefined;
 
@@ -53,6 +63,14 @@ export class Deployment extends TerraformElement {
         () => this.plan && lifetimeBody(this.plan, this.resourceType, role),
       );
     }
+    for (const name of GUARD_NAMES) {
+      new LateResource(
+        this,
+        name,
+        'terraform_data',
+        () => this.plan && GUARD_BODIES[name](this.plan, this.resourceType),
+      );
+    }
 
     validate(this, (problems) => {
       problems.oneOf('resourceType', props.resourceType, ['terraform_data', 'null_resource']);
@@ -61,8 +79,21 @@ export class Deployment extends TerraformElement {
     this.node.addValidation({ validate: () => this.planProblems() });
     addCustomSynthesis(this, {
       onSynthesize: ({ outdir, manifest }) =>
-        writeBundle(join(outdir, manifest.forStack(stack).workingDirectory), [...(this.plan?.parts.keys() ?? [])]),
+        writeBundle(join(outdir, manifest.forStack(stack).workingDirectory), {
+          parts: [...(this.plan?.parts.keys() ?? [])],
+          sites: this.plan?.sites,
+          connections: this.hosts.map(connectionOf).filter((connection) => !Object.values(connection).some(isToken)),
+        }),
     });
+  }
+
+  /**
+   * A host with no role may still have data that was kept.
+   *
+   * @internal
+   */
+  addHost(host: HostFacts): void {
+    this.hosts.push(host);
   }
 
   /**

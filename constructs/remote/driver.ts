@@ -43,8 +43,11 @@ export interface DriverProps<S extends Schema> {
   readonly libraries?: readonly string[];
   readonly settings: S;
 
-  /** What a plan says that it does, beyond its files, when a part is new or has changed, and when one is removed. */
-  change?(settings: StoredSettings<S>): string;
+  /**
+   * What a plan says that it does, beyond its files, when a part is new or has changed, and when one is removed.
+   * `changed` has the names of the settings and the paths of the files that differ.
+   */
+  change?(settings: StoredSettings<S>, changed: readonly string[]): string;
   removal?(settings: StoredSettings<S>): string;
 }
 
@@ -76,7 +79,7 @@ export class Driver<const S extends Schema = Schema> {
     return Object.fromEntries(entries) as StoredSettings<S>;
   }
 
-  effectOf(part: StoredPart, event: 'change' | 'removal'): string {
-    return this.props[event]?.(this.read(part)) ?? '';
+  effectOf(part: StoredPart, event: 'change' | 'removal', changed: readonly string[] = []): string {
+    return this.props[event]?.(this.read(part), changed) ?? '';
   }
 }

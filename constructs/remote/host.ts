@@ -24,7 +24,7 @@ export class Host extends Construct {
     this.name = nameFromIds(this.node.scopes.slice(stackDepth).map((construct) => construct.node.id));
     this.clusterAddress = props.clusterAddress ?? props.address;
     // It must be there to clean up even when nothing is assigned to any host.
-    Deployment.of(this);
+    Deployment.of(this).addHost(this);
 
     validate(this, (problems) => {
       checkSsh(problems, props);

@@ -21,6 +21,10 @@ export function triggersOf(part: Part, secretSalt: string): Triggers {
     ...(part.libraries ?? []).map((library) => `library ${basename(library)}`),
     ...(part.software ?? []).map((name) => `software ${name}`),
     ...(part.claims ?? []).map((claim) => `claim ${claim}`),
+    ...(part.data ? [`data ${part.data.folder}`] : []),
+    ...(part.data?.site
+      ? [`site ${part.data.site.id}`, ...part.data.site.writers.map((unit) => `writer ${unit}`)]
+      : []),
     ...Object.entries(part.settings ?? {}).flatMap(([name, value]) =>
       [value ?? []].flat().map((entry) => `setting ${name} ${entry}`),
     ),

@@ -31,6 +31,27 @@ export interface Part {
 
   /** What no other part on the host may have too, such as `port 4321` or `mount point /mnt/media`. */
   readonly claims?: readonly string[];
+
+  /** What its service writes. That is kept when the part is removed. */
+  readonly data?: PartData;
+}
+
+export interface PartData {
+  readonly folder: string;
+
+  /** Set where the data follows the part to another host. Such a part is on one host, and its name is unique in the stack. */
+  readonly site?: SiteData;
+}
+
+export interface SiteData {
+  /** What `renamedFrom` must say to keep the part's name. */
+  readonly id: string;
+
+  /** The units that stop for the last copy of a move. The first starts them all again. */
+  readonly writers: readonly string[];
+
+  /** The names of parts that may leave as this one arrives, since they are other sites. */
+  readonly replaces: readonly string[];
 }
 
 export interface HostFile {

@@ -17,6 +17,7 @@ export function checkPlan(problems: Problems, plan: Plan): void {
 
   checkHostsAreDistinct(problems, [...partsByHost.keys()]);
   checkSizes(problems, plan);
+  checkSitesAreDistinct(problems, plan);
 
   // Most hosts of a large cluster have the very same parts.
   const checked = new Set<string>();
@@ -38,6 +39,18 @@ function checkHostsAreDistinct(problems: Problems, hosts: readonly HostFacts[]):
     if (namesake) problems.add(host.node.path, host.name, `${namesake.node.path} is too`, 'Give one another id.');
     byMachine.set(machine, host);
     byName.set(host.name, host);
+  }
+}
+
+function checkSitesAreDistinct(problems: Problems, { sites }: Plan): void {
+  const seen = new Set<string>();
+  for (const { part, id } of sites) {
+    if (seen.has(part)) {
+      problems.messages.push(
+        `Two origins are known as ${id}, and would share its data. Take renamedFrom off one, or change an id.`,
+      );
+    }
+    seen.add(part);
   }
 }
 

@@ -1,18 +1,22 @@
 import type { Construct } from 'constructs';
-import { dependencyAddress, isToken, TerraformResource } from '../core/cdktf';
+import { isToken, TerraformResource } from '../core/cdktf';
 import { nameFromIds } from '../core/names';
-import { BUNDLE_FOLDER } from './bundle';
 import { connectionOf, machineOf } from './connection';
 import type { HostFacts } from './host-props';
 import type { Plan } from './plan';
+import { type Body, provisioner, quoted } from './provisioner';
 import { type Role, ROLES } from './role';
 import type { Visit } from './schedule';
 import { type Locals, RULES_LOCAL, SKIPPED_LOCAL, type SkippingRules } from './skipping';
-import { PREFIX, visitName } from './terraform-names';
-import { literal, literalMap } from './terraform-text';
+import { guardAddress, PREFIX, visitName } from './terraform-names';
+import { literalMap } from './terraform-text';
 
 export type ResourceType = 'terraform_data' | 'null_resource';
-type Body = Record<string, unknown>;
+
+export const SKIPPED_HOSTS = `{ ASTRO_CLUSTER_SKIPPED = local.${SKIPPED_LOCAL} }`;
+
+/** Triggers without it are of format 1, and their host may not know its owner yet. */
+const OWNED = { owned: 'Only the state that deployed this host may change it.' };
 
 /** Where each type keeps what replaces it, and what is only remembered. */
 const ATTRIBUTES = {
@@ -51,6 +55,7 @@ export function localsOf(plan: Plan, { forbidden, rivals }: SkippingRules): Loca
   for (const visit of plan.visits.values()) {
     const { role, host, parts } = visit;
     locals[`${PREFIX}visit_${visitName(role, host.name)}`] = literalMap({
+      ...OWNED,
       machine: machineOf(host),
       'cluster-address': host.clusterAddress,
       order: parts.map(({ name }) => `${name}\n`).join(''),
@@ -68,26 +73,32 @@ export function localsOf(plan: Plan, { forbidden, rivals }: SkippingRules): Loca
   return locals;
 }
 
-/** Replaced whenever what the host should have changes. Creating it runs the applier; destroying it does nothing. */
+export function triggersExpression(plan: Plan, visit: Visit): string {
+  const locals = [
+    ...plan.renderedPartsOf(visit).map(({ local }) => `part_${local}`),
+    `visit_${visitName(visit.role, visit.host.name)}`,
+  ];
+  return `merge(${locals.map((name) => `local.${PREFIX}${name}`).join(', ')})`;
+}
+
+/**
+ * Replaced whenever what the host should have changes. Creating it runs the applier. Destroying it changes no host, but
+ * takes its triggers out of the state, so the guard must have read them by then.
+ */
 export function visitBody(plan: Plan, type: ResourceType, visit: Visit): Body {
   const { role, host } = visit;
   const triggers = `self.${ATTRIBUTES[type].triggers}`;
-  const locals = [
-    ...plan.renderedPartsOf(visit).map(({ local }) => `part_${local}`),
-    `visit_${visitName(role, host.name)}`,
-  ];
   const entries = `{ for index, key in keys(${triggers}) : format("ASTRO_CLUSTER_ENTRY_%d", index) => format("%s\\n%s", key, ${triggers}[key]) }`;
-  const skipped = `{ ASTRO_CLUSTER_SKIPPED = local.${SKIPPED_LOCAL} }`;
-  const comesFirst = visit.after.size === 0;
-  const after = comesFirst ? ['origin'] : [...visit.after].map((other) => visitName(other.role, other.host.name));
+  const after =
+    visit.after.size === 0 ? ['origin'] : [...visit.after].map((other) => visitName(other.role, other.host.name));
   return {
-    [ATTRIBUTES[type].triggers]: `\${merge(${locals.map((name) => `local.${PREFIX}${name}`).join(', ')})}`,
+    [ATTRIBUTES[type].triggers]: `\${${triggersExpression(plan, visit)}}`,
     depends_on: after.map((name) => `${type}.${PREFIX}${name}`),
-    lifecycle: {
-      create_before_destroy: canCreateFirst(plan),
-      ...(comesFirst && plan.dependsOnOthers && { precondition: [addressesAreSound()] }),
-    },
-    provisioner: provisioner('apply', `local.${PREFIX}hosts_${role}["${host.name}"]`, entries, skipped),
+    lifecycle: { create_before_destroy: canCreateFirst(plan) },
+    provisioner: [
+      provisioner('apply', `local.${PREFIX}hosts_${role}["${host.name}"]`, entries, SKIPPED_HOSTS),
+      provisioner('guard'),
+    ],
   };
 }
 
@@ -101,9 +112,10 @@ export function visitBody(plan: Plan, type: ResourceType, visit: Visit): Body {
 export function lifetimeBody(plan: Plan, type: ResourceType, role: Role): Body {
   const { memory } = ATTRIBUTES[type];
   const visits = [...plan.visits.values()];
+  const names = hostsIn(plan, role).map(({ name }) => name);
   const ours = (name: string): string => `${type}.${PREFIX}${name}`;
   const dependencies = {
-    storage: () => [...new Set(visits.flatMap(({ host }) => host.props.dependsOn ?? []))].map(dependencyAddress),
+    storage: () => [guardAddress('gate')],
     origin: () => [ours('storage')],
     web: () => [
       ours('origin'),
@@ -119,11 +131,13 @@ export function lifetimeBody(plan: Plan, type: ResourceType, role: Role): Body {
       // A null_resource has only triggers to remember in, and replacing it would strip the host.
       ...(memory === 'triggers' && { ignore_changes: ['triggers'] }),
     },
-    provisioner: provisioner(
-      'remove',
-      `self.${memory}`,
-      `{ ASTRO_CLUSTER_MACHINES = ${quoted(machinesIn(plan, role))} }`,
-    ),
+    provisioner: [
+      provisioner(
+        'remove',
+        `self.${memory}`,
+        `{ ASTRO_CLUSTER_MACHINES = ${quoted(machinesIn(plan, role))}, ASTRO_CLUSTER_HOSTS = "${names.join(' ')}" }`,
+      ),
+    ],
   };
 }
 
@@ -132,40 +146,11 @@ function canCreateFirst(plan: Plan): boolean {
   return !plan.dependsOnOthers;
 }
 
-/** Synth cannot check a token, and addresses go into access rules. */
-function addressesAreSound(): Body {
-  const hosts = `merge(${ROLES.map((role) => `local.${PREFIX}hosts_${role}`).join(', ')})`;
-  const unsound = `[for name, host in ${hosts} : name if !can(regex("^[0-9A-Za-z_.:-]+$", host.ASTRO_CLUSTER_ADDRESS))]`;
-  return {
-    condition: `\${length(${unsound}) == 0}`,
-    error_message: `The address of \${join(", ", ${unsound})} came out empty or malformed. Check its token.`,
-  };
-}
-
 /** A line of `NAME MACHINE` for each host, by which removal tells a host that was only renamed. */
 function machinesIn(plan: Plan, role: Role): string {
   const lines = hostsIn(plan, role).map((host) => `${host.name} ${machineOf(host)}\n`);
   // A destroy provisioner may not refer to another resource.
   return lines.filter((line) => !isToken(line)).join('');
-}
-
-function provisioner(action: 'apply' | 'remove', ...environment: string[]): Body[] {
-  // A destroy provisioner may not refer to a local, so the folder is written out.
-  const own = `{ ASTRO_CLUSTER_ACTION = "${action}", ASTRO_CLUSTER_SYNTH_DIR = ${quoted(process.cwd())} }`;
-  return [
-    {
-      'local-exec': {
-        ...(action === 'remove' && { when: 'destroy' }),
-        interpreter: ['bash'],
-        command: `\${path.module}/${BUNDLE_FOLDER}/workstation/visit.sh`,
-        environment: `\${merge(${[...environment, own].join(', ')})}`,
-      },
-    },
-  ];
-}
-
-function quoted(text: string): string {
-  return literal(JSON.stringify(text));
 }
 
 function hostsIn(plan: Plan, role: Role): HostFacts[] {

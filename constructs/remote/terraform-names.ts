@@ -6,3 +6,11 @@ export const PREFIX = 'astro_cluster_';
 export function visitName(role: string, host: string): string {
   return `${role}_${host}`;
 }
+
+/** The resources that stand for the stack as a whole, in the order of their making. */
+export const GUARD_NAMES = ['owner', 'gate', 'ledger', 'confirm'] as const;
+export type GuardName = (typeof GUARD_NAMES)[number];
+
+export function guardAddress(name: GuardName): string {
+  return `terraform_data.${PREFIX}${name}`;
+}

@@ -36,6 +36,7 @@ export const DRILLS: readonly Drill[] = [
   drill('storage/cluster/lifecycle', CLUSTERED),
   drill('tls/acme-names', ['spare-5', 'spare-6']),
   drill('monitoring/share-alerts', ['guest-4', 'spare-4']),
+  drill('origin/data', ['spare-10', 'spare-11', 'spare-12']),
   drill('origin/versions'),
   drill('origin/astro-origin', ORIGIN),
   drill('origin/platforms'),

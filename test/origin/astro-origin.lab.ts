@@ -111,7 +111,7 @@ test('a broken release never takes over, and the error quotes its journal', asyn
   await stack.deploy(blog(second));
 });
 
-test('rollback returns to the previous release, drift reports that, and repair goes forward again', async () => {
+test('rollback returns to the previous release, drift reports that, and it lasts until it is undone', async () => {
   const { style } = linksIn(await get('/'));
   const modified = await header('last-modified');
   const answers = await answersDuring(async () => {
@@ -128,10 +128,13 @@ test('rollback returns to the previous release, drift reports that, and repair g
     stderr: expect.stringContaining('No release before'),
   });
 
+  await sh(APP, 'systemctl stop astro-test-blog.service');
   expect(await stack.cli('drift', '--repair')).toMatchObject({
-    status: 0,
-    stdout: expect.stringContaining('as after a rollback'),
+    status: 2,
+    stdout: expect.stringContaining('blog is rolled back from release'),
   });
+  expect(await get('/edition.txt')).toBe('edition 1');
+  expect((await stack.cli('rollback', '--undo')).status).toBe(0);
   expect(await get('/edition.txt')).toBe('edition 2');
 });
 
@@ -196,8 +199,14 @@ test('a static site takes over from a server, sends its media once, and rolls ba
   expect((await about()).env.TOKEN).toBe('rotated');
 });
 
-test('destroy takes everything away', async () => {
-  await stack.destroy();
+test('destroy keeps the sessions, and takes all else away', async () => {
+  expect(await stack.destroy()).toContain('is kept in /var/lib/astro-test-blog');
+  expect(await sh(APP, 'ls /var/lib/astro-test-blog; stat -c "%U %a" /var/lib/astro-test-blog')).toBe(
+    'sessions\nroot 700\n',
+  );
+  for (const site of ['blog', 'shop']) {
+    expect(await stack.cli('data', 'delete', `/var/lib/astro-test-${site}`, '--yes')).toMatchObject({ status: 0 });
+  }
   const traces = `find /etc /opt /run /var/lib -name '*astro-test-*' -o -path /opt/astro-cluster -o -path /etc/astro-cluster; grep astro /etc/passwd /etc/group; ss -Hltn | grep -v ':22 '`;
   expect(await sh(APP, `${traces}; true`)).toBe('');
 });

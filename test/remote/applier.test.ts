@@ -65,7 +65,7 @@ test('a secret is in no manifest, and is restored all the same', async () => {
 
 test.each([
   ['cut short', (text: string) => text.slice(0, text.length / 2)],
-  ['from a newer release', (text: string) => text.replace('format\x001\0', 'format\x002\0')],
+  ['from a newer release', (text: string) => text.replace('format\x002\0', 'format\x003\0')],
 ])('a manifest that is %s is refused', async (_, damage) => {
   const host = new ScratchHost(deployed);
   host.write(`${SCOPE}/current`, damage(host.read(`${SCOPE}/current`)!));

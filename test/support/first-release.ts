@@ -3,15 +3,17 @@ import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from './stack';
 
-const COMMIT = 'eb53352';
+export const RELEASES = { '0.1.0': 'eb53352', '0.2.0': '84d407a' } as const;
 
 /** The library as it was released, taken from git into an empty folder. */
-export function firstRelease(folder: string): typeof import('../../constructs') {
+export function release(version: keyof typeof RELEASES, folder: string): typeof import('../../constructs') {
   mkdirSync(folder, { recursive: true });
-  execSync(`git archive ${COMMIT} constructs lab stacks | tar -x -C "$FOLDER"`, {
+  execSync(`git archive ${RELEASES[version]} constructs lab stacks | tar -x -C "$FOLDER"`, {
     cwd: ROOT,
     env: { ...process.env, FOLDER: folder },
   });
   symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
   return jest.requireActual(join(folder, 'constructs'));
 }
+
+export const firstRelease = (folder: string) => release('0.1.0', folder);

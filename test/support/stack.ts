@@ -11,7 +11,6 @@ export const ROOT = join(__dirname, '..', '..');
 
 /** A stack in a temporary folder, driven with the real Terraform. `output` is both streams. */
 export class TestStack {
-  readonly root = mkdtempSync(join(tmpdir(), 'astro-cluster-test-'));
   readonly statePath: string;
   readonly folder: string;
   private initialized = false;
@@ -19,6 +18,7 @@ export class TestStack {
   constructor(
     readonly name = 'test',
     statePath?: string,
+    readonly root = mkdtempSync(join(tmpdir(), 'astro-cluster-test-')),
   ) {
     this.statePath = statePath ?? join(this.root, 'terraform.tfstate');
     this.folder = join(this.root, 'cdktf.out', 'stacks', name);
@@ -47,9 +47,7 @@ export class TestStack {
 
   async tryDeploy(build: Build, env?: Record<string, string>) {
     this.synth(build);
-    const { status, output } = await this.terraform(['apply', '-auto-approve'], env);
-    // Without the plan, so that no test can match the text of a file for a message.
-    return { status, output: output.replace(/^[^]*?^Plan: /m, 'Plan: ') };
+    return withoutPlan(await this.terraform(['apply', '-auto-approve'], env));
   }
 
   async deploy(build: Build, env?: Record<string, string>) {
@@ -62,8 +60,12 @@ export class TestStack {
     return this.terraform(['plan', '-detailed-exitcode']);
   }
 
+  async tryDestroy(env?: Record<string, string>) {
+    return withoutPlan(await this.terraform(['destroy', '-auto-approve'], env));
+  }
+
   async destroy(env?: Record<string, string>) {
-    return succeeded(await this.terraform(['destroy', '-auto-approve'], env));
+    return succeeded(await this.tryDestroy(env));
   }
 
   /** Runs `astro-cluster ARGS` on this stack. */
@@ -109,4 +111,9 @@ export function problemsOf(build: Build): string {
 function succeeded({ status, output }: { status: number; output: string }) {
   if (status !== 0) throw new Error(`Terraform ended with status ${status}:\n${output.slice(-6000)}`);
   return output;
+}
+
+/** So that no test can match the text of a file for a message. */
+function withoutPlan({ status, output }: { status: number; output: string }) {
+  return { status, output: output.replace(/^[^]*?^Plan: /m, 'Plan: ') };
 }

@@ -28,7 +28,6 @@ inspect() {
 
 remove() {
   stop_unit "$UNIT"
-  rm -rf --one-file-system -- "$(setting database)"
 }
 
 is_ready() {

@@ -9,6 +9,11 @@ wanted_release() {
   { setting release && setting health_path && environment_file; } | sha256sum | cut -c 1-12
 }
 
+# A rollback lasts until the plan has another release than the one that was rolled back.
+keeps_rollback() {
+  is_rolled_back && [[ $(wanted_release) == "$(deployed_release)" ]]
+}
+
 environment_file() {
   local name
   for name in $(setting environment); do
@@ -67,13 +72,14 @@ discard() {
   rm -rf "$FOLDER/discarded"
 }
 
-# Keeps the latest few that went live, and always the one that a rollback would return to.
+# Keeps the latest few that went live, and always those that a rollback or its undoing would go to.
 prune_releases() {
   local kept release
   kept=$({
     current_release
+    deployed_release
     linked_name "$FOLDER/current/previous"
-    find "$RELEASES" -mindepth 2 -maxdepth 2 -name deployed -printf '%T@ %P\n' | sort -rn | cut -d ' ' -f 2 | cut -d / -f 1
+    releases_by_deploy
   } | awk -v count="$(setting keep)" '!seen[$0]++ && ++n <= count')
   for release in "$RELEASES"/*; do
     grep -qxF "${release##*/}" <<<"$kept" || discard "${release##*/}"
@@ -113,12 +119,15 @@ check() {
 activate() {
   local release
   release=$(wanted_release)
-  # What was live before the failed deploy may be a release that was rolled back to.
-  if [[ $RESTORING == true && -d $FOLDER/current ]] && is_intact "$(current_release)"; then
+  if keeps_rollback; then
+    release=$(current_release)
+    note "$(setting id) stays rolled back to release $release"
+  elif [[ $RESTORING == true && -d $FOLDER/current ]] && is_intact "$(current_release)"; then
     release=$(current_release)
   fi
 
-  if ! is_intact "$release"; then
+  # Only the wanted release can be made again.
+  if [[ $release == "$(wanted_release)" ]] && ! is_intact "$release"; then
     assemble "$release"
     roll "$release"
   elif ! is_serving "$release" || file_changed "/etc/systemd/system/$ORIGIN@.service"; then
@@ -147,9 +156,13 @@ commit() {
   local release previous
   release=$(live_release)
   previous=$(current_release)
-  touch "$RELEASES/$release/deployed"
   if [[ $previous && $release != "$previous" ]]; then set_link "$RELEASES/$release/previous" "../$previous"; fi
-  make_current "$release"
+  if [[ $release == "$(wanted_release)" ]]; then
+    # First, so that no power cut can leave what looks like a rollback.
+    set_link "$FOLDER/deployed" current
+    touch "$RELEASES/$release/deployed"
+    make_current "$release"
+  fi
   stop_slot "$(idle_slot)"
   prune_releases
 }
@@ -158,9 +171,13 @@ inspect() {
   local release live
   inspect_unit "$UNIT"
   release=$(wanted_release 2>/dev/null) || release=unknown
+  if keeps_rollback 2>/dev/null; then
+    intended "$(setting id) is rolled back from release $release to $(current_release)"
+    release=$(current_release)
+  fi
   live=$(live_release)
   if [[ $live != "$release" ]]; then
-    differs "$ORIGIN serves release ${live:-none} and not $release, as after a rollback"
+    differs "$ORIGIN serves release ${live:-none} and not $release"
   elif ! is_intact "$release"; then
     differs "files of release $release of $ORIGIN are changed or missing"
   elif ! is_serving "$release"; then
@@ -172,7 +189,8 @@ remove() {
   stop_unit "$UNIT"
   stop_unit "$(slot_unit a)"
   stop_unit "$(slot_unit b)"
-  rm -rf "$FOLDER" "/var/lib/${ORIGIN:?}"
+  # The log is ours. The applier keeps the rest of that folder.
+  rm -rf "$FOLDER" "/var/lib/${ORIGIN:?}/invalidations"
   rmdir "${FOLDER%/*}" /opt/astro-cluster 2>/dev/null || true
   remove_account "$(setting account)"
 }

@@ -3,6 +3,7 @@
 #   slots/a, b    links to the releases that the two instances of the unit run
 #   live.sock     a link to the socket of the slot that nginx sends requests to
 #   current       a link to the release that was last deployed, or rolled back to, with success
+#   deployed      a link to `current`, or after a rollback to the release that was last deployed
 #   history       the ids of the releases that have been current
 #   nodes, key    the web nodes, and what they know this origin by
 
@@ -31,6 +32,25 @@ live_slot() { if [[ $(readlink "$FOLDER/live.sock") == "$(slot_socket a)" ]]; th
 idle_slot() { if [[ $(live_slot) == a ]]; then echo b; else echo a; fi; }
 live_release() { linked_name "$FOLDER/slots/$(live_slot)"; }
 current_release() { linked_name "$FOLDER/current"; }
+
+deployed_release() {
+  if [[ -L $FOLDER/deployed ]]; then
+    basename "$(realpath -m "$FOLDER/deployed")"
+  else
+    # Format 1 had no such link.
+    releases_by_deploy | sed -n 1p
+  fi
+}
+
+# The latest first. A rollback does not count.
+releases_by_deploy() {
+  [[ -d $RELEASES ]] || return 0
+  find "$RELEASES" -mindepth 2 -maxdepth 2 -name deployed -printf '%T@ %P\n' | sort -rn | cut -d ' ' -f 2 | cut -d / -f 1
+}
+
+is_rolled_back() {
+  [[ -d $FOLDER/current && $(deployed_release) && $(current_release) != "$(deployed_release)" ]]
+}
 
 # The web nodes would ask within half a minute. This has them ask now, and one that does not answer is no fault.
 make_current() {

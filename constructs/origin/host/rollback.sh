@@ -1,5 +1,6 @@
 #!/bin/bash
-# Returns the origin in whose folder this lies to the release before its current one.
+# Returns the origin in whose folder this lies to the release before its current one, or with --undo to the one that
+# was last deployed.
 set -euo pipefail
 umask 022
 # A lost connection must not end a switch half-way.
@@ -23,11 +24,17 @@ systemctl is-active --quiet "$ORIGIN.service" || fail "$ORIGIN.service is stoppe
 
 from=$(live_release)
 to=$(current_release)
+if [[ ${1-} == --undo ]]; then
+  is_rolled_back || fail 'It is not rolled back.'
+  to=$(deployed_release)
 # They differ only where a deploy was cut short after its switch.
-[[ $from != "$to" ]] || to=$(linked_name "$RELEASES/$from/previous")
+elif [[ $from == "$to" ]]; then
+  to=$(linked_name "$RELEASES/$from/previous")
+fi
 [[ -n $to && -d $RELEASES/$to ]] || fail "No release before $from is kept on this host."
 
 switch_to "$to"
+set_link "$FOLDER/deployed" "releases/$(deployed_release)"
 make_current "$to"
 stop_slot "$(idle_slot)"
 echo "$from -> $to"

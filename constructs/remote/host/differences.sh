@@ -6,6 +6,12 @@ differs() {
   printf '%s\n' "$*" >>"$SCRATCH/differences"
 }
 
+# A difference that somebody has asked for. `drift` reports it, and no deploy or repair undoes it.
+intended() {
+  # shellcheck disable=SC2153
+  printf '%s\t%s\n' "$PART" "$*" >>"$SCRATCH/intended"
+}
+
 # Whether the host's last good manifest has this very part.
 part_is_current() {
   local path
@@ -51,10 +57,9 @@ describe_file_difference() {
 
 report_drift() {
   local part found=false
-  if last_deploy_was_cut_short; then
-    printf 'differs\t%s\t%s\n' "$SCOPE" 'the last deploy was cut short'
-    found=true
-  fi
+  # Whatever else differs follows from these.
+  if ((${#HISTORY[@]} == 0)); then report_cause 'nothing of it is on the host, which has been wiped or rebuilt'; fi
+  if last_deploy_was_cut_short; then report_cause 'the last deploy was cut short, and is unfinished'; fi
   find_parts_to_deploy
   for part in "${PARTS[@]}"; do
     find_differences "$part"
@@ -62,5 +67,11 @@ report_drift() {
     sed "s/^/differs\t$part\t/" "$SCRATCH/differences"
     found=true
   done
+  if [[ -e $SCRATCH/intended ]]; then sed 's/^/intended\t/' "$SCRATCH/intended"; fi
   if $found; then exit "$DRIFTED"; fi
+}
+
+report_cause() {
+  printf 'differs\t%s\t%s\n' "$SCOPE" "$1"
+  exit "$DRIFTED"
 }

@@ -1,9 +1,8 @@
 # The applier's entry point. The workstation sends the scripts of this folder as one text, in APPLIER, and calls `main`.
 
-readonly RUNS=/run/astro-cluster-runs
 readonly LOCK_WAIT_SECONDS=900
 
-# main ACTION SCOPE HOST_NAME [ARTIFACT]
+# main ACTION SCOPE HOST_NAME [ARGUMENT...]
 # shellcheck disable=SC2034
 main() {
   local action=$1
@@ -15,19 +14,26 @@ main() {
   stop_at_errors
   detect_system
   if [[ $action == apply || $action == remove ]]; then outlive_the_connection; fi
-  if [[ $action == check ]]; then use_scratch_folder "$RUNS-check-$$"; else join_runs; fi
+  if [[ $action =~ ^(check|survey)$ ]]; then use_scratch_folder "$RUNS-check-$$"; else join_runs; fi
 
-  if [[ $action =~ ^(apply|check|drift)$ ]]; then read_request; fi
-  if [[ $action != check ]]; then lock_host; fi
-  load_history
-  load_neighbours
+  if [[ $action =~ ^(apply|stage|check|drift)$ ]]; then read_request; fi
+  if [[ ! $action =~ ^(check|survey)$ ]]; then lock_host; fi
+  if [[ $action =~ ^(apply|stage|move|remove)$ ]]; then require_ownership; fi
+  if [[ ! $action =~ ^(claim|survey)$ ]]; then
+    load_history
+    load_neighbours
+  fi
   case $action in
     apply) apply_manifest ;;
     check) check_host ;;
+    claim) claim_host "${@:4}" ;;
     drift) report_drift ;;
+    move) move_step "${@:4}" ;;
     receive) receive_artifact "$4" ;;
     recover) recover_files ;;
     remove) remove_scope ;;
+    stage) stage_manifest ;;
+    survey) survey_host ;;
   esac
 }
 
@@ -63,7 +69,8 @@ read_request() {
 lock_host() {
   exec 9<"$RUNS"
   if flock -n 9; then return; fi
-  note 'waiting for another deploy to finish'
+  # Standard output may be an archive.
+  note 'waiting for another deploy to finish' >&2
   flock -w "$LOCK_WAIT_SECONDS" 9 ||
     fail "another deploy has been running for over $LOCK_WAIT_SECONDS seconds." 'See: journalctl -t astro-cluster'
 }

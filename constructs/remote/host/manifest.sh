@@ -1,8 +1,7 @@
 # Manifests: what a deploy asked for, as NUL-separated keys and values. docs/architecture.md has the format.
 # Each is loaded under a name: `wanted` for the request, and its path for one that the host has stored.
 
-readonly STATE_ROOT=/var/lib/astro-cluster
-readonly MANIFEST_FORMAT=1
+readonly MANIFEST_FORMAT=2
 
 declare -A ENTRIES=() # MANIFEST|KEY
 declare -A KEYS=()    # MANIFEST: its keys, a line each
@@ -28,7 +27,9 @@ load_manifest() {
     if [[ $key == part/* ]]; then index_spec "$manifest" "${key#part/}"; fi
   done
   # It is written last, so it also shows that nothing was cut off.
-  if [[ ${ENTRIES[$manifest|format]-} != "$MANIFEST_FORMAT" ]]; then
+  if [[ ${ENTRIES[$manifest|format]-} == 1 ]]; then
+    migrate_format_1 "$manifest"
+  elif [[ ${ENTRIES[$manifest|format]-} != "$MANIFEST_FORMAT" ]]; then
     fail "the manifest $manifest is incomplete, or from a newer release. Nothing was changed." \
       'Deploy again, with the newest release of cdktf-astro-cluster that was used on this host.'
   fi

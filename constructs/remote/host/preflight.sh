@@ -26,6 +26,7 @@ preflight_host() {
   find_missing_software "$@"
   if ((${#CHANGED[@]})); then refuse_full_disks; fi
   for part in "${CHANGED[@]}"; do
+    refuse_others_data "$part"
     if has_its_secrets "$part"; then
       go_on_after run_hook wanted "$part" preflight
     else

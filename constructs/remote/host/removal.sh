@@ -8,6 +8,7 @@ remove_part() {
   if [[ -d $SCOPE_STATE/parts/$2 ]]; then
     detail "removing $2"
     run_hook "$1" "$2" remove
+    keep_data "$1" "$2"
   fi
   swap_files "$2"
   rm -rf -- "${SCOPE_STATE:?}/parts/$2"
@@ -39,7 +40,8 @@ settle() {
 # The list of software that we installed stays, as the packages do.
 forget_scope() {
   rm -rf "$SCOPE_STATE"
-  rmdir "$STATE_ROOT"/{scopes,originals,accounts,software} "$STATE_ROOT" 2>/dev/null || true
+  forget_owner
+  rmdir "$STATE_ROOT"/{scopes,stacks,data,originals,accounts,software} "$STATE_ROOT" 2>/dev/null || true
 }
 
 remove_scope() {

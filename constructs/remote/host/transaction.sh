@@ -1,7 +1,7 @@
 # Stage, check, swap, probe, or restore.
 
-apply_manifest() {
-  local part
+# All that takes time, and changes nothing that runs.
+stage_manifest() {
   find_parts_to_deploy
   if ((${#HISTORY[@]} == 0)); then wait_for_package_managers; fi
   record_secret_checksums
@@ -10,13 +10,22 @@ apply_manifest() {
 
   make_state_folders
   install_software "${PARTS[@]}"
+}
+
+apply_manifest() {
+  local part
+  stage_manifest
+  record_owner
   save_manifest wanted "$SCOPE_STATE/attempt.$RUN_ID"
   : >"$SCRATCH/touched"
   attempt change_and_probe "${PARTS[@]}"
   if ((STATUS)); then restore_and_fail; fi
 
   adopt_wanted_manifest
-  for part in "${CHANGED[@]}"; do run_hook wanted "$part" commit; done
+  for part in "${CHANGED[@]}"; do
+    take_up_data "$part"
+    run_hook wanted "$part" commit
+  done
   settle
   note "deployed: ${#CHANGED[@]} of ${#PARTS[@]} parts changed"
 }

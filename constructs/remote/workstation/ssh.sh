@@ -72,9 +72,9 @@ hop_options() {
   OPTIONS+=(-o "StrictHostKeyChecking=$checking")
 }
 
-# connect SECONDS: how long to wait for a host that may be starting.
+# connect SECONDS [shared]: waits so long for a host that may be starting. A shared login stays for the rest of the run.
 connect() {
-  local jump=() patience=$1 started=$SECONDS waiting=false
+  local jump=() patience=$1 started=$SECONDS waiting=false socket
   command -v ssh >/dev/null || fail 'this machine has no ssh command.' 'Install the OpenSSH client.'
   # Not under TMPDIR: a socket's path must be short.
   WORK=$(mktemp -d /tmp/astro-cluster.XXXXXX)
@@ -87,7 +87,18 @@ connect() {
     jump=(-o "ProxyCommand=${command//%/%%}-W '[%h]:%p' -- $(printf '%q' "$ASTRO_CLUSTER_JUMP_ADDRESS")")
   fi
   hop_options SSH
-  OPTIONS+=(${jump[@]+"${jump[@]}"} -o ClearAllForwardings=yes -o "ControlPath=$WORK/socket")
+  OPTIONS+=(${jump[@]+"${jump[@]}"} -o ClearAllForwardings=yes)
+  if socket=$(cat "${MACHINE-$WORK}/socket" 2>/dev/null) && [[ -S $socket ]] &&
+    ssh -o "ControlPath=$socket" -O check host 2>/dev/null; then
+    OPTIONS+=(-o "ControlPath=$socket")
+    return
+  elif [[ ${2-} ]]; then
+    socket=$(mktemp -u "$RUN/socket.XXXXXX")
+    echo "$socket" >"$MACHINE/socket"
+    OPTIONS+=(-o "ControlPath=$socket" -o ControlPersist=30m)
+  else
+    OPTIONS+=(-o "ControlPath=$WORK/socket" -o ControlPersist=20)
+  fi
   until log_in; do
     explain_refused_login
     if ((patience == 0)) || { $waiting && ((SECONDS - started >= patience)); }; then
@@ -105,7 +116,7 @@ connect() {
 }
 
 log_in() {
-  SHELL=$BASH ssh "${OPTIONS[@]}" -o ControlMaster=yes -o ControlPersist=20 -N -f -- "$ASTRO_CLUSTER_SSH_ADDRESS" \
+  SHELL=$BASH ssh "${OPTIONS[@]}" -o ControlMaster=yes -N -f -- "$ASTRO_CLUSTER_SSH_ADDRESS" \
     </dev/null >/dev/null 2>"$WORK/login.log"
 }
 

@@ -4,13 +4,14 @@
 set -euo pipefail
 
 source "$(dirname "${BASH_SOURCE[0]}")/secrets.sh"
-HERE=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
-readonly HERE BUNDLE=${HERE%/*} NEEDS_UPLOAD=75
-source "$HERE/ssh.sh"
+source "$(dirname "${BASH_SOURCE[0]}")/library.sh"
 
+readonly NEEDS_UPLOAD=75
 readonly SSH_WAIT_SECONDS=${ASTRO_CLUSTER_READY_TIMEOUT-180} APT_WAIT_SECONDS=${ASTRO_CLUSTER_READY_TIMEOUT-900}
 
 REQUEST=()
+# The parts whose data is on another machine.
+ARRIVING=()
 
 add_entry() {
   local LC_ALL=C key text kind name script
@@ -29,9 +30,18 @@ add_entry() {
         REQUEST+=("script/$name" "$script")
       elif [[ $kind == artifact ]]; then
         add_artifact_size "${name#* }"
+      elif [[ $kind == site && -e $RUN/sites ]]; then
+        add_move "${key#part/}"
       fi
     done <<<"$text"
   fi
+}
+
+add_move() {
+  find_move "$1" "$MACHINE"
+  [[ $MOVE == carry ]] || return 0
+  ARRIVING+=("$1")
+  REQUEST+=("run/arriving/$1" yes)
 }
 
 # For an artifact and those that it needs. gzip ends with the size of its input modulo 4 GiB, or of its last piece.
@@ -56,33 +66,13 @@ build_request() {
     unset "$variable"
   done
   REQUEST+=(run/patience "$APT_WAIT_SECONDS" run/skipped "${ASTRO_CLUSTER_SKIPPED-}")
-  REQUEST+=(scope "$ASTRO_CLUSTER_SCOPE" host "$ASTRO_CLUSTER_HOST" format 1)
+  REQUEST+=(scope "$ASTRO_CLUSTER_SCOPE" host "$ASTRO_CLUSTER_HOST" format 2)
 }
 
-# run_applier ACTION [ARGUMENT]
-run_applier() {
-  local LC_ALL=C applier quote="'\\''"
-  applier=$(cat "$BUNDLE"/host/*.sh)
-  run_as_root "APPLIER='${applier//\'/$quote}'
-eval \"\$APPLIER\"
-main $(printf '%q ' "$1" "$ASTRO_CLUSTER_SCOPE" "$ASTRO_CLUSTER_HOST" "${2-}")"
-}
-
+# send_request ACTION
 send_request() {
-  printf '%s\0' "${REQUEST[@]}" | run_applier "$ASTRO_CLUSTER_ACTION" | relay_output
+  printf '%s\0' "${REQUEST[@]}" | run_applier "$1" | relay_output
   return "${PIPESTATUS[1]}"
-}
-
-# Keeps the requests for artifacts, and drops the details.
-relay_output() {
-  local line
-  while IFS= read -r line; do
-    if [[ $line == 'needs-artifact '* ]]; then
-      echo "${line#* }" >>"$WORK/needs"
-    elif [[ ${ASTRO_CLUSTER_VERBOSE-} || $line != "$ASTRO_CLUSTER_HOST:   "* ]]; then
-      printf '%s\n' "$line"
-    fi
-  done
 }
 
 # An artifact that has arrived may ask for further ones.
@@ -114,11 +104,6 @@ compare_clocks() {
   echo "clock $before $theirs $(date +%s)"
 }
 
-# is_listed LIST: whether the names, between commas or spaces, include this host's.
-is_listed() {
-  [[ ,$1, == *[,[:space:]]"$ASTRO_CLUSTER_HOST"[,[:space:]]* ]]
-}
-
 is_marked_as_skipped() {
   local variable
   for variable in ${!ASTRO_CLUSTER_ENTRY_*}; do
@@ -127,32 +112,79 @@ is_marked_as_skipped() {
   return 1
 }
 
-visit() {
+# send_with_artifacts ACTION
+send_with_artifacts() {
   local status=0
-  if is_marked_as_skipped; then
-    echo "$ASTRO_CLUSTER_HOST: skipped, and behind until a deploy without ASTRO_CLUSTER_SKIP_HOSTS"
-    return
-  fi
-  build_request
-  if [[ $ASTRO_CLUSTER_ACTION == apply ]]; then
-    # To end well here would record a change that the host never got.
-    ! is_listed "${ASTRO_CLUSTER_SKIP_HOSTS-}" ||
-      fail 'ASTRO_CLUSTER_SKIP_HOSTS names it, but was not set at synth. Nothing was changed.' \
-        'Run cdktf deploy or astro-cluster deploy with that variable.'
-    UNREACHABLE_HINT="To go on without it, deploy with ASTRO_CLUSTER_SKIP_HOSTS=${ASTRO_CLUSTER_SKIP_HOSTS:+$ASTRO_CLUSTER_SKIP_HOSTS,}$ASTRO_CLUSTER_HOST."
-    connect "$SSH_WAIT_SECONDS"
-  else
-    connect 0
-  fi
-  if [[ $ASTRO_CLUSTER_ACTION == check ]]; then compare_clocks; fi
-  send_request || status=$?
+  send_request "$1" || status=$?
   if ((status == NEEDS_UPLOAD)); then
     upload_needed_artifacts
     status=0
-    send_request || status=$?
+    send_request "$1" || status=$?
   fi
   if ((status == NEEDS_UPLOAD)); then fail 'another deploy pruned the upload.' 'Deploy again.'; fi
   return "$status"
+}
+
+# each_arrival COMMAND
+each_arrival() {
+  local part
+  for part in "${ARRIVING[@]}"; do
+    find_move "$part" "$MACHINE"
+    "$1" "$part" "$MACHINE"
+  done
+}
+
+discard_copy() {
+  step "$2" discard "$1" </dev/null
+}
+
+copy_data() {
+  each_arrival copy_while_running
+  each_arrival copy_the_rest
+}
+
+# All that takes time comes before the sites stop on their old hosts.
+apply_with_data() {
+  each_arrival refuse_impossible_move
+  send_with_artifacts stage
+  try copy_data
+  if ((STATUS == 0)); then
+    try send_with_artifacts apply
+    # The old host may start the site again only if this one is known not to have it.
+    if ((STATUS)) && ! lacks_arrivals; then exit "$STATUS"; fi
+  fi
+  if ((STATUS)); then
+    each_arrival undo_move
+    each_arrival discard_copy
+    exit 1
+  fi
+  each_arrival note_move
+}
+
+lacks_arrivals() {
+  local report
+  report=$(run_applier survey </dev/null) && grep -qE '^role origin (blank|deployed)$' <<<"$report" &&
+    ! grep -q "^site ${ARRIVING[0]} " <<<"$report"
+}
+
+apply() {
+  # To end well here would record a change that the host never got.
+  ! is_listed "${ASTRO_CLUSTER_SKIP_HOSTS-}" ||
+    fail 'ASTRO_CLUSTER_SKIP_HOSTS names it, but was not set at synth. Nothing was changed.' \
+      'Run cdktf deploy or astro-cluster deploy with that variable.'
+  guard_once
+  build_request
+  skipping_hint
+  connect "$SSH_WAIT_SECONDS"
+  if [[ -d $MACHINE ]]; then : >"$MACHINE/reached"; fi
+  if ((${#ARRIVING[@]})); then apply_with_data; else send_with_artifacts apply; fi
+}
+
+inspect() {
+  build_request
+  connect 0
+  if [[ $ASTRO_CLUSTER_ACTION == check ]]; then compare_clocks; fi
+  send_request "$ASTRO_CLUSTER_ACTION"
 }
 
 leave() {
@@ -163,15 +195,28 @@ leave() {
       return
     fi
   done <<<"$ASTRO_CLUSTER_MACHINES"
-  if is_listed "${ASTRO_CLUSTER_FORGET_HOSTS-}"; then
+  if is_forgotten; then
     echo "$ASTRO_CLUSTER_HOST: forgotten, and not contacted"
     return
   fi
   UNREACHABLE_HINT="If it is gone for good, run again with ASTRO_CLUSTER_FORGET_HOSTS=$ASTRO_CLUSTER_HOST."
   ! is_listed "${ASTRO_CLUSTER_SKIP_HOSTS-}" ||
     fail 'its removal cannot be skipped, since no later deploy would catch it up. Nothing was changed.' "$UNREACHABLE_HINT"
+  guard_once
+  # A host that leaves the app may be cleaned before the gate has run. In a destroy the app still has it.
+  [[ " $ASTRO_CLUSTER_HOSTS " == *" $ASTRO_CLUSTER_HOST "* ]] || refuse_unexplained_rename
   connect 0
   run_applier remove </dev/null | relay_output
 }
 
-if [[ $ASTRO_CLUSTER_ACTION == remove ]]; then leave; else visit; fi
+open_run_folder
+find_machine_folder
+if [[ $ASTRO_CLUSTER_ACTION == remove ]]; then
+  leave
+elif is_marked_as_skipped; then
+  echo "$ASTRO_CLUSTER_HOST: skipped, and behind until a deploy without ASTRO_CLUSTER_SKIP_HOSTS"
+elif [[ $ASTRO_CLUSTER_ACTION == apply ]]; then
+  apply
+else
+  inspect
+fi

@@ -1,0 +1,20 @@
+import { Command } from 'commander';
+import { foresee } from './cluster/guard';
+import { type Planner, withReview } from './deploy/review';
+import { remarksOf } from './plan/foreseen';
+import type { MadePlan } from './plan/make';
+
+export function destroyCommand(): Command {
+  const command = new Command('destroy')
+    .summary('show what will be removed, ask, and take the stack off its hosts')
+    .description(
+      "Takes all that the stack has deployed off its hosts, and destroys the stack's other resources. The sites' data " +
+        'stays on the hosts: astro-cluster data lists it. ASTRO_CLUSTER_FORGET_HOSTS=a,b leaves out hosts that are gone.',
+    );
+  return withReview(command, { verb: 'destroy', question: 'Destroy this?', done: 'Destroyed', plan });
+}
+
+async function plan(folder: string, planner: Planner): Promise<MadePlan> {
+  const made = await planner(['-destroy']);
+  return { ...made, plan: { ...made.plan, remarks: remarksOf(await foresee(folder)) } };
+}

@@ -1,0 +1,88 @@
+# Both ends of moving a data folder to another host. workstation/move.sh calls the steps, and carries the archives.
+
+# move_step STEP PART FOLDER
+move_step() {
+  local part=$2 folder=$3 index=$RUNS-move-$2 writers
+  spec_values "$CURRENT" "$part" writer
+  writers=("${LINES_FOUND[@]}")
+  case $1 in
+    send-all)
+      rm -f "$index"
+      # A page that is written through mmap dates its file again only after it has been flushed.
+      if [[ -d $folder ]]; then sync --file-system "$folder"; fi
+      # 1 is for files that changed meanwhile, which the next step sends.
+      send_folder || (($? == 1))
+      ;;
+    send-rest)
+      # A static site has written nothing, and may go on serving.
+      if has_files "$folder"; then
+        set_fate "$folder" moved
+        stop_writers
+      fi
+      send_folder
+      rm -f "$index"
+      ;;
+    receive-all)
+      stop_writers
+      make_room
+      receive_folder
+      ;;
+    receive-rest)
+      receive_folder
+      sync --file-system "$folder"
+      ;;
+    describe) describe_folder ;;
+    accept) set_fate "$folder" kept ;;
+    discard)
+      rm -rf --one-file-system -- "$folder" 2>/dev/null || true
+      clear_fate "$folder"
+      ((${#HISTORY[@]})) || forget_scope
+      ;;
+    resume)
+      if ((${#writers[@]})); then
+        clear_fate "$folder"
+        start_unit "${writers[0]}"
+      elif has_files "$folder"; then
+        set_fate "$folder" kept
+      fi
+      ;;
+  esac
+}
+
+stop_writers() {
+  local unit
+  for unit in "${writers[@]}"; do stop_unit "$unit"; done
+}
+
+send_folder() {
+  if [[ -d $folder ]]; then
+    (umask 077 && tar -cz --sparse --listed-incremental="$index" --warning=none -C "$folder" .)
+  else
+    tar -cz --files-from /dev/null
+  fi
+}
+
+# The files become root's, and systemd hands them to the service's account when that starts.
+receive_folder() {
+  tar -xz --incremental --no-same-owner --no-same-permissions --warning=no-timestamp -C "$folder" ||
+    fail "the data could not be written to $folder." 'See that its disk has room, and deploy again.'
+  chmod 0700 -- "$folder"
+}
+
+# The folder itself stays, since it may be a disk's mount point.
+make_room() {
+  local aside
+  if has_files "$folder" && [[ $(fate_of "$folder") != arriving ]]; then
+    TZ=UTC printf -v aside '%s.before-%(%Y%m%dT%H%M%SZ)T' "$folder" -1
+    install -d -m 0700 "$aside"
+    find "$folder/" -mindepth 1 -maxdepth 1 -exec mv -t "$aside" -- {} +
+    note "what was in $folder is kept in $aside"
+  fi
+  set_fate "$folder" arriving
+  install -d -m 0700 -o root -g root "$folder"
+  find "$folder/" -xdev -mindepth 1 -delete
+}
+
+describe_folder() {
+  if [[ -d $folder ]]; then find "$folder/" -type f -printf '%P %s\0' -o -type l -printf '%P %l\0'; fi | sort -z | sha256sum
+}

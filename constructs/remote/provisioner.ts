@@ -1,0 +1,33 @@
+import { BUNDLE_FOLDER } from './bundle';
+import { literal } from './terraform-text';
+
+/** A resource, as Terraform's JSON has it. */
+export type Body = Record<string, unknown>;
+
+/** The script of workstation/ that does each, and whether it runs when its resource is destroyed. */
+const ACTIONS = {
+  apply: { script: 'visit.sh' },
+  remove: { script: 'visit.sh', when: 'destroy' },
+  gate: { script: 'guard.sh' },
+  guard: { script: 'guard.sh', when: 'destroy' },
+  confirm: { script: 'guard.sh' },
+} as const;
+
+/** `environment` has expressions for maps. */
+export function provisioner(action: keyof typeof ACTIONS, ...environment: string[]): Body {
+  const { script, ...timing } = ACTIONS[action];
+  // A destroy provisioner may not refer to a local, so the folder is written out.
+  const own = `{ ASTRO_CLUSTER_ACTION = "${action}", ASTRO_CLUSTER_SYNTH_DIR = ${quoted(process.cwd())} }`;
+  return {
+    'local-exec': {
+      ...timing,
+      interpreter: ['bash'],
+      command: `\${path.module}/${BUNDLE_FOLDER}/workstation/${script}`,
+      environment: `\${merge(${[...environment, own].join(', ')})}`,
+    },
+  };
+}
+
+export function quoted(text: string): string {
+  return literal(JSON.stringify(text));
+}

@@ -1,0 +1,41 @@
+# Runs the applier on the host that is connected.
+
+# run_applier ACTION [ARGUMENT...]
+run_applier() {
+  local LC_ALL=C applier quote="'\\''"
+  applier=$(cat "$BUNDLE"/host/*.sh)
+  run_as_root "APPLIER='${applier//\'/$quote}'
+eval \"\$APPLIER\"
+STATE_FACTS=$(printf %q "$(facts_for_host)")
+main $(printf '%q ' "$1" "$ASTRO_CLUSTER_SCOPE" "$ASTRO_CLUSTER_HOST" "${@:2}")"
+}
+
+# What host/ownership.sh judges the state by.
+facts_for_host() {
+  grep -sE '^(owner|lineage|deploy|gate|digest) ' "$RUN/state" || true
+  if [[ -e $MACHINE/listed ]]; then echo 'listed yes'; fi
+  if [[ -e $MACHINE/unrecorded && -e $RUN/vouched ]]; then echo 'vouched yes'; fi
+  if [[ ${ASTRO_CLUSTER_ADOPTING-} ]]; then echo 'adopting yes'; fi
+}
+
+# Keeps the requests for artifacts, and drops the details.
+relay_output() {
+  local line
+  while IFS= read -r line; do
+    if [[ $line == 'needs-artifact '* ]]; then
+      echo "${line#* }" >>"$WORK/needs"
+    elif [[ ${ASTRO_CLUSTER_VERBOSE-} || $line != "$ASTRO_CLUSTER_HOST:   "* ]]; then
+      printf '%s\n' "$line"
+    fi
+  done
+}
+
+skipping_hint() {
+  # shellcheck disable=SC2034
+  UNREACHABLE_HINT="To go on without it, deploy with ASTRO_CLUSTER_SKIP_HOSTS=${ASTRO_CLUSTER_SKIP_HOSTS:+$ASTRO_CLUSTER_SKIP_HOSTS,}$ASTRO_CLUSTER_HOST."
+}
+
+# as_origin ACTION [ARGUMENT...]: the survey may know a machine by another of its roles.
+as_origin() {
+  ASTRO_CLUSTER_SCOPE=${ASTRO_CLUSTER_SCOPE%.*}.origin run_applier "$@"
+}

@@ -1,0 +1,73 @@
+#!/usr/bin/env bash
+# What a deploy does for the stack as a whole. ASTRO_CLUSTER_ACTION is one of:
+#   gate      before anything is created: refuses another state's hosts, and a change that would part a site from its data
+#   guard     before anything is destroyed: refuses another state's hosts
+#   confirm   after all else: tells the hosts of the deploy, which outdates every earlier copy of the state
+#   foresee   for the astro-cluster command: as `gate`, but changes nothing. With ASTRO_CLUSTER_OFFLINE it logs in nowhere.
+#   survey    for the command: as `guard`
+# Each ASTRO_CLUSTER_WANTED_n is the connection to one of the app's hosts.
+set -euo pipefail
+
+source "$(dirname "${BASH_SOURCE[0]}")/library.sh"
+
+# The command may ask twice, and a deploy may have run between.
+survey() {
+  rm -rf "$RUN/state" "$RUN/vouched"
+  find "$RUN/machines" -type f ! -name socket -delete
+  look_at_stack
+  each_machine print_report
+}
+
+foresee() {
+  survey
+  refuse_unexplained_rename
+  [[ ${ASTRO_CLUSTER_OFFLINE-} ]] || each_move refuse_impossible_move
+  each_move describe_move | sed $'s/^/move\t/'
+}
+
+print_report() {
+  local role progress
+  if [[ -s $MACHINE/errors && -e $MACHINE/listed ]]; then printf 'silent\t%s\n' "$ASTRO_CLUSTER_HOST"; fi
+  while read -r _ role progress; do
+    printf 'role\t%s\t%s\t%s\n' "$ASTRO_CLUSTER_MACHINE" "$role" "$progress"
+  done < <(grep '^role ' "$MACHINE/report")
+}
+
+gate() {
+  read_state
+  amend_state owner "$ASTRO_CLUSTER_OWNER"
+  amend_state gate "$ASTRO_CLUSTER_DEPLOY"
+  look_at_stack
+  each_machine claim_machine
+  [[ ! -e $RUN/unclaimed ]] || exit 1
+  refuse_unexplained_rename
+  each_move refuse_impossible_move
+  each_machine warn_if_blank
+  each_move describe_move
+  each_move move_back
+}
+
+warn_if_blank() {
+  if [[ -e $MACHINE/wanted && -e $MACHINE/recorded ]] && has_standing blank; then
+    echo "$ASTRO_CLUSTER_HOST: WARNING: it has been wiped. Where this plan leaves it out, astro-cluster deploy sets it up again."
+  fi
+}
+
+# A host that misses this takes the next deploy that it hears of for a later one, so it is no reason to fail.
+confirm_to_machine() {
+  [[ -e $MACHINE/reached ]] || return 0
+  connect 0
+  if [[ -e $MACHINE/vacated ]]; then as_origin remove | relay_output; fi
+  run_applier claim "$ASTRO_CLUSTER_DEPLOY" | relay_output
+}
+
+open_run_folder
+case $ASTRO_CLUSTER_ACTION in
+  gate | foresee | survey) alone "$ASTRO_CLUSTER_ACTION" ;;
+  guard) guard_once ;;
+  confirm)
+    guard_once
+    amend_state gate "$ASTRO_CLUSTER_DEPLOY"
+    each_machine confirm_to_machine 2> >(sed 's/^ERROR on/WARNING: could not tell/')
+    ;;
+esac

@@ -1,0 +1,102 @@
+# Asks every machine of a stack whose it is and which sites it has, before any is changed.
+#
+# Each has a folder in `machines`, with its `connection`, its `report`, the `errors` of its survey, and these flags:
+#   listed, unrecorded   the state has it; and has no record of a good deploy to one of its roles
+#   wanted               the app has it
+#   reached              it has answered in this run
+
+readonly AT_ONCE=16
+
+# add_machine CONNECTION FLAG...
+add_machine() (
+  use_connection "$1"
+  mkdir -p "$MACHINE"
+  # The app's way to log in is newer than the state's, and that than the ledger's.
+  if [[ ! -e $MACHINE/connection || ${2-} == wanted ]]; then printf '%s\n' "$1" >"$MACHINE/connection"; fi
+  for flag in "${@:2}"; do : >"$MACHINE/$flag"; done
+  if [[ ${2-} == wanted && $ASTRO_CLUSTER_SCOPE == *.origin ]]; then echo "$ASTRO_CLUSTER_HOST $MACHINE" >>"$RUN/origins"; fi
+)
+
+add_machines() {
+  local connection record variable
+  while read -r connection record; do
+    add_machine "$(base64 --decode <<<"$connection")" listed "$record"
+  done < <(state_says host)
+  while read -r _ _ connection _; do add_machine "$(base64 --decode <<<"$connection")"; done < <(state_says site)
+  : >"$RUN/origins"
+  for variable in ${!ASTRO_CLUSTER_WANTED_*}; do add_machine "${!variable}" wanted; done
+}
+
+# each_machine COMMAND [ARGUMENT...]: runs it for several at once, with the connection of each, and returns all the same.
+each_machine() {
+  local folder jobs=()
+  for folder in "$RUN"/machines/*; do
+    [[ -d $folder ]] || continue
+    (use_machine "$folder" && "$@") </dev/null &
+    jobs+=($!)
+    if ((${#jobs[@]} == AT_ONCE)); then
+      wait "${jobs[0]}" || true
+      jobs=("${jobs[@]:1}")
+    fi
+  done
+  if ((${#jobs[@]})); then wait "${jobs[@]}" || true; fi
+}
+
+# survey_machine: a machine that is new to the state may be starting, so a deploy waits for it.
+survey_machine() {
+  local patience=0
+  # One that did not answer is not waited for twice.
+  [[ ! -e $MACHINE/report || -e $MACHINE/reached || -e $MACHINE/wanted ]] || return 0
+  : >"$MACHINE/report"
+  : >"$MACHINE/errors"
+  [[ ! ${ASTRO_CLUSTER_OFFLINE-} && ${ASTRO_CLUSTER_SSH_ADDRESS-} ]] || return 0
+  if is_skipped || { is_forgotten && [[ ! -e $MACHINE/wanted ]]; }; then return 0; fi
+  if is_new_machine && [[ $ASTRO_CLUSTER_ACTION == gate ]]; then patience=${ASTRO_CLUSTER_READY_TIMEOUT-180}; fi
+  skipping_hint
+  (
+    connect "$patience" shared
+    run_applier survey >"$MACHINE/report"
+  ) 2>"$MACHINE/errors" || true
+  if grep -q '^standing ' "$MACHINE/report"; then : >"$MACHINE/reached"; fi
+}
+
+is_new_machine() {
+  [[ -e $MACHINE/wanted && ! -e $MACHINE/listed ]]
+}
+
+has_standing() {
+  grep -qx "standing $1" "$MACHINE/report"
+}
+
+survey_again_if_unclaimed() {
+  if has_standing unclaimed; then survey_machine; fi
+}
+
+survey_machines() {
+  each_machine survey_machine
+  # A state of format 1 has lost the triggers of a host that it skipped or failed on. The stack's other hosts speak for it.
+  if grep -qsE '^standing (ours|claimable)$' "$RUN"/machines/*/report; then
+    : >"$RUN/vouched"
+    if grep -qs '^standing unclaimed$' "$RUN"/machines/*/report; then each_machine survey_again_if_unclaimed; fi
+  fi
+}
+
+# A machine that the state has and that does not answer stops only its own change, where it refuses for itself.
+refuse_others_machines() {
+  local folder is_refused=false
+  for folder in "$RUN"/machines/*; do
+    MACHINE=$folder
+    [[ -s $folder/errors ]] || continue
+    if [[ -e $folder/reached ]] || { is_new_machine && [[ $ASTRO_CLUSTER_ACTION == gate ]]; }; then
+      cat "$folder/errors" >&2
+      is_refused=true
+    fi
+  done
+  ! $is_refused || exit 1
+}
+
+claim_machine() {
+  has_standing claimable || return 0
+  connect 0
+  run_applier claim || : >"$RUN/unclaimed"
+}
