@@ -54,7 +54,7 @@ async function checkStack(options: CheckOptions, scratch: string): Promise<HostR
   const output = join(scratch, 'cdktf.out');
   const folder = await (dir === undefined ? synthesizeAndWarn(output, stack) : findStackFolder(options));
   const hosts = await plannedHosts(folder, scratch);
-  const refusals = await checkGate(folder, hosts);
+  const refusals = await checkGuard(folder, hosts);
   // What would change on another state's host is beside the point.
   const ours = hosts.filter(({ name }) => !refusals.some(({ host }) => host === name));
   const results = await mapConcurrently(ours, (host) => checkHost(folder, host, skippedAmong(hosts)));
@@ -67,7 +67,7 @@ async function checkStack(options: CheckOptions, scratch: string): Promise<HostR
   return mergeReports([...refusals, ...results, ...skews]);
 }
 
-async function checkGate(folder: string, hosts: readonly PlannedHost[]): Promise<HostReport[]> {
+async function checkGuard(folder: string, hosts: readonly PlannedHost[]): Promise<HostReport[]> {
   // A check works without the backend's credentials.
   if (
     !(await pullState(folder).then(

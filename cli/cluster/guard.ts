@@ -1,4 +1,4 @@
-// Asks beforehand what a deploy's gate would find. constructs/remote/workstation/guard.sh does the work for both.
+// Asks beforehand what a deploy's guard would find. constructs/remote/workstation/guard.sh does the work for both.
 import { join } from 'node:path';
 import { WORKSTATION_SCRIPTS } from '../../constructs/remote/bundle';
 import { type ProcessResult, runProcess } from './process';
@@ -42,7 +42,7 @@ export function runGuard(folder: string, { wanted, offline, env }: ForeseeOption
   });
 }
 
-/** Throws what the gate would refuse. */
+/** Throws what the guard would refuse. */
 export async function foresee(folder: string, options: ForeseeOptions = {}): Promise<Foresight> {
   const { status, stdout, stderr } = await runGuard(folder, options);
   if (status !== 0) throw new Error(stderr.trim().replace(/^ERROR:? /, '') || `the guard ended with status ${status}.`);

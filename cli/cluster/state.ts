@@ -24,7 +24,7 @@ export interface StateRecord {
   readonly owner: string;
   readonly deploy: string;
 
-  /** Whether a deploy has passed its gate, and has not come to its end. */
+  /** Whether a deploy has passed its guard, and has not come to its end. */
   readonly isUnfinished: boolean;
 }
 
@@ -64,8 +64,8 @@ export function recordInState(json: string): StateRecord {
     instances.get(PREFIX + name)?.find(({ status, deposed }) => !status && !deposed)?.attributes;
   return {
     owner: good('owner')?.id ?? '',
-    deploy: good('ledger')?.input?.value.deploy ?? good('gate')?.id ?? '',
-    isUnfinished: good('gate') !== undefined && good('confirm') === undefined,
+    deploy: good('ledger')?.input?.value.deploy ?? good('guard')?.id ?? '',
+    isUnfinished: good('guard') !== undefined && good('confirm') === undefined,
   };
 }
 

@@ -5,7 +5,7 @@ import type { VisitedHost } from '../cluster/visit';
 import type { MadePlan } from './make';
 import { type HostPlan, type Plan, SENSITIVE, UNKNOWN } from './read';
 
-/** Throws what the gate would refuse. A host whose address Terraform has yet to learn is left to the gate. */
+/** Throws what the guard would refuse. A host whose address Terraform has yet to learn is left to the guard. */
 export async function foreseePlan(
   folder: string,
   { hosts }: Plan,
@@ -32,7 +32,7 @@ export async function withHostsRevised(
   revise: (host: HostPlan) => Partial<HostPlan> | undefined,
 ): Promise<MadePlan> {
   const overlooked = made.plan.hosts.filter((host) => host.action === 'none' && revise(host));
-  const addresses = [guardAddress('gate'), ...overlooked.map(({ address }) => address)];
+  const addresses = [guardAddress('guard'), ...overlooked.map(({ address }) => address)];
   const { plan, fullText } = overlooked.length > 0 ? await planAgain(addresses.map((it) => `-replace=${it}`)) : made;
   return { fullText, plan: { ...plan, hosts: plan.hosts.map((host) => ({ ...host, ...revise(host) })) } };
 }

@@ -12,17 +12,17 @@ const HOSTS = ROLES.map((role) => `local.${PREFIX}hosts_${role}`);
 export const GUARD_BODIES: Readonly<Record<GuardName, (plan: Plan, type: ResourceType) => Body>> = {
   /** Its id is the state's name on the hosts. */
   owner: () => ({}),
-  gate: gateBody,
+  guard: guardBody,
   ledger: ledgerBody,
   confirm: (plan, type) => ({
-    triggers_replace: `\${${guardAddress('gate')}.id}`,
+    triggers_replace: `\${${guardAddress('guard')}.id}`,
     depends_on: [guardAddress('ledger'), ...[...plan.visits.keys()].map((name) => `${type}.${PREFIX}${name}`)],
     provisioner: [provisioner('confirm', SKIPPED_HOSTS, '{ ASTRO_CLUSTER_DEPLOY = self.triggers_replace }')],
   }),
 };
 
 /** Replaced by any change, so its id names the deploy. All else of ours depends on it. */
-function gateBody(plan: Plan): Body {
+function guardBody(plan: Plan): Body {
   const visits = [...plan.visits].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, visit]) => visit);
   const digests = [...HOSTS, ...visits.map((visit) => triggersExpression(plan, visit))].map(
     (map) => `sha256(jsonencode(${map}))`,
@@ -36,7 +36,7 @@ function gateBody(plan: Plan): Body {
     ...(plan.dependsOnOthers && { lifecycle: { precondition: [addressesAreSound()] } }),
     provisioner: [
       provisioner(
-        'gate',
+        'guard',
         wanted,
         SKIPPED_HOSTS,
         `{ ASTRO_CLUSTER_OWNER = ${guardAddress('owner')}.id, ASTRO_CLUSTER_DEPLOY = self.id }`,
@@ -55,11 +55,11 @@ function ledgerBody(plan: Plan, type: ResourceType): Body {
     { id: literal(id), folder, host: `\${local.${PREFIX}hosts_origin["${host}"]}` },
   ]);
   return {
-    input: { deploy: `\${${guardAddress('gate')}.id}`, sites: Object.fromEntries(sites) as Body },
+    input: { deploy: `\${${guardAddress('guard')}.id}`, sites: Object.fromEntries(sites) as Body },
     depends_on: [...plan.visits.values()].flatMap(({ role, host }) =>
       role === 'origin' ? `${type}.${PREFIX}${visitName(role, host.name)}` : [],
     ),
-    provisioner: [provisioner('guard')],
+    provisioner: [provisioner('verify')],
   };
 }
 

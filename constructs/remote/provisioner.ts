@@ -8,8 +8,8 @@ export type Body = Record<string, unknown>;
 const ACTIONS = {
   apply: { script: 'visit.sh' },
   remove: { script: 'visit.sh', when: 'destroy' },
-  gate: { script: 'guard.sh' },
-  guard: { script: 'guard.sh', when: 'destroy' },
+  guard: { script: 'guard.sh' },
+  verify: { script: 'guard.sh', when: 'destroy' },
   confirm: { script: 'guard.sh' },
 } as const;
 

@@ -97,7 +97,7 @@ export function visitBody(plan: Plan, type: ResourceType, visit: Visit): Body {
     lifecycle: { create_before_destroy: canCreateFirst(plan) },
     provisioner: [
       provisioner('apply', `local.${PREFIX}hosts_${role}["${host.name}"]`, entries, SKIPPED_HOSTS),
-      provisioner('guard'),
+      provisioner('verify'),
     ],
   };
 }
@@ -115,7 +115,7 @@ export function lifetimeBody(plan: Plan, type: ResourceType, role: Role): Body {
   const names = hostsIn(plan, role).map(({ name }) => name);
   const ours = (name: string): string => `${type}.${PREFIX}${name}`;
   const dependencies = {
-    storage: () => [guardAddress('gate')],
+    storage: () => [guardAddress('guard')],
     origin: () => [ours('storage')],
     web: () => [
       ours('origin'),

@@ -64,7 +64,7 @@ test('two clusters with the same ids share a stack and its hosts', async () => {
     const names = footprint(config);
     expect(names.filter((name) => name.includes('team-2')).length).toBeGreaterThan(10);
     expect(names).toEqual([...new Set(names)]);
-    expect((await stack.terraform(['plan'])).output).toContain('Plan: 6 to add');
+    expect((await stack.terraform(['plan'])).output).toContain('Plan: 10 to add');
   } finally {
     stack.dispose();
   }

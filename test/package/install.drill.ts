@@ -41,7 +41,7 @@ async function expectToWork(folder: string) {
       join(folder, 'cdktf.out/stacks/prod'),
       'for step in init plan; do "${TERRAFORM_BINARY_NAME:-terraform}" $step -no-color; done',
     );
-    expect(plan).toContain('Plan: 4 to add');
+    expect(plan).toContain('Plan: 8 to add');
   }
   expect(await shell(folder, 'node_modules/.bin/astro-cluster --help')).toMatch(/init[^]*apply[^]*drift/);
 }

@@ -1,8 +1,10 @@
 import { DataResource, TerraformVariable, type TerraformStack } from 'cdktf';
 import { Deployment, Duration, Host, Secret } from '../../constructs';
 import type { Role } from '../../constructs/remote/role';
+import { GUARD_NAMES } from '../../constructs/remote/terraform-names';
 import { type Build, problemsOf, synth, TestStack } from '../support/stack';
 import { assign, greeter } from './fixtures/greeter';
+import { ScratchFleet } from './fixtures/scratch-fleet';
 
 const host = (stack: TerraformStack, id: string) => new Host(stack, id, { address: `${id}.example.net` });
 
@@ -52,10 +54,16 @@ test('null_resource carries the same triggers, provisioners and order as terrafo
   const lifetimes = Object.values<any>(nulls.resource.null_resource).filter((body) => body.for_each);
   expect(lifetimes.map((body) => body.lifecycle.ignore_changes)).toEqual([['triggers'], ['triggers'], ['triggers']]);
   lifetimes.forEach((body) => delete body.lifecycle.ignore_changes);
-  const translated = JSON.stringify(data.resource)
-    .replaceAll('terraform_data', 'null_resource')
-    .replace(/\b(triggers_replace|input)\b/g, 'triggers');
-  expect(nulls.resource).toEqual(JSON.parse(translated));
+  const plain = ({ terraform_data, null_resource }: any) =>
+    JSON.parse(
+      JSON.stringify({ ...terraform_data, ...null_resource })
+        .replaceAll('terraform_data', 'null_resource')
+        .replace(/\b(triggers_replace|input)\b/g, 'triggers'),
+    );
+  expect(plain(nulls.resource)).toEqual(plain(data.resource));
+  expect(Object.keys(nulls.resource.terraform_data).sort()).toEqual(
+    GUARD_NAMES.map((name) => `astro_cluster_${name}`).sort(),
+  );
 });
 
 test("tokens and dependsOn plan, and leave the lifecycle of the user's resources alone", async () => {
@@ -68,8 +76,8 @@ test("tokens and dependsOn plan, and leave the lifecycle of the user's resources
   });
   const plan = await stack.terraform(['plan']);
   stack.dispose();
-  expect(plan).toMatchObject({ status: 0, output: expect.stringContaining('3 to add') });
-  expect(json.resource.terraform_data.astro_cluster_storage.depends_on).toContain('terraform_data.machine');
+  expect(plan).toMatchObject({ status: 0, output: expect.stringContaining('7 to add') });
+  expect(json.resource.terraform_data.astro_cluster_guard.depends_on).toContain('terraform_data.machine');
   expect(JSON.stringify(json)).not.toContain('"create_before_destroy":true');
 });
 
@@ -87,7 +95,7 @@ test('a token that comes out as no address stops the deploy before any login', a
 
 test('all problems come at once, with path, value and remedy', () => {
   const problems = problemsOf((stack) => {
-    new Host(stack, 'a', { address: '-oProxyCommand=x', port: 0, jumpHost: { address: 'gate:22' } });
+    new Host(stack, 'a', { address: '-oProxyCommand=x', port: 0, jumpHost: { address: 'guard:22' } });
     new Host(stack, 'b', { address: 'b', clusterAddress: 'b.lan', connectTimeout: Duration.seconds(0), user: 'a b' });
     new Host(stack, 'c', { address: 'c', identityFile: '-----BEGIN PRIVATE KEY-----\nhush', hostKey: 'SHA256:abc' });
   });
@@ -135,8 +143,8 @@ test('a secret with a version is needed at apply, and not before', async () => {
   const stack = new TestStack();
   const { status, output } = await stack.tryDeploy((scope) => {
     const secrets = { password: Secret.fromEnv('NEVER_SET', { version: '1' }) };
-    assign([new Host(scope, 'web', { address: '127.0.0.1', port: 1 })], greeter('hello', { secrets }));
-  });
+    assign([new Host(scope, 'web', { address: 'web' })], greeter('hello', { secrets }));
+  }, new ScratchFleet('web').env);
   stack.dispose();
   expect(status).toBe(1);
   expect(output).toContain('the secret in $NEVER_SET is not set');

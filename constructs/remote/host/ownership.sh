@@ -57,7 +57,7 @@ progress_of() {
 
 # Sets STANDING. A host that format 1 deployed names no owner, so it goes to the state that has its manifests.
 find_standing() {
-  STANDING=$(standing_of "${SCOPE%.*}" "$(state_says owner)" "$(state_says deploy)" "$(state_says gate)")
+  STANDING=$(standing_of "${SCOPE%.*}" "$(state_says owner)" "$(state_says deploy)" "$(state_says next)")
   if [[ $STANDING == unclaimed ]] && { [[ $(state_says vouched) ]] || state_has_our_manifests; }; then
     STANDING=claimable
   elif [[ $STANDING =~ ^(unclaimed|foreign|outdated)$ && $(state_says adopting) ]]; then

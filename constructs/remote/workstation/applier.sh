@@ -12,7 +12,7 @@ main $(printf '%q ' "$1" "$ASTRO_CLUSTER_SCOPE" "$ASTRO_CLUSTER_HOST" "${@:2}")"
 
 # What host/ownership.sh judges the state by.
 facts_for_host() {
-  grep -sE '^(owner|lineage|deploy|gate|digest) ' "$RUN/state" || true
+  grep -sE '^(owner|lineage|deploy|next|digest) ' "$RUN/state" || true
   if [[ -e $MACHINE/listed ]]; then echo 'listed yes'; fi
   if [[ -e $MACHINE/unrecorded && -e $RUN/vouched ]]; then echo 'vouched yes'; fi
   if [[ ${ASTRO_CLUSTER_ADOPTING-} ]]; then echo 'adopting yes'; fi

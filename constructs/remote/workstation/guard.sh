@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
 # What a deploy does for the stack as a whole. ASTRO_CLUSTER_ACTION is one of:
-#   gate      before anything is created: refuses another state's hosts, and a change that would part a site from its data
-#   guard     before anything is destroyed: refuses another state's hosts
+#   guard     before anything is created: refuses another state's hosts, and a change that would part a site from its data
+#   verify    before anything is destroyed: refuses another state's hosts
 #   confirm   after all else: tells the hosts of the deploy, which outdates every earlier copy of the state
-#   foresee   for the astro-cluster command: as `gate`, but changes nothing. With ASTRO_CLUSTER_OFFLINE it logs in nowhere.
-#   survey    for the command: as `guard`
+#   foresee   for the astro-cluster command: as `guard`, but changes nothing. With ASTRO_CLUSTER_OFFLINE it logs in nowhere.
+#   survey    for the command: as `verify`
 # Each ASTRO_CLUSTER_WANTED_n is the connection to one of the app's hosts.
 set -euo pipefail
 
@@ -33,10 +33,10 @@ print_report() {
   done < <(grep '^role ' "$MACHINE/report")
 }
 
-gate() {
+guard() {
   read_state
   amend_state owner "$ASTRO_CLUSTER_OWNER"
-  amend_state gate "$ASTRO_CLUSTER_DEPLOY"
+  amend_state next "$ASTRO_CLUSTER_DEPLOY"
   look_at_stack
   each_machine claim_machine
   [[ ! -e $RUN/unclaimed ]] || exit 1
@@ -63,11 +63,11 @@ confirm_to_machine() {
 
 open_run_folder
 case $ASTRO_CLUSTER_ACTION in
-  gate | foresee | survey) alone "$ASTRO_CLUSTER_ACTION" ;;
-  guard) guard_once ;;
+  guard | foresee | survey) alone "$ASTRO_CLUSTER_ACTION" ;;
+  verify) verify_once ;;
   confirm)
-    guard_once
-    amend_state gate "$ASTRO_CLUSTER_DEPLOY"
+    verify_once
+    amend_state next "$ASTRO_CLUSTER_DEPLOY"
     each_machine confirm_to_machine 2> >(sed 's/^ERROR on/WARNING: could not tell/')
     ;;
 esac

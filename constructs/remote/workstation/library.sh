@@ -21,8 +21,8 @@ look_at_stack() {
   echo passed >"$RUN/verdict"
 }
 
-# Terraform destroys before it creates, and runs the gate again only for a changed app, so any provisioner may come first.
-guard_once() {
+# Terraform destroys before it creates, and runs the guard again only for a changed app, so any provisioner may come first.
+verify_once() {
   alone look_unless_seen
   [[ $(<"$RUN/verdict") == passed ]] || stop 'the hosts have refused this state. Nothing was changed.'
 }

@@ -111,7 +111,7 @@ refuse_impossible_move() (
 describe_move() {
   case $MOVE in
     carry)
-      echo "The data of $SITE_ID moves from $(name_of "$SOURCE") to $(name_of "$2"). The site stops for the last copy, and the old host keeps its copy in $FOLDER."
+      echo "The data of $SITE_ID moves from $(name_of "$SOURCE") to $(name_of "$2"). The site stops for the last copy, and starts there with the app's release. The old host keeps its copy in $FOLDER."
       ;;
     abandon)
       echo "The data of $SITE_ID STAYS BEHIND in $FOLDER on $(name_of "$SOURCE"), which is forgotten. To put a backup on $(name_of "$2") afterwards: astro-cluster restore"

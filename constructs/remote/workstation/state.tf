@@ -15,7 +15,7 @@ locals {
 
   named    = { for instance in local.instances : instance.name => instance... }
   recorded = try(local.named.ledger[0].input.deploy, "")
-  gate     = try([for gate in local.named.gate : gate.id if gate.is_good && !gate.is_old][0], "")
+  guard    = try([for guard in local.named.guard : guard.id if guard.is_good && !guard.is_old][0], "")
 
   hosts = [for host in local.instances : {
     connection = base64encode(join("", [for name, value in host.input : "${name}=${value}\n"]))
@@ -31,8 +31,8 @@ locals {
   lines = flatten([
     "lineage ${local.state.lineage}",
     [for owner in try(local.named.owner, []) : "owner ${owner.id}"],
-    "deploy ${local.recorded == "" ? local.gate : local.recorded}",
-    "gate ${local.gate}",
+    "deploy ${local.recorded == "" ? local.guard : local.recorded}",
+    "next ${local.guard}",
 
     [for host in local.hosts : "host ${host.connection} ${anytrue([for visit in host.visits : visit.is_good]) ? "recorded" : "unrecorded"}"],
     [for visit in local.unowned_visits : "digest ${sha256(join("", [for key, text in visit.triggers : "${key}\n${text}\n"]))}"],

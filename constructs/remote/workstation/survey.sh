@@ -51,7 +51,7 @@ survey_machine() {
   : >"$MACHINE/errors"
   [[ ! ${ASTRO_CLUSTER_OFFLINE-} && ${ASTRO_CLUSTER_SSH_ADDRESS-} ]] || return 0
   if is_skipped || { is_forgotten && [[ ! -e $MACHINE/wanted ]]; }; then return 0; fi
-  if is_new_machine && [[ $ASTRO_CLUSTER_ACTION == gate ]]; then patience=${ASTRO_CLUSTER_READY_TIMEOUT-180}; fi
+  if is_new_machine && [[ $ASTRO_CLUSTER_ACTION == guard ]]; then patience=${ASTRO_CLUSTER_READY_TIMEOUT-180}; fi
   skipping_hint
   (
     connect "$patience" shared
@@ -87,7 +87,7 @@ refuse_others_machines() {
   for folder in "$RUN"/machines/*; do
     MACHINE=$folder
     [[ -s $folder/errors ]] || continue
-    if [[ -e $folder/reached ]] || { is_new_machine && [[ $ASTRO_CLUSTER_ACTION == gate ]]; }; then
+    if [[ -e $folder/reached ]] || { is_new_machine && [[ $ASTRO_CLUSTER_ACTION == guard ]]; }; then
       cat "$folder/errors" >&2
       is_refused=true
     fi

@@ -172,7 +172,7 @@ apply() {
   ! is_listed "${ASTRO_CLUSTER_SKIP_HOSTS-}" ||
     fail 'ASTRO_CLUSTER_SKIP_HOSTS names it, but was not set at synth. Nothing was changed.' \
       'Run cdktf deploy or astro-cluster deploy with that variable.'
-  guard_once
+  verify_once
   build_request
   skipping_hint
   connect "$SSH_WAIT_SECONDS"
@@ -202,8 +202,8 @@ leave() {
   UNREACHABLE_HINT="If it is gone for good, run again with ASTRO_CLUSTER_FORGET_HOSTS=$ASTRO_CLUSTER_HOST."
   ! is_listed "${ASTRO_CLUSTER_SKIP_HOSTS-}" ||
     fail 'its removal cannot be skipped, since no later deploy would catch it up. Nothing was changed.' "$UNREACHABLE_HINT"
-  guard_once
-  # A host that leaves the app may be cleaned before the gate has run. In a destroy the app still has it.
+  verify_once
+  # A host that leaves the app may be cleaned before the guard has run. In a destroy the app still has it.
   [[ " $ASTRO_CLUSTER_HOSTS " == *" $ASTRO_CLUSTER_HOST "* ]] || refuse_unexplained_rename
   connect 0
   run_applier remove </dev/null | relay_output

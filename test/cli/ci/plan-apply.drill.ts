@@ -55,7 +55,7 @@ test('a plan is applied elsewhere once, and makes its rivals stale', async () =>
   const { plan, apply, applied } = app('stale');
   expect(await plan('one')).toMatchObject(succeeded('warning: [prod] mind the gap'));
   await plan('rival');
-  expect(await apply('one')).toMatchObject(succeeded('1 added'));
+  expect(await apply('one')).toMatchObject(succeeded('5 added'));
   for (const edition of ['one', 'rival']) expect(await apply(edition)).toMatchObject(refused('Saved plan is stale'));
   expect(applied()).toBe('one');
 });
@@ -85,7 +85,7 @@ test('TERRAFORM_BINARY_NAME names the only Terraform that is run', async () => {
   const env = { PATH: `${bin}:${process.env.PATH}`, TERRAFORM_BINARY_NAME: 'other' };
   const { plan, apply } = app('binary');
   expect(await plan('one', `--summary ${bin}/plan.md`, env)).toMatchObject(succeeded('Saved'));
-  expect(await apply('one', '', env)).toMatchObject(succeeded('1 added'));
+  expect(await apply('one', '', env)).toMatchObject(succeeded('5 added'));
 });
 
 test('nothing is saved for a backend with a password in the code, or an app with an error', async () => {

@@ -38,7 +38,8 @@ function endingAfter(action: HostAction, lines: string[]) {
 const changing = () => lineOf('host/transaction.sh', 'detail "changing');
 const FAULT = "(fail 'a probe failed.')";
 const applier = (words: string) => [changing(), FAULT, lineOf('host/transaction.sh', words)];
-const hint = (variable: string) => lineOf('workstation/visit.sh', `with ASTRO_CLUSTER_${variable}_HOSTS=`);
+const hint = (variable: string) =>
+  lineOf(`workstation/${variable === 'SKIP' ? 'applier' : 'visit'}.sh`, `with ASTRO_CLUSTER_${variable}_HOSTS=`);
 
 test.each<[string, HostAction, () => string[]]>([
   ['PARTLY CHANGED: undoing the change failed too', 'change', () => applier('so did undoing it')],
