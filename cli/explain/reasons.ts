@@ -5,7 +5,6 @@ const REASONS: Readonly<Record<string, string>> = {
   'page expires': 'Cached until its Expires, for visitors without Authorization or a personal cookie.',
   'spare age': 'Kept only for outages, because its Age from another cache may have used up its lifetime.',
   'spare stale-if-error': 'Kept only for outages, because it has a lifetime of 0 and stale-if-error.',
-  'spare redirect': 'Kept only for outages, because it is a temporary redirect.',
   'never set-cookie': 'Not cached, because the origin sends Set-Cookie. Set cookies only on the pages that need them.',
   'never private': 'Not cached, because its Cache-Control says private.',
   'never no-store': 'Not cached, because its Cache-Control says no-store.',

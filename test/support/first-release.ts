@@ -3,12 +3,15 @@ import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from './stack';
 
-const COMMIT = 'eb53352';
+const COMMITS = { '0.1.0': 'eb53352', '0.2.0': '84d407a' };
 
 /** The library as it was released, taken from git into an empty folder. */
-export function firstRelease(folder: string): typeof import('../../constructs') {
+export function firstRelease(
+  folder: string,
+  version: keyof typeof COMMITS = '0.1.0',
+): typeof import('../../constructs') {
   mkdirSync(folder, { recursive: true });
-  execSync(`git archive ${COMMIT} constructs lab stacks | tar -x -C "$FOLDER"`, {
+  execSync(`git archive ${COMMITS[version]} constructs lab stacks | tar -x -C "$FOLDER"`, {
     cwd: ROOT,
     env: { ...process.env, FOLDER: folder },
   });

@@ -47,8 +47,10 @@ test.concurrent.each([
     const asked = () => [file, page, cold].map(({ requests }) => requests.length);
     const [before, agent] = [asked(), new Agent({ keepAlive: true, maxSockets: 1 })];
     for (const sent of [{}, GZIP, COOKIE, { Cookie: '_ga=1' }]) {
-      for (const path of [file.path, page.path, `${page.path}?gclid=1`])
-        expect(await node.get(path, sent, { agent })).toMatchObject({ text: 'old', source: 'STALE front' });
+      const stale = { text: 'old', source: 'STALE front' };
+      expect(await node.get(file.path, sent, { agent })).toMatchObject(stale);
+      for (const path of [page.path, `${page.path}?gclid=1`])
+        expect(await node.get(path, sent, { agent })).toMatchObject(sent === COOKIE ? { status: 503 } : stale);
       expect((await node.get(cold.path, sent, { agent })).status).toBe(503);
     }
     agent.destroy();

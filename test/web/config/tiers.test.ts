@@ -145,6 +145,25 @@ test.concurrent("the store's stale copy is never fresh in a front, yet outlives 
   expect(await ask()).toEqual(['new MISS origin', 'new MISS origin']);
 });
 
+test.concurrent("when the origin fails, credentials get the store's files and never its pages", async () => {
+  const { origin, a, b, stored } = await cluster();
+  const [file, page, noted] = [asFile(), ...Array(2).fill({ 'Cache-Control': 's-maxage=600' })].map((headers) =>
+    origin.page(reply('anonymous', headers)),
+  );
+  const credentials = [{ Cookie: 'a=b' }, { Authorization: 'Bearer a' }];
+  // After this, the second node does not look in the store before it passes these requests.
+  for (const sent of credentials) await b.get(noted.path, sent);
+  for (const { path } of [file, page, noted]) await a.get(path).then(() => stored(path));
+  const statuses = () =>
+    Promise.all([page, noted].flatMap(({ path }) => credentials.map(async (sent) => (await b.get(path, sent)).status)));
+  for (const each of [page, noted]) each.script = reply('oops', {}, 500);
+  expect(await statuses()).toEqual([500, 500, 500, 500]);
+  await origin.stop();
+  expect(await statuses()).toEqual([503, 503, 503, 503]);
+  expect((await b.get(file.path, credentials[0])).text).toBe('anonymous');
+  expect((await b.get(page.path)).text).toBe('anonymous');
+});
+
 test.concurrent('in an outage a file is served under any query, and nothing else is', async () => {
   const { origin, a, b, stored } = await cluster();
   const file = origin.page(reply('hello', asFile()));

@@ -15,6 +15,9 @@ const root = mkdtempSync(`${tmpdir()}/astro-cluster-test-`);
 firstRelease(`${root}/released`);
 const renderOld: typeof renderWeb = jest.requireActual(`${root}/released/constructs/web/config/render`).renderWeb;
 
+firstRelease(`${root}/second`, '0.2.0');
+const renderSecond: typeof renderWeb = jest.requireActual(`${root}/second/constructs/web/config/render`).renderWeb;
+
 const cleanups: (() => unknown)[] = [];
 afterAll(async () => {
   await Promise.all(cleanups.map((cleanup) => cleanup()));
@@ -22,7 +25,7 @@ afterAll(async () => {
 });
 
 /** Two nodes of the first release, with one share. The store runs on the first. */
-async function oldCluster(mode: CacheMode = 'tiered') {
+async function oldCluster(mode: CacheMode = 'tiered', render = renderOld) {
   const origin = await new ScriptedOrigin().start();
   const share = mkdtempSync(`${tmpdir()}/astro-cluster-test-`);
   const candidates = [loopbackAddress(), loopbackAddress()];
@@ -35,7 +38,7 @@ async function oldCluster(mode: CacheMode = 'tiered') {
   cleanups.push(() =>
     Promise.all([origin.stop(), a.remove(), b.remove()]).then(() => rmSync(share, { recursive: true })),
   );
-  await Promise.all([a, b].map((node) => node.switchTo(renderOld)));
+  await Promise.all([a, b].map((node) => node.switchTo(render)));
   await Promise.all([a.start(), b.startFront()]);
   const whoAsks = (headers) =>
     origin.page((request, response) => reply((request.headers.cookie ?? '') + LONG_TEXT, headers)(request, response));
@@ -65,6 +68,22 @@ test.each(['tiered', 'shared'] as const)('what it stored on the share is served,
     }
   }
   expect((await b.get(moved.path)).headers.location).toBe('/new/');
+  expect((await b.get(page.path, COOKIE)).status).toBe(503);
+});
+
+test.each(['tiered', 'shared'] as const)('a temporary redirect that 0.2.0 stored is not replayed: %s', async (mode) => {
+  const { origin, a, b, share } = await oldCluster(mode, renderSecond);
+  const page = origin.page(reply('', { Location: '/room/of-ada' }, 302));
+  expect((await a.get(page.path)).headers['x-cache-rule']).toBe('spare redirect');
+  await stored(share, page.path);
+  for (const node of [a, b]) await node.switchTo(renderWeb);
+  // The former workers may still take a request.
+  await expiry(1);
+  const statuses = () => Promise.all([a, b].map(async (node) => (await node.get(page.path)).status));
+  page.script = reply('oops', {}, 500);
+  expect(await statuses()).toEqual([500, 500]);
+  await origin.stop();
+  expect(await statuses()).toEqual([503, 503]);
 });
 
 test.each(['the store', 'a front'])('no request fails while %s is upgraded first', async (first) => {

@@ -18,7 +18,7 @@ export const VISITOR = {
   /** Wants a part, and must not wait for the whole. */
   ranged: 'ranged',
 
-  /** Has Authorization or some other cookie. It is served files, and pages only in an outage. */
+  /** Has Authorization or some other cookie. It is served only files, even in an outage. */
   personal: 'personal',
 } as const;
 

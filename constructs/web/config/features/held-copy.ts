@@ -1,9 +1,9 @@
 // What a cache holds for a request. nginx shows a copy's headers only by serving it, so a subrequest peeks at it.
-import { answered, location } from '../../../nginx/http';
+import { answered, asked, location } from '../../../nginx/http';
 import { ANY, table } from '../../../nginx/table';
 import { type Config, comment, directive, directives } from '../../../nginx/tree';
 import { STAMP } from '../../../origin/release-server';
-import { ANSWER, STATUS } from '../protocol';
+import { ANSWER, ASK, MODE, STATUS } from '../protocol';
 import type { Scope } from '../scope';
 import { RULE } from './verdict';
 
@@ -25,6 +25,12 @@ export const STATE = {
 } as const;
 
 const OWN_COPY = 'HIT|STALE|UPDATING';
+
+/** A visitor's own request, or one for a stand-in. Jobs carry a visitor's headers too, but serve nobody. */
+const FOR_A_VISITOR = `|${MODE.anyCopy}|${MODE.anyFile}`;
+
+/** The rule under which 0.2.0 stored temporary redirects, which may have been made for one visitor. */
+const FORMER_REDIRECT_RULE = 'spare redirect';
 
 /** How a peek that is a request of its own reports `$upstream_cache_status`. */
 export const PEEKED = 'X-Astro-Peeked';
@@ -55,10 +61,11 @@ export class HeldCopy {
   readonly ownVersion: string;
   readonly facts: Readonly<Record<keyof typeof FACTS, string>>;
 
-  /** `retired` is not empty for a copy that nginx may take for fresh, and that is not. */
+  /** `retired` is not empty for a copy that nginx may take for fresh, and that is not. Only a front has `credentials`. */
   constructor(
     scope: Scope,
     private readonly retired: string,
+    private readonly credentials?: string,
   ) {
     this.state = scope.variable('held');
     this.ownVersion = scope.variable('own_version');
@@ -68,12 +75,15 @@ export class HeldCopy {
 
   definitions(): Config {
     const { etag, date, tags, rule, status, tier_status: storeStatus } = this.facts;
+    const { retired, credentials } = this;
     return [
-      comment('What the last peek has found.'),
+      comment('What the last peek has found. For a visitor with credentials, only files count.'),
       table(this.state, {
-        facts: { etag, rule, status, storeStatus, retired: this.retired },
+        facts: { etag, rule, status, storeStatus, retired, credentials: credentials ?? '', mode: asked(ASK.mode) },
         rows: [
           [{ etag: TOMBSTONE_ETAG }, STATE.tombstone],
+          [{ rule: FORMER_REDIRECT_RULE }, STATE.tombstone],
+          credentials !== undefined && [{ credentials: ANY, mode: FOR_A_VISITOR, rule: RULE.anonymous }, STATE.none],
           [{ retired: ANY }, STATE.stale],
           [{ rule: RULE.stored, status: 'HIT' }, STATE.fresh],
           [{ rule: RULE.stored, status: 'UPDATING' }, STATE.updating],

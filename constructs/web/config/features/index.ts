@@ -107,7 +107,7 @@ function tierFeatures(
   });
   const key = new AskedKey(scope);
   const stamps = new Stamps(scope, paths.releases(layout));
-  const held = new HeldCopy(scope, stamps.retired);
+  const held = new HeldCopy(scope, stamps.retired, credentials);
   const verdict = new Verdict(scope, { uri: key.uri, credentials });
   const jobs = new Jobs(sockets, key);
   return {

@@ -8,7 +8,6 @@ import type { Scope } from '../scope';
 import { RULE } from './verdict';
 
 const OURS = 'Cookie, Authorization';
-const ANONYMOUS_ONLY = `${RULE.page}|${RULE.spare}`;
 const BEFORE_1_23 = '1\\.(?:1\\d|2[0-2])\\..*';
 
 export class Vary {
@@ -40,8 +39,8 @@ export class Vary {
       table(this.added, {
         facts: { rule: this.rule, version: '$nginx_version', vary: answered('Vary') },
         rows: [
-          [{ rule: ANONYMOUS_ONLY, version: BEFORE_1_23, vary: '(?!accept-encoding$)(.+)' }, `${this.ours}, $1`],
-          [{ rule: ANONYMOUS_ONLY }, this.ours],
+          [{ rule: RULE.anonymous, version: BEFORE_1_23, vary: '(?!accept-encoding$)(.+)' }, `${this.ours}, $1`],
+          [{ rule: RULE.anonymous }, this.ours],
         ],
       }),
     ];
@@ -57,7 +56,7 @@ export class Vary {
       ]),
       table(this.trimmed, {
         facts: { rule: answered(ANSWER.rule), vary },
-        rows: [[{ rule: ANONYMOUS_ONLY, vary: `(.*?)(?:, )?${OURS}.*` }, '$1']],
+        rows: [[{ rule: RULE.anonymous, vary: `(.*?)(?:, )?${OURS}.*` }, '$1']],
         otherwise: vary,
       }),
     ];

@@ -10,7 +10,7 @@ import type { Scope } from '../scope';
  *
  * - `file SECONDS`: stored, and served to everyone.
  * - `page SECONDS` or `page expires`: stored, and served to visitors without credentials.
- * - `spare REASON`: stored, and served only in an outage.
+ * - `spare REASON`: stored, and served to the same visitors only in an outage.
  * - `never REASON`: not stored, and any older copy must go.
  * - `pass REASON`: not stored, which says nothing about the URL.
  */
@@ -20,6 +20,7 @@ export const RULE = {
   spare: 'spare .*',
   never: 'never .*',
   shared: '(?:file|page) .*',
+  anonymous: '(?:page|spare) .*',
   stored: '(?:file|page|spare) .*',
 
   /** Its group is the lifetime. */
@@ -51,13 +52,8 @@ const PERMANENT_REDIRECT = '30[18]';
 const BOTH_VALIDATORS = '.+\t.+';
 const OUR_LIFETIME = '\\w+ (\\d+)';
 
-/** Patterns for a URI and the Location that it leads to, with a tab between them. */
-const MOVE = {
-  ofFinalSlash: '([^?\\n]*?)/?(|\\?.*)\t\\1/?\\2',
-  // As to a language. Deeper paths are left out, since a login's redirects would fill the cache with them.
-  fromTheTop: '/[^/?\\n]*/?\t/(?!/)[^?\\n]*',
-  underAPrefix: '(/[^?\\n]*?)/?\t/[\\w-]+\\1/?',
-};
+/** The pattern of a URI and the Location that it leads to, with a tab between them. */
+const MOVE_OF_FINAL_SLASH = '([^?\\n]*?)/?(|\\?.*)\t\\1/?\\2';
 
 /** RFC 9213 has a cache ignore a CDN-Cache-Control that is no structured dictionary, or whose lifetime is no integer. */
 const MEMBER = '(?!(?:max-age|s-maxage)=(?!\\d+ *(?:[,;]|$)))[a-z*][a-z0-9_.*-]*(?:=(?:"[^"]*"|[^\\s,"]+))?(?:;[^,]+)?';
@@ -129,7 +125,7 @@ export class Verdict {
     const { uri, credentials } = this.inputs;
     const file = { status: '20[06]|304', vary: PLAIN_VARY };
     const astroFile = { ...file, control: 'public, *max-age=0', policy: OUR_LIFETIME };
-    const slashRedirect = { status: PERMANENT_REDIRECT, control: NONE, vary: PLAIN_VARY, move: MOVE.ofFinalSlash };
+    const slashRedirect = { status: PERMANENT_REDIRECT, control: NONE, vary: PLAIN_VARY, move: MOVE_OF_FINAL_SLASH };
     return [
       table(this.rule, {
         facts: {
@@ -190,7 +186,6 @@ export class Verdict {
           [{ expires: ANY }, 'never expired'],
           [{ status: PERMANENT_REDIRECT, policy: OUR_LIFETIME }, 'page $1'],
           [{ status: '20[0346]|304|404|410', policy: 'always (\\d+)' }, 'page $1'],
-          [{ status: '30[27]', move: `${MOVE.fromTheTop}|${MOVE.underAPrefix}` }, 'spare redirect'],
           [{ status: '304' }, 'pass status'],
         ],
         otherwise: 'never no-lifetime',

@@ -130,7 +130,7 @@ export class FrontCache implements Piece {
   }
 
   private commonLocations(): Config {
-    const { scope, sockets, limits, notes, originWatch, outline } = this.features;
+    const { scope, sockets, limits, notes, originWatch, outline, audience } = this.features;
     const { hasStore } = this.settings;
     const signal = (target: string, ...more: Config): Config => [
       location(target, responseHeaders({ 'X-Accel-Redirect': target }), more, directive('return', 503)),
@@ -169,11 +169,14 @@ export class FrontCache implements Piece {
         }),
         thenGoTo('@fetch'),
       ),
-      comment('Takes any copy that a tier has.'),
+      comment('Takes any copy that a tier has for this visitor.'),
       location(
         '@outage',
         directive('set', this.cache.offline, 'yes'),
         originWatch.reportFailure(),
+        comment("With credentials, this node's page is passed over, and the store's is missed by its Vary."),
+        directive('proxy_cache_bypass', audience.credentials),
+        requestHeaders({ Cookie: audience.credentials }),
         scope.include('fetch.conf'),
       ),
       outline.locations(this.cache.afterFailure),

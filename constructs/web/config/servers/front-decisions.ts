@@ -85,7 +85,6 @@ export class FrontDecisions {
         facts: { visitor: audience.visitor, rule, redirect, length },
         rows: [
           [{ visitor: not(VISITOR.plain), rule: RULE.spare }, 'yes'],
-          [{ visitor: VISITOR.personal, rule: RULE.page }, 'yes'],
           [{ visitor: VISITOR.tracked, redirect: ANY }, 'yes'],
           [{ visitor: VISITOR.ranged, length: NONE }, 'yes'],
         ],

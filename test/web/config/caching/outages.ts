@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { asFile, hangUp, reply, staySilent } from '../../../support/scripted-origin';
 import { eventually } from '../../../support/wait';
 import { DOMAIN, expiry, GZIP, stored } from '../../../support/web-node';
-import { ANALYTICS, COOKIE, LONG_TEXT, origin, rule, SHARED, SLOW_SITE, whoAsks } from './fixture';
+import { ANALYTICS, COOKIE, LONG_TEXT, origin, rule, SHARED, SLOW_SITE } from './fixture';
 
 describe('when the origin fails', () => {
   const failures = { 'hangs up': hangUp, 'stays silent': staySilent };
@@ -39,19 +39,75 @@ describe('when the origin fails', () => {
     });
   }
 
-  rule('a signed-in visitor gets the anonymous copy', async (node) => {
-    const page = origin.page(whoAsks(SHARED));
+  for (const [kind, control] of Object.entries({
+    fresh: 's-maxage=600',
+    stale: 's-maxage=1',
+    'just stale': 's-maxage=1, stale-while-revalidate=600',
+    spare: 's-maxage=0, stale-if-error=600',
+  })) {
+    rule(`credentials get its own error or the 503 page, and never a ${kind} anonymous page`, async (node, cache) => {
+      const page = origin.page(reply('anonymous', { 'Cache-Control': control, ETag: '"a"' }));
+      await node.get(page.path);
+      await stored(cache, page.path);
+      await expiry(1);
+      for (const [script, status, text] of [
+        [reply('oops', {}, 500), 500, 'oops'],
+        [reply('busy', {}, 503), 503, 'busy'],
+        [hangUp, 503, 'Back in a moment'],
+      ] as const) {
+        page.script = script;
+        for (const sent of [COOKIE, { ...COOKIE, ...GZIP, 'If-None-Match': '"a"' }, { Authorization: 'Bearer ada' }]) {
+          for (const query of ['', '?gclid=1', '?page=2'])
+            expect(await node.get(page.path + query, sent)).toMatchObject({
+              status,
+              text: expect.stringContaining(text),
+            });
+        }
+        expect((await node.get(page.path)).text).toBe('anonymous');
+      }
+    });
+  }
+
+  rule('credentials do not get a page that was stored while they waited', async (node, cache) => {
+    const page = origin.page(hangUp);
+    const asked = new Promise<ServerResponse>((resolve) => (page.script = (_, response) => resolve(response)));
+    const signedIn = node.get(page.path, COOKIE);
+    const held = await asked;
+    page.script = reply('anonymous', SHARED);
     await node.get(page.path);
-    page.script = hangUp;
-    for (const coding of [{}, GZIP]) {
-      expect(await node.get(page.path, { ...COOKIE, ...coding })).toMatchObject({ status: 200, text: 'anonymous' });
+    await stored(cache, page.path);
+    held.destroy();
+    expect((await signedIn).status).toBe(503);
+  });
+
+  rule('credentials still get a stale file', async (node) => {
+    const file = origin.page(reply(LONG_TEXT, asFile()), '/brief/*');
+    await node.get(file.path);
+    await expiry(1);
+    for (const script of [reply('oops', {}, 500), hangUp]) {
+      file.script = script;
+      for (const sent of [COOKIE, { Authorization: 'Bearer ada' }])
+        expect((await node.get(file.path, sent)).text).toBe(LONG_TEXT);
     }
   });
 
-  rule('the redirects that lead to a page still work', async (node, cache) => {
+  for (const status of [302, 303, 307]) {
+    rule(`one visitor's ${status} is not replayed to another`, async (node) => {
+      for (const pattern of ['/*', '/always/*']) {
+        const page = origin.page(reply('', { Location: '/room/of-ada' }, status), pattern);
+        expect((await node.get(page.path)).headers['x-cache-rule']).toBe('never no-lifetime');
+        page.script = reply('oops', {}, 500);
+        for (const sent of [{}, ANALYTICS, COOKIE]) expect((await node.get(page.path, sent)).status).toBe(500);
+        page.script = hangUp;
+        for (const sent of [{}, ANALYTICS, COOKIE]) expect((await node.get(page.path, sent)).status).toBe(503);
+      }
+    });
+  }
+
+  rule('permanent redirects still work, and those that it has made cacheable', async (node, cache) => {
     const slash = origin.page((...args) => reply('', { Location: `${slash.path}/` }, 301)(...args), '/brief/*');
     const moved = origin.page(reply('', { Location: '/new/' }, 308), '/brief/*');
-    const language = origin.page(reply('', { Location: '/en/' }, 302));
+    const language = origin.page(reply('', { Location: '/en/', 'Cache-Control': 'max-age=0, stale-if-error=60' }, 302));
     const ask = () => Promise.all([node.get(slash.path, COOKIE), node.get(moved.path), node.get(language.path, GZIP)]);
     await ask();
     await stored(cache, slash.path);
@@ -106,13 +162,13 @@ describe('when the origin fails', () => {
     });
   }
 
-  rule('every kind of visitor gets the stale copy', async (node) => {
+  rule('every visitor without credentials gets the stale copy', async (node) => {
     const page = origin.page(reply(LONG_TEXT, { 'Cache-Control': 's-maxage=1' }));
     await node.get(page.path);
     await expiry(1);
     for (const script of [hangUp, reply('oops', {}, 500)]) {
       page.script = script;
-      for (const headers of [ANALYTICS, COOKIE, { 'If-None-Match': '"x"' }, { Host: `${DOMAIN}:81` }])
+      for (const headers of [ANALYTICS, { 'If-None-Match': '"x"' }, { Host: `${DOMAIN}:81` }])
         expect((await node.get(page.path, headers)).text).toBe(LONG_TEXT);
       expect((await node.get(`${page.path}?gclid=1`)).text).toBe(LONG_TEXT);
     }
