@@ -2,7 +2,7 @@
 import { asked, dropRequestHeaders, requestHeaders } from '../../../nginx/http';
 import { ANY, table } from '../../../nginx/table';
 import { type Config, comment, escapeRegex, map } from '../../../nginx/tree';
-import { LOCAL } from '../protocol';
+import { ASK, LOCAL, MODE } from '../protocol';
 import type { Scope } from '../scope';
 
 export const VISITOR = {
@@ -35,6 +35,12 @@ export class Audience {
   /** `authorization`, `cookie` or nothing. */
   readonly credentials: string;
 
+  /**
+   * The same, where they keep the request from every copy but a file. Jobs serve nobody, and what a release's outline
+   * lists is the same for everyone.
+   */
+  readonly onlyFiles: string;
+
   /** As the visitor sent it. */
   readonly host: string;
   private readonly cookies: string;
@@ -48,6 +54,7 @@ export class Audience {
     this.host = scope.variable('host_as_sent');
     this.visitor = scope.variable('visitor');
     this.credentials = scope.variable('credentials');
+    this.onlyFiles = scope.variable('only_files');
     this.cookies = scope.variable('personal_cookies');
     this.restored = { Cookie: scope.variable('cookie'), Authorization: scope.variable('authorization') };
   }
@@ -65,6 +72,10 @@ export class Audience {
       map(this.restored.Authorization, this.credentials, [
         ['', this.cookies],
         ['default', 'authorization'],
+      ]),
+      map(asked(ASK.mode), this.onlyFiles, [
+        ['', this.credentials],
+        [MODE.anyFile, this.credentials],
       ]),
       table(this.visitor, {
         facts: {

@@ -1,9 +1,9 @@
 // What a cache holds for a request. nginx shows a copy's headers only by serving it, so a subrequest peeks at it.
-import { answered, asked, location } from '../../../nginx/http';
+import { answered, location } from '../../../nginx/http';
 import { ANY, table } from '../../../nginx/table';
 import { type Config, comment, directive, directives } from '../../../nginx/tree';
 import { STAMP } from '../../../origin/release-server';
-import { ANSWER, ASK, MODE, STATUS } from '../protocol';
+import { ANSWER, STATUS } from '../protocol';
 import type { Scope } from '../scope';
 import { RULE } from './verdict';
 
@@ -25,9 +25,6 @@ export const STATE = {
 } as const;
 
 const OWN_COPY = 'HIT|STALE|UPDATING';
-
-/** A visitor's own request, or one for a stand-in. Jobs carry a visitor's headers too, but serve nobody. */
-const FOR_A_VISITOR = `|${MODE.anyCopy}|${MODE.anyFile}`;
 
 /** The rule under which 0.2.0 stored temporary redirects, which may have been made for one visitor. */
 const FORMER_REDIRECT_RULE = 'spare redirect';
@@ -61,11 +58,11 @@ export class HeldCopy {
   readonly ownVersion: string;
   readonly facts: Readonly<Record<keyof typeof FACTS, string>>;
 
-  /** `retired` is not empty for a copy that nginx may take for fresh, and that is not. Only a front has `credentials`. */
+  /** `retired` is not empty for a copy that nginx may take for fresh, and that is not. Only a front has `onlyFiles`. */
   constructor(
     scope: Scope,
     private readonly retired: string,
-    private readonly credentials?: string,
+    private readonly onlyFiles?: string,
   ) {
     this.state = scope.variable('held');
     this.ownVersion = scope.variable('own_version');
@@ -75,15 +72,15 @@ export class HeldCopy {
 
   definitions(): Config {
     const { etag, date, tags, rule, status, tier_status: storeStatus } = this.facts;
-    const { retired, credentials } = this;
+    const { retired, onlyFiles } = this;
     return [
       comment('What the last peek has found. For a visitor with credentials, only files count.'),
       table(this.state, {
-        facts: { etag, rule, status, storeStatus, retired, credentials: credentials ?? '', mode: asked(ASK.mode) },
+        facts: { etag, rule, status, storeStatus, retired, onlyFiles: onlyFiles ?? '' },
         rows: [
           [{ etag: TOMBSTONE_ETAG }, STATE.tombstone],
           [{ rule: FORMER_REDIRECT_RULE }, STATE.tombstone],
-          credentials !== undefined && [{ credentials: ANY, mode: FOR_A_VISITOR, rule: RULE.anonymous }, STATE.none],
+          onlyFiles !== undefined && [{ onlyFiles: ANY, rule: RULE.anonymous }, STATE.none],
           [{ retired: ANY }, STATE.stale],
           [{ rule: RULE.stored, status: 'HIT' }, STATE.fresh],
           [{ rule: RULE.stored, status: 'UPDATING' }, STATE.updating],

@@ -75,7 +75,7 @@ export function frontFeatures(scope: Scope, cluster: Cluster, settings: Resolved
   const visitorKey = new VisitorKey(scope, settings.trackingParameters, forwarding.port, cluster.listen);
   const { host } = new AskedKey(scope);
   const audience = new Audience(scope, settings.analyticsCookies, { tracked: visitorKey.tracked, host });
-  const tier = tierFeatures(scope, cluster, settings, 'front', audience.credentials);
+  const tier = tierFeatures(scope, cluster, settings, 'front', audience);
   return {
     ...tier,
     visitorKey,
@@ -96,7 +96,7 @@ function tierFeatures(
   { layout, mode }: Cluster,
   settings: ResolvedCluster,
   instance: Instance,
-  credentials?: string,
+  audience?: Audience,
 ): TierFeatures {
   const isShare = instance === 'store' || mode === 'shared';
   const folder = isShare ? layout.sharedCache : layout.localCache;
@@ -107,8 +107,8 @@ function tierFeatures(
   });
   const key = new AskedKey(scope);
   const stamps = new Stamps(scope, paths.releases(layout));
-  const held = new HeldCopy(scope, stamps.retired, credentials);
-  const verdict = new Verdict(scope, { uri: key.uri, credentials });
+  const held = new HeldCopy(scope, stamps.retired, audience?.onlyFiles);
+  const verdict = new Verdict(scope, { uri: key.uri, credentials: audience?.credentials });
   const jobs = new Jobs(sockets, key);
   return {
     scope,
