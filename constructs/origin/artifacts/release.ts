@@ -4,13 +4,26 @@ import { escapeRegex } from '../../nginx/tree';
 import { filesUnder, isWithin } from '../files';
 import type { Manifest } from '../project/manifest';
 import { outlineOf, unknownPathOf, urlsToWarm } from '../release/outline';
-import { healthPathOf, homeOf, NOT_FOUND_FILES, type Routes, routesOf } from '../release/routes';
+import {
+  baseOf,
+  healthPathOf,
+  homeOf,
+  NOT_FOUND_FILES,
+  prerenderedPaths,
+  type Routes,
+  routesOf,
+} from '../release/routes';
 import { staticServerConfig } from '../release/static-server';
 import type { BuildReport } from './astro-build';
 
-export const LAUNCHER_FILES = ['launcher', 'own-fetch', 'publisher', 'subscriber', 'invalidation-log'].map((name) =>
-  join(__dirname, '..', 'release', `${name}.mjs`),
-);
+export const LAUNCHER_FILES = [
+  'launcher',
+  'own-fetch',
+  'prerendered',
+  'publisher',
+  'subscriber',
+  'invalidation-log',
+].map((name) => join(__dirname, '..', 'release', `${name}.mjs`));
 
 /** Other platforms read these and never serve them. `_headers` may have passwords. */
 const PLATFORM_SETTINGS = ['_headers', '_redirects', '_routes.json', '_worker.js', 'staticwebapp.config.json'];
@@ -101,7 +114,8 @@ export class ReleaseFolder {
     }
     write('package.json', JSON.stringify(manifest));
     for (const path of LAUNCHER_FILES) copyFileSync(path, join(folder, basename(path)));
-    write('launcher.json', JSON.stringify({ preload: this.preload(), home: homeOf(report.routing) }));
+    const prerendered = { base: baseOf(report.routing), paths: prerenderedPaths(routes) };
+    write('launcher.json', JSON.stringify({ preload: this.preload(), home: homeOf(report.routing), prerendered }));
   }
 
   /** Code that runs for a path with no route may answer it. Middleware does not run for a prerendered 404 page. */

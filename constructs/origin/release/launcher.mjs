@@ -7,12 +7,15 @@ import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { InvalidationLog } from './invalidation-log.mjs';
 import { withOwnFetch } from './own-fetch.mjs';
+import { readOnly } from './prerendered.mjs';
 import { Publisher } from './publisher.mjs';
 
 // Time to accept the connections that nginx made just before a switch.
 const ACCEPT_MS = 500;
 const DRAIN_MS = 30_000;
-const { preload, home } = JSON.parse(readFileSync('launcher.json', 'utf8'));
+// The redirect to the base is the same for everyone, so the web nodes may keep it for an outage.
+const KEPT_FOR_OUTAGES = 'max-age=0, stale-if-error=86400';
+const { preload, home, prerendered } = JSON.parse(readFileSync('launcher.json', 'utf8'));
 const socketPath = join(process.env.RUNTIME_DIRECTORY, 'http.sock');
 
 /** Names and values, each ended by a NUL. Variables that are set here never show in /proc. */
@@ -41,7 +44,8 @@ function asVisited(handler) {
     const { 'x-forwarded-for': address = '127.0.0.1', 'x-forwarded-proto': scheme } = request.headers;
     Object.defineProperty(request.socket, 'remoteAddress', { value: address.split(',')[0], configurable: true });
     request.socket.encrypted = scheme === 'https';
-    if (request.url === '/' && home !== '/') response.writeHead(302, { location: home }).end();
+    if (request.url === '/' && home !== '/')
+      response.writeHead(302, { location: home, 'cache-control': KEPT_FOR_OUTAGES }).end();
     else handler(request, response);
   };
 }
@@ -66,7 +70,10 @@ const publisher = startPublisher();
 loadSecrets();
 process.env.ASTRO_KEY = islandKey(process.env.ASTRO_KEY);
 // Before the site's code is loaded, since that may keep the `fetch` that it finds.
-const serve = withOwnFetch((request, response) => handler(request, response), socketPath);
+const serve = withOwnFetch(
+  readOnly(prerendered, (request, response) => handler(request, response)),
+  socketPath,
+);
 const handler = await loadHandler().catch((error) => {
   // The adapter swallows unhandled rejections.
   console.error(error);

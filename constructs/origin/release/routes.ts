@@ -83,6 +83,20 @@ export function routesOf(
   ];
 }
 
+/** The decoded paths that a file answers, and those that are redirected to one for their final slash. */
+export function prerenderedPaths(routes: readonly Route[]): string[] {
+  const served = new Set(
+    routes.flatMap((route) => (route.kind === 'on-demand' || route.kind === 'redirect' ? [] : route.path)),
+  );
+  const bare = (path: string): string => path.replace(/\/$/, '');
+  const respelled = routes.flatMap((route) =>
+    route.kind === 'redirect' && served.has(route.location) && bare(route.path) === bare(route.location)
+      ? route.path
+      : [],
+  );
+  return [...served, ...respelled].map(decodeURIComponent);
+}
+
 /** The usual spelling comes first. Those with a location are redirected there. */
 function spellingsOf(
   file: string,

@@ -44,6 +44,7 @@ export function staticServerConfig(
   const server = [
     directives({ listen: ['unix:http.sock', 'backlog=4096'], root: 'release/dist/client', absolute_redirect: 'off' }),
     directive('add_header', 'Cache-Control', '$cache_control'),
+    directive('add_header', 'Allow', '$allowed_methods', 'always'),
     notFound && [
       directive('error_page', 404, '@not_found'),
       block('location', ['@not_found'], [directive('try_files', `/${notFound}`, '=404')]),
@@ -72,6 +73,7 @@ export function staticServerConfig(
         mediaTypes(),
         dollarVariable(DOLLAR),
         paths(base),
+        map('$status', '$allowed_methods', [['405', 'GET, HEAD']]),
         comment('By now, $uri is the file that was found.'),
         map('$uri', '$cache_control', [
           ['default', REVALIDATED],
@@ -131,6 +133,8 @@ function findPage(): Config {
 function pages({ trailingSlash }: Routing): Config {
   const [wrong, location] = trailingSlash === 'always' ? ['bare', '$sent_path/'] : ['slash', '$sent_path'];
   return [
+    comment('Before the redirect, after which a browser would get the page as if its post had been taken.'),
+    when(['$request_method', '!~', '^(GET|HEAD)$'], directive('return', 405)),
     when(['$path', '=', 'none'], directive('return', 404)),
     trailingSlash !== 'ignore' && when(['$found', '=', wrong], directive('return', 301, `${location}$is_args$args`)),
     directive('try_files', '$path$final_slash', '$path/index.html', '$path.html', '=404'),

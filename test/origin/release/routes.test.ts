@@ -1,6 +1,12 @@
 import fc from 'fast-check';
 import { outlineOf, urlsToWarm } from '../../../constructs/origin/release/outline';
-import { DEFAULT_ROUTING, encodePath, healthPathOf, routesOf } from '../../../constructs/origin/release/routes';
+import {
+  DEFAULT_ROUTING,
+  encodePath,
+  healthPathOf,
+  prerenderedPaths,
+  routesOf,
+} from '../../../constructs/origin/release/routes';
 
 const routes = (files: string[], routing = {}, onDemand: any[] = []) =>
   routesOf({ routing: { ...DEFAULT_ROUTING, ...routing }, onDemand, redirects: [] }, files, true);
@@ -20,6 +26,17 @@ test('the outline has every spelling and on-demand route, under the base', () =>
     'paths/docs/b,,to-bare',
     'paths,,own',
     'on-demand/3,docs,p,*,*',
+  ]);
+});
+
+test("a page's spellings are prerendered, and a redirect of the config or an on-demand route is not", () => {
+  const routing = { ...DEFAULT_ROUTING, trailingSlash: 'always' } as const;
+  const others = { onDemand: [{ pattern: '/c', regex: '^/c$' }], redirects: [{ from: '/d', to: '/é/', status: 307 }] };
+  expect(prerenderedPaths(routesOf({ routing, ...others }, ['é/index.html', 'c.html'], false))).toEqual([
+    '/é/',
+    '/é/index.html',
+    '/c.html',
+    '/é',
   ]);
 });
 

@@ -69,6 +69,14 @@ test('a form passes the origin check behind TLS, and one from another site does 
   expect((await post('/contact', 'message=hello', 'https://other.example.net')).status).toBe(403);
 });
 
+test('a prerendered page or a file takes no post, in any spelling', async () => {
+  for (const path of ['/', '/about', '/about/?_action=sign', '/about/index.html', '//%61bout/', '/robots.txt']) {
+    const { status, headers } = await post(path, 'message=hello');
+    expect([path, status, headers.allow]).toEqual([path, 405, 'GET, HEAD']);
+  }
+  expect((await get('/about/', {}, { method: 'DELETE' })).status).toBe(405);
+});
+
 test('an action works from a form and from a script', async () => {
   expect((await post(`/guestbook${await linkIn('/guestbook', /action="([^"]+)"/)}`, 'name=Ada')).text).toContain(
     'signing, Ada',

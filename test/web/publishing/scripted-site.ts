@@ -58,7 +58,7 @@ function fakeBuild(folder: string) {
   };
   write(join(folder, 'build'), {
     'dist/server/entry.mjs': ENTRY,
-    'launcher.json': JSON.stringify({ preload: [], home: '/' }),
+    'launcher.json': JSON.stringify({ preload: [], home: '/', prerendered: { base: '', paths: [] } }),
     'health-path': '/health',
     needs: 'node-here\n',
   });
