@@ -23,7 +23,7 @@ export interface AstroOriginProps {
 
   /**
    * Files of the project that the origin cannot run, and that you do without, such as `server.mjs` or `netlify.toml`.
-   * Synth names them, and refuses while one that may guard pages is not listed.
+   * Synth names them, and refuses while one that may guard pages, or that has a form for Netlify, is not listed.
    *
    * @default - none
    */

@@ -1,6 +1,6 @@
 // A real build with pnpm, served by the real nginx.
 import { readdirSync } from 'node:fs';
-import { serve, type Served } from './fixtures/builds';
+import { buildOf, serve, type Served } from './fixtures/builds';
 import { editJson, staticSite } from './fixtures/project';
 
 jest.setTimeout(600_000);
@@ -65,6 +65,27 @@ test.each([
   ['/docs/blog/caf%C3%A9%20au%20lait', 301, '/docs/posts/caf%C3%A9%20au%20lait/'],
 ])('%s is redirected', async (path, status, location) => {
   expect(await site.ask(path)).toMatchObject({ status, headers: { location } });
+});
+
+test.each(['/docs/about/', '/docs/about', '/docs/search.json'])('a post to %s gets 405', async (path) => {
+  expect(await site.ask(path, {}, 'POST', 'a=1')).toMatchObject({ status: 405, headers: { allow: 'GET, HEAD' } });
+  expect((await site.ask(path, {}, 'HEAD')).headers.allow).toBeUndefined();
+});
+
+test('what only the build shows is refused too: a form from Markdown, and a rule that hides a page of a route', () => {
+  const edits = {
+    'src/pages/contact.md': '<form name="contact" method="post" netlify></form>',
+    'src/pages/[name].astro': "---\nexport const getStaticPaths = () => [{ params: { name: 'staff' } }];\n---\n",
+    'public/_redirects': '/former /about 301!\n/staff /about 301!',
+    salt: `${Math.random()}`,
+  };
+  const other = staticSite(edits);
+  expect(() => buildOf(other).pack()).toThrow(
+    /may guard pages.*\n.*_redirects .*: line 2, which hides \/staff\/\n[^]*dist\/contact\/index.html has a form/,
+  );
+  expect(() =>
+    buildOf(other, { acceptDropped: ['public/_redirects', 'dist/contact/index.html'] }).pack(),
+  ).not.toThrow();
 });
 
 test('files have their media types, and only hashed ones that exist are immutable', async () => {

@@ -46,7 +46,7 @@ interface Outcome {
 }
 
 /** Raise it when the same inputs must give a new tarball. */
-const FORMAT = 4;
+const FORMAT = 5;
 
 /** A release's files, with no secret and no path of this machine in them. Its id is known before it is built. */
 export function buildArtifact(project: Project, options: BuildOptions): Required<Artifact> {
@@ -121,7 +121,9 @@ function make(id: string, checkout: Checkout, cacheDir: string, options: BuildOp
       builtForThisMachine: dependencies?.builtForThisMachine ?? [],
     });
     const { adapter, srcDir, builtInVariables } = built.report;
-    return { needs, notes, dropped: droppedFrom(project, adapter, srcDir), builtInVariables };
+    const folder = join(release.folder, 'dist/client');
+    const dropped = droppedFrom(project, adapter, srcDir, { ...built.report, folder, files: filesUnder(folder) });
+    return { needs, notes, dropped, builtInVariables };
   });
   writeFileSync(outcomeFile(id), JSON.stringify(outcome));
   for (const kind of ['artifacts', 'astro', 'checkouts', 'digests', 'tools'] as const) prune(cacheFolder(kind));

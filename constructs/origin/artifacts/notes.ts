@@ -52,16 +52,26 @@ export function unseenVariableWarning(name: string): string {
   return `Warning: astro:env writes the public ${name} into the build, and only the server has it. Add it to buildEnvironment.`;
 }
 
-/** Throws if something that may guard pages would be dropped, and the user has not accepted that. Returns warnings. */
+/** Throws if something that may guard pages, or a form, would be dropped without the user's consent. Returns warnings. */
 export function judgeDropped(folder: string, dropped: readonly Dropped[], accepted: readonly string[] = []): string[] {
   const open = dropped.filter(({ path }) => !accepted.includes(path));
-  const guards = open.filter(({ guards }) => guards);
-  if (guards.length > 0) {
+  const refused = open.filter(({ guards }) => guards);
+  const section = (some: readonly Dropped[], fault: string, remedy: string): string[] =>
+    some.length > 0 ? [`${folder} has ${fault}:`, ...some.map(({ path, what }) => `  ${path} ${what}`), remedy] : [];
+  if (refused.length > 0) {
     throw new Error(
       [
-        `${folder} has files that may guard pages, and the origin would serve those pages without them:`,
-        ...guards.map(({ path, what }) => `  ${path} ${what}`),
-        `Move their checks into Astro's middleware, on pages that are rendered on demand. To go on without them, set acceptDropped: ${JSON.stringify(guards.map(({ path }) => path))}.`,
+        ...section(
+          refused.filter(({ isForm }) => !isForm),
+          'files that may guard pages, and the origin would serve those pages without them',
+          "Move their checks into Astro's middleware, on pages that are rendered on demand.",
+        ),
+        ...section(
+          refused.filter(({ isForm }) => isForm),
+          'forms whose messages Netlify kept, and nothing here would keep them',
+          "Post them to an action or to an endpoint that is rendered on demand, and take out Netlify's attribute.",
+        ),
+        `To go on without them, set acceptDropped: ${JSON.stringify(dropped.filter((each) => each.guards || accepted.includes(each.path)).map(({ path }) => path))}.`,
       ].join('\n'),
     );
   }

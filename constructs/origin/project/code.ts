@@ -11,7 +11,7 @@ const RELATIVE_PATH = /(?<=['"` =])\.{1,2}\/[^'"`\s*{$?#]+/g;
 const LOADED_PATH = RegExp(`${RELATIVE_PATH.source}|(?<=\\b(?:base: ?|file\\()['"])\\w[^'"]*`, 'g');
 const ISLAND = /<[A-Z][^<]*\sserver:defer\b/;
 /** Comments, and samples of code. */
-const QUOTED = /<!--[^]*?-->|\/\*[^]*?\*\/|^\s*\/\/.*|`[^`]*`|(["'])<.*?\1/gm;
+export const QUOTED = /<!--[^]*?-->|\/\*[^]*?\*\/|^\s*\/\/.*|`[^`]*`|(["'])<.*?\1/gm;
 
 /** What a look through a project's own code shows, before anything is built. */
 export class CodeSurvey {

@@ -2,6 +2,7 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { isWithin } from '../files';
 import type { CodeSurvey } from './code';
+import { deploymentFiles } from './platforms/above-site';
 import { listSources, mayBeSource, patternFor } from './sources';
 import { linksOf, localDependencies, type Package, type Workspace } from './workspace';
 
@@ -33,6 +34,7 @@ export class Inputs {
     // Netlify looks for these at the top of a repository, wherever the site is.
     const netlify = ['netlify.toml', 'netlify/edge-functions'].map((name) => join(bounds, name));
     for (const path of netlify) if (existsSync(path)) this.addReference(path);
+    for (const path of deploymentFiles(site.folder, bounds)) this.addReference(path);
     // The set grows while it is walked.
     for (const path of code.references) this.addReference(path);
   }

@@ -1,5 +1,12 @@
 // What a project has for another platform, or for a server of its own, and our origin does not run.
-import { relative } from 'node:path';
+import { statSync } from 'node:fs';
+import { basename, join, relative } from 'node:path';
+import { isWithin } from '../files';
+import { filesWithNetlifyForms } from './platforms/forms';
+import { type Judge, type Setting, Unreadable } from './platforms/judge';
+import { type Kind, KINDS } from './platforms/kinds';
+import { judgeServerCode } from './platforms/own-server';
+import { type Built, pagesOf } from './platforms/pages';
 import type { Project } from './project';
 
 export interface Dropped {
@@ -7,8 +14,9 @@ export interface Dropped {
   readonly path: string;
   readonly what: string;
 
-  /** Whether it may keep visitors away from pages. */
+  /** Whether it is refused until it is accepted. That is because it may keep visitors from pages, unless `isForm`. */
   readonly guards: boolean;
+  readonly isForm?: boolean;
 }
 
 export interface AdapterFacts {
@@ -17,60 +25,34 @@ export interface AdapterFacts {
   readonly edgeMiddleware?: boolean;
 }
 
-type Rule = readonly [file: RegExp, what: string, guards: boolean, content?: RegExp];
+const PLATFORM_FUNCTION = /^(netlify\/functions|functions|api)\/.*\.[cm]?[jt]s$/;
+const OWN_SERVER = 'is a server of your own around Astro';
+const MAX_DOUBTS_SHOWN = 3;
 
-const ACCESS_RULES = 'has access rules';
-const NETLIFY_ACCESS =
-  /^[^#\n]*(\b(Role|Cookie)\s*=|\bBasic-Auth\b|\[\[edge_functions\]\]|\s40[134]!|\bstatus\s*=\s*40[13])/im;
-/** The first that matches a file counts. */
-const RULES: readonly Rule[] = [
-  [/^middleware\.[cm]?[jt]s$/, "is Vercel's edge middleware", true],
-  [/^src\/vercel-edge-middleware\./, "is Vercel's edge middleware", true],
-  [/^(\.\.\/)*netlify\/edge-functions\/.*\.[cm]?[jt]sx?$/, 'is a Netlify edge function', true],
-  [/^functions\/(.*\/)?_middleware\.[cm]?[jt]s$/, "is Cloudflare's middleware", true],
-  [/^public\/_worker\.js/, 'is a Cloudflare Worker in front of the pages', true],
-  [
-    /^wrangler\.(toml|jsonc?)$/,
-    'puts a Worker in front of the pages',
-    true,
-    /\bmain"?\s*[:=]\s*["'](?!@astrojs\/|(\.\/)?dist\/)/,
-  ],
-  [/^astro\.config\./, 'puts a Worker in front of the pages', true, /\bworkerEntryPoint\b/],
-  [/^((public\/)?_(headers|redirects)|(\.\.\/)*netlify\.toml)$/, ACCESS_RULES, true, NETLIFY_ACCESS],
-  [
-    /^vercel\.(json|ts)$/,
-    ACCESS_RULES,
-    true,
-    /\b(status|statusCode)"?\s*:\s*40[13]|\bmitigate\b|"?type"?\s*:\s*["'](cookie|header)["']/,
-  ],
-  [/^(public\/)?staticwebapp\.config\.json$/, ACCESS_RULES, true, /allowedRoles/],
-  [/^public\/(.*\/)?\.htaccess$/, ACCESS_RULES, true, /^\s*(AuthType|Require(?! all granted)|Deny from)\b/im],
-  [
-    /^(?!src\/|public\/)(.*\/)?(Caddyfile|.*nginx.*\.conf)$/,
-    ACCESS_RULES,
-    true,
-    /^\s*(auth_basic|auth_request|basic_?auth|forward_auth)\s/m,
-  ],
-  [/^((public\/)?_(headers|redirects))$/, 'has headers or redirects for another platform', false, /^\s*[^#\s]/m],
-  [
-    /^((\.\.\/)*netlify\.toml|vercel\.json|firebase\.json)$/,
-    'has headers or redirects for another platform',
-    false,
-    /\b(headers|redirects|rewrites)["\]]/,
-  ],
-  [/^(netlify\/functions|functions|api)\/.*\.[cm]?[jt]s$/, "is another platform's function", false],
-];
+/** A larger file is not read just to see whether it is a web server's. */
+const MAX_SNIFFED_BYTES = 1024 ** 2;
 
-/** `adapter` is the one that the project's config has. */
-export function droppedFrom(project: Project, adapter: AdapterFacts | undefined, srcDir: string): Dropped[] {
+/** `adapter` is the one that the project's config has. Without `built`, its pages are told from its sources. */
+export function droppedFrom(
+  project: Project,
+  adapter: AdapterFacts | undefined,
+  srcDir: string,
+  built?: Built,
+): Dropped[] {
   const paths = [...project.sources.keys()];
   const middleware = paths.find((path) => /^middleware(\/index)?\.\w+$/.test(relative(srcDir, path)));
-  const found = paths.flatMap((path) => {
-    if (path === middleware) return [];
-    const rule = RULES.find(
-      ([file, , , content]) => file.test(path) && (content?.test(project.read(path) ?? '') ?? true),
-    );
-    return rule ? { path, what: rule[1], guards: rule[2] } : [];
+  const kinds = new Map(
+    paths.filter((path) => path !== middleware).map((path) => [path, kindOf(project, path, srcDir)]),
+  );
+  const known = paths.filter((path) => kinds.get(path)).map((path) => basename(path));
+  const site = {
+    pages: pagesOf(project, srcDir, built),
+    serverFiles: new Set(known.flatMap((name) => [name, name.replace(/\.template$/, '')])),
+  };
+
+  const found = [...kinds].flatMap(([path, kind]): Dropped[] => {
+    if (kind) return judgeFile(kind, textOf(project, path), { ...site, path });
+    return PLATFORM_FUNCTION.test(path) ? [{ path, what: "is another platform's function", guards: false }] : [];
   });
   if (adapter?.edgeMiddleware && middleware) {
     found.push({
@@ -79,15 +61,59 @@ export function droppedFrom(project: Project, adapter: AdapterFacts | undefined,
       guards: true,
     });
   }
-
-  const [, started] =
-    /\b(?:node|tsx|bun)\s+(?:-\S+\s+)*(?:\.\/)?(\S+)/.exec(project.manifest.scripts?.start ?? '') ?? [];
-  const isNode = adapter?.name === '@astrojs/node';
-  for (const path of new Set([...(isNode ? project.code.wrappers : []), ...paths.filter((path) => path === started)])) {
-    // Without the Node adapter it can only hand out the files, as nginx will.
-    const guards = isNode || /auth|password|\b40[13]\b/i.test(project.read(path) ?? '');
-    found.push({ path, what: 'is a server of your own around Astro', guards });
+  for (const path of ownServers(project, adapter)) {
+    const doubts = doubtsOf(judgeServerCode, textOf(project, path), { ...site, path });
+    const guards = doubts !== undefined || adapter?.mode === 'middleware';
+    found.push({ path, what: doubts ? `${OWN_SERVER}, and ${doubts}` : OWN_SERVER, guards });
   }
-  // A project with the standalone adapter was made for a plain server: we change nothing about it.
-  return adapter?.mode === 'standalone' ? found.map((each) => ({ ...each, guards: false })) : found;
+  for (const path of filesWithNetlifyForms(project, built))
+    found.push({ path, what: 'has a form for Netlify', guards: true, isForm: true });
+  return found;
+}
+
+function kindOf(project: Project, path: string, srcDir: string): Kind | undefined {
+  const isInSite = [srcDir || 'src', 'public'].some((folder) => isWithin(folder, path));
+  const isSmall = (): boolean => statSync(join(project.folder, path)).size <= MAX_SNIFFED_BYTES;
+  return KINDS.find(
+    ({ file, content, isOutsideSite }) =>
+      !(isOutsideSite && isInSite) &&
+      file.test(path) &&
+      (!content || (isSmall() && content.test(textOf(project, path)))),
+  );
+}
+
+function judgeFile({ judge, rules }: Kind, text: string, setting: Setting): Dropped[] {
+  const { path } = setting;
+  const what = typeof judge === 'string' ? judge : doubtsOf(judge, text, setting);
+  if (what !== undefined) return [{ path, what, guards: true }];
+  return rules?.test(text) ? [{ path, what: 'has headers or redirects for another platform', guards: false }] : [];
+}
+
+/** Reads on from the file's name. Undefined if all of it is harmless. */
+function doubtsOf(judge: Judge, text: string, setting: Setting): string | undefined {
+  try {
+    const doubts = judge(text, setting);
+    if (doubts.length === 0) return undefined;
+    const more = doubts.length > MAX_DOUBTS_SHOWN ? [`and ${doubts.length - MAX_DOUBTS_SHOWN} more`] : [];
+    return `has what is not known to be harmless: ${[...doubts.slice(0, MAX_DOUBTS_SHOWN), ...more].join('; ')}`;
+  } catch (error) {
+    if (error instanceof Unreadable) return `cannot be checked, since ${error.message}`;
+    throw error;
+  }
+}
+
+/** What `start` runs, and the code that loads the Node adapter's server. */
+function ownServers(project: Project, adapter: AdapterFacts | undefined): Set<string> {
+  const [, started = ''] =
+    /\b(?:node|tsx|bun)\s+(?:-\S+\s+)*(?:\.\/)?(\S+)/.exec(project.manifest.scripts?.start ?? '') ?? [];
+  // A standalone server is also named by what only starts it, such as a process manager's settings.
+  const loadsIt = (path: string): boolean =>
+    adapter?.mode !== 'standalone' ||
+    /\bhandler\b|(from|import|require)\W{1,4}[\w./]*server\/entry/.test(textOf(project, path));
+  const wrappers = adapter?.name === '@astrojs/node' ? project.code.wrappers.filter(loadsIt) : [];
+  return new Set([...wrappers, ...(project.sources.has(started) ? [started] : [])]);
+}
+
+function textOf(project: Project, path: string): string {
+  return (project.read(path) ?? '').replace(/\r\n?/g, '\n');
 }

@@ -1,6 +1,5 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { droppedFrom } from '../../../constructs/origin/project/platform-files';
 import { Project } from '../../../constructs/origin/project/project';
 import { projectWarnings } from '../../../constructs/origin/project/warnings';
 import { site } from '../fixtures/builds';
@@ -136,48 +135,8 @@ test.each([
   expect(new Project(site(ASTRO, { 'src/A.astro': text })).code.islandFile !== undefined).toBe(isIsland);
 });
 
-test("Netlify's rules are found at the top of the repository", () => {
-  const root = edited(scratchFolder(), {
-    '.git/HEAD': '',
-    'netlify.toml': '[[edge_functions]]',
-    'site/package.json': JSON.stringify(ASTRO),
-  });
-  expect(droppedFrom(new Project(join(root, 'site')), undefined, 'src')).toMatchObject([
-    { path: '../netlify.toml', guards: true },
-  ]);
-});
-
 test('a project without a lock file is told what is not pinned', () => {
   expect(projectWarnings(new Project(site(ASTRO)), [])).toEqual([
     expect.stringMatching(/no lock file.*every package.*npm install/),
   ]);
-});
-
-test.each([
-  ['middleware.ts', '', true],
-  ['netlify/edge-functions/auth.ts', '', true],
-  ['functions/admin/_middleware.js', '', true],
-  ['wrangler.toml', 'main = "src/worker.ts"', true],
-  ['wrangler.jsonc', '{ "main": "./dist/_worker.js/index.js" }', undefined],
-  ['public/_headers', '/*\n  Basic-Auth: a:b', true],
-  ['public/_headers', '/*\n  X-Frame-Options: DENY', false],
-  ['public/_redirects', '/admin/* 200! Role=admin', true],
-  ['public/_redirects', '# Role=admin', undefined],
-  ['netlify.toml', '[[redirects]]\nconditions = { Role = ["admin"] }', true],
-  ['netlify.toml', '[build]\ncommand = "astro build"', undefined],
-  ['vercel.json', '{ "redirects": [{ "missing": [{ "type": "cookie", "key": "session" }] }] }', true],
-  ['vercel.json', '{ "cleanUrls": true }', undefined],
-  ['public/admin/.htaccess', 'Require valid-user', true],
-  ['docker/nginx.conf', 'location /admin {\n  auth_basic staff;', true],
-  ['docker/nginx.conf', 'root /srv;', undefined],
-  ['serve.js', 'app.use(basicAuth(users), express.static("dist"))', true],
-  ['serve.js', 'app.use(express.static("dist"))', false],
-  ['api/mail.ts', '', false],
-])('%s with %j may guard pages: %s', (path, text, guards) => {
-  const project = new Project(site({ ...ASTRO, scripts: { start: 'node serve.js' } }, { [path]: text }));
-  expect(droppedFrom(project, undefined, 'src').map((each) => each.guards)).toEqual([guards ?? []].flat());
-  // Such a project deployed before these checks, and lost nothing to us.
-  expect(droppedFrom(project, { name: '@astrojs/node', mode: 'standalone' }, 'src').some((each) => each.guards)).toBe(
-    false,
-  );
 });

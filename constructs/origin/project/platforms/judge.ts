@@ -1,0 +1,37 @@
+// What the readers of other platforms' files have in common. Each lists what is harmless, and doubts all else.
+import type { Pages } from './pages';
+
+export interface Setting {
+  /** The file's own, from the project's folder. */
+  readonly path: string;
+  readonly pages: Pages;
+
+  /** The names, without folders, of the project's files that are read as a web server's configuration. */
+  readonly serverFiles: ReadonlySet<string>;
+}
+
+/**
+ * Returns what in a file is not known to be harmless, each with its line or key. It quotes no value, since that may be a
+ * password. Lines end in `\n`.
+ */
+export type Judge = (text: string, setting: Setting) => string[];
+
+/** A file that cannot be parsed. The message names the line or the pattern. */
+export class Unreadable extends Error {}
+
+/** Tells whether a name is one of these, which have spaces between them. `*` stands for any text. */
+export function oneOf(names: string): (name: string) => boolean {
+  const choices = names.trim().replace(/[.$]/g, '\\$&').replaceAll('*', '.*').split(/\s+/);
+  const pattern = new RegExp(`^(?:${choices.join('|')})$`, 'i');
+  return (name) => pattern.test(name);
+}
+
+/** The doubt about a rule, if there is a page that it hides. */
+export function ifHiding(rule: string, page: string | undefined): string[] {
+  return page === undefined ? [] : [`${rule}, which hides ${page}`];
+}
+
+/** The lines that are neither empty nor comments, trimmed and with their numbers. */
+export function linesOf(text: string): { text: string; line: number }[] {
+  return text.split('\n').flatMap((each, at) => (/^\s*(#|$)/.test(each) ? [] : { text: each.trim(), line: at + 1 }));
+}

@@ -1,0 +1,45 @@
+// The paths that a block of a web server's configuration is for, and the rules that nginx, Caddy and Apache share.
+import { ifHiding } from './judge';
+import type { Matcher, Pages } from './pages';
+import { EVERY_PATH, exampleOf, isForStrayFiles, isPermanent } from './patterns';
+
+/** Where Astro's own server usually listens. Anything else may be a proxy that asks for a login. */
+const ASTRO_ADDRESS = /^(https?:\/\/)?[^/]*:(4321|3000|8080|\$\{?\w*PORT\}?|\{\$\w*PORT(:\d+)?\})\/?$/;
+
+export function isAstroAddress(address: string): boolean {
+  return ASTRO_ADDRESS.test(address);
+}
+
+/** Each method that returns doubts takes the place of the statement that it judges. */
+export class Scope {
+  constructor(
+    private readonly pages: Pages,
+    private readonly match: Matcher = EVERY_PATH,
+    private readonly pattern: string = '/',
+  ) {}
+
+  /** The part of this scope that also matches a pattern, whose groups then count. */
+  within(pattern: string, match: Matcher): Scope {
+    return new Scope(this.pages, (path) => this.match(path) && match(path), pattern);
+  }
+
+  /** For what only requests reach that no page would have answered. */
+  get withoutPages(): Scope {
+    return this.within('/.none', () => null);
+  }
+
+  /** Harmless only where it keeps stray files private, and the site has none of them. */
+  refuses(place: string): string[] {
+    return isForStrayFiles(this.pattern) ? this.answers(place) : [place];
+  }
+
+  /** With a text of its own, or another server's. */
+  answers(place: string): string[] {
+    return ifHiding(place, this.pages.hiddenBy({ match: this.match }));
+  }
+
+  leadsTo(place: string, to: string, status?: string): string[] {
+    const example = isPermanent(status) ? undefined : exampleOf(this.pattern);
+    return ifHiding(place, this.pages.hiddenBy({ match: this.match, to, example }));
+  }
+}
