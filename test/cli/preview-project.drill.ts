@@ -48,6 +48,8 @@ test('with a base, a spelling and a folder of assets, a page and its style outli
     await says(/^Origin stopped/m);
     const [style] = /\/docs\/static\/[^"]+/.exec((await get('/docs/about')).text)!;
     expect((await get(style)).text).toContain('teal');
+    for (const headers of [{}, { cookie: 'user=ada' }])
+      expect(await get('/', { headers })).toMatchObject({ status: 302, headers: { location: '/docs' } });
   } finally {
     await end();
   }
