@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { Duration } from '../../../constructs/core/duration';
 import type { CacheMode } from '../../../constructs/web/config/model';
 import { renderWeb } from '../../../constructs/web/config/render';
-import { firstRelease } from '../../support/first-release';
+import { firstRelease, release } from '../../support/first-release';
 import { asFile, reply, ScriptedOrigin } from '../../support/scripted-origin';
 import { eventually } from '../../support/wait';
 import { DOMAIN, expiry, GZIP, loopbackAddress, STORE_PORT, stored, WebNode } from '../../support/web-node';
@@ -15,7 +15,7 @@ const root = mkdtempSync(`${tmpdir()}/astro-cluster-test-`);
 firstRelease(`${root}/released`);
 const renderOld: typeof renderWeb = jest.requireActual(`${root}/released/constructs/web/config/render`).renderWeb;
 
-firstRelease(`${root}/second`, '0.2.0');
+release('0.2.0', `${root}/second`);
 const renderSecond: typeof renderWeb = jest.requireActual(`${root}/second/constructs/web/config/render`).renderWeb;
 
 const cleanups: (() => unknown)[] = [];
