@@ -26,6 +26,9 @@ export const STATE = {
 
 const OWN_COPY = 'HIT|STALE|UPDATING';
 
+/** The rule under which 0.2.0 stored temporary redirects, which may have been made for one visitor. */
+const FORMER_REDIRECT_RULE = 'spare redirect';
+
 /** How a peek that is a request of its own reports `$upstream_cache_status`. */
 export const PEEKED = 'X-Astro-Peeked';
 const PEEK_PATH = '/.astro-cluster/peek';
@@ -55,10 +58,11 @@ export class HeldCopy {
   readonly ownVersion: string;
   readonly facts: Readonly<Record<keyof typeof FACTS, string>>;
 
-  /** `retired` is not empty for a copy that nginx may take for fresh, and that is not. */
+  /** `retired` is not empty for a copy that nginx may take for fresh, and that is not. Only a front has `onlyFiles`. */
   constructor(
     scope: Scope,
     private readonly retired: string,
+    private readonly onlyFiles?: string,
   ) {
     this.state = scope.variable('held');
     this.ownVersion = scope.variable('own_version');
@@ -68,12 +72,15 @@ export class HeldCopy {
 
   definitions(): Config {
     const { etag, date, tags, rule, status, tier_status: storeStatus } = this.facts;
+    const { retired, onlyFiles } = this;
     return [
-      comment('What the last peek has found.'),
+      comment('What the last peek has found. For a visitor with credentials, only files count.'),
       table(this.state, {
-        facts: { etag, rule, status, storeStatus, retired: this.retired },
+        facts: { etag, rule, status, storeStatus, retired, onlyFiles: onlyFiles ?? '' },
         rows: [
           [{ etag: TOMBSTONE_ETAG }, STATE.tombstone],
+          [{ rule: FORMER_REDIRECT_RULE }, STATE.tombstone],
+          onlyFiles !== undefined && [{ onlyFiles: ANY, rule: RULE.anonymous }, STATE.none],
           [{ retired: ANY }, STATE.stale],
           [{ rule: RULE.stored, status: 'HIT' }, STATE.fresh],
           [{ rule: RULE.stored, status: 'UPDATING' }, STATE.updating],
