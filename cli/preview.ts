@@ -35,9 +35,10 @@ export function previewCommand(): Command {
     .addOption(
       new Option('--origin <url>', 'a running origin instead, such as http://127.0.0.1:4321')
         .argParser(parseOrigin)
-        .conflicts(['project', 'env', 'acceptDropped', 'healthPath', 'nodeVersion']),
+        .conflicts(['project', 'env', 'dataPath', 'acceptDropped', 'healthPath', 'nodeVersion']),
     )
     .option('--env <name[=value]>', "a variable for the project's build and server; may be repeated", parseVariable)
+    .option('--data-path <paths...>', 'as the prop dataPaths; the data is kept for the next preview')
     .option('--accept-dropped <files...>', 'as the prop acceptDropped')
     .option('--health-path <path>', 'as the prop healthPath', parserOf(HEALTH_PATH))
     .option('--node-version <version>', 'as the prop nodeVersion', parserOf(NODE_VERSION))
@@ -62,11 +63,14 @@ async function preview(options: PreviewOptions): Promise<void> {
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => interruption.abort());
   const interrupted = once(interruption.signal, 'abort').then(() => undefined);
   let isReady = false;
-  const onOutput = (text: string): unknown => isReady && process.stderr.write(text);
+  // The server names each path that it cannot write only once, which may be while it starts.
+  const onOutput = (text: string): unknown =>
+    process.stderr.write(isReady ? text : (text.match(/^.*\bdataPaths\b.*\n/gm) ?? []).join(''));
   const origin = built && (await LocalOrigin.assemble(built[0], { ...built[1], onOutput }));
   let cluster: LocalCluster | undefined;
   let stopListening: (() => Promise<void>) | undefined;
   try {
+    if (built?.[1].dataFolder) console.error(`The data is kept in ${built[1].dataFolder}`);
     await origin?.start();
     const ports = await freePorts(options.port, options.nodes);
     cluster = new LocalCluster(ADDRESS, ports, {

@@ -1,7 +1,16 @@
-import { type ChildProcess, execFile, spawn } from 'node:child_process';
+import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { get, type IncomingMessage } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -14,11 +23,14 @@ import { proxyConfig } from '../../constructs/origin/proxy';
 import { nodesFile, type Subscriber } from '../../constructs/origin/release-server';
 import type { Artifact } from '../../constructs/remote/part';
 import type { SiteReleases } from '../../constructs/web/config/model';
+import { Daemon } from './daemon';
 import { findNginx } from './nginx-process';
 import { freePort } from './port';
+import { sandbox } from './sandbox';
 import { temporaryFolder } from './temporary-folder';
 
 const [NAME, RELEASE_ID] = ['preview', 'first'];
+const START_SCRIPT = 'start-release.sh';
 const POLL_MS = 50;
 const QUOTED_CHARACTERS = 4000;
 
@@ -28,6 +40,12 @@ export interface LocalOriginOptions {
   /** With the island key as `ASTRO_KEY`. */
   readonly secrets?: Readonly<Record<string, string>>;
   readonly healthPath?: string;
+
+  /** Those of the project that was built. */
+  readonly dataPaths?: readonly string[];
+
+  /** @default - one that is removed with the origin */
+  readonly dataFolder?: string;
 
   /** Gets what the server prints. */
   readonly onOutput?: (text: string) => void;
@@ -51,7 +69,7 @@ export class LocalOrigin {
   readonly release = join(this.folder, 'releases', RELEASE_ID);
   readonly operatorSocket = join(this.folder, 'slot', 'operator.sock');
   private readonly socket = join(this.folder, 'slot', 'http.sock');
-  private children: { child: ChildProcess; ended: Promise<unknown> }[] = [];
+  private children: Daemon[] = [];
   private output = '';
 
   private constructor(
@@ -61,6 +79,10 @@ export class LocalOrigin {
 
   get isRunning(): boolean {
     return this.children.length > 0;
+  }
+
+  private get dataFolder(): string {
+    return this.options.dataFolder ?? join(this.folder, 'state');
   }
 
   /** For the model of a site that it serves. */
@@ -74,11 +96,11 @@ export class LocalOrigin {
 
   /** Returns once the release is healthy, and throws with its output if it does not become so. */
   async start(): Promise<void> {
-    const { folder, release, socket, options } = this;
+    const { folder, release, socket, dataFolder, options } = this;
     const env = {
       PATH: process.env.PATH,
       NODE_ENV: 'production',
-      HOME: join(release, '.astro'),
+      HOME: dataFolder,
       ...options.environment,
     };
     this.output = '';
@@ -86,14 +108,17 @@ export class LocalOrigin {
     try {
       const places = {
         RUNTIME_DIRECTORY: join(folder, 'slot'),
-        STATE_DIRECTORY: join(folder, 'state'),
+        STATE_DIRECTORY: dataFolder,
         CREDENTIALS_DIRECTORY: release,
       };
-      this.spawn('bash', [originScript('start-release.sh')], { ...env, ...places });
+      // nginx alone writes nothing, so a static site can be previewed where there is no sandbox.
+      const hasNoWrites = existsSync(join(release, 'build/nginx.conf')) && !options.dataPaths?.length;
+      const within = hasNoWrites ? undefined : sandbox(folder, [places.RUNTIME_DIRECTORY, dataFolder]);
+      this.spawn(['bash', join(folder, START_SCRIPT)], { ...env, ...places }, within);
       await this.waitUntil(() => Promise.resolve(existsSync(socket) ? undefined : 'it did not start'));
       // As root, nginx's workers are nobody.
       if (process.getuid?.() === 0) chmodSync(socket, 0o666);
-      this.spawn(findNginx(), ['-p', folder, '-c', join(folder, 'nginx.conf')], {});
+      this.spawn([findNginx(), '-p', folder, '-c', join(folder, 'nginx.conf')], {});
       await this.waitUntil(() => this.healthFault());
     } catch (error) {
       await this.stop();
@@ -102,10 +127,7 @@ export class LocalOrigin {
   }
 
   async stop(): Promise<void> {
-    for (const { child, ended } of this.children.splice(0).reverse()) {
-      child.kill('SIGTERM');
-      await ended;
-    }
+    for (const child of this.children.splice(0).reverse()) await child.stop();
   }
 
   async remove(): Promise<void> {
@@ -114,14 +136,17 @@ export class LocalOrigin {
   }
 
   private async unpack(artifacts: readonly Artifact[], buildId: string): Promise<void> {
-    const { folder, release, endpoint, socket } = this;
+    const { folder, release, endpoint, socket, dataFolder } = this;
     const run = promisify(execFile);
     for (const artifact of artifacts) {
       mkdirSync(join(folder, artifact.id));
       await run('tar', ['-xzf', artifact.pack(), '--no-same-owner', '-C', join(folder, artifact.id)]);
     }
-    const script = 'set -e; source "$1"; assemble_files "$2/$3" "$4"; mkdir "$2/slot" "$4/.astro"; chmod -R a+rX "$2"';
-    await run('bash', ['-c', script, 'bash', originScript('assemble-release.sh'), folder, buildId, release]);
+    for (const path of [join(folder, 'slot'), dataFolder]) mkdirSync(path, { recursive: true });
+    copyFileSync(originScript(START_SCRIPT), join(folder, START_SCRIPT));
+    const script = 'set -e; source "$1"; assemble_files "$2/$3" "$4"; link_data "$4" "$5" <<<"$6"; chmod -R a+rX "$2"';
+    const args = [folder, buildId, release, dataFolder, (this.options.dataPaths ?? []).join('\n')];
+    await run('bash', ['-c', script, 'bash', originScript('assemble-release.sh'), ...args]);
 
     const secrets = Object.entries(this.options.secrets ?? {}).map(([name, value]) => `${name}\0${value}\0`);
     writeFileSync(join(release, 'secrets'), secrets.join(''), { mode: 0o600 });
@@ -146,21 +171,18 @@ export class LocalOrigin {
     writeFileSync(join(folder, 'nginx.conf'), serialize(proxy));
   }
 
-  private spawn(program: string, args: readonly string[], env: NodeJS.ProcessEnv): void {
-    const child = spawn(program, args, { cwd: this.release, env, stdio: ['ignore', 'pipe', 'pipe'] });
-    for (const stream of [child.stdout, child.stderr]) {
-      stream.setEncoding('utf8').on('data', (text: string) => {
-        this.output = (this.output + text).slice(-QUOTED_CHARACTERS);
-        this.options.onOutput?.(text);
-      });
-    }
-    this.children.push({ child, ended: once(child, 'close').catch(() => undefined) });
+  private spawn(command: readonly string[], env: NodeJS.ProcessEnv, within?: readonly string[]): void {
+    const onOutput = (text: string): void => {
+      this.output = (this.output + text).slice(-QUOTED_CHARACTERS);
+      this.options.onOutput?.(text);
+    };
+    this.children.push(new Daemon(command, { cwd: this.release, env, within, onOutput }));
   }
 
   private async waitUntil(fault: () => Promise<string | undefined>): Promise<void> {
     const deadline = Date.now() + DEFAULTS.startTimeout.milliseconds;
     for (let pause = POLL_MS, found; (found = await fault()) !== undefined; pause = Math.min(1000, pause * 1.2)) {
-      const dead = this.children.find(({ child }) => child.exitCode !== null || child.signalCode !== null);
+      const dead = this.children.find(({ hasExited }) => hasExited);
       if (dead || Date.now() > deadline) {
         await dead?.ended;
         throw new Error(

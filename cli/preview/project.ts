@@ -1,12 +1,16 @@
 import { randomBytes } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { basename, join } from 'node:path';
 import { localPath } from '../../constructs/core/local-path';
+import { Problems } from '../../constructs/core/problems';
 import { Secret } from '../../constructs/core/secret';
 import { touch } from '../../constructs/origin/artifacts/cache';
 import { showProgressOnStandardError } from '../../constructs/origin/artifacts/commands';
 import { localArchitecture } from '../../constructs/origin/artifacts/runtime';
 import { cacheFolder } from '../../constructs/origin/cache-folder';
+import { checkDataPaths, plainDataPaths } from '../../constructs/origin/data-paths';
+import { digestOf } from '../../constructs/origin/files';
 import { originBuild } from '../../constructs/origin/origin-part';
 import { ProjectFault } from '../../constructs/origin/project/manifest';
 import { Project } from '../../constructs/origin/project/project';
@@ -17,11 +21,13 @@ import type { LocalOriginOptions } from './local-origin';
 const FLAGS = {
   acceptDropped: '--accept-dropped FILE',
   buildEnvironment: '--env NAME=VALUE',
+  dataPaths: '--data-path PATH',
   nodeVersion: '--node-version VERSION',
 };
 
 export interface ProjectOptions {
   readonly env?: Readonly<Record<string, string>>;
+  readonly dataPath?: readonly string[];
   readonly acceptDropped?: readonly string[];
   readonly healthPath?: string;
   readonly nodeVersion?: string;
@@ -33,10 +39,13 @@ export function buildForPreview(folder: string, options: ProjectOptions): [Requi
   const architecture = localArchitecture();
   if (!architecture)
     throw new Error('--project needs Linux with glibc, as hosts have. Start Astro yourself, and use --origin.');
+  const problems = new Problems();
+  checkDataPaths(problems, options.dataPath, '--data-path');
+  if (problems.messages.length > 0) throw new Error(problems.messages.join('\n'));
   showProgressOnStandardError();
   const keyFile = islandKeyFile();
   try {
-    const project = new Project(localPath(folder));
+    const project = new Project(localPath(folder), [], plainDataPaths(options.dataPath));
     for (const warning of projectWarnings(project, Object.keys(environment)))
       console.error(`Warning: ${withFlags(warning)}`);
     const islandKey = Secret.fromFile(keyFile);
@@ -49,7 +58,10 @@ export function buildForPreview(folder: string, options: ProjectOptions): [Requi
       nodeVersion,
     });
     build.pack();
-    return [build, { environment, secrets: { ASTRO_KEY: readFileSync(keyFile, 'utf8') }, healthPath }];
+    const secrets = { ASTRO_KEY: readFileSync(keyFile, 'utf8') };
+    const { dataPaths } = project;
+    const dataFolder = dataPaths.length > 0 ? dataFolderOf(project) : undefined;
+    return [build, { environment, secrets, healthPath, dataPaths, dataFolder }];
   } catch (error) {
     if (error instanceof ProjectFault)
       throw new Error(`--project is ${folder}, which ${error.message}. ${error.remedy}`);
@@ -61,6 +73,14 @@ export function buildForPreview(folder: string, options: ProjectOptions): [Requi
 function withFlags(message: string): string {
   const flags = Object.entries(FLAGS).flatMap(([prop, flag]) => (message.includes(prop) ? flag : []));
   return flags.length > 0 ? `${message} For a preview, that is ${flags.join(' or ')}.` : message;
+}
+
+/** Not in the cache, which is safe to delete, nor in the project, which is never written to. */
+function dataFolderOf({ folder }: Project): string {
+  const state = process.env.XDG_STATE_HOME || join(homedir(), '.local/state');
+  const path = join(state, 'cdktf-astro-cluster/preview', `${basename(folder)}-${digestOf(folder)}`);
+  mkdirSync(path, { recursive: true, mode: 0o700 });
+  return realpathSync(path);
 }
 
 /** It is kept, so that an unchanged project is not built again. */

@@ -10,7 +10,11 @@ import { scratchFolder, staticSite } from '../origin/fixtures/project';
 jest.mock('../../constructs/origin/artifacts/build');
 
 beforeEach(() => {
-  jest.replaceProperty(process, 'env', { ...process.env, XDG_CACHE_HOME: scratchFolder() });
+  jest.replaceProperty(process, 'env', {
+    ...process.env,
+    XDG_CACHE_HOME: scratchFolder(),
+    XDG_STATE_HOME: scratchFolder(),
+  });
   // Of all that a build does, this is what a preview could notice.
   const pack = () => (prune(cacheFolder('digests')), '');
   jest.mocked(buildArtifact).mockReturnValue({ id: 'build', pack, needs: () => [] });
@@ -45,4 +49,16 @@ test("the island key outlasts the pruning of a month's old files", () => {
   const [, first] = buildForPreview(site, {});
   utimesSync(join(cacheFolder('digests'), 'preview-island-key'), 0, 0);
   expect(buildForPreview(site, {})[1].secrets).toEqual(first.secrets);
+});
+
+test('--data-path takes several paths, and each project has the same data at its next preview', () => {
+  const options = optionsOf('--data-path', './data', 'app.db', '--data-path', './dist/client/uploads');
+  const site = staticSite();
+  const [first, again, other] = [site, site, staticSite()].map((folder) => buildForPreview(folder, options)[1]);
+  expect(first).toMatchObject({ dataPaths: ['app.db', 'data/', 'public/uploads/'], dataFolder: again!.dataFolder });
+  expect(other!.dataFolder).not.toBe(first!.dataFolder);
+});
+
+test('--data-path is checked as the prop is', () => {
+  expect(() => buildForPreview(staticSite(), optionsOf('--data-path', '../x'))).toThrow("--data-path is '../x', which");
 });

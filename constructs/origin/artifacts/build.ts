@@ -5,6 +5,7 @@ import type { Secret } from '../../core/secret';
 import type { Artifact } from '../../remote/part';
 import { cacheFolder } from '../cache-folder';
 import { digestFile, digestOf, filesUnder, readNote } from '../files';
+import { isData } from '../project/data';
 import { type Dropped, droppedFrom } from '../project/platform-files';
 import { type Project, SET_ISLAND_KEY } from '../project/project';
 import { archive } from './archive';
@@ -19,6 +20,7 @@ import { mediaPacks } from './media';
 import { adviceOn, buildNotes, judgeDropped, unseenVariableWarning } from './notes';
 import { LAUNCHER_FILES, ReleaseFolder } from './release';
 import { type Platform, runtimeArtifact } from './runtime';
+import { setSeedsAside } from './seeds';
 import { filesOpenedBy } from './server-files';
 
 export interface BuildOptions extends Platform {
@@ -107,9 +109,12 @@ function make(id: string, checkout: Checkout, cacheDir: string, options: BuildOp
       makePortable(join(release.folder, 'dist/server'), { islandKey: key, tree: checkout.tree, cacheDir });
     const imported = [...new Set(release.chunks.flatMap(({ packages }) => packages))].sort();
     const modules = release.chunks.flatMap(({ sources }) => sources);
-    const unplaced = release.addServerFiles(checkout.folder, filesOpenedBy(checkout.folder, modules, imported));
+    const { dataPaths } = project;
+    const opened = filesOpenedBy(checkout.folder, modules, imported).filter((file) => !isData(dataPaths, file));
+    const unplaced = release.addServerFiles(checkout.folder, opened);
+    setSeedsAside(release.folder, checkout.folder, dataPaths, built.report);
     checkOutput(project, built, release, options.islandKey ? secrets : given, options);
-    release.describe(project.manifest);
+    release.describe(project.manifest, dataPaths);
 
     const dependencies = release.isStatic ? undefined : new Dependencies(checkout, imported, options.architecture);
     const needs = pack(id, release, dependencies ? [runtimeArtifact(options), dependencies.artifact()] : []);

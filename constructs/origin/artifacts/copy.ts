@@ -46,6 +46,9 @@ export function updateCopy(project: Project, top: string, tree: string): void {
   }
   writeFileSync(note, JSON.stringify(after));
 
+  // Code that opens its database as it loads also runs during the build.
+  for (const path of project.dataPaths)
+    mkdirSync(copyOf(join(project.folder, path.replace(/[^/]*$/, ''))), { recursive: true });
   for (const path of project.npmrcFiles) copyFileSync(path, copyOf(path));
   // A frozen install wants every member's manifest. Their install hooks would want their files too.
   for (const { folder, manifest } of project.workspace.members) {

@@ -83,7 +83,7 @@ export function adviceOn(failure: string, project: Project, given: readonly stri
     isBuild &&
       /ENOENT|not resolve|Cannot find module/i.test(failure) &&
       project.sources.has('.gitignore') &&
-      'The build does not get what exclude names, nor what .gitignore names outside src and public.',
+      'The build does not get what exclude names, nor what .gitignore names in dataPaths or outside src and public.',
     (/EBADDEVENGINES|Node\.js \S+ is not supported/.test(failure) || wantedNode > parseInt(nodeVersion)) &&
       `The build runs on Node.js ${nodeVersion}. To change that, set nodeVersion.`,
   ];

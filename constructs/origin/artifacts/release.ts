@@ -7,10 +7,16 @@ import { outlineOf, unknownPathOf, urlsToWarm } from '../release/outline';
 import { healthPathOf, homeOf, NOT_FOUND_FILES, type Routes, routesOf } from '../release/routes';
 import { staticServerConfig } from '../release/static-server';
 import type { BuildReport } from './astro-build';
+import { uploadRoutes } from './seeds';
 
-export const LAUNCHER_FILES = ['launcher', 'own-fetch', 'publisher', 'subscriber', 'invalidation-log'].map((name) =>
-  join(__dirname, '..', 'release', `${name}.mjs`),
-);
+export const LAUNCHER_FILES = [
+  'launcher',
+  'own-fetch',
+  'publisher',
+  'subscriber',
+  'invalidation-log',
+  'write-hints',
+].map((name) => join(__dirname, '..', 'release', `${name}.mjs`));
 
 /** Other platforms read these and never serve them. `_headers` may have passwords. */
 const PLATFORM_SETTINGS = ['_headers', '_redirects', '_routes.json', '_worker.js', 'staticwebapp.config.json'];
@@ -23,6 +29,7 @@ export const TAKEN_NAMES = [
   'id',
   'previous',
   'deployed',
+  'data-paths',
   'health-path',
   'start-timeout',
   'environment',
@@ -81,7 +88,7 @@ export class ReleaseFolder {
     return files.filter(hasNoPlace);
   }
 
-  describe(manifest: Manifest): void {
+  describe(manifest: Manifest, dataPaths: readonly string[] = []): void {
     const { folder, report, isStatic } = this;
     const files = filesUnder(join(folder, 'dist/client'));
     const routes = routesOf(report, files, isStatic);
@@ -90,7 +97,8 @@ export class ReleaseFolder {
       write(name, lines.map((line) => `${line}\n`).join(''));
     const urls = urlsToWarm(routes);
     writeLines('urls', urls);
-    writeLines('outline', outlineOf(routes, { ...report, onDemand: [...report.onDemand, ...this.catchAll(files)] }));
+    const onDemand = [...report.onDemand, ...this.catchAll(files), ...uploadRoutes(dataPaths)];
+    writeLines('outline', outlineOf(routes, { ...report, onDemand }));
     write('unknown-path', unknownPathOf(report));
     write('health-path', healthPathOf(routes, report.routing, urls));
     write('assets-folder', report.routing.assets);

@@ -33,7 +33,16 @@ add_media() {
   fi
 }
 
-# link_data DRAFT DATA_FOLDER, with the setting `data_paths` on standard input.
+# link_data DRAFT DATA_FOLDER, with the setting `data_paths` on standard input. The site can write DATA_FOLDER, so root
+# keeps out of it: start-release.sh makes what the links lead to.
 link_data() {
+  local path link
   ln -s "$2" "$1/.astro"
+  awk length >"$1/data-paths"
+  while IFS= read -r path; do
+    path=${path%/}
+    link=$1/${path/#public\//dist/client/}
+    mkdir -p "${link%/*}"
+    ln -sT "$2/project/$path" "$link"
+  done <"$1/data-paths"
 }

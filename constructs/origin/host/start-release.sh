@@ -1,6 +1,56 @@
 #!/bin/bash
 # Serves the release in the working folder, on $RUNTIME_DIRECTORY/http.sock, until SIGTERM.
-set -eu
+set -euo pipefail
+
+# The release's data paths are links into DATA. SEEDED lists those that any release has started with.
+DATA=$PWD/.astro/project
+SEEDED=$PWD/.astro/project.seeded
+DRAFT=$PWD/.astro/project.draft
+
+# Passes on the files that do not exist, and are not in a path that was seeded before: the site may have deleted them.
+not_yet_seeded() {
+  local file path seeded
+  mapfile -t seeded <"$SEEDED"
+  while IFS= read -rd '' file; do
+    for path in "${seeded[@]}"; do
+      [[ $file/ != "${path%/}"/* && $file != "$path-wal" ]] || continue 2
+    done
+    [[ -e $DATA/$file || -e $DATA/${file%-wal} ]] || printf './%s\0' "$file"
+  done
+}
+
+# A file appears whole or not at all, and never in place of another. After a crash, the next start adds the rest.
+seed() {
+  mkdir "$DRAFT"
+  if [[ -d build/seeds ]]; then
+    (cd build/seeds && find . -type f -printf '%P\0' | not_yet_seeded | xargs -0r cp --no-preserve=mode --parents -t "$DRAFT")
+    sync --file-system "$DRAFT"
+    # In reverse, so that a database comes after its log.
+    (cd "$DRAFT" && find . -type f -print0 | LC_ALL=C sort -rz | xargs -0r cp --link --parents -t "$DATA")
+  fi
+  LC_ALL=C sort -u "$SEEDED" data-paths >"$SEEDED.new"
+  sync --file-system "$SEEDED.new"
+  mv "$SEEDED.new" "$SEEDED"
+}
+
+prepare_data() {
+  local path
+  # Both slots may start at once.
+  flock 9
+  rm -rf "$DRAFT"
+  : >>"$SEEDED"
+  while IFS= read -r path; do
+    path=$DATA/$path
+    mkdir -p "${path%/*}"
+  done <data-paths
+  if LC_ALL=C grep -qvxFf "$SEEDED" data-paths; then seed; fi
+  rm -rf "$DRAFT"
+}
+
+if [[ -s data-paths ]]; then
+  mkdir -p "$DATA"
+  prepare_data 9<"$DATA"
+fi
 
 # A server finds node and its packages' commands, as under `npm start`. The latter hide none of the system's.
 [[ -e build/nginx.conf ]] || PATH=$PWD/runtime/package/bin:$PATH:$PWD/node_modules/.bin exec runtime/package/bin/node launcher.mjs

@@ -2,6 +2,7 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { isWithin } from '../files';
 import type { CodeSurvey } from './code';
+import { isData } from './data';
 import { listSources, mayBeSource, patternFor } from './sources';
 import { linksOf, localDependencies, type Package, type Workspace } from './workspace';
 
@@ -22,6 +23,7 @@ export class Inputs {
     private readonly workspace: Workspace,
     private readonly code: CodeSurvey,
     private readonly exclude: readonly string[],
+    private readonly dataPaths: readonly string[],
     private readonly bounds: string,
   ) {
     this.addPackage(site);
@@ -48,7 +50,8 @@ export class Inputs {
     // Outside a workspace, nothing would install what a linked package needs to be built again.
     const ignoreRoot = isWithin(root.folder, folder) ? root.folder : undefined;
     const manifest = [join(folder, 'package.json')].filter((path) => existsSync(path));
-    this.add(folder, [...manifest, ...listSources(folder, { exclude, ignoreRoot })]);
+    const dataPaths = folder === this.site.folder ? this.dataPaths : [];
+    this.add(folder, [...manifest, ...listSources(folder, { exclude, ignoreRoot, dataPaths })]);
     if (folder === this.site.folder) this.addIgnored(exclude);
 
     const isImported = ({ manifest }: Package): boolean => this.code.importedPackages.has(manifest.name ?? '');
@@ -69,7 +72,7 @@ export class Inputs {
       const isFolder = statSync(path).isDirectory();
       if (!mayBeSource(isFolder ? `${name}/` : name, exclude) || (isFolder && hasSources(path))) continue;
       const files = isFolder ? listSources(path, {}) : [path];
-      this.add(
+      this.addNamed(
         folder,
         files.filter((file) => mayBeSource(relative(folder, file), exclude)),
       );
@@ -83,8 +86,16 @@ export class Inputs {
     const isCovered = owner !== undefined && this.entered.has(owner.folder);
     const isForeign = !isWithin(this.bounds, path) || isWithin(path, this.site.folder);
     if (isCovered || isForeign || this.files.has(path) || !mayBeSource(relative(this.site.folder, path))) return;
-    if (statSync(path).isDirectory()) this.add(path, listSources(path, { ignoreRoot: this.bounds }));
-    else this.add(dirname(path), [path]);
+    if (statSync(path).isDirectory()) this.addNamed(path, listSources(path, { ignoreRoot: this.bounds }));
+    else this.addNamed(dirname(path), [path]);
+  }
+
+  /** That the code names a developer's own data does not make it a source. */
+  private addNamed(folder: string, files: readonly string[]): void {
+    this.add(
+      folder,
+      files.filter((file) => !isData(this.dataPaths, relative(this.site.folder, file))),
+    );
   }
 
   private add(folder: string, files: readonly string[]): void {

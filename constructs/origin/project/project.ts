@@ -3,6 +3,7 @@ import { dirname, join, relative } from 'node:path';
 import { readText } from '../../core/text-file';
 import { digestOf, isWithin } from '../files';
 import { CodeSurvey, CONFIG_FILE } from './code';
+import { withKind } from './data';
 import { Inputs } from './inputs';
 import { digestPins } from './lock-file';
 import { type Manifest, ProjectFault, rangesOf, readManifest } from './manifest';
@@ -33,11 +34,14 @@ export class Project {
   /** The digest of each file that the build gets, by its path from `folder`. */
   readonly sources: ReadonlyMap<string, string>;
 
+  /** What its server writes. A folder's path ends with a slash. */
+  readonly dataPaths: readonly string[];
+
   /** Depends on names and contents alone. */
   readonly digest: string;
 
-  /** Throws if the folder cannot be deployed. */
-  constructor(folder: string, exclude: readonly string[] = []) {
+  /** Throws if the folder cannot be deployed. `dataPaths` are those of `plainDataPaths`. */
+  constructor(folder: string, exclude: readonly string[] = [], dataPaths: readonly string[] = []) {
     if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
       throw new ProjectFault(
         'is not a folder',
@@ -58,15 +62,20 @@ export class Project {
     this.code = new CodeSurvey(site.folder);
 
     const bounds = this.repository ?? (root.folder === site.folder ? dirname(site.folder) : root.folder);
-    const { files, packages } = new Inputs(site, this.workspace, this.code, exclude, bounds);
+    const { files, packages } = new Inputs(site, this.workspace, this.code, exclude, dataPaths, bounds);
     this.packages = packages;
     const missing = packages.flatMap(localDependencies).find((path) => !existsSync(path));
     if (missing)
       throw new ProjectFault(`depends on ${missing}, and that is missing`, 'Restore it, or mend package.json.');
     if (this.manager.lockFile) files.add(join(root.folder, this.manager.lockFile));
     this.sources = digestSources(site.folder, [...files].map((path) => relative(site.folder, path)).sort());
+    this.dataPaths = dataPaths.map((path) => withKind(path, site.folder, [...this.sources.keys()]));
     const digests = new Map([...this.sources, ...this.ownPins()]);
-    this.digest = digestOf([[...digests].map(([path, digest]) => [path.normalize('NFC'), digest]), this.npmSettings]);
+    this.digest = digestOf([
+      [...digests].map(([path, digest]) => [path.normalize('NFC'), digest]),
+      this.npmSettings,
+      ...this.dataPaths,
+    ]);
   }
 
   /** The absolute paths of the `.npmrc` files that an install reads. They may hold tokens, and so are no sources. */

@@ -4,6 +4,7 @@ import ignore, { type Ignore } from 'ignore';
 import { readText } from '../../core/text-file';
 import { cacheFolder } from '../cache-folder';
 import { digestFile, digestOf, isWithin, readNote } from '../files';
+import { isData, isSideFile } from './data';
 
 /** What tools leave behind, and what may hold secrets. */
 const NEVER_SOURCES = [
@@ -24,15 +25,22 @@ export interface SourceRules {
 
   /** The highest folder whose `.gitignore` counts. Without it, none does. */
   readonly ignoreRoot?: string;
+
+  /** What git ignores in these is a developer's own data, even in `src` and `public`. */
+  readonly dataPaths?: readonly string[];
 }
 
 /** The absolute paths of the files in a folder that a build gets. Links are followed. */
-export function listSources(folder: string, { exclude = [], ignoreRoot }: SourceRules): string[] {
+export function listSources(folder: string, { exclude = [], ignoreRoot, dataPaths = [] }: SourceRules): string[] {
   const excluded = matcher([...NEVER_SOURCES, ...exclude]);
   const gitignores = ignoreRoot === undefined ? [] : gitignoresOf(folder, ignoreRoot);
+  const isIgnored = (path: string): boolean => gitignores.some(({ prefix, rules }) => rules.ignores(prefix + path));
+  const isIgnoredWithin = innerGitignores(folder);
   const isLeftOut = (path: string): boolean =>
     excluded.ignores(path) ||
-    (!DESPITE_GITIGNORE.test(path) && gitignores.some(({ prefix, rules }) => rules.ignores(prefix + path)));
+    (isData(dataPaths, path)
+      ? isIgnored(path) || isIgnoredWithin(path) || isSideFile(folder, path)
+      : !DESPITE_GITIGNORE.test(path) && isIgnored(path));
 
   const walk = (prefix: string, ancestors: readonly string[]): string[] => {
     const real = realpathSync(join(folder, prefix));
@@ -89,6 +97,18 @@ function gitignoresOf(folder: string, root: string): { prefix: string; rules: Ig
       rules: matcher(readText(join(holder, '.gitignore')) ?? ''),
     }))
     .filter(({ prefix, rules }) => prefix === '' || !rules.ignores(prefix));
+}
+
+/** Tells whether a `.gitignore` below the folder names a path. One that says `*` is how git keeps an empty folder. */
+function innerGitignores(folder: string): (path: string) => boolean {
+  const known = new Map<string, Ignore>();
+  return (path) =>
+    [...path.matchAll(/\/(?!$)/g)].some(({ index }) => {
+      const holder = path.slice(0, index);
+      const rules = known.get(holder) ?? matcher(readText(join(folder, holder, '.gitignore')) ?? '');
+      known.set(holder, rules);
+      return rules.ignores(path.slice(index + 1));
+    });
 }
 
 function matcher(patterns: string | readonly string[]): Ignore {

@@ -8,6 +8,7 @@ import { pathToFileURL } from 'node:url';
 import { InvalidationLog } from './invalidation-log.mjs';
 import { withOwnFetch } from './own-fetch.mjs';
 import { Publisher } from './publisher.mjs';
+import './write-hints.mjs';
 
 // Time to accept the connections that nginx made just before a switch.
 const ACCEPT_MS = 500;

@@ -1,6 +1,6 @@
 import { execSync, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { type IncomingMessage, request } from 'node:http';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -22,6 +22,11 @@ const ISLAND_KEY = 'island-marker: any text';
 const TOKEN = 'a "b"\n\\ $c é\n';
 const folder = project({
   '.env': 'PUBLIC_LABEL=dotenv-marker\nMOTTO=dotenv-marker',
+  '.gitignore': 'local.*',
+  'data/seed.db': 'seed',
+  'data/local.db': 'own',
+  'public/uploads/seed.txt': 'first upload',
+  'public/uploads/local.txt': 'own',
   'never-built-before': `${Math.random()}`,
 });
 const listing = () => readdirSync(folder, { recursive: true });
@@ -37,7 +42,8 @@ async function get(path: string) {
 
 beforeAll(async () => {
   Object.assign(process.env, { TEST_ISLAND_KEY: ISLAND_KEY, TEST_CMS_TOKEN: 'cms-marker' });
-  const build = originBuild(new Project(folder), {
+  const site = new Project(folder, [], ['data', 'public/uploads']);
+  const build = originBuild(site, {
     architecture: localArchitecture(),
     islandKey: Secret.fromEnv('TEST_ISLAND_KEY'),
     environment: { MOTTO: 'for the server' },
@@ -47,6 +53,7 @@ beforeAll(async () => {
   origin = await LocalOrigin.assemble(build, {
     environment: { MOTTO: 'at run time' },
     secrets: { ASTRO_KEY: ISLAND_KEY, TOKEN },
+    dataPaths: site.dataPaths,
   });
   [release, socketPath] = [origin.release, join(origin.folder, 'slot/http.sock')];
   await origin.start();
@@ -72,6 +79,22 @@ test('the server has the pinned Node.js, native packages, variables, secrets and
   const seen = JSON.parse(await get('/about'));
   expect(seen).toMatchObject({ node: `v${DEFAULTS.nodeVersion}`, png: true, imported: 'at run time', env: { TOKEN } });
   await eventually(() => expect(readdirSync(join(release, '.astro/sessions'))).toHaveLength(1));
+});
+
+test('the data paths start with what git has there, and uploads are served', async () => {
+  const paths = ['data/new', 'public/uploads/a.txt', 'dist/client/uploads/b.txt'];
+  const query = [...paths, 'public/c.txt', 'elsewhere'].map((path) => `write=${path}`).join('&');
+  expect(JSON.parse(await get(`/about?${query}`)).canWrite).toEqual(paths);
+  expect(readdirSync(join(release, 'data'))).toEqual(['new', 'seed.db']);
+  expect(readdirSync(join(release, 'public/uploads'))).toEqual(['a.txt', 'b.txt', 'seed.txt']);
+  expect([await get('/uploads/seed.txt'), await get('/uploads/a.txt')]).toEqual(['first upload', '']);
+});
+
+test('uploads are no files of the release, and in an outage none is said not to exist', () => {
+  expect(existsSync(join(release, 'build/dist/client/uploads'))).toBe(false);
+  const outline = readFileSync(join(release, 'build/outline'), 'utf8');
+  expect(outline).toContain('on-demand/2,uploads,*,*,*');
+  expect(outline).not.toContain('seed.txt');
 });
 
 test('an island of a prerendered page works with the key that is supplied at run time', async () => {
