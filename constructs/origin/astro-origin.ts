@@ -14,6 +14,7 @@ import { sortHosts } from '../remote/host-order';
 import type { Part } from '../remote/part';
 import { type AstroOriginProps, checkOriginProps, DEFAULTS } from './astro-origin-props';
 import { backupParts } from './backup/part';
+import { plainDataPaths } from './data-paths';
 import { layoutOf } from './layout';
 import type { Endpoint, Origin } from './origin';
 import { originPart } from './origin-part';
@@ -142,16 +143,17 @@ export class AstroOrigin extends Construct implements Origin {
     const patterns = exclude.concat(secretFiles.map(patternFor));
 
     const projects = projectsByApp.get(this.node.root) ?? new Map<string, Project | ProjectFault>();
-    const key = JSON.stringify([folder, patterns]);
-    const result = projects.get(key) ?? readProject(folder, patterns);
+    const dataPaths = plainDataPaths(this.props.dataPaths);
+    const key = JSON.stringify([folder, patterns, dataPaths]);
+    const result = projects.get(key) ?? readProject(folder, patterns, dataPaths);
     projectsByApp.set(this.node.root, projects.set(key, result));
     return result;
   }
 }
 
-function readProject(folder: string, exclude: readonly string[]): Project | ProjectFault {
+function readProject(folder: string, exclude: readonly string[], dataPaths: readonly string[]): Project | ProjectFault {
   try {
-    return new Project(folder, exclude);
+    return new Project(folder, exclude, dataPaths);
   } catch (error) {
     if (error instanceof ProjectFault) return error;
     return new ProjectFault(`cannot be read: ${(error as Error).message}`, 'Mend that, or name the file in exclude.');

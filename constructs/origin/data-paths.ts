@@ -68,8 +68,3 @@ function faultOf(path: string): [cause: string, remedy: string] | undefined {
   const needed = NEEDED.find((each) => covers(each, name));
   return needed ? [`would hide a release's own ${needed}`, `Have the project write elsewhere, ${EXAMPLE}.`] : undefined;
 }
-
-export function dataPathLines(paths: readonly string[] | undefined, project: object): string[] {
-  void project;
-  return plainDataPaths(paths);
-}

@@ -6,7 +6,6 @@ import type { Artifact, HostFile, Part } from '../remote/part';
 import { buildArtifact, type BuildOptions } from './artifacts/build';
 import { idFrom } from './artifacts/cache';
 import { type AstroOriginProps, DEFAULTS } from './astro-origin-props';
-import { dataPathLines } from './data-paths';
 import { originScript, ORIGIN } from './driver';
 import { proxyConfig } from './proxy';
 import type { Layout } from './layout';
@@ -35,7 +34,6 @@ export function originPart(
   const environment = Object.entries(props.environment ?? {});
   const secrets = Object.entries({ ...props.secrets, ...(props.islandKey && { ASTRO_KEY: props.islandKey }) });
   const build = originBuild(project, props, sites);
-  const dataPaths = dataPathLines(props.dataPaths, project);
   const addresses = clients.map((host) => host.clusterAddress);
   const proxy = proxyConfig({
     name,
@@ -73,12 +71,11 @@ export function originPart(
       keep: props.keepReleases ?? DEFAULTS.keepReleases,
       environment: environment.map(([key]) => key).sort(),
       secrets: secrets.map(([key]) => key).sort(),
-      data_paths: dataPaths,
+      data_paths: project.dataPaths,
       release: idFrom('release', [
         build.id,
         secrets.map(([key, secret]) => `${key} ${secret.fingerprint(`${unit}/${key}`)}`).sort(),
         startTimeout.seconds,
-        ...dataPaths,
       ]),
     }),
   };
