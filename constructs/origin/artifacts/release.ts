@@ -15,6 +15,7 @@ import {
 } from '../release/routes';
 import { staticServerConfig } from '../release/static-server';
 import type { BuildReport } from './astro-build';
+import { uploadRoutes } from './seeds';
 
 export const LAUNCHER_FILES = [
   'launcher',
@@ -23,6 +24,7 @@ export const LAUNCHER_FILES = [
   'publisher',
   'subscriber',
   'invalidation-log',
+  'write-hints',
 ].map((name) => join(__dirname, '..', 'release', `${name}.mjs`));
 
 /** Other platforms read these and never serve them. `_headers` may have passwords. */
@@ -36,6 +38,7 @@ export const TAKEN_NAMES = [
   'id',
   'previous',
   'deployed',
+  'data-paths',
   'health-path',
   'start-timeout',
   'environment',
@@ -94,7 +97,7 @@ export class ReleaseFolder {
     return files.filter(hasNoPlace);
   }
 
-  describe(manifest: Manifest): void {
+  describe(manifest: Manifest, dataPaths: readonly string[] = []): void {
     const { folder, report, isStatic } = this;
     const files = filesUnder(join(folder, 'dist/client'));
     const routes = routesOf(report, files, isStatic);
@@ -103,7 +106,8 @@ export class ReleaseFolder {
       write(name, lines.map((line) => `${line}\n`).join(''));
     const urls = urlsToWarm(routes);
     writeLines('urls', urls);
-    writeLines('outline', outlineOf(routes, { ...report, onDemand: [...report.onDemand, ...this.catchAll(files)] }));
+    const onDemand = [...report.onDemand, ...this.catchAll(files), ...uploadRoutes(dataPaths)];
+    writeLines('outline', outlineOf(routes, { ...report, onDemand }));
     write('unknown-path', unknownPathOf(report));
     write('health-path', healthPathOf(routes, report.routing, urls));
     write('assets-folder', report.routing.assets);
