@@ -33,6 +33,7 @@ const REASONS: Readonly<Record<string, string>> = {
   kept: 'its construct was removed',
   moved: 'its site has moved to another host',
   arriving: 'it is the copy of a move that did not end',
+  arrived: 'it is the copy of a move that did not end',
   replaced: 'a restore or a move took its place',
 };
 

@@ -18,7 +18,7 @@ describe_kept() {
 
 # A site has taken the folder up again in a deploy that is under way, or was cut short. One that has moved is stopped.
 is_in_use() {
-  [[ $(fate_of "$1") == kept ]] && grep -qsxF "data $1" "$STATE_ROOT"/scopes/*/{current,attempt.*}
+  [[ $(fate_of "$1") =~ ^(kept|arrived)$ ]] && grep -qsxF "data $1" "$STATE_ROOT"/scopes/*/{current,attempt.*}
 }
 
 delete_kept_data() {

@@ -54,6 +54,7 @@ export const DRILLS: readonly Drill[] = [
   drill('network/ufw', NETWORK),
   drill('storage/samba-share', [], ['storage-1']),
   drill('origin/upgrade', ORIGIN),
+  drill('origin/data-paths', ['spare-5', 'spare-6']),
   drill('monitoring/monitoring', ['spare-3']),
   drill('network/check', NETWORK),
   drill('cli/preview-project'),

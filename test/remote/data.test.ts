@@ -1,4 +1,6 @@
 // Real Terraform, and the real scripts on scratch hosts. test/origin/data.drill.ts has real sites.
+import { chmodSync } from 'node:fs';
+import { join } from 'node:path';
 import { dataOf, ended, ScratchFleet } from './fixtures/scratch-fleet';
 
 jest.setTimeout(300_000);
@@ -50,6 +52,16 @@ describe.each([false, true])('with tokens: %s', (hasTokens) => {
     await ours.deploy(on({ blog: 'a' }));
     expect(fleet.hosts.a.read(FILE)).toBe('two');
     expect((await ours.cli('data')).output).not.toMatch(/^a +\S+blog /m);
+  });
+
+  test('a copy that fails deletes nothing that the new host had', async () => {
+    await ours.deploy(on({ blog: 'a', shop: 'a' }));
+    const theirs = `${dataOf('shop')}/file`;
+    fleet.hosts.b.write(theirs, 'from before');
+    fleet.hosts.a.write('/stand-ins/bin/tar', '#!/bin/sh\nexit 2\n');
+    chmodSync(join(fleet.hosts.a.root, 'stand-ins/bin/tar'), 0o755);
+    expect(await ours.tryDeploy(on({ blog: 'b', shop: 'b' }))).toMatchObject(ended(1, /its data stay on a/));
+    expect([fleet.hosts.a.read(FILE), fleet.hosts.b.read(theirs)]).toEqual(['one', 'from before']);
   });
 
   test('a machine with a new address keeps its data, and a dead one must be forgotten', async () => {

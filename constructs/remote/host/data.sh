@@ -5,7 +5,7 @@ data_note() {
   DATA_NOTE=$STATE_ROOT/data/${1##*/}
 }
 
-# fate_of FOLDER: `live`, `kept`, `moved` to another host, or `arriving` from one.
+# fate_of FOLDER: `live`, `kept`, `moved` to another host, `arriving` from one, or `arrived` and not yet in use.
 fate_of() {
   data_note "$1"
   if [[ -e $DATA_NOTE ]]; then sed -n 's/^fate //p' "$DATA_NOTE"; else echo live; fi

@@ -32,8 +32,10 @@ move_step() {
       sync --file-system "$folder"
       ;;
     describe) describe_folder ;;
-    accept) set_fate "$folder" kept ;;
+    accept) set_fate "$folder" arrived ;;
     discard)
+      # The move may have failed before it had made room.
+      [[ $(fate_of "$folder") == arriv* ]] || return 0
       rm -rf --one-file-system -- "$folder" 2>/dev/null || true
       clear_fate "$folder"
       ((${#HISTORY[@]})) || forget_scope

@@ -23,6 +23,6 @@ list_sites() {
   for part in "${LINES_FOUND[@]}"; do
     [[ ${SPECS[$1|$part|site]-} ]] || continue
     folder=${SPECS[$1|$part|data]%$'\n'}
-    printf 'site %s %s %s %s' "$part" "$folder" "$(fate_of "$folder" | sed 's/^kept$/live/')" "${SPECS[$1|$part|site]}"
+    printf 'site %s %s %s %s' "$part" "$folder" "$(fate_of "$folder" | sed 's/^kept$\|^arrived$/live/')" "${SPECS[$1|$part|site]}"
   done
 }

@@ -41,7 +41,7 @@ note_move() {
 
 # A host that a site has left in a deploy that did not end still has the site, so Terraform may see no reason to visit it.
 move_back() {
-  runs_site "$2" "$1" moved || return 0
+  runs_site "$2" "$1" '(moved|arriving)' || return 0
   use_machine "$2"
   if [[ $MOVE == carry ]]; then
     copy_while_running "$@"

@@ -6,7 +6,7 @@ locals {
   instances = flatten([for resource in local.state.resources : [for instance in resource.instances : {
     name     = trimprefix(resource.name, "astro_cluster_")
     key      = try(instance.index_key, "")
-    id       = instance.attributes.id
+    id       = try(instance.attributes.id, "")
     is_good  = !can(instance.status)
     is_old   = can(instance.deposed)
     input    = try(instance.attributes.input.value, instance.attributes.triggers, {})
