@@ -27,7 +27,7 @@ test("the applier's parser reads back settings, paths and text", () => {
       const files = [{ path: `/${name}`, content, mode: '640' }];
       const triggers = {
         ...triggersOf({ name: 'p', driver: 'd.sh', settings: { a: value }, files }, 'salt'),
-        format: '1',
+        format: '2',
       };
       const input = Object.entries(triggers).flat().join('\0') + '\0';
       const output = execFileSync('bash', ['-euc', `cat | { ${script}; }`], { input, encoding: 'utf8' });

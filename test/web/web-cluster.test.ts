@@ -20,7 +20,7 @@ function cluster(numbers: number[], props: Partial<WebClusterProps> = {}): Build
 /** What a change of each host's resource would be triggered by. */
 function triggersByHost(build: Build) {
   const { resource, locals } = synth(build);
-  const visits = Object.entries<any>(resource.terraform_data).filter(([, body]) => body.triggers_replace);
+  const visits = Object.entries<any>(resource.terraform_data).filter(([name]) => name.startsWith('astro_cluster_web_'));
   const merged = (expression: string) =>
     Object.assign({}, ...[...expression.matchAll(/local\.([\w-]+)/g)].map(([, name]) => locals[name!]));
   return Object.fromEntries(
