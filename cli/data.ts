@@ -1,15 +1,12 @@
 import { join } from 'node:path';
 import { Command } from 'commander';
-import { readText } from '../constructs/core/text-file';
-import { applierScript, BUNDLE_FOLDER, HOSTS_FILE } from '../constructs/remote/bundle';
-import type { Triggers } from '../constructs/remote/part-triggers';
+import { applierScript } from '../constructs/remote/bundle';
 import { requireApproval } from './cluster/approval';
-import { pullState } from './cluster/deployed-stack';
 import { describeErrors, Fleet } from './cluster/fleet';
 import { EXIT, operationCommand, type OperationOptions } from './cluster/operation';
 import { findStackFolder } from './cluster/stack-folder';
-import { type DeployedHost, deployedHost, hostsInState } from './cluster/state';
 import { columns, indent, printable, size } from './cluster/text';
+import { knownHosts } from './data/hosts';
 
 interface DeleteOptions extends OperationOptions {
   readonly host?: string;
@@ -59,7 +56,7 @@ async function withKeptData(
   options: OperationOptions & { host?: string },
   work: (kept: KeptData[], fleet: Fleet) => Promise<void> | void,
 ): Promise<void> {
-  const all = await hostsOf(await findStackFolder(options));
+  const all = await knownHosts(await findStackFolder(options));
   const hosts = all.filter(({ name }) => name === (options.host ?? name));
   if (options.host !== undefined && hosts.length === 0) {
     throw new Error(
@@ -82,16 +79,6 @@ async function withKeptData(
   } finally {
     await fleet.close();
   }
-}
-
-/** After a destroy only the app knows the hosts, and only the state knows an address that was a token. */
-async function hostsOf(folder: string): Promise<DeployedHost[]> {
-  const declared = JSON.parse(readText(join(folder, BUNDLE_FOLDER, HOSTS_FILE)) ?? '[]') as Triggers[];
-  const hosts = [
-    ...hostsInState(await pullState(folder)),
-    ...declared.map((connection) => deployedHost(connection.ASTRO_CLUSTER_HOST ?? '', 'origin', connection, {})),
-  ];
-  return [...new Map(hosts.map((host) => [host.name, host])).values()];
 }
 
 function printList(kept: readonly KeptData[], { json }: OperationOptions): void {

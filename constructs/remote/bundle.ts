@@ -10,7 +10,7 @@ export const WORKSTATION_SCRIPTS = join(__dirname, 'workstation');
 
 export const applierScript = (name: string): string => join(__dirname, 'host', name);
 
-/** In the bundle: the connections to all of the app's hosts, also those that have no role, where they have no tokens. */
+/** In the bundle: the connections to all of the app's hosts, also those that have no role. */
 export const HOSTS_FILE = 'hosts.json';
 
 export interface BundleContents {

@@ -17,6 +17,12 @@ export function connectionOf(host: HostFacts): Record<string, string> {
   };
 }
 
+/** The same, for logging in without Terraform. Where that takes a token, it has only the host's name. */
+export function knownConnectionOf(host: HostFacts): Record<string, string> {
+  const connection = { ...connectionOf(host), ASTRO_CLUSTER_ADDRESS: '' };
+  return Object.values(connection).some(isToken) ? { ASTRO_CLUSTER_HOST: host.name } : connection;
+}
+
 /** Tells machines apart. A change of user or key does not change it, and so redeploys nothing. */
 export function machineOf({ props }: HostFacts): string {
   const describe = ({ address, port }: SshProps): string => (port ? `${address} port ${portText(port)}` : address);

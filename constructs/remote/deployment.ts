@@ -1,18 +1,11 @@
 import { join } from 'node:path';
 import type { Construct } from 'constructs';
-import {
-  addCustomSynthesis,
-  isToken,
-  requireNullProvider,
-  TerraformElement,
-  TerraformStack,
-  warn,
-} from '../core/cdktf';
+import { addCustomSynthesis, requireNullProvider, TerraformElement, TerraformStack, warn } from '../core/cdktf';
 import { Problems } from '../core/problems';
 import { appIsValid, validate } from '../core/validation';
 import type { Assignment } from './assignment';
 import { writeBundle } from './bundle';
-import { connectionOf } from './connection';
+import { knownConnectionOf } from './connection';
 import { GUARD_BODIES } from './guard-resources';
 import type { HostFacts } from './host-props';
 import { Plan } from './plan';
@@ -82,7 +75,7 @@ export class Deployment extends TerraformElement {
         writeBundle(join(outdir, manifest.forStack(stack).workingDirectory), {
           parts: [...(this.plan?.parts.keys() ?? [])],
           sites: this.plan?.sites,
-          connections: this.hosts.map(connectionOf).filter((connection) => !Object.values(connection).some(isToken)),
+          connections: this.hosts.map(knownConnectionOf),
         }),
     });
   }
