@@ -18,6 +18,7 @@ read_state() {
   rm -rf "$work" && mkdir "$work"
   if pull_state "$work"; then
     cp "$HERE/state.tf" "$work"
+    without_file_texts <"$work/pulled.json" >"$work/state.json"
     lines=$(cd "$work" && unset TF_DATA_DIR TF_WORKSPACE &&
       run_terraform console 2>errors <<<'base64encode(join("\n", local.lines))') ||
       stop 'the Terraform state cannot be understood. Nothing was changed.' "$(<"$work/errors")"
@@ -35,13 +36,30 @@ pull_state() {
   local pause status
   for pause in 0.1 0.3 0.6 0; do
     status=0
-    run_terraform state pull >"$1/state.json" 2>"$1/errors" || status=$?
-    if ((status == 0)) && grep -q '"resources"' "$1/state.json"; then return 0; fi
+    run_terraform state pull >"$1/pulled.json" 2>"$1/errors" || status=$?
+    if ((status == 0)) && grep -q '"resources"' "$1/pulled.json"; then return 0; fi
     sleep "$pause"
   done
   ((status == 0)) || stop 'the Terraform state cannot be read. Nothing was changed.' \
     "See that terraform state pull works in $PWD." "$(<"$1/errors")"
   return 1
+}
+
+# The files are nearly all of a state, and Terraform is slow to parse it. Only triggers that lack `owned` need theirs.
+without_file_texts() {
+  LC_ALL=C awk '
+    function release(at) {
+      for (at = 1; at <= count; at++) if (!is_owned || held[at] !~ /^ *"\/.*",$/) print held[at]
+      count = is_owned = 0
+    }
+    count || /^ *"\// {
+      held[++count] = $0
+      if (/^ *"owned": /) is_owned = 1
+      if (!/",$/) release()
+      next
+    }
+    { print }
+    END { release() }'
 }
 
 # The very program that is applying, which may be OpenTofu.
