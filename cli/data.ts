@@ -29,6 +29,7 @@ const PATIENCE = { silenceMs: 3_600_000 };
 const REASONS: Readonly<Record<string, string>> = {
   kept: 'its construct was removed',
   moved: 'its site has moved to another host',
+  leaving: 'its site was stopped for a move that did not end',
   arriving: 'it is the copy of a move that did not end',
   arrived: 'it is the copy of a move that did not end',
   replaced: 'a restore or a move took its place',

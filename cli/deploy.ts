@@ -1,8 +1,9 @@
 import { Command } from 'commander';
 import type { Foresight } from './cluster/guard';
 import { type Planner, withReview } from './deploy/review';
-import { foreseePlan, remarksOf, withHostsRevised } from './plan/foreseen';
+import { foreseePlan, withHostsRevised } from './plan/foreseen';
 import type { MadePlan } from './plan/make';
+import { manifestsOn } from './plan/manifest';
 import type { HostPlan } from './plan/read';
 
 export function deployCommand(): Command {
@@ -18,14 +19,29 @@ export function deployCommand(): Command {
 async function plan(folder: string, planner: Planner): Promise<MadePlan> {
   const first = await planner();
   const foresight = await foreseePlan(folder, first.plan);
-  const made = await withHostsRevised(first, planner, (host) => asFound(host, foresight));
-  return { ...made, plan: { ...made.plan, remarks: remarksOf(foresight) } };
+  // The state does not know what these have, so only their manifests can show what changes.
+  const manifests = await manifestsOn(
+    first.plan.hosts.filter(
+      (host) =>
+        ['catch up', 'finish'].includes(host.action) &&
+        ['deployed', 'unfinished'].includes(progressOf(host, foresight) ?? ''),
+    ),
+  );
+  return withHostsRevised(first, planner, foresight, (host) => {
+    const before = manifests.get(host.address);
+    return before ? { before } : asFound(host, foresight);
+  });
+}
+
+function progressOf({ role, after }: HostPlan, { progress }: Foresight): string | undefined {
+  return progress.get(`${after.machine} ${role}`);
 }
 
 /** The state cannot know that a host has been wiped, or that a repair was cut short. */
-function asFound({ action, role, before, after }: HostPlan, { progress }: Foresight): Partial<HostPlan> | undefined {
-  if (!['none', 'change', 'finish', 'catch up'].includes(action) || before.machine !== after.machine) return undefined;
-  const found = progress.get(`${after.machine} ${role}`);
+function asFound(host: HostPlan, foresight: Foresight): Partial<HostPlan> | undefined {
+  const { action, before, after } = host;
+  if (['add', 'skip', 'remove'].includes(action) || before.machine !== after.machine) return undefined;
+  const found = progressOf(host, foresight);
   if (found === 'blank') return { action: 'rebuild' };
-  return found === 'unfinished' && action !== 'catch up' ? { action: 'finish' } : undefined;
+  return found === 'unfinished' ? { action: 'finish' } : undefined;
 }

@@ -56,7 +56,10 @@ export class DeployedStack {
 
   /** Sends the deployed triggers to the applier again, as Terraform's provisioner did. */
   revisit(host: DeployedHost, action: 'apply' | 'drift', options: ProcessOptions = {}): Promise<ProcessResult> {
-    return visit(this.folder, host, action, { ...options, env: skippedAmong(this.hosts) });
+    return visit(this.folder, host, action, {
+      ...options,
+      env: { ...skippedAmong(this.hosts), ASTRO_CLUSTER_REPAIRING: 'yes' },
+    });
   }
 }
 

@@ -16,9 +16,9 @@ describe_kept() {
     "$(find "$1/" -type f -printf '%Ts\n' | sort -n | tail -n 1)"
 }
 
-# A site has taken the folder up again in a deploy that is under way, or was cut short. One that has moved is stopped.
+# Its site is still on the host, as in a deploy or a move that has not ended.
 is_in_use() {
-  [[ $(fate_of "$1") =~ ^(kept|arrived)$ ]] && grep -qsxF "data $1" "$STATE_ROOT"/scopes/*/{current,attempt.*}
+  grep -qsxF "data $1" "$STATE_ROOT"/scopes/*/{current,attempt.*,retired.*}
 }
 
 delete_kept_data() {

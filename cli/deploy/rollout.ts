@@ -29,7 +29,7 @@ const OUR_LINE = new RegExp(
 const GUARD_LINE = new RegExp(
   `^(?:\\S+ +| *)terraform_data\\.${PREFIX}(?:${GUARD_NAMES.join('|')})(?: \\([^)]*/[^)]*\\))?( \\([^)]*\\))?: ?(.*)$`,
 );
-const LAST_WORDS = /^(deployed:|skipped,|forgotten,|this machine is now)/;
+const LAST_WORDS = /^(deployed:|skipped,|forgotten,|left serving,|this machine is now)/;
 
 export class Rollout {
   /** Why the guard has stopped the deploy before any change, with the remedy on indented lines. */

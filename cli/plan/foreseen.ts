@@ -25,14 +25,17 @@ export function remarksOf({ moves, silent }: Foresight): string[] {
   return [...moves, ...silent.map((name) => `${name} does not answer, so it is not known to be as the state has it.`)];
 }
 
-/** Plans again where that is needed to visit the hosts that `revise` gives another action. */
+/** Plans again where Terraform sees no reason to visit a host that `revise` changes, or to take a move further. */
 export async function withHostsRevised(
   made: MadePlan,
   planAgain: (args: readonly string[]) => Promise<MadePlan>,
+  foresight: Foresight,
   revise: (host: HostPlan) => Partial<HostPlan> | undefined,
 ): Promise<MadePlan> {
   const overlooked = made.plan.hosts.filter((host) => host.action === 'none' && revise(host));
+  const needsGuard = overlooked.length > 0 || (foresight.moves.length > 0 && !made.plan.changesAnything);
   const addresses = [guardAddress('guard'), ...overlooked.map(({ address }) => address)];
-  const { plan, fullText } = overlooked.length > 0 ? await planAgain(addresses.map((it) => `-replace=${it}`)) : made;
-  return { fullText, plan: { ...plan, hosts: plan.hosts.map((host) => ({ ...host, ...revise(host) })) } };
+  const { plan, fullText } = needsGuard ? await planAgain(addresses.map((it) => `-replace=${it}`)) : made;
+  const hosts = plan.hosts.map((host) => ({ ...host, ...revise(host) }));
+  return { fullText, plan: { ...plan, hosts, remarks: remarksOf(foresight) } };
 }

@@ -4,6 +4,7 @@ import { DRIVERS } from '../../constructs/drivers';
 import { HOST_PART } from '../../constructs/host-part/driver';
 import type { StoredPart } from '../../constructs/remote/driver';
 import { partNamesIn, type Triggers } from '../../constructs/remote/part-triggers';
+import { isBehind } from '../../constructs/remote/skipping';
 import { FRONT } from '../../constructs/web/parts/drivers';
 import { partsIn } from '../cluster/state';
 import { count, indent } from '../cluster/text';
@@ -44,13 +45,17 @@ export function itemsOf(host: HostPlan): Item[] {
         ...partsIn(before).map((part) => removedPart(before, part)),
       ];
     case 'catch up':
-      return [['Behind, since a deploy skipped it. It now gets all that it missed.'], ...loginItems(host)];
+      return [
+        ['Behind, since a deploy skipped it. It now gets all that it missed.'],
+        ...(isBehind(before) ? unseenRelease(host) : differences(before, after)),
+        ...loginItems(host),
+      ];
     case 'finish':
       return [
         [
           `The last deploy did not succeed here. ${before.order ? 'This one' : 'The state lacks what it has, so this one checks every part, and'} finishes it.`,
         ],
-        ...(before.order ? differences(before, after) : []),
+        ...(before.order ? differences(before, after) : unseenRelease(host)),
         ...loginItems(host),
       ];
     case 'change': {
@@ -63,6 +68,10 @@ export function itemsOf(host: HostPlan): Item[] {
     case 'none':
       return loginItems(host);
   }
+}
+
+function unseenRelease({ role }: HostPlan): Item[] {
+  return role === 'origin' ? [['If that has a new release of a site, it goes live, which also ends a rollback.']] : [];
 }
 
 function loginItems({ connectionBefore, connection }: HostPlan): Item[] {

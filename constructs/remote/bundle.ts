@@ -16,16 +16,20 @@ export const HOSTS_FILE = 'hosts.json';
 export interface BundleContents {
   readonly parts: readonly Part[];
   readonly sites?: readonly PlacedSite[];
+  readonly destroysFirst?: boolean;
   readonly connections?: readonly Readonly<Record<string, string>>[];
 }
 
-export function writeBundle(stackFolder: string, { parts, sites = [], connections = [] }: BundleContents): void {
+export function writeBundle(
+  stackFolder: string,
+  { parts, sites = [], destroysFirst, connections = [] }: BundleContents,
+): void {
   const bundle = join(stackFolder, BUNDLE_FOLDER);
   rmSync(bundle, { recursive: true, force: true });
   for (const folder of ['host', 'workstation'])
     cpSync(join(__dirname, folder), join(bundle, folder), { recursive: true });
   for (const folder of ['drivers', 'artifacts']) mkdirSync(join(bundle, folder));
-  writeFileSync(join(bundle, 'sites'), sites.flatMap(siteLines).join(''));
+  writeFileSync(join(bundle, 'sites'), [...sites.flatMap(siteLines), destroysFirst ? 'destroys-first\n' : ''].join(''));
   writeFileSync(join(bundle, HOSTS_FILE), JSON.stringify(connections));
 
   // Manifests name a script by its file name alone, so two of one name must fail here.

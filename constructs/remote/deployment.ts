@@ -75,6 +75,7 @@ export class Deployment extends TerraformElement {
         writeBundle(join(outdir, manifest.forStack(stack).workingDirectory), {
           parts: [...(this.plan?.parts.keys() ?? [])],
           sites: this.plan?.sites,
+          destroysFirst: this.plan?.dependsOnOthers,
           connections: this.hosts.map(knownConnectionOf),
         }),
     });

@@ -50,7 +50,7 @@ export const DRILLS: readonly Drill[] = [
   drill('hosts/just-made', ['spare-15']),
   drill('package/install'),
   drill('origin/themes'),
-  drill('remote/tokens'),
+  drill('remote/guard'),
   drill('package/init', ['spare-9']),
   drill('network/ufw', NETWORK),
   drill('storage/samba-share', [], ['storage-1']),

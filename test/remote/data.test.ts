@@ -7,7 +7,7 @@ import { ScratchHost } from './fixtures/scratch-host';
 
 jest.setTimeout(300_000);
 
-describe('a site with data', () => dataScenarios(false));
+describe('a site with data', () => dataScenarios({}));
 
 test.each(Object.entries(RELEASES))('the drivers that %s stored on a host delete no data', async (_, commit) => {
   const script = (path: string) =>

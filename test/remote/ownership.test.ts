@@ -1,11 +1,11 @@
-// Real Terraform, and the real scripts on scratch hosts. tokens.drill.ts has the scenarios again, in Terraform's other order.
+// Real Terraform, and the real scripts on scratch hosts. guard.drill.ts has the longer scenarios.
 import { readFileSync } from 'node:fs';
 import { FOREIGN, ownershipScenarios } from './fixtures/ownership-scenarios';
 import { app, ended, ScratchFleet } from './fixtures/scratch-fleet';
 
 jest.setTimeout(300_000);
 
-ownershipScenarios(false);
+ownershipScenarios({});
 
 test('adopt shows what would change and takes the hosts over, and nothing tells a checkout without state to deploy', async () => {
   const fleet = new ScratchFleet('a', 'b');

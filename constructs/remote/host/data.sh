@@ -5,7 +5,8 @@ data_note() {
   DATA_NOTE=$STATE_ROOT/data/${1##*/}
 }
 
-# fate_of FOLDER: `live`, `kept`, `moved` to another host, `arriving` from one, or `arrived` and not yet in use.
+# fate_of FOLDER: `live` or `kept`. In a move it is `leaving` from when the site stops, and `moved` once the site runs on
+# the other host, where it is `arriving` and then `arrived`.
 fate_of() {
   data_note "$1"
   if [[ -e $DATA_NOTE ]]; then sed -n 's/^fate //p' "$DATA_NOTE"; else echo live; fi
@@ -20,9 +21,7 @@ state_names() {
 # set_fate FOLDER FATE
 set_fate() {
   data_note "$1"
-  mkdir -p "${DATA_NOTE%/*}"
-  { printf 'folder %s\nfate %s\n' "$1" "$2" && state_names | sed 's/^/state /'; } | replace_file "$DATA_NOTE"
-  sync "${DATA_NOTE%/*}"
+  { printf 'folder %s\nfate %s\n' "$1" "$2" && state_names | sed 's/^/state /'; } | store_record "$DATA_NOTE"
 }
 
 clear_fate() {

@@ -13,12 +13,12 @@ main() {
   cd / || exit
   stop_at_errors
   detect_system
-  if [[ $action == apply || $action == remove ]]; then outlive_the_connection; fi
+  if [[ $action =~ ^(apply|remove|settle)$ ]]; then outlive_the_connection; fi
   if [[ $action =~ ^(check|survey)$ ]]; then use_scratch_folder "$RUNS-check-$$"; else join_runs; fi
 
   if [[ $action =~ ^(apply|stage|check|drift)$ ]]; then read_request; fi
   if [[ ! $action =~ ^(check|survey)$ ]]; then lock_host; fi
-  if [[ $action =~ ^(apply|stage|move|remove)$ ]]; then require_ownership; fi
+  if [[ $action =~ ^(apply|stage|move|remove|settle)$ ]]; then require_ownership; fi
   if [[ ! $action =~ ^(claim|survey)$ ]]; then
     load_history
     load_neighbours
@@ -32,6 +32,7 @@ main() {
     receive) receive_artifact "$4" ;;
     recover) recover_files ;;
     remove) remove_scope ;;
+    settle) finish_removals ;;
     stage) stage_manifest ;;
     survey) survey_host ;;
   esac

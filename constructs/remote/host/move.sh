@@ -2,9 +2,11 @@
 
 # move_step STEP PART FOLDER
 move_step() {
-  local part=$2 folder=$3 index=$RUNS-move-$2 writers
-  spec_values "$CURRENT" "$part" writer
-  writers=("${LINES_FOUND[@]}")
+  local part=$2 folder=$3 index=$RUNS-move-$2 manifest writers=()
+  for manifest in "${HISTORY[@]}"; do
+    spec_values "$manifest" "$part" writer
+    if [[ -d $SCOPE_STATE/parts/$part && ${LINES_FOUND[*]} ]]; then writers=("${LINES_FOUND[@]}"); fi
+  done
   case $1 in
     send-all)
       rm -f "$index"
@@ -16,7 +18,7 @@ move_step() {
     send-rest)
       # A static site has written nothing, and may go on serving.
       if has_files "$folder"; then
-        set_fate "$folder" moved
+        set_fate "$folder" leaving
         stop_writers
       fi
       send_folder
@@ -33,6 +35,9 @@ move_step() {
       ;;
     describe) describe_folder ;;
     accept) set_fate "$folder" arrived ;;
+    hand-over) if has_files "$folder"; then set_fate "$folder" moved; fi ;;
+    # It has the host's lock, so no applier is at work.
+    assert-absent) ((${#writers[@]} == 0)) || exit "$EXPLAINED" ;;
     discard)
       # The move may have failed before it had made room.
       [[ $(fate_of "$folder") == arriv* ]] || return 0
@@ -67,7 +72,7 @@ send_folder() {
 # The files become root's, and systemd hands them to the service's account when that starts.
 receive_folder() {
   tar -xz --incremental --no-same-owner --no-same-permissions --warning=no-timestamp -C "$folder" ||
-    fail "the data could not be written to $folder." 'See that its disk has room, and deploy again.'
+    fail "the data did not arrive whole in $folder." 'See that the old host answers and that this disk has room, and deploy again.'
   chmod 0700 -- "$folder"
 }
 

@@ -1,5 +1,6 @@
 # Which Terraform state this host answers to. `stacks/STACK` has the id of that state, and then those of the deploys that
-# it has recorded, the latest last. The astro-cluster command uses `standing_of` and `progress_of` too.
+# it has recorded, the latest last. A `+` marks one that has only begun.
+# The astro-cluster command uses `standing_of` and `progress_of` too.
 
 owner_record() {
   OWNER_RECORD=$STATE_ROOT/stacks/$1
@@ -27,7 +28,7 @@ standing_of() {
   elif [[ ! -e $OWNER_RECORD ]]; then
     echo unclaimed
   else
-    mapfile -t lines <"$OWNER_RECORD"
+    mapfile -t lines < <(grep -v '^+' "$OWNER_RECORD")
     if [[ ${lines[0]} != "$2" ]]; then
       echo foreign
     # A deploy that the host has not heard of is a later one, which it missed.
@@ -60,9 +61,22 @@ find_standing() {
   STANDING=$(standing_of "${SCOPE%.*}" "$(state_says owner)" "$(state_says deploy)" "$(state_says next)")
   if [[ $STANDING == unclaimed ]] && { [[ $(state_says vouched) ]] || state_has_our_manifests; }; then
     STANDING=claimable
+  elif [[ $STANDING =~ ^(unclaimed|foreign)$ ]] && is_taking_over; then
+    STANDING=claimable
   elif [[ $STANDING =~ ^(unclaimed|foreign|outdated)$ && $(state_says adopting) ]]; then
     STANDING=claimable
   fi
+}
+
+# An upgrade that fails may lose the state's triggers, or its new id. Until one has ended, the host goes by what it first saw.
+is_taking_over() {
+  owner_record "${SCOPE%.*}"
+  [[ -e $OWNER_RECORD.takeover && $(state_says lineage) ]] && ! takeover_evidence | grep -qvxFf "$OWNER_RECORD.takeover"
+}
+
+takeover_evidence() {
+  state_says lineage
+  state_says digest
 }
 
 state_has_our_manifests() {
@@ -105,32 +119,48 @@ require_ownership() {
   esac
 }
 
-# record_owner [DEPLOY]: after `require_ownership`. DEPLOY is one that the state has just recorded.
+# record_owner [DEPLOY]: after `require_ownership`. DEPLOY has just ended, which outdates all that had begun.
 record_owner() {
-  local owner deploy lines=()
+  local owner deploy lines=() begun=()
   owner=$(state_says owner)
   # A state of format 1 has no id before its next deploy.
   [[ $owner ]] || return 0
   owner_record "${SCOPE%.*}"
-  if [[ -e $OWNER_RECORD && $STANDING != blank ]]; then mapfile -t lines <"$OWNER_RECORD"; fi
+  if [[ -e $OWNER_RECORD && $STANDING != blank ]]; then
+    mapfile -t lines < <(grep -v '^+' "$OWNER_RECORD")
+    mapfile -t begun < <(sed -n 's/^+//p' "$OWNER_RECORD")
+  fi
   lines[0]=$owner
-  for deploy in $(state_says deploy) "$@"; do
+  # A deploy that fails leaves its id in the state, and a later one from another copy must outdate that too.
+  if [[ $(state_says beginning) ]]; then begun+=("$(state_says next)"); fi
+  for deploy in $(state_says deploy) ${1:+"${begun[@]}" "$1"}; do
     [[ ${lines[-1]} == "$deploy" ]] || lines+=("$deploy")
   done
+  (($#)) || lines+=("${begun[@]/#/+}")
   printf '%s\n' "${lines[@]}" >"$SCRATCH/owner"
-  if cmp -s "$SCRATCH/owner" "$OWNER_RECORD"; then return; fi
-  mkdir -p "${OWNER_RECORD%/*}"
-  replace_file "$OWNER_RECORD" <"$SCRATCH/owner"
-  sync "${OWNER_RECORD%/*}"
+  if ! cmp -s "$SCRATCH/owner" "$OWNER_RECORD"; then store_record "$OWNER_RECORD" <"$SCRATCH/owner"; fi
+}
+
+store_record() {
+  mkdir -p "${1%/*}"
+  replace_file "$1"
+  sync "${1%/*}"
 }
 
 # claim_host [DEPLOY]
 claim_host() {
   require_ownership
-  [[ $STANDING == blank ]] || record_owner "$@"
+  [[ $STANDING != blank ]] || return 0
+  owner_record "${SCOPE%.*}"
+  if (($#)) || [[ $(state_says adopting) ]]; then
+    rm -f "$OWNER_RECORD.takeover"
+  elif [[ $STANDING == claimable && ! -e $OWNER_RECORD.takeover ]]; then
+    takeover_evidence | store_record "$OWNER_RECORD.takeover"
+  fi
+  record_owner "$@"
 }
 
 forget_owner() {
   owner_record "${SCOPE%.*}"
-  has_manifests "${SCOPE%.*}.*" || rm -f "$OWNER_RECORD"
+  has_manifests "${SCOPE%.*}.*" || rm -f "$OWNER_RECORD" "$OWNER_RECORD.takeover"
 }

@@ -28,6 +28,7 @@ remove_parts_of() {
 # Leaves the host with nothing but GOAL, and forgets every other manifest.
 settle() {
   local index
+  rm -f "$SCOPE_STATE/postponed"
   for ((index = ${#HISTORY[@]} - 1; index >= 0; index--)); do remove_parts_of "${HISTORY[index]}"; done
   prune_artifacts
   disarm_boot_recovery
@@ -35,6 +36,20 @@ settle() {
   [[ -e $CURRENT ]] || forget_scope
   # What is reported as done must outlast a power cut. A plain `sync` would wait for dead shares too.
   sync --file-system /etc /var/lib
+}
+
+# A site that is yet to move to another host serves here until then, with all that it needs. So its manifest stays retired.
+postpone_removals() {
+  : >"$SCOPE_STATE/postponed"
+  disarm_boot_recovery
+  rm -f "$SCOPE_STATE/attempt.$RUN_ID"
+  sync --file-system /etc /var/lib
+}
+
+finish_removals() {
+  [[ -e $SCOPE_STATE/postponed ]] || return 0
+  GOAL=$CURRENT
+  settle
 }
 
 # The list of software that we installed stays, as the packages do.

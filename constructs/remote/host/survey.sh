@@ -8,21 +8,25 @@ survey_host() {
   echo "identity $(cat /proc/sys/kernel/random/boot_id /etc/machine-id 2>/dev/null | sha256sum | cut -c 1-16)"
   owner_record "$stack"
   # Whether it has been in the state's last deploy, unlike a host that was forgotten and has come back.
-  if [[ ! $(state_says deploy) ]] || grep -qsxF "$(state_says deploy)" "$OWNER_RECORD"; then echo up-to-date; fi
+  if [[ ! $(state_says deploy) ]] || grep -qsF "$(state_says deploy)" "$OWNER_RECORD"; then echo up-to-date; fi
   for role in storage origin web; do echo "role $role $(progress_of "$stack.$role")"; done
-  list_sites "$STATE_ROOT/scopes/$stack.origin/current"
+  list_sites "$STATE_ROOT/scopes/$stack.origin"
+  grep -sh '^folder ' "$STATE_ROOT"/data/* || true
   require_ownership
 }
 
-# Prints `site PART FOLDER FATE ID` for each part whose data follows it from host to host.
+# list_sites SCOPE_FOLDER: prints `site PART FOLDER FATE ID` for each part whose data follows it from host to host.
 list_sites() {
-  local part folder
-  [[ -f $1 ]] || return 0
-  load_manifest "$1" "$1"
-  parts_of "$1"
-  for part in "${LINES_FOUND[@]}"; do
-    [[ ${SPECS[$1|$part|site]-} ]] || continue
-    folder=${SPECS[$1|$part|data]%$'\n'}
-    printf 'site %s %s %s %s' "$part" "$folder" "$(fate_of "$folder" | sed 's/^kept$\|^arrived$/live/')" "${SPECS[$1|$part|site]}"
+  local manifest part folder
+  for manifest in "$1"/{current,retired.*}; do
+    [[ -f $manifest ]] || continue
+    load_manifest "$manifest" "$manifest"
+    parts_of "$manifest"
+    for part in "${LINES_FOUND[@]}"; do
+      [[ ${SPECS[$manifest|$part|site]-} && -d $1/parts/$part ]] || continue
+      folder=${SPECS[$manifest|$part|data]%$'\n'}
+      printf 'site %s %s %s %s' "$part" "$folder" "$(fate_of "$folder" | sed -E 's/^(kept|arrived)$/live/')" \
+        "${SPECS[$manifest|$part|site]}"
+    done
   done
 }

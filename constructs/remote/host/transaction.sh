@@ -26,7 +26,7 @@ apply_manifest() {
     take_up_data "$part"
     run_hook wanted "$part" commit
   done
-  settle
+  if [[ ${RUN_FACTS[departing]-} ]]; then postpone_removals; else settle; fi
   note "deployed: ${#CHANGED[@]} of ${#PARTS[@]} parts changed"
 }
 

@@ -15,6 +15,7 @@ facts_for_host() {
   grep -sE '^(owner|lineage|deploy|next|digest) ' "$RUN/state" || true
   if [[ -e $MACHINE/listed ]]; then echo 'listed yes'; fi
   if [[ -e $MACHINE/unrecorded && -e $RUN/vouched ]]; then echo 'vouched yes'; fi
+  if [[ $ASTRO_CLUSTER_ACTION == guard ]]; then echo 'beginning yes'; fi
   if [[ ${ASTRO_CLUSTER_ADOPTING-} ]]; then echo 'adopting yes'; fi
 }
 

@@ -38,10 +38,9 @@ guard() {
   amend_state owner "$ASTRO_CLUSTER_OWNER"
   amend_state next "$ASTRO_CLUSTER_DEPLOY"
   look_at_stack
-  each_machine claim_machine
-  [[ ! -e $RUN/unclaimed ]] || exit 1
   refuse_unexplained_rename
   each_move refuse_impossible_move
+  claim_machines 'claimable|ours'
   each_machine warn_if_blank
   each_move describe_move
   each_move move_back
@@ -57,7 +56,11 @@ warn_if_blank() {
 confirm_to_machine() {
   [[ -e $MACHINE/reached ]] || return 0
   connect 0
-  if [[ -e $MACHINE/vacated ]]; then as_origin remove | relay_output; fi
+  if [[ -e $MACHINE/vacated ]]; then
+    as_origin remove | relay_output
+  elif [[ -e $MACHINE/postponed ]] || grep -q '^role origin unfinished' "$MACHINE/report"; then
+    as_origin settle | relay_output
+  fi
   run_applier claim "$ASTRO_CLUSTER_DEPLOY" | relay_output
 }
 

@@ -28,5 +28,7 @@ verify_once() {
 }
 
 look_unless_seen() {
-  [[ -e $RUN/verdict ]] || look_at_stack
+  [[ ! -e $RUN/verdict ]] || return 0
+  look_at_stack
+  claim_machines claimable
 }

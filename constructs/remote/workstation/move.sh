@@ -26,22 +26,25 @@ copy_the_rest() {
 }
 
 undo_move() {
-  step "$SOURCE" resume "$1" </dev/null
+  step "$SOURCE" resume "$1" </dev/null ||
+    fail "the move has failed, and $SITE_ID may be stopped on $(name_of "$SOURCE")." 'Deploy again once that answers.'
   echo "$ASTRO_CLUSTER_HOST: $SITE_ID and its data stay on $(name_of "$SOURCE")"
 }
 
-note_move() {
+end_move() {
+  local origins=$RUN/wanted-origins
   echo "$1 $FOLDER $2 $SITE_ID" | cat - "$RUN/sites" | awk '!seen[$1]++' >"$RUN/sites.$$"
   mv "$RUN/sites.$$" "$RUN/sites"
-  # Terraform cleans a host that leaves, but not the machine that a host's old address stood for.
-  if (use_machine "$SOURCE" && was=$ASTRO_CLUSTER_HOST && use_machine "$2" && [[ $was == "$ASTRO_CLUSTER_HOST" ]]); then
-    : >"$SOURCE/vacated"
-  fi
+  # Terraform may have nothing left that would clean the old machine. Where the guard has not run, the app is as the state.
+  [[ -s $origins ]] || origins=$RUN/listed-origins
+  cut -d ' ' -f 2 "$origins" | grep -xF "$SOURCE" >/dev/null || : >"$SOURCE/vacated"
+  # The site runs here now, so this is no reason to fail.
+  step "$SOURCE" hand-over "$1" </dev/null || true
 }
 
 # A host that a site has left in a deploy that did not end still has the site, so Terraform may see no reason to visit it.
 move_back() {
-  runs_site "$2" "$1" '(moved|arriving)' || return 0
+  runs_site "$2" "$1" '(leaving|moved|arriving)' || return 0
   use_machine "$2"
   if [[ $MOVE == carry ]]; then
     copy_while_running "$@"
@@ -50,7 +53,7 @@ move_back() {
       undo_move "$@"
       exit 1
     fi
-    note_move "$@"
+    end_move "$@"
   fi
   step "$2" resume "$1" </dev/null
 }

@@ -1,5 +1,5 @@
 # Where each site's data is, and what the app's changes mean for it. The bundle's `sites` has what the app wants:
-#   site PART HOST FOLDER ID   and   replaces PART
+# `site PART HOST FOLDER ID`, `replaces PART`, and `destroys-first` where Terraform does so before it creates.
 
 readonly WANTED_SITES=astro-cluster/sites
 
@@ -61,7 +61,7 @@ find_move() {
   MOVE=none
   read -r _ FOLDER SOURCE SITE_ID < <(grep "^$1 " "$RUN/sites") || return 0
   if [[ $SOURCE == "$target" ]] || is_one_machine "$SOURCE" "$target"; then
-    if runs_site "$target" "$1" moved; then MOVE=resume; fi
+    if runs_site "$target" "$1" '(leaving|moved)'; then MOVE=resume; fi
   elif [[ ! -e $SOURCE/reached ]] && runs_site "$target" "$1" && grep -q '^up-to-date' "$target/report"; then
     : # The machine has a new address.
   elif (use_machine "$SOURCE" && is_forgotten); then
@@ -72,8 +72,7 @@ find_move() {
 }
 
 is_one_machine() {
-  local identity
-  identity=$(grep -s '^identity ' "$1/report") && grep -qsxF "$identity" "$2/report"
+  [[ -e $1/reached && $(grep -sE '^(identity|site) ' "$1/report") == "$(grep -sE '^(identity|site) ' "$2/report")" ]]
 }
 
 # each_move COMMAND: runs it with PART and TARGET for each of the app's sites whose data is not ready where it is wanted.
@@ -81,10 +80,26 @@ each_move() {
   local part host target
   [[ -e $WANTED_SITES ]] || return 0
   while read -r _ part host _ <&4; do
-    read -r _ target < <(grep "^$host " "$RUN/origins") || continue
+    read -r _ target < <(grep "^$host " "$RUN/wanted-origins") || continue
     find_move "$part" "$target"
     if [[ $MOVE != none ]]; then "$1" "$part" "$target"; fi
   done 4< <(grep '^site ' "$WANTED_SITES")
+}
+
+# Prints the id of each site that is on this machine, and that the app wants on a host of another name.
+departing_sites() {
+  local part place id
+  while read -r part _ place id; do
+    [[ $place == "$MACHINE" ]] || continue
+    if grep -s "^site $part " "$WANTED_SITES" | grep -qv "^site $part $ASTRO_CLUSTER_HOST "; then echo "$id"; fi
+  done <"$RUN/sites"
+}
+
+# Without a ledger, such a stack forgets the old host before the move has succeeded.
+refuse_move_without_ledger() {
+  [[ ! $(state_says ledger) ]] && grep -qsx destroys-first "$WANTED_SITES" || return 0
+  stop "$1 cannot move before this state has recorded where its data is. Nothing was changed." \
+    'Deploy once with it on the host that has it now, and then move it.'
 }
 
 # name_of MACHINE
@@ -95,16 +110,26 @@ name_of() (
 
 # refuse_impossible_move PART TARGET
 refuse_impossible_move() (
+  local move forget
+  if [[ $MOVE == resume && ! ${ASTRO_CLUSTER_ADOPTING-} ]] && runs_site "$2" "$1" moved; then
+    stop "$SITE_ID has moved away from $(name_of "$2") in a deploy that this state has not recorded, so its data there is old. Nothing was changed." \
+      'Put it in the app on the host that it went to, and see that this answers. To go back to the old data: astro-cluster adopt'
+  fi
   [[ $MOVE == carry ]] || return 0
-  local move
+  refuse_move_without_ledger "$SITE_ID"
   move="$SITE_ID moves from $(name_of "$SOURCE") to $(name_of "$2")"
   if (use_machine "$2" && is_skipped); then
     stop "$move, which is skipped. Nothing was changed." 'Move it when that host is back.'
   fi
   use_machine "$SOURCE"
-  [[ -e $SOURCE/reached ]] ||
+  forget="set ASTRO_CLUSTER_FORGET_HOSTS=$ASTRO_CLUSTER_HOST, and restore a backup after the deploy."
+  if [[ ! -e $SOURCE/reached ]]; then
     stop "$move, and its data cannot be fetched, since the old host is skipped or does not answer. Nothing was changed." \
-      "Bring it up. If it is gone for good, set ASTRO_CLUSTER_FORGET_HOSTS=$ASTRO_CLUSTER_HOST, and restore a backup after the deploy."
+      "Bring it up. If it is gone for good, $forget"
+  elif runs_site "$SOURCE" "$1" arriving ||
+    { grep -q '^role origin blank' "$SOURCE/report" && ! grep -qxF "folder $FOLDER" "$SOURCE/report"; }; then
+    stop "$move, and the old host no longer has its data. Nothing was changed." "To move it without, $forget"
+  fi
 )
 
 # describe_move PART TARGET

@@ -33,6 +33,7 @@ locals {
     [for owner in try(local.named.owner, []) : "owner ${owner.id}"],
     "deploy ${local.recorded == "" ? local.guard : local.recorded}",
     "next ${local.guard}",
+    "ledger ${local.recorded}",
 
     [for host in local.hosts : "host ${host.connection} ${anytrue([for visit in host.visits : visit.is_good]) ? "recorded" : "unrecorded"}"],
     [for visit in local.unowned_visits : "digest ${sha256(join("", [for key, text in visit.triggers : "${key}\n${text}\n"]))}"],

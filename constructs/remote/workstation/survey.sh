@@ -14,16 +14,17 @@ add_machine() (
   # The app's way to log in is newer than the state's, and that than the ledger's.
   if [[ ! -e $MACHINE/connection || ${2-} == wanted ]]; then printf '%s\n' "$1" >"$MACHINE/connection"; fi
   for flag in "${@:2}"; do : >"$MACHINE/$flag"; done
-  if [[ ${2-} == wanted && $ASTRO_CLUSTER_SCOPE == *.origin ]]; then echo "$ASTRO_CLUSTER_HOST $MACHINE" >>"$RUN/origins"; fi
+  if [[ ${2-} && $ASTRO_CLUSTER_SCOPE == *.origin ]]; then echo "$ASTRO_CLUSTER_HOST $MACHINE" >>"$RUN/$2-origins"; fi
 )
 
 add_machines() {
   local connection record variable
+  : >"$RUN/listed-origins"
+  : >"$RUN/wanted-origins"
   while read -r connection record; do
     add_machine "$(base64 --decode <<<"$connection")" listed "$record"
   done < <(state_says host)
   while read -r _ _ connection _; do add_machine "$(base64 --decode <<<"$connection")"; done < <(state_says site)
-  : >"$RUN/origins"
   for variable in ${!ASTRO_CLUSTER_WANTED_*}; do add_machine "${!variable}" wanted; done
 }
 
@@ -53,6 +54,9 @@ survey_machine() {
   if is_skipped || { is_forgotten && [[ ! -e $MACHINE/wanted ]]; }; then return 0; fi
   if is_new_machine && [[ $ASTRO_CLUSTER_ACTION == guard ]]; then patience=${ASTRO_CLUSTER_READY_TIMEOUT-180}; fi
   skipping_hint
+  if [[ $ASTRO_CLUSTER_ACTION =~ ^(verify|remove)$ ]]; then
+    UNREACHABLE_HINT+=" If it is gone for good, set ASTRO_CLUSTER_FORGET_HOSTS=$ASTRO_CLUSTER_HOST."
+  fi
   (
     connect "$patience" shared
     run_applier survey >"$MACHINE/report"
@@ -65,7 +69,7 @@ is_new_machine() {
 }
 
 has_standing() {
-  grep -qx "standing $1" "$MACHINE/report"
+  grep -qxE "standing ($1)" "$MACHINE/report"
 }
 
 survey_again_if_unclaimed() {
@@ -87,7 +91,7 @@ refuse_others_machines() {
   for folder in "$RUN"/machines/*; do
     MACHINE=$folder
     [[ -s $folder/errors ]] || continue
-    if [[ -e $folder/reached ]] || { is_new_machine && [[ $ASTRO_CLUSTER_ACTION == guard ]]; }; then
+    if [[ -e $folder/reached ]] || must_answer; then
       cat "$folder/errors" >&2
       is_refused=true
     fi
@@ -95,8 +99,24 @@ refuse_others_machines() {
   ! $is_refused || exit 1
 }
 
+must_answer() {
+  case $ASTRO_CLUSTER_ACTION in
+    guard) is_new_machine ;;
+    # The triggers by which a machine of format 1 would know this state are about to go.
+    verify | remove) [[ $(state_says digest) && ! $(state_says owner) ]] ;;
+    *) return 1 ;;
+  esac
+}
+
+# claim_machines STANDINGS
+claim_machines() {
+  each_machine claim_machine "$1"
+  [[ -e $RUN/unclaimed ]] || return 0
+  echo refused >"$RUN/verdict"
+  exit 1
+}
+
 claim_machine() {
-  has_standing claimable || return 0
-  connect 0
-  run_applier claim || : >"$RUN/unclaimed"
+  has_standing "$1" || return 0
+  (connect 0 && run_applier claim) || : >"$RUN/unclaimed"
 }

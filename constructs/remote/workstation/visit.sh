@@ -40,6 +40,9 @@ add_entry() {
 add_move() {
   find_move "$1" "$MACHINE"
   [[ $MOVE == carry ]] || return 0
+  # A repair sends what the state has, and that may be from before the move.
+  [[ ! ${ASTRO_CLUSTER_REPAIRING-} ]] ||
+    fail "a move of $SITE_ID has not ended. Nothing was changed." 'Run astro-cluster deploy, which finishes it.'
   ARRIVING+=("$1")
   REQUEST+=("run/arriving/$1" yes)
 }
@@ -151,20 +154,16 @@ apply_with_data() {
   if ((STATUS == 0)); then
     try send_with_artifacts apply
     # The old host may start the site again only if this one is known not to have it.
-    if ((STATUS)) && ! lacks_arrivals; then exit "$STATUS"; fi
+    if ((STATUS)) && ! step "$MACHINE" assert-absent "${ARRIVING[0]}" </dev/null; then
+      fail 'it may have the site, which therefore stays stopped on its old host.' 'Deploy again, which finishes the move.'
+    fi
   fi
   if ((STATUS)); then
     each_arrival undo_move
     each_arrival discard_copy
     exit 1
   fi
-  each_arrival note_move
-}
-
-lacks_arrivals() {
-  local report
-  report=$(run_applier survey </dev/null) && grep -qE '^role origin (blank|deployed)$' <<<"$report" &&
-    ! grep -q "^site ${ARRIVING[0]} " <<<"$report"
+  each_arrival end_move
 }
 
 apply() {
@@ -173,6 +172,10 @@ apply() {
     fail 'ASTRO_CLUSTER_SKIP_HOSTS names it, but was not set at synth. Nothing was changed.' \
       'Run cdktf deploy or astro-cluster deploy with that variable.'
   verify_once
+  if [[ $ASTRO_CLUSTER_SCOPE == *.origin && ! ${ASTRO_CLUSTER_REPAIRING-} && $(departing_sites) ]]; then
+    REQUEST+=(run/departing yes)
+    : >"$MACHINE/postponed"
+  fi
   build_request
   skipping_hint
   connect "$SSH_WAIT_SECONDS"
@@ -204,7 +207,14 @@ leave() {
     fail 'its removal cannot be skipped, since no later deploy would catch it up. Nothing was changed.' "$UNREACHABLE_HINT"
   verify_once
   # A host that leaves the app may be cleaned before the guard has run. In a destroy the app still has it.
-  [[ " $ASTRO_CLUSTER_HOSTS " == *" $ASTRO_CLUSTER_HOST "* ]] || refuse_unexplained_rename
+  if [[ " $ASTRO_CLUSTER_HOSTS " != *" $ASTRO_CLUSTER_HOST "* ]]; then
+    refuse_unexplained_rename
+    if [[ $ASTRO_CLUSTER_SCOPE == *.origin && $(departing_sites) ]]; then
+      refuse_move_without_ledger "$(departing_sites | sed -n 1p)"
+      echo "$ASTRO_CLUSTER_HOST: left serving, until its sites have moved"
+      return
+    fi
+  fi
   connect 0
   run_applier remove </dev/null | relay_output
 }
