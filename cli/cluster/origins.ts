@@ -1,0 +1,19 @@
+import { type AstroOrigin, originsOf } from './inventory';
+import type { DeployedHost } from './state';
+
+export type DeployedOrigin = Omit<AstroOrigin, 'host'> & { readonly host: DeployedHost };
+
+/** Those with the construct ids, or with no ids the stack's only one. `wanted` completes "name …, out of". */
+export function chooseOrigins(
+  hosts: readonly DeployedHost[],
+  ids: readonly string[],
+  wanted: string,
+): DeployedOrigin[] {
+  const origins = hosts.flatMap((host) => originsOf([host]).map((origin) => ({ ...origin, host })));
+  const known = origins.map(({ id }) => id).join(', ');
+  if (origins.length === 0) throw new Error('this stack has deployed no AstroOrigin.');
+  if (ids.length === 0 && origins.length > 1) throw new Error(`name ${wanted}, out of ${known}.`);
+  const unknown = ids.find((given) => !origins.some(({ id }) => id === given));
+  if (unknown !== undefined) throw new Error(`there is no origin ${unknown}. This stack has ${known}.`);
+  return origins.filter(({ id }) => ids.length === 0 || ids.includes(id));
+}
