@@ -1,15 +1,12 @@
 import { Command } from 'commander';
 import { ORIGINS_FOLDER } from '../constructs/origin/layout';
 import { DeployedStack } from './cluster/deployed-stack';
-import { type AstroOrigin, originsOf } from './cluster/inventory';
+import { chooseOrigins, type DeployedOrigin } from './cluster/origins';
 import { type StackOptions, withStackOptions } from './cluster/stack-folder';
-import type { DeployedHost } from './cluster/state';
 
 interface RollbackOptions extends StackOptions {
   readonly json?: boolean;
 }
-
-type DeployedOrigin = Omit<AstroOrigin, 'host'> & { readonly host: DeployedHost };
 
 interface Report {
   readonly origin: string;
@@ -36,9 +33,8 @@ export function rollbackCommand(): Command {
 
 async function rollback(ids: readonly string[], options: RollbackOptions): Promise<void> {
   const stack = await DeployedStack.load(options);
-  const origins = stack.hosts.flatMap((host) => originsOf([host]).map((origin) => ({ ...origin, host })));
   const reports: Report[] = [];
-  for (const origin of choose(origins, ids)) {
+  for (const origin of chooseOrigins(stack.hosts, ids, 'the origins to roll back')) {
     console.error(`Starting the previous release of ${origin.id} on ${origin.host.name}`);
     const report = await rollBack(stack, origin);
     reports.push(report);
@@ -49,15 +45,6 @@ async function rollback(ids: readonly string[], options: RollbackOptions): Promi
     }
   }
   if (options.json) console.log(JSON.stringify(reports, undefined, 2));
-}
-
-function choose(origins: readonly DeployedOrigin[], ids: readonly string[]): readonly DeployedOrigin[] {
-  const known = origins.map(({ id }) => id).join(', ');
-  if (origins.length === 0) throw new Error('this stack has deployed no AstroOrigin.');
-  if (ids.length === 0 && origins.length > 1) throw new Error(`name the origins to roll back, out of ${known}.`);
-  const unknown = ids.find((wanted) => !origins.some(({ id }) => id === wanted));
-  if (unknown !== undefined) throw new Error(`there is no origin ${unknown}. This stack has ${known}.`);
-  return origins.filter(({ id }) => ids.length === 0 || ids.includes(id));
 }
 
 async function rollBack(stack: DeployedStack, { id, name, host, startTimeoutMs }: DeployedOrigin): Promise<Report> {
