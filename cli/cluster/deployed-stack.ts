@@ -8,7 +8,7 @@ import { type DeployedHost, hostsInState } from './state';
 import { terraform, terraformOrThrow } from './terraform';
 import { environmentOf, skippedAmong, visit } from './visit';
 
-export interface RunOptions extends Pick<ProcessOptions, 'input' | 'timeoutMs' | 'echo'> {
+export interface RunOptions extends Omit<ProcessOptions, 'cwd' | 'env'> {
   /** The script's `$1` and so on. They are no process's arguments on either machine. */
   readonly args?: readonly string[];
 }

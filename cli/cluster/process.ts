@@ -6,9 +6,12 @@ export interface ProcessOptions {
   readonly env?: Readonly<Record<string, string>>;
   /** Written to standard input, which is then closed. */
   readonly input?: string | Buffer;
+  /** Open files that take the place of `input` and of the result's `stdout`, for what is too large to hold. */
+  readonly inputFile?: number;
+  readonly outputFile?: number;
   readonly timeoutMs?: number;
-  /** Also shows the output as it comes, on standard error. */
-  readonly echo?: boolean;
+  /** Also shows the output, or only the messages, as it comes, on standard error. */
+  readonly echo?: boolean | 'stderr';
 }
 
 export interface ProcessResult {
@@ -28,19 +31,23 @@ export function runProcess(
   options: ProcessOptions = {},
 ): Promise<ProcessResult> {
   return new Promise((resolve, reject) => {
-    const child = spawn(command, args, { cwd: options.cwd, env: { ...process.env, ...options.env } });
+    const child = spawn(command, args, {
+      cwd: options.cwd,
+      env: { ...process.env, ...options.env },
+      stdio: [options.inputFile ?? 'pipe', options.outputFile ?? 'pipe', 'pipe'],
+    });
     const output = { stdout: '', stderr: '' };
     for (const stream of ['stdout', 'stderr'] as const) {
-      child[stream].setEncoding('utf8').on('data', (text: string) => {
+      child[stream]?.setEncoding('utf8').on('data', (text: string) => {
         output[stream] += text;
-        if (options.echo) process.stderr.write(text);
+        if (options.echo === true || options.echo === stream) process.stderr.write(text);
       });
     }
     const giveUp = (): void => {
       child.kill();
       // Its own children may keep the pipes open.
-      child.stdout.destroy();
-      child.stderr.destroy();
+      child.stdout?.destroy();
+      child.stderr?.destroy();
       const stderr = `${output.stderr}no answer within ${(options.timeoutMs ?? 0) / 1000} s`;
       resolve({ ...output, status: TIMED_OUT, stderr });
     };
@@ -56,7 +63,7 @@ export function runProcess(
       resolve({ ...output, status: status ?? KILLED });
     });
     // A child that exits without reading says why through its status.
-    child.stdin.on('error', () => undefined).end(options.input);
+    child.stdin?.on('error', () => undefined).end(options.input);
   });
 }
 
