@@ -1,6 +1,7 @@
 import { HOST_PART } from './host-part/driver';
 import { EXPORTERS, PROMETHEUS } from './monitoring/drivers';
 import { NETWORK } from './network/driver';
+import { BACKUP } from './origin/backup/driver';
 import { ORIGIN } from './origin/driver';
 import type { Driver, DriverProps, Schema } from './remote/driver';
 import { CTDB_SHARE, GLUSTER_VOLUME, MOUNT, SAMBA_SHARE } from './storage/drivers';
@@ -13,6 +14,7 @@ type AnyDriver = Pick<Driver, 'name' | 'effectOf'> & { props: Omit<DriverProps<S
 export const DRIVERS: readonly AnyDriver[] = [
   ACME_CLIENT,
   ACME_HOLDER,
+  BACKUP,
   CTDB_SHARE,
   ELECTION_PROOF,
   EXPORTERS,

@@ -70,7 +70,7 @@ function releaseFacts(folder: string): Config {
   const serve = (paths: object, root: string): Config =>
     Object.values(paths).map((path: string) => block('location', ['=', path], [directive('root', root)]));
   return [
-    directive('server_name', RELEASE_HOST),
+    directives({ server_name: RELEASE_HOST, log_not_found: 'off' }),
     comment("A visitor's request has this header, and a preview passes on any Host."),
     when(['$http_x_forwarded_for'], directive('return', 404)),
     serve(RELEASE_PATHS, `${folder}/current`),

@@ -28,6 +28,9 @@ export const ORIGIN_PATHS = {
 
   /** `NAME.RANDOM`, by which the nodes know this origin when it calls them. */
   key: '/key',
+
+  /** `LAST_GOOD OVERDUE_AT OUTCOME` of its scheduled backups, if it has any: see backup/host/backup-repository.sh. */
+  backup: '/backup',
 } as const;
 
 /** What an origin writes to on a node, with its key as a bearer token. */

@@ -1,0 +1,49 @@
+# An origin's scheduled backups. It is sourced after backup-repository.sh.
+
+NAME=$(setting name)
+UNIT=astro-backup-$NAME
+
+# Of all that the user has set. The files have secrets, and both they and this are root's alone.
+configuration_id() {
+  (cd "$(backup_folder)" && find . -type f ! -name '*.sh' -print0 | sort -z | xargs -0 sha256sum) | sha256sum
+}
+
+# Not a probe, and not repeated for the same settings: a repository that is down must not hold up other deploys.
+check() {
+  local opened made=''
+  if [[ -e $PART_STATE/proved && $(<"$PART_STATE/proved") == "$(configuration_id)" ]]; then return; fi
+  if opened=$(ask_restic cat config --no-lock 2>&1); then return; fi
+  # restic makes no repository over another.
+  if [[ $opened != *'wrong password'* && $opened != *'no answer within'* ]] && made=$(ask_restic init 2>&1); then
+    note "Made the backup repository $(setting repository)"
+    return
+  fi
+  fail "the backup repository $(setting repository) can be neither opened nor made." "${made:-$opened}" \
+    "Check the origin's backup.repository, its password and its credentials, and that this host can reach it."
+}
+
+# shellcheck disable=SC2034
+activate() {
+  read_status
+  # What another repository has does not count.
+  [[ $(previous_setting repository) == "$(setting repository)" ]] || LAST_GOOD=0 OUTCOME=none
+  OVERDUE_AT=$(((LAST_GOOD ? LAST_GOOD : EPOCHSECONDS) + 2 * $(setting interval)))
+  write_status
+  start_unit "$UNIT.timer"
+}
+
+commit() {
+  configuration_id >"$PART_STATE/proved"
+  # Not before now, when the site and its data are sure to stay.
+  systemctl start --no-block "$UNIT.service"
+}
+
+inspect() {
+  inspect_unit "$UNIT.timer"
+}
+
+remove() {
+  stop_unit "$UNIT.timer"
+  stop_unit "$UNIT.service"
+  rm -f "$(status_file)" "$(status_file).log"
+}
