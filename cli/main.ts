@@ -21,6 +21,8 @@ const COMMANDS: Readonly<Record<string, () => Command>> = {
   'import-fstab': () => (require('./import-fstab') as typeof import('./import-fstab')).importFstabCommand(),
   preview: () => (require('./preview') as typeof import('./preview')).previewCommand(),
   rollback: () => (require('./rollback') as typeof import('./rollback')).rollbackCommand(),
+  backup: () => (require('./backup') as typeof import('./backup')).backupCommand(),
+  restore: () => (require('./restore') as typeof import('./restore')).restoreCommand(),
   ci: () => (require('./ci') as typeof import('./ci')).ciCommand(),
 };
 

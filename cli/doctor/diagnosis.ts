@@ -3,6 +3,7 @@ import type { Progress } from '../cluster/progress';
 import type { Session } from '../cluster/session';
 import { type Machine, machinesOf } from '../survey/machines';
 import { isRunning, readOrigin, readServices } from '../survey/readings';
+import { backupFindings } from './backups';
 import { type Clock, readClock, skewedClocks } from './clocks';
 import { clusterFindings } from './cluster';
 import { type Finding, REPAIR } from './finding';
@@ -24,7 +25,7 @@ export async function diagnose(target: Target, progress: Progress): Promise<Diag
   const machines = machinesOf(target);
   const waiting = new Set(machines.map(({ name }) => name));
   const { results, errors } = await target.fleet.visit(machines, (session, machine) =>
-    examine(session, machine).finally(() => {
+    examine(session, machine, target).finally(() => {
       waiting.delete(machine.name);
       if (waiting.size > 0) progress(`Examining ${[...waiting].slice(0, 5).join(', ')}`);
     }),
@@ -71,7 +72,7 @@ export async function diagnose(target: Target, progress: Progress): Promise<Diag
   return { healthy: where(false).length === 0, problems: where(false), notes: where(true) };
 }
 
-async function examine(session: Session, machine: Machine): Promise<Examination> {
+async function examine(session: Session, machine: Machine, { hosts }: Target): Promise<Examination> {
   const clock = await readClock(session, machine.name);
   const services = await readServices(session, machine.units);
   for (const origin of machine.origins) services.push(...(await readOrigin(session, origin)).services);
@@ -86,5 +87,5 @@ async function examine(session: Session, machine: Machine): Promise<Examination>
 
   const nodes: NodeExamination[] = [];
   for (const { cluster, node } of machine.nodes) nodes.push(await examineNode(session, cluster, node));
-  return { clock, findings, nodes };
+  return { clock, findings: [...findings, ...(await backupFindings(session, machine.name, hosts))], nodes };
 }

@@ -48,7 +48,7 @@ export function originPart(
 
   return {
     name: unit,
-    software: ['nginx', 'curl'],
+    software: ['nginx', 'curl', 'sqlite3'],
     claims: [`port ${port}`],
     artifacts: { build },
     files: [
