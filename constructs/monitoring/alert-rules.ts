@@ -21,6 +21,7 @@ export function alertRules(cluster: string, certificateExpiryWarning: Duration):
     ...cacheAlerts(job),
     ...shareAlerts(job),
     ...servingAlerts(job, certificateExpiryWarning),
+    ...backupAlerts(job),
     ...blindnessAlerts(job),
   };
   const rules = Object.entries(alerts).map(([alert, { severity, summary, remedy, ...condition }]) => ({
@@ -141,6 +142,29 @@ function servingAlerts(job: string, certificateExpiryWarning: Duration): Record<
       severity: 'warning',
       summary: `The certificate for {{ $labels.domain }} on ${NODE} has under ${certificateExpiryWarning.toString()} left.`,
       remedy: 'Deploy a new one, or find out why it was not renewed.',
+    },
+  };
+}
+
+function backupAlerts(job: string): Record<string, Alert> {
+  // Every node reports the same, and one that misses an answer must not start the wait again.
+  const backup = (fact: string): string =>
+    `max by (cluster, origin) (last_over_time(astro_backup_${fact}{${job}}[5m]))`;
+  const remedy = 'Run astro-cluster doctor, which names the cause.';
+  return {
+    AstroBackupFailing: {
+      expr: `${backup('failing')} == 1`,
+      for: '1h',
+      severity: 'warning',
+      summary: 'The scheduled backups of {{ $labels.origin }} fail, or wait for a restore.',
+      remedy,
+    },
+    AstroBackupOverdue: {
+      expr: `${backup('overdue_timestamp_seconds')} < time()`,
+      for: '15m',
+      severity: 'warning',
+      summary: '{{ $labels.origin }} has had no good backup for twice its interval.',
+      remedy,
     },
   };
 }

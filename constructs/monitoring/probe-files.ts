@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { socketAddress } from '../core/addresses';
+import { AstroOrigin } from '../origin/astro-origin';
+import { ORIGIN_PATHS, RELEASE_HOST } from '../origin/release-server';
 import { DISTRIBUTION } from '../remote/distribution';
 import type { HostFile } from '../remote/part';
 import { storageScript } from '../storage/scripts';
@@ -59,6 +61,8 @@ function environment(topology: Topology, results: string): string {
     SHARE: mount?.mountPoint,
     STORE_PORT: model.store?.port,
     ORIGINS: sites.flatMap((site) => originsOf(topology, site)),
+    RELEASE_HOST,
+    BACKUPS: backupsOf(sites),
     CERTIFICATE_DOMAINS: certificateGroups(topology).map(({ use }) => nameToProbe(topology, use.domains)),
   });
 }
@@ -73,4 +77,12 @@ function originsOf(topology: Topology, { name, props, endpoints, asciiDomains }:
     return [name, socketAddress(address, port), ...request].join(' ');
   });
   return [...new Set(origins)];
+}
+
+/** `ORIGIN URL`. One without scheduled backups answers 404, so setting them up changes no web node. */
+function backupsOf(sites: readonly Site[]): string[] {
+  const origins = new Set(sites.flatMap((site) => site.origins).filter((origin) => origin instanceof AstroOrigin));
+  return [...origins].flatMap(({ layout, endpoints }) =>
+    endpoints.map(({ address, port }) => `${layout.name} http://${socketAddress(address, port)}${ORIGIN_PATHS.backup}`),
+  );
 }

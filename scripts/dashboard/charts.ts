@@ -70,6 +70,11 @@ export const ROWS: Readonly<Record<string, readonly Chart[]>> = {
       unit: 's',
       queries: { '{{site}} {{endpoint}}': `max by (site, endpoint) (${series('astro_origin_probe_seconds')})` },
     },
+    {
+      title: 'Age of the last good backup',
+      unit: 's',
+      queries: { '{{origin}}': `time() - max by (origin) (${series('astro_backup_success_timestamp_seconds')})` },
+    },
   ],
   Storage: [
     {

@@ -11,6 +11,8 @@ const PROBES_UP = 'up{exporter="probes"}';
 const PROBE_TIME = 'astro_probe_timestamp_seconds{exporter="probes"}';
 const CERTIFICATE = 'astro_certificate_expiry_timestamp_seconds{domain="blog.example.net"}';
 const RECONNECTS = 'astro_smb_reconnects_total{kind="session"}';
+const BACKUP_OVERDUE = 'astro_backup_overdue_timestamp_seconds{origin="prod-blog"}';
+const BACKUP_FAILING = 'astro_backup_failing{origin="prod-blog"}';
 
 /** By series: its first value, and after a `+` what it grows by each minute. */
 type Series = Record<string, string>;
@@ -24,6 +26,8 @@ const HEALTHY: Series = {
   [requests('BYPASS', 500)]: '0+1',
   [CERTIFICATE]: `${15 * DAY}`,
   [RECONNECTS]: '7',
+  [BACKUP_OVERDUE]: `${2 * DAY}`,
+  [BACKUP_FAILING]: '0',
   'astro_front_cache_write_errors_total{}': '9',
   'astro_store_cache_write_errors_total{}': '9',
   'astro_store_active{}': '1',
@@ -60,6 +64,9 @@ const CASES: [string, Series, number, string?][] = [
   ['forgotten maintenance', held, 240, 'AstroCacheStillHeld'],
   ['failing requests', { [requests('BYPASS', 500)]: '0+10' }, 12, 'AstroServerErrors'],
   ['an old certificate', { [CERTIFICATE]: `${13 * DAY}` }, 15, 'AstroCertificateExpiring'],
+  ['a backup that is tried again', { [BACKUP_FAILING]: '1' }, 30],
+  ['failing backups', { [BACKUP_FAILING]: '1' }, 60, 'AstroBackupFailing'],
+  ['no backups', { [BACKUP_OVERDUE]: '30' }, 16, 'AstroBackupOverdue'],
   ['a dead exporter', { [PROBES_UP]: '0', [PROBE_TIME]: '0' }, 3, 'AstroMetricsMissing'],
   ['stuck probes', { [PROBE_TIME]: '0' }, 3, 'AstroProbesStopped'],
 ];

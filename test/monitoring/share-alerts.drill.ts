@@ -55,6 +55,8 @@ test('a healthy cluster raises no alert, and every query of the dashboard has da
   await until(async () => expect(await prometheus.alerts()).toEqual([]));
 
   let empty = dashboard.panels.flatMap(({ targets = [] }) => targets.map(({ expr }) => expr));
+  // This origin is external. origin/backup.drill.ts has that query.
+  empty = empty.filter((query) => !query.includes('astro_backup_'));
   expect(empty.length).toBeGreaterThan(20);
   await until(async () => {
     await visit(BACK_END, NODE, '/', newPage(), '/tight/?[1-8]');

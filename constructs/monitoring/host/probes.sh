@@ -52,6 +52,18 @@ probe_origin() {
     echo "astro_origin_probe_seconds$labels $TOOK"
 }
 
+probe_backup() {
+  local origin url record labels
+  read -r origin url <<<"$1"
+  record=$(curl --disable --silent --fail --globoff --noproxy '*' --max-time "$PATIENCE_SECONDS" \
+    --header "Host: $RELEASE_HOST" "$url")
+  [[ $record =~ ^([0-9]+)\ ([0-9]+)\ ([a-z]+)$ ]] || return
+  labels="{origin=\"$origin\"}"
+  [[ ${BASH_REMATCH[1]} == 0 ]] || echo "astro_backup_success_timestamp_seconds$labels ${BASH_REMATCH[1]}"
+  echo "astro_backup_overdue_timestamp_seconds$labels ${BASH_REMATCH[2]}"
+  flag "astro_backup_failing$labels" test "${BASH_REMATCH[3]}" != good -a "${BASH_REMATCH[3]}" != none
+}
+
 # What visitors are given, which after a failed reload is not what lies on disk.
 probe_certificate() {
   local end
@@ -118,6 +130,7 @@ rm -rf -- "$SCRATCH"
 mkdir -- "$SCRATCH"
 start probe_front
 for origin in "${ORIGINS[@]}"; do start probe_origin "$origin"; done
+for backup in "${BACKUPS[@]}"; do start probe_backup "$backup"; done
 for domain in "${CERTIFICATE_DOMAINS[@]}"; do start probe_certificate "$domain"; done
 if [[ $SHARE ]]; then
   start probe_share
