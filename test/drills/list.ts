@@ -52,6 +52,7 @@ export const DRILLS: readonly Drill[] = [
   drill('package/init', ['spare-9']),
   drill('network/ufw', NETWORK),
   drill('storage/samba-share', [], ['storage-1']),
+  drill('origin/backup', ['spare-7', 'spare-8']),
   drill('origin/upgrade', ORIGIN),
   drill('monitoring/monitoring', ['spare-3']),
   drill('network/check', NETWORK),
