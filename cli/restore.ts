@@ -1,4 +1,4 @@
-import { closeSync, openSync } from 'node:fs';
+import { closeSync, existsSync, openSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { type Label, readLabel } from './backup/archive-file';
 import { OriginData } from './backup/origin-data';
@@ -52,6 +52,7 @@ async function restore(first: string | undefined, second: string | undefined, op
 }
 
 async function fromFile(id: string | undefined, path: string, options: RestoreOptions): Promise<void> {
+  if (!existsSync(path)) throw new Error(`there is no file ${path}. Name an archive, or give --snapshot latest.`);
   const inputFile = openSync(path, 'r');
   try {
     const label = readLabel(path, inputFile);

@@ -1,5 +1,6 @@
 // An archive on the workstation. constructs/origin/backup/host/data-archive.sh makes its contents.
-import { closeSync, fsyncSync, lstatSync, openSync, readSync, renameSync, rmSync } from 'node:fs';
+import { closeSync, existsSync, fsyncSync, lstatSync, openSync, readSync, renameSync, rmSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { constants, gunzipSync } from 'node:zlib';
 
 /** Whose data a backup has, and from when. */
@@ -17,6 +18,7 @@ export async function writeArchive(path: string, write: (file: number) => Promis
     if (lstatSync(path, { throwIfNoEntry: false })) throw new Error(`${path} exists already. Name a new file.`);
   };
   refuseExisting();
+  if (!existsSync(dirname(path))) throw new Error(`there is no folder ${dirname(path)}. Make it first.`);
   const draft = `${path}.${process.pid}.partial`;
   const file = openSync(draft, 'wx', 0o600);
   const abandon = (signal: NodeJS.Signals): void => {

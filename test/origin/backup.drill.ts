@@ -18,6 +18,7 @@ jest.setTimeout(900_000);
 const [APP, WEB] = ['spare-7', 'spare-8'] as const;
 const DATA = '/var/lib/astro-test-blog';
 const UNIT = 'astro-backup-test-blog';
+const RESTIC = "restic -r '/home/vault/the repository' --no-cache";
 const PASSWORD = 'password-marker $(it\'s) "text"';
 Object.assign(process.env, { TEST_ISLAND_KEY: 'any text', TEST_RESTIC_PASSWORD: PASSWORD, TEST_WRONG: 'wrong' });
 
@@ -48,6 +49,8 @@ const upload = async (name: string) => JSON.parse(await fromOrigin('/ledger', `-
 const keptFolders = async () => (await sh(APP, `find /var/lib -maxdepth 1 -path '${DATA}.*'`)).split('\n').slice(0, -1);
 const untilOutcome = (outcome: string) =>
   until(async () => expect(await fromOrigin('/backup', "-H 'Host: release.invalid'")).toContain(outcome));
+
+const asVault = (command: string) => sh(WEB, `RESTIC_PASSWORD=$(cat) runuser -u vault -- sh -c "${command}"`, PASSWORD);
 
 async function cli(...args: string[]) {
   const { status, output } = await stack.cli(...args);
@@ -232,15 +235,12 @@ test('doctor, the metrics and the dashboard show the age, and doctor objects whe
 });
 
 test('data that was wiped becomes the latest only when asked, and old snapshots of this origin alone go', async () => {
-  const restic = `restic -r '/home/vault/the repository' --no-cache`;
   await sh(WEB, 'apt-get install -qq restic');
-  const asVault = (command: string) =>
-    sh(WEB, `RESTIC_PASSWORD=$(cat) runuser -u vault -- sh -c "${command}"`, PASSWORD);
   for (const host of ['test-blog', 'test-shop']) {
     for (const day of [1, 2]) {
       const time = `2020-01-0${day} 12:00:00`;
       await asVault(
-        `echo old | ${restic} backup --stdin --stdin-filename /data.tar --tag astro-cluster -H ${host} --time '${time}'`,
+        `echo old | ${RESTIC} backup --stdin --stdin-filename /data.tar --tag astro-cluster -H ${host} --time '${time}'`,
       );
     }
   }
@@ -258,6 +258,19 @@ test('data that was wiped becomes the latest only when asked, and old snapshots 
   ]);
 });
 
+test('a backup waits while another user has the repository locked', async () => {
+  const taken = await snapshots();
+  const log = '/opt/astro-cluster/origins/test-blog/backup.log';
+  // A backup holds its lock until its input ends.
+  const other = asVault(`until test -e /home/vault/done; do sleep 0.2; done | ${RESTIC} backup --stdin || true`);
+  await eventually(() => sh(WEB, "ls '/home/vault/the repository/locks' | grep -q ."));
+  const ours = cli('backup', '--to-repository');
+  await eventually(() => sh(APP, `grep -q 'Waiting for another user' ${log}`), 120_000);
+  await sh(WEB, 'touch /home/vault/done');
+  await Promise.all([other, ours]);
+  expect(await snapshots()).toEqual([...taken, expect.any(String)]);
+});
+
 test('a stopped site stays stopped through a restore by id, and removing the prop keeps the repository', async () => {
   const [, , first] = await snapshots();
   await sh(APP, 'systemctl stop astro-test-blog');
@@ -272,6 +285,9 @@ test('a stopped site stays stopped through a restore by id, and removing the pro
   await stack.deploy(cluster(undefined));
   expect(await stored()).toBe(before);
   expect(
-    await sh(APP, "find /etc/astro-cluster /etc/systemd /opt/astro-cluster/origins -maxdepth 3 -name '*backup*' -path '*astro*'"),
+    await sh(
+      APP,
+      "find /etc/astro-cluster /etc/systemd /var/cache /opt/astro-cluster/origins -maxdepth 3 -name '*backup*' -path '*astro*'",
+    ),
   ).toBe('');
 });

@@ -12,9 +12,10 @@ configuration_id() {
 check() {
   local opened made=''
   if [[ -e $PART_STATE/proved && $(<"$PART_STATE/proved") == "$(configuration_id)" ]]; then return; fi
-  if opened=$(ask_restic cat config --no-lock 2>&1); then return; fi
+  # Later versions of restic go on asking for a bucket that does not exist yet.
+  if opened=$(become_restic 30 cat config --no-lock 2>&1); then return; fi
   # restic makes no repository over another.
-  if [[ $opened != *'wrong password'* && $opened != *'no answer within'* ]] && made=$(ask_restic init 2>&1); then
+  if [[ $opened != *'wrong password'* ]] && made=$(ask_restic init 2>&1); then
     note "Made the backup repository $(setting repository)"
     return
   fi
@@ -45,5 +46,5 @@ inspect() {
 remove() {
   stop_unit "$UNIT.timer"
   stop_unit "$UNIT.service"
-  rm -f "$(status_file)" "$(status_file).log"
+  rm -rf "$(status_file)" "$(status_file).log" "/var/cache/${UNIT:?}"
 }

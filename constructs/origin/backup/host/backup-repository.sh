@@ -19,8 +19,9 @@ become_restic() {
     (umask 077 && awk '{ gsub(/^[ \t]+|[ \t\r]+$/, "") } NF' "$folder/ssh/key" >"$BACKUP_SSH_KEY")
   fi
   export RESTIC_REPOSITORY_FILE=$folder/repository RESTIC_PASSWORD_FILE=$folder/password
-  if (($1)); then exec timeout --foreground --kill-after 10 "$1" restic --no-cache "${@:2}" 8<&- 9<&-; fi
-  exec restic --no-cache "${@:2}" 8<&- 9<&-
+  export RESTIC_CACHE_DIR=/var/cache/astro-backup-$NAME
+  if (($1)); then exec timeout --foreground --kill-after 10 "$1" restic "${@:2}" 8<&- 9<&-; fi
+  exec restic "${@:2}" 8<&- 9<&-
 }
 
 # ask_restic ARGUMENT...: for what takes moments. From 0.17 on, restic would try a dead server for a quarter of an hour.

@@ -61,25 +61,35 @@ upload() {
 }
 
 forget_old_snapshots() {
-  local said
-  ((${#KEEP[@]})) || return 0
-  # Another origin may be using the repository. The next run makes up for it.
-  said=$(become_restic 0 forget --quiet --prune --host "$NAME" --tag "$SNAPSHOT_TAG" --group-by host "${KEEP[@]}" 2>&1) ||
-    [[ $said == *'already locked'* ]] || {
-    printf '%s\n' "$said" 'The backup was taken, but old snapshots could not be deleted.' >&2
-    exit "$UNPRUNED"
-  }
+  become_restic 0 forget --quiet --prune --host "$NAME" --tag "$SNAPSHOT_TAG" --group-by host "${KEEP[@]}"
+}
+
+# Other origins may use the repository, and restic before 0.16 cannot wait for its lock. That of a dead host lasts 30 minutes.
+in_turn() {
+  local said status pause deadline=$((SECONDS + 35 * 60))
+  for ((pause = 2; ; pause = pause < 60 ? 2 * pause : pause)); do
+    # This takes away only stale locks.
+    ask_restic unlock --quiet || return
+    status=0
+    said=$("$@" 2>&1) || status=$?
+    if ((status == 0 || SECONDS > deadline)) || [[ $said != *'repository is already locked'* ]]; then break; fi
+    ((pause > 2)) || echo 'Waiting for another user of the repository.'
+    sleep $((pause + RANDOM % pause))
+  done
+  [[ -z $said ]] || echo "$said"
+  return "$status"
 }
 
 back_up() {
   find_series "$1"
-  # This takes only the locks of processes that have died.
-  ask_restic unlock --quiet >&2
-  upload
+  in_turn upload || exit 1
   as_site write_series "$DATA" "$SERIES"
   LAST_GOOD=$EPOCHSECONDS OVERDUE_AT=$((EPOCHSECONDS + 2 * INTERVAL_SECONDS)) OUTCOME=good
   write_status
-  forget_old_snapshots
+  ((${#KEEP[@]} == 0)) || in_turn forget_old_snapshots || {
+    echo 'The backup was taken, but old snapshots could not be deleted.'
+    exit "$UNPRUNED"
+  }
 }
 
 record_outcome() {
