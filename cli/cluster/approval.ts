@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline';
 
-/** Throws unless the answer is yes. `verb` completes "To … unasked, give --yes". */
+/** Throws unless the answer is yes. `verb` is what `--yes` would do unasked. */
 export async function requireApproval(question: string, verb: string): Promise<void> {
   const input = createInterface({ input: process.stdin, output: process.stdout, prompt: `\n${question} Type yes: ` });
   input.prompt();

@@ -14,7 +14,8 @@ import { sortHosts } from '../remote/host-order';
 import type { Part } from '../remote/part';
 import { type AstroOriginProps, checkOriginProps, DEFAULTS } from './astro-origin-props';
 import { backupParts } from './backup/part';
-import { layoutOf } from './layout';
+import { plainDataPaths } from './data-paths';
+import { type Layout, layoutOf } from './layout';
 import type { Endpoint, Origin } from './origin';
 import { originPart } from './origin-part';
 import { ProjectFault } from './project/manifest';
@@ -43,7 +44,7 @@ export class AstroOrigin extends Construct implements Origin {
   readonly unitName: string;
 
   /** @internal */
-  readonly layout = layoutOf(this);
+  readonly layout: Layout;
   private readonly clients = new Set<Host>();
   private readonly domains: string[] = [];
   private readonly subscriptions: Subscription[] = [];
@@ -54,6 +55,7 @@ export class AstroOrigin extends Construct implements Origin {
     private readonly props: AstroOriginProps,
   ) {
     super(scope, id);
+    this.layout = layoutOf(this, props.renamedFrom);
     this.host = props.host;
     this.endpoints = [{ address: props.host.clusterAddress, port: props.port ?? DEFAULTS.port }];
     this.unitName = `${this.layout.unit}.service`;
@@ -124,6 +126,7 @@ export class AstroOrigin extends Construct implements Origin {
       subscribers: this.subscriptions.flatMap(({ hosts, port, hostHeader }) =>
         hosts.map(({ name, clusterAddress }) => ({ name, address: socketAddress(clusterAddress, port), hostHeader })),
       ),
+      replaces: (this.props.replaces ?? []).map((id) => layoutOf(this, id).unit),
       domains,
       hasPeers: this.subscriptions.some(({ hasPeers }) => hasPeers),
     });
@@ -142,16 +145,17 @@ export class AstroOrigin extends Construct implements Origin {
     const patterns = exclude.concat(secretFiles.map(patternFor));
 
     const projects = projectsByApp.get(this.node.root) ?? new Map<string, Project | ProjectFault>();
-    const key = JSON.stringify([folder, patterns]);
-    const result = projects.get(key) ?? readProject(folder, patterns);
+    const dataPaths = plainDataPaths(this.props.dataPaths);
+    const key = JSON.stringify([folder, patterns, dataPaths]);
+    const result = projects.get(key) ?? readProject(folder, patterns, dataPaths);
     projectsByApp.set(this.node.root, projects.set(key, result));
     return result;
   }
 }
 
-function readProject(folder: string, exclude: readonly string[]): Project | ProjectFault {
+function readProject(folder: string, exclude: readonly string[], dataPaths: readonly string[]): Project | ProjectFault {
   try {
-    return new Project(folder, exclude);
+    return new Project(folder, exclude, dataPaths);
   } catch (error) {
     if (error instanceof ProjectFault) return error;
     return new ProjectFault(`cannot be read: ${(error as Error).message}`, 'Mend that, or name the file in exclude.');

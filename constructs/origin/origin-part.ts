@@ -6,7 +6,6 @@ import type { Artifact, HostFile, Part } from '../remote/part';
 import { buildArtifact, type BuildOptions } from './artifacts/build';
 import { idFrom } from './artifacts/cache';
 import { type AstroOriginProps, DEFAULTS } from './astro-origin-props';
-import { dataPathLines } from './data-paths';
 import { originScript, ORIGIN } from './driver';
 import { proxyConfig } from './proxy';
 import type { Layout } from './layout';
@@ -21,6 +20,9 @@ type Sites = Pick<BuildOptions, 'domains' | 'hasPeers'>;
 export interface Audience extends Sites {
   readonly clients: readonly Host[];
   readonly subscribers: readonly Subscriber[];
+
+  /** The parts of the origins that it takes the place of. */
+  readonly replaces?: readonly string[];
 }
 
 /** All that an Astro origin puts on its host. */
@@ -28,14 +30,13 @@ export function originPart(
   layout: Layout,
   props: AstroOriginProps,
   project: Project,
-  { clients, subscribers, ...sites }: Audience,
+  { clients, subscribers, replaces = [], ...sites }: Audience,
 ): Part {
   const { port = DEFAULTS.port, healthPath, startTimeout = DEFAULTS.startTimeout } = props;
   const { name, account, unit, folder, configFolder } = layout;
   const environment = Object.entries(props.environment ?? {});
   const secrets = Object.entries({ ...props.secrets, ...(props.islandKey && { ASTRO_KEY: props.islandKey }) });
   const build = originBuild(project, props, sites);
-  const dataPaths = dataPathLines(props.dataPaths, project);
   const addresses = clients.map((host) => host.clusterAddress);
   const proxy = proxyConfig({
     name,
@@ -50,6 +51,10 @@ export function originPart(
     name: unit,
     software: ['nginx', 'curl', 'sqlite3'],
     claims: [`port ${port}`],
+    data: {
+      folder: layout.dataFolder,
+      site: { id: layout.firstId, writers: ['', '@a', '@b'].map((slot) => `${unit}${slot}.service`), replaces },
+    },
     artifacts: { build },
     files: [
       { path: `/etc/systemd/system/${unit}.service`, content: proxyUnit(layout) },
@@ -73,12 +78,11 @@ export function originPart(
       keep: props.keepReleases ?? DEFAULTS.keepReleases,
       environment: environment.map(([key]) => key).sort(),
       secrets: secrets.map(([key]) => key).sort(),
-      data_paths: dataPaths,
+      data_paths: project.dataPaths,
       release: idFrom('release', [
         build.id,
         secrets.map(([key, secret]) => `${key} ${secret.fingerprint(`${unit}/${key}`)}`).sort(),
         startTimeout.seconds,
-        ...dataPaths,
       ]),
     }),
   };

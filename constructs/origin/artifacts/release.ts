@@ -4,13 +4,28 @@ import { escapeRegex } from '../../nginx/tree';
 import { filesUnder, isWithin } from '../files';
 import type { Manifest } from '../project/manifest';
 import { outlineOf, unknownPathOf, urlsToWarm } from '../release/outline';
-import { healthPathOf, homeOf, NOT_FOUND_FILES, type Routes, routesOf } from '../release/routes';
+import {
+  baseOf,
+  healthPathOf,
+  homeOf,
+  NOT_FOUND_FILES,
+  prerenderedPaths,
+  type Routes,
+  routesOf,
+} from '../release/routes';
 import { staticServerConfig } from '../release/static-server';
 import type { BuildReport } from './astro-build';
+import { uploadRoutes } from './seeds';
 
-export const LAUNCHER_FILES = ['launcher', 'own-fetch', 'publisher', 'subscriber', 'invalidation-log'].map((name) =>
-  join(__dirname, '..', 'release', `${name}.mjs`),
-);
+export const LAUNCHER_FILES = [
+  'launcher',
+  'own-fetch',
+  'prerendered',
+  'publisher',
+  'subscriber',
+  'invalidation-log',
+  'write-hints',
+].map((name) => join(__dirname, '..', 'release', `${name}.mjs`));
 
 /** Other platforms read these and never serve them. `_headers` may have passwords. */
 const PLATFORM_SETTINGS = ['_headers', '_redirects', '_routes.json', '_worker.js', 'staticwebapp.config.json'];
@@ -23,6 +38,7 @@ export const TAKEN_NAMES = [
   'id',
   'previous',
   'deployed',
+  'data-paths',
   'health-path',
   'start-timeout',
   'environment',
@@ -81,7 +97,7 @@ export class ReleaseFolder {
     return files.filter(hasNoPlace);
   }
 
-  describe(manifest: Manifest): void {
+  describe(manifest: Manifest, dataPaths: readonly string[] = []): void {
     const { folder, report, isStatic } = this;
     const files = filesUnder(join(folder, 'dist/client'));
     const routes = routesOf(report, files, isStatic);
@@ -90,7 +106,8 @@ export class ReleaseFolder {
       write(name, lines.map((line) => `${line}\n`).join(''));
     const urls = urlsToWarm(routes);
     writeLines('urls', urls);
-    writeLines('outline', outlineOf(routes, { ...report, onDemand: [...report.onDemand, ...this.catchAll(files)] }));
+    const onDemand = [...report.onDemand, ...this.catchAll(files), ...uploadRoutes(dataPaths)];
+    writeLines('outline', outlineOf(routes, { ...report, onDemand }));
     write('unknown-path', unknownPathOf(report));
     write('health-path', healthPathOf(routes, report.routing, urls));
     write('assets-folder', report.routing.assets);
@@ -101,7 +118,8 @@ export class ReleaseFolder {
     }
     write('package.json', JSON.stringify(manifest));
     for (const path of LAUNCHER_FILES) copyFileSync(path, join(folder, basename(path)));
-    write('launcher.json', JSON.stringify({ preload: this.preload(), home: homeOf(report.routing) }));
+    const prerendered = { base: baseOf(report.routing), paths: prerenderedPaths(routes) };
+    write('launcher.json', JSON.stringify({ preload: this.preload(), home: homeOf(report.routing), prerendered }));
   }
 
   /** Code that runs for a path with no route may answer it. Middleware does not run for a prerendered 404 page. */

@@ -2,6 +2,8 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { isWithin } from '../files';
 import type { CodeSurvey } from './code';
+import { deploymentFiles } from './platforms/above-site';
+import { isData } from './data';
 import { listSources, mayBeSource, patternFor } from './sources';
 import { linksOf, localDependencies, type Package, type Workspace } from './workspace';
 
@@ -22,6 +24,7 @@ export class Inputs {
     private readonly workspace: Workspace,
     private readonly code: CodeSurvey,
     private readonly exclude: readonly string[],
+    private readonly dataPaths: readonly string[],
     private readonly bounds: string,
   ) {
     this.addPackage(site);
@@ -33,6 +36,7 @@ export class Inputs {
     // Netlify looks for these at the top of a repository, wherever the site is.
     const netlify = ['netlify.toml', 'netlify/edge-functions'].map((name) => join(bounds, name));
     for (const path of netlify) if (existsSync(path)) this.addReference(path);
+    for (const path of deploymentFiles(site.folder, bounds)) this.addReference(path);
     // The set grows while it is walked.
     for (const path of code.references) this.addReference(path);
   }
@@ -48,7 +52,8 @@ export class Inputs {
     // Outside a workspace, nothing would install what a linked package needs to be built again.
     const ignoreRoot = isWithin(root.folder, folder) ? root.folder : undefined;
     const manifest = [join(folder, 'package.json')].filter((path) => existsSync(path));
-    this.add(folder, [...manifest, ...listSources(folder, { exclude, ignoreRoot })]);
+    const dataPaths = folder === this.site.folder ? this.dataPaths : [];
+    this.add(folder, [...manifest, ...listSources(folder, { exclude, ignoreRoot, dataPaths })]);
     if (folder === this.site.folder) this.addIgnored(exclude);
 
     const isImported = ({ manifest }: Package): boolean => this.code.importedPackages.has(manifest.name ?? '');
@@ -69,7 +74,7 @@ export class Inputs {
       const isFolder = statSync(path).isDirectory();
       if (!mayBeSource(isFolder ? `${name}/` : name, exclude) || (isFolder && hasSources(path))) continue;
       const files = isFolder ? listSources(path, {}) : [path];
-      this.add(
+      this.addNamed(
         folder,
         files.filter((file) => mayBeSource(relative(folder, file), exclude)),
       );
@@ -83,8 +88,16 @@ export class Inputs {
     const isCovered = owner !== undefined && this.entered.has(owner.folder);
     const isForeign = !isWithin(this.bounds, path) || isWithin(path, this.site.folder);
     if (isCovered || isForeign || this.files.has(path) || !mayBeSource(relative(this.site.folder, path))) return;
-    if (statSync(path).isDirectory()) this.add(path, listSources(path, { ignoreRoot: this.bounds }));
-    else this.add(dirname(path), [path]);
+    if (statSync(path).isDirectory()) this.addNamed(path, listSources(path, { ignoreRoot: this.bounds }));
+    else this.addNamed(dirname(path), [path]);
+  }
+
+  /** That the code names a developer's own data does not make it a source. */
+  private addNamed(folder: string, files: readonly string[]): void {
+    this.add(
+      folder,
+      files.filter((file) => !isData(this.dataPaths, relative(this.site.folder, file))),
+    );
   }
 
   private add(folder: string, files: readonly string[]): void {
