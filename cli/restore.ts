@@ -1,5 +1,6 @@
 import { closeSync, existsSync, openSync } from 'node:fs';
 import { Command, Option } from 'commander';
+import { dataFolderOf } from '../constructs/origin/layout';
 import { type Label, readLabel } from './backup/archive-file';
 import { OriginData } from './backup/origin-data';
 import { chooseSnapshot, listSnapshots } from './backup/snapshots';
@@ -67,7 +68,7 @@ async function replace(data: OriginData, source: Source, { yes }: RestoreOptions
   const { origin, taken, call, inputFile } = source;
   const whose = origin === name ? 'its backup' : `a backup of ANOTHER origin, ${printable(origin)},`;
   const age = span(Math.max(0, Date.now() - Date.parse(taken)) / 1000);
-  console.log(`This replaces all data of ${id}, in /var/lib/astro-${name} on ${host.name},`);
+  console.log(`This replaces all data of ${id}, in ${dataFolderOf(name)} on ${host.name},`);
   console.log(`with ${whose} from ${taken} (${age} ago).`);
   if (!yes) await requireApproval('Restore this?', 'restore');
 

@@ -2,7 +2,6 @@ import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import type { HostFile, Part } from '../../remote/part';
 import { unitFile } from '../../systemd/unit-file';
-import { envFile } from '../../web/parts/env-file';
 import { originScript } from '../driver';
 import type { Layout } from '../layout';
 import { BACKUP, backupFolder, backupScript, backupUnit } from './driver';
@@ -16,14 +15,16 @@ export function backupParts({ id, name, account }: Layout, props: BackupProps | 
     originScript('astro-releases.sh'),
     ...['data-archive.sh', 'backup-repository.sh', 'run-backup.sh'].map(backupScript),
   ];
-  const variables = { NAME: name, ACCOUNT: account, INTERVAL_SECONDS: interval.seconds, KEEP: keepFlags(props) };
+  // Names on hosts and numbers need no quoting.
+  const keep = keepFlags(props).join(' ');
+  const variables = `NAME=${name}\nACCOUNT=${account}\nINTERVAL_SECONDS=${interval.seconds}\nKEEP=(${keep})\n`;
   return [
     {
       name: backupUnit(name),
       software: ['restic', 'ca-certificates', ...(props.sshKey ? ['openssh-client'] : [])],
       files: [
         ...scripts.map((path) => ({ path: `${folder}/${basename(path)}`, content: readFileSync(path, 'utf8') })),
-        { path: `${folder}/backup.env`, content: envFile(variables) },
+        { path: `${folder}/backup.env`, content: variables },
         ...accessFiles(folder, props),
         ...unitFiles(name),
       ].sort((a, b) => (a.path < b.path ? -1 : 1)),

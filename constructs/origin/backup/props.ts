@@ -5,8 +5,8 @@ import type { Secret } from '../../core/secret';
 
 export interface BackupProps {
   /**
-   * As restic names it: `sftp:backup@vault.example.net:/srv/restic`, `s3:https://s3.example.net/bucket`, one that starts
-   * with `b2:`, `azure:`, `swift:` or `rest:`, or a folder on the origin's host. A deploy makes it if it is new.
+   * As restic names it: `sftp:backup@vault.example.net:/srv/restic`, `s3:https://s3.example.net/bucket`, one that
+   * starts with `b2:`, `azure:`, `swift:` or `rest:`, or a folder on the origin's host. A deploy makes a new one.
    */
   readonly repository: string;
 
@@ -14,7 +14,8 @@ export interface BackupProps {
   readonly password: Secret;
 
   /**
-   * The backend's credentials, by the names of restic's variables, such as `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`.
+   * The backend's credentials, by the names of restic's variables, such as `AWS_ACCESS_KEY_ID` and
+   * `AWS_SECRET_ACCESS_KEY`.
    *
    * @default - none
    */
