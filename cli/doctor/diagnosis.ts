@@ -4,6 +4,7 @@ import type { Session } from '../cluster/session';
 import { type Cause, causesOf, isOfState, readCause, rollbackNote } from '../survey/causes';
 import { type Machine, machinesOf } from '../survey/machines';
 import { isRunning, readOrigin, readServices } from '../survey/readings';
+import { backupFindings } from './backups';
 import { type Clock, readClock, skewedClocks } from './clocks';
 import { clusterFindings } from './cluster';
 import { type Finding, REPAIR } from './finding';
@@ -100,5 +101,6 @@ async function examine(session: Session, target: Target, machine: Machine): Prom
 
   const nodes: NodeExamination[] = [];
   for (const { cluster, node } of machine.nodes) nodes.push(await examineNode(session, cluster, node));
-  return { cause, clock, findings: [...findings, ...rollbacks], nodes };
+  const backups = await backupFindings(session, machine.name, target.hosts);
+  return { cause, clock, findings: [...findings, ...rollbacks, ...backups], nodes };
 }

@@ -49,7 +49,7 @@ export function originPart(
 
   return {
     name: unit,
-    software: ['nginx', 'curl'],
+    software: ['nginx', 'curl', 'sqlite3'],
     claims: [`port ${port}`],
     data: {
       folder: layout.dataFolder,

@@ -54,6 +54,7 @@ export const DRILLS: readonly Drill[] = [
   drill('package/init', ['spare-9']),
   drill('network/ufw', NETWORK),
   drill('storage/samba-share', [], ['storage-1']),
+  drill('origin/backup', ['spare-7', 'spare-8']),
   drill('origin/upgrade', ORIGIN),
   drill('origin/data-paths', ['spare-5', 'spare-6']),
   drill('monitoring/monitoring', ['spare-3']),
