@@ -24,6 +24,7 @@ export interface DeploymentProps {
   readonly resourceType?: ResourceType;
 }
 
+const FORGET_VARIABLE = 'ASTRO_CLUSTER_FORGET_HOSTS';
 const ID = 'astro-cluster';
 const MAX_HOSTS_IN_A_ROLE = 1000;
 
@@ -140,6 +141,15 @@ export class Deployment extends TerraformElement {
     this.plan ??= this.makePlan();
     if (!this.plan) return [];
     checkPlan(problems, this.plan);
+    const forgotten = process.env[FORGET_VARIABLE];
+    // Terraform's own plan cannot say it, since only the state knows which sites ran there.
+    if (forgotten && this.plan.sites.length > 0) {
+      warn(
+        this,
+        `${FORGET_VARIABLE} leaves ${forgotten} as it is. The data of a site that moves away from there stays behind. ` +
+          'To put a backup on its new host after the deploy: astro-cluster restore',
+      );
+    }
     return [...problems.messages, ...this.skippingProblems(this.plan)];
   }
 

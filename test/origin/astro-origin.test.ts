@@ -121,3 +121,19 @@ test("a secret's file inside the project is no part of the build", () => {
   expect(plain).toHaveLength(1);
   expect(idsOf('build', (stack) => origin(stack, { project: folder, secrets }))).toEqual(plain);
 });
+
+test.each([
+  [{ renamedFrom: '' }, "renamedFrom is '', which is no construct id"],
+  [{ replaces: 'shop' as any }, "replaces is 'shop', which is not a list"],
+  [{ replaces: ['a//b'] }, "an entry of replaces is 'a//b', which is no construct id"],
+])('a former id must be one: %j', (props, expected) => {
+  expect(problemsWith(props)).toContain(expected);
+});
+
+test('an origin cannot be renamed from one that is still there', () => {
+  const problems = problemsOf((stack) => {
+    origin(stack, { host: new Host(stack, 'other', { address: '192.0.2.22' }), renamedFrom: 'blog' }, 'journal');
+    origin(stack, {});
+  });
+  expect(problems).toContain('Two origins are known as blog, and would share its data.');
+});

@@ -60,7 +60,7 @@ survey_machine() {
   (
     connect "$patience" shared
     run_applier survey >"$MACHINE/report"
-  ) 2>"$MACHINE/errors" || true
+  ) 2>"$MACHINE/errors" && : >"$MACHINE/errors"
   if grep -q '^standing ' "$MACHINE/report"; then : >"$MACHINE/reached"; fi
 }
 
