@@ -199,10 +199,10 @@ test('a static site takes over from a server, sends its media once, and rolls ba
   expect((await about()).env.TOKEN).toBe('rotated');
 });
 
-test('destroy keeps the sessions, and takes all else away', async () => {
+test('destroy keeps the sessions and what the site wrote, and takes all else away', async () => {
   expect(await stack.destroy()).toContain('is kept in /var/lib/astro-test-blog');
   expect(await sh(APP, 'ls /var/lib/astro-test-blog; stat -c "%U %a" /var/lib/astro-test-blog')).toBe(
-    'sessions\nroot 700\n',
+    'sessions\nx\nroot 700\n',
   );
   for (const site of ['blog', 'shop']) {
     expect(await stack.cli('data', 'delete', `/var/lib/astro-test-${site}`, '--yes')).toMatchObject({ status: 0 });

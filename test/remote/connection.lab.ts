@@ -169,6 +169,8 @@ describe('two hosts', () => {
     } finally {
       await heal(SECOND);
     }
+    expect(await sh(SECOND, 'cat /run/greeter')).toBe('hello');
+    await reset(SECOND);
   });
 
   test('a rebuilt host is repaired', async () => {
@@ -176,7 +178,7 @@ describe('two hosts', () => {
     await reset(SECOND);
     expect(await stack.cli('drift')).toMatchObject({
       status: 2,
-      stdout: expect.stringContaining('it is not on the host'),
+      stdout: expect.stringContaining('nothing of it is on the host'),
     });
     expect((await stack.cli('drift', '--repair')).status).toBe(0);
     expect(await sh(SECOND, 'cat /run/greeter')).toBe('hi');
