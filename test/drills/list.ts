@@ -25,6 +25,7 @@ export const DRILLS: readonly Drill[] = [
   drill('cluster/cluster', CORE),
   drill('hosts/hardened-and-oldest', CORE),
   drill('cluster/upgrade', CORE),
+  drill('package/walkthrough', CORE),
   drill('tls/acme', ['web-1', 'web-2', 'storage-1', 'spare-3']),
   drill('cli/operations', [...ORIGIN, 'guest-3', 'guest-4']),
   drill('cluster/skipping', ['guest-3', 'guest-4', 'spare-16']),
@@ -67,4 +68,5 @@ export const DRILLS: readonly Drill[] = [
   drill('web/migration', ['spare-9']),
   drill('web/config/reload', ['spare-3']),
   drill('tls/acme-turns'),
+  drill('lab/lab', ['spare-4']),
 ];

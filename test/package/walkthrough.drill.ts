@@ -21,7 +21,6 @@ const MAY_REPEAT = /^(curl|npx astro-cluster status)/;
 
 const home = scratchFolder();
 const siteFiles = () => shell(join(home, 'blog'), 'find . -type f ! -name index.astro -exec sha256sum {} + | sort');
-const blankHosts = () => Promise.all(coreHosts.map(({ name }) => reset(name)));
 let [cwd, path, filesBefore] = [home, '', ''];
 
 /** A workstation in the hosts' network, whose `ssh` knows their keys. */
@@ -54,13 +53,12 @@ async function follow({ command, shown }: Step) {
 }
 
 beforeAll(async () => {
-  await blankHosts();
+  await Promise.all(coreHosts.map(({ name }) => reset(name)));
   cpSync(staticSite(), join(home, 'blog'), { recursive: true });
   symlinkSync(ROOT, join(home, 'cdktf-astro-cluster'));
   path = `${await toolsForTheLab()}:${process.env.PATH}`;
   filesBefore = await siteFiles();
 });
-afterAll(blankHosts);
 
 test('each command prints what the page shows', async () => {
   for (const step of STEPS) {
