@@ -60,7 +60,11 @@ describe.each(debianReleases)('on Debian %i', (release) => {
     await eventually(async () => expect(await get('/edition.txt')).toBe('edition 1'));
     expect((await about()).env.FAULT).toBeUndefined();
 
-    expect(await answersDuring(() => stack.deploy(blog(second)))).toEqual(['edition 1 200', 'edition 2 200']);
+    const answers = await answersDuring(async () => {
+      expect(await stack.deploy(blog(second))).toContain('blog stays rolled back');
+      expect((await stack.cli('rollback', '--undo')).status).toBe(0);
+    });
+    expect(answers).toEqual(['edition 1 200', 'edition 2 200']);
   });
 
   test('a server that is killed comes back', async () => {
@@ -81,10 +85,11 @@ describe.each(debianReleases)('on Debian %i', (release) => {
     }
   });
 
-  test('an origin moves to another port, and is renamed', async () => {
+  test('an origin moves to another port, and another site replaces it there', async () => {
     await stack.deploy(blog(second, { port: 4400 }));
     expect(await get('/edition.txt', { port: 4400 })).toBe('edition 2');
-    await stack.deploy(origins({ 'The journal': { project: first, environment: { MOTTO: '' }, port: 4400 } }));
+    const journal = { project: first, environment: { MOTTO: '' }, port: 4400, replaces: ['blog'] };
+    await stack.deploy(origins({ 'The journal': journal }));
     expect(await get('/edition.txt', { port: 4400 })).toBe('edition 1');
     expect(await sh(APP, 'ls /opt/astro-cluster/origins')).toMatch(/^test-the-journal-\w+\n$/);
     await stack.destroy();
