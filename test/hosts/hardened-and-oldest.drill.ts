@@ -93,8 +93,9 @@ test('the floating address moves when nginx stops, from the old node and to it',
   }
 });
 
-test("destroy leaves no trace, and the firewalls have the administrator's rules again", async () => {
+test("destroy leaves only the metrics database, and the firewalls have the administrator's rules again", async () => {
   await stack.destroy();
+  expect(await stack.cli('data', 'delete', '/var/lib/astro-prometheus-lab-web', '--yes')).toMatchObject({ status: 0 });
   await expectNoTraces();
   expect(await rules()).toEqual(ownRules);
 });

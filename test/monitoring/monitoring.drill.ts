@@ -81,8 +81,13 @@ test('requests are counted once each across a rotation of the logs', async () =>
   await prometheus.untilValue(requests, counted + 7);
 });
 
-test('an existing Prometheus takes the scrape config and the rules, and the installed one goes', async () => {
-  await stack.deploy(cluster(() => ({ scraperAddresses: [address, bridgeAddress] })));
+test('an existing Prometheus takes the scrape config and the rules, and the installed one goes but for its database', async () => {
+  const database = '/var/lib/astro-prometheus-test-web';
+  expect(await stack.deploy(cluster(() => ({ scraperAddresses: [address, bridgeAddress] })))).toContain(
+    `is kept in ${database}`,
+  );
+  expect(await sh(HOST, `ls ${database}/wal`)).not.toBe('');
+  expect(await stack.cli('data', 'delete', database, '--yes')).toMatchObject({ status: 0 });
   expect(await sh(HOST, "ss -Hlnt 'sport = :9091'; find /etc /var/lib -name 'astro-prometheus*'")).toBe('');
   expect(await statusFromOutside('8490/metrics/logs')).toBe('200');
 

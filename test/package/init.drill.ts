@@ -33,7 +33,7 @@ test('init and cdktf deploy lead from an Astro folder to a site that is cached',
 
 test('a manifest of a later format is refused, and left as it is', async () => {
   const manifest = '/var/lib/astro-cluster/scopes/production.web/current';
-  await sh(HOST, `cp -p ${manifest} /root/manifest && printf 'format\\0002\\000' >>${manifest}`);
+  await sh(HOST, `cp -p ${manifest} /root/manifest && printf 'format\\0003\\000' >>${manifest}`);
   const before = await sh(HOST, `sha256sum ${manifest}`);
 
   const { status, output } = await attempt(folder, 'npx astro-cluster drift --repair');
