@@ -37,9 +37,11 @@ const REASONS: Readonly<Record<string, string>> = {
 
 export function dataCommand(): Command {
   const list = operationCommand('list')
+    .summary('list the data that no site uses')
     .description('Lists the data that is kept on the hosts of the app and of its state, and that no site uses.')
     .action((options: OperationOptions) => withKeptData(options, (kept) => printList(kept, options)));
   const remove = operationCommand('delete')
+    .summary('delete a folder of that list for good')
     .description('Names a folder of that list with its host and size, asks, and deletes it for good.')
     .argument('<folder>', 'as the list has it, such as /var/lib/astro-production-blog')
     .option('--host <name>', 'the host, where several have that folder')
@@ -49,6 +51,9 @@ export function dataCommand(): Command {
     );
   return new Command('data')
     .summary('list or delete the data that removed sites have left')
+    .description(
+      'No deploy deletes data, so it stays on its host when a site is removed or moved. The default is list.',
+    )
     .addCommand(list, { isDefault: true })
     .addCommand(remove);
 }
@@ -84,14 +89,14 @@ async function withKeptData(
 
 function printList(kept: readonly KeptData[], { json }: OperationOptions): void {
   if (json) console.log(JSON.stringify(kept, undefined, 2));
-  else console.log(kept.length > 0 ? tableOf(kept).join('\n') : 'No data is kept that no site uses.');
+  else console.log(kept.length > 0 ? tableOf(kept).join('\n') : 'The hosts have no unused data.');
 }
 
 function tableOf(kept: readonly KeptData[]): string[] {
   const rows = kept.map(({ host, folder, bytes, changed, reason }) =>
     [host, folder, size(bytes), changed?.toISOString().slice(0, 10) ?? '-', reason].map(printable),
   );
-  return columns([['HOST', 'FOLDER', 'SIZE', 'LAST WRITTEN', 'KEPT SINCE'], ...rows]);
+  return columns([['HOST', 'FOLDER', 'SIZE', 'LAST WRITTEN', 'KEPT BECAUSE'], ...rows]);
 }
 
 function choose(kept: readonly KeptData[], folder: string, host: string | undefined): KeptData {

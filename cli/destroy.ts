@@ -1,4 +1,5 @@
 import { Command } from 'commander';
+import { NO_HOSTS } from './cluster/deployed-stack';
 import { foresee } from './cluster/guard';
 import { type Planner, withReview } from './deploy/review';
 import { remarksOf } from './plan/foreseen';
@@ -16,5 +17,7 @@ export function destroyCommand(): Command {
 
 async function plan(folder: string, planner: Planner): Promise<MadePlan> {
   const made = await planner(['-destroy']);
+  // "No changes" alone would say that the cluster is gone.
+  if (made.plan.hosts.length === 0) console.error(`warning: ${NO_HOSTS}`);
   return { ...made, plan: { ...made.plan, remarks: remarksOf(await foresee(folder)) } };
 }

@@ -8,6 +8,10 @@ import { type DeployedHost, hostsInState, recordInState, type StateRecord } from
 import { terraform, terraformOrThrow } from './terraform';
 import { environmentOf, skippedAmong, visit } from './visit';
 
+export const NO_HOSTS =
+  "this stack's state has no hosts. If the cluster exists, this checkout lacks its state: use the same backend, " +
+  'or the terraform.*.tfstate of the checkout that made it. astro-cluster check asks the hosts.';
+
 export interface RunOptions extends Omit<ProcessOptions, 'cwd' | 'env'> {
   /** The script's `$1` and so on. They are no process's arguments on either machine. */
   readonly args?: readonly string[];
@@ -19,12 +23,7 @@ export class DeployedStack {
     const folder = await findStackFolder(options);
     const state = await pullState(folder);
     const hosts = hostsInState(state);
-    if (hosts.length === 0) {
-      throw new Error(
-        "this stack's state has no hosts. If the cluster exists, this checkout lacks its state: use the same backend, " +
-          'or the terraform.*.tfstate of the checkout that made it. astro-cluster check asks the hosts.',
-      );
-    }
+    if (hosts.length === 0) throw new Error(NO_HOSTS);
     return new DeployedStack(folder, hosts, recordInState(state));
   }
 

@@ -1,12 +1,13 @@
 import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { refuseUnguardedLoss } from './unguarded';
+import { foldRefusals } from '../cluster/guard';
 import { runOnState } from '../cluster/terraform-run';
 import { span } from '../cluster/text';
 import type { Plan } from '../plan/read';
 import { Display } from './display';
 import { describeFailure, describeSuccess } from './outcome';
 import { Rollout } from './rollout';
+import { refuseUnguardedLoss } from './unguarded';
 
 export interface ApplyOptions {
   readonly log: string;
@@ -50,7 +51,7 @@ export async function applyPlan(
     status === 0
       ? [`${done} in ${span((Date.now() - started) / 1000)}.`, ...describeSuccess(plan.hosts)]
       : rollout.refusal.length > 0 && rollout.turns.length === 0
-        ? rollout.refusal
+        ? [foldRefusals(rollout.refusal.join('\n'))]
         : describeFailure(plan.hosts, rollout.turns, stderr);
   display.print(['', ...ending, `The full log is in ${log}`]);
   if (status !== 0) process.exitCode = 1;

@@ -220,7 +220,7 @@ function newPart(triggers: Triggers, name: string): string {
 function removedPart(triggers: Triggers, part: StoredPart): Item {
   const paths = filesIn(triggers, part.name).map(({ path }) => path);
   // What a user has written is named, and what we have generated is counted.
-  const files = part.driver === HOST_PART.name ? joinSubjects(paths) : `its ${count(paths.length, 'file')} of settings`;
+  const files = part.driver === HOST_PART.name ? joinSubjects(paths) : count(paths.length, 'configuration file');
   const facts = [effectOf(part, 'removal'), paths.length > 0 && `deletes ${files}`].filter(Boolean);
   return [`- ${part.name} is removed.${facts.map((fact) => ` This ${fact}.`).join('')}`];
 }

@@ -21,6 +21,8 @@ test('adopt shows what would change and takes the hosts over, and nothing tells 
     expect(output).not.toMatch(/(cdktf|astro-cluster) deploy|deploy again/i);
   }
 
+  expect(await fresh.cli('destroy --yes')).toMatchObject(ended(0, /No changes[^]*this checkout lacks its state/));
+
   expect(await fresh.cli('adopt')).toMatchObject(
     ended(1, /a:\n {2}Adopted as it is[^]*b:\n[^]*- one\n +\+ two[^]*give --yes/),
   );
@@ -29,6 +31,9 @@ test('adopt shows what would change and takes the hosts over, and nothing tells 
   expect(fleet.hosts.b.read('/srv/page')).toBe('two');
   expect(await lost.cli('doctor')).toMatchObject(ended(2, /on a, b \[other-state\][^]*\n1 problem/));
   expect(await lost.cli('drift --repair')).toMatchObject(ended(1, FOREIGN));
+  expect(await lost.cli('destroy --yes')).toMatchObject(
+    ended(1, /^error: on a, b: it has a stack .*(\n {2}.*)+FORGET_HOSTS=a,b\.\n$/),
+  );
 });
 
 test('a wiped host and an unfinished deploy are each one cause, which deploy mends', async () => {
