@@ -7,12 +7,14 @@ import { publishing } from './publishing';
 import { synth } from './synth';
 import { crowd } from './traffic/crowd';
 import { cacheHits } from './traffic/hits';
-import { uncacheable } from './traffic/uncacheable';
+import { nodeMemory } from './traffic/memory';
+import { cacheMisses } from './traffic/misses';
 
 /** Each prints its own figures. */
 const BENCHMARKS: Readonly<Record<string, () => Promise<void>>> = {
   'cache-hits': cacheHits,
-  uncacheable,
+  'cache-misses': cacheMisses,
+  'node-memory': nodeMemory,
   crowd,
   publishing,
   synth,

@@ -14,8 +14,8 @@ export function explainCommand(): Command {
   return operationCommand('explain')
     .summary('show who answers for a URL, and why it is or is not cached')
     .description(
-      'Asks each node for the URL, as a visitor would. Shows which tier answered, the age of the copy, and the rule ' +
-        'that applies. Exits 0 if the page is cached, 2 if it is not, and 1 if a node could not be asked.',
+      'Asks each node for the URL, as a visitor would. Shows which tier answered, the age of the copy, and the steps ' +
+        'that the request took. Exits 0 if the page is cached, 2 if it is not, and 1 if a node could not be asked.',
     )
     .argument('<url>', 'a URL, or a path')
     .option('--site <name>', 'the site that a path belongs to')
@@ -48,8 +48,18 @@ function describe({ url, site, nodes, errors }: Explanation): string[] {
   return [
     `${url} (site ${site})`,
     ...indent([...columns([['NODE', 'STATUS', 'CACHE', 'TIER', 'AGE', 'RULE'], ...rows]), ...describeErrors(errors)]),
+    ...stepsOf(nodes),
     ...new Set(nodes.flatMap(remarksOn)),
   ];
+}
+
+/** Nodes that took the same steps are listed together. */
+function stepsOf(nodes: readonly NodeAnswer[]): string[] {
+  const ways = new Set(nodes.map(({ steps }) => steps.join('\n')));
+  return [...ways].filter(Boolean).flatMap((way) => {
+    const hosts = nodes.flatMap(({ host, steps }) => (steps.join('\n') === way ? host : []));
+    return [`Steps on ${hosts.join(', ')}:`, ...indent(way.split('\n'))];
+  });
 }
 
 function remarksOn({ reason, cacheControl, cacheStatus, held }: NodeAnswer): string[] {

@@ -9,7 +9,7 @@ import { CACHE_MODES, type CacheMode } from '../constructs/web/config/model';
 import { followReleases } from './preview/follow';
 import { LocalCluster } from './preview/local-cluster';
 import { LocalOrigin } from './preview/local-origin';
-import { findNginx } from './preview/nginx-process';
+import { findLuaModules } from './preview/nginx-process';
 import { freePorts } from './preview/port';
 import { buildForPreview, type ProjectOptions } from './preview/project';
 
@@ -54,7 +54,7 @@ async function preview(options: PreviewOptions): Promise<void> {
   const { project, ttl, limits, mode } = options;
   if (!project && !options.origin) throw new Error('give --project FOLDER, or --origin URL.');
   // What would fail after a long build fails before it.
-  findNginx();
+  findLuaModules();
   await freePorts(options.port, options.nodes);
   const built = project ? buildForPreview(project, options) : undefined;
 
@@ -81,7 +81,7 @@ async function preview(options: PreviewOptions): Promise<void> {
           name: 'preview',
           options: { domains: [] },
           endpoints: [origin?.endpoint ?? options.origin ?? []].flat(),
-          releases: origin?.releases(`http://${ADDRESS}:${ports[0]}`),
+          releases: origin?.releases(`${ADDRESS}:${ports[0]}`),
         },
       ],
     });
@@ -107,7 +107,7 @@ async function preview(options: PreviewOptions): Promise<void> {
 
 /** Does what the nodes do by themselves after a deploy. */
 async function protect({ nodes }: LocalCluster, origin: LocalOrigin, signal: AbortSignal): Promise<void> {
-  console.error('Warming the cache');
+  console.error('Copying the release to the nodes');
   let [said, seconds] = ['', 0];
   const ticker = setInterval(() => console.error(`  ${(seconds += 10)} s`), 10_000);
   try {
@@ -115,7 +115,8 @@ async function protect({ nodes }: LocalCluster, origin: LocalOrigin, signal: Abo
   } finally {
     clearInterval(ticker);
   }
-  if (!said.includes('Warmed release')) throw new Error(`the cache could not be warmed.\n${said}`);
+  if (said.match(/Copied release/g)?.length !== nodes.length)
+    throw new Error(`the release could not be copied.\n${said}`);
   origin.subscribe(nodes.map(({ subscriber }) => subscriber));
 }
 

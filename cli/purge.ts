@@ -14,11 +14,11 @@ interface PurgeOptions extends SelectOptions {
 
 export function purgeCommand(): Command {
   return operationCommand('purge')
-    .summary('delete the copies of a URL, a prefix or a site, or invalidate a tag')
+    .summary('withdraw the copies of a URL, a prefix, a site or a tag')
     .description(
-      'Deletes copies from the share and from every node. Exits 0 when they are gone, 2 if it refuses because the ' +
-        'origin is down or in maintenance, and 1 if some may be left. With --tag, copies are made stale and stay for an ' +
-        'outage; 2 then means that a node has yet to be told.',
+      'No node serves the copies again, not even in an outage, and each fetches its own anew. Exits 0 when every node ' +
+        'knows, 2 if it refuses because the origin is down or in maintenance, and 1 if a node or the share was not ' +
+        'reached. With --tag, 2 means that a node has yet to be told.',
     )
     .argument('[url]', "a URL, or a path under all of the site's names")
     .option('--prefix', 'everything that starts with the URL')
@@ -51,7 +51,9 @@ export async function runPurge(target: Target, url: string | undefined, options:
     const purged: PurgeReport[] = [];
     for (const selection of selections) purged.push(await purge(fleet, selection, progress));
     const isComplete = purged.every(({ errors }) => errors.length === 0);
-    const warning = isComplete ? [] : ['Copies may be left, and may spread again. Mend the above, and purge again.'];
+    const warning = isComplete
+      ? []
+      : ['A node that was not reached learns of this from the others. Mend the above, and purge again to be sure.'];
     return {
       report: { purged },
       lines: [...purged.flatMap(describe), ...warning],
@@ -60,10 +62,10 @@ export async function runPurge(target: Target, url: string | undefined, options:
   });
 }
 
-function describe({ site, deleted, errors }: PurgeReport): string[] {
-  const rows = deleted.map(({ host, cache, files }) => [
-    cache === 'share' ? `the share, through ${host}` : host,
-    `${count(files, 'file')} deleted`,
-  ]);
+function describe({ site, purged, deleted, errors }: PurgeReport): string[] {
+  const rows = [
+    ...purged.map((host) => [host, 'purged']),
+    ...deleted.map(({ host, files }) => [`the share, through ${host}`, `${count(files, 'file')} deleted`]),
+  ];
   return [`Site ${site}:`, ...indent([...columns(rows), ...describeErrors(errors)])];
 }

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what a command needs, if it is missing: this project's npm packages, the named Debian packages, and Terraform.
-# Usage: scripts/need.sh [--terraform] [DEBIAN_PACKAGE...]
+# Usage: scripts/need.sh [--terraform] [--nginx] [DEBIAN_PACKAGE...]
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 # The calling command owns standard input and output.
@@ -68,6 +68,7 @@ install_debian_packages() {
 
 needs_terraform=false
 if [[ ${1-} == --terraform ]]; then needs_terraform=true && shift; fi
+if [[ ${1-} == --nginx ]]; then set -- nginx libnginx-mod-http-lua lua-cjson lua-filesystem lua-zlib brotli "${@:2}"; fi
 
 wait_for_other_installations
 install_npm_packages

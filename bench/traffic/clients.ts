@@ -31,6 +31,12 @@ export async function wrk(core: number, port: number, encoding: string, prefix: 
   return { requests, errors, seconds: microseconds / 1e6 };
 }
 
+/** Asks for each of these paths once, as `wrk` names them, and not against the clock. */
+export async function askForAll(port: number, prefix: string, first: number, count: number, method: string = 'GET'): Promise<void> {
+  const args = ['-t1', `-c${CONNECTIONS}`, '-d1h', '--timeout', '30s', '-H', 'Accept-Encoding: gzip', '-s', `${__dirname}/each.lua`];
+  await promisify(execFile)('wrk', [...args, `http://127.0.0.1:${port}`, '--', prefix, String(first), String(count), method]);
+}
+
 /** Four streams on each connection. */
 export async function h2load(core: number, port: number, paths: readonly string[]): Promise<Load> {
   const output = await runOn(

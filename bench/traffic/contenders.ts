@@ -1,12 +1,15 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { request } from 'node:http';
 import { tmpdir } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
+import { followReleases } from '../../cli/preview/follow';
 import { LocalNode } from '../../cli/preview/local-node';
 import { freePort } from '../../cli/preview/port';
+import { NODE_PATHS } from '../../constructs/origin/release-server';
 import type { ClusterSettings } from '../../constructs/web/settings/props';
-import { type BenchOrigin, startOrigin } from './origin';
+import { type BenchOrigin, ORIGIN_KEY, ORIGIN_NAME, startOrigin } from './origin';
 import { CLIENT_CORE, type Contender, CORES, pin } from './rounds';
 
 const START_ATTEMPTS = 300;
@@ -39,7 +42,13 @@ export async function withContenders(
   }
 }
 
-export async function startCluster(origin: number, settings: ClusterSettings = OUT_OF_REACH): Promise<Contender> {
+export interface Cluster extends Contender {
+  /** As its origin would. */
+  invalidate(markers: readonly string[]): Promise<void>;
+}
+
+export async function startCluster(origin: number, settings: ClusterSettings = OUT_OF_REACH): Promise<Cluster> {
+  const endpoint = { address: '127.0.0.1', port: origin };
   const [port, tlsPort, folder] = [await freePort(), await freePort(), folderWithCertificate()];
   const node = new LocalNode({
     mode: 'tiered',
@@ -49,22 +58,31 @@ export async function startCluster(origin: number, settings: ClusterSettings = O
         name: 'blog',
         // As in a preview, the port is part of the key. A real site's visitors send none.
         options: { domains: [], redirectHttp: false },
-        endpoints: [{ address: '127.0.0.1', port: origin }],
+        endpoints: [endpoint],
+        releases: { origins: { [ORIGIN_NAME]: endpoint }, manifestOf: ORIGIN_NAME, isCopied: true, domain: 'localhost' },
         certificate: { chain: `${folder}/chain.pem`, key: `${folder}/key.pem` },
       },
     ],
     listen: { address: '127.0.0.1', httpPort: port, httpsPort: tlsPort },
   });
   await node.start();
+  await followReleases(node);
+  const invalidate = async (markers: readonly string[]): Promise<void> => {
+    const headers = { host: node.subscriber.hostHeader, authorization: `Bearer ${ORIGIN_KEY}` };
+    const sent = request({ host: '127.0.0.1', port, path: NODE_PATHS.tags, method: 'POST', headers });
+    await once(sent.end(JSON.stringify({ markers })), 'response');
+  };
+  // So that a hit has marks to be checked against.
+  await invalidate(Array.from({ length: 1000 }, (_, at) => `log-0/other${at}.0`));
   const stop = (): Promise<void> => node.remove().then(() => rmSync(folder, { recursive: true }));
-  return { name: 'astro-cluster', port, tlsPort, pids: [node.front?.pid ?? 0, node.store?.pid ?? 0], stop };
+  return { name: 'astro-cluster', port, tlsPort, pids: [node.front?.pid ?? 0, node.store?.pid ?? 0], stop, invalidate };
 }
 
 function folderWithCertificate(): string {
   const folder = mkdtempSync(`${tmpdir()}/astro-cluster-bench-`);
   chmodSync(folder, 0o755);
-  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost';
-  execFileSync('openssl', [...request.split(' '), '-keyout', 'key.pem', '-out', 'chain.pem'], {
+  const command = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost';
+  execFileSync('openssl', [...command.split(' '), '-keyout', 'key.pem', '-out', 'chain.pem'], {
     cwd: folder,
     stdio: 'ignore',
   });
@@ -78,7 +96,7 @@ export function startBareNginx(origin: number): Promise<Contender> {
 export function startVarnish(origin: number): Promise<Contender> {
   return startOther('Varnish', 'varnish.vcl', origin, (folder, config, port) => [
     ...['varnishd', '-F', '-n', `${folder}/work`, '-f', config, '-a', `127.0.0.1:${port}`, '-T', 'none'],
-    ...['-s', 'malloc,256m', '-p', 'http_gzip_support=off'],
+    ...['-s', 'malloc,2g', '-p', 'http_gzip_support=off'],
   ]);
 }
 

@@ -9,7 +9,8 @@ end
 function init(args)
   prefix, count = args[1], tonumber(args[2])
   for number = 0, count - 1 do
-    requests[number] = build(number)
+    -- A prime stride, so that neighbours in time are none in the cache.
+    requests[number] = build(number * 7919 % count)
   end
 end
 

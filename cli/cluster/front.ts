@@ -1,7 +1,6 @@
 // Asking a node's nginx for a page, on the socket that has no limits and no redirects.
 import { paths } from '../../constructs/web/config/layout';
 import { ANSWER } from '../../constructs/web/config/protocol';
-import { RULE } from '../../constructs/web/config/features/verdict';
 import type { Request, Response } from './http';
 import type { Cluster } from './inventory';
 
@@ -27,7 +26,7 @@ export function cacheAnswer({ headers }: Response): CacheAnswer {
 
 /** Whether a response under this rule is kept, if only for outages. */
 export function isStored(rule: string): boolean {
-  return new RegExp(`^${RULE.stored}`).test(rule);
+  return /^(file|page|spare) /.test(rule);
 }
 
 export function cameFromCache({ tier }: CacheAnswer): boolean {

@@ -1,4 +1,5 @@
 import { paths } from '../../constructs/web/config/layout';
+import { ANSWER, EXPLAIN } from '../../constructs/web/config/protocol';
 import type { Fleet, HostError } from '../cluster/fleet';
 import { type CacheAnswer, cacheAnswer, cameFromCache, frontRequest, isStored } from '../cluster/front';
 import { describeAnswer, fetchOne } from '../cluster/http';
@@ -16,6 +17,9 @@ export interface NodeAnswer extends CacheAnswer {
   readonly ageSeconds?: number;
   readonly cacheControl?: string;
   readonly reason: string;
+
+  /** The rules of the policy that the request met, in order. */
+  readonly steps: readonly string[];
 }
 
 export interface Explanation {
@@ -38,19 +42,23 @@ export async function explain(
   const holds = await fleet.each(cluster.nodes, (session) => session.call(['exists', paths.holdFlag(cluster.layout)]));
 
   const ask = async (session: Session, host: string, held: boolean): Promise<NodeAnswer> => {
-    const response = await fetchOne(session, frontRequest(cluster, asked, { headers }));
+    const response = await fetchOne(
+      session,
+      frontRequest(cluster, asked, { headers: [...headers, `${EXPLAIN}: yes`] }),
+    );
     if (response.error) throw new Error(`nginx does not answer: ${describeAnswer(response)}`);
     const answer = cacheAnswer(response);
-    const age = Math.floor((Date.now() - Date.parse(response.headers.date ?? '')) / 1000);
+    const { age, [ANSWER.steps.toLowerCase()]: steps } = response.headers;
     return {
       host,
       status: response.status,
       ...answer,
       cacheable: isStored(answer.rule),
       held,
-      ageSeconds: cameFromCache(answer) && !Number.isNaN(age) ? Math.max(0, age) : undefined,
+      ageSeconds: cameFromCache(answer) && age ? Number(age) : undefined,
       cacheControl: response.headers['cache-control'],
       reason: reasonFor(answer.rule, response.status),
+      steps: steps?.split('; ') ?? [],
     };
   };
 

@@ -1,9 +1,10 @@
 import { span } from '../cluster/text';
 
-/** By X-Cache-Rule. constructs/web/config/features/verdict.ts decides, and docs/caching.md has the table. */
+/** By X-Cache-Rule. constructs/web/cache/policy.lua decides, and docs/caching.md has the table. */
 const REASONS: Readonly<Record<string, string>> = {
+  'file release': 'A file of the release. The node keeps it for everyone, under any query, until the next release.',
   'page expires': 'Cached until its Expires, for visitors without Authorization or a personal cookie.',
-  'spare age': 'Kept only for outages, because its Age from another cache may have used up its lifetime.',
+  'spare age': 'Kept only for outages, because its Age from another cache has used up its lifetime.',
   'spare stale-if-error': 'Kept only for outages, because it has a lifetime of 0 and stale-if-error.',
   'never set-cookie': 'Not cached, because the origin sends Set-Cookie. Set cookies only on the pages that need them.',
   'never private': 'Not cached, because its Cache-Control says private.',
@@ -14,8 +15,7 @@ const REASONS: Readonly<Record<string, string>> = {
   'never no-lifetime':
     'Not cached, because it has no lifetime and may be personal. ' +
     "Prerender it, send Cache-Control with s-maxage, or give its route cache: 'always'.",
-  'never buried': 'The origin failed, and there is no copy, because its last answer was not cacheable.',
-  'pass direct': "Not cached, because its route has cache: 'never', it is a stream, or its copy cannot be read.",
+  'pass direct': "Not cached, because its route has cache: 'never', or it is a stream.",
   'pass status': 'Not cached, because of its status.',
   'pass authorization': 'Not cached, because the request has Authorization.',
   'pass cookie':

@@ -3,13 +3,13 @@ import { chmodSync, copyFileSync, existsSync, mkdirSync, writeFileSync } from 'n
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
 import { webScript } from '../../constructs/web/parts/names';
-import { FOLLOW_SCRIPT, followVariables } from '../../constructs/web/parts/warming';
+import { FOLLOW_FILES, FOLLOW_SCRIPT, followVariables } from '../../constructs/web/parts/warming';
 import type { LocalNode } from './local-node';
 
 /** There are no visitors to spare. */
 const REQUESTS_PER_SECOND = 2000;
 
-/** Runs, once, the script with which a web node learns the current releases and warms them. Returns what it says. */
+/** Runs, once, the script with which a web node learns the current releases and copies them. Returns what it says. */
 export async function followReleases(node: LocalNode, signal?: AbortSignal): Promise<string> {
   if (!process.env.PATH?.split(delimiter).some((folder) => existsSync(join(folder, 'curl')))) {
     throw new Error('curl is not installed. Install it, as with `apt-get install curl`.');
@@ -17,9 +17,9 @@ export async function followReleases(node: LocalNode, signal?: AbortSignal): Pro
   const folder = join(node.folder, 'follow');
   const [program, variables] = [join(folder, FOLLOW_SCRIPT), join(folder, 'releases.env')];
   mkdirSync(folder, { recursive: true });
-  copyFileSync(webScript(FOLLOW_SCRIPT), program);
+  for (const name of FOLLOW_FILES) copyFileSync(webScript(name), join(folder, name));
   writeFileSync(variables, followVariables(node.model, REQUESTS_PER_SECOND));
-  for (const path of [folder, program, variables]) chmodSync(path, 0o755);
+  for (const path of [folder, variables, ...FOLLOW_FILES.map((name) => join(folder, name))]) chmodSync(path, 0o755);
   const { stdout, stderr } = await promisify(execFile)('bash', [program], { signal, cwd: folder, ...node.workerIds });
   return stdout + stderr;
 }

@@ -1,3 +1,4 @@
+import { socketAddress } from '../../constructs/core/addresses';
 import { LocalNode, type LocalNodeOptions } from './local-node';
 import type { NginxProcess } from './nginx-process';
 
@@ -10,11 +11,12 @@ export class LocalCluster {
     ports: readonly number[],
     options: Pick<LocalNodeOptions, 'mode' | 'settings' | 'sites'>,
   ) {
+    const peers = { nodes: ports.map((port) => socketAddress(address, port)), admitted: [address] };
     for (const httpPort of ports) {
       const [first] = this.nodes;
       const listen = { address, httpPort, httpsPort: 0, keyPort: first?.model.listen.httpPort };
       const shared = first && { store: first.model.store, layout: { sharedCache: first.layout.sharedCache } };
-      this.nodes.push(new LocalNode({ ...options, listen, ...shared }));
+      this.nodes.push(new LocalNode({ ...options, listen, peers, ...shared }));
     }
   }
 

@@ -3,7 +3,7 @@ import { chmodSync, chownSync, existsSync, mkdirSync, rmSync, writeFileSync } fr
 import { dirname } from 'node:path';
 import { socketAddress } from '../../constructs/core/addresses';
 import { serialize } from '../../constructs/nginx/serialize';
-import { directive, directives } from '../../constructs/nginx/tree';
+import { directive } from '../../constructs/nginx/tree';
 import type { Subscriber } from '../../constructs/origin/release-server';
 import { DISTRIBUTION } from '../../constructs/remote/distribution';
 import { type Layout, paths } from '../../constructs/web/config/layout';
@@ -11,13 +11,12 @@ import type { Folder, RenderedWeb, WebModel } from '../../constructs/web/config/
 import { renderWeb } from '../../constructs/web/config/render';
 import { catchAllName } from '../../constructs/web/config/servers/listeners';
 import { standaloneNginx } from '../../constructs/web/config/standalone';
-import { NginxProcess } from './nginx-process';
+import { findLuaModules, NginxProcess } from './nginx-process';
 import { temporaryFolder } from './temporary-folder';
 
 const CA_BUNDLES = [DISTRIBUTION.caBundle, '/etc/pki/tls/certs/ca-bundle.crt', '/etc/ssl/cert.pem'];
-const OPEN_CACHE_FILES = 2000;
 
-export interface LocalNodeOptions extends Pick<WebModel, 'mode' | 'settings' | 'sites' | 'acmeNodes'> {
+export interface LocalNodeOptions extends Pick<WebModel, 'mode' | 'settings' | 'sites' | 'acmeNodes' | 'peers'> {
   readonly listen: Omit<WebModel['listen'], 'ipv6'>;
 
   /** @default - a store of this node's own, on a Unix socket */
@@ -42,7 +41,6 @@ export class LocalNode {
     const storeSocket = `unix:${this.layout.run}/tier.sock`;
     this.model = {
       name: 'preview',
-      openCacheFiles: OPEN_CACHE_FILES,
       ...options,
       listen: { ...options.listen, ipv6: false },
       layout: this.layout,
@@ -88,11 +86,8 @@ export class LocalNode {
     const { folder, layout } = this;
     const { front, store } = this.rendered;
     const places = { pid: `${layout.run}/front.pid`, errorLog: paths.errorLog(layout, 'front'), temp: folder };
-    const main = standaloneNginx({ ...places, workers: 1, worker: layout.worker }, [
-      // nginx-service.sh sets these where nginx is older than 1.19.7. A later one only warns of them.
-      directives({ http2_max_field_size: '40k', http2_max_header_size: '120k' }),
-      directive('include', front.entryFile),
-    ]);
+    const process = { ...places, workers: 1, worker: layout.worker, modules: layout.modules };
+    const main = standaloneNginx(process, [directive('include', front.entryFile)]);
     const files = [{ path: `${folder}/nginx.conf`, content: serialize(main) }, ...front.files, ...(store?.files ?? [])];
 
     this.makeFolder({ path: layout.sharedCache, owner: 'worker', mode: '0700' });
@@ -123,6 +118,7 @@ function layoutIn(folder: string): Layout {
     state: `${folder}/state`,
     logs: `${folder}/logs`,
     caBundle: process.env.SSL_CERT_FILE ?? CA_BUNDLES.find((path) => existsSync(path)) ?? '',
+    modules: findLuaModules(),
     worker: process.getuid?.() === 0 ? { user: 'nobody', group: nobody('-gn') } : undefined,
   };
 }

@@ -86,8 +86,8 @@ export class LocalOrigin {
   }
 
   /** For the model of a site that it serves. */
-  releases(warmedAs: string): SiteReleases {
-    return { origins: { [NAME]: this.endpoint }, outlineOf: NAME, warmedAs };
+  releases(domain: string): SiteReleases {
+    return { origins: { [NAME]: this.endpoint }, manifestOf: NAME, isCopied: true, domain };
   }
 
   subscribe(nodes: readonly Subscriber[]): void {

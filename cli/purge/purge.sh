@@ -1,9 +1,16 @@
-# Deletes copies from a cache's folder. Packaged nginx has no other way, and takes a missing file for a miss.
+# Purges copies. The nodes' marks keep them from being served, and deleting them from the share frees their bytes too.
 
 readonly COPY_NAME='????????????????????????????????'
 
 is_on_smb() {
   [[ $(timeout --signal KILL 20 stat --file-system --format %T -- "$1") =~ ^(smb2|cifs)$ ]]
+}
+
+# mark SOCKET URL JSON JOURNAL: prints the node's answer.
+mark() {
+  curl -q -sf --noproxy '*' --max-time 30 --unix-socket "$1" --data-binary @- "$2" <<<"$3" ||
+    { echo 'its nginx does not answer' && return 1; }
+  sync -- "$4" 2>/dev/null || true
 }
 
 # delete_matching FOLDER KEY_PATTERN: prints how many copies it deleted, and a record for every thousand that it reads.
@@ -12,7 +19,7 @@ delete_matching() {
   [[ -d $1 ]] || { echo 0 && return; }
   cd -- "$1" 2>&1 || return
   : >"$doomed"
-  # A copy that nginx evicts meanwhile is no error.
+  # A copy that is evicted meanwhile is no error.
   grep -raH --max-count 1 --include "$COPY_NAME" '^KEY: ' . 2>"$SCRATCH/errors" |
     PATTERN="^[^:]*:KEY: $2\$" awk -v mark="$MARK" -v doomed="$doomed" '
       $0 ~ ENVIRON["PATTERN"] { print substr($0, 1, index($0, ":") - 1) > doomed }
@@ -23,24 +30,13 @@ delete_matching() {
   wc -l <"$doomed"
 }
 
-# delete_named FOLDER KEY_PATTERN FILE...: the same, without reading every copy, unless these may have variants.
+# delete_named FOLDER FILE...: the same, without reading every copy. A URL's variants cannot be found without its file.
 delete_named() {
   local file found=()
-  for file in "${@:3}"; do
-    [[ -e $1/$file ]] || continue
-    if may_have_variants "$1/$file"; then
-      delete_matching "$1" "$2"
-      return
-    fi
-    found+=("$1/$file")
+  for file in "${@:2}"; do
+    if [[ -e $1/$file ]]; then found+=("$1/$file"); fi
   done
   rm -f -- "${found[@]}" 2>&1 && echo "${#found[@]}"
-}
-
-# A response with a Vary of the origin's has other files, whose names depend on what visitors sent. So may a tombstone.
-may_have_variants() {
-  sed -n '/^KEY: /,/^\r$/{p;/^\r$/q}' "$1" | grep -aiE '^vary:|^etag: "astro-cluster-tombstone' |
-    grep -qvi -E '^vary: cookie, authorization(, x-astro-key)?.$'
 }
 
 # invalidate_tags ORIGIN JSON

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
-import { setTimeout as pause } from 'node:timers/promises';
 import { originScript } from '../../constructs/origin/driver';
 import { paths } from '../../constructs/web/config/layout';
-import { fileOf } from '../cluster/cache-files';
+import { OPERATOR_PATHS } from '../../constructs/web/config/protocol';
+import { fileOf, format1FileOf } from '../cluster/cache-files';
 import type { Fleet, HostError } from '../cluster/fleet';
 import type { WebNode } from '../cluster/inventory';
 import { askOrigins, describeEndpoint } from '../cluster/origin-health';
@@ -12,23 +12,18 @@ import type { Selection } from './selection';
 
 export const PURGE_SCRIPTS = [originScript('astro-releases.sh'), join(__dirname, 'purge.sh')];
 
-export interface Deletion {
-  readonly host: string;
-  readonly cache: 'share' | 'local';
-  readonly files: number;
-}
-
 export interface PurgeReport {
   readonly cluster: string;
   readonly site: string;
-  readonly deleted: readonly Deletion[];
+
+  /** The nodes that no longer serve the copies. */
+  readonly purged: readonly string[];
+
+  /** What was deleted from the share, by the host through which. */
+  readonly deleted: readonly { readonly host: string; readonly files: number }[];
   readonly errors: readonly HostError[];
 }
 
-/** A front of the first release keeps a second copy of text, under the key with this before it. */
-const OLD_PREFIX = '(gzip:)?';
-/** A front believes for `open_file_cache_valid` that a file is still there, and counts in whole seconds. */
-const OPEN_FILES_MS = 2000;
 const SILENCE_MS = 300_000;
 
 /** Why the origin could not be relied on to replace the copies, if so. */
@@ -45,36 +40,34 @@ export async function objectionTo(fleet: Fleet, { cluster, site }: Selection): P
   return `the origin of ${site.name} is down (${[...answers].join('; ')})`;
 }
 
-/** Each copy goes before those that are made from it, or a visitor could bring it back. */
+/** The share comes first, since the nodes renew their copies as soon as they are told, and put them there. */
 export async function purge(fleet: Fleet, selection: Selection, progress: Progress): Promise<PurgeReport> {
-  const { cluster, site, pattern, keys } = selection;
-  const deleted: Deletion[] = [];
-  const errors: HostError[] = [];
-  const sweep = async (nodes: readonly WebNode[], cache: Deletion['cache']): Promise<void> => {
-    const folder = cache === 'share' ? cluster.layout.sharedCache : cluster.layout.localCache;
-    const swept = await fleet.each(nodes, async (session, node) => {
-      const onRecord = ({ tag }: { tag: string }): void =>
-        progress(`Purging the ${cache} cache on ${node.name}: ${tag}`);
-      if (cache === 'share') await requireShare(session, node);
-      // A share is slow to search, and a front's files may vary by more than their key.
-      const named = cache === 'share' && cluster.mode === 'tiered' ? keys?.map(fileOf) : undefined;
-      const call = [named ? 'delete_named' : 'delete_matching', folder, OLD_PREFIX + pattern, ...(named ?? [])];
-      const files = Number(await session.run(call, { silenceMs: SILENCE_MS, onRecord }));
-      return { host: node.name, cache, files };
-    });
-    deleted.push(...swept.results.values());
-    errors.push(...swept.errors);
+  const { cluster, site, pattern, keys, subject } = selection;
+  const { layout, nodes, mode } = cluster;
+  const swept = await fleet.each(mode === 'tiered' ? await nodeWithShare(fleet, nodes) : [], async (session, node) => {
+    const onRecord = ({ tag }: { tag: string }): void => progress(`Purging the share through ${node.name}: ${tag}`);
+    await requireShare(session, node);
+    const call = keys
+      ? ['delete_named', layout.sharedCache, ...keys.flatMap((key) => [fileOf(key), format1FileOf(key)])]
+      : ['delete_matching', layout.sharedCache, pattern];
+    return { host: node.name, files: Number(await session.run(call, { silenceMs: SILENCE_MS, onRecord })) };
+  });
+  const [socket, url] = [paths.privateSocket(layout, 'front'), `http://localhost${OPERATOR_PATHS.purge}`];
+  const marked = await fleet.each(nodes, async (session) => {
+    const answer = await session.run(['mark', socket, url, JSON.stringify(subject), paths.releases(layout).marks]);
+    if (!(JSON.parse(answer) as { isSaved: boolean }).isSaved) {
+      throw new Error(
+        `it cannot write in ${layout.state}, and after a restart would know of this only from other nodes`,
+      );
+    }
+  });
+  return {
+    cluster: cluster.name,
+    site: site.name,
+    purged: [...marked.results.keys()].map(({ name }) => name),
+    deleted: [...swept.results.values()],
+    errors: [...swept.errors, ...marked.errors],
   };
-
-  if (cluster.mode === 'shared') {
-    // Each node's kernel remembers the share for itself.
-    for (const node of cluster.nodes) await sweep([node], 'share');
-  } else {
-    if (cluster.mode === 'tiered') await sweep(await nodeWithShare(fleet, cluster.nodes), 'share');
-    await sweep(cluster.nodes, 'local');
-    await pause(OPEN_FILES_MS);
-  }
-  return { cluster: cluster.name, site: site.name, deleted, errors };
 }
 
 /** The store's node if possible, whose kernel would otherwise go on seeing the files for a while. */

@@ -1,6 +1,6 @@
 // Which keys a purge is for.
 import { escapeRegex as escape } from '../../constructs/nginx/tree';
-import { cacheKey, withoutTracking } from '../../constructs/web/config/features/key';
+import { cacheKey, withoutTracking } from '../../constructs/web/config/key';
 import type { Cluster } from '../cluster/inventory';
 import { chooseSites, hostOf, locate, namesOf, type ServedSite } from '../cluster/sites';
 
@@ -10,6 +10,9 @@ export interface Selection extends ServedSite {
 
   /** Every key that fits the pattern, where they can be listed. */
   readonly keys?: readonly string[];
+
+  /** The same, as a node takes it: each is `SITE HOST URI`, with `*` for any host. */
+  readonly subject: { readonly urls: readonly string[]; readonly prefixes: readonly string[] };
 }
 
 export interface SelectOptions {
@@ -23,7 +26,11 @@ export function select(clusters: readonly Cluster[], target: string | undefined,
   const sites = chooseSites(clusters, options.site);
   if (target === undefined) {
     if (options.site === undefined || options.prefix) throw new Error('give a URL, or --site alone for a whole site.');
-    return sites.map((each) => ({ ...each, pattern: patternOf(each.site.name, ANY_HOST, '.*') }));
+    return sites.map((each) => ({
+      ...each,
+      pattern: patternOf(each.site.name, ANY_HOST, '.*'),
+      subject: { urls: [], prefixes: [`${each.site.name} * `] },
+    }));
   }
   return locate(sites, target).map(({ cluster, site, url }) => {
     const uri = withoutTracking(url.pathname + url.search, cluster.trackingParameters);
@@ -35,7 +42,9 @@ export function select(clusters: readonly Cluster[], target: string | undefined,
       ['http', 'https'].map((scheme) => cacheKey({ site: site.name, scheme, host: name, uri })),
     );
     const pattern = patternOf(site.name, host, escape(uri) + (options.prefix ? '.*' : ''));
-    return { cluster, site, pattern, keys: isListed ? keys : undefined };
+    const named = [`${site.name} ${target.startsWith('/') ? '*' : hostOf(url)} ${uri}`];
+    const subject = options.prefix ? { urls: [], prefixes: named } : { urls: named, prefixes: [] };
+    return { cluster, site, pattern, keys: isListed ? keys : undefined, subject };
   });
 }
 

@@ -1,7 +1,11 @@
 // How far each site's release and invalidations have got on the web nodes.
 import { paths } from '../../constructs/web/config/layout';
+import { OPERATOR_PATHS } from '../../constructs/web/config/protocol';
+import { frontRequest } from '../cluster/front';
+import { fetchOne } from '../cluster/http';
 import type { AstroOrigin, Cluster } from '../cluster/inventory';
 import type { Session } from '../cluster/session';
+import { count } from '../cluster/text';
 import { readRows } from '../survey/readings';
 
 /** What an origin has, or what a node knows of it. */
@@ -12,22 +16,27 @@ export interface Progress {
   readonly invalidations?: string;
 }
 
-export interface NodeProgress {
-  readonly origins: ReadonlyMap<string, Progress>;
-
-  /** The release that it has last warmed, by site. */
-  readonly warmed: ReadonlyMap<string, string>;
+/** What a node really has of an origin's release. */
+export interface Holding extends Progress {
+  /** Not counted for a release that has no manifest. */
+  readonly missingFiles?: number;
 }
+
+/** By origin. */
+export type NodeProgress = ReadonlyMap<string, Holding>;
 
 export interface SiteStatus {
   readonly site: string;
   readonly release?: string;
 
-  /** Whether every node could serve all of the release without the origin. Missing for a site that is not warmed. */
+  /** Whether every node could serve all of the release without the origin. Missing for one that the nodes do not copy. */
   readonly isProtected?: boolean;
 
   /** The nodes that have not heard of the release. */
   readonly behindRelease: readonly string[];
+
+  /** The nodes that have heard of it, and lack some of its files. */
+  readonly lacking: readonly { readonly host: string; readonly files: number }[];
 
   /** The nodes that an invalidation has not reached. */
   readonly behindInvalidations: readonly string[];
@@ -38,19 +47,28 @@ export async function readOriginProgress(session: Session, { name }: AstroOrigin
   return { release: release || undefined, invalidations: invalidations || undefined };
 }
 
-export async function readNodeProgress(session: Session, { layout }: Cluster): Promise<NodeProgress> {
-  const { origins, warmed } = paths.releases(layout);
-  const rows = await readRows(session, 'node_progress', origins, warmed);
-  const rowsOf = (wanted: string): string[][] => rows.flatMap(([kind, ...row]) => (kind === wanted ? [row] : []));
-  return {
-    origins: new Map(rowsOf('origin').map(([name = '', release, invalidations]) => [name, { release, invalidations }])),
-    warmed: new Map(rowsOf('warmed').map(([site = '', release = '']) => [site, release])),
+export async function readNodeProgress(session: Session, cluster: Cluster): Promise<NodeProgress> {
+  const rows = await readRows(session, 'node_progress', paths.releases(cluster.layout).origins);
+  const request = frontRequest(cluster, `http://localhost${OPERATOR_PATHS.status}`, { withBody: true });
+  const { status, body } = await fetchOne(session, request);
+  const { positions = {} } = (status === 200 ? JSON.parse(body.toString()) : {}) as {
+    positions?: Record<string, string>;
   };
+  return new Map(
+    rows.map(([name = '', release, missing]) => [
+      name,
+      {
+        release: release || undefined,
+        invalidations: positions[name],
+        missingFiles: missing ? Number(missing) : undefined,
+      },
+    ]),
+  );
 }
 
 /** `origins` and `nodes` have only those that answered, by name. */
 export function siteStatuses(
-  { sites, mode, warmedSites }: Pick<Cluster, 'sites' | 'mode' | 'warmedSites'>,
+  { sites, warmedSites }: Pick<Cluster, 'sites' | 'warmedSites'>,
   origins: ReadonlyMap<string, Progress>,
   nodes: ReadonlyMap<string, NodeProgress>,
 ): SiteStatus[] {
@@ -62,18 +80,24 @@ export function siteStatuses(
     if (first === undefined) return [];
     const behind = (lags: (has: Progress, knows: Progress) => boolean): string[] =>
       [...nodes].flatMap(([host, node]) =>
-        names.some((name) => lags(origins.get(name) ?? {}, node.origins.get(name) ?? {})) ? host : [],
+        names.some((name) => lags(origins.get(name) ?? {}, node.get(name) ?? {})) ? host : [],
       );
     // While the origin is down, it is the nodes' word that counts.
-    const release = origins.get(first)?.release ?? known.map((it) => it.origins.get(first)?.release).find(Boolean);
-    const hasWarmed = (node: NodeProgress): boolean => release !== undefined && node.warmed.get(site) === release;
-    const isWarmed = mode === 'tiered' ? known.some(hasWarmed) : known.length > 0 && known.every(hasWarmed);
+    const release = origins.get(first)?.release ?? known.map((it) => it.get(first)?.release).find(Boolean);
+    const holdings = [...nodes].flatMap(([host, node]) =>
+      node.get(first)?.release === release ? { host, files: node.get(first)?.missingFiles } : [],
+    );
+    const isCopied = warmedSites.includes(site) && !holdings.some(({ files }) => release && files === undefined);
+    const lacking = holdings.flatMap(({ host, files }) => (isCopied && files ? { host, files } : []));
     const behindRelease = behind((has, knows) => has.release !== undefined && has.release !== knows.release);
     return {
       site,
       release,
-      isProtected: warmedSites.includes(site) ? isWarmed && behindRelease.length === 0 : undefined,
+      isProtected: isCopied
+        ? release !== undefined && holdings.length === Math.max(1, nodes.size) && lacking.length === 0
+        : undefined,
       behindRelease,
+      lacking,
       behindInvalidations: behind(
         ({ invalidations = ' 0' }, knows) => !invalidations.endsWith(' 0') && invalidations !== knows.invalidations,
       ),
@@ -82,11 +106,12 @@ export function siteStatuses(
 }
 
 export function describeSite(status: SiteStatus): string {
-  const { release = 'none', isProtected, behindRelease, behindInvalidations } = status;
+  const { release = 'none', isProtected, behindRelease, lacking, behindInvalidations } = status;
   const protection = isProtected ? 'is protected' : 'is NOT YET PROTECTED';
   return [
-    `release ${release} ${isProtected === undefined ? 'is not warmed' : protection}`,
+    `release ${release} ${isProtected === undefined ? 'is cached only as it is asked for' : protection}`,
     behindRelease.length > 0 && `it has not reached ${behindRelease.join(', ')}`,
+    ...lacking.map(({ host, files }) => `${host} lacks ${count(files, 'file')}`),
     behindInvalidations.length > 0 && `an INVALIDATION has not reached ${behindInvalidations.join(', ')}`,
   ]
     .filter(Boolean)

@@ -35,14 +35,13 @@ origin_progress() {
   printf '%s\t%s\n' "$(current_release)" "$position"
 }
 
-# node_progress ORIGINS_FOLDER WARMED_FOLDER
+# node_progress ORIGINS_FOLDER: each origin's release here, and how many of its files are missing.
 node_progress() {
   local path
   shopt -s nullglob
   for path in "$1"/*; do
-    printf 'origin\t%s\t%s\t%s\n' "${path##*/}" "$(cat "$path/outline/id" 2>/dev/null)" "$(cat "$path/tags/position" 2>/dev/null)"
+    printf '%s\t%s\t%s\n' "${path##*/}" "$(release_id "$path")" "$([[ ! -e $path/release/manifest ]] || missing_files "$path" | wc -l)"
   done
-  for path in "$2"/*; do printf 'warmed\t%s\t%s\n' "${path##*/}" "$(<"$path")"; done
 }
 
 # certificate_dates CHAIN PORT DOMAIN: of the file, and of what nginx serves.
@@ -81,10 +80,10 @@ traffic() {
     }' | sort -k 1,1 -k 2,2nr | head -n 200
 }
 
-# recent_errors SECONDS ERROR_LOG...: the last few grave lines. A purge leaves nginx files to miss, which is harmless.
+# recent_errors SECONDS ERROR_LOG...: the last few grave lines.
 recent_errors() {
   local since
   printf -v since '%(%Y/%m/%d %H:%M:%S)T' "$((EPOCHSECONDS - $1))"
   tail -qn 2000 -- "${@:2}" 2>/dev/null |
-    awk -v since="$since" '$1 " " $2 >= since && $3 ~ /crit|alert|emerg/ && !/unlink\(\) .* No such file/' | sort | tail -n 20
+    awk -v since="$since" '$1 " " $2 >= since && $3 ~ /crit|alert|emerg/' | sort | tail -n 20
 }

@@ -4,6 +4,7 @@ import { originScript } from '../../constructs/origin/driver';
 import { applierScript } from '../../constructs/remote/bundle';
 import { storageScript } from '../../constructs/storage/scripts';
 import { paths } from '../../constructs/web/config/layout';
+import { webScript } from '../../constructs/web/parts/names';
 import type { AstroOrigin, Cluster, Mount, WebNode } from '../cluster/inventory';
 import type { Session } from '../cluster/session';
 import { firstNameOf } from '../cluster/sites';
@@ -14,6 +15,7 @@ export const SURVEY_SCRIPTS = [
   ),
   ...['places.sh', 'ownership.sh'].map(applierScript),
   originScript('astro-releases.sh'),
+  webScript('release-files.sh'),
   join(__dirname, 'host.sh'),
   join(__dirname, 'share.sh'),
 ];

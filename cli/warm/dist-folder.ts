@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { unescape } from 'node:querystring';
 import { filesUnder } from '../../constructs/origin/files';
-import { urlsToWarm } from '../../constructs/origin/release/outline';
+import { urlsToWarm } from '../../constructs/origin/release/manifest';
 import { DEFAULT_ROUTING, encodePath, routesOf } from '../../constructs/origin/release/routes';
 import { referencesIn } from './references';
 

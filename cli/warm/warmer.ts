@@ -1,5 +1,5 @@
 import { gunzipSync } from 'node:zlib';
-import { BINARY_PATH } from '../../constructs/web/config/features/compression';
+import { lookup } from 'mime-types';
 import type { HostError } from '../cluster/fleet';
 import { cacheAnswer, frontRequest, isStored } from '../cluster/front';
 import { describeAnswer, NO_RESPONSE, type Request, type Response } from '../cluster/http';
@@ -41,9 +41,17 @@ interface Job {
 
 const MAX_DEPTH = 10;
 const MAX_TEXT_BYTES = 32 * 1024 ** 2;
-const BINARY = new RegExp(BINARY_PATH, 'i');
-/** Spares the node expanding its copy. */
+/** So that each node compresses its copy now. */
 const AS_A_BROWSER = ['Accept-Encoding: gzip'];
+
+/** Its body cannot refer to anything, and so is not brought to the workstation. */
+function isBinary(path: string): boolean {
+  const type = lookup(path) || '';
+  return (
+    /\/_image\/?$/.test(path) ||
+    (/^(image|video|audio|font|model|application)\//.test(type) && !/xml|json|script|php/.test(type))
+  );
+}
 
 /** Fetches pages and their assets through every node. It keeps the URLs that it has seen, and one batch of bodies. */
 export class Warmer {
@@ -117,7 +125,7 @@ export class Warmer {
     const request = ({ url }: Job, withBody: boolean): Request =>
       frontRequest(fetchers.cluster, url, { headers: AS_A_BROWSER, withBody });
 
-    const responses = await fetchers.first(jobs.map((job) => request(job, !BINARY.test(new URL(job.url).pathname))));
+    const responses = await fetchers.first(jobs.map((job) => request(job, !isBinary(new URL(job.url).pathname))));
     const stored = jobs.filter((job, index) => this.digest(job, responses[index] ?? NO_RESPONSE));
     const elsewhere = [...(await fetchers.others(stored.map((job) => request(job, false))))];
     stored.forEach(({ url }, index) => {

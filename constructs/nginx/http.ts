@@ -41,11 +41,6 @@ export function onStatus(statuses: number | readonly number[], target: string): 
   return directive('error_page', ...[statuses].flat(), '=', target);
 }
 
-/** Goes on in another location, once this one's limits and `auth_request` have run. A `return` would skip those. */
-export function thenGoTo(target: string): Directive {
-  return directive('try_files', '/no-such-file', target);
-}
-
 /**
  * A name that is too long for the hash becomes a pattern. nginx tries those after all wildcards, so one that a wildcard
  * among `otherNames` covers stays a name, and needs the wider bucket.

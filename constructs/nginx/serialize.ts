@@ -41,7 +41,9 @@ function commentLines({ comment }: Comment, indent: string): string[] {
   return comment.split(/\r\n?|\n/).map((line) => `${indent}# ${line}`.trimEnd());
 }
 
-function directiveLines({ name, args, children }: Directive, indent: string, options: SerializeOptions): string[] {
+function directiveLines(node: Directive, indent: string, options: SerializeOptions): string[] {
+  const { name, args, children, code } = node;
+  if (code !== undefined) return [`${indent}${name} { ${code} }`];
   const words = args.map((argument) => quote(textOf(argument, options)));
   const isCondition = name === 'if' && children !== undefined;
   const head = indent + [quote(name), ...(isCondition ? [`(${words.join(' ')})`] : words)].join(' ');

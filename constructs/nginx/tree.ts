@@ -13,6 +13,9 @@ export interface Directive {
   readonly name: string;
   readonly args: readonly Argument[];
   readonly children?: Config;
+
+  /** The Lua between its braces. */
+  readonly code?: string;
 }
 
 export interface Comment {
@@ -28,6 +31,19 @@ export function directive(name: string, ...args: readonly Argument[]): Directive
 
 export function block(name: string, args: readonly Argument[], children: Config): Directive {
   return { name, args, children };
+}
+
+/** A `…_by_lua_block` with one line of Lua. Put any text in it with `luaString`. */
+export function lua(name: string, code: string): Directive {
+  return { name, args: [], code };
+}
+
+export function luaString(text: string): string {
+  const escaped = [...Buffer.from(text)].map((byte) => {
+    const character = String.fromCharCode(byte);
+    return /[\w./@ -]/.test(character) ? character : `\\${String(byte).padStart(3, '0')}`;
+  });
+  return `'${escaped.join('')}'`;
 }
 
 export function comment(text: string): Comment {

@@ -1,5 +1,5 @@
 import { block, comment, type Config, directive, directives, map, when } from '../nginx/tree';
-import { ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS, STAMP } from './release-server';
+import { FILES_PATH, INVALIDATIONS_PATH, ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS, STAMP } from './release-server';
 
 export interface ProxyOptions {
   readonly name: string;
@@ -51,7 +51,7 @@ export function proxyConfig(options: ProxyOptions): Config {
             away(),
           ],
         ),
-        block('server', [], [access(options), releaseFacts(options.folder)]),
+        block('server', [], [access(options), releaseFacts(options)]),
       ],
     ),
   ];
@@ -66,7 +66,7 @@ function access({ address, port, ipv6, clients }: ProxyOptions, ...socketOptions
   ];
 }
 
-function releaseFacts(folder: string): Config {
+function releaseFacts({ folder, socket }: ProxyOptions): Config {
   const serve = (paths: object, root: string): Config =>
     Object.values(paths).map((path: string) => block('location', ['=', path], [directive('root', root)]));
   return [
@@ -75,6 +75,15 @@ function releaseFacts(folder: string): Config {
     when(['$http_x_forwarded_for'], directive('return', 404)),
     serve(RELEASE_PATHS, `${folder}/current`),
     serve(ORIGIN_PATHS, folder),
+    block('location', [FILES_PATH], directives({ alias: `${folder}/current/dist/client/`, sendfile: 'on' })),
+    block(
+      'location',
+      ['=', INVALIDATIONS_PATH],
+      [
+        directives({ proxy_pass: `http://unix:${socket}:`, proxy_buffering: 'off' }),
+        directive('proxy_set_header', 'Host', RELEASE_HOST),
+      ],
+    ),
     block('location', ['/'], [directive('return', 404)]),
   ];
 }

@@ -3,7 +3,7 @@
 /** Under this name, which no site has, an origin's nginx tells the web nodes about itself. */
 export const RELEASE_HOST = 'release.invalid';
 
-/** Of the current release. One that format 1 built has only the first two. */
+/** Of the current release. One that 0.2.0 or earlier built has no manifest. */
 export const RELEASE_PATHS = {
   /** One line, which differs for each release. */
   id: '/id',
@@ -14,12 +14,18 @@ export const RELEASE_PATHS = {
   /** The URL paths to warm, a line each. */
   urls: '/build/urls',
 
-  /** The names of the files that stand for its paths: see release/outline.ts. */
-  outline: '/build/outline',
+  /** What it has at each path: see release/manifest.ts. */
+  manifest: '/build/manifest',
 
   /** A path that gets its 404 page. */
   unknownPath: '/build/unknown-path',
 } as const;
+
+/** Below this are the files of the current release, by their paths in the build. */
+export const FILES_PATH = '/files/';
+
+/** With `?known=` and a node's position, what it lacks of the log of invalidations. The launcher answers this. */
+export const INVALIDATIONS_PATH = '/invalidations';
 
 /** Of the origin itself. */
 export const ORIGIN_PATHS = {
@@ -42,7 +48,7 @@ export const NODE_PATHS = {
   tags: '/.astro-cluster/tags/',
 } as const;
 
-/** Response headers that stay with a copy, and name the markers that retire it. */
+/** Response headers that stay with a copy, and tell when it is outdated or invalidated. */
 export const STAMP = {
   /** `ORIGIN/RELEASE` */
   release: 'X-Astro-Release',

@@ -16,5 +16,6 @@ export const DISTRIBUTION = {
   webUserId: Number(entry('WEB_USER_ID')),
   nginxProgram: entry('NGINX_PROGRAM'),
   nginxSites: entry('NGINX_SITES'),
+  nginxModuleFiles: entry('NGINX_MODULE_FILES'),
   caBundle: entry('CA_BUNDLE'),
 } as const;

@@ -21,7 +21,7 @@ export interface WebClusterProps extends ClusterSettings {
 
   /**
    * `tiered`: each node caches on its own disk, in front of one store that keeps the share. `local`: only the first.
-   * `shared`: every node caches straight onto the share, which nginx does not support well.
+   * `shared`: every node caches straight onto the share, and freezes while that is silent.
    *
    * @default - 'tiered' with a share, and 'local' without
    */
@@ -96,14 +96,15 @@ export interface WebClusterProps extends ClusterSettings {
   readonly ipv6?: boolean;
 
   /**
-   * Whether the cache fetches the files of each new release of an `AstroOrigin`, in the background.
+   * Whether each node copies the files of each new release of an `AstroOrigin`, in the background. Without that, a file
+   * is cached when it is first asked for, and can be evicted.
    *
    * @default true
    */
   readonly warmAfterRelease?: boolean;
 
   /**
-   * The most that a node asks for while it does so.
+   * The most files that a node asks for in a second while it does so.
    *
    * @default 200
    */
@@ -162,8 +163,11 @@ function checkFailover(problems: Problems, props: WebClusterProps): void {
   problems.knownInteger('vrrpRouterId', props.vrrpRouterId, { min: 1, max: 254 });
   problems.matches('floatingInterface', props.floatingInterface, /^\w[\w.-]{0,14}$/, 'Use a name such as eth0.');
   const hasPeers = cacheModeOf(props) === 'tiered' || floatingAddresses.length > 0;
-  if (hasPeers) {
+  // The nodes tell each other of posts and purges, and know each other by address.
+  if (hasPeers || hosts.length > 1) {
     for (const host of hosts) host.checkClusterAddress(problems, 'a web node');
+  }
+  if (hasPeers) {
     const families = new Set(hosts.map((host) => isIP(host.clusterAddress)).filter(Boolean));
     if (families.size > 1) {
       problems.add(

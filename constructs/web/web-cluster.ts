@@ -1,4 +1,5 @@
 import { Construct } from 'constructs';
+import { socketAddress } from '../core/addresses';
 import { warn } from '../core/cdktf';
 import { nameOnHost } from '../core/names';
 import type { Problems } from '../core/problems';
@@ -33,10 +34,9 @@ import { cacheModeOf, checkClusterProps, DEFAULTS, type WebClusterProps } from '
 
 const DEFAULT_FAILOVER_HOSTS = 3;
 const MAX_SITES = 100;
-const OPEN_CACHE_FILES = 2000;
 const SHARED_MODE_LIMITS =
-  "In the 'shared' cache mode a node does not serve what another node has cached, and a silent share freezes every " +
-  "node, with all other sites of its nginx. The default, 'tiered', has neither fault.";
+  "In the 'shared' cache mode a silent share freezes every node, with all other sites of its nginx. The default, " +
+  "'tiered', keeps the share away from the nginx that visitors talk to.";
 
 /** nginx on every host, caching the sites that you add, and serving them while their origins are down. */
 export class WebCluster extends Construct {
@@ -143,6 +143,7 @@ export class WebCluster extends Construct {
     const { props, hosts, failoverHosts, mount, name } = this;
     const sites = this.sites.toSorted((a, b) => (a.name < b.name ? -1 : 1));
     const addresses = (of: readonly Host[]): string[] => of.map((host) => host.clusterAddress);
+    const { httpPort = DEFAULTS.httpPort } = props;
     const model: WebModel = {
       name,
       mode: this.cacheMode,
@@ -150,7 +151,7 @@ export class WebCluster extends Construct {
       sites: sites.map((site) => ({ name: site.name, options: site.props, endpoints: site.endpoints })),
       layout: layoutOnHost(name, mount && `${mount.mountPoint}/${name}`),
       listen: {
-        httpPort: props.httpPort ?? DEFAULTS.httpPort,
+        httpPort,
         httpsPort: props.httpsPort ?? DEFAULTS.httpsPort,
         ipv6: props.ipv6 ?? DEFAULTS.ipv6,
       },
@@ -162,7 +163,10 @@ export class WebCluster extends Construct {
               fronts: addresses(hosts),
             }
           : undefined,
-      openCacheFiles: OPEN_CACHE_FILES,
+      peers:
+        hosts.length > 1
+          ? { nodes: addresses(hosts).map((address) => socketAddress(address, httpPort)), admitted: addresses(hosts) }
+          : undefined,
     };
     return { props, model, hosts, failoverHosts, sites, mount };
   }

@@ -14,18 +14,18 @@ export function renderedSite(): string {
         name: 'blog',
         options: { domains: ['blog.example.net'] },
         endpoints: [origin],
-        releases: { origins: { blog: origin }, outlineOf: 'blog', warmedAs: 'https://blog.example.net' },
+        releases: { origins: { blog: origin }, manifestOf: 'blog', isCopied: true, domain: 'blog.example.net' },
         certificate: { chain: '/etc/ssl/blog.pem', key: '/etc/ssl/private/blog.key' },
       },
     ],
     listen: { httpPort: 80, httpsPort: 443, ipv6: true },
     layout: layoutOnHost('web', '/mnt/cache/web'),
     store: { port: 8080, candidates: nodes, fronts: nodes },
-    openCacheFiles: 2000,
+    peers: { nodes: nodes.map((node) => `${node}:80`), admitted: nodes },
   });
   return [...front.files, ...(store?.files ?? [])]
-    .filter(({ path }) => !path.includes('/pages/'))
+    .filter(({ path }) => !/\/(pages|lua)\//.test(path))
     .map(({ path, content }) => `==> ${path} <==\n${content.replace(/^# Written by .*\n/, '')}`)
     .join('\n')
-    .replace(/"[0-9a-f]{16}\\n"/g, '"FINGERPRINT\\n"');
+    .replace(/'[0-9a-f]{16}'/g, "'FINGERPRINT'");
 }

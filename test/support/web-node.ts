@@ -1,9 +1,12 @@
-import { createHash, randomInt } from 'node:crypto';
+import { spawnSync } from 'node:child_process';
+import { randomInt } from 'node:crypto';
+import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
 import { setTimeout as pause } from 'node:timers/promises';
+import { fileOf } from '../../cli/cluster/cache-files';
 import { LocalNode, type LocalNodeOptions } from '../../cli/preview/local-node';
 import { LOG_COLUMNS } from '../../constructs/web/config/features/access-log';
-import { paths } from '../../constructs/web/config/layout';
+import { type Instance, paths } from '../../constructs/web/config/layout';
 import type { renderWeb } from '../../constructs/web/config/render';
 import { open, visit, type Visit } from './http';
 import { eventually } from './wait';
@@ -37,6 +40,18 @@ export class WebNode extends LocalNode {
     return open(this.request(path, headers, more));
   }
 
+  /** Resolves once nginx has read so many requests, whose answers are yet to come. */
+  async crowd(size: number, path: string, headers: Visit['headers'] = {}) {
+    const sent: Promise<unknown>[] = [];
+    const responses = Promise.all(
+      Array.from({ length: size }, () => this.get(path, headers, { onRequest: (it) => sent.push(once(it, 'finish')) })),
+    );
+    await Promise.all(sent);
+    // The one worker takes connections in turn, so it has come to those before it answers this one.
+    await this.get('/.astro-cluster/health');
+    return { responses };
+  }
+
   getPrivately(host: string, path: string) {
     return visit({ socketPath: this.rendered.front.privateSocket, path, headers: { Host: host } });
   }
@@ -51,13 +66,59 @@ export class WebNode extends LocalNode {
   async switchTo(render: typeof renderWeb) {
     this.rendered = render(this.model);
     this.writeFiles();
+    await this.reload();
+  }
+
+  /** Returns once the former workers have left. */
+  async reload() {
     for (const instance of ['store', 'front'] as const) {
-      const [nginx, rendered] = [this[instance], this.rendered[instance]];
-      if (!nginx?.pid || !rendered) continue;
-      process.kill(nginx.pid, 'SIGHUP');
-      const ask = () => visit({ socketPath: rendered.privateSocket, path: '/fingerprint' });
-      await eventually(async () => expect((await ask()).text.trim()).toBe(rendered.fingerprint));
+      const [pid, rendered] = [this[instance]?.pid, this.rendered[instance]];
+      if (!pid || !rendered) continue;
+      const former = this.workers(instance);
+      process.kill(pid, 'SIGHUP');
+      await eventually(() => expect(this.workers(instance).filter((each) => former.includes(each))).toEqual([]));
+      const { text } = await visit({ socketPath: rendered.privateSocket, path: '/fingerprint' });
+      expect(text.trim()).toBe(rendered.fingerprint);
     }
+  }
+
+  workers(instance: Instance) {
+    const found = spawnSync('pgrep', ['-P', `${this[instance]?.pid}`, '-f', 'worker process$'], { encoding: 'utf8' });
+    return found.stdout.split('\n').filter(Boolean).map(Number);
+  }
+
+  signalWorkers(instance: Instance, signal: NodeJS.Signals) {
+    for (const pid of this.workers(instance)) process.kill(pid, signal);
+  }
+
+  /** As `astro-cluster purge` tells a node. */
+  async purge(subject: { urls?: string[]; prefixes?: string[] }) {
+    const [socketPath, body] = [
+      this.rendered.front.privateSocket,
+      JSON.stringify({ urls: [], prefixes: [], ...subject }),
+    ];
+    expect((await visit({ socketPath, path: '/purge', method: 'POST', body })).status).toBe(200);
+  }
+
+  /** What the node says of itself to `astro-cluster status`. */
+  async status() {
+    return JSON.parse((await this.getPrivately('localhost', '/status')).text);
+  }
+
+  /** The lines of its error logs that tell of a fault in the cache's program. */
+  faults() {
+    const logs = (['front', 'store'] as const)
+      .map((instance) => paths.errorLog(this.layout, instance))
+      .filter(existsSync);
+    const lines = logs.flatMap((log) => readFileSync(log, 'utf8').match(/^.*(\.lua:\d+:|\[(alert|emerg)\]).*/gm) ?? []);
+    return lines.filter((line) => !/cannot store|limiting misses|exited on signal 9/.test(line)).slice(0, 12);
+  }
+
+  /** A fault in the Lua sends a request to the origin, and so might fail no other expectation. */
+  override async remove() {
+    const faults = this.faults();
+    await super.remove();
+    expect(faults).toEqual([]);
   }
 
   log() {
@@ -69,8 +130,7 @@ export class WebNode extends LocalNode {
 
 /** Where docs/caching.md says that a copy is. */
 export function cacheFile(folder: string, path: string, scheme = 'http') {
-  const hash = createHash('md5').update(`blog ${scheme}://${DOMAIN}${path}`).digest('hex');
-  return `${folder}/${hash.slice(-1)}/${hash.slice(-3, -1)}/${hash}`;
+  return `${folder}/${fileOf(`blog ${scheme}://${DOMAIN}${path}`)}`;
 }
 
 /** Waits until the copy is in that cache. */
@@ -78,11 +138,12 @@ export function stored(folder: string, path: string, scheme?: string) {
   return eventually(() => expect([path, existsSync(cacheFile(folder, path, scheme))]).toEqual([path, true]));
 }
 
-export function isBuried(file: string) {
-  return existsSync(file) && readFileSync(file, 'latin1').includes('tombstone');
+/** Waits until whatever was fetched by `since` has expired. */
+export function expiry(seconds: number, since = Date.now()) {
+  return pause(Math.max(0, since + seconds * 1000 + 50 - Date.now()));
 }
 
-/** Waits until whatever was fetched by `since` has expired. nginx counts whole seconds, and includes the last. */
-export function expiry(seconds: number, since = Date.now()) {
-  return pause(Math.max(0, (Math.floor(since / 1000) + seconds + 1) * 1000 + 50 - Date.now()));
+/** For nodes on these addresses, which all call from 127.0.0.1. */
+export function peersAt(addresses: readonly string[]) {
+  return { nodes: addresses.map((address) => `${address}:${PORTS.httpPort}`), admitted: ['127.0.0.1'] };
 }

@@ -1,9 +1,9 @@
-import { copyFileSync, cpSync, existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, cpSync, existsSync, mkdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
 import { escapeRegex } from '../../nginx/tree';
-import { filesUnder, isWithin } from '../files';
+import { digestFile, filesUnder, isWithin } from '../files';
 import type { Manifest } from '../project/manifest';
-import { outlineOf, unknownPathOf, urlsToWarm } from '../release/outline';
+import { manifestOf, type ServedFile, unknownPathOf, urlsToWarm } from '../release/manifest';
 import {
   baseOf,
   healthPathOf,
@@ -15,7 +15,7 @@ import {
 } from '../release/routes';
 import { staticServerConfig } from '../release/static-server';
 import type { BuildReport } from './astro-build';
-import { uploadRoutes } from './seeds';
+import { uploadPatterns } from './seeds';
 
 export const LAUNCHER_FILES = [
   'launcher',
@@ -106,16 +106,19 @@ export class ReleaseFolder {
       write(name, lines.map((line) => `${line}\n`).join(''));
     const urls = urlsToWarm(routes);
     writeLines('urls', urls);
-    const onDemand = [...report.onDemand, ...this.catchAll(files), ...uploadRoutes(dataPaths)];
-    writeLines('outline', outlineOf(routes, { ...report, onDemand }));
+    const isAsset = (file: string): boolean => file.startsWith(`${report.routing.assets}/`);
+    const isUnhashed = (file: string): boolean => isAsset(file) && existsSync(join(report.publicDir, file));
+    const describe = (file: string): ServedFile => ({
+      digest: Buffer.from(digestFile(join(folder, 'dist/client', file)), 'base64url').toString('hex'),
+      bytes: statSync(join(folder, 'dist/client', file)).size,
+      isHashed: isAsset(file) && !isUnhashed(file),
+    });
+    const [onDemand, uploads] = [[...report.onDemand, ...this.catchAll(files)], uploadPatterns(dataPaths)];
+    write('manifest', manifestOf(routes, { ...report, onDemand, uploads, isStatic, describe }));
     write('unknown-path', unknownPathOf(report));
     write('health-path', healthPathOf(routes, report.routing, urls));
     write('assets-folder', report.routing.assets);
-    if (isStatic) {
-      const isUnhashed = (file: string): boolean =>
-        file.startsWith(`${report.routing.assets}/`) && existsSync(join(report.publicDir, file));
-      return write('nginx.conf', staticServerConfig(report, files, files.filter(isUnhashed)));
-    }
+    if (isStatic) return write('nginx.conf', staticServerConfig(report, files, files.filter(isUnhashed)));
     write('package.json', JSON.stringify(manifest));
     for (const path of LAUNCHER_FILES) copyFileSync(path, join(folder, basename(path)));
     const prerendered = { base: baseOf(report.routing), paths: prerenderedPaths(routes) };

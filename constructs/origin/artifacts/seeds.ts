@@ -27,11 +27,8 @@ export function setSeedsAside(release: string, built: string, dataPaths: readonl
 }
 
 /** No release can list its uploads, so to the web nodes they are like pages that are rendered on demand. */
-export function uploadRoutes(dataPaths: readonly string[]): Routes['onDemand'] {
-  return servedAmong(dataPaths).map((path) => ({
-    pattern: `/${path}${path.endsWith('/') ? '[...path]' : ''}`,
-    regex: '',
-  }));
+export function uploadPatterns(dataPaths: readonly string[]): string[] {
+  return servedAmong(dataPaths).map((path) => `/${path}${path.endsWith('/') ? '[...path]' : ''}`);
 }
 
 /** As paths in `dist/client`. */

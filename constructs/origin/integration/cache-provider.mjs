@@ -20,9 +20,8 @@ export default function provider() {
   };
 }
 
-/** nginx stores nothing with a lifetime of 0, so a page that is only ever to be served stale gets a second. */
 function cacheControl(maxAge, swr) {
-  return swr > 0 ? `max-age=${Math.max(maxAge, 1)}, stale-while-revalidate=${swr}` : `max-age=${maxAge}`;
+  return swr > 0 ? `max-age=${maxAge}, stale-while-revalidate=${swr}` : `max-age=${maxAge}`;
 }
 
 function seconds(value = 0) {

@@ -20,6 +20,7 @@ export function observer(settings, report) {
   };
   // Astro adds these to every build that has an adapter.
   const isBuiltIn = ({ origin, pattern }) => origin === 'internal' && !pattern.startsWith('/_actions');
+  const isImageEndpoint = ({ origin, entrypoint }) => origin === 'internal' && /\bassets\/endpoint\//.test(entrypoint);
 
   const hooks = {
     'astro:config:setup'({ command, config: first, updateConfig }) {
@@ -55,7 +56,11 @@ export function observer(settings, report) {
         routing: { base, trailingSlash, format: build.format, assets: build.assets },
         srcDir: relative(root, fileURLToPath(config.srcDir)),
         publicDir: fileURLToPath(config.publicDir),
-        onDemand: onDemand.map(({ pattern, patternRegex }) => ({ pattern, regex: patternRegex.source })),
+        onDemand: onDemand.map((route) => ({
+          pattern: route.pattern,
+          regex: route.patternRegex.source,
+          isImage: isImageEndpoint(route),
+        })),
         entrypoints: onDemand
           .filter((route) => route.origin !== 'internal' && ['page', 'endpoint'].includes(route.type))
           .map(({ entrypoint }) => join(root, entrypoint))

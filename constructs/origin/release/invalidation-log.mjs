@@ -1,6 +1,6 @@
 // Nobody keeps a list of the pages that have a tag. A response is stamped with each tag's generation, which is how often
 // the tag had been invalidated when rendering began. Invalidating puts a marker for that generation on every node, and
-// nginx takes a copy for stale once one of the markers in its stamp exists.
+// a node serves no copy once one of the markers in its stamp exists.
 //
 // The log has a record for each invalidated tag, and is only appended to, so the two processes of a switch can share it.
 import { createHash, randomBytes } from 'node:crypto';
@@ -12,7 +12,7 @@ import { promisify } from 'node:util';
 const HASH_LENGTH = 11;
 const RECORD_BYTES = HASH_LENGTH + 1;
 
-/** After so many records all stamps are retired at once, so that the nodes can delete their markers. */
+/** After so many records all stamps are invalidated at once, so that earlier records can be forgotten. */
 const RECORDS_PER_EPOCH = 50_000;
 
 export class InvalidationLog {
@@ -69,6 +69,20 @@ export class InvalidationLog {
     return [this.folderOf(began), ...tags.map(hashOf).map(markerOf)].join('/');
   }
 
+  /** What a node lacks that is at `known`, which is `ID POSITION` or anything else, and where it is after that. */
+  newsSince(known) {
+    const [, id, position] = /^(\w+) (\d+)$/.exec(known) ?? [];
+    const from = id === this.id ? Number(position) : 0;
+    if (from > this.position()) this.skipPast(from);
+    const to = this.position();
+    const ended = id && id !== this.id ? [this.folderOf(Number(position), id)] : [];
+    for (let at = from; this.epochOf(at) < this.epochOf(to); at += this.recordsPerEpoch) ended.push(this.folderOf(at));
+    return {
+      markers: [...ended.map((folder) => `${folder}.all`), ...this.markersFrom(from)],
+      position: `${this.id} ${to}`,
+    };
+  }
+
   /** The paths of the present epoch's markers, from that position on. */
   markersFrom(position) {
     const folder = this.folderOf(this.#position);
@@ -76,7 +90,7 @@ export class InvalidationLog {
     return this.#markers.slice(skipped).map((marker) => `${folder}/${marker}`);
   }
 
-  /** Where a node keeps the markers of that position's epoch. The marker FOLDER.all stands for all of them. */
+  /** What the markers of that position's epoch start with. The marker FOLDER.all stands for all of them. */
   folderOf(position, id = this.id) {
     return `${id}-${this.epochOf(position)}`;
   }

@@ -42,6 +42,12 @@ async function loadHandler() {
 /** A Unix socket has no address and no TLS, so it gets the visitor's. Only web nodes can reach it. */
 function asVisited(handler) {
   return (request, response) => {
+    // A visitor's request always has X-Forwarded-For: see proxy.ts.
+    if (request.headers.host === 'release.invalid' && !request.headers['x-forwarded-for'])
+      return publisher.serveNode(request, response);
+    // nginx would take an interim response for the final one.
+    response.writeEarlyHints = (_, done) => done?.();
+    response.writeProcessing = (done) => done?.();
     const { 'x-forwarded-for': address = '127.0.0.1', 'x-forwarded-proto': scheme } = request.headers;
     Object.defineProperty(request.socket, 'remoteAddress', { value: address.split(',')[0], configurable: true });
     request.socket.encrypted = scheme === 'https';
@@ -74,6 +80,7 @@ process.env.ASTRO_KEY = islandKey(process.env.ASTRO_KEY);
 const serve = withOwnFetch(
   readOnly(prerendered, (request, response) => handler(request, response)),
   socketPath,
+  publisher.noteSource.bind(publisher),
 );
 const handler = await loadHandler().catch((error) => {
   // The adapter swallows unhandled rejections.

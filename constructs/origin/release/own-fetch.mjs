@@ -8,14 +8,15 @@ const MAX_REDIRECTS = 20;
 const WITHOUT_BODY = [204, 205, 304];
 const serving = new AsyncLocalStorage();
 
-/** Returns the handler to serve on that socket. */
-export function withOwnFetch(handler, socketPath) {
+/** Returns the handler to serve on that socket. `onAnswer` gets the headers of the page's request, and each response. */
+export function withOwnFetch(handler, socketPath, onAnswer = () => {}) {
   const { fetch } = globalThis;
   const isOwn = (url) => URL.canParse(url) && new URL(url).host === serving.getStore()?.host;
 
   async function fetchHere(request, redirects) {
     const body = request.body && Buffer.from(await request.arrayBuffer());
     const response = await ask(socketPath, request, body);
+    onAnswer(serving.getStore(), response);
     const location = response.headers.get('location');
     if (!location || ![301, 302, 303, 307, 308].includes(response.status) || request.redirect === 'manual')
       return response;

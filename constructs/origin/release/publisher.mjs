@@ -7,12 +7,12 @@ import { Subscriber } from './subscriber.mjs';
 
 const [TAGS_HEADER, STAMP_HEADER] = ['cache-tag', 'x-astro-tags'];
 
-/** nginx can look for 72 markers. A page with more tags than this is retired by every invalidation. */
+/** A stamp must fit a response's headers. A page with more tags than this is invalidated by every invalidation. */
 const MAX_TAGS = 64;
 const ANY_TAG = 'any';
 
-/** How long a call waits for a node that was well, and for one that was not. */
-const PATIENCE_MS = { well: 5000, failing: 1000 };
+/** How long a call waits for a node that was well. */
+const PATIENCE_MS = 2000;
 const RETRY_MS = 500;
 
 /** A node that has been rebuilt has lost its markers. */
@@ -20,6 +20,9 @@ const RECHECK_MS = 5000;
 
 export class Publisher {
   #subscribers = new Map();
+
+  /** By a request's headers, the markers of what it has fetched from its own site. */
+  #sources = new WeakMap();
 
   /** `folder` is the origin's, with its `key` and its `nodes`. */
   constructor(log, folder) {
@@ -40,28 +43,51 @@ export class Publisher {
   /** Takes the page's tags off the response, and puts the stamp on. */
   stamping(handler) {
     return (request, response) => {
-      const [began, path, { writeHead }] = [this.log.position(), pathTag(request.url), response];
+      const [began, { writeHead }] = [this.log.position(), response];
+      // An image goes with the file that it was made from.
+      const image = new URLSearchParams(/\?(.*)/s.exec(request.url)?.[1]).get('href');
+      const paths = [request.url, ...(image ? [image] : [])].map(pathTag);
       response.writeHead = (...args) => {
         const given = args.find((arg) => typeof arg === 'object') ?? {};
         takeHeader(STAMP_HEADER, response, given);
         const tags = [...new Set(takeHeader(TAGS_HEADER, response, given).map(decoded).map(userTag))];
-        response.setHeader(STAMP_HEADER, this.log.stamp([path, ...(tags.length > MAX_TAGS ? [ANY_TAG] : tags)], began));
+        const sources = [...(this.#sources.get(request.headers) ?? [])];
+        const hasTooMany = tags.length + sources.length > MAX_TAGS;
+        const stamp = this.log.stamp([...paths, ...(hasTooMany ? [ANY_TAG] : tags)], began);
+        response.setHeader(STAMP_HEADER, [stamp, ...(hasTooMany ? [] : sources)].join('/'));
         return writeHead.apply(response, args);
       };
       handler(request, response);
     };
   }
 
-  /** Resolves to each node's name, with a `fault` unless it now serves new content. The others are told when they answer. */
-  async invalidate({ tags = [], path }) {
+  /** What a page is made from invalidates the page too. `headers` are those of the page's request. */
+  noteSource(headers, answer) {
+    const [, ...markers] = answer.headers.get(STAMP_HEADER)?.split('/') ?? [];
+    this.#sources.set(headers, new Set([...(this.#sources.get(headers) ?? []), ...markers]));
+  }
+
+  /**
+   * Resolves to each node's name, with a `fault` unless it now serves new content. The others are told when they answer.
+   * A node that has failed before is waited for only if all have, or with `waitsForAll`.
+   */
+  async invalidate({ tags = [], path }, waitsForAll = false) {
     const named = [...[tags].flat().map(userTag), ...(path ? [pathTag(path)] : [])];
     if (named.length > 0) await this.log.append([...new Set(named), ANY_TAG]);
-    const tell = async (node) => {
-      const patience = delay(node.fault ? PATIENCE_MS.failing : PATIENCE_MS.well, false, { ref: false });
-      const isTold = await Promise.race([node.update(), patience]);
-      return { node: node.name, ...(!isTold && { fault: node.fault ?? 'no answer' }) };
-    };
-    return Promise.all(this.#readNodes().map(tell));
+    const nodes = this.#readNodes();
+    const well = nodes.filter(({ fault }) => !fault);
+    const told = new Set();
+    const updates = new Map(nodes.map((node) => [node, node.update().then((isTold) => isTold && told.add(node))]));
+    const awaited = (waitsForAll || well.length === 0 ? nodes : well).map((node) => updates.get(node));
+    await Promise.race([Promise.all(awaited), delay(PATIENCE_MS, undefined, { ref: false })]);
+    return nodes.map((node) => ({ node: node.name, ...(!told.has(node) && { fault: (node.fault ??= 'no answer') }) }));
+  }
+
+  /** For a node that has been away, and asks what it has missed. From now on it is waited for again. */
+  serveNode(request, response) {
+    for (const node of this.#readNodes()) if (node.fault) void node.update();
+    const known = new URL(request.url, 'http://localhost').searchParams.get('known');
+    response.end(JSON.stringify(this.log.newsSince(known)));
   }
 
   /** For `cache.invalidate()`. One node that is down must not fail an editor's work. */
@@ -77,7 +103,7 @@ export class Publisher {
   /** For `astro-cluster purge --tag`, which posts what `invalidate` takes. */
   serveOperator(request, response) {
     json(request)
-      .then((options) => this.invalidate(options))
+      .then((options) => this.invalidate(options, true))
       .then(
         (nodes) => response.end(JSON.stringify(nodes)),
         (error) => response.writeHead(500).end(error.message),

@@ -13,14 +13,16 @@ export interface Routing {
 /** What Astro has told of a build. Paths are decoded, and those that are asked for lack `base`. */
 export interface Routes {
   readonly routing: Routing;
-  readonly onDemand: readonly { pattern: string; regex: string }[];
+
+  /** `isImage` is set for Astro's own endpoint that transforms images. */
+  readonly onDemand: readonly { pattern: string; regex: string; isImage?: boolean }[];
   readonly redirects: readonly { from: string; to: string; status: number }[];
 }
 
-/** Paths are as browsers send them, with `base`. */
+/** Paths are as browsers send them, with `base`. `file` is in the folder that is served. */
 export type Route =
-  | { readonly kind: 'page' | 'file'; readonly path: string }
-  | { readonly kind: 'alias'; readonly path: string; readonly page: string }
+  | { readonly kind: 'page' | 'file'; readonly path: string; readonly file: string }
+  | { readonly kind: 'alias'; readonly path: string; readonly page: string; readonly file: string }
   | { readonly kind: 'redirect'; readonly path: string; readonly status: number; readonly location: string }
   | { readonly kind: 'on-demand'; readonly regex: string };
 
@@ -62,14 +64,15 @@ export function routesOf(
   const served = files.filter((file) => !HIDDEN.test(file));
   // Of `about/index.html` and `about.html`, the first has `/about`.
   const pages = served.filter((file) => file.endsWith('.html')).sort((a, b) => Number(isIndex(b)) - Number(isIndex(a)));
-  for (const file of served) if (!file.endsWith('.html')) add({ kind: 'file', path: `${base}/${encodePath(file)}` });
+  for (const file of served)
+    if (!file.endsWith('.html')) add({ kind: 'file', path: `${base}/${encodePath(file)}`, file });
   for (const file of pages) {
     const spellings = spellingsOf(`${base}/${encodePath(file)}`, routing, isStatic).filter(
       ({ path }) => !routes.has(path),
     );
     const [page, ...aliases] = spellings.filter(({ location }) => !location).map(({ path }) => path);
     if (page !== undefined)
-      add({ kind: 'page', path: page }, ...aliases.map((path) => ({ kind: 'alias' as const, path, page })));
+      add({ kind: 'page', path: page, file }, ...aliases.map((path) => ({ kind: 'alias' as const, path, page, file })));
     for (const { path, location } of spellings) if (location) add({ kind: 'redirect', path, status: 301, location });
   }
   if (base) add({ kind: 'redirect', path: '/', status: 302, location: homeOf(routing) });

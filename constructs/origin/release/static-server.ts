@@ -15,7 +15,7 @@ import { serialize } from '../../nginx/serialize';
 import { baseOf, encodeLocation, homeOf, NOT_FOUND_FILES, type Routes, type Routing } from './routes';
 
 const DOLLAR = '$dollar';
-// The Node adapter's, which the web nodes know as those of a file.
+// The Node adapter's, and those that the web nodes send with the same files.
 const REVALIDATED = 'public, max-age=0';
 const IMMUTABLE = 'public, max-age=31536000, immutable';
 const TEXT_TYPES = [

@@ -4,7 +4,6 @@ import { text } from 'node:stream/consumers';
 
 const TAGS_PATH = '/.astro-cluster/tags/';
 const SILENCE_MS = 3000;
-const CONNECTIONS = 8;
 
 export class Subscriber {
   /** Why the last attempt failed, if it did. */
@@ -22,7 +21,7 @@ export class Subscriber {
   update() {
     this.#waiting ??= this.#latest = this.#latest.then(async () => {
       this.#waiting = undefined;
-      const agent = new Agent({ keepAlive: true, maxSockets: CONNECTIONS });
+      const agent = new Agent({ keepAlive: true });
       this.fault = await this.#catchUp(agent).catch((error) => error.code ?? error.message);
       agent.destroy();
       return this.fault === undefined;
@@ -31,23 +30,15 @@ export class Subscriber {
   }
 
   async #catchUp(agent) {
-    const { log } = this;
-    const ask = (...request) => this.#ask(agent, ...request);
-    const retire = (folder) => ask('PUT', `${folder}.all`).then(() => ask('DELETE', `${folder}/`));
-
-    const known = await ask('GET', 'position');
-    const [, id, position] = /^(\w+) (\d+)$/.exec(known) ?? [];
-    const from = id === log.id ? Number(position) : 0;
-    if (id && id !== log.id) await retire(log.folderOf(Number(position), id));
-    if (from > log.position()) log.skipPast(from);
-
-    const [to, markers] = [log.position(), log.markersFrom(from)];
-    for (let at = from; log.epochOf(at) < log.epochOf(to); at += log.recordsPerEpoch) await retire(log.folderOf(at));
-    const putRest = async () => {
-      while (markers.length > 0) await ask('PUT', markers.pop());
-    };
-    await Promise.all(Array.from({ length: CONNECTIONS }, putRest)).finally(() => markers.splice(0));
-    if (known !== `${log.id} ${to}`) await ask('PUT', 'position', `${log.id} ${to}`);
+    const known = await this.#ask(agent, 'GET', 'position');
+    const news = this.log.newsSince(known);
+    if (news.position === known) return;
+    await this.#ask(agent, 'POST', '', JSON.stringify(news)).catch(async (error) => {
+      // An upgrade reaches the origin before the web nodes, which until then take only one marker at a time.
+      if (!/^status 4/.test(error.message)) throw error;
+      for (const marker of news.markers) await this.#ask(agent, 'PUT', marker);
+      await this.#ask(agent, 'PUT', 'position', news.position);
+    });
   }
 
   #ask(agent, method, path, body = '') {
@@ -62,7 +53,7 @@ export class Subscriber {
       sent.on('timeout', () => sent.destroy(new Error('no answer'))).on('error', reject);
       sent.end(body).on('response', (answer) => {
         const { statusCode: status } = answer;
-        const isMissing = status === 404 && method !== 'PUT';
+        const isMissing = status === 404 && method === 'GET';
         text(answer).then(
           (read) => (status < 300 || isMissing ? resolve(read) : reject(new Error(`status ${status}`))),
           reject,

@@ -10,6 +10,7 @@ readonly WEB_USER_ID=33
 readonly NGINX_PROGRAM=/usr/sbin/nginx
 readonly NGINX_SITES=/etc/nginx/sites-enabled
 readonly NGINX_MODULES=/etc/nginx/modules-enabled
+readonly NGINX_MODULE_FILES=/usr/lib/nginx/modules
 readonly NGINX_STOCK_SITE=/etc/nginx/sites-available/default
 readonly NGINX_STOCK_PAGE=/var/www/html/index.nginx-debian.html
 readonly CA_BUNDLE=/etc/ssl/certs/ca-certificates.crt
@@ -20,6 +21,7 @@ declare -rA SOFTWARE_PACKAGES=(
   [kerberos]='krb5-user'
   [ctdb]='ctdb ethtool iptables samba-vfs-modules'
   [glusterfs]='glusterfs-server'
+  [nginx-lua]='libnginx-mod-http-lua lua-cjson lua-filesystem lua-zlib'
   [ubuntu-22.04:nginx]='nginx-core'
 )
 

@@ -6,7 +6,7 @@ export interface Layout {
   readonly frontConfig: string;
   readonly storeConfig: string;
 
-  /** The front's cache on the node's own disk. nginx deletes every foreign file in it. */
+  /** The front's cache on the node's own disk. */
   readonly localCache: string;
 
   /** The cache on the share: the store's, or in the `shared` mode the front's. */
@@ -21,6 +21,9 @@ export interface Layout {
 
   /** The authorities that HTTPS origins are checked against. */
   readonly caBundle: string;
+
+  /** The files of nginx's Lua module, unless it is built in. */
+  readonly modules: readonly string[];
 
   /** The account of the store's workers. Left out where nginx is not started by root. */
   readonly worker?: { readonly user: string; readonly group: string };
@@ -40,8 +43,14 @@ export function layoutOnHost(name: string, sharedCache: string = ''): Layout {
     state: `/var/lib/astro-cluster-${name}`,
     logs: `/var/log/astro-cluster-${name}`,
     caBundle: DISTRIBUTION.caBundle,
+    modules: luaModulesIn(DISTRIBUTION.nginxModuleFiles),
     worker: { user: DISTRIBUTION.webUser, group: DISTRIBUTION.webGroup },
   };
+}
+
+/** In the order in which they must be loaded. */
+export function luaModulesIn(folder: string): string[] {
+  return ['ndk_http_module.so', 'ngx_http_lua_module.so'].map((name) => `${folder}/${name}`);
 }
 
 /** Where the other nodes read the files of `paths.elections`. */
@@ -51,38 +60,24 @@ export const ELECTIONS_URL = '/.astro-cluster/elections/';
 export interface Releases {
   readonly folder: string;
 
-  /** Has a folder for each origin, with `originFolders` in it. */
+  /**
+   * Has a folder for each origin. In that, `files/` has the releases' files by their SHA-256, text also with `.gz` and
+   * `.br`. `release` is a link to the latest `release.TIME/`, with its `id`, `manifest` and `not-found.html`. `keys/`
+   * has an empty file named as the origin's key.
+   */
   readonly origins: string;
 
-  /** Has a file for each site, with the release that this node has last warmed. */
-  readonly warmed: string;
+  /** The journal of cache/marks.lua. */
+  readonly marks: string;
 
-  /** An origin makes this file when it has a new release. */
+  /** nginx makes this file when an origin has a release that the node lacks. */
   readonly released: string;
 }
-
-/** follow-releases.sh knows these names too. */
-export const originFolders = {
-  /** A marker for each earlier release. */
-  former: 'former',
-
-  /** The same, for as long as copies of that release's files may be fresh. Missing when there is none. */
-  recent: 'recent',
-
-  /** The markers of invalidated tags, and how far they go. The origin writes here. */
-  tags: 'tags',
-  keys: 'keys',
-
-  /** A link to the outline of the current release, with its `id` and its NOT_FOUND_PAGE. */
-  outline: 'outline',
-} as const;
-
-export const NOT_FOUND_PAGE = 'not-found.html';
 
 export const paths = {
   releases: ({ state }: Layout): Releases => {
     const folder = `${state}/releases`;
-    return { folder, origins: `${folder}/origins`, warmed: `${folder}/warmed`, released: `${folder}/released` };
+    return { folder, origins: `${folder}/origins`, marks: `${folder}/marks`, released: `${folder}/released` };
   },
 
   /** While this file exists, the health path answers 503. */
@@ -103,10 +98,7 @@ export const paths = {
   errorLog: (layout: Layout, instance: Instance): string => `${layout.logs}/${instance}-error.log`,
   storePid: (layout: Layout): string => `${layout.run}/store.pid`,
   storeTemp: (layout: Layout): string => `${layout.state}/store-temp`,
-  gateSocket: (layout: Layout, instance: Instance): string => `${layout.run}/${instance}-gate.sock`,
-  cacheSocket: (layout: Layout, instance: Instance): string => `${layout.run}/${instance}-cache.sock`,
-
-  /** The folder that nginx wants for the notes' zone. It holds only a folder for each site whose origin is in doubt. */
-  notesFolder: (layout: Layout): string => `${layout.run}/notes`,
+  backendSocket: (layout: Layout): string => `${layout.run}/backend.sock`,
+  relaySocket: (layout: Layout): string => `${layout.run}/relay.sock`,
   privateSocket: (layout: Layout, instance: Instance): string => `${layout.run}/${instance}.sock`,
 };

@@ -21,8 +21,8 @@ export interface WebModel {
   /** The nodes that may hold an ACME challenge. Without any, the challenge path belongs to the origin. */
   readonly acmeNodes?: readonly string[];
 
-  /** How many cache files a front's worker keeps open, which makes hits faster. Its limit of open files must allow it. */
-  readonly openCacheFiles?: number;
+  /** Missing where there is one node. */
+  readonly peers?: PeersModel;
 }
 
 export interface SiteModel {
@@ -46,11 +46,14 @@ export interface SiteReleases {
   /** By their names on hosts. */
   readonly origins: Readonly<Record<string, Endpoint>>;
 
-  /** The origin whose outline tells which paths the site has. Missing if an ExternalOrigin may have others. */
-  readonly outlineOf?: string;
+  /** The origin whose manifest tells which paths the site has. Missing if an ExternalOrigin may have others. */
+  readonly manifestOf?: string;
 
-  /** `SCHEME://HOST`, under which each release is warmed. */
-  readonly warmedAs?: string;
+  /** Whether the nodes copy that origin's files before anyone asks for them. */
+  readonly isCopied: boolean;
+
+  /** The name under which the origin is asked for its 404 page. */
+  readonly domain: string;
 }
 
 export interface ListenModel {
@@ -65,6 +68,14 @@ export interface ListenModel {
 
   /** Listens on this one address instead of all. */
   readonly address?: string;
+}
+
+export interface PeersModel {
+  /** Every node's address, with its HTTP port. */
+  readonly nodes: readonly string[];
+
+  /** The addresses that they call from. */
+  readonly admitted: readonly string[];
 }
 
 export interface StoreModel {
@@ -106,9 +117,10 @@ export interface RenderedNginx {
   /** Unix sockets. One that a killed nginx left behind must be deleted, or the next will not start. */
   readonly sockets: readonly string[];
 
-  /** What `/fingerprint` answers on `privateSocket`. It does not follow the values of tokens. */
+  /** What the Lua answers for `/fingerprint` on `privateSocket`. It does not follow the values of tokens. */
   readonly fingerprint: string;
   readonly privateSocket: string;
+  readonly errorLog: string;
 }
 
 export interface RenderedWeb {

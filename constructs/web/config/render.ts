@@ -4,22 +4,21 @@ import { location, server } from '../../nginx/http';
 import { serialize } from '../../nginx/serialize';
 import { type Config, directive, dollarVariable } from '../../nginx/tree';
 import { type ResolvedCluster, resolveCluster, resolveSite } from '../settings/resolve';
-import { type TierFeatures, frontDefinitions, frontFeatures, storeFeatures, tierDefinitions } from './features';
-import { serverDefaults } from './features/defaults';
-import { type Instance, paths } from './layout';
+import { type CacheSettingsInputs, cacheSettingsFiles } from './cache-settings';
+import { definitionsOf, featuresOf } from './features';
+import { internalDefaults, serverDefaults } from './features/defaults';
+import { paths } from './layout';
 import type { ConfigFile, Folder, RenderedNginx, RenderedWeb, SiteModel, StoreModel, WebModel } from './model';
 import { probeSite } from './probe';
+import { Program } from './program';
 import type { Site } from './resolved-site';
 import { Scope } from './scope';
-import { FrontCache } from './servers/front-cache';
-import { gates } from './servers/gate';
+import { backend } from './servers/backend';
 import { Listeners } from './servers/listeners';
 import type { Piece } from './servers/piece';
 import { Routes } from './servers/routes';
 import { Sites } from './servers/sites';
-import { storeCache } from './servers/store-cache';
-import { Supplier } from './servers/supplier';
-import { UPLINK_HOST, uplink } from './servers/uplink';
+import { storeServer } from './servers/store';
 import { standaloneNginx } from './standalone';
 
 /** A worker blocks while the share answers, so there are more than a small node has cores. */
@@ -30,41 +29,33 @@ export function renderWeb(model: WebModel): RenderedWeb {
   const store = model.mode === 'tiered' ? model.store : undefined;
   if (model.mode === 'tiered' && store === undefined) throw new Error('The tiered mode needs a store in its model.');
   const settings = resolveCluster(model.settings);
-  return { front: renderFront(model, settings, store), store: store && renderStore(model, settings, store) };
+  return { front: renderFront(model, settings), store: store && renderStore(model, settings, store) };
 }
 
-function renderFront(model: WebModel, settings: ResolvedCluster, store: StoreModel | undefined): RenderedNginx {
-  const { layout, listen, openCacheFiles } = model;
-  const { lockTimeout, lockAge, healthPath } = settings;
-  const features = frontFeatures(new Scope(model.name, layout.frontConfig), model, settings);
-  const sites = resolveSites(model, settings, 'front');
+function renderFront(model: WebModel, settings: ResolvedCluster): RenderedNginx {
+  const { layout, listen } = model;
+  const features = featuresOf(new Scope(model.name, layout.frontConfig), layout, settings);
+  const sites = resolveSites(model, settings);
   const anyCertificate = sites.find((site) => site.certificate)?.certificate;
   const privateSocket = paths.privateSocket(layout, 'front');
 
-  const cache = new FrontCache(features, { holdFlag: paths.holdFlag(layout), lockTimeout, lockAge, hasStore: !!store });
-  const listeners = new Listeners(features, { ...model, healthPath, anyCertificate });
-  const routes = new Routes(features, cache.source);
-  return assemble(model, features, {
+  const listeners = new Listeners(features, { ...model, healthPath: settings.healthPath, anyCertificate });
+  return assemble({
+    ...features,
+    model,
+    settings,
     instance: 'front',
     sites,
     entryFile: layout.frontEntryFile,
     wrapEntry: (http) => http,
     pieces: [
-      { global: frontDefinitions(features, sites) },
+      { global: definitionsOf(features, sites), forSite: (site) => features.origins.upstream(site) },
       listeners,
-      new Sites(features, { sites, httpsPort: listen.httpsPort, privateSocket, openCacheFiles }, listeners, routes),
-      cache,
-      uplink(features, { store, sites, lockTimeout }),
-      gates(features),
-      {
-        global: features.jobs.server(store && UPLINK_HOST, [
-          features.diskSpace.trialLocations(),
-          features.originWatch.folderLocations(),
-          features.outline.respellingLocations(),
-        ]),
-      },
+      new Sites(features, { sites, httpsPort: listen.httpsPort, privateSocket }, listeners, new Routes(features)),
+      backend(features, layout, sites),
     ],
     otherFiles: features.errorPages.files(sites),
+    sockets: [paths.backendSocket(layout), paths.relaySocket(layout)],
     folders: [
       ...(model.mode === 'shared' ? [] : [{ path: layout.localCache, owner: 'worker', mode: '0700' } as const]),
       { path: paths.releases(layout).folder, owner: 'worker', mode: '0700' },
@@ -75,58 +66,57 @@ function renderFront(model: WebModel, settings: ResolvedCluster, store: StoreMod
 
 function renderStore(model: WebModel, settings: ResolvedCluster, store: StoreModel): RenderedNginx {
   const { layout, listen } = model;
-  const { lockTimeout, lockAge } = settings;
-  const features = storeFeatures(new Scope(model.name, layout.storeConfig), model, settings);
-  const supplier = new Supplier(features);
+  const scope = new Scope(model.name, layout.storeConfig);
+  const program = new Program(scope, 'store');
   const process = {
     pid: paths.storePid(layout),
     errorLog: paths.errorLog(layout, 'store'),
     temp: paths.storeTemp(layout),
     workers: STORE_WORKERS,
     worker: layout.worker,
+    modules: layout.modules,
   };
-  return assemble(model, features, {
+  return assemble({
+    scope,
+    program,
+    model,
+    settings,
     instance: 'store',
-    sites: resolveSites(model, settings, 'store'),
+    sites: [],
     entryFile: `${layout.storeConfig}/nginx.conf`,
     wrapEntry: (http) => standaloneNginx(process, http),
-    pieces: [
-      storeCache(features, { store, ipv6: listen.ipv6, holdFlag: paths.holdFlag(layout), lockTimeout, lockAge }),
-      { global: supplier.definitions() },
-      gates(features, supplier),
-      { global: features.jobs.server(undefined, features.diskSpace.trialLocations()) },
-    ],
+    pieces: [storeServer(scope, program, store, listen.ipv6)],
     otherFiles: [],
+    sockets: [],
     folders: [{ path: paths.storeTemp(layout), owner: 'root', mode: '0755' }],
   });
 }
 
 /** The users' sites, and last the probe. */
-function resolveSites({ sites, layout }: WebModel, settings: ResolvedCluster, instance: Instance): Site[] {
+function resolveSites({ sites, layout }: WebModel, settings: ResolvedCluster): Site[] {
   const resolve = ({ options, ...site }: SiteModel, wider: ResolvedCluster): Site => ({
     ...resolveSite(wider, options),
     ...site,
   });
   return [
     ...sites.toSorted((a, b) => (a.name < b.name ? -1 : 1)).map((site) => resolve(site, settings)),
-    resolve(probeSite(paths.gateSocket(layout, instance)), resolveCluster({})),
+    resolve(probeSite(paths.backendSocket(layout)), resolveCluster({})),
   ];
 }
 
 /** What a front or a store is made of. */
-interface Plan {
-  readonly instance: Instance;
-  readonly sites: readonly Site[];
+interface Plan extends CacheSettingsInputs {
   readonly entryFile: string;
   wrapEntry(http: Config): Config;
   readonly pieces: readonly Piece[];
   readonly otherFiles: readonly ConfigFile[];
+  readonly sockets: readonly string[];
   readonly folders: readonly Folder[];
 }
 
-function assemble({ layout }: WebModel, features: TierFeatures, plan: Plan): RenderedNginx {
-  const { scope, sockets, origins } = features;
-  const { instance, pieces } = plan;
+function assemble(plan: Plan): RenderedNginx {
+  const { scope, program, instance, pieces } = plan;
+  const { layout } = plan.model;
   const privateSocket = paths.privateSocket(layout, instance);
   const dollar = scope.variable('dollar');
   const file = (path: string, config: Config): ConfigFile => ({
@@ -136,22 +126,32 @@ function assemble({ layout }: WebModel, features: TierFeatures, plan: Plan): Ren
 
   const sites = plan.sites.map((site): [string, Config] => [
     `sites/${site.name}.conf`,
-    [origins.upstream(site), pieces.map((piece) => piece.forSite?.(site))],
+    pieces.map((piece) => piece.forSite?.(site)),
   ]);
   const includes: [string, Config][] = [
-    ['global.conf', [dollarVariable(dollar), tierDefinitions(features), pieces.map((piece) => piece.global)]],
+    ['global.conf', [dollarVariable(dollar), program.definitions(), pieces.map((piece) => piece.global)]],
     ['defaults.conf', serverDefaults(paths.errorLog(layout, instance), scope.folder)],
-    ['internal.conf', sockets.internal()],
+    ['internal.conf', [scope.include('defaults.conf'), internalDefaults()]],
     ...pieces.flatMap((piece) => Object.entries(piece.includes ?? {})),
     ...sites,
   ];
-  const files = [...includes.map(([name, config]) => file(`${scope.folder}/${name}`, config)), ...plan.otherFiles];
+  const files = [
+    ...includes.map(([name, config]) => file(`${scope.folder}/${name}`, config)),
+    ...cacheSettingsFiles(plan),
+    ...program.files,
+    ...plan.otherFiles,
+  ];
   const entry = (fingerprint: string): ConfigFile =>
     file(
       plan.entryFile,
       plan.wrapEntry([
         scope.include('global.conf'),
-        fingerprintServer(scope, privateSocket, fingerprint),
+        server(
+          directive('listen', `unix:${privateSocket}`),
+          directive('server_name', 'localhost'),
+          scope.include('internal.conf'),
+          location('/', program.content('serve_operator', fingerprint)),
+        ),
         sites.map(([name]) => scope.include(name)),
       ]),
     );
@@ -166,22 +166,11 @@ function assemble({ layout }: WebModel, features: TierFeatures, plan: Plan): Ren
       { path: layout.logs, owner: 'root', mode: '0750' },
       ...plan.folders,
     ],
-    sockets: [...Object.values(sockets.paths), privateSocket],
+    sockets: [...plan.sockets, privateSocket],
     privateSocket,
-    fingerprint,
+    errorLog: paths.errorLog(layout, instance),
+    fingerprint: fingerprint + program.digest,
   };
-}
-
-function fingerprintServer(scope: Scope, socket: string, fingerprint: string): Config {
-  return [
-    server(
-      directive('listen', `unix:${socket}`),
-      directive('server_name', 'localhost'),
-      scope.include('internal.conf'),
-      location(['=', '/fingerprint'], directive('return', 200, `${fingerprint}\n`)),
-      location('/', directive('return', 404)),
-    ),
-  ];
 }
 
 function fingerprintOf(files: readonly ConfigFile[]): string {

@@ -6,11 +6,13 @@ export interface Process {
   readonly temp: string;
   readonly workers: number | 'auto';
   readonly worker?: { readonly user: string; readonly group: string };
+  readonly modules: readonly string[];
 }
 
 /** A whole `nginx.conf` that shares no file with the distribution's nginx. */
-export function standaloneNginx({ pid, errorLog, temp, workers, worker }: Process, http: Config): Config {
+export function standaloneNginx({ pid, errorLog, temp, workers, worker, modules }: Process, http: Config): Config {
   return [
+    modules.map((path) => directive('load_module', path)),
     directives({
       user: worker && [worker.user, worker.group],
       worker_processes: workers,

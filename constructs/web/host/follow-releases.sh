@@ -1,122 +1,191 @@
 #!/bin/bash
-# Learns each origin's current release, and fetches its files through this node's cache. A timer runs it, and so does
-# word from an origin. constructs/web/config/layout.ts says what it keeps, which nginx reads.
+# Copies each origin's current release to this node, from the origin or else from another node. A timer runs it, and so
+# does word from an origin. constructs/web/config/layout.ts says what it keeps, which nginx reads.
 # shellcheck disable=SC2154
 set -uo pipefail
+export LC_ALL=C
 
 # shellcheck source=/dev/null
 source "${0%/*}/releases.env"
+# shellcheck source=release-files.sh
+source "${0%/*}/release-files.sh"
 
-ask_origin() {
-  curl -q -sg --noproxy '*' --connect-timeout 3 --max-time 30 "$@"
+# Earlier releases whose hashed files stay, for the pages that still refer to them.
+readonly FORMER_RELEASES=3
+readonly RESERVE_BYTES=$((64 << 20))
+readonly PEERS_TRIED=5
+
+ask() {
+  curl -q -sg --noproxy '*' --connect-timeout 3 --speed-limit 1 --speed-time 30 "$@"
 }
 
 # fact URL PATH
 fact() {
-  ask_origin --fail --header "Host: $RELEASE_HOST" "$1$2"
+  ask --fail --header "Host: $RELEASE_HOST" "$1$2"
 }
 
-has_text() {
-  [[ -e $1 && $(<"$1") == "$2" ]]
+# ask_peer PEER PATH [CURL_OPTION...]
+ask_peer() {
+  ask --fail --header "Host: $PEER_HOST" "${@:3}" "http://$1$PEER_PATH$ORIGIN/$2"
 }
 
-# make_outline URL DOMAIN FOLDER: fails if the origin does not answer. A release that has no outline gets an empty one.
-make_outline() {
-  local url=$1 folder=$3 path status
-  mkdir -p "$folder" && fact "$url" "$URLS_PATH" >"$folder/urls" || return
-  # 22 is an HTTP error.
-  path=$(fact "$url" "$UNKNOWN_PATH") || return $(($? != 22))
-  fact "$url" "$OUTLINE_PATH" | awk '/^(paths|on-demand)[,\/]/ && !/\/\.\.\//' >"$folder/entries" || return
-  (
-    cd "$folder" || exit
-    sed -n 's#/[^/]*$##p' entries | sort -u | xargs -rd '\n' mkdir -p -- && xargs -rd '\n' touch -- <entries
-  ) || return 0
-  status=$(ask_origin --header "Host: $2" --output "$folder/draft" --write-out '%{http_code}' "$url$path") || return
-  # nginx takes a path for missing only if this file is there.
-  [[ $status != 404 ]] || mv "$folder/draft" "$folder/not-found.html"
+# nginx asks the origin which release is live, and reads this folder again.
+tell_nginx() {
+  ask --max-time 10 --unix-socket "$SOCKET" --output /dev/null "http://localhost$RELEASED_PATH"
 }
 
-# retire_others URL RELEASE SECONDS: SECONDS is how long a file that was fetched just now stays fresh.
-retire_others() {
-  local id history
-  history=$(fact "$1" "$HISTORY_PATH") || return $(($? != 22))
-  rm -f "former/$2" "recent/$2"
-  while read -r id; do
-    [[ $id =~ ^[[:alnum:]-]+$ && $id != "$2" && ! -e former/$id ]] || continue
-    mkdir -p former recent && touch -d "$3 seconds" "recent/$id" && : >"former/$id"
-  done <<<"$history"
-}
-
-# follow ORIGIN URL DOMAIN SECONDS
-follow() {
-  local url=$2 key release draft
-  mkdir -p "$ORIGINS_FOLDER/$1"/{keys,tags} && cd "$ORIGINS_FOLDER/$1" || return
-  [[ ! -d recent ]] || find recent \( -type f ! -newermt now -o -type d -empty \) -delete
-  release=$(fact "$url" "$ID_PATH") || return
-  key=$(fact "$url" "$KEY_PATH")
-  if [[ $key =~ ^$1\.([[:alnum:]-]+)$ && ! -e keys/${BASH_REMATCH[1]} ]]; then
-    find keys -type f -delete
-    : >"keys/${BASH_REMATCH[1]}"
+# draft_from_origin URL DOMAIN ID: a release that 0.2.0 built has no manifest. 22 is an HTTP error.
+draft_from_origin() {
+  local path status
+  fact "$1" "$MANIFEST_PATH" >draft/manifest || { (($? == 22)) && rm draft/manifest; } || return
+  if [[ -e draft/manifest ]]; then
+    path=$(fact "$1" "$UNKNOWN_PATH") || return
+    # The page may be rendered on demand, and nginx takes a path for missing only if it has it.
+    status=$(ask --max-time 30 --header "Host: $2" --output draft/not-found.html --write-out '%{http_code}' "$1$path")
+    [[ $status == 404 ]] || rm -f draft/not-found.html
   fi
-  if has_text outline/id "$release"; then return; fi
-
-  draft=outline.$EPOCHREALTIME
-  if retire_others "$url" "$release" "$4" && make_outline "$url" "$3" "$draft"; then
-    [[ $(fact "$url" "$ID_PATH") == "$release" ]] && echo "$release" >"$draft/id" && sync --file-system . &&
-      ln -sfn "$draft" next && mv -T next outline && echo "<5>Following release $release of $1"
-  fi
-  find . -maxdepth 1 -name 'outline.*' ! -name "$(readlink outline)" -exec rm -rf {} +
+  [[ $(fact "$1" "$ID_PATH") == "$3" ]] && echo "$3 $EPOCHSECONDS" >draft/id
 }
 
-# fetch SCHEME URL...: takes a second at least. Fails if the front or the origin is away.
-# A request with a key skips the front's lookup, which would serve retired copies for a second after a release.
-fetch() {
-  local answers
+# draft_from_peer PEER: only of a release that it had later than this node had its own.
+draft_from_peer() {
+  local theirs id=none since=0
+  theirs=$(ask_peer "$1" release/id) && [[ $theirs =~ ^([[:alnum:]-]+)\ ([0-9]+)$ ]] || return
+  [[ ! -e release/id ]] || read -r id since <release/id
+  [[ ${BASH_REMATCH[1]} != "$id" ]] && ((BASH_REMATCH[2] > since)) || return
+  ask_peer "$1" release/manifest --output draft/manifest || return
+  ask_peer "$1" release/not-found.html --output draft/not-found.html || (($? == 22)) || return
+  [[ $(ask_peer "$1" release/id) == "$theirs" ]] && echo "$theirs" >draft/id
+}
+
+adopt_draft() {
+  local name=release.$EPOCHREALTIME
+  sync draft/* && mv draft "$name" && ln -sfn "$name" next && mv -T next release || return
+  tell_nginx
+  echo "<5>Following release $(release_id .) of $ORIGIN"
+}
+
+# fetch_batch HOST URL_PREFIX COLUMN, with lines of missing_files on standard input. COLUMN is the one that ends each URL.
+fetch_batch() {
+  local batch needed
+  batch=$(</dev/stdin)
+  needed=$(awk -v sum="$RESERVE_BYTES" '{ sum += $3 } END { printf "%.0f", sum }' <<<"$batch")
+  if (($(stat --file-system --format '%a * %S' .) < needed)); then
+    echo "<3>No room for release $(release_id .) of $ORIGIN in $PWD"
+    return 2
+  fi
   sleep 1 &
-  answers=$(printf 'url = "%s"\noutput = /dev/null\n' "${@:2}" |
-    curl -q -sg --noproxy '*' --max-time 300 --unix-socket "$SOCKET" --dump-header - --write-out 'status %{http_code}\n' \
-      --header 'Accept-Encoding: gzip' --header "X-Forwarded-Proto: $1" --header "$KEY_HEADER: none" --config -)
-  wait "$!"
-  ! grep -qiE '^status (000|50[234])|^x-cache-status: STALE' <<<"$answers"
+  rm -rf incoming && mkdir -p incoming files || return
+  awk -v url="$2" -v column="$3" '{ printf "url = \"%s%s\"\noutput = incoming/%s\n", url, $column, $1 }' <<<"$batch" |
+    ask --fail --fail-early --header "Host: $1" --config -
+  # A file is taken only if it is what its name says, and on the disk.
+  (cd incoming && find . -type f -printf '%P\n' | xargs -r sha256sum | awk '$1 == $2 { print $1 }' >../verified &&
+    xargs -r sync <../verified && xargs -r mv -t ../files <../verified)
+  (($(wc -l <verified) == $(wc -l <<<"$batch"))) || return
+  (($(wc -l <verified) < RATE)) || wait "$!"
 }
 
-# warm SITE ORIGIN SCHEME DOMAIN: again before the cache would drop the copies that nobody has asked for.
-warm() {
-  local outline=$ORIGINS_FOLDER/$2/outline mark=$WARMED_FOLDER/$1 release batch
-  [[ -e $outline/id ]] || return
-  release=$(<"$outline/id")
-  if has_text "$mark" "$release" && [[ $(find "$mark" -newermt "$REWARM_SECONDS seconds ago") ]]; then return; fi
+# fetch_files HOST URL_PREFIX COLUMN: returns 2 if there is no room, and 3 if there is a newer release.
+fetch_files() {
+  local batch
+  missing_files . >missing || return
   while mapfile -t -n "$RATE" batch && ((${#batch[@]})); do
-    [[ ! -e $RELEASED_FLAG ]] || return
-    # A copy is also stale while a visitor refreshes it.
-    fetch "$3" "${batch[@]/#/http://$4}" || fetch "$3" "${batch[@]/#/http://$4}" || {
-      echo "<5>Stopped warming $1, which does not answer"
+    [[ ! -e $RELEASED_FLAG ]] || return 3
+    printf '%s\n' "${batch[@]}" | fetch_batch "$@" || return
+  done <missing
+}
+
+# Of the earlier releases, only the hashed files stay.
+prune() {
+  local releases
+  mapfile -t releases < <(find . -maxdepth 1 -name 'release.*' | sort -r)
+  rm -rf incoming missing verified "${releases[@]:FORMER_RELEASES+1}"
+  [[ -d files ]] || return 0
+  { cut -s -f 3 release/manifest && cat release.*/manifest | awk -F '\t' '$5 == "hashed" { print $3 }'; } 2>/dev/null >kept || return
+  find files -type f -printf '%P\n' | awk 'NR == FNR { kept[$0]; next } !(substr($0, 1, 64) in kept) { print "files/" $0 }' <(echo && cat kept) - |
+    xargs -r rm -f
+  rm -f kept
+}
+
+# compress ENDING PROGRAM...: each text that lacks that form. Meanwhile nginx compresses it for each request.
+compress() {
+  local batch
+  command -v "$2" >/dev/null || return 0
+  while mapfile -t -n 100 batch && ((${#batch[@]})); do
+    [[ ! -e $RELEASED_FLAG ]] && (($(stat --file-system --format '%a * %S' .) > RESERVE_BYTES)) || return
+    rm -rf incoming && mkdir incoming && (cd files && cp -t ../incoming "${batch[@]}") &&
+      (cd incoming && "${@:2}" "${batch[@]}" && sync "${batch[@]/%/$1}" && mv -t ../files "${batch[@]/%/$1}") || return
+  done < <(awk -F '\t' -v text="^($TEXT_TYPES)(;|\$)" -v ending="$1" '$2 == "file" && $4 ~ text && $7 >= 100 { print $3 ending }' release/manifest |
+    sort -u | comm -23 - <(find files -type f -printf '%P\n' | sort) | cut -c -64)
+  rm -rf incoming
+}
+
+# follow URL DOMAIN
+follow() {
+  local release key peer
+  rm -rf draft && mkdir -p draft keys || return
+  if release=$(fact "$1" "$ID_PATH"); then
+    key=$(fact "$1" "$KEY_PATH")
+    if [[ $key =~ ^$ORIGIN\.([[:alnum:]-]+)$ && ! -e keys/${BASH_REMATCH[1]} ]]; then
+      find keys -type f -delete
+      : >"keys/${BASH_REMATCH[1]}"
+    fi
+    [[ $(release_id .) == "$release" ]] || { draft_from_origin "$1" "$2" "$release" && adopt_draft; }
+  else
+    for peer in "${PEERS[@]}"; do
+      if draft_from_peer "$peer"; then adopt_draft && break; fi
+    done
+  fi
+  rm -rf draft
+}
+
+# copy URL
+copy() {
+  local peer status=0
+  [[ -e release/manifest ]] || return 0
+  if [[ $(missing_files . | head -n 1) || ! -e release/whole ]]; then
+    rm -f release/whole
+    fetch_files "$RELEASE_HOST" "$1$FILES_PATH" 2 || status=$?
+    for peer in "${PEERS[@]}"; do
+      if ((status == 1)); then fetch_files "$PEER_HOST" "http://$peer$PEER_PATH$ORIGIN/files/" 1 && status=0 || status=$?; fi
+    done
+    # The release before stands in until this one is whole, unless it is in the way.
+    if ((status == 0 || status == 2)); then prune; fi
+    ((status != 3)) || return
+    if ((status)); then
+      echo "<4>Release $(release_id .) of $ORIGIN lacks $(missing_files . | wc -l) files on this node"
       return
-    }
-  done <"$outline/urls"
-  echo "$release" >"$mark"
-  echo "<5>Warmed release $release of $1: $(wc -l <"$outline/urls") files"
+    fi
+    : >release/whole
+    echo "<5>Copied release $(release_id .) of $ORIGIN: $(cut -s -f 2,3 release/manifest | grep ^file | sort -u | wc -l) files"
+  fi
+  compress .gz gzip -9 --no-name && compress .br brotli --quality=9
 }
 
-# What the store has, every node can serve. While the cache is held, no copy would be renewed.
-should_warm() {
-  [[ ! -e $HOLD_FLAG ]] || return
-  [[ -z $STORE_SOCKET ]] || curl -q -sf --noproxy '*' --max-time 5 --unix-socket "$STORE_SOCKET" http://localhost/fingerprint >/dev/null
+# for_each_origin COMMAND: it gets the origin's URL, a domain of its site, and whether its files are copied.
+for_each_origin() {
+  local entry words
+  for entry in "${ORIGINS[@]}"; do
+    read -ra words <<<"$entry"
+    (ORIGIN=${words[0]} && mkdir -p "$ORIGINS_FOLDER/$ORIGIN" && cd "$ORIGINS_FOLDER/$ORIGIN" && "$1" "${words[@]:1}") &
+    # Asking costs nothing, but copies would add up to more than RATE.
+    [[ $1 == follow ]] || wait
+  done
+  wait
 }
 
-rm -f "$RELEASED_FLAG"
-mkdir -p "$WARMED_FOLDER"
-for entry in "${ORIGINS[@]}"; do
-  read -ra words <<<"$entry"
-  follow "${words[@]}" &
-done
-wait
+copy_or_prune() {
+  if [[ $3 == copied ]]; then copy "$1"; else prune; fi
+}
+
+mapfile -t PEERS < <(((${#PEERS[@]} == 0)) || shuf -n "$PEERS_TRIED" -e "${PEERS[@]}")
 for folder in "$ORIGINS_FOLDER"/*; do
   [[ " ${ORIGINS[*]}" == *" ${folder##*/} http://"* ]] || rm -rf -- "$folder"
 done
-should_warm || exit 0
-for entry in "${SITES[@]}"; do
-  read -ra words <<<"$entry"
-  warm "${words[@]}"
+# Word of another release interrupts the copying.
+while rm -f "$RELEASED_FLAG"; do
+  for_each_origin follow
+  tell_nginx
+  for_each_origin copy_or_prune
+  [[ -e $RELEASED_FLAG ]] || break
 done
-exit 0

@@ -30,18 +30,6 @@ inspect_instance_folders() {
   done < <(setting folders)
 }
 
-# For `check`: nginx makes its cache folders even in a test, and a share may not be mounted yet.
-# One nginx has the fronts of all the host's clusters, so theirs are diverted too.
-divert_staged_caches() {
-  local file cache folder
-  folder=$(setting configFolder)
-  for file in "${folder%/*/*}"/*/"${folder##*/}"/global.conf; do
-    cache=$(setting runFolder)/staged${file//\//-}
-    sed -i -E -e "s#^(proxy_cache_path) .* (levels=)#\\1 $cache \\2#" \
-      -e "s#^(\\s*client_body_temp_path) .*/\\.\"? 1;#\\1 $cache/. 1;#" "$file"
-  done
-}
-
 # For `check`: keeps a staged nginx off the live one's sockets.
 cover_folder() {
   mount -t tmpfs -o "mode=0750,gid=$WEB_GROUP" staged "$1"
@@ -54,6 +42,11 @@ test_config() {
   while read -r warning; do note "nginx warns: $warning"; done < <(sed -n 's/^.*\[warn\] \([0-9#]*: \)\?//p' <<<"$MESSAGES")
 }
 
+# The cache's Lua gives the answer, which ends with a digest of the policy that it has loaded.
 runs_this_config() {
   [[ $(curl -s --max-time 5 --unix-socket "$PRIVATE_SOCKET" http://localhost/fingerprint) == "$(setting fingerprint)" ]]
+}
+
+lua_faults() {
+  tail -n 200 "$(setting errorLog)" 2>/dev/null | grep -F 'lua entry thread aborted' | tail -n 1 || true
 }

@@ -11,11 +11,6 @@ raise_stock_limits() {
   add_unless_set server_names_hash_bucket_size 512 'include /etc/nginx/mime.types;'
   add_unless_set variables_hash_bucket_size 128 'default_type application/octet-stream;'
   add_unless_set pcre_jit on 'worker_processes auto;'
-  # From 1.19.7, HTTP/2 has the limits that our servers set for HTTP/1.1.
-  if [[ $(nginx -v 2>&1) =~ /1\.([0-9]+)\.([0-9]+) ]] && ((BASH_REMATCH[1] * 100 + BASH_REMATCH[2] < 1907)); then
-    add_unless_set http2_max_field_size 40k 'sendfile on;'
-    add_unless_set http2_max_header_size 120k 'tcp_nopush on;'
-  fi
   if ((${#edits[@]} > 2)) || [[ $main_config =~ $'\n'[[:space:]]*'worker_connections 768;' ]]; then
     edit_main_config "${edits[@]}"
   fi

@@ -18,7 +18,6 @@ check() {
   if stock_site_is_unused; then rm "$STOCK_SITE"; fi
   raise_stock_limits
   cover_folder "$(setting runFolder)"
-  divert_staged_caches
   test_config
   refuse_taken_domains
   if systemctl is-active --quiet nginx.service; then try_staged_sites; fi
@@ -70,7 +69,7 @@ reload_front() {
   remember_workers nginx.service
   reload_unit nginx.service
   wait_until 45 runs_this_config || fail 'nginx did not take the new configuration.' \
-    "$(tail -c "+$((logged + 1))" "$MAIN_ERROR_LOG" | grep -F '[emerg]' | tail -n 3)" \
+    "$(tail -c "+$((logged + 1))" "$MAIN_ERROR_LOG" | grep -F '[emerg]' | tail -n 3)" "$(lua_faults)" \
     "See that $MAIN_CONFIG includes $NGINX_SITES/*."
   await_old_workers
 }

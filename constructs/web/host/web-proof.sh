@@ -66,7 +66,8 @@ new_page_reaches_share() {
   local url=http://probe.invalid/${EPOCHREALTIME//[!0-9]/} hash
   fetch "$PRIVATE_SOCKET" "$url"
   hash=$(printf 'probe.site %s' "$url" | md5sum)
-  timeout --signal KILL 10 test -f "$(setting sharedCache)/${hash:31:1}/${hash:29:2}/${hash:0:32}" || ! sleep 1
+  # The store gets a copy just after the visitor.
+  wait_until 3 timeout --signal KILL 10 test -f "$(setting sharedCache)/copies/${hash:0:2}/${hash:0:32}"
 }
 
 prove_sites() {

@@ -12,7 +12,6 @@ prepare() {
 
 check() {
   cover_folder "$(setting runFolder)"
-  divert_staged_caches
   test_config -c "$(setting entryFile)"
 }
 
@@ -21,7 +20,7 @@ activate() {
   remember_workers "$UNIT"
   systemctl reload "$UNIT" || true
   wait_until 45 is_current_or_stopped ||
-    fail "$UNIT did not take the new configuration." "$(grep -F '[emerg]' "$(setting errorLog)" | tail -n 3)"
+    fail "$UNIT did not take the new configuration." "$(grep -F '[emerg]' "$(setting errorLog)" | tail -n 3)" "$(lua_faults)"
   await_old_workers
 }
 

@@ -15,12 +15,15 @@ try_staged_sites() {
   trap 'kill "$TRIAL" 2>/dev/null || true' EXIT
   # nginx makes its sockets once it has read its files, and a request then waits for a worker.
   wait_until 60 trial_listens_or_ended || true
-  if ! wait_until 60 trial_runs_or_ended || trial_has_ended; then
+  if ! wait_until 60 trial_answers_or_ended || trial_has_ended; then
     note "the sites depend on the rest of this host's nginx, so they are tried only once they are live"
     return
   fi
+  # nginx -t does not read the Lua.
+  runs_this_config || fail "nginx cannot run the cache's Lua. Nothing was changed." "$(lua_faults)"
   while read -r name url endpoints; do
-    fetch "$PRIVATE_SOCKET" "$url"
+    make_url_new "$url"
+    fetch "$PRIVATE_SOCKET" "$NEW_URL"
     answer_is_good || excuse_or_fail_site "$name" "$url" "$endpoints"
   done < <(setting probes)
 }
@@ -29,20 +32,23 @@ trial_listens_or_ended() {
   [[ -S $PRIVATE_SOCKET ]] || trial_has_ended
 }
 
-trial_runs_or_ended() {
-  runs_this_config || trial_has_ended
+trial_answers_or_ended() {
+  curl -s --max-time 5 --output /dev/null --unix-socket "$PRIVATE_SOCKET" http://localhost/fingerprint || trial_has_ended
 }
 
 trial_has_ended() {
   ! kill -0 "$TRIAL" 2>/dev/null
 }
 
-# Ports become sockets, and so does the store, which still has the old settings.
+# Ports become sockets, and the Lua gets a cache of its own, with no store and no peers.
 isolate_staged_config() {
   local folder
   folder=$(setting configFolder)
   cover_folder "$(dirname "$(setting errorLog)")"
   sed -i -E -e '/^\s*listen \[::\]:/d' -e "s#^(\\s*listen) ([0-9]+)#\\1 unix:$1/\\2.sock#" \
-    -e "/^upstream \\S+_store \\{/,/^\\}/ s#^(\\s*server) \\S+#\\1 unix:$1/no-store.sock#" \
     "$folder/global.conf" "$folder"/sites/*.conf
+  install -d -o "$WEB_USER" "$1/trial"
+  printf '{"cache": {"folder": "%s", "maxBytes": 1e7, "keepStale": 600}, "journal": "%s", "releasedFlag": "%s", %s}' \
+    "$1/trial" "$1/trial/marks" "$1/trial/released" '"store": [], "peers": [], "origins": []' >"$folder/trial.json"
+  chmod 0644 "$folder/trial.json"
 }

@@ -1,4 +1,4 @@
-# The driver of the units that follow the origins' releases and warm the cache. See docs/architecture.md.
+# The driver of the units that copy the origins' releases to a node. See docs/architecture.md.
 
 UNIT=$(setting unit)
 
@@ -7,10 +7,13 @@ start_units() {
   start_unit "$UNIT.timer"
 }
 
-# They start only when the node has proved itself. The deploy does not wait for the warming.
+# They start only when the node has proved itself. The deploy does not wait for the copying.
 commit() {
-  # A site may have another name now, and format 1 kept its marks under /run.
-  rm -rf -- "$(setting warmedFolder)" "/run/${UNIT:?}"
+  local origins
+  origins=$(setting originsFolder)
+  # What format 1 kept of the releases. nginx has read the markers by now, and has them in its journal.
+  rm -rf -- "${origins%/*}/warmed" "/run/${UNIT:?}" "$origins"/*/{outline,outline.*,former,recent}
+  if [[ -s ${origins%/*}/marks ]]; then rm -rf -- "$origins"/*/tags; fi
   start_units
   systemctl start --no-block "$UNIT.service"
 }
@@ -28,5 +31,5 @@ remove() {
   stop_unit "$UNIT.path"
   stop_unit "$UNIT.timer"
   stop_unit "$UNIT.service"
-  rm -rf -- "$(setting originsFolder)" "$(setting warmedFolder)"
+  rm -rf -- "$(setting originsFolder)"
 }

@@ -101,8 +101,7 @@ export const WARMING = new Driver({
     unit: 'value',
     origins: 'list',
     originsFolder: 'value',
-    warmedFolder: 'value',
     warmedSites: 'list',
   },
-  change: () => 'warms the cache',
+  change: () => 'copies the releases',
 });

@@ -18,7 +18,7 @@ export function frontPart(topology: Topology, nginx: RenderedNginx): Part {
   const domains = sites.flatMap((site) => site.asciiDomains);
   return {
     name: `${model.name}-front`,
-    software: ['nginx', 'curl', ...(sites.some(hasTlsOrigin) ? ['ca-certificates'] : [])],
+    software: ['nginx', 'nginx-lua', 'curl', ...(sites.some(hasTlsOrigin) ? ['ca-certificates'] : [])],
     claims: domains.map((domain) => `domain ${domain} on port ${listen.httpPort}`),
     files: [...nginx.files, serviceDropIn(topology, nginx), runFolderAtBoot(topology)],
     ...FRONT.with({

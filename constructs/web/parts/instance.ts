@@ -1,5 +1,5 @@
 import type { Settings } from '../../remote/driver';
-import { type Instance, paths } from '../config/layout';
+import type { Instance } from '../config/layout';
 import type { RenderedNginx, WebModel } from '../config/model';
 import type { INSTANCE } from './drivers';
 
@@ -13,7 +13,7 @@ export function instanceSettings(model: WebModel, instance: Instance, nginx: Ren
     runFolder: layout.run,
     privateSocket: nginx.privateSocket,
     fingerprint: nginx.fingerprint,
-    errorLog: paths.errorLog(layout, instance),
+    errorLog: nginx.errorLog,
     sharedCache: model.mode === 'local' ? undefined : layout.sharedCache,
     storePort: model.store?.port,
   };

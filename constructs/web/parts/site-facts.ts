@@ -32,14 +32,15 @@ function servedSites({ model, sites }: Topology): ServedSite[] {
 /** Adds what the nodes must know to follow each site's releases. The certificates must be known by then. */
 export function withReleases(topology: Topology): Topology {
   const served = servedSites(topology);
-  const releasesOf = ({ site, domains, schemes }: ServedSite): SiteReleases | undefined => {
+  const releasesOf = ({ site, domains }: ServedSite): SiteReleases | undefined => {
     const origins = site.origins.filter((origin) => origin instanceof AstroOrigin);
     const domain = domains.find((name) => !name.startsWith('*')) ?? nameToProbe(topology, domains);
     if (origins.length === 0) return undefined;
     return {
       origins: Object.fromEntries(origins.flatMap(({ layout, endpoints }) => endpoints.map((it) => [layout.name, it]))),
-      outlineOf: origins.length === site.origins.length ? origins[0]?.layout.name : undefined,
-      warmedAs: topology.props.warmAfterRelease === false ? undefined : `${schemes.at(-1)}://${domain}`,
+      manifestOf: origins.length === site.origins.length ? origins[0]?.layout.name : undefined,
+      isCopied: topology.props.warmAfterRelease !== false,
+      domain,
     };
   };
   const releases = new Map(served.map((each) => [each.site.name, releasesOf(each)]));

@@ -34,7 +34,7 @@ export function storePart({ model, failoverHosts }: Topology, nginx: RenderedNgi
   return {
     name: `${model.name}-store`,
     only: failoverHosts,
-    software: ['nginx', 'curl'],
+    software: ['nginx', 'nginx-lua', 'curl'],
     claims: [`port ${model.store?.port}`],
     files: [...nginx.files, { path: `/etc/systemd/system/${unit}`, content: service }],
     ...STORE.with({ ...instanceSettings(model, 'store', nginx), unit }),

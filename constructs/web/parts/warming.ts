@@ -1,13 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { socketAddress } from '../../core/addresses';
-import { ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS } from '../../origin/release-server';
+import { FILES_PATH, ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS } from '../../origin/release-server';
 import { DISTRIBUTION } from '../../remote/distribution';
 import type { Part } from '../../remote/part';
 import { unitFile } from '../../systemd/unit-file';
 import { paths } from '../config/layout';
 import type { WebModel } from '../config/model';
-import { ASK } from '../config/protocol';
-import { resolveCluster, resolveSite } from '../settings/resolve';
+import { TEXT_TYPES } from '../config/features/compression';
+import { OPERATOR_PATHS, PEER_PATHS } from '../config/protocol';
+import { catchAllName } from '../config/servers/listeners';
 import { DEFAULTS } from '../web-cluster-props';
 import { WARMING } from './drivers';
 import { envFile } from './env-file';
@@ -15,11 +16,11 @@ import { webScript } from './names';
 
 export const FOLLOW_SCRIPT = 'follow-releases.sh';
 
-/** For a response that was on its way, and for nginx's whole seconds. */
-const MARGIN_SECONDS = 5;
+/** The script, and what it sources. */
+export const FOLLOW_FILES = [FOLLOW_SCRIPT, 'release-files.sh'];
 
 /**
- * The units that learn of each new release, and warm the cache with it. The node asks the origin, so a release changes no
+ * The units that learn of each new release, and copy it to the node. The node asks the origin, so a release changes no
  * web node's plan, cannot be failed or delayed by one, and a rollback is followed too.
  */
 export function warmingParts(model: WebModel, rate: number = DEFAULTS.warmRequestsPerSecond): Part[] {
@@ -32,9 +33,13 @@ export function warmingParts(model: WebModel, rate: number = DEFAULTS.warmReques
   return [
     {
       name: `${model.name}-warming`,
-      software: ['curl'],
+      software: ['curl', 'brotli'],
       files: [
-        { path: `${folder}/${FOLLOW_SCRIPT}`, content: readFileSync(webScript(FOLLOW_SCRIPT), 'utf8'), mode: '0755' },
+        ...FOLLOW_FILES.map((name) => ({
+          path: `${folder}/${name}`,
+          content: readFileSync(webScript(name), 'utf8'),
+          mode: '0755',
+        })),
         { path: `${folder}/releases.env`, content: followVariables(model, rate) },
         { path: `/etc/systemd/system/${unit}.service`, content: service(model.name, folder) },
         { path: `/etc/systemd/system/${unit}.timer`, content: timer(model.name) },
@@ -45,8 +50,9 @@ export function warmingParts(model: WebModel, rate: number = DEFAULTS.warmReques
         unit,
         origins,
         originsFolder: places.origins,
-        warmedFolder: places.warmed,
-        warmedSites: model.sites.flatMap(({ name, releases }) => (releases?.warmedAs ? name : [])),
+        warmedSites: model.sites.flatMap(({ name, releases }) =>
+          releases?.manifestOf && releases.isCopied ? name : [],
+        ),
       }),
     },
   ];
@@ -54,46 +60,37 @@ export function warmingParts(model: WebModel, rate: number = DEFAULTS.warmReques
 
 /** The file `releases.env`, which the script reads. */
 export function followVariables(model: WebModel, rate: number): string {
-  const { layout, sites, store, mode } = model;
+  const { layout, peers } = model;
   const places = paths.releases(layout);
   return envFile({
     SOCKET: paths.privateSocket(layout, 'front'),
-    STORE_SOCKET: store && mode === 'tiered' ? paths.privateSocket(layout, 'store') : undefined,
-    HOLD_FLAG: paths.holdFlag(layout),
+    RELEASED_PATH: OPERATOR_PATHS.released,
     RELEASED_FLAG: places.released,
     ORIGINS_FOLDER: places.origins,
-    WARMED_FOLDER: places.warmed,
     RATE: rate,
-    REWARM_SECONDS: Math.ceil(resolveCluster(model.settings).keepStale.seconds / 2),
-    KEY_HEADER: ASK.key,
+    TEXT_TYPES: ['text/html', ...TEXT_TYPES].join('|').replaceAll('+', '[+]'),
     RELEASE_HOST,
     ID_PATH: RELEASE_PATHS.id,
-    URLS_PATH: RELEASE_PATHS.urls,
-    OUTLINE_PATH: RELEASE_PATHS.outline,
+    MANIFEST_PATH: RELEASE_PATHS.manifest,
     UNKNOWN_PATH: RELEASE_PATHS.unknownPath,
-    HISTORY_PATH: ORIGIN_PATHS.history,
+    FILES_PATH,
     KEY_PATH: ORIGIN_PATHS.key,
+    PEER_HOST: catchAllName(model.name),
+    PEER_PATH: PEER_PATHS.releases,
+    PEERS: peers?.nodes ?? [],
     ORIGINS: originsToFollow(model),
-    SITES: sites.flatMap(({ name, releases }) =>
-      releases?.warmedAs ? `${name} ${Object.keys(releases.origins)[0]} ${releases.warmedAs.replace('://', ' ')}` : [],
-    ),
   });
 }
 
-/** `NAME URL DOMAIN SECONDS`. An origin with several sites is asked for its 404 page under the first one's name. */
-function originsToFollow({ sites, settings }: WebModel): string[] {
-  const cluster = resolveCluster(settings);
-  const origins = new Map<string, { url: string; domain: string; seconds: number }>();
-  for (const { options, releases } of sites) {
-    const { routes, domains } = resolveSite(cluster, options);
-    const domain = releases?.warmedAs?.split('://')[1] ?? domains[0]?.replace('*', 'www') ?? 'localhost';
-    for (const [name, { address, port }] of Object.entries(releases?.origins ?? {})) {
-      const known = origins.get(name) ?? { url: `http://${socketAddress(address, port)}`, domain, seconds: 0 };
-      const lifetimes = routes.map(({ cacheLifetime }) => cacheLifetime.seconds + MARGIN_SECONDS);
-      origins.set(name, { ...known, seconds: Math.max(known.seconds, ...lifetimes) });
-    }
-  }
-  return [...origins].map(([name, { url, domain, seconds }]) => `${name} ${url} ${domain} ${seconds}`);
+/** `NAME URL DOMAIN COPIED`. An origin with several sites is asked for its 404 page under the first one's name. */
+function originsToFollow({ sites }: WebModel): string[] {
+  const all = sites.flatMap(({ releases }) => releases ?? []);
+  const origins = new Map(all.flatMap(({ origins }) => Object.entries(origins)));
+  return [...origins].map(([name, { address, port }]) => {
+    const domain = all.find((releases) => name in releases.origins)?.domain;
+    const isCopied = all.some(({ manifestOf, isCopied }) => manifestOf === name && isCopied);
+    return `${name} http://${socketAddress(address, port)} ${domain} ${isCopied ? 'copied' : 'listed'}`;
+  });
 }
 
 function service(cluster: string, folder: string): string {

@@ -179,9 +179,9 @@ export interface ClusterSettings extends SiteSettings {
   readonly sharedCacheSize?: Size;
 
   /**
-   * Free space that nginx keeps on a cache's file system, by deleting the least used copies. Needs nginx 1.19.1.
+   * Free space that a cache leaves on its file system, by deleting the least used copies.
    *
-   * @default - only the cache's own size is watched
+   * @default - the least of 1 GiB, a tenth of the file system, and half of what the cache could take of it
    */
   readonly minFreeSpace?: Size;
 

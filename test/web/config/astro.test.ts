@@ -3,9 +3,10 @@ import { tmpdir } from 'node:os';
 import { followReleases } from '../../../cli/preview/follow';
 import { Duration } from '../../../constructs/core/duration';
 import { BUILD_TIMEOUT_MS, startExampleSite, WEBHOOK_TOKEN } from '../../support/example-site';
+import { visit } from '../../support/http';
 import { selfSigned } from '../../support/self-signed';
 import { eventually } from '../../support/wait';
-import { DOMAIN, expiry, GZIP, PORTS, stored, WebNode } from '../../support/web-node';
+import { DOMAIN, GZIP, PORTS, WebNode } from '../../support/web-node';
 
 const folder = mkdtempSync(`${tmpdir()}/astro-cluster-test-`);
 const certificate = selfSigned(folder, DOMAIN);
@@ -15,9 +16,8 @@ let site: Awaited<ReturnType<typeof startExampleSite>>, node: WebNode;
 
 beforeAll(async () => {
   site = await startExampleSite();
-  const routes = { '/about/': { cacheLifetime: Duration.seconds(1) } };
-  const options = { domains: [DOMAIN], routes, cacheLifetime: Duration.minutes(10) };
-  const releases = { ...site.origin.releases(''), warmedAs: undefined };
+  const options = { domains: [DOMAIN], cacheLifetime: Duration.minutes(10) };
+  const releases = site.origin.releases(DOMAIN);
   node = new WebNode({
     settings: {},
     sites: [{ name: 'blog', options, endpoints: [site.endpoint], certificate, releases }],
@@ -48,14 +48,21 @@ async function linkIn(path: string, pattern: RegExp) {
   return pattern.exec((await get(path)).text)![1].replace(/&(amp|#38);/g, '&');
 }
 
-test('prerendered pages, public files, assets and /_image are cached for visitors with cookies', async () => {
+test("the release's files are there for everyone from the start, as Astro sends them", async () => {
   const style = await linkIn('/contact', /href="(\/_astro\/[^"]+\.css)"/);
-  const image = await linkIn('/photo', /src="(\/_image[^"]+)"/);
-  for (const path of ['/', '/robots.txt', '/downloads/large.bin', style, image]) {
-    const [first, second] = [await get(path, COOKIE), await get(path, { Cookie: 'user=Bob' })];
-    expect([path, first.status, first.source, second.source]).toEqual([path, 200, 'MISS origin', 'HIT front']);
-    expect(second.bytes.equals(first.bytes)).toBe(true);
+  const { address: host, port } = site.endpoint;
+  for (const path of ['/', '/about', '/robots.txt?v=2', '/downloads/large.bin', style]) {
+    const [ours, theirs] = [await get(path, COOKIE), await visit({ host, port, path })];
+    expect([path, ours.source, ours.bytes.equals(theirs.bytes)]).toEqual([path, 'HIT front', true]);
+    for (const name of ['content-type', 'cache-control']) expect(ours.headers[name]).toBe(theirs.headers[name]);
   }
+});
+
+test('/_image is cached for visitors with cookies', async () => {
+  const image = await linkIn('/photo', /src="(\/_image[^"]+)"/);
+  const [first, second] = [await get(image, COOKIE), await get(image, { Cookie: 'user=Bob' })];
+  expect([first.status, first.source, second.source]).toEqual([200, 'MISS origin', 'HIT front']);
+  expect(second.bytes.equals(first.bytes)).toBe(true);
 });
 
 test('an on-demand page is cached only if it asks', async () => {
@@ -122,10 +129,8 @@ test("Astro.cache is honoured, and a webhook's cache.invalidate renews a tag or 
 
 test('pages outlive Astro', async () => {
   const before = await get('/about/');
-  await stored(node.layout.localCache, '/about/', 'https');
   await site.stop();
-  await expiry(1);
-  expect(await get('/about/', COOKIE)).toMatchObject({ text: before.text, source: 'STALE front' });
+  expect(await get('/about/', COOKIE)).toMatchObject({ text: before.text, source: 'HIT front' });
   for (const path of ['/now', '/probe/1/count', '/_image?href=x']) expect((await get(path)).status).toBe(503);
   expect(await get('/probe/1/nope')).toMatchObject({ status: 404, text: expect.stringContaining('Field Notes') });
 });

@@ -2,9 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname } from 'node:path';
-import { NginxProcess } from '../../../cli/preview/nginx-process';
-import { Duration } from '../../../constructs/core/duration';
-import { Size } from '../../../constructs/core/size';
+import { findLuaModules, NginxProcess } from '../../../cli/preview/nginx-process';
 import { layoutOnHost } from '../../../constructs/web/config/layout';
 import type { WebModel } from '../../../constructs/web/config/model';
 import { renderWeb } from '../../../constructs/web/config/render';
@@ -39,17 +37,15 @@ test('the order of sites changes nothing, and a setting changes the fingerprint'
   );
 });
 
-test("the cache's size, reserve and retention reach the cache that they are for", () => {
-  const sizes = {
-    localCacheSize: Size.mebibytes(100),
-    sharedCacheSize: Size.gibibytes(3),
-    minFreeSpace: Size.mebibytes(5),
-  };
-  const { front, store } = renderWeb(model({ settings: { ...sizes, keepStale: Duration.days(2) } }));
-  const cachePath = ({ files }) =>
-    /proxy_cache_path (\S+).* (max_size.*);/.exec(files.map(({ content }) => content).join(''))!.slice(1);
-  expect(cachePath(front)).toEqual(['/var/cache/astro-cluster-web', 'max_size=100m inactive=172800s min_free=5m']);
-  expect(cachePath(store!)).toEqual(['/mnt/cache/web', 'max_size=3g inactive=172800s min_free=5m']);
+test('one site takes under 900 lines of configuration', () => {
+  const { front, store } = renderWeb(model({ sites: [site('blog')] }));
+  const configuration = [...front.files, ...store!.files].filter(({ path }) => !/\.(lua|html|svg)$/.test(path));
+  expect(
+    configuration
+      .map(({ content }) => content)
+      .join('')
+      .split('\n').length,
+  ).toBeLessThan(900);
 });
 
 test('tokens reach the files, and their numbers do not reach the fingerprint', () => {
@@ -62,7 +58,7 @@ test('tokens reach the files, and their numbers do not reach the fingerprint', (
     ),
   );
   const text = ({ files }) => files.map(({ content }) => content).join('');
-  expect(text(first.front)).toContain('server "${TfToken[TOKEN.1]}:81"');
+  expect(text(first.front)).toContain('"${TfToken[TOKEN.1]}:81"');
   expect(text(first.store!)).toContain('allow "${TfToken[TOKEN.1]}";');
   expect([first.front.fingerprint, first.store!.fingerprint]).toEqual([
     second.front.fingerprint,
@@ -75,7 +71,12 @@ test('no file reaches 100 kB with the longest names, the most routes and 1,000 n
   const routes = Object.fromEntries(Array.from({ length: MAX_ROUTES }, (_, i) => [`/${i}`.padEnd(120, 'x'), {}]));
   const fronts = Array.from({ length: 1000 }, (_, i) => `2001:db8:1111:2222:3333:4444:5555:${i}`);
   const { front, store } = renderWeb(
-    model({ name, sites: [site(name, { routes })], store: { port: 81, candidates: fronts.slice(0, 3), fronts } }),
+    model({
+      name,
+      sites: [site(name, { routes })],
+      store: { port: 81, candidates: fronts.slice(0, 3), fronts },
+      peers: { nodes: fronts.map((it) => `[${it}]:80`), admitted: fronts },
+    }),
   );
   expect(Math.max(...[...front.files, ...store!.files].map(({ content }) => content.length))).toBeLessThan(100_000);
 });
@@ -108,11 +109,15 @@ test('two clusters join an nginx that has another site and a hand-made cache, an
     mkdirSync(dirname(path), { recursive: true });
     writeFileSync(path, content);
   }
-  spawnSync('chmod', ['-R', 'a+rX', root]);
+  spawnSync('chmod', ['-R', 'a+rwX', root]);
   writeFileSync(
     `${root}/nginx.conf`,
-    `pid ${root}/pid; error_log stderr warn; events {}
+    `${findLuaModules()
+      .map((path) => `load_module ${path};`)
+      .join(' ')}
+    pid ${root}/pid; error_log stderr warn; events {}
     http {
+      init_by_lua_block { THEIRS = 'theirs' } lua_package_path '${root}/?.lua;;'; lua_check_client_abort on;
       access_log off; gzip on; expires 1d; add_header X-Theirs yes;
       ${['client_body', 'proxy', 'fastcgi', 'scgi', 'uwsgi'].map((use) => `${use}_temp_path ${root}/${use};`).join(' ')}
       map $http_range $block_multi_range { default 0; }

@@ -1,26 +1,33 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { chmodSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { chmodSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { statfsSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import type { ServerResponse } from 'node:http';
 import { tmpdir } from 'node:os';
+import { dirname } from 'node:path';
+import { text as textOf } from 'node:stream/consumers';
+import { Size } from '../../../constructs/core/size';
 import { Duration } from '../../../constructs/core/duration';
 import { paths } from '../../../constructs/web/config/layout';
 import { PROBE_HOST } from '../../../constructs/web/config/probe';
 import { visit } from '../../support/http';
-import { asFile, reply, ScriptedOrigin } from '../../support/scripted-origin';
+import { asFile, hangUp, held, reply, ScriptedOrigin } from '../../support/scripted-origin';
 import { eventually } from '../../support/wait';
 import {
   cacheFile,
   DOMAIN,
   expiry,
   GZIP,
-  isBuried,
   loopbackAddress,
+  peersAt,
   STORE_PORT,
   stored as storedIn,
   WebNode,
 } from '../../support/web-node';
 
 const LONG_TEXT = 'The quick brown fox. '.repeat(5000);
+const SHARED = { 'Cache-Control': 's-maxage=600' };
 const cleanups: (() => unknown)[] = [];
 afterAll(async () => {
   for (const cleanup of cleanups.reverse()) await cleanup();
@@ -33,7 +40,7 @@ function scratchFolder() {
 }
 
 /** Two nodes with one share. The store runs on the first. */
-async function cluster({ fronts = ['127.0.0.1'], share = scratchFolder(), layout = {} } = {}) {
+async function cluster({ fronts = ['127.0.0.1'], share = scratchFolder(), layout = {}, settings = {} } = {}) {
   const origin = await new ScriptedOrigin().start();
   const candidates = [loopbackAddress(), loopbackAddress()];
   const routes = { '/brief/': { cacheLifetime: Duration.seconds(1) } };
@@ -41,7 +48,13 @@ async function cluster({ fronts = ['127.0.0.1'], share = scratchFolder(), layout
   const [a, b] = candidates.map(
     (address) =>
       new WebNode(
-        { sites, store: { address, port: STORE_PORT, candidates, fronts }, layout: { sharedCache: share, ...layout } },
+        {
+          sites,
+          settings: { limits: false, ...settings },
+          peers: peersAt(candidates),
+          store: { address, port: STORE_PORT, candidates, fronts },
+          layout: { sharedCache: share, ...layout },
+        },
         address,
       ),
   );
@@ -58,7 +71,7 @@ test.concurrent('a node serves what another fetched, and the header and the log 
   expect(sources).toEqual(['MISS origin', 'HIT store', 'HIT front']);
   await eventually(() =>
     expect(b.log().slice(0, 2)).toMatchObject([
-      { site: 'blog', status: '200', cacheStatus: 'HIT', tier: 'store', rule: 'file 60', upstreamStatus: '200' },
+      { site: 'blog', status: '200', cacheStatus: 'HIT', tier: 'store', rule: 'file 60', upstreamStatus: '-' },
       { request: `GET ${page.path} HTTP/1.1`, cacheStatus: 'HIT', tier: 'front', upstreamStatus: '-' },
     ]),
   );
@@ -78,42 +91,158 @@ test.concurrent('visitors with cookies or tracking parameters get what another n
   }
 });
 
-test.concurrent("a post through one node makes the store's copy stale", async () => {
-  const { origin, a, b, share } = await cluster();
-  const page = origin.page(reply('old', asFile(1)));
-  await a.get(page.path);
-  page.script = reply('new', asFile(2));
-  await b.get(page.path, {}, { method: 'POST' });
-  await eventually(() => expect(readFileSync(cacheFile(share, page.path), 'latin1')).toContain('Outdated'));
-  expect((await b.get(page.path)).text).toBe('new');
+test.concurrent.each(['local', 'tiered'])('a post shows on every node before its response ends: %s', async (mode) => {
+  const { origin, a, b } = await cluster();
+  if (mode === 'local') await a.store!.stop();
+  let version = 0;
+  const page = origin.page((request, response) =>
+    request.method === 'POST'
+      ? response.writeHead(303, { Location: '/', 'X-Version': ++version }).write('still going')
+      : reply(`${version}`, { 'Cache-Control': 's-maxage=600', Vary: 'Accept-Language' })(request, response),
+  );
+  const visits = [a, b].flatMap((node) =>
+    ['de', 'fr'].map((it) => () => node.get(page.path, { 'Accept-Language': it })),
+  );
+  for (const poster of [a, b, a, b, a, b]) {
+    for (const visit of visits) await eventually(async () => expect((await visit()).source).toBe('HIT front'));
+    const response = await poster.open(page.path, {}, { method: 'POST' });
+    expect(await Promise.all(visits.map(async (visit) => (await visit()).text))).toEqual(Array(4).fill(`${version}`));
+    response.destroy();
+  }
+});
+
+test.concurrent.each(['stopped', 'silent'])(
+  'a node that was %s during a post and a purge catches up before it serves',
+  async (how) => {
+    const { origin, a, b } = await cluster();
+    const [posted, purged, other] = [1, 2, 3].map(() => origin.page(reply('old', SHARED)));
+    for (const { path } of [posted, purged, other]) await b.get(path);
+    if (how === 'stopped') await b.front!.stop();
+    else b.signalWorkers('front', 'SIGSTOP');
+    const since = Date.now();
+    for (const page of [posted, purged, other]) page.script = reply('new', SHARED);
+    expect((await a.get(posted.path, {}, { method: 'POST' })).status).toBe(200);
+    expect((await a.status()).deadPeers).toContain(b.address);
+    await a.purge({ urls: [`blog * ${purged.path}`] });
+
+    if (how === 'stopped') await b.startFront();
+    else await expiry(3, since);
+    const texts = Promise.all([posted, purged, other].map(async ({ path }) => (await b.get(path)).text));
+    b.signalWorkers('front', 'SIGCONT');
+    expect(await texts).toEqual(['new', 'new', 'old']);
+    await eventually(async () => expect((await a.status()).deadPeers).toBe(''));
+  },
+);
+
+test.concurrent(
+  'a purged page is not served in an outage, also after a restart, and is renewed by itself',
+  async () => {
+    const { origin, a, b, stored } = await cluster();
+    const arriving = held(reply('old', SHARED));
+    const [page, late] = [origin.page(reply('old', SHARED), '/news/*'), origin.page(arriving.script, '/news/*')];
+    await b.get(page.path).then(() => stored(page.path));
+    const inFlight = b.get(late.path);
+    await eventually(() => expect(late.requests).toHaveLength(1));
+    for (const each of [page, late]) each.script = hangUp;
+    await a.purge({ prefixes: [`blog ${DOMAIN} /news/`] });
+    arriving.release();
+    expect((await inFlight).text).toBe('old');
+    await stored(late.path);
+
+    const statuses = () => Promise.all([page, late].map(async ({ path }) => (await b.get(path)).status));
+    expect(await statuses()).toEqual([503, 503]);
+    await Promise.all([a.front!.stop(), b.front!.stop()]);
+    await b.startFront();
+    expect(await statuses()).toEqual([503, 503]);
+
+    for (const each of [page, late]) each.script = reply('new', SHARED);
+    for (const { path } of [page, late])
+      await eventually(
+        () => expect(readFileSync(cacheFile(b.layout.localCache, path), 'utf8')).toMatch(/\nnew$/),
+        30_000,
+      );
+    expect(page.requests.at(-1)!.headers['x-forwarded-for']).toBe('192.0.2.1');
+  },
+);
+
+test.concurrent('only the nodes can mark a copy or read a release', async () => {
+  const { a } = await cluster();
+  const [Host, body] = [a.subscriber.hostHeader, '{"marks":{"w":0}}'];
+  const ask = (path: string, headers: object, localAddress?: string) =>
+    a.get(path, { Host, ...headers }, { method: 'POST', body, localAddress });
+  for (const path of ['/.astro-cluster/marks', '/.astro-cluster/releases/app/release/manifest']) {
+    await expect(ask(path, {}, '127.0.0.9')).rejects.toThrow('hang up');
+    await expect(ask(path, { 'X-Forwarded-For': '192.0.2.7' })).rejects.toThrow('hang up');
+  }
+  await expect(a.get('/.astro-cluster/releases/app/keys/', { Host })).rejects.toThrow('hang up');
+  expect((await ask('/.astro-cluster/marks', {})).status).toBe(200);
 });
 
 test.concurrent(
-  'no file on the share is open while its replacement is written, since SMB would lose both',
+  'a large file goes through the store whole, and a 304 renews it in both tiers without its bytes',
   async () => {
-    const { origin, a, share, stored } = await cluster();
-    const page = origin.page(reply('old', asFile(1)), '/brief/*');
-    await a.get(page.path);
-    await stored(page.path);
+    const { origin, a, b, share, stored } = await cluster();
+    const video = randomBytes(3_000_000);
+    const page = origin.page(reply(video, { ...asFile(), 'Content-Type': 'video/mp4' }), '/brief/*');
+    await a.get(page.path).then(() => stored(page.path));
+    const second = await b.get(page.path);
+    expect([second.headers['x-cache-tier'], second.raw.equals(video)]).toEqual([expect.stringMatching(/store/), true]);
+    const bodies = () =>
+      readdirSync(dirname(cacheFile(share, page.path)))
+        .map((name) => [name, statSync(`${dirname(cacheFile(share, page.path))}/${name}`).ino])
+        .filter(([name]) => /\.\w{16}$/.test(`${name}`));
+    const [before, head] = [bodies(), readFileSync(cacheFile(share, page.path), 'utf8')];
     await expiry(1);
-    const writing = new Promise<ServerResponse>((resolve) => {
-      page.script = (_, response) => resolve(response.writeHead(200, { ...asFile(2), 'Content-Type': 'image/png' }));
-    });
-    const answer = a.get(page.path);
-    (await writing).write('new');
-
-    const workers = execFileSync('pgrep', ['-P', `${a.store!.pid}`], { encoding: 'utf8' })
-      .trim()
-      .split('\n');
-    const file = cacheFile(share, page.path);
-    const open = () =>
-      spawnSync('find', [...workers.map((pid) => `/proc/${pid}/fd`), '-printf', '%l\n']).stdout.toString();
-    await eventually(() => expect(open()).toContain(`${file}.0`));
-    expect(open().split('\n')).not.toContain(file);
-    (await writing).end();
-    expect((await answer).text).toBe('new');
+    expect((await b.get(page.path)).source).toMatch(/^REVALIDATED/);
+    await eventually(() => expect(readFileSync(cacheFile(share, page.path), 'utf8')).not.toBe(head));
+    expect([before.length, bodies()]).toEqual([1, before]);
   },
 );
+
+test.concurrent('a cache keeps within its size, and evicts what has gone unused for longest', async () => {
+  const settings = { localCacheSize: Size.mebibytes(2), sharedCacheSize: Size.mebibytes(2) };
+  const { origin, a, share, stored } = await cluster({ settings });
+  const [idle, flood] = [1, 2].map(() => origin.page(reply(LONG_TEXT, SHARED)));
+  await a.get(idle.path).then(() => stored(idle.path));
+  const caches = [share, a.layout.localCache];
+  for (const folder of caches) utimesSync(cacheFile(folder, idle.path), new Date(), new Date(Date.now() - 86_400_000));
+  const kilobytes = (folder: string) =>
+    parseInt(spawnSync('du', ['-sk', '--apparent-size', folder], { encoding: 'utf8' }).stdout) -
+    4 * readdirSync(`${folder}/copies`).length;
+  for (let n = 0; n < 60; n++) expect((await a.get(`${flood.path}?${n}`)).text).toBe(LONG_TEXT);
+  for (const folder of caches) {
+    expect(kilobytes(folder)).toBeLessThan(2060);
+    await eventually(() => expect(existsSync(cacheFile(folder, idle.path))).toBe(false));
+  }
+  await eventually(async () => {
+    const { path } = origin.page(reply(LONG_TEXT, SHARED));
+    expect([(await a.get(path)).source, (await a.get(path)).source]).toEqual(['MISS origin', 'HIT front']);
+  });
+});
+
+test.concurrent('a copy that nobody has asked for within keepStale is deleted', async () => {
+  const { origin, a } = await cluster({ settings: { keepStale: Duration.seconds(3) } });
+  const [idle, popular] = [1, 2].map(() => origin.page(reply('hello', SHARED)));
+  await a.get(idle.path);
+  await eventually(async () => {
+    await a.get(popular.path);
+    expect(existsSync(cacheFile(a.layout.localCache, idle.path))).toBe(false);
+  });
+  expect(popular.requests).toHaveLength(1);
+});
+
+test.concurrent('Age is the same in every tier', async () => {
+  const { origin, a, b } = await cluster();
+  const page = origin.page(reply('hello', { ...SHARED, Age: '100' }));
+  const asked = Date.now();
+  await a.get(page.path);
+  await expiry(2);
+  for (const source of ['HIT store', 'HIT front']) {
+    const answer = await b.get(page.path);
+    const age = Number(answer.headers.age);
+    expect([answer.source, age >= 102, age <= 100.5 + (Date.now() - asked) / 1000]).toEqual([source, true, true]);
+  }
+});
 
 test.concurrent('a copy ends at the same moment in every tier', async () => {
   const { origin, a, b } = await cluster();
@@ -177,14 +306,10 @@ test.concurrent('in an outage a file is served under any query, and nothing else
   for (const node of [a, b]) {
     for (const headers of [{}, { Cookie: 'a=b' }]) {
       expect(await node.get(`${file.path}?ref=x`, headers)).toMatchObject({ status: 200, text: 'hello' });
-      for (const path of [
-        `${page.path}?ref=x`,
-        `${file.path}?astro-cluster-probe=1`,
-        `${download.path}?token=b`,
-        download.path,
-      ])
+      for (const path of [`${page.path}?ref=x`, `${download.path}?token=b`, download.path])
         expect([path, (await node.get(path, headers)).status]).toEqual([path, 503]);
     }
+    expect((await node.getPrivately(DOMAIN, `${file.path}?astro-cluster-probe=1`)).status).toBe(503);
   }
 });
 
@@ -203,10 +328,11 @@ test.concurrent('a page that one node saw removed is served by no other in an ou
   const { origin, a, b, share } = await cluster();
   const page = origin.page(reply('secret', asFile()), '/brief/*');
   await b.get(page.path, GZIP);
+  await storedIn(share, page.path);
   page.script = reply('gone', {}, 410);
   await expiry(1);
   await a.get(page.path);
-  await eventually(() => expect(isBuried(cacheFile(share, page.path))).toBe(true));
+  await eventually(() => expect(existsSync(cacheFile(share, page.path))).toBe(false));
   await origin.stop();
   expect((await b.get(page.path, GZIP)).status).toBe(503);
 });
@@ -219,20 +345,25 @@ test.concurrent('of many pages that are removed at once, none stays in the store
   await expiry(1);
   for (const page of pages) await a.get(page.path);
   const removed = pages.map((page) => page.path);
-  await eventually(() => expect(removed.filter((path) => !isBuried(cacheFile(share, path)))).toEqual([]));
+  await eventually(() => expect(removed.filter((path) => existsSync(cacheFile(share, path)))).toEqual([]));
 });
 
-test.concurrent('a store that dies before it has written any of a page costs no request', async () => {
-  const { origin, a, b } = await cluster();
-  const page = origin.page((_, response) => response.writeHead(200, asFile()).flushHeaders());
-  const answer = b.get(page.path);
-  await eventually(() => expect(page.requests).toHaveLength(1));
-  // By the end of another fetch, a header that was not held would have reached the front.
-  await b.get(origin.page(reply('other', asFile())).path);
-  page.script = reply('hello', asFile());
-  await a.store!.stop();
-  expect(await answer).toMatchObject({ status: 200, text: 'hello' });
-});
+test.concurrent.each(['SIGKILL', 'SIGSTOP'] as const)(
+  'a response is not cut by a store that gets %s',
+  async (signal) => {
+    const { origin, a, b } = await cluster();
+    let writer!: ServerResponse;
+    const page = origin.page((_, response) => (writer = response).writeHead(200, asFile()).write(LONG_TEXT));
+    const response = await b.open(page.path);
+    await once(response, 'readable');
+    a.signalWorkers('store', signal);
+    writer.end(LONG_TEXT.repeat(4));
+    expect((await textOf(response)) === LONG_TEXT.repeat(5)).toBe(true);
+    expect((await b.get(page.path)).source).toBe('HIT front');
+    expect((await b.get(origin.page(reply('next', asFile())).path)).text).toBe('next');
+    a.signalWorkers('store', 'SIGCONT');
+  },
+);
 
 test.concurrent('a page that has become public reaches the store, and through it every node', async () => {
   const { origin, a, b, stored } = await cluster();
@@ -266,20 +397,20 @@ test.concurrent('what cannot be cached does not touch the store', async () => {
   await ask();
   await ask();
   await a.store!.stop();
+  const asked: string[] = [];
   const standIn = new ScriptedOrigin();
   cleanups.push(() => standIn.stop());
+  standIn.page(async (request, response) => asked.push(await textOf(request)) && response.end('{"now":0}\n'), '/ask');
+  standIn.page(reply('{}\n'), '/release');
   standIn.server.listen(STORE_PORT, a.address);
-  const asStore = (text: string) => reply(text, { 'X-Cache-Rule': 'never private' });
-  const watched = [anonymous, signedIn, form].map(({ path }) => standIn.page(asStore('from the store'), path));
-  await eventually(async () =>
-    expect((await b.get(standIn.page(asStore('reached'), '/stand-in/*').path)).text).toBe('reached'),
-  );
+  await eventually(async () => {
+    const { path } = origin.page(reply('other'));
+    await b.get(path);
+    expect(asked.join()).toContain(path.slice(1));
+  });
+  asked.length = 0;
   expect((await ask()).map(({ text }) => text)).toEqual(['mine', 'mine', 'mine']);
-  // The store hears of a post only so as to mark its copy.
-  const asked = watched.map(
-    ({ requests }) => requests.filter(({ headers }) => headers['x-astro-copy'] !== 'outdated').length,
-  );
-  expect(asked).toEqual([0, 0, 0]);
+  expect(asked).toEqual([]);
 });
 
 test.concurrent('what cannot be cached leaves no file in any cache', async () => {
@@ -344,48 +475,43 @@ test.concurrent("a request whose copy vanishes while the origin fails gets the s
   expect(await b.get(page.path)).toMatchObject({ status: 200, text: 'hello', source: 'STALE store' });
 });
 
-test.concurrent('a request whose copy vanishes from every tier starts over, and gets what the origin has', async () => {
-  const { origin, b, share, stored } = await cluster();
-  const page = origin.page(reply('old', asFile(1)), '/brief/*');
-  await b.get(page.path);
-  await stored(page.path);
-  await expiry(1);
-  page.script = (request, response) => {
-    for (const folder of [share, b.layout.localCache]) rmSync(cacheFile(folder, page.path));
-    page.script = reply('new', asFile(2));
-    return reply('broken', {}, 500)(request, response);
-  };
-  expect(await b.get(page.path)).toMatchObject({ status: 200, text: 'new' });
-});
+test.concurrent(
+  "a request whose copy vanishes from every tier gets the origin's error, and the next what the origin has",
+  async () => {
+    const { origin, b, share, stored } = await cluster();
+    const page = origin.page(reply('old', asFile(1)), '/brief/*');
+    await b.get(page.path);
+    await stored(page.path);
+    await expiry(1);
+    page.script = (request, response) => {
+      for (const folder of [share, b.layout.localCache]) rmSync(cacheFile(folder, page.path));
+      page.script = reply('new', asFile(2));
+      return reply('broken', {}, 500)(request, response);
+    };
+    for (const text of ['broken', 'new']) expect((await b.get(page.path)).text).toBe(text);
+  },
+);
 
 test.concurrent('a cache file that cannot be read costs a hit, not the request', async () => {
   const { origin, a, b, share } = await cluster();
   const page = origin.page(reply('hello', asFile()));
   await a.get(page.path);
   for (const folder of [share, a.layout.localCache]) await eventually(() => chmodSync(cacheFile(folder, page.path), 0));
-  for (const [node, coding] of [
-    [b, {}],
-    [a, GZIP],
-    [a, {}],
-  ] as const) {
-    expect(await node.get(page.path, coding)).toMatchObject({
-      text: 'hello',
-      source: expect.stringMatching(/origin$/),
-    });
-  }
+  expect(await a.get(page.path, GZIP)).toMatchObject({ text: 'hello', source: 'MISS origin' });
+  expect(await b.get(page.path)).toMatchObject({ text: 'hello', source: 'HIT store' });
 });
 
 test.concurrent('while the cache is held, copies of any age are served without asking the origin', async () => {
-  const { origin, a, b } = await cluster();
+  const { origin, a, b, stored } = await cluster();
   const [old, cold] = [1, 2].map(() => origin.page(reply('hello', asFile()), '/brief/*'));
-  await a.get(old.path);
+  await a.get(old.path).then(() => stored(old.path));
   for (const node of [a, b]) writeFileSync(paths.holdFlag(node.layout), '');
   await expiry(1);
   expect([(await a.get(old.path)).source, (await b.get(old.path)).source]).toEqual(['STALE front', 'STALE store']);
   expect(old.requests).toHaveLength(1);
   expect((await a.get(cold.path)).source).toBe('MISS origin');
   for (const node of [a, b]) rmSync(paths.holdFlag(node.layout));
-  expect((await b.get(old.path)).source).toBe('REVALIDATED store');
+  expect((await b.get(old.path)).source).toBe('REVALIDATED front');
 });
 
 test.concurrent('the probe passes through every tier without an origin, and only from the node itself', async () => {
@@ -399,31 +525,80 @@ test.concurrent('the probe passes through every tier without an origin, and only
   await expect(a.get('/first', { Host: PROBE_HOST })).rejects.toThrow('socket hang up');
 });
 
-const canMount = spawnSync('unshare', ['--mount', 'mount', '-t', 'tmpfs', 'none', tmpdir()]).status === 0;
-if (!canMount) process.stderr.write('SKIPPED, since mounting needs root: a full disk costs hits, not requests\n');
+/** A small file system in place of one of the first node's caches. */
+async function clusterWithDisk(which: string) {
+  const disk = scratchFolder();
+  execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=1m,mode=777', 'none', disk]);
+  cleanups.push(() => execFileSync('umount', ['--lazy', disk]));
+  const folder = `${disk}/cache`;
+  const breakDisk = {
+    full: () => expect(() => writeFileSync(`${disk}/filler`, Buffer.alloc(2 ** 21))).toThrow('ENOSPC'),
+    'read-only': () => execFileSync('mount', ['-o', 'remount,bind,ro', disk]),
+  };
+  return {
+    disk,
+    folder,
+    breakDisk,
+    ...(await cluster(which === 'share' ? { share: folder } : { layout: { localCache: folder } })),
+  };
+}
 
-(canMount ? test.concurrent : test.skip).each(['share', 'local disk'])(
-  'a full %s costs hits, not requests',
-  async (which) => {
-    const disk = scratchFolder();
-    execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=1m', 'none', disk]);
-    cleanups.push(() => execFileSync('umount', ['--lazy', disk]));
-    expect(() => writeFileSync(`${disk}/filler`, Buffer.alloc(2 ** 21))).toThrow('ENOSPC');
-    const { origin, a } = await cluster(
-      which === 'share' ? { share: `${disk}/cache` } : { layout: { localCache: `${disk}/cache` } },
-    );
-    chmodSync(disk, 0o755);
+const canMount = spawnSync('unshare', ['--mount', 'mount', '-t', 'tmpfs', 'none', tmpdir()]).status === 0;
+if (!canMount) process.stderr.write('SKIPPED, since mounting needs root: the tests of a full disk\n');
+
+describe.each(['share', 'local disk'])('a %s', (which) => {
+  const withDisk = canMount ? test.concurrent : test.skip;
+
+  withDisk('that is full costs hits and no request, until it has room again', async () => {
+    const { origin, a, disk, folder, breakDisk } = await clusterWithDisk(which);
+    breakDisk.full();
     for (const coding of [{}, GZIP]) {
       const page = origin.page(reply(LONG_TEXT, asFile()));
-      const [first, second] = [await a.get(page.path, coding), await a.get(page.path, coding)];
-      expect([first.text === LONG_TEXT, second.text === LONG_TEXT]).toEqual([true, true]);
-      expect(second.source).toBe(which === 'share' ? 'HIT front' : 'HIT store');
+      expect((await a.get(page.path, coding)).text === LONG_TEXT).toBe(true);
+      const source = which === 'share' ? 'HIT front' : 'HIT store';
+      await eventually(async () => expect(await a.get(page.path, coding)).toMatchObject({ source, text: LONG_TEXT }));
     }
+    const log = paths.errorLog(a.layout, which === 'share' ? 'store' : 'front');
+    await eventually(() =>
+      expect(readFileSync(log, 'utf8')).toMatch(/\[crit\].* files.lua:\d+: \w+\(\): cannot store: /),
+    );
     rmSync(`${disk}/filler`);
     await eventually(async () => {
       const { path } = origin.page(reply('room again', asFile()));
       await a.get(path);
-      expect(existsSync(cacheFile(`${disk}/cache`, path))).toBe(true);
+      expect(readdirSync(folder, { recursive: true, withFileTypes: true }).some((it) => it.isFile())).toBe(true);
     });
-  },
-);
+  });
+
+  withDisk('that fills during a response does not cut it, and keeps its reserve', async () => {
+    const { origin, a, disk, breakDisk } = await clusterWithDisk(which);
+    const large = LONG_TEXT.repeat(30);
+    for (const headers of [{}, { 'Content-Length': large.length }]) {
+      const { path } = origin.page((_, response) => response.writeHead(200, { ...SHARED, ...headers }).end(large));
+      for (const coding of [{}, GZIP]) expect((await a.get(path, coding)).text === large).toBe(true);
+    }
+    const small = origin.page(reply(LONG_TEXT, SHARED));
+    for (let n = 0; n < 20; n++) await a.get(`${small.path}?${n}`);
+    expect(statfsSync(disk).bavail * statfsSync(disk).bsize).toBeGreaterThan(50_000);
+
+    let writer!: ServerResponse;
+    const page = origin.page((_, response) => (writer = response).writeHead(200, SHARED).write(LONG_TEXT.repeat(3)));
+    const response = await a.open(page.path);
+    breakDisk.full();
+    writer.end(LONG_TEXT);
+    expect((await textOf(response)) === LONG_TEXT.repeat(4)).toBe(true);
+  });
+
+  withDisk.each(['full', 'read-only'] as const)('that is %s does not bring a removed page back', async (state) => {
+    const { origin, a, b, folder, breakDisk, stored } = await clusterWithDisk(which);
+    const page = origin.page(reply('secret', asFile()), '/brief/*');
+    await a.get(page.path);
+    await Promise.all([stored(page.path), storedIn(folder, page.path)]);
+    breakDisk[state]();
+    page.script = reply('gone', {}, 404);
+    await expiry(1);
+    expect((await a.get(page.path)).status).toBe(404);
+    page.script = hangUp;
+    for (const node of [a, b]) expect((await node.get(page.path)).status).toBe(503);
+  });
+});

@@ -1,9 +1,9 @@
-import { readFileSync, rmSync, truncateSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, truncateSync } from 'node:fs';
 import { paths } from '../../../constructs/web/config/layout';
 import { visit } from '../../support/http';
-import { held, reply, type Script } from '../../support/scripted-origin';
+import { asFile, hangUp, held, reply, type Script } from '../../support/scripted-origin';
 import { eventually } from '../../support/wait';
-import { cacheFile, DOMAIN, GZIP, isBuried, stored } from '../../support/web-node';
+import { cacheFile, GZIP, stored } from '../../support/web-node';
 import { OTHER_DOMAIN, type ScriptedSite, scriptedSite } from './scripted-site';
 
 const tagged = (text: string, tags: string, headers = {}): Script =>
@@ -29,8 +29,6 @@ describe.each(['tiered', 'local'] as const)('in the %s mode', (mode) => {
       ['?utm_source=a', { Cookie: '_ga=1' }],
       ['', { Host: OTHER_DOMAIN }],
       ['', { 'Accept-Language': 'de' }],
-      // A visitor who sends what the cache server gets.
-      ['', { 'X-Astro-Key': `blog http://${DOMAIN}${page.path}`, 'Accept-Encoding': 'gzip, deflate, br, zstd' }],
     ] as const;
     for (const [query, headers] of requests) await site.cache(page.path + query, headers);
     page.script = tagged('new', 'post-1, posts', { Vary: 'Accept-Language' });
@@ -79,18 +77,18 @@ describe.each(['tiered', 'local'] as const)('in the %s mode', (mode) => {
     expect(await site.texts(page.path)).toEqual(['new', 'new']);
   });
 
-  test('a crowd on an invalidated page gets the new one without a rendering for each', async () => {
+  test('a crowd on an invalidated page gets the new one from one rendering, or without a store one for each node', async () => {
     const page = await changedPage(site, 'crowd');
     const rendering = held(page.script);
     page.script = rendering.script;
-    await site.invalidate({ tags: 'crowd' });
     const before = page.requests.length;
-    const crowd = Promise.all(Array.from({ length: 40 }, () => site.texts(page.path)));
+    await site.invalidate({ tags: 'crowd' });
+    const crowds = await Promise.all(site.nodes.map((node) => node.crowd(40, page.path)));
     await eventually(() => expect(page.requests.length).toBeGreaterThan(before));
     rendering.release();
-    expect(new Set((await crowd).flat())).toEqual(new Set(['new']));
-    // On a busy machine, some give up waiting.
-    expect(page.requests.length - before).toBeLessThan(40);
+    for (const { responses } of crowds)
+      expect(new Set((await responses).map(({ text }) => text))).toEqual(new Set(['new']));
+    expect(page.requests.length - before).toBe(mode === 'tiered' ? 1 : 2);
   });
 
   test('each of 64 tags counts, and a page with more is invalidated by any', async () => {
@@ -102,6 +100,15 @@ describe.each(['tiered', 'local'] as const)('in the %s mode', (mode) => {
       full.script = tagged(tag, tags(64).join());
       await site.invalidate({ tags: tag });
       expect((await site.nodes[1]!.get(full.path)).text).toBe(tag);
+    }
+  });
+
+  test('3,000 tags in a call are ordinary, and so are enough to end an epoch', async () => {
+    for (const count of [3000, 50_000]) {
+      const page = await changedPage(site, `last-${count}`);
+      const tags = [...Array.from({ length: count }, (_, at) => `t${at}`), `last-${count}`];
+      expect(await site.invalidate({ tags })).toBe('done');
+      await eventually(async () => expect(await site.texts(page.path)).toEqual(['new', 'new']));
     }
   });
 
@@ -128,65 +135,99 @@ describe.each(['tiered', 'local'] as const)('in the %s mode', (mode) => {
   });
 });
 
-test.concurrent('an invalidated page outlives the origin, unless it has gone or is private', async () => {
+test.concurrent('an invalidated page is renewed unasked, and until then is not served in an outage', async () => {
   const site = await scriptedSite({ onDemand: [{ pattern: '/[id]', regex: '' }] });
-  const [kept, gone, hidden] = [
+  const [kept, gone, failing] = [
     await changedPage(site, 'a'),
     await changedPage(site, 'a'),
     await changedPage(site, 'a'),
   ];
   gone.script = reply('gone', {}, 404);
-  hidden.script = tagged('secret', 'a', { 'Cache-Control': 'private' });
+  failing.script = hangUp;
   await site.invalidate({ tags: 'a' });
-  const [first] = site.nodes;
-  for (const { path } of [gone, hidden]) {
-    await first!.get(path);
-    await eventually(() => expect(isBuried(cacheFile(first!.layout.sharedCache, path))).toBe(true));
+  for (const { layout } of site.nodes) {
+    await eventually(
+      () => expect(readFileSync(cacheFile(layout.localCache, kept.path), 'utf8')).toMatch(/\nnew$/),
+      30_000,
+    );
+    await eventually(() => expect(existsSync(cacheFile(layout.localCache, gone.path))).toBe(false), 30_000);
   }
   await site.origin.stop();
   for (const node of site.nodes) {
-    expect(await node.get(kept.path)).toMatchObject({ text: 'old', source: expect.stringMatching(/^STALE/) });
-    for (const { path } of [gone, hidden]) expect((await node.get(path)).status).toBe(503);
+    expect((await node.get(kept.path)).text).toBe('new');
+    for (const { path } of [gone, failing]) expect((await node.get(path)).status).toBe(503);
   }
 });
 
-test.concurrent('a node that was down is told later, also after a restart of Astro', async () => {
-  const site = await scriptedSite();
-  const page = await changedPage(site, 'a');
-  const [first, second] = site.nodes;
-  await second!.front!.stop();
-  expect(await site.invalidate({ tags: 'a' })).toBe('done');
-  await eventually(() => expect(site.output).toContain(`has not reached ${second!.subscriber.name} (ECONNREFUSED)`));
-  await first!.front!.stop();
-  expect(await site.invalidate({ tags: 'b' })).toMatch(/has not reached .*, .* It is kept/);
-
-  await site.origin.stop();
-  await second!.startFront();
-  expect((await second!.get(page.path)).text).toBe('old');
-  await site.origin.start();
-  await eventually(async () => expect((await second!.get(page.path)).text).toBe('new'));
+test.concurrent('what looks like a file is invalidated too, with the images that were made from it', async () => {
+  const onDemand = [{ pattern: '/_image', regex: '', isImage: true }];
+  const site = await scriptedSite({ onDemand, uploads: ['/uploads/[...path]'] });
+  const immutable = { ...asFile(), 'Cache-Control': 'public, max-age=31536000, immutable', 'Cache-Tag': 'picture' };
+  const [picture, upload] = [
+    site.server.page(reply('old', immutable)),
+    site.server.page(reply('old', asFile()), '/uploads/*'),
+  ];
+  const urls = [picture, upload].flatMap(({ path }) => [path, `/_image?href=${path}`]);
+  for (const url of urls) await site.cache(url);
+  await site.cache(`${upload.path}?v=2`, { Cookie: 'user=ada' });
+  for (const page of [picture, upload]) page.script = reply('gone', {}, 404);
+  await site.invalidate({ tags: 'picture', path: upload.path });
+  for (const url of urls) expect([url, await site.texts(url)]).toEqual([url, ['gone', 'gone']]);
 });
 
+test.concurrent('a release that 0.2.0 built, which sends one marker at a time, still invalidates', async () => {
+  const site = await scriptedSite();
+  const page = await changedPage(site, 'a');
+  const { address: host, port } = site.origin.endpoint;
+  const [epoch, , marker] = String((await visit({ host, port, path: page.path })).headers['x-astro-tags']).split('/');
+  const Authorization = `Bearer ${readFileSync(`${site.origin.folder}/key`, 'utf8').trim()}`;
+  const [node] = site.nodes;
+  const put = await node!.get(
+    `/.astro-cluster/tags/${epoch}/${marker}`,
+    { Host: node!.subscriber.hostHeader, Authorization },
+    { method: 'PUT' },
+  );
+  expect([put.status, (await node!.get(page.path)).text]).toEqual([204, 'new']);
+});
+
+test.concurrent.each(['its origin', 'another node'])(
+  'a node that was down catches up from %s before it serves',
+  async (source) => {
+    const site = await scriptedSite({ onDemand: [{ pattern: '/[id]', regex: '' }] });
+    const page = await changedPage(site, 'a');
+    const [first, second] = site.nodes;
+    await second!.front!.stop();
+    page.script = hangUp;
+    expect(await site.invalidate({ tags: 'a' })).toBe('done');
+    await eventually(() => expect(site.output).toContain(`has not reached ${second!.subscriber.name} (ECONNREFUSED)`));
+    if (source === 'its origin') {
+      await first!.front!.stop();
+      expect(await site.invalidate({ tags: 'b' })).toMatch(/has not reached .*, .* It is kept/);
+      // So that it cannot be the origin that calls.
+      site.origin.subscribe([]);
+      await site.invalidate({});
+    } else await site.origin.stop();
+    await second!.startFront();
+    expect((await second!.get(page.path)).status).toBe(503);
+  },
+);
+
 test.concurrent(
-  "the share's copy stays retired when the store moves, also to a node that has lost its markers",
+  "the share's copy stays invalid when the store moves, also to a node that has lost its marks",
   async () => {
     const site = await scriptedSite();
     const [first, second] = site.nodes;
     const page = site.server.page(tagged('old', 'a'));
     await first!.get(page.path);
     await stored(first!.layout.sharedCache, page.path);
-    page.script = tagged('new', 'a');
+    page.script = hangUp;
     await site.invalidate({ tags: 'a' });
 
-    const { origins } = paths.releases(second!.layout);
-    const position = () => readFileSync(`${origins}/preview/tags/position`, 'utf8');
-    const reached = position();
-    rmSync(origins, { recursive: true });
-    await site.follow();
-    await eventually(() => expect(position()).toBe(reached));
-    await first!.store!.stop();
-    await second!.startStore();
-    expect(await site.texts(page.path)).toEqual(['new', 'new']);
+    await Promise.all([first!.store!.stop(), second!.front!.stop()]);
+    rmSync(paths.releases(second!.layout).marks);
+    await second!.start();
+    expect(await second!.get(page.path)).not.toMatchObject({ text: 'old' });
+    expect((await second!.status()).positions).toEqual((await first!.status()).positions);
   },
 );
 
@@ -212,7 +253,7 @@ test.concurrent('only the origin and the operator can invalidate', async () => {
   const page = await changedPage(site, 'a');
   const [node] = site.nodes;
   const { hostHeader: Host } = node!.subscriber;
-  for (const key of ['', 'Bearer preview.guess', 'Bearer preview...', 'Bearer preview.../outline/id']) {
+  for (const key of ['', 'Bearer preview.guess', 'Bearer preview...', 'Bearer preview.../release/id']) {
     for (const path of ['/.astro-cluster/tags/position', '/.astro-cluster/released']) {
       await expect(node!.get(path, { Host, Authorization: key }, { method: 'PUT' })).rejects.toThrow('hang up');
     }
@@ -220,7 +261,7 @@ test.concurrent('only the origin and the operator can invalidate', async () => {
   const { address: host, port } = site.origin.endpoint;
   const asVisitor = { Host: 'release.invalid', 'X-Forwarded-For': '192.0.2.7' };
   expect((await visit({ host, port, path: '/key', headers: asVisitor })).status).toBe(404);
-  await node!.get(page.path, { 'Cache-Tag': 'a', 'Cache-Control': 'no-cache', AstroWaited: 'yes' });
+  await node!.get(page.path, { 'Cache-Tag': 'a', 'Cache-Control': 'no-cache' });
   expect(await site.texts(page.path)).toEqual(['old', 'old']);
 
   const told = await visit({ socketPath: site.origin.operatorSocket, method: 'POST', body: '{"tags":["a"]}' });

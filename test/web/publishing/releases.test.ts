@@ -1,10 +1,12 @@
-import { existsSync, readdirSync, rmSync, utimesSync } from 'node:fs';
-import { Duration } from '../../../constructs/core/duration';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { existsSync, readdirSync, rmSync, statSync, truncateSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { followReleases } from '../../../cli/preview/follow';
 import { DEFAULT_ROUTING } from '../../../constructs/origin/release/routes';
 import { paths } from '../../../constructs/web/config/layout';
 import { asFile, reply, staySilent } from '../../support/scripted-origin';
 import { eventually } from '../../support/wait';
-import { expiry, GZIP, type WebNode } from '../../support/web-node';
+import { DOMAIN, expiry, GZIP, type WebNode } from '../../support/web-node';
 import { OTHER_DOMAIN, scriptedSite } from './scripted-site';
 
 const FILES = {
@@ -17,7 +19,8 @@ const FILES = {
   'posts/404/index.html': 'post',
   '404.html': 'our own 404',
 };
-const recentFolder = (node: WebNode) => `${paths.releases(node.layout).origins}/preview/recent`;
+const filesOf = (node: WebNode) => `${paths.releases(node.layout).origins}/preview/files`;
+const LONG_TEXT = 'The quick brown fox. '.repeat(500);
 const onDemand = (...patterns: string[]) => patterns.map((pattern) => ({ pattern, regex: '' }));
 
 async function answers(node: WebNode, paths: string[], headers = {}) {
@@ -51,7 +54,7 @@ test.concurrent.each(['tiered', 'local'] as const)(
       '/posts//404': '200 post',
       '/posts/404/': '200 post',
       '/logo.png?v=2': '200 logo',
-      '/old/?x': '301 /about/',
+      '/old/?x': '301 /about/?x',
       '/nope': '404 our own 404',
       '/nope/?x=1': '404 our own 404',
       '/logo.png/': '404 our own 404',
@@ -67,7 +70,7 @@ test.concurrent.each(['tiered', 'local'] as const)(
       '/feed.xml': '503 30',
       '/x/y/feed.xml': '503 30',
       '/a/b/c/d/e': '503 30',
-      '/?astro-cluster-probe=1': '503 30',
+      '/a/b/c/x/e': '404 our own 404',
     };
     for (const node of site.nodes) {
       for (const headers of [GZIP, { Cookie: 'user=ada' }, { Host: OTHER_DOMAIN, Cookie: '_ga=1' }])
@@ -82,7 +85,7 @@ test.concurrent.each(['tiered', 'local'] as const)(
 );
 
 test.concurrent.each([
-  ['always', { '/about?a=1': '301 /about/?a=1', '/about/': '200 about', '//about': '503 30' }],
+  ['always', { '/about?a=1': '301 /about/?a=1', '/about/': '200 about', '//about': '301 /about/' }],
   ['never', { '/about/?a=1': '301 /about?a=1', '/about': '200 about', '/about/index.html': '200 about' }],
 ] as const)(
   'with trailingSlash %s, the other spelling is redirected with its query',
@@ -93,15 +96,107 @@ test.concurrent.each([
   },
 );
 
-test.concurrent('a page of the release that no cache has is never called missing', async () => {
+test.concurrent(
+  'a file is served under any query without the origin, compressed once, and takes no room in a cache',
+  async () => {
+    const files = {
+      'a.js': LONG_TEXT,
+      'large.css': LONG_TEXT.repeat(40),
+      'empty.txt': '',
+      '_astro/b.1234.png': 'image',
+    };
+    const site = await scriptedSite({ files });
+    const asked = site.server.page(staySilent, '/a.js');
+    for (const node of site.nodes) {
+      for (const [name, text] of Object.entries(files)) {
+        for (const [accepted, coding] of [['gzip, br', 'br'], ['br;q=0, gzip', 'gzip'], ['identity']]) {
+          await eventually(async () => {
+            const got = await node.get(`/${name}?v=${accepted}`.replaceAll(' ', ''), {
+              'Accept-Encoding': accepted,
+              Cookie: 'a=b',
+            });
+            const expected = text.length > 100 ? coding : undefined;
+            expect([name, got.source, got.text === text, got.headers['content-encoding']]).toEqual([
+              name,
+              'HIT front',
+              true,
+              expected,
+            ]);
+          });
+        }
+      }
+      const { etag, 'last-modified': modified } = (await node.get('/large.css')).headers;
+      expect(await node.get('/large.css', { Range: 'bytes=4-8', 'If-Range': etag, ...GZIP })).toMatchObject({
+        status: 206,
+        text: 'quick',
+      });
+      for (const condition of [{ 'If-None-Match': `W/${etag}` }, { 'If-Modified-Since': modified }])
+        expect((await node.get('/large.css', { ...condition, ...GZIP })).status).toBe(304);
+      expect((await node.get('/_astro/b.1234.png')).headers['cache-control']).toBe(
+        'public, max-age=31536000, immutable',
+      );
+      for (const folder of [node.layout.localCache, node.layout.sharedCache]) expect(readdirSync(folder)).toEqual([]);
+    }
+    expect(asked.requests).toEqual([]);
+  },
+);
+
+test.concurrent('nothing else is taken for a file by its headers, and an interim response does no harm', async () => {
   const site = await scriptedSite({ files: FILES });
-  await Promise.all([site.origin.stop(), site.nodes[0]!.store!.stop()]);
-  expect(await answers(site.nodes[1]!, ['/about/', '/about', '/nope'])).toEqual({
+  const page = site.server.page((request, response) =>
+    reply(request.headers.cookie ?? 'nobody', asFile())(request, response),
+  );
+  for (const Cookie of ['bucket=a', '', 'bucket=b']) {
+    const answer = await site.nodes[0]!.get(`${page.path}?hints`, Cookie ? { Cookie } : {});
+    expect([answer.status, answer.text, answer.source]).toEqual([200, Cookie || 'nobody', 'BYPASS origin']);
+  }
+});
+
+test.concurrent('a release that has no manifest is cached by the look of its headers', async () => {
+  const site = await scriptedSite({ files: FILES, lacksManifest: true });
+  await site.cache('/about/', { Cookie: 'a=b' });
+  await site.origin.stop();
+  expect(await answers(site.nodes[1]!, ['/about/', '/nope'])).toEqual({ '/about/': '200 about', '/nope': '503 30' });
+});
+
+test.concurrent('a file that a node has lost is never called missing, and is copied again', async () => {
+  const site = await scriptedSite({ files: FILES });
+  const node = site.nodes[1]!;
+  rmSync(filesOf(node), { recursive: true });
+  expect((await node.get('/notes?a')).source).toBe('MISS origin');
+  await site.origin.stop();
+  expect(await answers(node, ['/about/', '/notes?b', '/nope'])).toEqual({
     '/about/': '503 30',
-    '/about': '503 30',
+    '/notes?b': '200 notes',
     '/nope': '404 our own 404',
   });
+  expect(await followReleases(node)).toMatch(/Copied release release-1 of preview: 8 files/);
+  expect((await node.get('/about/')).text).toBe('about');
 });
+
+test.concurrent(
+  'a new node, and one that has missed a release, get it from another while the origin is down',
+  async () => {
+    const site = await scriptedSite({ files: FILES });
+    const [first, second] = site.nodes;
+    await expiry(1);
+    await second!.front!.stop();
+    await site.release({ files: { ...FILES, 'about/index.html': 'new' } });
+    await followReleases(first!);
+    await site.origin.stop();
+    for (const isNew of [false, true]) {
+      await second!.front!.stop();
+      if (isNew) rmSync(paths.releases(second!.layout).origins, { recursive: true });
+      await second!.startFront();
+      expect(await followReleases(second!)).toMatch(/Following release release-2.*\n.*Copied release release-2/);
+      expect(await answers(second!, ['/about/', '/nope'])).toEqual({
+        '/about/': '200 new',
+        '/nope': '404 our own 404',
+      });
+    }
+    expect(await followReleases(first!)).toBe('');
+  },
+);
 
 test.concurrent('a new release, and a rollback, show on every node long before the copies expire', async () => {
   const site = await scriptedSite({ files: FILES });
@@ -113,9 +208,11 @@ test.concurrent('a new release, and a rollback, show on every node long before t
     rendered.script = reply(version, { 'Cache-Control': 's-maxage=600' });
     await site.release({ files: { 'about/index.html': version, 'logo.png': version } });
     for (const { layout } of site.nodes) expect(existsSync(paths.releases(layout).released)).toBe(true);
-    expect(await site.follow()).toMatch(/Warmed release/);
+    // Before the nodes have copied anything.
+    for (const url of urls) expect(await site.texts(url, { Host: OTHER_DOMAIN })).toEqual([version, version]);
+    expect(await site.follow()).toMatch(/Copied release/);
     for (const url of urls) {
-      await eventually(async () => expect(await site.texts(url, { Host: OTHER_DOMAIN })).toEqual([version, version]));
+      expect(await site.texts(url, { Host: OTHER_DOMAIN })).toEqual([version, version]);
       await site.cache(url, { Host: OTHER_DOMAIN });
     }
   }
@@ -127,75 +224,82 @@ test.concurrent('a new release, and a rollback, show on every node long before t
   await site.cache(rendered.path, { Host: OTHER_DOMAIN });
 });
 
-test.concurrent("an outage after a release shows that release, whatever a node's own copies are", async () => {
-  const site = await scriptedSite({ files: FILES });
-  const asset = site.server.page(
-    reply('script', { ...asFile(), 'Cache-Control': 'public, max-age=31536000, immutable' }),
-  );
-  for (const url of ['/about/', '/about', '/notes', asset.path]) await site.cache(url);
+test.concurrent('an outage after a release shows that release, and the hashed files of the one before', async () => {
+  const site = await scriptedSite({ files: { ...FILES, '_astro/old.1.js': 'script' }, onDemand: onDemand('/[id]') });
+  const rendered = site.server.page(reply('old', { 'Cache-Control': 's-maxage=600' }));
+  await site.cache(rendered.path);
   await site.release({ files: { 'about/index.html': 'new', '404.html': 'new 404' } });
   await site.follow();
   await site.origin.stop();
-  const expected = { '/about/': '200 new', '/about': '200 new', '/notes': '404 new 404', [asset.path]: '200 script' };
-  for (const node of site.nodes)
-    await eventually(async () => expect(await answers(node, Object.keys(expected))).toEqual(expected));
-});
-
-test.concurrent('a release is warmed whole on a busy node, whose nginx remembers that no release is new', async () => {
-  const site = await scriptedSite({ files: FILES });
-  const [node] = site.nodes;
-  const popular = site.server.page(reply('hello', { 'Cache-Control': 's-maxage=600' }));
-  for (const version of [2, 3, 4]) {
-    rmSync(recentFolder(node!), { recursive: true, force: true });
-    await site.cache('/about/');
-    await site.release({ files: FILES });
-    const about = site.server.page(reply('about', asFile(version)), '/about/');
-    let isFollowing = true;
-    const following = site.follow().finally(() => (isFollowing = false));
-    while (isFollowing) await node!.get(popular.path);
-    await following;
-    expect(about.requests).not.toEqual([]);
-  }
+  const expected = {
+    '/about/': '200 new',
+    '/about': '200 new',
+    '/notes': '404 new 404',
+    [rendered.path]: '404 new 404',
+    '/_astro/old.1.js': '200 script',
+  };
+  for (const node of site.nodes) expect(await answers(node, Object.keys(expected))).toEqual(expected);
+  expect((await site.nodes[0]!.getPrivately(DOMAIN, '/about/?astro-cluster-probe=1')).status).toBe(503);
 });
 
 test.concurrent("a node that knows the origin to be silent still takes the store's newer copy", async () => {
-  const site = await scriptedSite({}, 'tiered', Duration.seconds(1));
+  const site = await scriptedSite();
   const [first, second] = site.nodes;
-  const [page, bait] = [1, 2].map(() => site.server.page(reply('old', asFile(1))));
+  const [page, bait] = [1, 2].map(() => site.server.page(reply('old', { 'Cache-Control': 's-maxage=1' })));
   for (const { path } of [page, bait]) await second!.get(path);
-  page.script = reply('new', asFile(2));
+  page.script = reply('new', { 'Cache-Control': 's-maxage=1' });
   await expiry(1);
   expect((await first!.get(page.path)).text).toBe('new');
 
   for (const each of [page, bait, site.server.page(staySilent, '/.astro-cluster/alive')]) each.script = staySilent;
   await second!.get(bait.path);
-  await eventually(() => expect(existsSync(`${paths.notesFolder(second!.layout)}/blog/away`)).toBe(true));
+  expect((await second!.status()).origins).toEqual({ blog: 'away' });
   expect((await second!.get(page.path)).text).toBe('new');
 });
 
-test.concurrent('media that a release has not changed are not fetched again', async () => {
-  const site = await scriptedSite({ files: FILES }, 'tiered', Duration.seconds(1));
-  await expiry(1);
-  await site.release({ files: FILES });
-  const logo = site.server.page(reply('logo', { ...asFile(), ETag: '"logo"' }), '/logo.png');
-  await site.follow();
-  expect(logo.requests.map(({ headers }) => headers['if-none-match'])).toEqual(['"logo"']);
+test.concurrent(
+  'files that a release has not changed are not copied again, and those that it has dropped go',
+  async () => {
+    const site = await scriptedSite({ files: FILES });
+    const [node] = site.nodes;
+    const inodes = () => readdirSync(filesOf(node!)).map((name) => statSync(`${filesOf(node!)}/${name}`).ino + name);
+    const before = inodes();
+    await site.release({ files: { ...FILES, 'notes.html': 'changed' } });
+    await site.follow();
+    expect([inodes().length, inodes().filter((each) => !before.includes(each)).length]).toEqual([before.length, 1]);
+    expect(await site.follow()).toBe('');
+  },
+);
 
-  // Once the earlier release's copies have expired, hits take the short way again.
-  const recent = recentFolder(site.nodes[0]!);
-  for (const name of readdirSync(recent)) utimesSync(`${recent}/${name}`, 0, 0);
-  await site.follow();
-  expect(existsSync(recent)).toBe(false);
-});
+test.concurrent(
+  'a file that is not what the manifest says is not taken, and until it comes the one before stands in',
+  async () => {
+    const site = await scriptedSite({ files: FILES });
+    const id = await site.release({ files: { ...FILES, 'notes.html': 'changed' } });
+    truncateSync(`${site.origin.folder}/releases/${id}/dist/client/notes.html`, 3);
+    const said = await site.follow();
+    expect([/lacks 1 files/.test(said), /Copied/.test(said)]).toEqual([true, false]);
+    await site.origin.stop();
+    expect(await site.nodes[0]!.get('/notes')).toMatchObject({ text: 'notes', source: 'STALE front' });
+  },
+);
 
-test.concurrent('a release is not called warmed while the origin fails, and is warmed again in time', async () => {
-  const site = await scriptedSite({ files: FILES });
-  await site.release({ files: FILES });
-  const page = site.server.page(reply('oops', {}, 503), '/about/');
-  expect(await site.follow()).toMatch(/Stopped warming blog/);
-  page.script = reply('new', asFile(2));
-  expect(await site.follow()).toMatch(/^<5>Warmed release release-2 of blog: 7 files\n$/);
-  expect(await site.follow()).toBe('');
-  utimesSync(`${paths.releases(site.nodes[0]!.layout).warmed}/blog`, 0, 0);
-  expect(await site.follow()).toMatch(/Warmed release/);
-});
+const canMount = spawnSync('unshare', ['--mount', 'mount', '-t', 'tmpfs', 'none', tmpdir()]).status === 0;
+(canMount ? test.concurrent : test.skip)(
+  'a release is not called copied onto a full disk, and is served all the same',
+  async () => {
+    const site = await scriptedSite({ files: FILES });
+    const [node] = site.nodes;
+    const folder = paths.releases(node!.layout).origins;
+    execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=1m,mode=777', 'none', folder]);
+    try {
+      await site.release({ files: { 'about/index.html': 'new' } });
+      const said = await followReleases(node!);
+      expect([/No room for release release-2/.test(said), /Copied/.test(said)]).toEqual([true, false]);
+      await site.cache('/about/?a', { Cookie: 'a=b' }, [node!]);
+      expect((await node!.get('/about/')).text).toBe('new');
+    } finally {
+      execFileSync('umount', ['--lazy', folder]);
+    }
+  },
+);

@@ -1,5 +1,6 @@
 // An origin's real proxy and launcher, in front of a server that tests script in place of Astro's.
 import { execFile, execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { copyFileSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
@@ -10,13 +11,13 @@ import { Duration } from '../../../constructs/core/duration';
 import { INTEGRATION } from '../../../constructs/origin/artifacts/astro-build';
 import { LAUNCHER_FILES } from '../../../constructs/origin/artifacts/release';
 import { originScript } from '../../../constructs/origin/driver';
-import { outlineOf, unknownPathOf, urlsToWarm } from '../../../constructs/origin/release/outline';
+import { manifestOf, unknownPathOf } from '../../../constructs/origin/release/manifest';
 import { DEFAULT_ROUTING, type Routes, routesOf } from '../../../constructs/origin/release/routes';
 import type { CacheMode } from '../../../constructs/web/config/model';
 import { visit } from '../../support/http';
 import { asFile, reply, ScriptedOrigin } from '../../support/scripted-origin';
 import { eventually } from '../../support/wait';
-import { DOMAIN, loopbackAddress, STORE_PORT, WebNode } from '../../support/web-node';
+import { DOMAIN, loopbackAddress, peersAt, STORE_PORT, WebNode } from '../../support/web-node';
 
 export const OTHER_DOMAIN = 'www.example.net';
 
@@ -29,6 +30,11 @@ import { json } from 'node:stream/consumers';
 import provider from './cache-provider.mjs';
 
 export async function handler(incoming, response) {
+  if (incoming.url.endsWith('?hints')) response.writeEarlyHints({ link: '</a.css>; rel=preload; as=style' });
+  if (incoming.url.startsWith('/_image?href=/')) {
+    const source = await fetch(new URL(incoming.url.split('=')[1], 'http://' + incoming.headers.host));
+    return response.writeHead(source.status, { 'cache-control': 'public, max-age=31536000' }).end(await source.text());
+  }
   if (incoming.url === '/invalidate') {
     const outcome = await provider().invalidate(await json(incoming)).then(() => 'done', (error) => error.message);
     return response.end(outcome);
@@ -42,6 +48,10 @@ export async function handler(incoming, response) {
 export interface Contents extends Partial<Routes> {
   /** The text of each file in the folder that is served. */
   readonly files?: Record<string, string>;
+  readonly uploads?: string[];
+
+  /** As 0.2.0 built it. */
+  readonly lacksManifest?: boolean;
 }
 
 function write(folder: string, files: Record<string, string>) {
@@ -92,12 +102,12 @@ export class ScriptedSite {
 
     const candidates = [loopbackAddress(), loopbackAddress()];
     const options = { domains: [DOMAIN, OTHER_DOMAIN], cacheLifetime, refreshTimeout: Duration.seconds(2) };
-    const releases = this.origin.releases(`http://${DOMAIN}`);
+    const releases = this.origin.releases(DOMAIN);
     const sites = [{ name: 'blog', options, endpoints: [this.origin.endpoint], releases }];
     for (const address of candidates) {
       const layout = this.nodes[0] && { sharedCache: this.nodes[0].layout.sharedCache };
       const store = { address, port: STORE_PORT, candidates, fronts: ['127.0.0.1'] };
-      this.nodes.push(new WebNode({ mode, sites, store, layout }, address));
+      this.nodes.push(new WebNode({ mode, sites, store, layout, peers: peersAt(candidates) }, address));
     }
     await Promise.all([this.nodes[0]!.start(), this.nodes[1]!.startFront()]);
     await this.release(contents);
@@ -107,30 +117,29 @@ export class ScriptedSite {
   }
 
   /** Makes a release current, as a deploy does. */
-  async release({ files = {}, ...rest }: Contents) {
+  async release({ files = {}, uploads = [], lacksManifest, ...rest }: Contents) {
     const id = `release-${++this.releases}`;
     const description = { routing: DEFAULT_ROUTING, onDemand: [], redirects: [], ...rest };
     const routes = routesOf(description, Object.keys(files), true);
-    const lines = (list: string[]) => list.map((line) => `${line}\n`).join('');
-    write(join(this.origin.folder, 'releases', id), {
-      id: lines([id]),
-      'build/urls': lines(urlsToWarm(routes)),
-      'build/outline': lines(outlineOf(routes, description)),
-      'build/unknown-path': unknownPathOf(description),
+    const describe = (file: string) => ({
+      digest: createHash('sha256').update(files[file]!).digest('hex'),
+      bytes: Buffer.byteLength(files[file]!),
+      isHashed: file.startsWith('_astro/'),
     });
+    const folder = join(this.origin.folder, 'releases', id);
+    write(folder, { id: `${id}\n`, 'build/unknown-path': unknownPathOf(description) });
+    write(join(folder, 'dist/client'), files);
+    if (!lacksManifest)
+      write(folder, { 'build/manifest': manifestOf(routes, { ...description, uploads, isStatic: true, describe }) });
 
     const missing = reply(files['404.html'] ?? 'no such page', {}, 404);
     for (const path of [...this.served.splice(0), unknownPathOf(description)]) this.server.page(missing, path);
     for (const route of routes) {
       if (route.kind === 'on-demand') continue;
-      const bare = decodeURIComponent(route.path).slice(1).replace(/\/$/, '');
-      const text = files[bare] ?? files[`${bare}/index.html`.replace(/^\//, '')] ?? files[`${bare}.html`]!;
-      // Media keep their validators for as long as they do not change.
-      const headers = bare.endsWith('.png')
-        ? { ...asFile(), ETag: `"${text}"`, 'Content-Type': 'image/png' }
-        : asFile(this.releases);
       const script =
-        route.kind === 'redirect' ? reply('', { Location: route.location }, route.status) : reply(text, headers);
+        route.kind === 'redirect'
+          ? reply('', { Location: route.location }, route.status)
+          : reply(files[route.file]!, asFile(this.releases));
       this.served.push(this.server.page(script, route.path).path);
     }
     await this.makeCurrent(id);
@@ -162,8 +171,8 @@ export class ScriptedSite {
   }
 
   /** Waits until every node serves the path from its own copy. */
-  async cache(path: string, headers = {}) {
-    for (const node of this.nodes)
+  async cache(path: string, headers = {}, nodes = this.nodes) {
+    for (const node of nodes)
       await eventually(async () => expect((await node.get(path, headers)).source).toBe('HIT front'));
   }
 

@@ -1,7 +1,7 @@
 // A redirect or a rewrite guards a page just as a password does, if that page exists. So rules are tried on the site's.
 import { relative } from 'node:path';
 import { escapeRegex } from '../../../nginx/tree';
-import { ENDING } from '../../release/outline';
+import { ENDING } from '../../release/manifest';
 import { baseOf, type Routes } from '../../release/routes';
 import type { Project } from '../project';
 

@@ -21,55 +21,35 @@ export const LOG_COLUMNS = {
   upstreamSeconds: '$upstream_response_time',
 } as const;
 
-/** What nginx gives as the status of a request that its visitor left before the answer, once a follow-up has begun. */
-const NO_STATUS = '009';
-const CLIENT_CLOSED = 499;
+const UPSTREAM_COLUMNS = { upstreamStatus: 'upstream_status', upstreamSeconds: 'upstream_seconds' } as const;
 
 export class AccessLog {
-  /** The response's own, also during a follow-up. */
-  readonly status: string;
-  private readonly upstream: Readonly<Record<'upstreamStatus' | 'upstreamSeconds', string>>;
-
   constructor(
     private readonly scope: Scope,
     private readonly file: string,
-  ) {
-    this.status = scope.variable('final_status');
-    this.upstream = {
-      upstreamStatus: scope.variable('upstream_status'),
-      upstreamSeconds: scope.variable('upstream_seconds'),
-    };
-  }
+  ) {}
 
   definitions(): Config {
-    const lastOf = (column: keyof typeof this.upstream): Directive =>
-      map(LOG_COLUMNS[column], this.upstream[column], [
-        ['~(?:^|: )([^:]+)$', '$1'],
-        ['default', '-'],
-      ]);
     return [
-      comment('For the log. A lookup that missed counts as an upstream to nginx, and is left out.'),
-      lastOf('upstreamStatus'),
-      lastOf('upstreamSeconds'),
-      map('$status', this.status, [
-        [NO_STATUS, CLIENT_CLOSED],
-        ['default', '$status'],
-      ]),
+      comment('For the log. The Lua sets these where it has asked the origin itself.'),
+      Object.entries(UPSTREAM_COLUMNS).map(([column, name]) => {
+        const own = LOG_COLUMNS[column as keyof typeof UPSTREAM_COLUMNS];
+        return map(own, this.scope.variable(name), [
+          ['', '-'],
+          ['default', own],
+        ]);
+      }),
     ];
   }
 
   format(site: string): Directive {
-    const columns = { ...LOG_COLUMNS, site, status: this.status, ...this.upstream };
+    const upstream = Object.entries(UPSTREAM_COLUMNS).map(([column, name]) => [column, this.scope.variable(name)]);
+    const columns = { ...LOG_COLUMNS, site, ...(Object.fromEntries(upstream) as object) };
     return directive('log_format', this.formatName(site), Object.values(columns).join('\t'));
   }
 
   write(site: string): Directive {
     return directive('access_log', literal(this.file), this.formatName(site), 'buffer=64k', 'flush=1s');
-  }
-
-  /** A follow-up is logged as part of its request. nginx works a map out once, so reading these first keeps them. */
-  freeze(): Directive {
-    return directive('set', this.scope.variable('frozen'), [this.status, ...Object.values(this.upstream)].join(''));
   }
 
   private formatName(site: string): string {

@@ -1,6 +1,5 @@
 // The 503 and 429 pages.
 import { asked, location, responseHeaders } from '../../../nginx/http';
-import { table } from '../../../nginx/table';
 import { type Config, type Directive, block, comment, directive, directives, literal, map } from '../../../nginx/tree';
 import type { ResolvedSite } from '../../settings/resolve';
 import type { ConfigFile } from '../model';
@@ -9,6 +8,8 @@ import type { Scope } from '../scope';
 import { RETRY_AFTER, SLOW_DOWN_HTML, SLOW_DOWN_SVG, UNAVAILABLE_HTML } from './default-pages';
 
 const URL_PREFIX = '/.astro-cluster/pages/';
+
+const IMAGE_URI = '[^?]*(?:\\.(?:png|jpe?g|gif|webp|avif|svg|ico)|/_image/?)(?:\\?.*)?';
 
 const PAGES = [
   { file: '503.html', prop: 'unavailableHtml', fallback: UNAVAILABLE_HTML },
@@ -39,18 +40,11 @@ export class ErrorPages {
     const [retryAfter = '', cacheStatus = '', limitStatus = ''] = Object.values(this.headers);
     return [
       comment('Which page a refused request gets, and the headers of our own pages.'),
-      table(this.refusal, {
-        facts: { destination: asked('Sec-Fetch-Dest'), accept: asked('Accept'), uri: '$request_uri' },
-        rows: [
-          [{ destination: 'image' }, '429.svg'],
-          [{ accept: 'image/.*' }, '429.svg'],
-          [
-            { accept: '(?!text/html).*', uri: '[^?]*(?:\\.(?:png|jpe?g|gif|webp|avif|svg|ico)|/_image/?)(?:\\?.*)?' },
-            '429.svg',
-          ],
-        ],
-        otherwise: '429.html',
-      }),
+      map(`${asked('Sec-Fetch-Dest')}\t${asked('Accept')}\t$request_uri`, this.refusal, [
+        ['~*^image\t|^[^\t]*\timage/', '429.svg'],
+        [`~*^[^\t]*\t(?!text/html)[^\t]*\t${IMAGE_URI}$`, '429.svg'],
+        ['default', '429.html'],
+      ]),
       map('$status', retryAfter, [
         ['503', RETRY_AFTER.unavailable],
         ['429', RETRY_AFTER.slowDown],

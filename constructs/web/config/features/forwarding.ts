@@ -2,7 +2,6 @@
 import { asked, dropRequestHeaders, requestHeaders } from '../../../nginx/http';
 import { type Config, block, comment, directive, map } from '../../../nginx/tree';
 import type { ResolvedCluster } from '../../settings/resolve';
-import { ASK } from '../protocol';
 import type { Scope } from '../scope';
 import { SOCKET_PEER } from './limits';
 
@@ -77,23 +76,16 @@ export class Forwarding {
 
   /** Astro believes the first value that it finds, so these are overwritten and never appended to. */
   tellOrigin(): Config {
+    return requestHeaders({ 'X-Forwarded-For': this.address, 'X-Real-IP': this.address });
+  }
+
+  /** For a location that talks to an origin. */
+  dropForgeries(): Config {
+    const withHyphens = [...OVERWRITTEN_HEADERS, ...FORGEABLE_HEADERS].filter((name) => name.includes('-'));
     return [
-      requestHeaders({ 'X-Forwarded-For': this.address, 'X-Real-IP': this.address }),
       dropRequestHeaders(...FORGEABLE_HEADERS),
       comment('nginx, and many applications, read _ in a name as -.'),
-      dropRequestHeaders(
-        ...[...OVERWRITTEN_HEADERS, ...FORGEABLE_HEADERS.filter((name) => name.includes('-'))].map(withUnderscores),
-        ...Object.values(ASK).flatMap(otherSpellings),
-      ),
+      dropRequestHeaders(...withHyphens.map((name) => name.replaceAll('-', '_'))),
     ];
   }
-}
-
-function withUnderscores(name: string): string {
-  return name.replaceAll('-', '_');
-}
-
-function otherSpellings(name: string): string[] {
-  const [first = '', ...rest] = name.split('-');
-  return rest.reduce((starts, word) => starts.flatMap((it) => [`${it}-${word}`, `${it}_${word}`]), [first]).slice(1);
 }

@@ -1,7 +1,7 @@
-import { requestHeaders, responseHeaders } from '../../../nginx/http';
+import { responseHeaders } from '../../../nginx/http';
 import { type Config, block, comment, directive, directives, map } from '../../../nginx/tree';
 import type { ResolvedCluster, ResolvedRoute, ResolvedSite } from '../../settings/resolve';
-import { LOCAL, STATUS } from '../protocol';
+import { STATUS } from '../protocol';
 import type { Scope } from '../scope';
 
 const ZONE_SIZE = '10m';
@@ -11,10 +11,10 @@ const IPV6_NETWORK_BYTES = 8;
 export const SOCKET_PEER = '255.255.255.255';
 
 type Settings = Pick<ResolvedCluster, 'unlimitedAddresses' | 'limitLogLevel'>;
-type LimitedSite = Pick<ResolvedSite, 'routes' | 'missesPerSecond' | 'missBurst'>;
+type LimitedSite = Pick<ResolvedSite, 'routes'>;
 
 export class Limits {
-  /** Empty for an address that no limit applies to. */
+  /** Empty for an address that no limit applies to. cache/limits.lua counts misses by it. */
   private readonly counted: string;
 
   constructor(
@@ -26,14 +26,8 @@ export class Limits {
 
   definitions(sites: readonly LimitedSite[]): Config {
     const [family, network] = [this.scope.variable('address_family'), this.scope.variable('ipv6_network')];
-    // A zone has one rate. nginx refuses a reload in which a zone's key variable changes, so rename both or neither.
-    const zones = (purpose: string, rates: number[]): Config =>
-      [...new Set(rates)].map((rate) =>
-        directive('limit_req_zone', this.counted, `${this.zone(purpose, rate)}:${ZONE_SIZE}`, `rate=${rate}r/s`),
-      );
     const exempt = [...new Set([SOCKET_PEER, ...this.settings.unlimitedAddresses])];
     const requestRates = sites.flatMap(({ routes }) => routes.flatMap((it) => (it.limits ? it.requestsPerSecond : [])));
-    const missRates = sites.filter(hasLimits).map((site) => site.missesPerSecond);
     return [
       comment('Who is counted. An IPv6 visitor has a whole /64 to choose from, so that counts as one address.'),
       block(
@@ -46,8 +40,10 @@ export class Limits {
         ['v4', '$binary_remote_addr'],
         ['v6', network],
       ]),
-      zones('request_rate', requestRates),
-      zones('miss_rate', missRates),
+      // A zone has one rate. nginx refuses a reload in which a zone's key variable changes, so rename both or neither.
+      [...new Set(requestRates)].map((rate) =>
+        directive('limit_req_zone', this.counted, `${this.zone(rate)}:${ZONE_SIZE}`, `rate=${rate}r/s`),
+      ),
       directive('limit_conn_zone', this.counted, `zone=${this.scope.name('open_requests')}:${ZONE_SIZE}`),
     ];
   }
@@ -68,35 +64,19 @@ export class Limits {
     const delay = route.requestsBeforeDelay > 0 ? [`delay=${route.requestsBeforeDelay}`] : [];
     return [
       directives({
-        limit_req: [this.zone('request_rate', route.requestsPerSecond), `burst=${route.requestBurst}`, ...delay],
+        limit_req: [this.zone(route.requestsPerSecond), `burst=${route.requestBurst}`, ...delay],
         limit_conn: [this.scope.name('open_requests'), route.connectionsPerAddress],
         limit_req_dry_run: 'off',
         limit_conn_dry_run: 'off',
       }),
-      responseHeaders({ 'X-Rate-Limited': '$limit_req_status' }),
     ];
   }
 
-  onMisses(site: LimitedSite): Config {
-    if (!hasLimits(site)) return [];
-    return [directive('limit_req', this.zone('miss_rate', site.missesPerSecond), `burst=${site.missBurst}`, 'nodelay')];
+  announce(route: ResolvedRoute): Config {
+    return route.limits ? responseHeaders({ 'X-Rate-Limited': '$limit_req_status' }) : [];
   }
 
-  /** nginx limits a request once, before it knows of a miss. So the cache server counts that, in the visitor's name. */
-  nameVisitor(route: ResolvedRoute): Config {
-    return requestHeaders({ [LOCAL.client]: route.limits ? '$remote_addr' : '' });
+  private zone(rate: number): string {
+    return `zone=${this.scope.name(`request_rate_${rate}`)}`;
   }
-
-  /** For the cache server's block. */
-  countInVisitorsName(): Config {
-    return [directives({ set_real_ip_from: 'unix:', real_ip_header: LOCAL.client }), this.reporting()];
-  }
-
-  private zone(purpose: string, rate: number): string {
-    return `zone=${this.scope.name(`${purpose}_${rate}`)}`;
-  }
-}
-
-function hasLimits(site: LimitedSite): boolean {
-  return site.routes.some((route) => route.limits);
 }

@@ -1,19 +1,18 @@
 // Connections to a site's origin.
 import { socketAddress } from '../../../core/addresses';
 import { Duration } from '../../../core/duration';
-import { onStatus, passHeaders } from '../../../nginx/http';
+import { passHeaders } from '../../../nginx/http';
 import { type Config, block, directive, directives } from '../../../nginx/tree';
 import type { Site } from '../resolved-site';
 import type { Scope } from '../scope';
 
 type OriginSite = Pick<Site, 'name' | 'endpoints' | 'connectTimeout'>;
 
-/** The most that a response's headers may have. With the longest key they must fit the 64 kB that a cache file allows. */
+/** The most that a response's headers may have. */
 const HEADER_BUFFER = '44k';
 
 /** What nginx ends a request with when the origin does not answer. */
 export const NO_ANSWER = [502, 504];
-const SERVER_ERRORS = Array.from({ length: 100 }, (_, index) => 500 + index);
 
 /** `unix:PATH` stands for itself. */
 export function endpointAddress(address: string, port: number): string {
@@ -62,10 +61,10 @@ export class Origins {
   }
 
   /** Gives each endpoint this long to answer. A second one is tried after a first that was silent, but no third. */
-  ask(site: OriginSite, timeout: Duration, uri: string = ''): Config {
+  ask(site: OriginSite, timeout: Duration): Config {
     const scheme = site.endpoints[0]?.tlsName === undefined ? 'http' : 'https';
     return directives({
-      proxy_pass: `${scheme}://${this.nameOf(site)}${uri}`,
+      proxy_pass: `${scheme}://${this.nameOf(site)}`,
       proxy_read_timeout: timeout,
       proxy_send_timeout: timeout,
       proxy_next_upstream_timeout: site.endpoints.length > 1 ? oneAttempt(site, timeout) : undefined,
@@ -81,11 +80,6 @@ export class Origins {
       }),
       passHeaders('Date', 'Server'),
     ];
-  }
-
-  /** Where a copy stands by, the origin's own errors count as no answer. */
-  onAnyFailure(target: string): Config {
-    return [directive('proxy_intercept_errors', 'on'), onStatus(SERVER_ERRORS, target)];
   }
 
   private nameOf(site: OriginSite): string {

@@ -1,5 +1,5 @@
 // The headers that a site adds to its responses: its own, and those for security.
-import { answered, hideHeaders, responseHeaders } from '../../../nginx/http';
+import { hideHeaders, responseHeaders, sent } from '../../../nginx/http';
 import { type Argument, type Config, comment, literal, map } from '../../../nginx/tree';
 import type { ResolvedSite } from '../../settings/resolve';
 import type { Scope } from '../scope';
@@ -19,7 +19,7 @@ export class SiteHeaders {
     return [
       comment('Security headers give way to those of the origin.'),
       SECURITY_HEADERS.map(({ name, value, variable }) =>
-        map(answered(name), this.scope.variable(variable), [['', value]]),
+        map(sent(name), this.scope.variable(variable), [['', value]]),
       ),
     ];
   }
@@ -38,7 +38,7 @@ export class SiteHeaders {
   }
 }
 
-export function valueOf(headers: Settings['headers'], name: string): string | false | undefined {
+function valueOf(headers: Settings['headers'], name: string): string | false | undefined {
   return Object.entries(headers).find(([key]) => key.toLowerCase() === name.toLowerCase())?.[1];
 }
 

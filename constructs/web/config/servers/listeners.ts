@@ -1,11 +1,12 @@
 // What every server that faces visitors has: its ports, TLS, the health path and ACME's challenges.
 import { socketAddress } from '../../../core/addresses';
 import { asked, location, onStatus, requestHeaders, responseHeaders, server, serverNames } from '../../../nginx/http';
-import { type Config, block, directive, directives, literal, when } from '../../../nginx/tree';
-import type { FrontFeatures } from '../features';
+import { type Config, block, directive, directives, literal, map, when } from '../../../nginx/tree';
+import { NODE_PATHS } from '../../../origin/release-server';
+import type { Features } from '../features';
 import { ELECTIONS_URL, paths } from '../layout';
 import type { SiteModel, WebModel } from '../model';
-import { CLOSE_CONNECTION } from '../protocol';
+import { CLOSE_CONNECTION, PEER_PATHS } from '../protocol';
 import { Scope } from '../scope';
 import type { Piece } from './piece';
 
@@ -24,7 +25,7 @@ const CIPHERS = [
 
 type Certificate = SiteModel['certificate'];
 
-export interface ListenerSettings extends Pick<WebModel, 'name' | 'listen' | 'acmeNodes' | 'layout'> {
+export interface ListenerSettings extends Pick<WebModel, 'name' | 'listen' | 'acmeNodes' | 'layout' | 'peers'> {
   readonly healthPath: string;
 
   /** For a client that names no site in its handshake, and may still name one in its request. */
@@ -38,16 +39,25 @@ export function catchAllName(cluster: string): string {
 
 export class Listeners implements Piece {
   constructor(
-    private readonly features: Pick<FrontFeatures, 'scope' | 'forwarding' | 'stamps'>,
+    private readonly features: Pick<Features, 'scope' | 'forwarding' | 'program'>,
     private readonly settings: ListenerSettings,
   ) {}
 
   get global(): Config {
-    const { scope, stamps } = this.features;
-    const { acmeNodes = [], listen, layout, anyCertificate } = this.settings;
+    const { scope } = this.features;
+    const { acmeNodes = [], listen, layout, anyCertificate, peers } = this.settings;
     const nodes = acmeNodes.map((node) => directive('server', socketAddress(node, listen.httpPort), 'max_fails=0'));
     return [
       nodes.length > 0 && block('upstream', [scope.name('acme')], nodes),
+      block(
+        'geo',
+        ['$realip_remote_addr', scope.variable('is_peer')],
+        [...new Set(peers?.admitted)].map((address) => directive(address, 'yes')),
+      ),
+      map(`${scope.variable('is_peer')} ${asked('X-Forwarded-For')}`, scope.variable('is_stranger'), [
+        ['yes ', ''],
+        ['default', 'yes'],
+      ]),
       // As the first server on a port, this is that port's default. It closes the connection on a Host that no site has.
       server(
         this.open([catchAllName(this.settings.name)], anyCertificate),
@@ -57,7 +67,7 @@ export class Listeners implements Piece {
           directive('alias', literal(`${paths.elections(layout)}/`)),
           directives({ open_file_cache: 'off', log_not_found: 'off', autoindex: 'off' }),
         ),
-        stamps.inboxLocations(),
+        this.clusterLocations(),
         location('/', directive('return', CLOSE_CONNECTION)),
       ),
     ];
@@ -120,6 +130,24 @@ export class Listeners implements Piece {
     const { address, ipv6 } = this.settings.listen;
     const sockets = address === undefined ? [port, ...(ipv6 ? [`[::]:${port}`] : [])] : [socketAddress(address, port)];
     return sockets.map((socket) => directive('listen', socket, ...options));
+  }
+
+  /** Where origins and the other nodes call. A load balancer on a node would pass for it, but for X-Forwarded-For. */
+  private clusterLocations(): Config {
+    const { scope, program } = this.features;
+    const onlyPeers = when([scope.variable('is_stranger')], directive('return', CLOSE_CONNECTION));
+    const shared = '[\\w-]+/(?:files/[0-9a-f]{64}|release/(?:id|manifest|not-found\\.html))';
+    return [
+      directives({ client_max_body_size: '16m', open_file_cache: 'off', log_not_found: 'off' }),
+      location(['=', NODE_PATHS.released], program.content('serve_origin')),
+      location(NODE_PATHS.tags, program.content('serve_origin')),
+      location(['=', PEER_PATHS.marks], onlyPeers, program.content('serve_peer')),
+      location(
+        ['~', `^${PEER_PATHS.releases}(${shared})$`],
+        onlyPeers,
+        directive('alias', `${paths.releases(this.settings.layout).origins}/$1`),
+      ),
+    ];
   }
 
   private acmeLocations(): Config {

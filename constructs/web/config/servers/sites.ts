@@ -1,28 +1,21 @@
-// The servers that face visitors. A site's own serves hits, and sends posts and streams straight to the origin. All else
-// goes to the cache server, unbuffered, so that what is written slowly arrives as it is written.
+// The servers that face visitors: TLS, redirects, limits and headers. The cache's program answers their routes.
 import { asked, location, onStatus, server, serverNames } from '../../../nginx/http';
-import { ANY, table } from '../../../nginx/table';
-import { type Config, comment, directive, directives, map, when } from '../../../nginx/tree';
-import type { FrontFeatures } from '../features';
+import { type Config, comment, directive, map, when } from '../../../nginx/tree';
+import type { Features } from '../features';
+import { compression } from '../features/compression';
 import { PROBE_SITE } from '../probe';
 import { STATUS } from '../protocol';
-import type { Site } from '../resolved-site';
-import { SITE_LOCATION } from './front-decisions';
+import { forcesHttps, type Site } from '../resolved-site';
 import type { Listeners } from './listeners';
 import type { Piece } from './piece';
-import { type Routes, forcesHttps } from './routes';
+import type { Routes } from './routes';
 
 const AMBIGUOUS_PATH = '^[^?]*(?:\\x5c|(?:/|%2f)(?:\\.|%2e){2}(?:/|%2f|[?#]|$))';
-const TO_HTTPS = 591;
-
-/** What is compressed here is compressed for each request. */
-const COMPRESSION_LEVEL = 2;
 
 export interface SitesSettings {
   readonly sites: readonly Site[];
   readonly httpsPort: number;
   readonly privateSocket: string;
-  readonly openCacheFiles?: number;
 }
 
 export class Sites implements Piece {
@@ -33,7 +26,7 @@ export class Sites implements Piece {
   private readonly httpsPort: string;
 
   constructor(
-    private readonly features: FrontFeatures,
+    private readonly features: Features,
     private readonly settings: SitesSettings,
     private readonly listeners: Listeners,
     private readonly routes: Routes,
@@ -49,38 +42,18 @@ export class Sites implements Piece {
       this.routes.definitions(),
       comment("For redirects to HTTPS. The private socket has no port, and a proxy's visitors do not use ours."),
       map(scheme, this.insecure, [['http', '$server_port']]),
-      table(this.httpsPort, {
-        facts: { scheme, port, trusted, claimed: asked('X-Forwarded-Proto') },
-        rows: [
-          [{ scheme: 'https', port: ANY }, port],
-          [{ trusted: ANY, claimed: ANY }, ''],
-        ],
-        otherwise: httpsPort === 443 ? '' : `:${httpsPort}`,
-      }),
+      map(`${scheme} ${port} ${trusted} ${asked('X-Forwarded-Proto')}`, this.httpsPort, [
+        ['~^https :', port],
+        ['~^\\S* \\S* yes .', ''],
+        ['default', httpsPort === 443 ? '' : `:${httpsPort}`],
+      ]),
     ];
   }
 
   get includes(): Record<string, Config> {
-    const { compression, limits, errorPages } = this.features;
-    const { sites, openCacheFiles } = this.settings;
     return {
-      ...this.routes.includes(sites),
-      'site.conf': [
-        compression.compress(COMPRESSION_LEVEL),
-        directives({
-          gunzip: 'on',
-          max_ranges: 1,
-          // A page then goes out in one write, which takes half the time. TLS could not use sendfile anyway.
-          sendfile: 'off',
-          output_buffers: [2, '64k'],
-          open_file_cache: openCacheFiles === undefined ? 'off' : [`max=${openCacheFiles}`, 'inactive=10s'],
-          open_file_cache_valid: '1s',
-          open_file_cache_errors: 'off',
-        }),
-        limits.reporting(),
-        location(SITE_LOCATION.unavailable, errorPages.show(503), directive('return', 503)),
-        location(SITE_LOCATION.limited, errorPages.show(), directive('return', STATUS.limited)),
-      ],
+      ...this.routes.includes(this.settings.sites),
+      'site.conf': [compression(), this.features.limits.reporting()],
     };
   }
 
@@ -89,7 +62,7 @@ export class Sites implements Piece {
     const isHttps = forcesHttps(site);
     const [canonical = ''] = site.domains;
     const pageHeaders = Object.entries(site.headers).filter(([name]) => name.toLowerCase() !== 'cache-control');
-    const toHttps = [when([this.insecure], directive('return', TO_HTTPS)), onStatus(TO_HTTPS, '@https')];
+    const toHttps = [when([this.insecure], directive('return', STATUS.toHttps)), onStatus(STATUS.toHttps, '@https')];
     return [
       accessLog.format(site.name),
       server(
@@ -102,9 +75,7 @@ export class Sites implements Piece {
         siteHeaders.add(site),
         origins.connection(site),
         refuseAmbiguousPaths(site),
-        site.name === PROBE_SITE
-          ? this.routes.probeLocations(site)
-          : this.routes.locations(site, isHttps ? toHttps : []),
+        this.routes.locations(site, isHttps ? toHttps : []),
         isHttps && location('@https', redirect(`https://$host${this.httpsPort}`)),
         errorPages.location(site, siteHeaders.add({ ...site, headers: Object.fromEntries(pageHeaders) })),
       ),

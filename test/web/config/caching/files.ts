@@ -63,7 +63,7 @@ describe('files', () => {
 
   for (const [before, after] of [
     [{}, { 'content-security-policy': 'a' }],
-    [{ 'content-security-policy': 'a' }, { 'content-security-policy': undefined }],
+    [{ 'x-version': '1' }, { 'x-version': '2' }],
     [{}, { 'cache-control': 'private' }],
   ]) {
     rule(`get ${JSON.stringify(after)} although their ETag stays`, async (node) => {
@@ -78,6 +78,25 @@ describe('files', () => {
       expect((await node.get(page.path)).headers[name]).toBe(value);
     });
   }
+
+  rule(
+    'that need an API key are not given to others, and those that need none are still shared',
+    async (node, cache) => {
+      const key = { 'X-Api-Key': 'secret' };
+      const guarded = origin.page((request, response) =>
+        (request.headers['x-api-key'] ? reply('payslip', asFile()) : reply('no', {}, 401))(request, response),
+      );
+      const texts = [];
+      for (const headers of [key, {}, key, {}]) texts.push((await node.get(guarded.path, headers)).text);
+      expect(texts).toEqual(['payslip', 'no', 'payslip', 'no']);
+
+      const open = origin.page(reply('logo', asFile()));
+      await node.get(open.path, key);
+      await stored(cache, open.path);
+      expect((await node.get(open.path, key)).source).toBe('HIT front');
+      expect(open.requests.map(({ headers }) => headers['x-api-key'])).toEqual(['secret', undefined]);
+    },
+  );
 
   rule("that need a cookie are not given to others, although they have a file's headers", async (node) => {
     const page = origin.page((request, response) =>

@@ -1,8 +1,9 @@
+import { existsSync } from 'node:fs';
 import { Duration } from '../../../../constructs/core/duration';
 import { CACHE_MODES } from '../../../../constructs/web/config/model';
 import { reply, type Script, ScriptedOrigin } from '../../../support/scripted-origin';
 import { eventually } from '../../../support/wait';
-import { cacheFile, DOMAIN, isBuried, WebNode } from '../../../support/web-node';
+import { cacheFile, DOMAIN, WebNode } from '../../../support/web-node';
 
 export const LONG_TEXT = 'The quick brown fox. '.repeat(500);
 export const SHARED = { 'Cache-Control': 's-maxage=600' };
@@ -66,10 +67,10 @@ afterAll(() =>
   Promise.all([origin.stop(), ...[nodes, patientNodes].flatMap(Object.values).map((node) => node.remove())]),
 );
 
-/** Waits until each tier has buried its copy. */
+/** Waits until each tier has deleted its copy. */
 export function buried(node: WebNode, cache: string, path: string) {
   const folders = [cache, ...(node.store ? [node.layout.sharedCache] : [])];
-  return eventually(() => expect(folders.filter((folder) => !isBuried(cacheFile(folder, path)))).toEqual([]));
+  return eventually(() => expect(folders.filter((folder) => existsSync(cacheFile(folder, path)))).toEqual([]));
 }
 
 /** A rule must hold in every mode. Each has pages of its own, so they are tried at once. */

@@ -1,17 +1,14 @@
-import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
-import { withoutTracking } from '../../../../constructs/web/config/features/key';
+import { withoutTracking } from '../../../../constructs/web/config/key';
 import { resolveCluster } from '../../../../constructs/web/settings/resolve';
 import { asFile, reply } from '../../../support/scripted-origin';
-import { cacheFile, GZIP, stored } from '../../../support/web-node';
+import { GZIP, stored } from '../../../support/web-node';
 import { LONG_TEXT, nodes, origin, rule, SHARED } from './fixture';
 
 describe('the key', () => {
-  rule('has one copy for every client, which is compressed on a local disk', async (node, cache) => {
+  rule('has one copy for every client', async (node) => {
     const page = origin.page(reply(LONG_TEXT, asFile()));
     await node.get(page.path);
-    await stored(cache, page.path);
-    expect(readFileSync(cacheFile(cache, page.path)).includes(LONG_TEXT)).toBe(cache === node.layout.sharedCache);
     for (const [accepted, coding] of [
       ['gzip, deflate, br', 'gzip'],
       ['br;q=1.0, GZIP;q=0.5', 'gzip'],

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { asFile, hangUp, reply, staySilent } from '../../../support/scripted-origin';
+import { asFile, hangUp, held, reply, staySilent } from '../../../support/scripted-origin';
 import { eventually } from '../../../support/wait';
 import { DOMAIN, expiry, GZIP, stored } from '../../../support/web-node';
 import { ANALYTICS, COOKIE, LONG_TEXT, origin, rule, SHARED, SLOW_SITE } from './fixture';
@@ -27,7 +27,7 @@ describe('when the origin fails', () => {
   }
 
   for (const [control, verdict, status] of [
-    ['max-age=0, stale-while-revalidate=60', 'page 1', 200],
+    ['max-age=0, stale-while-revalidate=60', 'page 0', 200],
     ['s-maxage=0, stale-if-error=60', 'spare stale-if-error', 200],
     ['max-age=0, must-revalidate, stale-while-revalidate=60', 'never expired', 503],
   ] as const) {
@@ -72,11 +72,11 @@ describe('when the origin fails', () => {
     const page = origin.page(hangUp);
     const asked = new Promise<ServerResponse>((resolve) => (page.script = (_, response) => resolve(response)));
     const signedIn = node.get(page.path, COOKIE);
-    const held = await asked;
+    const waiting = await asked;
     page.script = reply('anonymous', SHARED);
     await node.get(page.path);
     await stored(cache, page.path);
-    held.destroy();
+    waiting.destroy();
     expect((await signedIn).status).toBe(503);
   });
 
@@ -175,10 +175,13 @@ describe('when the origin fails', () => {
   });
 
   rule('requests that wait for a cold page share its failure', async (node) => {
-    const page = origin.page((...args) => setTimeout(() => hangUp(...args), 300));
-    const responses = await Promise.all(Array.from({ length: 40 }, () => node.get(page.path, GZIP)));
+    const failure = held(hangUp);
+    const page = origin.page(failure.script);
+    const { responses: crowd } = await node.crowd(40, page.path, GZIP);
+    failure.release();
+    const responses = await crowd;
     expect(new Set(responses.map(({ status }) => status))).toEqual(new Set([503]));
-    expect(page.requests.length).toBeLessThan(responses.length);
+    expect(page.requests).toHaveLength(1);
   });
 
   rule('one request waits for a refresh, and the rest get the stale copy', async (node) => {
@@ -187,10 +190,10 @@ describe('when the origin fails', () => {
     await expiry(1);
     const refreshing = new Promise<ServerResponse>((resolve) => (page.script = (_, response) => resolve(response)));
     const first = node.get(page.path);
-    const held = await refreshing;
+    const waiting = await refreshing;
     page.script = reply('another refresh');
     expect(await node.get(page.path)).toMatchObject({ text: 'old', source: 'STALE front' });
-    held.end();
+    waiting.end();
     await first;
   });
 

@@ -1,5 +1,5 @@
 // What RFC 9111, 9213 and 5861 require of a shared cache, by section. The other topics cover 3 (what is stored), 3.3
-// and 3.4 (fragments), 3.5 (Authorization), 4.3 (validation) and 4.4 (unsafe requests). docs/caching.md has the differences.
+// and 3.4 (fragments), 3.5 (Authorization), 4.3 (validation) and 4.4 (unsafe requests).
 import { Agent, type OutgoingHttpHeaders } from 'node:http';
 import { asFile, held, reply } from '../../../support/scripted-origin';
 import { eventually } from '../../../support/wait';
@@ -31,6 +31,53 @@ describe('RFC 9111', () => {
     const { headers, source } = await node.get(path);
     expect([source, headers['x-unknown'], headers.link]).toEqual(['HIT front', 'a', '</a>, </b>']);
     expect([headers['keep-alive'], headers['proxy-authenticate']]).toEqual([undefined, undefined]);
+  });
+
+  rule('3.1: headers that Connection names are neither passed on nor stored, either way', async (node) => {
+    const page = origin.page(reply('page', { ...SHARED, Connection: 'X-Hop', 'X-Hop': 'a' }));
+    for (const [method, more] of [['GET'], ['GET'], ['POST'], ['GET', { Accept: 'text/event-stream' }]] as const) {
+      const { headers } = await node.get(page.path, { Connection: 'X-Mine', 'X-Mine': 'b', ...more }, { method });
+      expect([method, headers['x-hop']]).toEqual([method, undefined]);
+    }
+    expect(page.requests.map(({ headers }) => headers['x-mine'])).toEqual([undefined, undefined, undefined]);
+  });
+
+  rule('3.2, 4.3.4: a 304 renews a page, replaces the headers that it has, and leaves the others', async (node) => {
+    const given = { 'Cache-Control': 's-maxage=1', ETag: '"a"', 'X-Kept': 'a', Link: ['</a>', '</b>'] };
+    const page = origin.page(reply(LONG_TEXT, given));
+    await node.get(page.path, GZIP);
+    page.script = (_, response) => response.writeHead(304, { ...SHARED, ETag: '"a"', Link: '</c>' }).end();
+    await expiry(1);
+    for (const source of ['REVALIDATED front', 'HIT front']) {
+      expect(await node.get(page.path, GZIP)).toMatchObject({
+        source,
+        text: LONG_TEXT,
+        headers: { 'x-kept': 'a', link: '</c>', 'cache-control': 's-maxage=600', 'x-cache-rule': 'page 600' },
+      });
+    }
+    expect(page.requests.map(({ headers }) => headers['if-none-match'])).toEqual([undefined, '"a"']);
+  });
+
+  for (const Vary of [
+    ['X-User', 'Accept-Language'],
+    ['Accept-Encoding', 'X-User'],
+  ]) {
+    rule(`4.1: every line of Vary counts: ${Vary}`, async (node) => {
+      const { path } = origin.page((request, response) =>
+        reply(String(request.headers['x-user']), { ...SHARED, Vary })(request, response),
+      );
+      for (const user of ['a', 'b', 'a', ['a', 'b']])
+        expect((await node.get(path, { 'X-User': user })).text).toBe([user].flat().join(', '));
+    });
+  }
+
+  rule('4.2.3, 5.1: Age counts what the origin has said, and the time since', async (node) => {
+    const { path } = origin.page(reply('page', { ...SHARED, Age: '100' }));
+    const asked = Date.now();
+    expect((await node.get(path)).headers.age).toBe('100');
+    await expiry(1);
+    const age = Number((await node.get(path)).headers.age);
+    expect([age >= 101, age <= 100.5 + (Date.now() - asked) / 1000]).toEqual([true, true]);
   });
 
   rule('4: a copy answers only GET and HEAD, and keeps its Date', async (node) => {
@@ -73,6 +120,8 @@ describe('RFC 9111', () => {
     const cases = [
       [{ Expires: inSeconds(600) }, true],
       [{ Date: 'Thu, 31 Dec 2020 23:59:59 GMT', Expires: 'Fri, 01 Jan 2100 00:00:00 GMT' }, true],
+      [{ Expires: 'Friday, 01-Jan-66 00:00:00 GMT' }, true],
+      [{ Date: inSeconds(-700), 'Cache-Control': 'max-age=600' }, false],
       [{ Expires: inSeconds(-5) }, false],
       [{ Expires: inSeconds(-40 * 86_400) }, false],
       [{ Expires: 'tomorrow' }, false],
@@ -124,6 +173,9 @@ describe('RFC 9111', () => {
     expect(await statusFor({ 'If-Modified-Since': modified })).toBe(304);
     expect(await statusFor({ 'If-Modified-Since': inSeconds(0) })).toBe(304);
     expect(await statusFor({ 'If-None-Match': '"other"', 'If-Modified-Since': modified })).toBe(200);
+    expect(await statusFor({ 'If-Modified-Since': 'yesterday' })).toBe(200);
+    expect(await statusFor({ 'If-Match': ETag })).toBe(412);
+    expect(await statusFor({ 'If-Match': '*', 'If-Unmodified-Since': new Date(0).toUTCString() })).toBe(200);
   });
 
   rule('4.2.4, 5.2.2.2: must-revalidate gives nobody the stale copy during a refresh', async (node) => {
@@ -142,8 +194,9 @@ describe('RFC 9111', () => {
       const { path } = origin.page(reply(LONG_TEXT, { 'Cache-Control': control, ETag: '"a"' }));
       for (const sent of [GZIP, GZIP, { ...GZIP, ...COOKIE }]) {
         const { raw, headers } = await node.get(path, sent);
-        expect([raw.toString(), headers.etag]).toEqual([LONG_TEXT, '"a"']);
+        expect([raw.toString(), headers.etag, headers['content-encoding']]).toEqual([LONG_TEXT, '"a"', undefined]);
       }
+      expect((await node.get(path, GZIP, { method: 'POST' })).raw.toString()).toBe(LONG_TEXT);
     }
   });
 });
@@ -162,10 +215,12 @@ describe('RFC 9213', () => {
     [{ [CDN]: 'max-age=0, &&&', ...SHARED }, true],
     [{ [CDN]: 'max-age=600', 'Cache-Control': 'private' }, false],
     [{ [CDN]: 'max-age=600', 'Cache-Control': 'no-store' }, false],
+    [{ [CDN]: ['max-age=600', 'private'] }, false],
+    [{ [CDN]: ['public', 'max-age=600'] }, true],
     [{ [CDN]: 'max-age=600', 'Set-Cookie': 'a=1' }, false],
   ] as const) {
     rule(`${JSON.stringify(headers)} is ${expected ? '' : 'not '}reused`, async (node) =>
-      expect(await isReused(node, headers)).toBe(expected),
+      expect(await isReused(node, headers as never)).toBe(expected),
     );
   }
 

@@ -22,19 +22,14 @@ describe('a response that is written slowly', () => {
     rule(`arrives as it is written: ${kind}`, async (node) => {
       for (const sent of [{}, GZIP, { ...GZIP, ...COOKIE }, { Accept: 'text/event-stream' }]) {
         let writer!: ServerResponse;
-        // A store sends the header of what it keeps with the first piece: see tiers.test.ts.
-        const early = node.store && 'Cache-Control' in given ? 1 : 0;
-        const page = origin.page((_, response) => {
-          (writer = response).writeHead(200, given).flushHeaders();
-          if (early) writer.write(PIECES[0]);
-        });
+        const page = origin.page((_, response) => (writer = response).writeHead(200, given).flushHeaders());
         const response = await node.open(page.path, sent);
         const body = response.headers['content-encoding'] ? response.pipe(createGunzip()) : response;
         let arrived = '';
         body.on('data', (chunk) => (arrived += chunk));
         const ended = once(body, 'end');
-        for (const [at, piece] of PIECES.entries()) {
-          if (at >= early) writer.write(piece);
+        for (const piece of PIECES) {
+          writer.write(piece);
           while (!arrived.endsWith(piece)) await once(body, 'data');
         }
         writer.end();

@@ -52,12 +52,12 @@ describe('a request that cannot be cached', () => {
       under_score: 'a',
     };
     for (const sent of [{}, COOKIE]) {
-      const page = origin.page((_, response) => response.writeHead(200, 'Fine', given).end(LONG_TEXT));
+      const page = origin.page((_, response) => response.writeHead(200, given).end(LONG_TEXT));
       for (const time of ['first', 'second']) {
-        const { headers, statusMessage } = (await node.open(page.path, sent)).resume();
+        const { headers } = (await node.open(page.path, sent)).resume();
         const ours = /^(x-cache-|x-frame-|x-content-type|referrer-policy|connection)/;
         const theirs = Object.fromEntries(Object.entries(headers).filter(([name]) => !ours.test(name)));
-        expect([time, statusMessage, theirs]).toEqual([time, 'Fine', given]);
+        expect([time, theirs]).toEqual([time, given]);
       }
     }
   });

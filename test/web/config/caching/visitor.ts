@@ -1,4 +1,4 @@
-import { ASK, LOCAL } from '../../../../constructs/web/config/protocol';
+import { ANSWER, EXPLAIN } from '../../../../constructs/web/config/protocol';
 import { asFile, reply } from '../../../support/scripted-origin';
 import { DOMAIN } from '../../../support/web-node';
 import { origin, rule } from './fixture';
@@ -11,8 +11,7 @@ describe('a visitor', () => {
       'X-Forwarded-Port',
       'X-Real-IP',
       'Forwarded',
-      ...Object.values(ASK),
-      ...Object.values(ASK).flatMap((name) => [name.replace('-', '_'), name.replaceAll('-', '_')]),
+      'X-Astro-Key',
       'X_Forwarded_For',
     ];
     const forged = { ...Object.fromEntries(names.map((name) => [name, 'forged'])), 'X-Forwarded-Proto': 'https' };
@@ -30,17 +29,15 @@ describe('a visitor', () => {
     }
   });
 
+  rule('is not shown the steps that a request takes', async (node) => {
+    const { path } = origin.page(reply('ok', asFile()));
+    expect((await node.get(path, { [EXPLAIN]: 'yes' })).headers).not.toHaveProperty(ANSWER.steps.toLowerCase());
+  });
+
   rule('cannot force a refresh', async (node) => {
     const page = origin.page(reply('ok', asFile()));
     await node.get(page.path);
-    for (const headers of [
-      { 'Cache-Control': 'no-cache' },
-      { Pragma: 'no-cache' },
-      { [ASK.mode]: 'refetch' },
-      { X_Astro_Mode: 'bury', [LOCAL.cookie]: 'a=b' },
-      { Upgrade: 'h2c' },
-    ]) {
-      // The second is served by the cache server, which acts on such headers.
+    for (const headers of [{ 'Cache-Control': 'no-cache' }, { Pragma: 'no-cache' }, { Upgrade: 'h2c' }]) {
       for (const query of ['', '?gclid=1'])
         expect((await node.get(page.path + query, headers)).source).toBe('HIT front');
     }

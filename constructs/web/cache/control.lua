@@ -1,0 +1,64 @@
+-- What a node is told by its origins, and by the commands that run on it.
+local use = ...
+local cjson = require 'cjson'
+local files, health, http, marks = use 'files', use 'health', use 'http', use 'marks'
+local peers, releases, settings, shared = use 'peers', use 'releases', use 'settings', use 'shared'
+
+local control, commands = {}, {}
+
+local CLOSE_CONNECTION = 444
+
+---See origin/release-server.ts. An origin's key names a file, which the node has made after asking that origin for it.
+function control.serve_origin()
+  local origin, key = (ngx.var.http_authorization or ''):match '^Bearer ([%w_-]+)%.([%w_-]+)$'
+  local is_known = origin and files.exists(settings.originsFolder .. '/' .. origin .. '/keys/' .. key)
+  if not is_known then return ngx.exit(CLOSE_CONNECTION) end
+  local method, name, body = ngx.req.get_method(), ngx.var.uri:match '/tags/(.*)', http.request_body()
+  if not name then
+    releases.ask_origin(origin)
+  elseif method == 'GET' then
+    return http.answer(200, marks.position(origin))
+  elseif method == 'POST' then
+    local news = cjson.decode(body)
+    marks.add_markers(origin, news.markers, news.position)
+  elseif method == 'PUT' then
+    -- A release that 0.2.0 built sends them one by one.
+    marks.add_markers(origin, { name ~= 'position' and name or nil }, body)
+  end
+  return ngx.exit(204)
+end
+
+---follow-releases.sh has changed what is on the disk.
+function commands.released()
+  releases.reload()
+  shared.side_by_side(settings.origins, releases.ask_origin)
+  return {}
+end
+
+---Takes `{ urls, prefixes }`, each a list of `SITE HOST URI` with `*` for any host.
+function commands.purge()
+  local purge, names = cjson.decode(http.request_body()), {}
+  for _, url in ipairs(purge.urls) do names[#names + 1] = marks.withdrawn(url) end
+  for _, prefix in ipairs(purge.prefixes) do names[#names + 1] = marks.prefix(prefix) end
+  peers.spread(names)
+  return { isSaved = marks.are_saved() }
+end
+
+function commands.status()
+  local status = { positions = {}, origins = {}, deadPeers = table.concat(peers.dead(), ' ') }
+  for _, origin in ipairs(settings.origins) do status.positions[origin] = marks.position(origin) end
+  for name, site in pairs(settings.sites) do status.origins[name] = health.of(site) or nil end
+  return status
+end
+
+---On the private socket.
+---@param configuration string The fingerprint of nginx's own configuration.
+function control.serve_operator(configuration)
+  local name = ngx.var.uri:sub(2)
+  -- nginx -t passes broken Lua, so only this shows that the policy has been loaded, and which.
+  if name == 'fingerprint' then return http.answer(200, configuration .. settings.digest .. '\n') end
+  if not commands[name] then return ngx.exit(404) end
+  http.answer(200, cjson.encode(commands[name]()) .. '\n')
+end
+
+return control

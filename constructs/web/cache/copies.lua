@@ -1,0 +1,114 @@
+-- Finds the best copy for a request: in the worker's memory, on the node's disk, or in the store.
+local use = ...
+local marks, memo, peers, releases = use 'marks', use 'memo', use 'peers', use 'releases'
+local requests, storage, store = use 'requests', use 'storage', use 'store'
+
+local copies = {}
+
+-- A worker serves a fresh copy from its memory for so long, unless a mark says otherwise.
+local MEMO_SECONDS = 1
+local remembered = memo(32 * 2 ^ 20)
+
+-- Keys that were read lately. A copy is remembered from its second reading, so that the rare ones displace nothing.
+local lately = memo(2 ^ 20)
+
+---@type fun(request: Request, copy: Copy): Standing
+local function standing_of(request, copy)
+  if copy.is_tombstone then marks.add { [marks.withdrawn(copy.key)] = copy.received } end
+  local generation = marks.generation()
+  if copy.generation ~= generation then
+    copy.generation, copy.withdrawn, copy.changed = generation, marks.of(copy)
+  end
+  return requests.decide('standing', request, copy, {
+    now = ngx.now(), withdrawn = copy.withdrawn, changed = copy.changed,
+    is_of_former_release = releases.is_former(request.site, copy.release),
+  })
+end
+
+---@type fun(request: Request, copy: Copy?, standing: Standing?)
+local function hold(request, copy, standing)
+  request.held = standing ~= 'withdrawn' and copy or nil
+  request.has_seen_copy = request.has_seen_copy or request.held ~= nil
+  local fits = request.held and requests.decide('fits', request, copy) == 'yes'
+  request.copy, request.standing = fits and copy or nil, fits and standing or nil
+end
+
+---@param request Request
+---@return string name Of its variant, as far as that is known.
+function copies.name_of(request)
+  return request.vary and request.key .. storage.selector(request.vary, request.fields) or request.key
+end
+
+---Sets the request's `held`, `copy` and `standing`.
+---@param request Request
+function copies.find(request)
+  -- A disk that keeps offering what it cannot give is passed over.
+  if (request.losses or 0) > 1 then return hold(request, nil) end
+  -- A disk that takes nothing more has left this in memory alone.
+  local copy = request.unsaved or remembered:get(request.key)
+  if copy and (request.unsaved or ngx.now() < copy.remembered_until) then
+    local standing = standing_of(request, copy)
+    if standing == 'fresh' or request.unsaved then return hold(request, copy, standing) end
+  end
+  local vary
+  copy, vary = storage.get(request.key, request.fields)
+  request.vary, request.has_seen_copy = vary or request.vary, request.has_seen_copy or vary ~= nil
+  local standing = copy and standing_of(request, copy)
+  if standing == 'fresh' and not vary then
+    if lately:get(request.key) then
+      copy.remembered_until = ngx.now() + MEMO_SECONDS
+      remembered:set(request.key, copy, 2000 + (copy.body_id and 0 or 2.5 * copy.length))
+    else
+      lately:set(request.key, true, 150)
+    end
+  end
+  hold(request, copy, standing)
+end
+
+---@type fun(request: Request, copy: Copy): (is_saved: boolean)
+function copies.save(request, copy)
+  remembered:delete(request.key)
+  local is_saved = storage.put(copy)
+  request.unsaved = not is_saved and copy or nil
+  return is_saved
+end
+
+---For a copy whose body has been evicted.
+---@param request Request
+function copies.forget(request)
+  remembered:delete(request.key)
+  storage.delete(request.copy)
+  request.losses, request.unsaved, request.store_version, request.store = (request.losses or 0) + 1, nil, nil, nil
+  hold(request, nil)
+end
+
+---Takes the store's copy if that is newer, and otherwise sets the request's `store`.
+---@param request Request
+---@param max_bytes number The largest body that is worth the wait.
+---@return boolean is_too_large
+function copies.ask_store(request, max_bytes)
+  local copy = store.ask(request)
+  requests.note(request, 'store: ' .. (copy and 'it has a copy' or request.store))
+  if not copy then return false end
+  local standing = standing_of(request, copy)
+  if standing == 'withdrawn' or (request.held and request.held.requested >= copy.requested) then return false end
+  request.has_seen_copy = true
+  if copy.length > max_bytes and not storage.has_body(copy) then
+    request.store_version = nil
+    return true
+  end
+  if copy.body_id and not store.fetch_body(copy) then return false end
+  copies.save(request, copy)
+  request.tier = 'store'
+  return false
+end
+
+---Withdraws every copy of the request's URL, on every node.
+---@param request Request
+function copies.bury(request)
+  storage.delete_url(request.key)
+  store.delete(request.key)
+  peers.spread { marks.withdrawn(request.key) }
+end
+
+return copies

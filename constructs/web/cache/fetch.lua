@@ -1,0 +1,184 @@
+-- Fetches a page from the origin, for a visitor or in the background, and keeps what the policy allows.
+local use = ...
+local backend, copies, deliver, health = use 'backend', use 'copies', use 'deliver', use 'health'
+local locks, releases, requests, shared = use 'locks', use 'releases', use 'requests', use 'shared'
+local storage, store = use 'storage', use 'store'
+
+local fetch = {}
+local decide, notes = requests.decide, shared.notes
+
+-- After this, one request again makes others wait while it shows what the page is.
+local UNCACHEABLE_SECONDS = 600
+local RETRY_SECONDS = 1
+
+-- How long the head waits for the body's first piece, so that a small response goes out in one write.
+local FIRST_PIECE_SECONDS = 0.005
+
+-- How long others wait for a fetch that its visitor is slow to take. A socket's buffer takes the first bytes at once.
+local SLOW_VISITOR_SECONDS, BUFFERED_BYTES = 1.5, 65536
+
+---@type fun(request: Request): string
+function fetch.lock_name(request)
+  if request.named_for ~= (request.vary or request.key) then
+    request.named_for, request.lock_name = request.vary or request.key, ngx.md5(copies.name_of(request))
+  end
+  return request.lock_name
+end
+
+---Visitors with credentials have notes of their own, since a page may be private for them alone.
+---@type fun(request: Request, credentials: string?): string
+local function note_name(request, credentials)
+  return 'pass ' .. (credentials or '') .. (request.vary and ngx.md5(request.key) or fetch.lock_name(request))
+end
+
+---@type fun(request: Request): boolean
+function fetch.is_uncacheable(request) return notes:get(note_name(request, request.credentials)) ~= nil end
+
+---Lets go whoever waits for this request, on any node.
+---@type fun(request: Request, outcome: Outcome?)
+function fetch.release(request, outcome)
+  if request.receiver then request.receiver:discard() end
+  locks.release(request.lock, outcome)
+  if request.lease then store.release(request.lease) end
+  request.lock, request.lease, request.receiver = nil, nil, nil
+end
+
+---@type fun(request: Request, copy: Copy)
+local function keep(request, copy)
+  request.is_kept = copies.save(request, copy) and copy.kind ~= 'spare'
+  notes:delete(note_name(request))
+  store.share(copy, request.lease)
+  request.lease = nil
+  fetch.release(request, not request.is_kept and 'unshared' or nil)
+  -- In an outage, only the copy of a file's own path is served under other queries. An image needs its own.
+  local bare = copy.kind == 'file' and copy.status == 200 and request.key:match '^(.-)%?'
+  if bare and not (request.release or request.is_probe or bare:find '/_image/?$') then
+    fetch.in_background(requests.clean(request, nil, bare))
+  end
+end
+
+---Passes the body on as it comes: to the visitor if there is one, and to the disk if it is to be kept.
+---@type fun(request: Request, reply: Reply, copy: Copy?)
+local function pump(request, reply, copy)
+  local has_visitor, receiver = not request.address, copy and storage.receive(copy, reply.length)
+  local timeout, blocked = has_visitor and FIRST_PIECE_SECONDS or nil, 0
+  request.receiver = receiver
+  while true do
+    if receiver and receiver.has_failed then
+      receiver = nil
+      fetch.release(request, 'unshared')
+    end
+    if not has_visitor and not receiver then return reply:close() end
+    local piece, fault = reply:read(timeout)
+    if not piece and not reply.is_over and not (timeout and fault == 'timeout') then break end
+    timeout = nil
+    if receiver and piece then receiver:add(piece) end
+    if receiver and reply.is_over then
+      request.receiver = nil
+      if receiver:finish() then keep(request, copy) end
+      receiver = nil
+    end
+    if has_visitor and piece and not ngx.print(piece) then break end
+    if reply.is_over then return end
+    local lock, before = receiver and receiver.length > BUFFERED_BYTES and request.lock or nil, ngx.now()
+    locks.keep_for(lock, math.max(0.001, SLOW_VISITOR_SECONDS - blocked))
+    if has_visitor and not ngx.flush(true) then break end
+    blocked = blocked + ngx.now() - before
+    locks.keep_for(lock)
+  end
+  request.is_cut = not reply.is_over
+  reply:close()
+end
+
+---Does what the policy says of an answer, but for storing it.
+---@type fun(request: Request, sequel: string, verdict: Verdict)
+local function follow_up(request, sequel, verdict)
+  if sequel == 'fill' then
+    -- Those who wait go on waiting, now for the clean request.
+    local job = requests.clean(request, verdict.vary or request.vary)
+    job.lock, job.lease, job.has_seen_copy = request.lock, request.lease, request.has_seen_copy
+    job.store, job.store_time = request.lease and 'leased', request.store_time
+    request.lock, request.lease = nil, nil
+    return fetch.in_background(job)
+  end
+  if sequel == 'bury' then copies.bury(request) end
+  if sequel ~= 'nothing' then notes:set(note_name(request, request.credentials), true, UNCACHEABLE_SECONDS) end
+  fetch.release(request, 'unshared')
+end
+
+---Asks the origin. Where the answer confirms the copy, that is renewed, and the answer has no body left to read.
+---@type fun(request: Request, question: 'clean'|'as sent', timeout: number): (Fetched?, fault: string?)
+function fetch.ask(request, question, timeout)
+  -- A copy of format 1 may be compressed, and have an ETag that the origin never sent.
+  local copy = question == 'clean' and request.copy and not request.copy.format_1_path and request.copy or nil
+  if copy and copy.body_id and not storage.has_body(copy) then copy = nil end
+  local fetched, fault = backend.fetch(request, question == 'clean', timeout, copy)
+  if not fetched then return nil, fault end
+  releases.notice(request.site, fetched.release)
+  if fetched.status == 304 and copy then
+    backend.confirm(fetched, copy)
+    fetched.confirms = copy
+  end
+  return fetched
+end
+
+---Judges an answer, sends it to the visitor if there is one, and keeps it or does what else follows.
+---@param request Request
+---@param question 'clean'|'as sent'
+---@param fetched Fetched
+---@return boolean is_answered False if the confirmed copy has been evicted meanwhile.
+function fetch.conclude(request, question, fetched)
+  local verdict = decide('verdict', request, fetched)
+  local sequel = decide('afterwards', request, question, verdict, fetched.status)
+  local former = fetched.confirms
+  if not former then
+    if sequel ~= 'store' then follow_up(request, sequel, verdict) end
+    if not request.address then deliver.origins_head(request, fetched, verdict) end
+    pump(request, fetched.reply, sequel == 'store' and backend.copy_of(request, fetched, verdict) or nil)
+    return true
+  end
+
+  local copy = backend.copy_of(request, fetched, verdict.lifetime and verdict or { rule = verdict.rule, vary = {} })
+  copy.length, copy.body_id = former.length, former.body_id
+  copy.text = not former.body_id and storage.body(former).text or nil
+  if sequel == 'store' then keep(request, copy) end
+  local is_answered = request.address ~= nil or deliver.copy(request, copy, 'REVALIDATED')
+  if sequel ~= 'store' then follow_up(request, sequel, verdict) end
+  return is_answered
+end
+
+---Makes the node's copy fresh, for a request that has no visitor and holds the lock.
+---@param job Request
+---@return boolean is_settled False if it is worth another try.
+function fetch.renew(job)
+  copies.find(job)
+  while job.standing ~= 'fresh' and not job.store and store.is_there() do
+    copies.ask_store(job, math.huge)
+    copies.find(job)
+  end
+  if job.standing == 'fresh' then return true end
+  if job.store == 'busy' or health.of(job.site) == 'away' then return false end
+  local fetched = fetch.ask(job, 'clean', job.site.patience)
+  if not fetched then fetch.release(job, 'failed') end
+  return fetched ~= nil and fetch.conclude(job, 'clean', fetched) and fetched.status < 500 and not job.is_cut
+end
+
+---@param job Request
+local function run(job)
+  local is_done, fault = pcall(fetch.renew, job)
+  local has_copy = job.is_kept or job.standing == 'fresh'
+  if not has_copy then notes:set('tried ' .. fetch.lock_name(job), true, RETRY_SECONDS) end
+  fetch.release(job)
+  if not is_done then error(fault, 0) end
+end
+
+---One job at a time renews a copy, and one that has led to nothing is not repeated at once.
+---@param job Request
+function fetch.in_background(job)
+  local name = fetch.lock_name(job)
+  if notes:get('tried ' .. name) then return fetch.release(job, 'unshared') end
+  job.lock = job.lock or locks.take(name)
+  if not (job.lock and shared.later(run, job)) then fetch.release(job, 'unshared') end
+end
+
+return fetch

@@ -1,0 +1,54 @@
+-- Keeps visitors from waiting for an origin that is silent. A failure that has made someone wait puts the origin in
+-- doubt, and starts a check of the origin itself. Any answer ends the doubt, so one slow page costs the others nothing.
+local use = ...
+local http, settings, shared = use 'http', use 'settings', use 'shared'
+
+local health = {}
+local state = shared.state
+
+-- A refusal takes less, and every request can find that out for itself.
+local NOTICED_SECONDS = 1
+local FIRST_CHECK_SECONDS = 1
+local CHECK_PATH = '/.astro-cluster/alive'
+
+---@type fun(site: Site): 'suspect'|'away'|false
+function health.of(site) return state:get('origin ' .. site.name) or false end
+
+---@type fun(site: Site, timeout: number): boolean
+local function answers(site, timeout)
+  local lines = { 'Host', site.name, 'X-Forwarded-Host', state:get('host ' .. site.name) or 'localhost' }
+  -- The backend gives each endpoint its turn.
+  for _ = 1, math.min(site.endpoints, 2) do
+    local reply = http.ask(settings.backend, { method = 'HEAD', uri = CHECK_PATH, lines = lines, timeout = timeout })
+    if reply and not reply.fields['x-astro-failure'] then return true end
+  end
+  return false
+end
+
+---The visitor waits for the check too, so that their next request meets its result.
+---@type fun(request: Request, waited: number)
+function health.report_failure(request, waited)
+  local site = request.site
+  local name = 'origin ' .. site.name
+  if waited < NOTICED_SECONDS or not state:add(name, 'suspect', 4 * FIRST_CHECK_SECONDS) then return end
+  state:set('host ' .. site.name, request.host:sub(1, 255))
+  state:set(name, not answers(site, FIRST_CHECK_SECONDS) and 'away' or nil)
+end
+
+---@param site Site
+local function check_again(site)
+  if answers(site, site.refreshTimeout) then state:delete('origin ' .. site.name) end
+  state:delete('checking ' .. site.name)
+end
+
+function health.start()
+  shared.every_second('health', function()
+    for name, site in pairs(settings.sites) do
+      if health.of(site) == 'away' and state:add('checking ' .. name, true, 2 * site.refreshTimeout + 1) then
+        if not shared.later(check_again, site) then state:delete('checking ' .. name) end
+      end
+    end
+  end)
+end
+
+return health

@@ -1,0 +1,177 @@
+-- The least HTTP/1.1 client. It only ever talks to an nginx of the cluster's, and Debian packages no other.
+local use = ...
+local fields = use 'fields'
+
+local http = {}
+
+local PIECE_BYTES = 65536
+local IDLE_MS, POOL_SIZE = 30000, 256
+
+---@class Reply
+---@field status integer
+---@field lines Lines
+---@field fields Fields
+---@field length integer?
+---@field is_over boolean
+---@field timeout number
+---@field private socket table?
+---@field private rest string What has been received and not yet read.
+---@field private remaining number Of the body, or of its present chunk.
+---@field private is_chunked boolean
+local Reply = {}
+Reply.__index = Reply
+
+---@param timeout number
+---@return boolean? has_more
+---@return string? fault
+function Reply:receive(timeout)
+  self.socket:settimeout(math.max(1, timeout * 1000))
+  local piece, fault = self.socket:receiveany(PIECE_BYTES)
+  if piece then self.rest = self.rest == '' and piece or self.rest .. piece end
+  return piece ~= nil, fault
+end
+
+function Reply:finish()
+  self.is_over = true
+  if self.fields.connection ~= 'close' then self.socket:setkeepalive(IDLE_MS, POOL_SIZE) else self.socket:close() end
+  self.socket = nil
+end
+
+---Gives up the rest of the body.
+function Reply:close()
+  if self.socket then self.socket:close() end
+  self.socket = nil
+end
+
+---Moves on to the next chunk, if its size has come.
+function Reply:start_chunk()
+  local size, from = self.rest:match '^\r?\n?(%x+)\r\n()'
+  if size == '0' then
+    if self.rest:find('^\r\n', from) then self:finish() end
+  elseif size then
+    self.remaining, self.rest = tonumber(size, 16), self.rest:sub(from)
+  end
+end
+
+---The next piece of the body, as soon as there is any. Nothing at its end. After a timeout it can be called again.
+---@param timeout number?
+---@return string? piece
+---@return string? fault
+function Reply:read(timeout)
+  while not self.is_over do
+    if self.remaining == 0 then self:start_chunk() end
+    if self.remaining > 0 and self.rest ~= '' then
+      local piece = #self.rest > self.remaining and self.rest:sub(1, self.remaining) or self.rest
+      self.rest = self.rest:sub(#piece + 1)
+      self.remaining = self.remaining - #piece
+      if self.remaining == 0 then
+        if self.is_chunked then self:start_chunk() else self:finish() end
+      end
+      return piece
+    end
+    if not self.is_over then
+      local has_more, fault = self:receive(timeout or self.timeout)
+      if not has_more then return nil, fault end
+    end
+  end
+end
+
+---@return string? text
+function Reply:read_all()
+  local pieces = {}
+  for piece in function() return (self:read()) end do pieces[#pieces + 1] = piece end
+  self:close()
+  return self.is_over and table.concat(pieces) or nil
+end
+
+---@type fun(socket: table, method: string, timeout: number): (Reply?, fault: string?)
+local function read_head(socket, method, timeout)
+  local reply = setmetatable({ socket = socket, rest = '', timeout = timeout, is_over = false, lines = {} }, Reply)
+  local ending
+  repeat
+    local has_more, fault = reply:receive(timeout)
+    if not has_more then return nil, fault end
+    ending = reply.rest:find('\r\n\r\n', 1, true)
+  until ending
+  local head, lines = reply.rest:sub(1, ending + 1), reply.lines
+  reply.status, reply.rest = tonumber(head:sub(10, 12)), reply.rest:sub(ending + 4)
+  if not reply.status then return nil, 'no HTTP' end
+  for name, value in head:gmatch '\n([^:]*): ?([^\r]*)' do fields.add(lines, name, value) end
+  reply.fields = fields.of(lines)
+  reply.length = tonumber(reply.fields['content-length'] or '')
+  reply.is_chunked = reply.fields['transfer-encoding'] ~= nil
+  reply.remaining = reply.length or 0
+  if method == 'HEAD' or reply.status == 304 or not (reply.is_chunked or reply.remaining > 0) then reply:finish() end
+  return reply
+end
+
+---The address is `unix:PATH`, or has a port.
+---@type fun(address: string, timeout: number): table?
+function http.connect(address, timeout)
+  local socket = ngx.socket.tcp()
+  socket:settimeout(timeout * 1000)
+  local host, port = address:match '^([^/]*):(%d+)$'
+  local is_connected = host and socket:connect(host, tonumber(port)) or not host and socket:connect(address)
+  return is_connected and socket or nil
+end
+
+---@class Question
+---@field method string
+---@field uri string
+---@field lines Lines With Host.
+---@field body string?
+---@field file Body? Sent after `body`.
+---@field timeout number For each silence.
+---@field connect_timeout number?
+
+---@type fun(socket: table, question: Question): (sent: integer?, fault: string?)
+local function send(socket, question)
+  local text, lines, file = { question.method, ' ', question.uri, ' HTTP/1.1\r\n' }, question.lines, question.file
+  for at = 1, #lines, 2 do text[#text + 1] = lines[at] .. ': ' .. lines[at + 1] .. '\r\n' end
+  local length = question.body and #question.body + (file and file.length or 0)
+  text[#text + 1] = length and 'Content-Length: ' .. length .. '\r\n\r\n' or '\r\n'
+  text[#text + 1] = question.body
+  socket:settimeout(question.timeout * 1000)
+  local sent, fault = socket:send(text)
+  if file then file.file:seek('set', file.offset) end
+  for left = file and file.length or 0, 1, -PIECE_BYTES do
+    local piece = sent and file.file:read(math.min(left, PIECE_BYTES))
+    if not piece then return nil, fault or 'unreadable' end
+    sent, fault = socket:send(piece)
+  end
+  return sent, fault
+end
+
+---@param address string
+---@param question Question
+---@return Reply?
+---@return string? fault `unreachable` if nothing was sent.
+function http.ask(address, question)
+  while true do
+    local socket = http.connect(address, question.connect_timeout or question.timeout)
+    if not socket then return nil, 'unreachable' end
+    local was_idle = socket:getreusedtimes() > 0
+    local reply, fault = send(socket, question)
+    if reply then reply, fault = read_head(socket, question.method, question.timeout) end
+    if reply then return reply end
+    socket:close()
+    -- A worker that is being replaced closes its idle connections, without a look at what has just come.
+    if not was_idle or fault == 'timeout' or fault == 'unreadable' then return nil, fault end
+  end
+end
+
+---For a server: the body of the request, which another nginx or an origin has sent with its length.
+---@return string
+function http.request_body()
+  local length = tonumber(ngx.var.content_length or 0)
+  return length > 0 and assert(assert(ngx.req.socket()):receive(length)) or ''
+end
+
+---For a server.
+---@type fun(status: integer, text: string?, content_type: string?)
+function http.answer(status, text, content_type)
+  ngx.status, ngx.header['Content-Length'], ngx.header['Content-Type'] = status, #(text or ''), content_type
+  ngx.print(text or '')
+end
+
+return http

@@ -1,0 +1,73 @@
+-- Reads a release's route manifest: see origin/release/manifest.ts. Its lines are sorted, and only the first path of
+-- each block is kept in memory, so a release of any size costs a worker little.
+local use = ...
+local cjson = require 'cjson.safe'
+local memo = use 'memo'
+
+local BLOCK_BYTES = 4096
+
+---@class Manifest
+---@field onDemand string[] Regular expressions, like the next two.
+---@field uploads string[]
+---@field images string[]
+---@field assets string The prefix of the hashed files.
+---@field private file file*
+---@field private paths string[]
+---@field private offsets integer[]
+local Manifest = {}
+Manifest.__index = Manifest
+
+local found = memo(8 * 2 ^ 20)
+
+---@param line string Less its path.
+---@return Entry
+local function entry_of(line)
+  local kind, first, second, third = line:match '^(%a+)\t([^\t]*)\t([^\t]*)\t([^\t]*)'
+  if kind == 'file' then return { kind = kind, digest = first, type = second, is_hashed = third == 'hashed' } end
+  return { kind = kind, status = tonumber(first), location = second, keeps_query = third == 'query' }
+end
+
+---@param path string Decoded.
+---@return Entry?
+function Manifest:find(path)
+  local name = self.name .. path
+  local entry = found:get(name)
+  if entry ~= nil then return entry or nil end
+
+  path = path:gsub('[%c%%]', function(byte) return ('%%%02X'):format(byte:byte()) end)
+  local low, high = 0, #self.paths
+  while low < high do
+    local middle = math.ceil((low + high) / 2)
+    if self.paths[middle] <= path then low = middle else high = middle - 1 end
+  end
+  -- With the line break before the block.
+  local from, to = self.offsets[low], self.offsets[low + 1]
+  local block = from and self.file:seek('set', from - 1) and self.file:read(to - from)
+  local _, ending = (block or ''):find('\n' .. path .. '\t', 1, true)
+  entry = ending and entry_of(block:match('[^\n]*', ending + 1)) or false
+  found:set(name, entry, entry and 800 or 150)
+  return entry or nil
+end
+
+---@type fun(patterns: string[], path: string): boolean
+function Manifest.fits(patterns, path)
+  for _, pattern in ipairs(patterns) do
+    if ngx.re.find(path, pattern, 'jos') then return true end
+  end
+  return false
+end
+
+---@type fun(path: string): Manifest?
+return function(path)
+  local file = io.open(path, 'rb')
+  local manifest = file and cjson.decode(file:read '*l' or '')
+  if not manifest then return nil end
+  local paths, offsets = {}, { file:seek() }
+  for line in file:lines() do
+    paths[#paths + 1] = line:match '^[^\t]*'
+    file:read(BLOCK_BYTES, '*l')
+    offsets[#offsets + 1] = file:seek()
+  end
+  manifest.name, manifest.file, manifest.paths, manifest.offsets = path, file, paths, offsets
+  return setmetatable(manifest, Manifest)
+end

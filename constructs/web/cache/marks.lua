@@ -1,0 +1,241 @@
+-- What has been invalidated, purged or posted to, and when. Copies are checked against these marks as they are read, so
+-- a mark also covers a response that is still on its way, and a copy on a share that cannot be changed.
+--
+-- The marks are in shared memory, and in a journal for the next start. Their number is bounded: when there are too many
+-- of a kind, the older half gives way to one mark for everything that is as old.
+local use = ...
+local files, format_1, settings, shared = use 'files', use 'format-1', use 'settings', use 'shared'
+
+local marks = {}
+local times, state = ngx.shared[settings.prefix .. 'marks'], shared.state
+
+-- A name starts with its kind. The bare letter is the mark for everything.
+local CHANGED, WITHDRAWN = 'c', 'w'
+local CAPACITY = { [CHANGED] = 40000, [WITHDRAWN] = 120000 }
+local LATEST = { [CHANGED] = 'latest post', [WITHDRAWN] = 'latest withdrawal' }
+local MAX_JOURNAL_LINES = 300000
+
+local function digest(text) return ngx.md5(text):sub(1, 20) end
+
+---@param key string
+---@return string name For a successful post to that URL.
+function marks.changed(key) return CHANGED .. digest(key) end
+
+---@param subject string A key, or `SITE HOST URI` with `*` for any host.
+---@return string name
+function marks.withdrawn(subject) return WITHDRAWN .. digest(subject) end
+
+---@param subject string The start of `SITE HOST URI`. The name has its length, by which a check knows what to look for.
+---@return string name
+function marks.prefix(subject) return WITHDRAWN .. #subject .. '.' .. digest(subject) end
+
+---@param marker string As an origin names it: see release/invalidation-log.mjs.
+---@return string name
+function marks.tag(marker) return WITHDRAWN .. '-' .. digest(marker) end
+
+---@return integer generation It differs whenever a mark has been added.
+function marks.generation() return state:get 'generation' or 0 end
+
+---@type fun(name: string, time: number): (is_news: boolean)
+local function remember(name, time)
+  local known = times:get(name)
+  if known and known >= time then return false end
+  local kind = name:sub(1, 1)
+  if not times:safe_set(name, time) then return #name > 1 and remember(kind, time) end
+  if not known then state:incr('count ' .. kind, 1, 0) end
+  -- Spares most copies the lookups. It is set ahead, since two workers may set it at once.
+  state:set(LATEST[kind], math.max(time, ngx.now()) + 1)
+  local length = name:match '^w(%d+)%.'
+  if length and state:add('prefix ' .. length, true) then state:incr('prefix count', 1, 0) end
+  return true
+end
+
+---@param text string
+local function append_to_journal(text)
+  -- Once a line is missing, later ones would claim positions that the journal has not reached.
+  if text == '' or state:get 'journal is behind' then return end
+  local file, fault = io.open(settings.journal, 'ab')
+  local is_written
+  if file then
+    file:setvbuf 'no'
+    is_written, fault = file:write(text)
+    file:close()
+  end
+  state:incr('journal lines', select(2, text:gsub('\n', '')), 0)
+  if is_written then return end
+  files.report(fault)
+  state:set('journal is behind', true)
+end
+
+---@param added table<string, number> Times by name.
+function marks.add(added)
+  local lines, has_withdrawn = {}, false
+  for name, time in pairs(added) do
+    if CAPACITY[name:sub(1, 1)] and remember(name, time) then
+      lines[#lines + 1], has_withdrawn = ('%s %.3f\n'):format(name, time), has_withdrawn or name:sub(1, 1) == WITHDRAWN
+    end
+  end
+  if #lines == 0 then return end
+  state:incr('generation', 1, 0)
+  if has_withdrawn then state:set('renewal wanted', true) end
+  append_to_journal(table.concat(lines))
+end
+
+---@type fun(name: string): number?
+function marks.time(name) return times:get(name) end
+
+---@return number time For a new mark. nginx's own is that of the start of its present round.
+function marks.now()
+  ngx.update_time()
+  return ngx.now()
+end
+
+---@param origin string
+---@return string? position `LOG_ID RECORDS`: how much of that origin's log of invalidations this node has.
+function marks.position(origin) return state:get('position ' .. origin) end
+
+---@type fun(origin: string, markers: string[], position: string?)
+function marks.add_markers(origin, markers, position)
+  local added, now = {}, marks.now()
+  for _, marker in ipairs(markers) do
+    local name = marks.tag(marker)
+    added[name] = not times:get(name) and now or nil
+  end
+  marks.add(added)
+  if position and position:find '^%w+ %d+$' and position ~= marks.position(origin) then
+    state:set('position ' .. origin, position)
+    append_to_journal('@' .. origin .. ' ' .. position .. '\n')
+  end
+end
+
+---@type fun(since: number): (times: table<string, number>)
+function marks.since(since)
+  local found = {}
+  if math.max(state:get(LATEST.c) or 0, state:get(LATEST.w) or 0) < since then return found end
+  for _, name in ipairs(times:get_keys(0)) do
+    local time = times:get(name)
+    found[name] = time and time > 0 and time >= since and time or nil
+  end
+  return found
+end
+
+local prefix_lengths, prefix_count = {}, 0
+
+---@return integer[]
+local function lengths_of_prefixes()
+  local count = state:get 'prefix count' or 0
+  if count == prefix_count then return prefix_lengths end
+  prefix_lengths, prefix_count = {}, count
+  for _, name in ipairs(state:get_keys(0)) do
+    prefix_lengths[#prefix_lengths + 1] = tonumber(name:match '^prefix (%d+)$' or '')
+  end
+  return prefix_lengths
+end
+
+---@type fun(copy: Copy): number
+local function withdrawn_by_url(copy)
+  local site, host, uri = copy.key:match '^(%S+) %a+://([^/]*)(.*)'
+  local latest = math.max(times:get(WITHDRAWN) or 0, times:get(marks.withdrawn(copy.key)) or 0)
+  for _, subject in ipairs { site .. ' ' .. host .. ' ' .. uri, site .. ' * ' .. uri } do
+    latest = math.max(latest, times:get(marks.withdrawn(subject)) or 0)
+    for _, length in ipairs(lengths_of_prefixes()) do
+      if length <= #subject then latest = math.max(latest, times:get(marks.prefix(subject:sub(1, length))) or 0) end
+    end
+  end
+  return latest
+end
+
+---A stamp names each tag's generation when rendering began, and so needs no clock.
+---@type fun(stamp: string): boolean
+local function has_invalidated_tag(stamp)
+  local epoch = stamp:match '^[^/]*'
+  if times:get(marks.tag(epoch .. '.all')) then return true end
+  for marker in stamp:gmatch '/[^/]+' do
+    if times:get(marks.tag(epoch .. marker)) then return true end
+  end
+  return false
+end
+
+---@param copy Copy
+---@return number withdrawn When, or 0.
+---@return number changed When, or 0.
+function marks.of(copy)
+  local withdrawn, changed = state:get(LATEST.w) or 0, state:get(LATEST.c) or 0
+  if withdrawn > 0 and copy.tags and has_invalidated_tag(copy.tags) then return math.huge, 0 end
+  withdrawn = withdrawn >= copy.requested and withdrawn_by_url(copy) or 0
+  if changed < copy.requested then return withdrawn, 0 end
+  return withdrawn, math.max(times:get(CHANGED) or 0, times:get(marks.changed(copy.key)) or 0)
+end
+
+---@param kind string
+local function forget_older_half(kind)
+  local names, ages = {}, {}
+  for name, time in pairs(marks.since(0)) do
+    if #name > 1 and name:sub(1, 1) == kind then names[name], ages[#ages + 1] = time, time end
+  end
+  table.sort(ages)
+  local floor = ages[#ages - CAPACITY[kind] / 2]
+  if not floor then return state:set('count ' .. kind, #ages) end
+  marks.add { [kind] = floor }
+  for name, time in pairs(names) do
+    if time <= floor and times:get(name) == time then
+      times:delete(name)
+      state:incr('count ' .. kind, -1)
+    end
+  end
+end
+
+local function rewrite_journal()
+  local began, lines = marks.now(), {}
+  -- Read first, so that no position claims a marker that came later.
+  for _, origin in ipairs(settings.origins) do
+    lines[#lines + 1] = marks.position(origin) and '@' .. origin .. ' ' .. marks.position(origin) .. '\n'
+  end
+  local function add_lines(into, since)
+    for name, time in pairs(marks.since(since)) do into[#into + 1] = ('%s %.3f\n'):format(name, time) end
+    return into
+  end
+  local generation = marks.generation()
+  local is_written = files.write(settings.journal, table.concat(add_lines(lines, 0)))
+  if not is_written then return state:set('journal is behind', true) end
+  state:set('journal lines', #lines)
+  state:delete 'journal is behind'
+  -- Other workers have appended these to the file that is now gone.
+  if marks.generation() ~= generation then append_to_journal(table.concat(add_lines({}, began - 60))) end
+end
+
+---@return boolean is_journal_whole
+function marks.are_saved() return not state:get 'journal is behind' end
+
+local function load()
+  -- These two must find room when nothing else does.
+  for kind in pairs(CAPACITY) do times:safe_add(kind, 0) end
+  local journal, lines = files.read(settings.journal), 0
+  for name, rest in (journal or ''):gmatch '(%S+) ([^\n]+)\n' do
+    lines = lines + 1
+    if name:sub(1, 1) == '@' then
+      state:set('position ' .. name:sub(2), rest)
+    elseif CAPACITY[name:sub(1, 1)] and tonumber(rest) then
+      remember(name, tonumber(rest))
+    end
+  end
+  state:set('journal lines', lines)
+  for _, origin in ipairs(settings.origins) do
+    if not marks.position(origin) then marks.add_markers(origin, format_1.markers(origin)) end
+  end
+  state:set('renewal wanted', true)
+  state:set('marks loaded', true)
+end
+
+function marks.start()
+  if not state:get 'marks loaded' then load() end
+  shared.every_second('marks', function()
+    for kind, capacity in pairs(CAPACITY) do
+      if (state:get('count ' .. kind) or 0) > capacity then forget_older_half(kind) end
+    end
+    local is_due = (state:get 'journal lines' or 0) > MAX_JOURNAL_LINES or not marks.are_saved()
+    if is_due and state:add('journal tried', true, 10) then rewrite_journal() end
+  end)
+end
+
+return marks

@@ -1,0 +1,377 @@
+-- Every decision of the cache, in the order in which a request meets them. A phase is a list of named rules, and the
+-- first that gives an answer decides. The rules only read their arguments: flow.lua does what they say.
+-- docs/caching.md says the same in words, and `astro-cluster explain` shows the rules that a request has met.
+local use = ...
+local conditions, fields = use 'conditions', use 'fields'
+
+local policy = {}
+
+---@generic Answer
+---@param rules { [1]: string, [2]: fun(...): Answer? }[]
+---@return fun(...): Answer, string
+local function phase(rules)
+  return function(...)
+    for at = 1, #rules do
+      local answer = rules[at][2](...)
+      if answer then return answer, rules[at][1] end
+    end
+  end
+end
+
+local function always(answer)
+  return function() return answer end
+end
+
+---- 1. Which way does the request take? -------------------------------------------------------------------------------
+
+local MAX_URL_BYTES = 18 * 1024
+local SAFE_METHODS = fields.set 'GET HEAD OPTIONS TRACE'
+
+---@type fun(request: Request): 'too long'|'stream'|'relay'|'several ranges'|'cache'
+policy.receive = phase {
+  { 'the URL is too long', function(request) return #request.sent_uri > MAX_URL_BYTES and 'too long' end },
+  { 'its route is never cached', function(request) return request.route.cache == 'never' and 'stream' end },
+  { 'it is a WebSocket', function(request)
+    return fields.mentions(request.fields.upgrade, 'websocket') and 'stream'
+  end },
+  { 'it wants events', function(request)
+    return fields.mentions(request.fields.accept, 'text/event-stream') and 'stream'
+  end },
+  { 'it is no GET or HEAD', function(request)
+    return request.method ~= 'GET' and request.method ~= 'HEAD' and 'relay'
+  end },
+  { 'it has a body', function(request)
+    return ((request.fields['content-length'] or '0') ~= '0' or request.fields['transfer-encoding']) and 'relay'
+  end },
+  { 'it has several ranges', function(request)
+    return #fields.members(request.fields.range) > 1 and 'several ranges'
+  end },
+  { 'it is a plain read', always 'cache' },
+}
+
+---Whether an answer to a request that took another way than the cache makes the copies of its URL outdated.
+---@type fun(method: string, status: integer): boolean
+function policy.has_changed_page(method, status)
+  return not SAFE_METHODS[method] and status >= 200 and status < 400
+end
+
+---- 2. What is the copy worth? ----------------------------------------------------------------------------------------
+
+---@class CopyFacts
+---@field now number
+---@field withdrawn number The last time that it was invalidated, purged or found to be gone.
+---@field changed number The last time that a post to its URL succeeded.
+---@field is_of_former_release boolean
+
+---@type fun(copy: Copy, now: number): number
+function policy.age(copy, now)
+  return copy.age + math.max(0, now - copy.requested)
+end
+
+---A withdrawn copy is never served. One that is outdated is served only in an outage.
+---@type fun(request: Request, copy: Copy, facts: CopyFacts): Standing
+policy.standing = phase {
+  { 'it has been withdrawn', function(_, copy, facts) return copy.requested <= facts.withdrawn and 'withdrawn' end },
+  { 'it should not have been stored', function(_, copy) return copy.is_forbidden and 'withdrawn' end },
+  { 'the release has no such file', function(request, copy)
+    return copy.kind == 'file' and request.release and not request.is_file and 'withdrawn'
+  end },
+  { 'a post has changed the page', function(_, copy, facts) return copy.requested <= facts.changed and 'outdated' end },
+  { 'it is of another release', function(request, _, facts)
+    return facts.is_of_former_release and not request.is_hashed and 'outdated'
+  end },
+  { 'it is kept only for outages', function(_, copy) return copy.kind == 'spare' and 'outdated' end },
+  { 'it is within its lifetime', function(_, copy, facts)
+    return policy.age(copy, facts.now) < copy.lifetime and 'fresh'
+  end },
+  -- Or else those who wait for a page that takes longer than it lasts would each render it in turn.
+  { 'it came while this request waited', function(request, copy) return copy.received > request.began and 'fresh' end },
+  { 'it must be revalidated', function(_, copy) return copy.must_revalidate and 'outdated' end },
+  { 'it is within stale-while-revalidate', function(_, copy, facts)
+    return policy.age(copy, facts.now) < copy.lifetime + copy.grace and 'grace'
+  end },
+  { 'it has expired', always 'stale' },
+}
+
+---@type fun(request: Request, copy: Copy): 'yes'|'no'
+policy.fits = phase {
+  { 'credentials get only files', function(request, copy)
+    return request.credentials and copy.kind ~= 'file' and 'no'
+  end },
+  { 'a redirect would lose the tracking parameters', function(request, copy)
+    return request.is_tracked and copy.status >= 300 and copy.status < 400 and 'no'
+  end },
+  { 'it is for this visitor', always 'yes' },
+}
+
+---- 3. What is to be done? --------------------------------------------------------------------------------------------
+
+---@class Situation
+---@field origin 'suspect'|'away'|false
+---@field is_held boolean By `maintenance begin`.
+---@field is_uncacheable boolean The last answer to such a request was not stored: hit-for-pass.
+---@field is_being_fetched boolean By another request, on any node.
+---@field has_store boolean
+
+---Whether others wait for this request. Its answer must then show, and soon, if the page can be shared.
+---@type fun(request: Request): boolean
+local function may_lead(request)
+  return not request.credentials and not request.fields.range
+end
+
+---@alias Action 'hit'|'stale'|'grace'|'outage'|'wait'|'lock'|'store'|'fetch'|'pass'
+---@type fun(request: Request, situation: Situation): Action
+policy.lookup = phase {
+  { 'the copy is fresh', function(request) return request.standing == 'fresh' and 'hit' end },
+  { 'the origin is away', function(_, situation) return situation.origin == 'away' and 'outage' end },
+  { 'the origin is in doubt', function(request, situation) return request.copy and situation.origin and 'outage' end },
+  { 'the cache is held', function(request, situation) return request.copy and situation.is_held and 'outage' end },
+  { 'the copy may be renewed behind its visitor', function(request)
+    return request.standing == 'grace' and 'grace'
+  end },
+  { 'the fetch that it waited for has failed', function(request)
+    return (request.waited == 'failed' or (request.waited == 'fell back' and request.copy)) and 'outage'
+  end },
+  { 'the page is rendered each time', function(request)
+    return request.copy and request.copy.kind == 'spare' and 'fetch'
+  end },
+  { 'the copy is not for this visitor', function(request) return request.held and not request.copy and 'pass' end },
+  { 'the page was uncacheable', function(request, situation)
+    return not request.copy and situation.is_uncacheable and 'pass'
+  end },
+  { 'another request is renewing the copy', function(request, situation)
+    return situation.is_being_fetched and request.standing == 'stale' and 'stale'
+  end },
+  { 'another request is fetching the page', function(request, situation)
+    return situation.is_being_fetched and not request.waited and not request.fields.range and 'wait'
+  end },
+  { 'others will wait for this one', function(request)
+    return may_lead(request) and not request.lock and not request.waited and 'lock'
+  end },
+  { 'the store may have a copy', function(request, situation)
+    return situation.has_store and not request.store and 'store'
+  end },
+  { 'only the origin has it', always 'fetch' },
+}
+
+---- 4. What is the origin asked? --------------------------------------------------------------------------------------
+
+-- What browsers, crawlers and load balancers send to every site. An origin cannot tell a privileged visitor by these.
+policy.ORDINARY_FIELDS = fields.set [[
+  accept accept-charset accept-encoding accept-language cache-control connection content-length dnt from host keep-alive
+  origin pragma priority purpose referer save-data sec-ch-ua sec-ch-ua-mobile sec-ch-ua-platform sec-fetch-dest
+  sec-fetch-mode sec-fetch-site sec-fetch-storage-access sec-fetch-user sec-gpc sec-purpose te upgrade-insecure-requests
+  user-agent via x-forwarded-for x-forwarded-host x-forwarded-proto x-real-ip
+]]
+
+---@type fun(asked: Fields): boolean
+local function has_unusual_field(asked)
+  for name in pairs(asked) do
+    if not (policy.ORDINARY_FIELDS[name] or conditions.IS_NAME[name] or name == 'cookie') then return true end
+  end
+  return false
+end
+
+---Only the answer to a clean request is stored: a GET with nothing that the key omits.
+---@type fun(request: Request): 'clean'|'as sent'
+policy.question = phase {
+  { 'it has credentials', function(request) return request.credentials and 'as sent' end },
+  { 'it has tracking parameters', function(request) return request.is_tracked and 'as sent' end },
+  { 'it wants less than the whole', function(request)
+    return (request.method ~= 'GET' or request.fields.range) and 'as sent'
+  end },
+  { 'its headers may unlock a file', function(request)
+    return request.copy and request.copy.kind == 'file' and has_unusual_field(request.fields) and 'as sent'
+  end },
+  { 'the page has shown that it can be shared', function(request)
+    return request.copy and request.copy.kind ~= 'spare' and 'clean'
+  end },
+  { 'it has analytics cookies, a condition or a port', function(request)
+    return (request.fields.cookie or conditions.any(request.fields) or request.sent_host ~= request.host) and 'as sent'
+  end },
+  { 'it has nothing that the key omits', always 'clean' },
+}
+
+---- 5. May the answer be stored, for whom, and for how long? ----------------------------------------------------------
+
+local STORED_STATUSES = fields.set '200 201 202 203 204 300 301 302 303 307 308 401 403 404 410 451'
+local PERSONAL_FIELDS = fields.set '* cookie authorization forwarded x-forwarded-for x-real-ip'
+local PERMANENT, HEURISTIC = fields.set '301 308', fields.set '200 203 204 404 410'
+
+---What the rules below go by.
+---@class Answer: Response
+---@field code string The status of the whole, also for a 304 or a 206 that the visitor asked for.
+---@field control table<string, string> Its CDN-Cache-Control where that is valid, or else its Cache-Control.
+---@field vary string[] Less Accept-Encoding, of which a clean request has none.
+---@field lifetime number? The one that it names.
+---@field is_by_expires boolean
+
+local function unstored(kind, reason) return { kind = kind, rule = kind .. ' ' .. reason } end
+
+---@type fun(kind: 'file'|'page'|'spare', answer: Answer, lifetime: number, reason: string?): Verdict
+local function stored(kind, answer, lifetime, reason)
+  local must_revalidate = (answer.control['must-revalidate'] or answer.control['proxy-revalidate']) ~= nil
+  local grace = not must_revalidate and fields.seconds(answer.control['stale-while-revalidate']) or 0
+  return {
+    kind = kind, rule = kind .. ' ' .. (reason or lifetime), lifetime = lifetime, grace = grace, vary = answer.vary,
+    must_revalidate = must_revalidate,
+  }
+end
+
+---The route's lifetime runs from now, whatever the answer's age.
+local function stored_by_route(kind, answer, route)
+  return stored(kind, answer, answer.age + route.lifetime, tostring(route.lifetime))
+end
+
+---How Astro's Node adapter sends prerendered pages, public/, hashed files, /_image and the final slash.
+---@type fun(request: Request, answer: Answer): Verdict?
+local function as_file(request, answer)
+  local control, given = answer.control, answer.fields
+  if #answer.vary > 0 then return nil end
+  if PERMANENT[answer.code] and not request.release and not next(control) then
+    local path, query = request.uri:match '^([^?]*)(.*)'
+    local other = path:find '/$' and path:sub(1, -2) or path .. '/'
+    return given.location == other .. query and stored_by_route('file', answer, request.route) or nil
+  end
+  if answer.code ~= '200' or not control.public or control['s-maxage'] then return nil end
+  local has_validators = (given.etag and given['last-modified']) or answer.status == 304
+  if control['max-age'] == '0' then
+    local says_no_more = #fields.members(given['cache-control']) == 2 and not given['cdn-cache-control']
+    return has_validators and says_no_more and stored_by_route('file', answer, request.route) or nil
+  end
+  local is_immutable = control.immutable and (has_validators or request.uri:find '^/_astro/')
+  local is_lasting = is_immutable or request.uri:find '^[/%w_-]*/_image/?%?'
+  return is_lasting and (answer.lifetime or 0) > answer.age and stored('file', answer, answer.lifetime) or nil
+end
+
+---@type fun(request: Request, answer: Answer): Verdict
+local verdict = phase {
+  { 'its status says nothing about the page', function(_, answer)
+    return not STORED_STATUSES[answer.code] and unstored('pass', 'status')
+  end },
+  { 'it sets a cookie', function(_, answer)
+    return answer.fields['set-cookie'] and unstored('never', 'set-cookie')
+  end },
+  { 'it forbids storing', function(_, answer)
+    local given, control = answer.fields, answer.control
+    local all = fields.directives((given['cache-control'] or '') .. ',' .. (given['cdn-cache-control'] or ''))
+    local is_no_cache = control['no-cache'] or (not next(control) and fields.mentions(given.pragma, 'no-cache'))
+    local reason = all.private and 'private' or all['no-store'] and 'no-store' or is_no_cache and 'no-cache'
+    return reason and unstored('never', reason)
+  end },
+  { 'it varies by visitor', function(request, answer)
+    for _, name in ipairs(answer.vary) do
+      if PERSONAL_FIELDS[name] or request.route.sets[name] then return unstored('never', 'vary') end
+    end
+  end },
+  { 'it answers Authorization', function(request)
+    local has_authorization = request.credentials == 'authorization' or request.route.sets.authorization
+    return has_authorization and unstored('pass', 'authorization')
+  end },
+  { 'its route sends a cookie', function(request) return request.route.sets.cookie and unstored('pass', 'cookie') end },
+  -- A release knows its files. Without one, their headers are all that tells them.
+  { 'it is a file', function(request, answer)
+    return (request.is_file or not request.release) and as_file(request, answer)
+  end },
+  { 'it answers a personal cookie', function(request) return request.credentials and unstored('pass', 'cookie') end },
+  { 'it has a lifetime', function(_, answer)
+    if not answer.lifetime then return nil end
+    local page = stored('page', answer, answer.lifetime, answer.is_by_expires and 'expires' or nil)
+    if answer.age < page.lifetime + page.grace then return page end
+    if page.lifetime > 0 then return stored('spare', answer, 0, 'age') end
+    local may_be_stale = not page.must_revalidate and (fields.seconds(answer.control['stale-if-error']) or 0) > 0
+    return may_be_stale and stored('spare', answer, 0, 'stale-if-error') or unstored('never', 'expired')
+  end },
+  { 'it is a permanent redirect', function(request, answer)
+    return PERMANENT[answer.code] and stored_by_route('page', answer, request.route)
+  end },
+  { 'its route is always cached', function(request, answer)
+    return request.route.cache == 'always' and HEURISTIC[answer.code] and stored_by_route('page', answer, request.route)
+  end },
+  { 'a 304 need not repeat the lifetime', function(_, answer)
+    return answer.status == 304 and unstored('pass', 'status')
+  end },
+  { 'it has no lifetime', always(unstored('never', 'no-lifetime')) },
+}
+
+---@type fun(request: Request, response: Response): (string: Verdict,)
+function policy.verdict(request, response)
+  local given, status = response.fields, response.status
+  local targeted = fields.targeted_directives(given['cdn-cache-control'])
+  local control = targeted or fields.directives(given['cache-control'])
+  local vary = {}
+  for name in pairs(fields.names(given.vary)) do vary[#vary + 1] = name ~= 'accept-encoding' and name or nil end
+  table.sort(vary)
+  local max_age = fields.seconds(control['s-maxage'] or control['max-age'])
+  local is_partial = (status == 304 and conditions.any(request.fields)) or (status == 206 and request.fields.range)
+  return verdict(request, {
+    status = status,
+    code = is_partial and '200' or tostring(status),
+    fields = given,
+    age = response.age,
+    control = control,
+    vary = vary,
+    lifetime = max_age or (not targeted and response.expires_in or nil),
+    is_by_expires = not max_age,
+  })
+end
+
+---- 6. What follows the answer? ---------------------------------------------------------------------------------------
+
+---`fill` sends a clean request in the background. `bury` withdraws the URL's copies on every node.
+---@alias Sequel 'store'|'fill'|'bury'|'remember'|'nothing'
+---@type fun(request: Request, question: 'clean'|'as sent', verdict: Verdict, status: integer): Sequel
+policy.afterwards = phase {
+  { 'the origin has failed', function(_, _, _, status) return status >= 500 and 'nothing' end },
+  { 'its headers may have unlocked the file', function(request, _, judged)
+    return judged.kind == 'file' and has_unusual_field(request.fields) and 'fill'
+  end },
+  { 'a clean request has an answer to share', function(_, question, judged)
+    return question == 'clean' and judged.lifetime and 'store'
+  end },
+  { 'the answer shows that the page can be shared', function(request, _, judged)
+    return judged.lifetime and not (request.held and not request.copy) and 'fill'
+  end },
+  { 'a page with copies has gone or is private', function(request, question, judged)
+    return question == 'clean' and judged.kind == 'never' and request.has_seen_copy and 'bury'
+  end },
+  { 'only a clean request shows whether the copy must go', function(request, question)
+    return question == 'as sent' and request.copy and 'fill'
+  end },
+  { 'the copy is for others', function(request) return request.held and 'nothing' end },
+  { 'nobody need wait for this page', always 'remember' },
+}
+
+---- 7. What does a visitor get without the origin? --------------------------------------------------------------------
+
+---@class Outage
+---@field has_answered boolean The origin has sent an error of its own.
+---@field has_file boolean The node has the release's file for this path.
+---@field is_of_former_release boolean The copy is.
+---@field has_route boolean The release may render this path on demand.
+
+---@alias StandIn 'file'|'copy'|'redirect'|'not found'|'without query'|'error'|'unavailable'
+---@type fun(request: Request, outage: Outage): StandIn
+policy.outage = phase {
+  { 'only the origin can answer a probe', function(request, outage)
+    return request.is_probe and (outage.has_answered and 'error' or 'unavailable')
+  end },
+  { 'the release has this file', function(_, outage) return outage.has_file and 'file' end },
+  { 'there is a copy', function(request, outage)
+    local is_dropped = request.release and outage.is_of_former_release and not (request.is_file or outage.has_route)
+    return request.copy and not is_dropped and 'copy'
+  end },
+  { "the origin's error is all there is", function(_, outage) return outage.has_answered and 'error' end },
+  { 'the release redirects this path', function(request)
+    return request.entry and request.entry.kind == 'redirect' and 'redirect'
+  end },
+  { 'the release has no such path', function(request, outage)
+    return request.release and not (request.is_file or outage.has_route) and 'not found'
+  end },
+  { 'a file is the same under any query', function(request)
+    return not request.release and request.uri:find '%?' and 'without query'
+  end },
+  { 'nothing can stand in', always 'unavailable' },
+}
+
+return policy

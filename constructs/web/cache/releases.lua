@@ -1,0 +1,165 @@
+-- The releases of AstroOrigins, as host/follow-releases.sh has copied them to this node. Their files are no part of the
+-- cache, so no visitor can evict them. config/layout.ts says what is where.
+local use = ...
+local cjson, lfs = require 'cjson.safe', require 'lfs'
+local files, http, marks, memo = use 'files', use 'http', use 'marks', use 'memo'
+local open_manifest, settings, shared, storage = use 'manifest', use 'settings', use 'shared', use 'storage'
+
+local releases = {}
+local state = shared.state
+
+local ASK_SECONDS = 1
+
+---@class Release
+---@field origin string
+---@field id string
+---@field folder string
+---@field manifest Manifest? Missing for one that 0.2.0 or earlier built.
+---@field formers Manifest[] The latest first.
+---@field modified string When this node first had it, as an HTTP date.
+
+---@type fun(origin: string, known: Release|false|nil): Release|false
+local function load(origin, known)
+  local root = settings.originsFolder .. '/' .. origin
+  local name = lfs.symlinkattributes(root .. '/release', 'target')
+  local folder = name and root .. '/' .. name
+  if known and known.folder == folder then return known end
+  local id, since = (folder and files.read(folder .. '/id') or ''):match '^(%S+) (%d+)'
+  if not id then return false end
+  local names, formers = files.names(root), {}
+  table.sort(names, function(a, b) return a > b end)
+  for _, other in ipairs(names) do
+    local is_former = other:find '^release%.' and other ~= name
+    formers[#formers + 1] = is_former and open_manifest(root .. '/' .. other .. '/manifest') or nil
+  end
+  local manifest, modified = open_manifest(folder .. '/manifest'), ngx.http_time(tonumber(since))
+  return { origin = origin, id = id, folder = folder, manifest = manifest, formers = formers, modified = modified }
+end
+
+local copied, live, versions = {}, {}, {}
+
+---@param origin string
+local function refresh(origin)
+  local version = state:get 'releases' or 0
+  if versions[origin] == version then return end
+  copied[origin], versions[origin] = load(origin, copied[origin]), version
+  live[origin] = state:get('live ' .. origin) or copied[origin] and copied[origin].id
+end
+
+---Has every worker look again at what is on the disk.
+function releases.reload() state:incr('releases', 1, 0) end
+
+---@param site Site
+---@return Release? release Only one that has a manifest.
+---@return boolean? is_live False from when the origin has another until this node has its manifest.
+function releases.of(site)
+  local origin = site.manifestOf
+  if not origin then return nil end
+  refresh(origin)
+  local release = copied[origin]
+  if release and release.manifest then return release, release.id == live[origin] end
+end
+
+---@param site Site
+---@param stamp string? `ORIGIN/ID`
+---@return boolean
+function releases.is_former(site, stamp)
+  if not stamp or not next(site.origins) then return false end
+  local origin, id = stamp:match '^([^/]*)/(.*)'
+  if not site.origins[origin] then return true end
+  refresh(origin)
+  return live[origin] and live[origin] ~= id or false
+end
+
+---@type fun(origin: string, path: string): string?
+local function ask(origin, path)
+  local uri, lines = '/' .. origin .. path, { 'Host', settings.originsHost }
+  local reply = http.ask(settings.backend, { method = 'GET', uri = uri, lines = lines, timeout = ASK_SECONDS })
+  local text = reply and reply:read_all()
+  return text and reply.status == 200 and text or nil
+end
+
+---Learns which release is live. If this node lacks it, the flag has systemd start follow-releases.sh.
+---@type fun(origin: string): (has_answered: boolean)
+function releases.ask_origin(origin)
+  -- Of two answers, that to the later question counts.
+  local turn = state:incr('asked ' .. origin, 1, 0)
+  local id = (ask(origin, '/id') or ''):match '^[%w-]+'
+  if not id then return false end
+  if turn < (state:get('answered ' .. origin) or 0) then return true end
+  state:set('answered ' .. origin, turn)
+  if id == state:get('live ' .. origin) then return true end
+  state:set('live ' .. origin, id)
+  releases.reload()
+  refresh(origin)
+  if not (copied[origin] and copied[origin].id == id) then files.write(settings.releasedFlag, '') end
+  return true
+end
+
+---Learns that, and what the origin has invalidated meanwhile.
+---@type fun(origin: string): (has_answered: boolean)
+function releases.catch_up(origin)
+  if not releases.ask_origin(origin) then return false end
+  local news = cjson.decode(ask(origin, '/invalidations?known=' .. ngx.escape_uri(marks.position(origin) or '')) or '')
+  if type(news) == 'table' and news.markers then marks.add_markers(origin, news.markers, news.position) end
+  return true
+end
+
+---An answer with another stamp than expected shows that word of a release has been lost.
+---@type fun(site: Site, stamp: string?)
+function releases.notice(site, stamp)
+  local origin = releases.is_former(site, stamp) and stamp:match '^[^/]*'
+  if site.origins[origin] and state:add('asking ' .. origin, true, 1) then shared.later(releases.ask_origin, origin) end
+end
+
+---What the release has at a path. Pages that are still open may ask for the hashed files of earlier ones.
+---@type fun(release: Release, path: string): Entry?
+function releases.find(release, path)
+  local entry = release.manifest:find(path)
+  if entry or path:sub(1, #release.manifest.assets) ~= release.manifest.assets then return entry end
+  for _, former in ipairs(release.formers) do
+    entry = former:find(path)
+    if entry and entry.is_hashed then return entry end
+  end
+end
+
+local bodies = memo(32 * 2 ^ 20)
+local ENDINGS = { br = '.br', gzip = '.gz', identity = '' }
+
+---@type fun(release: Release, digest: string, coding: string): Body?
+local function open(release, digest, coding)
+  local name = digest .. ENDINGS[coding]
+  local body = bodies:get(name)
+  if type(body) == 'table' then return body end
+  -- Files are compressed after they have come.
+  if body and ngx.now() < body then return nil end
+  body = files.open_body(settings.originsFolder .. '/' .. release.origin .. '/files/' .. name, storage.INLINE_BYTES)
+  if body then body.coding = coding ~= 'identity' and coding or nil end
+  if body and body.text then bodies:set(name, body, body.length + 200) end
+  if not body and coding ~= 'identity' then bodies:set(name, ngx.now() + 1, 100) end
+  return body
+end
+
+---@param release Release
+---@param entry Entry
+---@param accepted { br: boolean, gzip: boolean }?
+---@return Body? body Nothing if this node lacks the file.
+function releases.body(release, entry, accepted)
+  local digest = entry.digest
+  return accepted and accepted.br and open(release, digest, 'br')
+    or accepted and accepted.gzip and open(release, digest, 'gzip') or open(release, digest, 'identity')
+end
+
+---For an outage that begins while a release is being copied.
+---@type fun(release: Release, path: string): Entry?
+function releases.find_former(release, path)
+  local entry = release.formers[1] and release.formers[1]:find(path)
+  return entry and entry.kind == 'file' and entry or nil
+end
+
+---@type fun(release: Release): Body?
+function releases.not_found_page(release)
+  return files.open_body(release.folder .. '/not-found.html', storage.INLINE_BYTES)
+end
+
+return releases

@@ -1,0 +1,147 @@
+-- Makes the table that the policy goes by, from a visitor's request or for one that the cache makes itself.
+local use = ...
+local fields, policy, releases, settings = use 'fields', use 'policy', use 'releases', use 'settings'
+
+local requests = {}
+
+local is_tracking, is_analytics = fields.matcher(settings.trackingParameters), fields.matcher(settings.analyticsCookies)
+local KEPT_OPTIONS = fields.set 'connection upgrade host content-length transfer-encoding'
+local SCHEME = settings.prefix .. 'scheme'
+
+-- Reserved for documentation, so that no origin takes the cache for an insider.
+local NO_VISITOR = '192.0.2.1'
+
+---As config/servers/routes.ts has nginx choose.
+---@type fun(site: Site, path: string): (Route, index: integer)
+local function route_of(site, path)
+  for at = #site.routes, 2, -1 do
+    local prefix = site.routes[at].prefix
+    if path:sub(1, #prefix) == prefix or path .. '/' == prefix then return site.routes[at], at - 1 end
+  end
+  return site.routes[1], 0
+end
+
+---Adds what the site's release knows of the path, and then the key.
+---@type fun(request: Request): Request
+function requests.place(request)
+  local release, is_live = releases.of(request.site)
+  if release then
+    local manifest, path = release.manifest, request.path
+    local entry = releases.find(release, path)
+    request.release, request.entry, request.is_release_live = release, entry, is_live
+    if entry and entry.kind == 'file' or not entry and manifest.fits(manifest.uploads, path) then
+      request.is_file, request.is_hashed = true, entry and entry.is_hashed
+      if not request.is_probe then request.uri = request.uri:match '^[^?]*' end
+    elseif not entry and manifest.fits(manifest.images, path) then
+      local source = fields.percent_decoded(request.uri:match '[?&]href=([^&]*)' or '')
+      entry = releases.find(release, source:match '^[^?]*')
+      request.is_file, request.is_hashed = true, entry and entry.is_hashed
+    end
+  end
+  request.is_tracked = request.uri ~= request.sent_uri and not (request.entry and request.is_file)
+  request.key = request.site.name .. ' ' .. request.scheme .. '://' .. request.host .. request.uri
+  return request
+end
+
+---@return Fields
+local function sent_fields()
+  local sent = setmetatable(ngx.req.get_headers(0), nil)
+  for name, value in pairs(sent) do
+    if type(value) == 'table' then sent[name] = table.concat(value, name == 'cookie' and '; ' or ', ') end
+  end
+  return sent
+end
+
+---They are for this hop alone, so no variant may be filed under them.
+---@param sent Fields
+local function drop_connection_options(sent)
+  for name in pairs(fields.names(sent.connection)) do
+    if sent[name] and not KEPT_OPTIONS[name] then
+      sent[name] = nil
+      ngx.req.clear_header(name)
+    end
+  end
+end
+
+---@type fun(site: Site): Request
+function requests.of_visitor(site)
+  local var, sent = ngx.var, sent_fields()
+  if sent.connection and sent.connection ~= 'keep-alive' then drop_connection_options(sent) end
+  local name, uri, path = var.host, var.request_uri, var.uri
+  local port = (sent.host or name) ~= name and sent.host:match ':%d+$' or ''
+  local route, route_index = route_of(site, path)
+  local credentials = sent.authorization and 'authorization'
+    or sent.cookie and fields.has_other_cookie(sent.cookie, is_analytics) and 'cookie' or nil
+  local request = {
+    site = site, route = route, route_index = route_index, method = ngx.req.get_method(), fields = sent,
+    scheme = site.scheme or var[SCHEME], sent_host = name .. port, sent_uri = uri, path = path, began = ngx.now(),
+    -- A site with domains leaves the port out, so that every node and every visitor agree on the key.
+    host = site.anyHost and name .. (port == settings.ownPort and settings.keyPort or port) or name,
+    uri = fields.without_parameters(uri, is_tracking), credentials = credentials,
+  }
+  if (sent['x-astro-explain'] or uri:find('astro-cluster-probe=', 1, true)) and var.remote_addr == 'unix:' then
+    request.steps, request.is_probe = sent['x-astro-explain'] and {}, uri:find('astro-cluster-probe=', 1, true) ~= nil
+    sent['x-astro-explain'] = nil
+  end
+  return request
+end
+
+---@return string address Of the present visitor.
+function requests.address()
+  local address = ngx.var.remote_addr
+  return address == 'unix:' and '127.0.0.1' or address
+end
+
+---@type fun(key: string, given: Fields, address: string, is_probe: boolean?): Request?
+local function without_visitor(key, given, address, is_probe)
+  local name, scheme, host, uri = key:match '^(%S+) (%a+)://([^/]*)(.*)'
+  local site = settings.sites[name]
+  if not site then return nil end
+  local path = fields.percent_decoded(uri:match '^[^?]*'):gsub('//+', '/')
+  return requests.place {
+    site = site, route = route_of(site, path), method = 'GET', fields = given, scheme = scheme, host = host,
+    sent_host = host, uri = uri, sent_uri = uri, path = path, began = ngx.now(), address = address, is_probe = is_probe,
+  }
+end
+
+---A clean request in the visitor's name, with only a browser's ordinary headers and those that the page varies on.
+---@param request Request
+---@param vary string[]?
+---@param key string? Another than the request's own.
+---@return Request
+function requests.clean(request, vary, key)
+  local given = {}
+  for name, value in pairs(request.fields) do given[name] = policy.ORDINARY_FIELDS[name] and value or nil end
+  for _, name in ipairs(vary or {}) do given[name] = request.fields[name] end
+  local clean = without_visitor(key or request.key, given, request.address or requests.address(), request.is_probe)
+  clean.route, clean.vary = request.route, request.vary
+  return clean
+end
+
+---@param copy Copy
+---@return Request? request One that would replace it. Nothing if its site has left.
+function requests.to_renew(copy)
+  local given = { ['user-agent'] = 'astro-cluster' }
+  for _, name in ipairs(copy.vary) do given[name] = copy.varied[name] end
+  return without_visitor(copy.key, given, NO_VISITOR)
+end
+
+---Calls a phase of the policy, and notes for `explain` which rule has decided.
+---@type fun(name: string, request: Request): (answer: any)
+function requests.decide(name, request, ...)
+  local answer, rule = policy[name](request, ...)
+  if request.steps then requests.note(request, name .. ': ' .. rule .. ' -> ' .. (answer.rule or answer)) end
+  return answer
+end
+
+---@type fun(request: Request, step: string)
+function requests.note(request, step)
+  local steps = request.steps
+  -- A wait repeats the same few.
+  for at = math.max(1, #(steps or {}) - 5), #(steps or {}) do
+    if steps[at] == step then return end
+  end
+  if steps then steps[#steps + 1] = step end
+end
+
+return requests

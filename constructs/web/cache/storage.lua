@@ -1,0 +1,278 @@
+-- Copies on a disk or a share. nginx's own cache cuts a response off when it cannot write, and cannot update a header.
+--
+-- copies/AB/MD5 has the line `KEY: …`, a line of JSON, and a small body, which its gzip may follow. A large body is in
+-- MD5.ID, so that a 304 rewrites little. For a URL with Vary, the file at its key only names the variants' headers and
+-- a random salt of their names, so that deleting it does away with them all.
+local use = ...
+local cjson, zlib = require 'cjson.safe', require 'zlib'
+local eviction, files, format_1 = use 'eviction', use 'files', use 'format-1'
+local settings, shared = use 'settings', use 'shared'
+
+local storage = {}
+
+storage.INLINE_BYTES = 256 * 1024
+
+local FOLDER = settings.cache.folder .. '/copies'
+local FIRST_READ_BYTES, PIECE_BYTES = 32768, 65536
+local GZIP_LEVEL, GZIP_FORMAT = 6, 31
+
+-- A response of no stated length may never end, and would push all else out.
+local MAX_UNANNOUNCED_BYTES = settings.cache.maxBytes / 8
+
+-- What is written of a copy. The rest of its table is one worker's own.
+local STORED = {
+  'status', 'lines', 'kind', 'rule', 'lifetime', 'grace', 'must_revalidate', 'vary', 'varied', 'requested', 'received',
+  'age', 'version', 'release', 'tags', 'length', 'body_id', 'is_forbidden', 'is_tombstone',
+}
+
+---@type fun(copy: Copy): table
+function storage.head_of(copy)
+  local head = {}
+  for _, name in ipairs(STORED) do head[name] = copy[name] end
+  return head
+end
+
+---@type fun(name: string): string
+local function path_of(name)
+  local digest = ngx.md5(name)
+  return FOLDER .. '/' .. digest:sub(1, 2) .. '/' .. digest
+end
+
+---@type fun(vary: string[], asked: Fields): string
+function storage.selector(vary, asked)
+  local values = {}
+  for at, name in ipairs(vary) do values[at] = asked[name] and '=' .. asked[name] or '' end
+  return '\n' .. table.concat(values, '\n')
+end
+
+---@param path string
+---@param is_head_enough boolean?
+---@return table? record A copy or an index. Nothing for a file that a power cut has torn.
+local function read(path, is_head_enough)
+  local file = io.open(path, 'rb')
+  if not file then return nil end
+  file:setvbuf 'no'
+  local text = file:read(is_head_enough and 4096 or FIRST_READ_BYTES) or ''
+  local key_end = text:find('\n', 1, true)
+  local head_end = key_end and text:find('\n', key_end + 1, true)
+  if is_head_enough and not head_end or not is_head_enough and #text == FIRST_READ_BYTES then
+    text = text .. (file:read '*a' or '')
+    key_end = text:find('\n', 1, true)
+    head_end = key_end and text:find('\n', key_end + 1, true)
+  end
+  file:close()
+  local record = head_end and cjson.decode(text:sub(key_end + 1, head_end - 1))
+  if type(record) ~= 'table' then return nil end
+  record.key, record.path = text:sub(6, key_end - 1), path
+  if is_head_enough or record.salt or record.body_id then return record end
+  if #text ~= head_end + record.length + (record.gzip_length or 0) then return nil end
+  record.file_text, record.offset = text, head_end
+  return record
+end
+
+---@type fun(path: string, key: string, head: table, body: string?): boolean
+local function write(path, key, head, body)
+  local text = 'KEY: ' .. key .. '\n' .. cjson.encode(head) .. '\n' .. (body or '')
+  return eviction.admit(#text) and files.write(path, text)
+end
+
+---@param key string
+---@param asked Fields? The request's headers. Without them, a URL that varies gives no copy.
+---@return Copy?
+---@return string[]? vary
+function storage.get(key, asked)
+  local main = read(path_of(key))
+  if not main then return format_1.get(key, asked, storage.INLINE_BYTES) end
+  if main.key ~= key then return nil end
+  local copy = main
+  if main.salt then copy = asked and read(path_of(main.salt .. storage.selector(main.vary, asked))) end
+  if copy and (main.salt or ngx.now() - copy.received > eviction.TOUCH_SECONDS) then
+    eviction.touch(main.path)
+    if copy ~= main then eviction.touch(copy.path) end
+  end
+  return copy, main.salt and main.vary
+end
+
+---@type fun(copy: Copy): string
+local function body_path(copy)
+  return path_of(copy.key) .. '.' .. copy.body_id
+end
+
+---@type fun(copy: Copy): boolean
+function storage.has_body(copy)
+  return files.exists(body_path(copy))
+end
+
+---@param copy Copy?
+local function delete_body(copy)
+  if not (copy and copy.body_id) then return end
+  os.remove(body_path(copy))
+  os.remove(body_path(copy) .. '.gz')
+end
+
+---A large body must be in place already: see `receive`.
+---@param copy Copy With `text`, unless it has a `body_id`.
+---@return boolean
+function storage.put(copy)
+  local path = path_of(copy.key)
+  local former = read(path, true)
+  if #copy.vary > 0 then
+    local index = former
+    if not (index and index.salt and table.concat(index.vary, ',') == table.concat(copy.vary, ',')) then
+      index = { vary = copy.vary, salt = shared.new_id() }
+      if not write(path, copy.key, index) then return false end
+      delete_body(former)
+    end
+    path = path_of(index.salt .. storage.selector(copy.vary, copy.varied))
+    former = read(path, true)
+  end
+  if not write(path, copy.key, storage.head_of(copy), copy.text) then return false end
+  if former and former.body_id ~= copy.body_id then delete_body(former) end
+  if not former then format_1.delete(copy.key) end
+  copy.path = path
+  return true
+end
+
+---@param copy Copy
+function storage.delete(copy)
+  if not copy.path then return end
+  delete_body(copy)
+  os.remove(copy.path)
+end
+
+---With all its variants.
+---@param key string
+function storage.delete_url(key)
+  local main = read(path_of(key), true)
+  if main then storage.delete(main) end
+  format_1.delete(key)
+end
+
+---Takes in a body piece by piece. Once it cannot, it ignores the rest.
+---@class Receiver
+---@field private copy Copy
+---@field private pieces string[]?
+---@field private draft Draft?
+---@field private admitted number
+---@field length integer
+---@field has_failed boolean
+local Receiver = {}
+Receiver.__index = Receiver
+
+---@param copy Copy It keeps any `body_id`.
+---@param expected integer?
+---@return Receiver
+function storage.receive(copy, expected)
+  local receiver = setmetatable({ copy = copy, pieces = {}, length = 0, admitted = 0, has_failed = false }, Receiver)
+  if (expected or 0) > storage.INLINE_BYTES then
+    receiver.admitted, receiver.has_failed = expected, not eviction.admit(expected)
+  end
+  return receiver
+end
+
+function Receiver:discard()
+  if self.draft then self.draft:discard() end
+  self.has_failed, self.pieces = true, nil
+end
+
+---@param piece string
+function Receiver:add(piece)
+  self.length = self.length + #piece
+  if self.has_failed then return end
+  if not self.draft then
+    self.pieces[#self.pieces + 1] = piece
+    if self.length <= storage.INLINE_BYTES then return end
+    self.draft, piece, self.pieces = files.draft(path_of(self.copy.key)), table.concat(self.pieces), nil
+  end
+  if self.length > self.admitted then
+    local is_endless = self.length > MAX_UNANNOUNCED_BYTES
+    if is_endless or not eviction.admit(self.length - self.admitted) then return self:discard() end
+    self.admitted = self.length
+  end
+  if not self.draft:write(piece) then self:discard() end
+end
+
+---Gives the copy its body. It is then ready for `put`.
+---@return boolean
+function Receiver:finish()
+  if self.has_failed then return false end
+  local copy = self.copy
+  copy.length = self.length
+  if not self.draft then
+    copy.text, copy.body_id = table.concat(self.pieces), nil
+    return true
+  end
+  copy.body_id = copy.body_id or shared.new_id()
+  return self.draft:commit(body_path(copy))
+end
+
+---@param copy Copy
+---@return Body? body Nothing if its file has been evicted.
+function storage.body(copy)
+  if copy.file_text then copy.text = copy.text or copy.file_text:sub(copy.offset + 1, copy.offset + copy.length) end
+  if copy.text then return { text = copy.text, length = copy.length } end
+  local path = copy.format_1_path or body_path(copy)
+  local body = files.open_body(path, 0, copy.offset)
+  eviction.touch(path)
+  if body and body.length == copy.length then return body end
+  if body and body.file then body.file:close() end
+end
+
+---@param copy Copy
+local function compress_large(copy)
+  local body = storage.body(copy)
+  if not body then return end
+  local draft, deflate = files.draft(copy.path), zlib.deflate(GZIP_LEVEL, GZIP_FORMAT)
+  body.file:seek 'set'
+  repeat
+    local piece = body.file:read(PIECE_BYTES)
+    local packed = piece and deflate(piece) or deflate('', 'finish')
+    if not (eviction.admit(#packed) and draft:write(packed)) then draft:discard() end
+    ngx.sleep(0.001)
+  until not piece
+  if body.file:seek() == copy.length then draft:commit(body_path(copy) .. '.gz') else draft:discard() end
+  body.file:close()
+end
+
+---Text is compressed once, when it is first wanted so. Many copies are never asked for again.
+---@param copy Copy
+---@return Body? body Nothing while a large one is being compressed.
+function storage.gzip_body(copy)
+  if not copy.path then return nil end
+  if copy.body_id then
+    local path = body_path(copy) .. '.gz'
+    local body = files.open_body(path, 0)
+    if body and body.length > 0 then
+      eviction.touch(path)
+      body.coding = 'gzip'
+      return body
+    end
+    if shared.notes:add('gzip ' .. copy.body_id, true, 600) then shared.later(compress_large, copy) end
+    return nil
+  end
+  if not copy.gzip and copy.gzip_length then copy.gzip = copy.file_text:sub(-copy.gzip_length) end
+  if not copy.gzip then
+    local text, head = storage.body(copy).text, storage.head_of(copy)
+    copy.gzip = zlib.deflate(GZIP_LEVEL, GZIP_FORMAT)(text, 'finish')
+    head.gzip_length = #copy.gzip
+    local present = read(copy.path, true)
+    if present and present.received == copy.received then write(copy.path, copy.key, head, text .. copy.gzip) end
+  end
+  return { text = copy.gzip, length = #copy.gzip, coding = 'gzip' }
+end
+
+---Shows the head of every copy.
+---@type fun(visit: fun(copy: Copy), pause: fun())
+function storage.each(visit, pause)
+  local seen = 0
+  for _, folder in ipairs(files.names(FOLDER)) do
+    for _, name in ipairs(files.names(FOLDER .. '/' .. folder)) do
+      local copy = name:find '^%x+$' and read(FOLDER .. '/' .. folder .. '/' .. name, true)
+      if copy and not copy.salt then visit(copy) end
+      seen = seen + 1
+      if seen % 50 == 0 then pause() end
+    end
+  end
+end
+
+return storage

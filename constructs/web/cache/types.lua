@@ -1,0 +1,152 @@
+---@meta
+-- The shapes that the modules hand each other. No host gets this file. Times are seconds, with a fraction.
+
+---Written by config/cache-settings.ts.
+---@class Settings
+---@field main string
+---@field modules string[]
+---@field digest string Of the modules' sources, as this worker has loaded them.
+---@field prefix string Of this cluster's variables and shared dictionaries.
+---@field cache { folder: string, maxBytes: number, reserveBytes: number?, keepStale: number }
+---@field sites table<string, Site>
+---@field backend string The address of the servers that talk to the origins.
+---@field store string[] Where the store may run. Empty if there is none.
+---@field peers string[] Every web node, this one too.
+---@field peerHost string
+---@field originsHost string
+---@field origins string[] The names of all AstroOrigins.
+---@field originsFolder string
+---@field journal string
+---@field holdFlag string
+---@field releasedFlag string
+---@field lockTimeout number
+---@field lockAge number
+---@field trackingParameters string[]
+---@field analyticsCookies string[]
+---@field limitLogLevel string
+---@field ownPort string? For a site that answers any Host: the `:PORT` for which `keyPort` stands in a key.
+---@field keyPort string?
+
+---@class Site
+---@field name string
+---@field anyHost boolean
+---@field scheme string? Set if visitors can use only this one.
+---@field endpoints integer
+---@field patience number The longest that the backend takes to give up on the origin.
+---@field refreshTimeout number
+---@field missesPerSecond number
+---@field missBurst number
+---@field origins table<string, true> Its AstroOrigins.
+---@field manifestOf string? The one whose manifest says which paths the site has.
+---@field routes Route[] Sorted by prefix, and so starting with `/`.
+
+---@class Route
+---@field prefix string
+---@field cache 'auto'|'always'|'never'
+---@field lifetime number
+---@field limits boolean
+---@field replaces table<string, true> The response headers that its `headers` prop sets.
+---@field sets table<string, true> The request headers that its `nginxDirectives` set.
+
+---By lower-case name. Repeated lines are joined.
+---@alias Fields table<string, string>
+
+---Names and values in turn, as they were sent.
+---@alias Lines string[]
+
+---@class Request
+---@field site Site
+---@field route Route
+---@field route_index integer?
+---@field method string
+---@field fields Fields
+---@field scheme string
+---@field host string As the key has it.
+---@field sent_host string
+---@field uri string As the key has it.
+---@field sent_uri string
+---@field path string Decoded.
+---@field key string
+---@field credentials 'authorization'|'cookie'|nil
+---@field is_tracked boolean Whether the key lacks some of its query.
+---@field is_probe boolean? A deploy or `doctor` wants an answer that only the origin can give.
+---@field release Release? Of the site's AstroOrigin, if that has a manifest.
+---@field is_release_live boolean? Whether the origin has no newer one.
+---@field entry Entry? What the release has at this path.
+---@field is_file boolean? Whether the release knows this path for that of a file.
+---@field is_hashed boolean? Whether that file is named by its content, or is an image made from such a one.
+---@field copy Copy? One that this visitor may get, if only in an outage.
+---@field standing Standing? Of that copy.
+---@field held Copy? What the node has for this URL, for whomever, unless it is withdrawn.
+---@field unsaved Copy? One that the disk did not take.
+---@field vary string[]? What this URL is known to vary on.
+---@field has_seen_copy boolean? In either tier, of any variant.
+---@field tier 'store'? Set if the copy has just come from there.
+---@field store 'asked'|'leased'|'busy'|nil
+---@field store_version number? Of the newest copy that the store has shown.
+---@field store_time number? The store's time when it was last asked.
+---@field lease string?
+---@field lock Lock?
+---@field receiver Receiver? While a body is being stored.
+---@field is_kept boolean? Its answer is now a copy that others are served.
+---@field losses integer? How often a copy has turned out to lack its body.
+---@field awaited_node string? The one that had the lease.
+---@field waited Outcome? How the last wait for another's fetch ended.
+---@field failure string? How the origin has failed it.
+---@field is_cut boolean? The visitor has got less than was announced.
+---@field began number
+---@field address string? The client that a request without a visitor names.
+---@field steps string[]? For `explain`.
+
+---@class Response
+---@field status integer
+---@field fields Fields
+---@field lines Lines
+---@field age number When it was asked for: RFC 9111, 4.2.3.
+---@field expires_in number? By its Expires and its Date.
+
+---@class Verdict
+---@field kind 'file'|'page'|'spare'|'pass'|'never'
+---@field rule string For X-Cache-Rule.
+---@field lifetime number?
+---@field grace number? Its stale-while-revalidate.
+---@field must_revalidate boolean?
+---@field vary string[]?
+
+---@class Copy: Verdict
+---@field key string
+---@field status integer
+---@field lines Lines
+---@field varied table<string, string>? The request's values of `vary`.
+---@field requested number
+---@field received number
+---@field age number
+---@field version number? `requested` by the store's clock.
+---@field release string? `ORIGIN/ID`
+---@field tags string? `EPOCH/MARKER/MARKER…`
+---@field length integer
+---@field body_id string? Set if the body has a file of its own.
+---@field is_forbidden boolean? An earlier release has stored what is now never served.
+---@field is_tombstone boolean?
+
+---How a fetch ends that leaves no fresh copy. After `fell back`, its own visitor has got the stale one.
+---@alias Outcome 'failed'|'fell back'|'unshared'|'too long'
+
+---@alias Standing 'withdrawn'|'outdated'|'fresh'|'grace'|'stale'
+
+---Either the bytes, or an open file that has them.
+---@class Body
+---@field length integer
+---@field text string?
+---@field file file*?
+---@field offset integer?
+---@field coding 'gzip'|'br'|nil
+
+---@class Entry
+---@field kind 'file'|'redirect'
+---@field digest string?
+---@field type string?
+---@field is_hashed boolean?
+---@field status integer?
+---@field location string?
+---@field keeps_query boolean?

@@ -1,0 +1,115 @@
+// The settings that the cache's program reads, as JSON. cache/types.lua describes them.
+import type { Duration } from '../../core/duration';
+import type { ResolvedCluster, ResolvedRoute } from '../settings/resolve';
+import { endpointAddress, patience } from './features/origins';
+import { type Instance, paths } from './layout';
+import type { ConfigFile, WebModel } from './model';
+import type { Program } from './program';
+import { forcesHttps, type Site } from './resolved-site';
+import type { Scope } from './scope';
+import { ORIGINS_HOST } from './servers/backend';
+import { catchAllName } from './servers/listeners';
+
+/** The backend's own timeouts come first, since only it can try another endpoint. */
+const MARGIN_SECONDS = 1;
+
+export interface CacheSettingsInputs {
+  readonly model: WebModel;
+  readonly settings: ResolvedCluster;
+  readonly instance: Instance;
+  readonly scope: Scope;
+  readonly program: Program;
+  readonly sites: readonly Site[];
+}
+
+export function cacheSettingsFiles(inputs: CacheSettingsInputs): ConfigFile[] {
+  const { model, settings, instance, scope, program, sites } = inputs;
+  const isShare = instance === 'store' || model.mode === 'shared';
+  const file = (name: string, value: object): ConfigFile => ({
+    path: `${scope.folder}/${name}.json`,
+    content: `${JSON.stringify(value, undefined, 1)}\n`,
+  });
+  return [
+    file('settings', {
+      main: program.main,
+      modules: program.modules,
+      prefix: scope.name(''),
+      cache: {
+        folder: isShare ? model.layout.sharedCache : model.layout.localCache,
+        maxBytes: (isShare ? settings.sharedCacheSize : settings.localCacheSize).bytes,
+        reserveBytes: settings.minFreeSpace?.bytes,
+        keepStale: seconds(settings.keepStale),
+      },
+      lockAge: seconds(settings.lockAge),
+      sites: Object.fromEntries(sites.map(({ name }) => [name, true])),
+      ...(instance === 'front' && frontSettings(inputs)),
+    }),
+    ...sites.map((site) => file(`sites/${site.name}`, siteSettings(site))),
+  ];
+}
+
+function frontSettings({ model, settings, sites }: CacheSettingsInputs): object {
+  const { layout, listen, store, peers, mode } = model;
+  const releases = paths.releases(layout);
+  return {
+    backend: `unix:${paths.backendSocket(layout)}`,
+    store: mode === 'tiered' ? store?.candidates.map((address) => endpointAddress(address, store.port)) : [],
+    peers: peers?.nodes ?? [],
+    peerHost: catchAllName(model.name),
+    originsHost: ORIGINS_HOST,
+    origins: [...new Set(sites.flatMap(originsOf))],
+    originsFolder: releases.origins,
+    journal: releases.marks,
+    releasedFlag: releases.released,
+    holdFlag: paths.holdFlag(layout),
+    lockTimeout: seconds(settings.lockTimeout),
+    trackingParameters: settings.trackingParameters,
+    analyticsCookies: settings.analyticsCookies,
+    limitLogLevel: settings.limitLogLevel,
+    ...(listen.keyPort !== undefined && { ownPort: `:${listen.httpPort}`, keyPort: `:${listen.keyPort}` }),
+  };
+}
+
+function siteSettings(site: Site): object {
+  return {
+    name: site.name,
+    anyHost: site.domains.length === 0,
+    scheme: forcesHttps(site) ? 'https' : undefined,
+    endpoints: site.endpoints.length,
+    patience: seconds(patience(site, site.responseTimeout)) + MARGIN_SECONDS,
+    refreshTimeout: seconds(site.refreshTimeout),
+    missesPerSecond: site.missesPerSecond,
+    missBurst: site.missBurst,
+    origins: setOf(originsOf(site)),
+    manifestOf: site.releases?.manifestOf,
+    routes: site.routes.map(routeSettings),
+  };
+}
+
+function routeSettings({ prefix, cache, cacheLifetime, limits, headers, nginxDirectives }: ResolvedRoute): object {
+  const lower = (name: string): string => name.toLowerCase();
+  return {
+    prefix,
+    cache,
+    lifetime: cacheLifetime.seconds,
+    limits,
+    replaces: setOf(Object.entries(headers).flatMap(([name, value]) => (value === false ? [] : lower(name)))),
+    sets: setOf(
+      nginxDirectives.flatMap(([directive, name = '', value]) =>
+        directive === 'proxy_set_header' && value ? lower(name) : [],
+      ),
+    ),
+  };
+}
+
+function originsOf({ releases }: Site): string[] {
+  return Object.keys(releases?.origins ?? {});
+}
+
+function setOf(names: readonly string[]): Record<string, true> {
+  return Object.fromEntries(names.map((name) => [name, true]));
+}
+
+function seconds({ milliseconds }: Duration): number {
+  return milliseconds / 1000;
+}
