@@ -32,9 +32,33 @@ export async function wrk(core: number, port: number, encoding: string, prefix: 
 }
 
 /** Asks for each of these paths once, as `wrk` names them, and not against the clock. */
-export async function askForAll(port: number, prefix: string, first: number, count: number, method: string = 'GET'): Promise<void> {
-  const args = ['-t1', `-c${CONNECTIONS}`, '-d1h', '--timeout', '30s', '-H', 'Accept-Encoding: gzip', '-s', `${__dirname}/each.lua`];
-  await promisify(execFile)('wrk', [...args, `http://127.0.0.1:${port}`, '--', prefix, String(first), String(count), method]);
+export async function askForAll(
+  port: number,
+  prefix: string,
+  first: number,
+  count: number,
+  method: string = 'GET',
+): Promise<void> {
+  const args = [
+    '-t1',
+    `-c${CONNECTIONS}`,
+    '-d1h',
+    '--timeout',
+    '30s',
+    '-H',
+    'Accept-Encoding: gzip',
+    '-s',
+    `${__dirname}/each.lua`,
+  ];
+  await promisify(execFile)('wrk', [
+    ...args,
+    `http://127.0.0.1:${port}`,
+    '--',
+    prefix,
+    String(first),
+    String(count),
+    method,
+  ]);
 }
 
 /** Four streams on each connection. */

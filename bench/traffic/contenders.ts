@@ -59,7 +59,12 @@ export async function startCluster(origin: number, settings: ClusterSettings = O
         // As in a preview, the port is part of the key. A real site's visitors send none.
         options: { domains: [], redirectHttp: false },
         endpoints: [endpoint],
-        releases: { origins: { [ORIGIN_NAME]: endpoint }, manifestOf: ORIGIN_NAME, isCopied: true, domain: 'localhost' },
+        releases: {
+          origins: { [ORIGIN_NAME]: endpoint },
+          manifestOf: ORIGIN_NAME,
+          isCopied: true,
+          domain: 'localhost',
+        },
         certificate: { chain: `${folder}/chain.pem`, key: `${folder}/key.pem` },
       },
     ],

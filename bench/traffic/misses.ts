@@ -11,7 +11,9 @@ export function cacheMisses(): Promise<void> {
       ['Distinct uncacheable URLs', ON_DEMAND],
       ['A cacheable miss, through the store', TAGGED],
     ] as const) {
-      await compare(title, contenders, ({ port }, round) => wrk(CLIENT_CORE, port, 'identity', `${prefix}${round}-`, 0));
+      await compare(title, contenders, ({ port }, round) =>
+        wrk(CLIENT_CORE, port, 'identity', `${prefix}${round}-`, 0),
+      );
     }
   });
 }

@@ -22,6 +22,9 @@ export interface LocalNodeOptions extends Pick<WebModel, 'mode' | 'settings' | '
   /** @default - a store of this node's own, on a Unix socket */
   readonly store?: WebModel['store'];
 
+  /** Of the front. @default 1 */
+  readonly workers?: number;
+
   /** @default - everything is in a temporary folder */
   readonly layout?: Partial<Layout>;
 }
@@ -34,8 +37,10 @@ export class LocalNode {
   rendered: RenderedWeb;
   front?: NginxProcess;
   store?: NginxProcess;
+  private readonly workerCount: number;
 
   constructor(options: LocalNodeOptions) {
+    this.workerCount = options.workers ?? 1;
     this.folder = temporaryFolder();
     this.layout = { ...layoutIn(this.folder), ...options.layout };
     const storeSocket = `unix:${this.layout.run}/tier.sock`;
@@ -86,7 +91,7 @@ export class LocalNode {
     const { folder, layout } = this;
     const { front, store } = this.rendered;
     const places = { pid: `${layout.run}/front.pid`, errorLog: paths.errorLog(layout, 'front'), temp: folder };
-    const process = { ...places, workers: 1, worker: layout.worker, modules: layout.modules };
+    const process = { ...places, workers: this.workerCount, worker: layout.worker, modules: layout.modules };
     const main = standaloneNginx(process, [directive('include', front.entryFile)]);
     const files = [{ path: `${folder}/nginx.conf`, content: serialize(main) }, ...front.files, ...(store?.files ?? [])];
 

@@ -198,11 +198,9 @@ test.concurrent(
         report: [{ held: false }],
       });
 
-      // A file in place of each folder leaves nginx nowhere to store a copy.
-      for (const digit of '0123456789abcdef') {
-        rmSync(`${node.layout.localCache}/${digit}`, { recursive: true, force: true });
-        writeFileSync(`${node.layout.localCache}/${digit}`, '');
-      }
+      // A file in place of the folder leaves nowhere to store a copy.
+      rmSync(`${node.layout.localCache}/copies`, { recursive: true, force: true });
+      writeFileSync(`${node.layout.localCache}/copies`, '');
       await expiry(1);
       const { exitCode, report } = await runBegin(target, { rate });
       expect({ exitCode, report }).toMatchObject({ exitCode: 2, report: [{ proven: false, held: false }] });
@@ -215,7 +213,7 @@ test.concurrent(
 );
 
 test.concurrent(
-  'explain gives the tier, the age and the reason',
+  'explain gives the tier, the age, the reason and the steps',
   withCluster(async ({ origin, target }) => {
     const ask = async (path: string, ...headers: string[]) =>
       (await explain(target.fleet, locate(chooseSites(target.clusters), `https://${DOMAIN}${path}`)[0]!, headers))
@@ -229,6 +227,12 @@ test.concurrent(
       cacheable: true,
       reason: expect.stringContaining('10 min'),
     });
+    expect(hit.steps).toEqual([
+      'receive: it is a plain read -> cache',
+      'standing: it is within its lifetime -> fresh',
+      'fits: it is for this visitor -> yes',
+      'lookup: the copy is fresh -> hit',
+    ]);
     expect(hit.ageSeconds).toBeGreaterThanOrEqual(100);
     expect(await ask(path, 'Cookie: a="1"')).toMatchObject({
       cacheable: false,

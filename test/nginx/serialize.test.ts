@@ -27,7 +27,7 @@ test('nginx reads back any text as it was given', async () => {
       ),
     ),
   ];
-  const places = { pid: `${folder}/pid`, errorLog: `${folder}/log`, temp: folder, workers: 1 };
+  const places = { pid: `${folder}/pid`, errorLog: `${folder}/log`, temp: folder, workers: 1, modules: [] };
   const config = standaloneNginx(places, [dollarVariable('$dollar'), block('server', [], server)]);
   writeFileSync(`${folder}/nginx.conf`, serialize(config, { dollar: '$dollar' }));
   const nginx = await NginxProcess.start(folder, `${folder}/nginx.conf`, {

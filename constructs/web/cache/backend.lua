@@ -100,13 +100,23 @@ end
 -- They describe the stored bytes: RFC 9111, 3.2.
 local OF_THE_BODY = fields.set 'content-encoding content-range'
 
+---A 304 need not repeat a page's tags. Once an epoch has ended, the stored stamp withdraws the copy.
+---@type fun(stored: string?, new: string?): string?
+local function joined_stamps(stored, new)
+  if not (stored and new and stored:match '^[^/]*' == new:match '^[^/]*') then return stored or new end
+  for marker in new:gmatch '/[^/]+' do
+    if not (stored .. '/'):find(marker .. '/', 1, true) then stored = stored .. marker end
+  end
+  return stored
+end
+
 ---Makes a 304 into the response that it confirms, with its own headers in place of the stored ones.
 ---@type fun(fetched: Fetched, copy: Copy)
 function backend.confirm(fetched, copy)
   local news = without(fetched.lines, OF_THE_BODY, {})
   local lines = without(copy.lines, fields.of(news), {})
   for _, item in ipairs(news) do lines[#lines + 1] = item end
-  fetched.status = copy.status
+  fetched.status, fetched.tags = copy.status, joined_stamps(copy.tags, fetched.tags)
   describe(fetched, lines)
 end
 

@@ -2,7 +2,8 @@
 local use = ...
 local cjson = require 'cjson'
 local files, health, http, marks = use 'files', use 'health', use 'http', use 'marks'
-local peers, releases, settings, shared = use 'peers', use 'releases', use 'settings', use 'shared'
+local peers, releases, requests = use 'peers', use 'releases', use 'requests'
+local settings, shared = use 'settings', use 'shared'
 
 local control, commands = {}, {}
 
@@ -38,7 +39,12 @@ end
 ---Takes `{ urls, prefixes }`, each a list of `SITE HOST URI` with `*` for any host.
 function commands.purge()
   local purge, names = cjson.decode(http.request_body()), {}
-  for _, url in ipairs(purge.urls) do names[#names + 1] = marks.withdrawn(url) end
+  for _, url in ipairs(purge.urls) do
+    -- A file's copy has no query in its key.
+    local site, host, uri = url:match '^(%S+) (%S+) (.*)'
+    local request = requests.to_renew { key = site .. ' http://' .. host .. uri, vary = {} }
+    names[#names + 1] = marks.withdrawn(site .. ' ' .. host .. ' ' .. (request and request.uri or uri))
+  end
   for _, prefix in ipairs(purge.prefixes) do names[#names + 1] = marks.prefix(prefix) end
   peers.spread(names)
   return { isSaved = marks.are_saved() }

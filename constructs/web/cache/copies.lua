@@ -1,5 +1,6 @@
 -- Finds the best copy for a request: in the worker's memory, on the node's disk, or in the store.
 local use = ...
+local conditions, fields = use 'conditions', use 'fields'
 local marks, memo, peers, releases = use 'marks', use 'memo', use 'peers', use 'releases'
 local requests, storage, store = use 'requests', use 'storage', use 'store'
 
@@ -29,7 +30,10 @@ end
 local function hold(request, copy, standing)
   request.held = standing ~= 'withdrawn' and copy or nil
   request.has_seen_copy = request.has_seen_copy or request.held ~= nil
-  local fits = request.held and requests.decide('fits', request, copy) == 'yes'
+  local asked = request.fields
+  local is_refused = request.held and (asked['if-match'] or asked['if-unmodified-since'])
+    and conditions.refusal(asked, fields.of(copy.lines), ngx.parse_http_time) == 412
+  local fits = request.held and requests.decide('fits', request, copy, is_refused) == 'yes'
   request.copy, request.standing = fits and copy or nil, fits and standing or nil
 end
 
@@ -52,7 +56,7 @@ function copies.find(request)
   end
   local vary
   copy, vary = storage.get(request.key, request.fields)
-  request.vary, request.has_seen_copy = vary or request.vary, request.has_seen_copy or vary ~= nil
+  request.vary = vary or request.vary
   local standing = copy and standing_of(request, copy)
   if standing == 'fresh' and not vary then
     if lately:get(request.key) then

@@ -149,18 +149,22 @@ end
 
 ---Makes the node's copy fresh, for a request that has no visitor and holds the lock.
 ---@param job Request
----@return boolean is_settled False if it is worth another try.
+---@return 'settled'|'unsettled'|'no answer'
 function fetch.renew(job)
   copies.find(job)
   while job.standing ~= 'fresh' and not job.store and store.is_there() do
     copies.ask_store(job, math.huge)
     copies.find(job)
   end
-  if job.standing == 'fresh' then return true end
-  if job.store == 'busy' or health.of(job.site) == 'away' then return false end
-  local fetched = fetch.ask(job, 'clean', job.site.patience)
-  if not fetched then fetch.release(job, 'failed') end
-  return fetched ~= nil and fetch.conclude(job, 'clean', fetched) and fetched.status < 500 and not job.is_cut
+  if job.standing == 'fresh' then return 'settled' end
+  if job.store == 'busy' then return 'unsettled' end
+  local fetched = health.of(job.site) ~= 'away' and fetch.ask(job, 'clean', job.site.patience)
+  if not fetched then
+    fetch.release(job, 'failed')
+    return 'no answer'
+  end
+  fetch.conclude(job, 'clean', fetched)
+  return fetched.status < 500 and not job.is_cut and 'settled' or 'unsettled'
 end
 
 ---@param job Request

@@ -94,6 +94,7 @@ end
 
 ---@type fun(request: Request, has_answered: boolean): (is_answered: boolean)
 local function stand_in(request, has_answered)
+  request.lacks_origin = true
   find_anywhere(request)
   local release, entry, copy = request.release, request.entry, request.copy
   local outage = {

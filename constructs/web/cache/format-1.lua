@@ -122,12 +122,16 @@ function format_1.get(key, asked, inline_bytes)
   local given, varied = file.fields, {}
   for _, name in ipairs(vary) do varied[name] = asked and asked[name] end
   local rule = given['x-cache-rule'] or ''
+  -- A header such as an API key may have unlocked it, so it does not get to last its year.
+  local may_be_guarded = rule:find '^file' and fields.mentions(given['x-astro-control'], 'immutable')
+    and not key:find('/_astro/', 1, true)
   -- A front's file was written when the store's copy had already aged.
   local age = math.max(0, file.stored - (ngx.parse_http_time(given.date or '') or file.stored))
   return {
     key = key, status = file.status, lines = (origins_lines(file)), vary = vary, varied = varied,
     kind = rule:match '^%a*', rule = rule, age = 0, requested = file.stored - age, received = file.stored,
-    lifetime = math.max(0, file.expires - file.stored + age), grace = fields.seconds(given['x-astro-grace']) or 0,
+    lifetime = may_be_guarded and 0 or math.max(0, file.expires - file.stored + age),
+    grace = fields.seconds(given['x-astro-grace']) or 0,
     must_revalidate = given['x-astro-outdated'] ~= nil or fields.mentions(given['x-astro-control'], 'must-revalidate'),
     release = given['x-astro-release'], tags = given['x-astro-tags'],
     is_forbidden = is_forbidden(file, vary), is_tombstone = fields.mentions(given.etag, 'astro-cluster-tombstone'),

@@ -5,6 +5,7 @@ local fields = use 'fields'
 local http = {}
 
 local PIECE_BYTES = 65536
+local HAS_CLOSED = { closed = true, ['broken pipe'] = true, ['connection reset by peer'] = true }
 local IDLE_MS, POOL_SIZE = 30000, 256
 
 ---@class Reply
@@ -18,6 +19,7 @@ local IDLE_MS, POOL_SIZE = 30000, 256
 ---@field private rest string What has been received and not yet read.
 ---@field private remaining number Of the body, or of its present chunk.
 ---@field private is_chunked boolean
+---@field private has_interim boolean?
 local Reply = {}
 Reply.__index = Reply
 
@@ -33,7 +35,9 @@ end
 
 function Reply:finish()
   self.is_over = true
-  if self.fields.connection ~= 'close' then self.socket:setkeepalive(IDLE_MS, POOL_SIZE) else self.socket:close() end
+  -- Bytes that are left over would be taken for the next request's answer.
+  local is_reusable = self.rest == '' and self.fields.connection ~= 'close' and not self.has_interim
+  if is_reusable then self.socket:setkeepalive(IDLE_MS, POOL_SIZE) else self.socket:close() end
   self.socket = nil
 end
 
@@ -47,7 +51,9 @@ end
 function Reply:start_chunk()
   local size, from = self.rest:match '^\r?\n?(%x+)\r\n()'
   if size == '0' then
-    if self.rest:find('^\r\n', from) then self:finish() end
+    if not self.rest:find('^\r\n', from) then return end
+    self.rest = self.rest:sub(from + 2)
+    self:finish()
   elseif size then
     self.remaining, self.rest = tonumber(size, 16), self.rest:sub(from)
   end
@@ -87,21 +93,30 @@ end
 ---@type fun(socket: table, method: string, timeout: number): (Reply?, fault: string?)
 local function read_head(socket, method, timeout)
   local reply = setmetatable({ socket = socket, rest = '', timeout = timeout, is_over = false, lines = {} }, Reply)
-  local ending
-  repeat
-    local has_more, fault = reply:receive(timeout)
-    if not has_more then return nil, fault end
-    ending = reply.rest:find('\r\n\r\n', 1, true)
-  until ending
-  local head, lines = reply.rest:sub(1, ending + 1), reply.lines
-  reply.status, reply.rest = tonumber(head:sub(10, 12)), reply.rest:sub(ending + 4)
-  if not reply.status then return nil, 'no HTTP' end
+  local head
+  while true do
+    local ending = reply.rest:find('\r\n\r\n', 1, true)
+    if ending then
+      head, reply.rest = reply.rest:sub(1, ending + 1), reply.rest:sub(ending + 4)
+      reply.status = tonumber(head:sub(10, 12))
+      if not reply.status then return nil, 'garbled' end
+      if reply.status >= 200 then break end
+      -- Before 1.29, nginx takes an origin's interim response for the final one, and passes on what follows as it is.
+      reply.has_interim = true
+    else
+      local has_more, fault = reply:receive(timeout)
+      if not has_more then return nil, (reply.has_interim or reply.rest ~= '') and 'garbled' or fault end
+    end
+  end
+  local lines = reply.lines
   for name, value in head:gmatch '\n([^:]*): ?([^\r]*)' do fields.add(lines, name, value) end
   reply.fields = fields.of(lines)
   reply.length = tonumber(reply.fields['content-length'] or '')
   reply.is_chunked = reply.fields['transfer-encoding'] ~= nil
   reply.remaining = reply.length or 0
-  if method == 'HEAD' or reply.status == 304 or not (reply.is_chunked or reply.remaining > 0) then reply:finish() end
+  local has_no_body = method == 'HEAD' or reply.status == 204 or reply.status == 304 or reply.length == 0
+  if not (has_no_body or reply.length or reply.is_chunked) then return nil, 'garbled' end
+  if has_no_body then reply:finish() end
   return reply
 end
 
@@ -156,7 +171,7 @@ function http.ask(address, question)
     if reply then return reply end
     socket:close()
     -- A worker that is being replaced closes its idle connections, without a look at what has just come.
-    if not was_idle or fault == 'timeout' or fault == 'unreadable' then return nil, fault end
+    if not (was_idle and HAS_CLOSED[fault]) then return nil, fault end
   end
 end
 

@@ -4,7 +4,8 @@
 -- The marks are in shared memory, and in a journal for the next start. Their number is bounded: when there are too many
 -- of a kind, the older half gives way to one mark for everything that is as old.
 local use = ...
-local files, format_1, settings, shared = use 'files', use 'format-1', use 'settings', use 'shared'
+local fields, files, format_1 = use 'fields', use 'files', use 'format-1'
+local settings, shared = use 'settings', use 'shared'
 
 local marks = {}
 local times, state = ngx.shared[settings.prefix .. 'marks'], shared.state
@@ -136,10 +137,15 @@ end
 local function withdrawn_by_url(copy)
   local site, host, uri = copy.key:match '^(%S+) %a+://([^/]*)(.*)'
   local latest = math.max(times:get(WITHDRAWN) or 0, times:get(marks.withdrawn(copy.key)) or 0)
-  for _, subject in ipairs { site .. ' ' .. host .. ' ' .. uri, site .. ' * ' .. uri } do
-    latest = math.max(latest, times:get(marks.withdrawn(subject)) or 0)
-    for _, length in ipairs(lengths_of_prefixes()) do
-      if length <= #subject then latest = math.max(latest, times:get(marks.prefix(subject:sub(1, length))) or 0) end
+  -- An image goes with the file that it was made from.
+  local source = uri:match '[?&]href=([^&]*)'
+  source = source and fields.percent_decoded(source):gsub('^%a+://[^/]*', ''):gsub('%?.*', '')
+  for _, target in ipairs { uri, source } do
+    for _, subject in ipairs { site .. ' ' .. host .. ' ' .. target, site .. ' * ' .. target } do
+      latest = math.max(latest, times:get(marks.withdrawn(subject)) or 0)
+      for _, length in ipairs(lengths_of_prefixes()) do
+        if length <= #subject then latest = math.max(latest, times:get(marks.prefix(subject:sub(1, length))) or 0) end
+      end
     end
   end
   return latest

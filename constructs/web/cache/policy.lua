@@ -44,7 +44,8 @@ policy.receive = phase {
     return ((request.fields['content-length'] or '0') ~= '0' or request.fields['transfer-encoding']) and 'relay'
   end },
   { 'it has several ranges', function(request)
-    return #fields.members(request.fields.range) > 1 and 'several ranges'
+    local ranges = request.method == 'GET' and request.fields.range and request.fields.range:lower():match '^bytes=(.*)'
+    return ranges and #fields.members(ranges) > 1 and 'several ranges'
   end },
   { 'it is a plain read', always 'cache' },
 }
@@ -52,7 +53,7 @@ policy.receive = phase {
 ---Whether an answer to a request that took another way than the cache makes the copies of its URL outdated.
 ---@type fun(method: string, status: integer): boolean
 function policy.has_changed_page(method, status)
-  return not SAFE_METHODS[method] and status >= 200 and status < 400
+  return not SAFE_METHODS[method] and status < 400
 end
 
 ---- 2. What is the copy worth? ----------------------------------------------------------------------------------------
@@ -76,7 +77,10 @@ policy.standing = phase {
   { 'the release has no such file', function(request, copy)
     return copy.kind == 'file' and request.release and not request.is_file and 'withdrawn'
   end },
-  { 'a post has changed the page', function(_, copy, facts) return copy.requested <= facts.changed and 'outdated' end },
+  { 'a post has changed the page', function(request, copy, facts)
+    -- A copy that is newer than the request has every post that its visitor can know of.
+    return copy.requested <= math.min(facts.changed, request.began) and 'outdated'
+  end },
   { 'it is of another release', function(request, _, facts)
     return facts.is_of_former_release and not request.is_hashed and 'outdated'
   end },
@@ -93,11 +97,13 @@ policy.standing = phase {
   { 'it has expired', always 'stale' },
 }
 
----@type fun(request: Request, copy: Copy): 'yes'|'no'
+---@type fun(request: Request, copy: Copy, fails_precondition: boolean?): 'yes'|'no'
 policy.fits = phase {
   { 'credentials get only files', function(request, copy)
     return request.credentials and copy.kind ~= 'file' and 'no'
   end },
+  { 'it is better than no answer', function(request) return request.lacks_origin and 'yes' end },
+  { 'only the origin may refuse a precondition', function(_, _, fails) return fails and 'no' end },
   { 'a redirect would lose the tracking parameters', function(request, copy)
     return request.is_tracked and copy.status >= 300 and copy.status < 400 and 'no'
   end },

@@ -1,7 +1,7 @@
 -- Replaces the copies that have been invalidated or purged, so that their pages are there again for an outage. Nothing
 -- lists the copies that have a tag, so this reads the head of each, and rests for much longer than that took.
 local use = ...
-local fetch, locks, marks = use 'fetch', use 'locks', use 'marks'
+local fetch, files, locks, marks, settings = use 'fetch', use 'files', use 'locks', use 'marks', use 'settings'
 local requests, shared, storage, store = use 'requests', use 'shared', use 'storage', use 'store'
 
 local renewal = {}
@@ -9,7 +9,11 @@ local state = shared.state
 
 -- Visitors can make any number of copies with a query, and each would cost the origin a rendering at each invalidation.
 local MAX_PAGES, MAX_WITH_QUERY = 10000, 1000
-local PAUSE_SECONDS, RETRY_SECONDS, REST_FACTOR = 0.05, 5, 10
+local PAUSE_SECONDS, REST_FACTOR = 0.05, 10
+local FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS = 2, 60
+
+-- After so many in a row, a site's other pages wait for the next round.
+local MAX_UNANSWERED = 3
 
 ---@param copy Copy
 local function delete(copy)
@@ -37,45 +41,53 @@ local function find_withdrawn(pause)
   return plain, has_more
 end
 
----@type fun(copy: Copy, job: Request): (is_settled: boolean)
+---@type fun(copy: Copy, job: Request): 'settled'|'unsettled'|'no answer'
 local function renew(copy, job)
   job.vary = #copy.vary > 0 and copy.vary or nil
   job.lock = locks.take(fetch.lock_name(job))
-  if not job.lock then return false end
-  local is_done, is_settled = pcall(fetch.renew, job)
+  if not job.lock then return 'unsettled' end
+  local is_done, outcome = pcall(fetch.renew, job)
   fetch.release(job)
-  if not is_done then error(is_settled, 0) end
-  if is_settled and not job.is_kept and not job.copy then delete(copy) end
-  return is_settled
+  if not is_done then error(outcome, 0) end
+  if outcome == 'settled' and not job.is_kept and not job.copy then delete(copy) end
+  return outcome
 end
 
 ---@param pause fun(seconds: number?)
+---@return boolean has_more
 local function renew_all(pause)
   local began = ngx.now()
   local copies, has_more = find_withdrawn(pause)
-  local rest, failures = (ngx.now() - began) * REST_FACTOR, {}
-  for _, copy in ipairs(copies) do
+  local rest, unanswered = (ngx.now() - began) * REST_FACTOR, {}
+  while #copies > 0 do
+    -- In any order, so that no page that keeps failing stands in the way of the others.
+    local at = math.random(math.min(#copies, 50))
+    local copy = table.remove(copies, at)
     local job = requests.to_renew(copy)
     if not job or job.key ~= copy.key or job.route.cache == 'never' then
       storage.delete(copy)
-    elseif (failures[job.site] or 0) < 3 then
-      failures[job.site] = renew(copy, job) and 0 or (failures[job.site] or 0) + 1
-      has_more = has_more or failures[job.site] > 0
+    elseif (unanswered[job.site] or 0) < MAX_UNANSWERED then
+      local outcome = renew(copy, job)
+      unanswered[job.site] = outcome == 'no answer' and (unanswered[job.site] or 0) + 1 or 0
+      has_more = has_more or outcome ~= 'settled'
       pause(PAUSE_SECONDS)
     end
   end
-  if has_more then state:set('renewal wanted', true) end
-  state:set('renewal rests', true, math.max(rest, has_more and RETRY_SECONDS or 0.001))
+  state:set('renewal rests', true, math.max(rest, 0.001))
+  return has_more
 end
 
 function renewal.start()
   shared.every_second('renewal', function(pause)
-    if state:get 'renewal rests' or not state:get 'renewal wanted' then return end
+    local is_news = state:get 'renewal wanted'
+    local is_due = is_news or ngx.now() > (state:get 'renewal retry' or math.huge)
+    if not is_due or state:get 'renewal rests' or files.exists(settings.holdFlag) then return end
+    local wait = is_news and FIRST_RETRY_SECONDS or math.min(2 * state:get 'renewal wait', LAST_RETRY_SECONDS)
+    -- Set beforehand, for a worker that is replaced meanwhile.
+    state:set('renewal wait', wait)
+    state:set('renewal retry', ngx.now() + wait)
     state:delete 'renewal wanted'
-    local is_done, fault = pcall(renew_all, pause)
-    if is_done then return end
-    state:set('renewal wanted', true)
-    error(fault, 0)
+    state:set('renewal retry', renew_all(pause) and ngx.now() + wait or nil)
   end)
 end
 

@@ -25,20 +25,23 @@ end
 ---@type fun(request: Request): Request
 function requests.place(request)
   local release, is_live = releases.of(request.site)
+  local has_no_query
   if release then
     local manifest, path = release.manifest, request.path
     local entry = releases.find(release, path)
     request.release, request.entry, request.is_release_live = release, entry, is_live
     if entry and entry.kind == 'file' or not entry and manifest.fits(manifest.uploads, path) then
       request.is_file, request.is_hashed = true, entry and entry.is_hashed
-      if not request.is_probe then request.uri = request.uri:match '^[^?]*' end
+      -- A newer release, or a route beside the uploads, may render this path from its query.
+      has_no_query = is_live and not request.is_probe and (entry or not manifest.fits(manifest.onDemand, path))
+      if has_no_query then request.uri = request.uri:match '^[^?]*' end
     elseif not entry and manifest.fits(manifest.images, path) then
       local source = fields.percent_decoded(request.uri:match '[?&]href=([^&]*)' or '')
       entry = releases.find(release, source:match '^[^?]*')
       request.is_file, request.is_hashed = true, entry and entry.is_hashed
     end
   end
-  request.is_tracked = request.uri ~= request.sent_uri and not (request.entry and request.is_file)
+  request.is_tracked = request.uri ~= request.sent_uri and not (has_no_query and request.entry)
   request.key = request.site.name .. ' ' .. request.scheme .. '://' .. request.host .. request.uri
   return request
 end

@@ -121,7 +121,7 @@ function storage.put(copy)
     if not (index and index.salt and table.concat(index.vary, ',') == table.concat(copy.vary, ',')) then
       index = { vary = copy.vary, salt = shared.new_id() }
       if not write(path, copy.key, index) then return false end
-      delete_body(former)
+      if former and former.body_id ~= copy.body_id then delete_body(former) end
     end
     path = path_of(index.salt .. storage.selector(copy.vary, copy.varied))
     former = read(path, true)
@@ -244,6 +244,7 @@ function storage.gzip_body(copy)
     local body = files.open_body(path, 0)
     if body and body.length > 0 then
       eviction.touch(path)
+      eviction.touch(body_path(copy))
       body.coding = 'gzip'
       return body
     end

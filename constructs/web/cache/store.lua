@@ -64,7 +64,6 @@ function store.ask(request)
     request.store = 'asked'
     return nil
   end
-  request.has_seen_copy = request.has_seen_copy or answer.vary ~= nil
   if answer.vary and table.concat(answer.vary, ',') ~= table.concat(request.vary or {}, ',') then
     request.vary = answer.vary
     return store.ask(request)

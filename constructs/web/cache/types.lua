@@ -80,7 +80,7 @@
 ---@field held Copy? What the node has for this URL, for whomever, unless it is withdrawn.
 ---@field unsaved Copy? One that the disk did not take.
 ---@field vary string[]? What this URL is known to vary on.
----@field has_seen_copy boolean? In either tier, of any variant.
+---@field has_seen_copy boolean? Of its own variant, in either tier.
 ---@field tier 'store'? Set if the copy has just come from there.
 ---@field store 'asked'|'leased'|'busy'|nil
 ---@field store_version number? Of the newest copy that the store has shown.
@@ -92,6 +92,7 @@
 ---@field losses integer? How often a copy has turned out to lack its body.
 ---@field awaited_node string? The one that had the lease.
 ---@field waited Outcome? How the last wait for another's fetch ended.
+---@field lacks_origin boolean? It is being answered as in an outage.
 ---@field failure string? How the origin has failed it.
 ---@field is_cut boolean? The visitor has got less than was announced.
 ---@field began number

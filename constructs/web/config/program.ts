@@ -71,7 +71,9 @@ export class Program {
 
   /** For a location that a request reaches only after `content`. */
   headerFilter(name: string, argument: string): Config {
-    return [lua('header_filter_by_lua_block', `if ${this.loaded} then ${this.loaded}.${name}(${luaString(argument)}) end`)];
+    return [
+      lua('header_filter_by_lua_block', `if ${this.loaded} then ${this.loaded}.${name}(${luaString(argument)}) end`),
+    ];
   }
 
   private get loaded(): string {

@@ -71,17 +71,19 @@ test('every latency lands in its bucket, also one of zero, and of several attemp
   }
 });
 
-test("failed writes are counted by tier, and neither a visitor's text nor a purged copy is", () => {
+test("failed writes are counted by tier, and a visitor's text is not", () => {
   const line = (level: string, text: string) => `2026/01/02 03:04:05 [${level}] 7#7: *9 ${text}\n`;
-  const chmod = line('crit', 'chmod() "/srv/0/1a/f.0000000001" failed (1: Operation not permitted)');
-  const full = line('crit', 'pwritev() "/srv/0/1a/f.0000000002" failed (28: No space left on device)');
+  const chmod = line(
+    'crit',
+    '[lua] files.lua:45: report(): cannot store: /srv/f.draft: Permission denied, client: ::1',
+  );
+  const full = line('crit', '[lua] files.lua:45: admit(): cannot store: /srv has no room beyond its reserve');
   const noise = fc
     .sample(fc.tuple(fc.string(), fc.constantFrom(chmod, full)), { seed: 7, numRuns: 200 })
     .map(([text, forged]) => line('error', `limiting requests, request: "GET /${text} ${forged.trim()}"`));
   const handshake = line('crit', 'SSL_do_handshake() failed (SSL: error:0A00006C:SSL routines::bad key share)');
-  const purged = line('crit', 'unlink() "/srv/0/1a/f" failed (2: No such file or directory)');
-  writeFileSync(`${folder}/store-error.log`, chmod + full + purged + chmod);
-  writeFileSync(`${folder}/front-error.log`, [...noise, handshake, purged, full].join(''));
+  writeFileSync(`${folder}/store-error.log`, chmod + full + chmod);
+  writeFileSync(`${folder}/front-error.log`, [...noise, handshake, full].join(''));
   expect(metricsOf(`${folder}/front-error.log`, `${folder}/store-error.log`)).toEqual({
     astro_front_cache_write_errors_total: 1,
     astro_store_cache_write_errors_total: 3,

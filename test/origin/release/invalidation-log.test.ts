@@ -4,7 +4,8 @@ import fc from 'fast-check';
 import { ROOT } from '../../support/stack';
 import { scratchFolder } from '../fixtures/project';
 
-// Two processes share a log with short epochs, and a Subscriber writes to a node that keeps its files in a set.
+// Two processes share a log with short epochs, and a Subscriber writes to a node that keeps its markers in a set.
+// Every other node is one of 0.2.0, which takes one marker at a time.
 // Prints, for each response, whether its stamp is retired in the end.
 const PLAYER = `
 import { once } from 'node:events';
@@ -13,18 +14,23 @@ import { json, text } from 'node:stream/consumers';
 import { InvalidationLog } from '${join(ROOT, 'constructs/origin/release/invalidation-log.mjs')}';
 import { Subscriber } from '${join(ROOT, 'constructs/origin/release/subscriber.mjs')}';
 
-let files;
+let files, takesMany;
 const node = createServer(async (request, response) => {
   const [path, body] = [request.url.split('/tags/')[1], await text(request)];
+  if (request.method === 'POST' && !takesMany) response.statusCode = 405;
+  else if (request.method === 'POST') {
+    const { markers, position } = JSON.parse(body);
+    for (const name of markers) files.set(name, '');
+    files.set('position', position);
+  }
   if (request.method === 'PUT') files.set(path, body);
-  if (request.method === 'DELETE') for (const name of files.keys()) if (name.startsWith(path)) files.delete(name);
   response.end(files.get(path));
 });
 await once(node.listen(0, '127.0.0.1'), 'listening');
 
 const results = [];
 for (const [index, steps] of (await json(process.stdin)).entries()) {
-  files = new Map();
+  [files, takesMany] = [new Map(), index % 2 === 0];
   const logs = [0, 1].map(() => new InvalidationLog(process.argv[1] + '/' + index, 7));
   const subscribers = logs.map((log) => new Subscriber('node 127.0.0.1:' + node.address().port + ' host', 'key', log));
   const responses = [];
@@ -39,7 +45,6 @@ for (const [index, steps] of (await json(process.stdin)).entries()) {
     const [folder, ...markers] = stamp.split('/');
     return files.has(folder + '.all') || markers.some((marker) => files.has(folder + '/' + marker));
   }));
-  if ([...files.keys()].filter((name) => name.includes('/')).length >= 7) throw new Error('old markers are left');
 }
 node.close();
 console.log(JSON.stringify(results));`;

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { outlineOf, urlsToWarm } from '../../../constructs/origin/release/outline';
+import { expressionOf, manifestOf, urlsToWarm } from '../../../constructs/origin/release/manifest';
 import {
   DEFAULT_ROUTING,
   encodePath,
@@ -16,16 +16,28 @@ test('pages are warmed first, and what nobody visits is left out', () => {
   expect(urlsToWarm(routes(files))).toEqual(['/', '/b/', '/_astro/a.js', '/.well-known/c']);
 });
 
-test('the outline has every spelling and on-demand route, under the base', () => {
+test('the manifest has every spelling and on-demand route, under the base', () => {
   const routing = { ...DEFAULT_ROUTING, base: '/docs', trailingSlash: 'never' } as const;
-  const onDemand = [{ pattern: '/p/[id]', regex: '' }];
-  expect(outlineOf(routes(['b/index.html', 'c é.png'], routing), { routing, onDemand, redirects: [] })).toEqual([
-    'paths/docs/c é.png,own',
-    'paths/docs/b,own',
-    'paths/docs/b,index.html,as-bare',
-    'paths/docs/b,,to-bare',
-    'paths,,own',
-    'on-demand/3,docs,p,*,*',
+  const describe = (file: string) => ({ digest: 'abc', bytes: 3, isHashed: file.endsWith('.png') });
+  const inputs = { routing, onDemand: [{ pattern: '/p/[id]', regex: '' }], redirects: [], uploads: ['/up/[...path]'] };
+  const [head, ...lines] = manifestOf(routes(['b/index.html', 'c é.png'], routing), {
+    ...inputs,
+    isStatic: true,
+    describe,
+  }).split('\n');
+  expect(JSON.parse(head!)).toEqual({
+    onDemand: ['^/docs/p/[^/]+/?$'],
+    uploads: ['^/docs/up(?:/.*)?/?$'],
+    images: [],
+    assets: '/docs/_astro/',
+  });
+  expect(lines).toEqual([
+    '/\tredirect\t302\t/docs\tquery',
+    '/docs/b\tfile\tabc\ttext/html; charset=utf-8\tplain\tb/index.html\t3',
+    '/docs/b/\tredirect\t301\t/docs/b\tquery',
+    '/docs/b/index.html\tfile\tabc\ttext/html; charset=utf-8\tplain\tb/index.html\t3',
+    '/docs/c é.png\tfile\tabc\timage/png\thashed\tc%20%C3%A9.png\t3',
+    '',
   ]);
 });
 
@@ -40,7 +52,7 @@ test("a page's spellings are prerendered, and a redirect of the config or an on-
   ]);
 });
 
-test('the outline never rules out a path that an on-demand route matches', () => {
+test('the manifest never rules out a path that an on-demand route matches', () => {
   const word = fc.constantFrom('a', 'b', 'c');
   const segment = fc.oneof(
     word.map((text) => [text, [text]] as const),
@@ -50,13 +62,8 @@ test('the outline never rules out a path that an on-demand route matches', () =>
   );
   fc.assert(
     fc.property(fc.array(segment, { maxLength: 5 }), (segments) => {
-      const onDemand = [{ pattern: `/${segments.map(([pattern]) => pattern).join('/')}`, regex: '' }];
-      const path = segments.flatMap(([, words]) => words);
-      const fits = (entry: string) => {
-        const [count, ...shape] = entry.replace('on-demand/', '').split(',');
-        return Number(count) === Math.min(path.length, 5) && shape.every((it, at) => it === '*' || it === path[at]);
-      };
-      expect(outlineOf([], { routing: DEFAULT_ROUTING, onDemand, redirects: [] }).some(fits)).toBe(true);
+      const expression = expressionOf('', `/${segments.map(([pattern]) => pattern).join('/')}`);
+      expect(`/${segments.flatMap(([, words]) => words).join('/')}`).toMatch(new RegExp(expression));
     }),
     { seed: 1 },
   );

@@ -3,7 +3,7 @@ import { paths } from '../../../constructs/web/config/layout';
 import { visit } from '../../support/http';
 import { asFile, hangUp, held, reply, type Script } from '../../support/scripted-origin';
 import { eventually } from '../../support/wait';
-import { cacheFile, GZIP, stored } from '../../support/web-node';
+import { cacheFile, expiry, GZIP, stored } from '../../support/web-node';
 import { OTHER_DOMAIN, type ScriptedSite, scriptedSite } from './scripted-site';
 
 const tagged = (text: string, tags: string, headers = {}): Script =>
@@ -63,6 +63,17 @@ describe.each(['tiered', 'local'] as const)('in the %s mode', (mode) => {
     ];
     await site.invalidate({ tags: 'same' });
     for (const { path } of pages) expect(await site.texts(path)).toEqual(['new', 'new']);
+  });
+
+  test('a 304 that does not repeat the tags leaves them on the copy', async () => {
+    const page = site.server.page(tagged('old', 'quiet', { 'CDN-Cache-Control': 'max-age=1', ETag: '"1"' }));
+    await site.texts(page.path);
+    page.script = (_, response) => response.writeHead(304, { ETag: '"1"', 'CDN-Cache-Control': 'max-age=600' }).end();
+    await expiry(1);
+    await site.cache(page.path);
+    page.script = tagged('new', 'quiet');
+    await site.invalidate({ tags: 'quiet' });
+    expect(await site.texts(page.path)).toEqual(['new', 'new']);
   });
 
   test('a response that was being rendered is not taken for new', async () => {
@@ -144,6 +155,7 @@ test.concurrent('an invalidated page is renewed unasked, and until then is not s
   ];
   gone.script = reply('gone', {}, 404);
   failing.script = hangUp;
+  for (let count = 0; count < 4; count++) (await changedPage(site, 'a')).script = reply('oops', {}, 500);
   await site.invalidate({ tags: 'a' });
   for (const { layout } of site.nodes) {
     await eventually(
@@ -268,3 +280,23 @@ test.concurrent('only the origin and the operator can invalidate', async () => {
   expect(JSON.parse(told.text)).toHaveLength(2);
   expect(await site.texts(page.path)).toEqual(['new', 'new']);
 });
+
+test.concurrent(
+  'a purged upload goes under every query, with its images, and a route beside it keeps its query',
+  async () => {
+    const onDemand = [
+      { pattern: '/_image', regex: '', isImage: true },
+      { pattern: '/uploads/list', regex: '' },
+    ];
+    const site = await scriptedSite({ onDemand, uploads: ['/uploads/[...path]'] });
+    const upload = site.server.page(reply('old', asFile()), '/uploads/*');
+    const urls = [upload.path, `${upload.path}?v=3`, `/_image?href=${upload.path}`];
+    for (const url of urls) await site.cache(url);
+    upload.script = reply('gone', {}, 404);
+    await site.nodes[0]!.purge({ urls: [`blog * ${upload.path}?v=2`] });
+    for (const url of urls) expect([url, await site.texts(url)]).toEqual([url, ['gone', 'gone']]);
+
+    site.server.page((request, response) => tagged(request.url!, '')(request, response), '/uploads/list');
+    for (const url of ['/uploads/list', '/uploads/list?page=2']) expect(await site.texts(url)).toEqual([url, url]);
+  },
+);

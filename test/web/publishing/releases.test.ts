@@ -303,3 +303,13 @@ const canMount = spawnSync('unshare', ['--mount', 'mount', '-t', 'tmpfs', 'none'
     }
   },
 );
+
+test.concurrent(
+  'a page that a new release renders on demand gets its query before the node has the manifest',
+  async () => {
+    const site = await scriptedSite({ files: FILES });
+    await site.release({ onDemand: onDemand('/about') });
+    site.server.page((request, response) => reply(request.url!)(request, response), '/about/');
+    expect(await site.texts('/about/?q=cats')).toEqual(['/about/?q=cats', '/about/?q=cats']);
+  },
+);

@@ -91,7 +91,12 @@ export class ScriptedSite {
   private releases = 0;
   private served: string[] = [];
 
-  async start(contents: Contents = {}, mode: CacheMode = 'tiered', cacheLifetime = Duration.minutes(10)) {
+  async start(
+    contents: Contents = {},
+    mode: CacheMode = 'tiered',
+    cacheLifetime = Duration.minutes(10),
+    { workers = 1, refreshTimeout = Duration.seconds(2) } = {},
+  ) {
     await this.server.start();
     this.server.page(reply('ok'), '/health');
     this.origin = await LocalOrigin.assemble(fakeBuild(this.folder), {
@@ -101,13 +106,13 @@ export class ScriptedSite {
     await this.origin.start();
 
     const candidates = [loopbackAddress(), loopbackAddress()];
-    const options = { domains: [DOMAIN, OTHER_DOMAIN], cacheLifetime, refreshTimeout: Duration.seconds(2) };
+    const options = { domains: [DOMAIN, OTHER_DOMAIN], cacheLifetime, refreshTimeout };
     const releases = this.origin.releases(DOMAIN);
     const sites = [{ name: 'blog', options, endpoints: [this.origin.endpoint], releases }];
     for (const address of candidates) {
       const layout = this.nodes[0] && { sharedCache: this.nodes[0].layout.sharedCache };
       const store = { address, port: STORE_PORT, candidates, fronts: ['127.0.0.1'] };
-      this.nodes.push(new WebNode({ mode, sites, store, layout, peers: peersAt(candidates) }, address));
+      this.nodes.push(new WebNode({ mode, sites, store, layout, peers: peersAt(candidates), workers }, address));
     }
     await Promise.all([this.nodes[0]!.start(), this.nodes[1]!.startFront()]);
     await this.release(contents);

@@ -30,6 +30,15 @@ describe('changes', () => {
     });
   }
 
+  rule("a variant that never had a copy buries no other's", async (node) => {
+    const page = origin.page((request, response) =>
+      (request.headers.foo ? reply('none', {}, 404) : reply('page', { ...SHARED, Vary: 'Foo' }))(request, response),
+    );
+    const sources = [];
+    for (const headers of [{}, { Foo: 'a' }, {}]) sources.push((await node.get(page.path, headers)).source);
+    expect(sources).toEqual(['MISS origin', 'BYPASS origin', 'HIT front']);
+  });
+
   rule('a page that appears is cached at once', async (node) => {
     const page = origin.page(reply('not yet', {}, 404));
     await node.get(page.path);

@@ -118,6 +118,7 @@ describe('when the origin fails', () => {
       '308 /new/',
       '302 /en/',
     ]);
+    expect((await node.get(`${language.path}?utm_source=a`)).headers.location).toBe('/en/');
   });
 
   rule('a file that was only asked for with a query is served under any', async (node, cache) => {

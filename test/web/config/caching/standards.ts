@@ -174,7 +174,7 @@ describe('RFC 9111', () => {
     expect(await statusFor({ 'If-Modified-Since': inSeconds(0) })).toBe(304);
     expect(await statusFor({ 'If-None-Match': '"other"', 'If-Modified-Since': modified })).toBe(200);
     expect(await statusFor({ 'If-Modified-Since': 'yesterday' })).toBe(200);
-    expect(await statusFor({ 'If-Match': ETag })).toBe(412);
+    expect((await node.get(path, { 'If-Match': '"other"' })).source).toBe('MISS origin');
     expect(await statusFor({ 'If-Match': '*', 'If-Unmodified-Since': new Date(0).toUTCString() })).toBe(200);
   });
 
@@ -198,6 +198,31 @@ describe('RFC 9111', () => {
       }
       expect((await node.get(path, GZIP, { method: 'POST' })).raw.toString()).toBe(LONG_TEXT);
     }
+  });
+});
+
+describe('RFC 9110', () => {
+  rule("15.2: after an interim response each visitor gets their own answer, and never another's", async (node) => {
+    const [late, others] = [held(reply('of ada', { 'Set-Cookie': 'user=ada' })), [1, 2, 3]];
+    const page = origin.page((request, response) => {
+      response.writeEarlyHints({ link: '</a.css>; rel=preload; as=style' });
+      return late.script(request, response);
+    });
+    const first = node.get(page.path, COOKIE);
+    await eventually(() => expect(page.requests).toHaveLength(1));
+    const ask = (text: string) => node.get(origin.page(reply(text, SHARED)).path).then((answer) => answer.text);
+    expect(await Promise.all(others.map((each) => ask(`${each}`)))).toEqual(['1', '2', '3']);
+    late.release();
+    expect(await first).toMatchObject({ status: 200, text: 'of ada' });
+    expect(await Promise.all(others.map((each) => ask(`${each}`)))).toEqual(['1', '2', '3']);
+  });
+
+  rule('7.6.1: a header that Connection names picks no variant', async (node) => {
+    const { path } = origin.page((request, response) =>
+      reply(String(request.headers.foo), { ...SHARED, Vary: 'Foo' })(request, response),
+    );
+    expect((await node.get(path, { Foo: 'a', Connection: 'Foo' })).text).toBe('undefined');
+    expect((await node.get(path, { Foo: 'a' })).text).toBe('a');
   });
 });
 
