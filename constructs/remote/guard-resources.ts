@@ -1,7 +1,7 @@
 // The resources that stand for the stack as a whole. workstation/guard.sh has what they do.
 import { dependencyAddress } from '../core/cdktf';
 import type { Plan } from './plan';
-import { type Body, provisioner } from './provisioner';
+import { type Body, provisioner, quoted } from './provisioner';
 import { type ResourceType, SKIPPED_HOSTS, triggersExpression } from './resources';
 import { ROLES } from './role';
 import { type GuardName, guardAddress, PREFIX, visitName } from './terraform-names';
@@ -30,6 +30,7 @@ function guardBody(plan: Plan): Body {
   const wanted =
     `{ for index, host in concat(${HOSTS.map((hosts) => `values(${hosts})`).join(', ')}) : ` +
     'format("ASTRO_CLUSTER_WANTED_%d", index) => join("", [for name, value in host : format("%s=%s\\n", name, value)]) }';
+  const luaHosts = visits.filter(({ parts }) => parts.some(({ software }) => software?.includes('nginx-lua')));
   return {
     triggers_replace: `\${sha256(join("", [${digests.join(', ')}]))}`,
     depends_on: [...new Set(visits.flatMap(({ host }) => host.props.dependsOn ?? []))].map(dependencyAddress),
@@ -39,6 +40,7 @@ function guardBody(plan: Plan): Body {
         'guard',
         wanted,
         SKIPPED_HOSTS,
+        `{ ASTRO_CLUSTER_LUA_HOSTS = ${quoted(luaHosts.map(({ host }) => host.name).join(' '))} }`,
         `{ ASTRO_CLUSTER_OWNER = ${guardAddress('owner')}.id, ASTRO_CLUSTER_DEPLOY = self.id }`,
       ),
     ],

@@ -3,11 +3,15 @@ import { AstroOrigin } from '../origin/astro-origin';
 import type { Site } from './site';
 import { hasElections, type Topology } from './topology';
 
+/** Each node's files name every other's flow, so beyond this the state would grow with the square of the nodes. */
+const MAX_PROVEN_PEERS = 50;
+
 /** All that reaches or leaves a cluster's nodes, but for the share, which is the mount's affair. */
 export function clusterFlows(topology: Topology): Flow[] {
   return [
     ...visitorFlows(topology),
     ...nodeFlows(topology),
+    peerFlow(topology),
     ...topology.sites.flatMap((site) => originFlows(topology, site)),
   ];
 }
@@ -36,6 +40,15 @@ function nodeFlows(topology: Topology): Flow[] {
     flows.push({ purpose, from, to: addresses, port, proof: 'none' });
   }
   return flows;
+}
+
+function peerFlow(topology: Topology): Flow {
+  const { model, hosts: from, failoverHosts } = topology;
+  const flow = { purpose: 'telling each other of posts and purges', from, port: model.listen.httpPort };
+  // The elections prove the way to these.
+  const to = hasElections(topology) ? from.filter((host) => !failoverHosts.includes(host)) : from;
+  if (from.length <= MAX_PROVEN_PEERS) return { ...flow, to, proof: 'unfiltered' };
+  return { ...flow, to: to.map(({ clusterAddress }) => clusterAddress), proof: 'none' };
 }
 
 function originFlows({ hosts: from }: Topology, { origins, props }: Site): Flow[] {

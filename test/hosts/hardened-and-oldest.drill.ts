@@ -1,4 +1,5 @@
-// The lab's cluster, monitored, through its whole life. Every host is hardened, and all but web-1 are the oldest too.
+// The lab's cluster, monitored, through its whole life. Every host is hardened, and all but the web nodes are the oldest too.
+import { rmSync } from 'node:fs';
 import { type Host, Monitoring, type WebClusterProps } from '../../constructs';
 import { bridgeAddress, coreHosts, reset } from '../../lab';
 import { labCluster } from '../../stacks/lab';
@@ -50,6 +51,18 @@ test.each(HOSTS)('%s is hardened', async (host) => {
   expect(state).toMatch(/^0077\nStatus: active[^]*deny \(incoming\)[^]*(.*noexec.*\n){3}$/);
 });
 
+test('a web node of the oldest kind is refused before any host changes', async () => {
+  const refusal = expect.stringMatching(/it runs ubuntu-22.04, whose nginx has no Lua module[^]*Upgrade it/);
+  expect(await stack.tryDeploy(cluster())).toMatchObject({ status: 1, output: refusal });
+  expect(await stack.cli('check')).toMatchObject({ status: 2, output: refusal });
+  await expectNoTraces();
+  expect(await rules()).toEqual(ownRules);
+
+  rmSync(stack.statePath);
+  await reset('web-2');
+  await makeHardened('web-2');
+});
+
 test('check finds nothing, and the deploy leads to a cluster that serves', async () => {
   stack.synth(cluster());
   expect(await stack.cli('check')).toMatchObject({ status: 0 });
@@ -78,12 +91,11 @@ test.each(['check', 'drift', ...patient, 'drain web-1', 'undrain web-1'])(
 );
 
 test('the old versions are what runs', async () => {
-  for (const host of ['web-2', 'origin'] as const) expect(await sh(host, 'nginx -v 2>&1')).toContain('nginx/1.18.');
-  expect(await sh('web-2', 'keepalived --version 2>&1')).toContain('v2.1.5');
-  expect(await sh('web-2', 'modinfo nls_utf8 2>&1 || true')).toContain('not found');
+  expect(await sh('origin', 'nginx -v 2>&1')).toContain('nginx/1.18.');
+  expect(await sh('storage-1', 'prometheus --version 2>&1')).toContain('version 2.24.');
 });
 
-test('the floating address moves when nginx stops, from the old node and to it', async () => {
+test('the floating address moves when nginx stops, and back', async () => {
   const first = await addressHolder();
   for (const holder of [first, otherThan(first)]) {
     await sh(holder, 'systemctl stop nginx');

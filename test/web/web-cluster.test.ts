@@ -37,12 +37,13 @@ test('every cache mode is valid Terraform', async () => {
   }
 });
 
-test('reordering nodes changes nothing, and a new one changes only the failover hosts', () => {
+test('reordering nodes changes nothing, and every node learns of a new one', () => {
   const before = triggersByHost(cluster([1, 2, 3, 4]));
   expect(triggersByHost(cluster([4, 2, 1, 3]))).toEqual(before);
   const after = triggersByHost(cluster([1, 2, 3, 4, 5]));
-  const changed = Object.keys(before).filter((host) => JSON.stringify(before[host]) !== JSON.stringify(after[host]));
-  expect(changed).toEqual(['web-1', 'web-2', 'web-3']);
+  const knowing = (triggers: typeof before) =>
+    Object.keys(before).filter((host) => JSON.stringify(triggers[host]).includes('192.0.2.5:80'));
+  expect([knowing(before), knowing(after)]).toEqual([[], ['web-1', 'web-2', 'web-3', 'web-4']]);
 });
 
 test('the shared mode warns of its limits', () => {

@@ -7,6 +7,8 @@ readonly START_POLICY_TEXT='#!/bin/sh
 [ -z "$ASTRO_CLUSTER_INSTALLING" ] || exit 101'
 
 readonly APT_LOCKS='/var/lib/dpkg/lock-frontend /var/lib/dpkg/lock /var/lib/apt/lists/lock /var/cache/apt/archives/lock'
+# Even a question makes apt write these files.
+readonly APT_WITHOUT_CACHE=(-o Dir::Cache::pkgcache= -o Dir::Cache::srcpkgcache=)
 
 # Prints what an installation must wait for, if anything. cloud-init may yet rewrite apt's sources, or run it.
 package_manager_at_work() {
@@ -53,14 +55,17 @@ when_unlocked() {
   done
 }
 
-# apt_install PACKAGE...
+# Succeeds only if every source has answered.
+update_apt_lists() {
+  set_apt_options
+  when_unlocked "$SCRATCH/update.log" timeout 300 apt-get "${APT_OPTIONS[@]}" --error-on=any update
+}
+
+# apt_install PACKAGE...: after update_apt_lists.
 apt_install() {
   local -x DEBIAN_FRONTEND=noninteractive ASTRO_CLUSTER_INSTALLING=1 NEEDRESTART_SUSPEND=1 APT_LISTCHANGES_FRONTEND=none
   local complaints
-  set_apt_options
   note "installing $*"
-  # One broken source need not matter: the installation will tell.
-  when_unlocked "$SCRATCH/update.log" timeout 300 apt-get "${APT_OPTIONS[@]}" update || true
   when_unlocked "$SCRATCH/apt.log" install_without_starting "$@" && return
   complaints=$(grep -E '^[EW]: ' "$SCRATCH/update.log" | tail -n 6) || true
   fail "apt could not install $*." ${complaints:+"$complaints"} "$(tail -n 12 "$SCRATCH/apt.log")" \
@@ -80,7 +85,7 @@ install_without_starting() {
 
 # What a deploy learns by running apt, a check learns without writing its lists or caches.
 foresee_apt() {
-  local awaited uri read_only=(-o Debug::NoLocking=true -o Dir::Cache::pkgcache= -o Dir::Cache::srcpkgcache=)
+  local awaited uri read_only=(-o Debug::NoLocking=true "${APT_WITHOUT_CACHE[@]}")
   awaited=$(package_manager_at_work)
   if [[ $awaited ]]; then
     note "a deploy would wait for $awaited, so apt was not checked"

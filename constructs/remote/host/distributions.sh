@@ -2,6 +2,8 @@
 # shellcheck disable=SC2034
 
 readonly SUPPORTED_SYSTEMS='debian-12 debian-13 ubuntu-22.04 ubuntu-24.04'
+# These can be anything but a web node.
+readonly SYSTEMS_WITHOUT_LUA='ubuntu-22.04'
 
 # The same on all of them.
 readonly WEB_USER=www-data

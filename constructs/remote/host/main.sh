@@ -34,7 +34,7 @@ main() {
     remove) remove_scope ;;
     settle) finish_removals ;;
     stage) stage_manifest ;;
-    survey) survey_host ;;
+    survey) survey_host "${@:4}" ;;
   esac
 }
 

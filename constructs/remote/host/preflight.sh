@@ -20,6 +20,7 @@ go_on_after() {
 # preflight_host PART...: also sets CHANGED and DISPLACED.
 preflight_host() {
   local part
+  if needs_lua "$@"; then refuse_system_without_lua; fi
   refuse_neighbours_claims
   find_displaced_parts
   find_changed_parts "$@"
@@ -44,6 +45,7 @@ foresee_deploy() {
   find_parts_to_deploy
   preflight_host "${PARTS[@]}"
   if ((${#MISSING_SOFTWARE[@]})); then go_on_after foresee_apt; fi
+  if ((${#MISSING_SOFTWARE[@]})) && needs_lua "${PARTS[@]}"; then go_on_after foresee_lua; fi
   for part in "${PARTS[@]}"; do go_on_after run_hook wanted "$part" reach; done
 }
 

@@ -21,7 +21,15 @@ find_missing_software() {
   MISSING_SOFTWARE=("${!missing[@]}")
 }
 
-# install_software PART...
+# prepare_apt PART...: changes only apt's lists.
+prepare_apt() {
+  find_missing_software "$@"
+  ((${#MISSING_SOFTWARE[@]})) || return 0
+  # One broken source need not matter: the installation will tell.
+  if update_apt_lists && needs_lua "$@"; then refuse_apt_without_lua; fi
+}
+
+# install_software PART...: after prepare_apt.
 install_software() {
   local name unit packages=() units=()
   find_missing_software "$@"

@@ -1,5 +1,6 @@
 # What the workstation asks every host of a stack before it changes any. Changes nothing.
 
+# survey_host [needs-lua]
 survey_host() {
   local role stack=${SCOPE%.*}
   find_standing
@@ -13,6 +14,7 @@ survey_host() {
   list_sites "$STATE_ROOT/scopes/$stack.origin"
   grep -sh '^folder ' "$STATE_ROOT"/data/* || true
   require_ownership
+  if [[ ${1-} == needs-lua ]]; then foresee_lua; fi
 }
 
 # list_sites SCOPE_FOLDER: prints `site PART FOLDER FATE ID` for each part whose data follows it from host to host.

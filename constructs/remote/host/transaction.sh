@@ -7,6 +7,7 @@ stage_manifest() {
   record_secret_checksums
   refuse_on_objections preflight_host "${PARTS[@]}"
   require_artifacts
+  prepare_apt "${PARTS[@]}"
 
   make_state_folders
   install_software "${PARTS[@]}"

@@ -6,6 +6,7 @@
 #   foresee   for the astro-cluster command: as `guard`, but changes nothing. With ASTRO_CLUSTER_OFFLINE it logs in nowhere.
 #   survey    for the command: as `verify`
 # Each ASTRO_CLUSTER_WANTED_n is the connection to one of the app's hosts.
+# Those named in ASTRO_CLUSTER_LUA_HOSTS are refused if they cannot get nginx's Lua module.
 set -euo pipefail
 
 source "$(dirname "${BASH_SOURCE[0]}")/library.sh"

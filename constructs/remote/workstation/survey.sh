@@ -45,7 +45,7 @@ each_machine() {
 
 # survey_machine: a machine that is new to the state may be starting, so a deploy waits for it.
 survey_machine() {
-  local patience=0
+  local patience=0 needs=''
   # One that did not answer is not waited for twice.
   [[ ! -e $MACHINE/report || -e $MACHINE/reached || -e $MACHINE/wanted ]] || return 0
   : >"$MACHINE/report"
@@ -53,13 +53,14 @@ survey_machine() {
   [[ ! ${ASTRO_CLUSTER_OFFLINE-} && ${ASTRO_CLUSTER_SSH_ADDRESS-} ]] || return 0
   if is_skipped || { is_forgotten && [[ ! -e $MACHINE/wanted ]]; }; then return 0; fi
   if is_new_machine && [[ $ASTRO_CLUSTER_ACTION == guard ]]; then patience=${ASTRO_CLUSTER_READY_TIMEOUT-180}; fi
+  if [[ " ${ASTRO_CLUSTER_LUA_HOSTS-} " == *" $ASTRO_CLUSTER_HOST "* && -e $MACHINE/wanted ]]; then needs='needs-lua'; fi
   skipping_hint
   if [[ $ASTRO_CLUSTER_ACTION =~ ^(verify|remove)$ ]]; then
     UNREACHABLE_HINT+=" If it is gone for good, set ASTRO_CLUSTER_FORGET_HOSTS=$ASTRO_CLUSTER_HOST."
   fi
   (
     connect "$patience" shared
-    run_applier survey >"$MACHINE/report"
+    run_applier survey "$needs" >"$MACHINE/report"
   ) 2>"$MACHINE/errors" && : >"$MACHINE/errors"
   if grep -q '^standing ' "$MACHINE/report"; then : >"$MACHINE/reached"; fi
 }

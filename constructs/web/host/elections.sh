@@ -8,7 +8,6 @@ umask 022
 source "${0%/*}/elections.env"
 readonly ELECTED=$RUN/store-elected
 readonly STORE_START_SECONDS=30
-readonly REPEAT_STATES=fifo_write_vrrp_states_on_reload
 
 # The name of the interface whose network has this address.
 interface_for() {
@@ -31,8 +30,6 @@ describe_host() {
     floating=${FLOATING_INTERFACE:-$(interface_for "${FLOATING_ADDRESSES[index]}" || interface_for "${FLOATING_ADDRESSES[0]}")}
     echo "\$FLOATING_INTERFACE_$index=${floating:-$cluster}"
   done
-  # A change of state during a reload could be lost. The remedy is too new for Ubuntu 22.04.
-  if grep -qaF "$REPEAT_STATES" /usr/sbin/keepalived; then printf 'global_defs {\n  %s\n}\n' "$REPEAT_STATES"; fi
 }
 
 # Tells the other nodes, through nginx, what this one holds. web-election-proof.sh reads it.

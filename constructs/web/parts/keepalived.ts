@@ -17,7 +17,7 @@ export interface AddressElection extends Election {
 export interface KeepalivedModel {
   readonly address: string;
   readonly peers: readonly string[];
-  /** Has what only the host knows: `$CLUSTER_INTERFACE`, `$FLOATING_INTERFACE_0` and so on, and newer keywords. */
+  /** Has what only the host knows: `$CLUSTER_INTERFACE`, `$FLOATING_INTERFACE_0` and so on. */
   readonly hostFile: string;
   readonly fifo: string;
   /** A command that reads the changes of state from `fifo`. */
@@ -41,6 +41,8 @@ export function keepalivedConfig(model: KeepalivedModel): string {
       '# After a partition, the winner must have the last word in every ARP cache.',
       'vrrp_higher_prio_send_advert true',
       'vrrp_garp_master_refresh 30',
+      '# Otherwise a change of state during a reload could be lost.',
+      'fifo_write_vrrp_states_on_reload',
       `vrrp_notify_fifo ${model.fifo}`,
       `vrrp_notify_fifo_script "${model.follower}"`,
     ]),
