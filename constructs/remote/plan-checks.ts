@@ -5,9 +5,12 @@ import type { Part } from './part';
 import type { Triggers } from './part-triggers';
 import type { Plan } from './plan';
 
-// Triggers reach the provisioner as environment variables. Linux allows 128 KiB in one, and macOS 1 MiB in all.
+// Triggers reach the provisioner as environment variables. Linux allows 128 KiB in one and 2 MiB in all, and macOS 1 MiB.
 const MAX_FILE_BYTES = 120_000;
-const MAX_VISIT_BYTES = 900_000;
+const MAX_VISIT_BYTES = process.platform === 'linux' ? 1_900_000 : 950_000;
+
+/** Its name, and the pointer to it. */
+const BYTES_OF_A_VARIABLE = 40;
 
 /** Checks what no construct can see by itself. */
 export function checkPlan(problems: Problems, plan: Plan): void {
@@ -85,7 +88,7 @@ function measure(problems: Problems, triggers: Triggers): number {
   for (const [key, text] of Object.entries(triggers)) {
     const bytes = Buffer.byteLength(key + text);
     if (bytes > MAX_FILE_BYTES) problems.add(`${key}, in bytes,`, bytes, `is over ${MAX_FILE_BYTES}`, 'Shorten it.');
-    total += bytes;
+    total += bytes + BYTES_OF_A_VARIABLE;
   }
   return total;
 }
