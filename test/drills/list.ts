@@ -42,6 +42,7 @@ export const DRILLS: readonly Drill[] = [
   drill('origin/astro-origin', ORIGIN),
   drill('origin/platforms'),
   drill('origin/managers'),
+  drill('web/config/nginx-versions'),
   drill('storage/cluster/hosts-in-use', CLUSTERED),
   drill('network/four-nodes', [...NETWORK, 'spare-14']),
   drill('cli/ci/workflows', ['spare-9']),
