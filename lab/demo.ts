@@ -78,7 +78,8 @@ async function requireTerraform(): Promise<void> {
 
 async function showMissThenHit({ name, httpPort }: (typeof webNodes)[number]): Promise<void> {
   await untilServed(httpPort, '/');
-  const path = `/?demo=${Date.now()}`;
+  // Rendered on demand, since a file of the release is a HIT from the start.
+  const path = `/probe/${Date.now()}`;
   await show(name, httpPort, path, ({ status, source }) => status === 200 && source.startsWith('MISS'));
   await show(name, httpPort, path, ({ status, source }) => status === 200 && source.startsWith('HIT'));
 }

@@ -14,6 +14,7 @@ import {
   ORIGIN_UNIT,
   PATIENCE_MS,
   untilNodesShare,
+  untilOnShare,
 } from './lab-cluster';
 
 jest.setTimeout(900_000);
@@ -52,13 +53,18 @@ test('cdktf diff then shows no changes, and there is no drift', async () => {
 test('with the origin down, a node serves what only the other has fetched, what nobody has, and the 404 page', async () => {
   await untilNodesShare();
   await eventually(async () => expect((await astroCluster('status')).stdout).toMatch(/ is protected/), PATIENCE_MS);
-  const path = `/about/?only=${newId()}`;
+  const path = `/probe/${newId()}`;
   const { body } = await get('web-1', path);
+  await untilOnShare([path]);
   await sh('origin', `systemctl stop ${ORIGIN_UNIT}`);
   try {
     expect(await get('web-2', path)).toMatchObject({ status: 200, body, source: expect.stringContaining('store') });
     expect((await get('web-2', `/probe/${newId()}`)).status).toBe(503);
-    expect((await get('web-2', '/posts/3?ref=x')).status).toBe(200);
+    expect(await get('web-2', '/posts/3?ref=x')).toMatchObject({
+      status: 200,
+      source: 'HIT front',
+      headers: { 'x-cache-rule': 'file release' },
+    });
     expect(await get('web-2', '/nope')).toMatchObject({ status: 404, body: expect.stringContaining('Field Notes') });
   } finally {
     await sh('origin', `systemctl start ${ORIGIN_UNIT}`);

@@ -1,4 +1,5 @@
-import { coreHosts, floating, hosts, ssh } from '../../lab';
+import { fileOf } from '../../cli/cluster/cache-files';
+import { coreHosts, domain, floating, hosts } from '../../lab';
 import { fetchPage } from '../../lab/site-client';
 import { sh, succeeds } from '../support/lab';
 import { eventually } from '../support/wait';
@@ -46,14 +47,10 @@ export async function untilNodesShare() {
   }
 }
 
-/** Until its loader ends, nginx looks on disk for every key, which would flatter it. */
-export async function untilLoadersHaveFinished() {
-  for (const node of NODES) {
-    await eventually(
-      async () => expect((await ssh(node, "sleep 2; pgrep -f 'cache [l]oader'")).status).toBe(1),
-      PATIENCE_MS,
-    );
-  }
+/** The store gets a copy just after its visitor. */
+export function untilOnShare(paths: readonly string[]) {
+  const files = paths.map((path) => `/srv/samba/lab-cache/lab-web/${fileOf(`blog http://${domain}${path}`)}`);
+  return eventually(() => sh('storage-1', `ls ${files.join(' ')}`), PATIENCE_MS);
 }
 
 export async function expectNoTraces() {

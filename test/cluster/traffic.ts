@@ -1,6 +1,6 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { eventually } from '../support/wait';
-import { get, PATIENCE_MS, type Target } from './lab-cluster';
+import { get, newId, PATIENCE_MS, type Target } from './lab-cluster';
 
 export interface Expected {
   readonly path: string;
@@ -23,8 +23,6 @@ export class Traffic {
   readonly outcomes: Outcome[] = [];
   private deadline = Date.now() + LONGEST_RUN_MS;
   private readonly visitors: Promise<void>[];
-  private readonly latestRequests = new Map<Target, Promise<Outcome>>();
-  private interruption?: Promise<unknown>;
 
   constructor(
     private readonly targets: readonly Target[],
@@ -34,10 +32,7 @@ export class Traffic {
     const pageAt = typeof pages === 'function' ? pages : (turn: number) => pages[turn % pages.length]!;
     this.visitors = targets.map(async (target) => {
       for (let turn = 0; Date.now() < this.deadline; turn++) {
-        if (this.interruption) await this.interruption;
-        const request = this.request(target, pageAt(turn));
-        this.latestRequests.set(target, request);
-        this.outcomes.push(await request);
+        this.outcomes.push(await this.request(target, pageAt(turn)));
         await pause(PAUSE_MS);
       }
     });
@@ -57,16 +52,6 @@ export class Traffic {
         );
       }
     }, PATIENCE_MS);
-  }
-
-  /**
-   * Breaks the share while no answer is under way, since one that the store has begun is cut: see docs/failures.md.
-   * Each visitor's next request follows at once, before any node has noticed.
-   */
-  async betweenRequests(breakShare: () => Promise<unknown>) {
-    const broken = Promise.all(this.latestRequests.values()).then(breakShare);
-    this.interruption = Promise.allSettled([broken]);
-    await broken;
   }
 
   async stop() {
@@ -104,6 +89,23 @@ export class Traffic {
 /** Times are reported and never asserted, since they depend on the machine. */
 export function report(figure: string) {
   process.stderr.write(`figure: ${expect.getState().currentTestName}: ${figure}\n`);
+}
+
+/** Runs the action while each target is in the middle of a new cacheable page, and requires that all arrive whole. */
+export async function withResponsesInFlight(targets: readonly Target[], action: () => Promise<unknown>) {
+  const visits = targets.map((target) => {
+    const id = newId();
+    return { target, id, answer: get(target, `/probe/${id}?held`, PATIENCE_MS).catch((error: Error) => error) };
+  });
+  for (const { target, id } of visits) {
+    await eventually(async () => expect((await get(target, `/probe/${id}/count`)).body).toBe('1'), PATIENCE_MS);
+  }
+  await action();
+  await Promise.all(visits.map(({ target, id }) => get(target, `/probe/${id}/count?finish`)));
+  for (const { id, answer } of visits) {
+    const body = expect.stringContaining(`End of probe ${id}`);
+    expect(await answer).toMatchObject({ status: 200, source: 'MISS origin', body });
+  }
 }
 
 /** Runs the action under traffic, and requires that no request fails. */

@@ -70,10 +70,10 @@ test('a healthy cluster raises no alert, and every query of the dashboard has da
   });
 });
 
-test('the chmod failure fires alerts, although the front still shows HIT', async () => {
+test('a mount that nginx cannot write to fires alerts, although the front still shows HIT', async () => {
   const [source, options] = (await sh(NODE, `awk '$2 == "${MOUNT_POINT}" { print $1, $4 }' /etc/fstab`)).split(/\s/);
   const kept = options!.split(',').filter((option) => !/^(noperm|uid|gid|file_mode|dir_mode|x-)/.test(option));
-  const broken = [...kept, 'file_mode=0777', 'dir_mode=0777'].join(',');
+  const broken = [...kept, 'file_mode=0644', 'dir_mode=0755'].join(',');
   // On top of the good mount, so that the automount cannot mend it in between.
   await sh(NODE, `mount -t cifs -o ${broken} ${source} ${MOUNT_POINT}`);
   const since = Date.now();
@@ -86,7 +86,7 @@ test('the chmod failure fires alerts, although the front still shows HIT', async
     });
     report(`${alert} had fired`, since);
   }
-  await sh(NODE, `grep 'chmod() .* failed (1: Operation not permitted)' ${LOGS}/store-error.log`);
+  await sh(NODE, `grep 'cannot store: ' ${LOGS}/store-error.log`);
   await until(() => sh(BACK_END, "grep 'POST /api/v2/alerts' /var/log/nginx/alerts.log"));
 
   await sh(NODE, `umount --lazy ${MOUNT_POINT}`);

@@ -100,10 +100,9 @@ describe.each([
 
     test('the listing of the release is true', async () => {
       expect(await served.falseRoutes()).toEqual([]);
-      expect(served.routes).toContainEqual(['own', expect.stringMatching(/^\/docs\/about\/?$/)]);
-      const isOnDemand = (segment: string) => served.outline.includes(`on-demand/2,docs,${segment},*,*`);
-      expect(['form', '_image', 'about', '*'].filter(isOnDemand)).toEqual(['form', '_image']);
-      expect(served.outline).toContain('on-demand/1,docs,*,*,*');
+      expect(served.routes.map(([path, kind]) => `${kind} ${path}`)).toContain('file /docs/about');
+      const paths = ['/docs', '/docs/form', '/docs/_image', '/docs/about', '/docs/other'];
+      expect(paths.filter(served.isOnDemand)).toEqual(['/docs', '/docs/form', '/docs/_image']);
     });
 
     test('a release with a page that cannot be loaded does not start', async () => {

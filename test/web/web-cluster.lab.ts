@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { ExternalOrigin, type SiteProps, WebCluster, type WebClusterProps } from '../../constructs';
 import { hosts, remove, reset } from '../../lab';
 import { labHost, sh } from '../support/lab';
@@ -66,6 +68,22 @@ test('a site that would fail never goes live', async () => {
     output: expect.stringMatching(/site blog answers .* with 403/),
   });
   expect(await reloads()).toBe(reloadsBefore);
+});
+
+test('a deploy with broken Lua, which nginx -t passes, is refused and changes nothing', async () => {
+  const live = () => Promise.all([nginxFiles(), sh(HOST, 'journalctl -u nginx | grep -c Reloading')]);
+  const liveBefore = await live();
+  const synthesized = stack.synth(sites({ blog: {}, shop: {} }));
+  const policy = '/etc/nginx/astro-cluster/test-web/front/lua/policy.lua';
+  Object.values<any>(synthesized.locals).find((part) => part[policy])[policy] += 'end';
+  writeFileSync(join(stack.folder, 'cdk.tf.json'), JSON.stringify(synthesized));
+
+  expect(await stack.terraform(['apply', '-auto-approve'])).toMatchObject({
+    status: 1,
+    output: expect.stringMatching(/ERROR on spare-3: nginx cannot run the cache's Lua[^]*policy\.lua:\d+/),
+  });
+  expect(await live()).toEqual(liveBefore);
+  expect(await page('blog.example.net')).toBe('origin of blog.example.net');
 });
 
 test('an origin that is down does not block a change, and a site that leaves the code is gone', async () => {

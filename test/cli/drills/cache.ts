@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { setTimeout as pause } from 'node:timers/promises';
 import { domain, type HostName, start, stop } from '../../../lab';
 import { newId } from '../../cluster/lab-cluster';
@@ -11,7 +10,6 @@ import {
   FLOATING_ADDRESS,
   get,
   json,
-  MOUNT_POINT,
   NODE,
   HAS_SHARE,
   HOSTS,
@@ -30,7 +28,7 @@ const liveRelease = async () => (await sh(ORIGIN, `cat /opt/astro-cluster/origin
 const logins = (host: HostName) =>
   sh(host, 'journalctl --sync; journalctl -u ssh | grep -c "Accepted publickey for admin"').then(Number);
 
-async function untilWarmed() {
+async function untilProtected() {
   const release = await liveRelease();
   await eventually(async () => {
     expect((await json('status')).report.clusters[0].sites).toMatchObject([{ release, isProtected: true }]);
@@ -71,20 +69,17 @@ async function failuresDuring(paths: string[], action: (oneRound: () => Promise<
 }
 
 export function cacheDrills() {
-  test('each release is warmed, with no change to a web node', async () => {
-    await untilWarmed();
-    // A site that has both schemes is warmed under HTTPS.
-    const hash = createHash('md5').update(`blog https://${domain}/posts/4/`).digest('hex');
-    const folder = HAS_SHARE ? `${MOUNT_POINT}/${NAME}-web` : `/var/cache/astro-cluster-${NAME}-web`;
-    const file = `${folder}/${hash.slice(-1)}/${hash.slice(-3, -1)}/${hash}`;
-    expect(await json('purge', '/posts/4/')).toMatchObject({ status: 0 });
-    await eventually(() => sh(NODE, `! test -e ${file}`));
-
+  test('each release is copied to every node, with no change to its plan', async () => {
+    await untilProtected();
     const before = await liveRelease();
     expect(await stack.deploy(cluster({ EDITION: newId() }))).not.toMatch(/astro_cluster_web_.*Creat/);
     expect(await liveRelease()).not.toBe(before);
-    await untilWarmed();
-    await eventually(() => sh(NODE, `test -e ${file}`));
+    await untilProtected();
+    const copied = `/var/lib/astro-cluster-${NAME}-web/releases/origins/*/release/id`;
+    for (const node of NODES) {
+      expect(await sh(node, `cat ${copied}`)).toContain(await liveRelease());
+      expect((await get(node, `/posts/4/?${newId()}`)).source).toBe('HIT front');
+    }
   });
 
   test('status shows the whole cluster, with one login to each host', async () => {
@@ -117,13 +112,15 @@ export function cacheDrills() {
     const cold = NODES.map((_, index) => (index > 0 && HAS_SHARE ? 'store' : 'origin'));
     expect(await tiers()).toEqual(cold);
     expect(await tiers()).toEqual(NODES.map(() => 'front'));
+    const renders = async () => Number((await get(NODE, `/probe/${id}/count`)).body);
+    expect(await renders()).toBe(cold.filter((tier) => tier === 'origin').length);
     for (const how of [[`/probe/${id}`], ['--prefix', `${domain}/probe/`]]) {
+      const before = await renders();
       expect(await json('purge', ...how)).toMatchObject({ status: 0 });
-      expect(await tiers()).toEqual(cold);
+      // The nodes renew it by themselves, so any tier may have the new copy.
+      await tiers();
+      expect(await renders()).toBeGreaterThan(before);
     }
-    expect((await get(NODE, `/probe/${id}/count`)).body).toContain(
-      String(3 * cold.filter((tier) => tier === 'origin').length),
-    );
     expect(await cli('explain', '/now')).toMatchObject({
       status: 2,
       stdout: expect.stringContaining('no lifetime'),
@@ -133,6 +130,8 @@ export function cacheDrills() {
   test('between maintenance begin and end the origin reboots, and no request for the sitemap fails', async () => {
     const paths = await sitemapPaths();
     expect(await json('purge', '--site', 'blog')).toMatchObject({ status: 0 });
+    const shortLived = `/probe/${newId()}?lifetime=3`;
+    await get(NODE, shortLived);
     const { status, report } = await json('maintenance', 'begin');
     expect({ status, report }).toMatchObject({ status: 0, report: [{ proven: true, held: true, missing: [] }] });
     const listed = report[0].uncacheable.map(({ url }: any) => new URL(url).pathname);
@@ -153,6 +152,6 @@ export function cacheDrills() {
       await oneRound();
     });
     expect(failures).toEqual([]);
-    await eventually(async () => expect((await get(NODE, '/about/')).source).toMatch(/^(MISS|REVALIDATED)/));
+    await eventually(async () => expect((await get(NODE, shortLived)).source).toMatch(/^(MISS|REVALIDATED)/));
   });
 }

@@ -42,21 +42,16 @@ const GUEST_FAULTS: Record<string, Fault> = {
     ...edit(NODE, '/etc/fstab', 's/,(noperm|[ug]id=www-data)//g; s/_mode=[0-7]+/_mode=0777/g', REMOUNT),
     named: [[NODE, 'share-chmod', /www-data cannot chmod.*MISS.*noperm/]],
   },
-  'an unmounted share with nginx writing underneath': {
+  'an unmounted share with a cache underneath': {
     async inject() {
       await sh(NODE, `systemctl stop ${AUTOMOUNT}; umount --lazy ${MOUNT_POINT}; chattr -i ${MOUNT_POINT}`);
       await eventually(
         () => sh(NODE, `! systemctl is-active ${STORE_UNIT} && ! test -e /run/astro-failover-ops-web/store-elected`),
         PATIENCE_MS,
       );
-      await sh(NODE, `systemctl start ${STORE_UNIT}`);
-      await eventually(() => sh(NODE, `test -d ${MOUNT_POINT}/ops-web`), PATIENCE_MS);
+      await sh(NODE, `mkdir -p ${MOUNT_POINT}/ops-web/copies`);
     },
-    mend: () =>
-      sh(
-        NODE,
-        `systemctl stop ${STORE_UNIT} && rm -r ${MOUNT_POINT}/ops-web && chattr +i ${MOUNT_POINT} && systemctl start ${AUTOMOUNT}`,
-      ),
+    mend: () => sh(NODE, `rm -r ${MOUNT_POINT}/ops-web && chattr +i ${MOUNT_POINT} && systemctl start ${AUTOMOUNT}`),
     named: [[NODE, 'share-unmounted', /not mounted.*written \d+ entr\w+ underneath/]],
   },
   'a wrong password, which the open session hides': {

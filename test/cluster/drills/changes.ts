@@ -5,9 +5,9 @@ import { hosts } from '../../../lab';
 import { sh, succeeds } from '../../support/lab';
 import { type Build, ROOT } from '../../support/stack';
 import { eventually } from '../../support/wait';
-import { get, MOUNT_POINT, NODES, ORIGIN_UNIT, untilNodesShare } from '../lab-cluster';
+import { get, MOUNT_POINT, NODES, ORIGIN_UNIT, untilNodesShare, untilOnShare } from '../lab-cluster';
 import { Traffic, withoutFailures } from '../traffic';
-import { cluster, mixedPages, stack } from './setting';
+import { cluster, mixedPages, newProbe, stack } from './setting';
 
 const everywhere = () => new Traffic([...NODES, 'floating'], mixedPages);
 
@@ -52,12 +52,15 @@ export function changeDrills() {
     const about = join(project, 'src/pages/about.astro');
     writeFileSync(about, readFileSync(about, 'utf8').replace('</Page>', '<p>Second release</p></Page>'));
     const { body: oldPost } = await get('web-1', '/posts/1/');
+    const probe = newProbe();
+    await get('web-1', probe.path);
 
     await withoutFailures(everywhere(), () => stack.deploy(cluster({ origin: { project } })));
     for (const node of NODES)
       await eventually(async () => expect((await get(node, '/about/')).body).toContain('Second release'));
     await sh('origin', `systemctl stop ${ORIGIN_UNIT}`);
     expect(await get('web-2', '/posts/1/')).toMatchObject({ status: 200, body: oldPost });
+    expect(await get('web-2', probe.path)).toMatchObject({ status: 200, body: expect.stringContaining(probe.text) });
   });
 
   test('the shared mode caches on the share, and takes new mount options with no failed request', async () => {
@@ -66,6 +69,10 @@ export function changeDrills() {
       await stack.deploy(cluster({ web: { cacheMode: 'shared', mountOptions: { actimeo: Duration.seconds(3) } } }));
     });
     for (const node of NODES) expect(await succeeds(node, 'ls /etc/systemd/system/astro-store-*')).toBe(false);
+    const { path } = newProbe();
+    expect((await get('web-1', path)).source).toBe('MISS origin');
+    await untilOnShare([path]);
+    expect((await get('web-2', path)).source).toBe('HIT front');
     await stack.deploy(cluster());
   });
 

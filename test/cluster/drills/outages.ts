@@ -2,8 +2,8 @@ import { cut, heal, start, stop } from '../../../lab';
 import { sh } from '../../support/lab';
 import { eventually } from '../../support/wait';
 import { get, MOUNT_POINT, NODES, ORIGIN_UNIT, otherThan, PATIENCE_MS, storeNode } from '../lab-cluster';
-import { untilLoadersHaveFinished, untilNodesShare } from '../lab-cluster';
-import { report, Traffic, withoutFailures } from '../traffic';
+import { type Node, untilNodesShare, untilOnShare } from '../lab-cluster';
+import { report, Traffic, withoutFailures, withResponsesInFlight } from '../traffic';
 import { fetchedBy, mixedPages, newProbe } from './setting';
 
 const stopOrigin = () => sh('origin', `systemctl stop ${ORIGIN_UNIT}`);
@@ -15,6 +15,13 @@ async function makeOriginAnswer500() {
   await sh('origin', 'cat > /run/broken.conf && nginx -c /run/broken.conf >/dev/null 2>&1', config);
 }
 
+/** Pages that only this node and the share have. */
+async function sharedBy(node: Node) {
+  const pages = await fetchedBy(node);
+  await untilOnShare(pages.map(({ path }) => path));
+  return pages;
+}
+
 /** Goes on until the pages have been served stale, and then for two more rounds. */
 async function throughStaleness(traffic: Traffic, path: string) {
   for (const node of NODES) {
@@ -24,16 +31,14 @@ async function throughStaleness(traffic: Traffic, path: string) {
 }
 
 export function outageDrills() {
-  beforeEach(untilLoadersHaveFinished);
-
   test.each([
     ['stopped', stopOrigin],
     ['silent', () => cut('origin')],
     ['answering 500', makeOriginAnswer500],
   ])('origin %s: every node serves what any node has fetched', async (_, breakOrigin) => {
-    const busy = await fetchedBy('web-1');
+    const busy = await sharedBy('web-1');
     await withoutFailures(new Traffic(NODES, busy), async (traffic) => {
-      const onlyOnOne = [...(await fetchedBy('web-1')), ...(await fetchedBy('web-2'))];
+      const onlyOnOne = [...(await sharedBy('web-1')), ...(await sharedBy('web-2'))];
       await breakOrigin();
       await throughStaleness(traffic, busy[0]!.path);
       await withoutFailures(new Traffic(NODES, onlyOnOne), (second) => second.more(onlyOnOne.length));
@@ -41,7 +46,7 @@ export function outageDrills() {
   });
 
   test("origin down and a node's local cache wiped: that node serves the pages", async () => {
-    const pages = await fetchedBy('web-2');
+    const pages = await sharedBy('web-2');
     await stopOrigin();
     await withoutFailures(new Traffic(['web-2'], pages), async (traffic) => {
       await sh('web-2', 'find /var/cache/astro-cluster-lab-web -type f -delete');
@@ -72,7 +77,7 @@ export function outageDrills() {
     };
     await hits();
     await withoutFailures(new Traffic(NODES, mixedPages), async (traffic) => {
-      await traffic.betweenRequests(breakShare);
+      await withResponsesInFlight(NODES, breakShare);
       await hits();
       await traffic.more(45);
       await heal('storage-1');
@@ -84,7 +89,7 @@ export function outageDrills() {
   });
 
   test('share and origin both down: each node serves what it holds', async () => {
-    const pages = await fetchedBy('web-1');
+    const pages = await sharedBy('web-1');
     for (const { path } of pages) await get('web-2', path);
     await withoutFailures(new Traffic(NODES, pages), async (traffic) => {
       await Promise.all([cut('storage-1'), stopOrigin()]);
@@ -95,11 +100,10 @@ export function outageDrills() {
   test("origin down and the store's node dead: the other node serves its pages", async () => {
     const active = await storeNode();
     const survivor = otherThan(active);
-    const pages = await fetchedBy(active);
+    const pages = await sharedBy(active);
     await stopOrigin();
     await stop(active);
     const died = Date.now();
-    // Not a prerendered page, for which the survivor's own copy without the query would do.
     const { path } = pages.at(-1)!;
     await eventually(async () => expect((await get(survivor, path)).status).toBe(200), PATIENCE_MS);
     report(`served ${(Date.now() - died) / 1000} s after the plug was pulled`);

@@ -96,7 +96,7 @@ export function publishingDrills() {
     await expectNew(NODES, second);
   });
 
-  test("an invalidation outlasts the store's node being cut off, and status says who lacks it", async () => {
+  test("an invalidation outlasts the store's node being cut off, and reaches it without the origin", async () => {
     const article = await cachedArticle();
     const away = await storeNode();
     await cut(away);
@@ -107,17 +107,18 @@ export function publishingDrills() {
     // It comes back, and the origin cannot write to it yet.
     await sh('origin', "systemctl stop 'astro-lab-blog*'");
     await heal(away);
-    // Until its mount has reconnected, the node may take too long to answer.
-    await eventually(
-      async () => expect(await siteStatus()).toMatchObject({ behindInvalidations: [away] }),
-      PATIENCE_MS,
-    );
+    // The other node tells it. It then has that one's new copy from the share, or none.
+    await eventually(async () => {
+      const { status, body } = await get(away, article.path);
+      expect([200, 503]).toContain(status);
+      expect(body).not.toBe(article.old);
+    }, PATIENCE_MS);
     await sh('origin', 'systemctl start astro-lab-blog');
     await eventually(() => expectNew([away], article), PATIENCE_MS);
-    expect(await siteStatus()).toMatchObject({ behindInvalidations: [] });
+    await eventually(async () => expect(await siteStatus()).toMatchObject({ behindInvalidations: [] }), PATIENCE_MS);
   });
 
-  test('a release and a rollback show on every node, and are protected, long before copies expire', async () => {
+  test('a release and a rollback show on every node, and are protected', async () => {
     const project = join(stack.root, 'published-site');
     cpSync(join(ROOT, 'lab/site'), project, { recursive: true, filter: (path) => !path.endsWith('node_modules') });
     const about = join(project, 'src/pages/about.astro');
@@ -137,17 +138,21 @@ export function publishingDrills() {
     await eventually(() => expectNew(NODES, article));
     await untilProtected();
     const journal = await sh(
-      await storeNode(),
-      'journalctl -u astro-warm-lab-web -o short-unix | grep Warmed | tail -n 1',
+      'web-2',
+      "journalctl -u astro-warm-lab-web -o short-unix | grep 'Copied release' | tail -n 1",
     );
     report(`protected ${(parseFloat(journal) - deployed / 1000).toFixed(1)} s after the deploy`);
     await cut('origin');
     for (const node of NODES) {
       expect((await get(node, '/added')).body).toContain('Added');
-      // Only the share has these, where they have replaced the last release's.
       expect((await get(node, '/about?new')).body).toContain('Published');
-      for (const path of STATIC_PAGES) expect((await get(node, `${path}?new`)).status).toBe(200);
-      expect(await sh(node, '! grep -s rename /var/log/astro-cluster-lab-web/store-error.log')).toBe('');
+      for (const path of STATIC_PAGES) {
+        expect(await get(node, `${path}?new`)).toMatchObject({
+          status: 200,
+          source: 'HIT front',
+          headers: { 'x-cache-rule': 'file release' },
+        });
+      }
     }
     await heal('origin');
 

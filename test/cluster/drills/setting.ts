@@ -1,4 +1,4 @@
-import { Duration, Secret } from '../../../constructs';
+import { Secret } from '../../../constructs';
 import { bridgeAddress, paths } from '../../../lab';
 import { labCluster, type LabCluster, type LabOverrides } from '../../../stacks/lab';
 import { type Build, TestStack } from '../../support/stack';
@@ -9,13 +9,12 @@ export const stack = new TestStack('lab', paths.terraformState);
 
 export const WEBHOOK_TOKEN = (process.env.DRILL_WEBHOOK_TOKEN = 'a token for the drills');
 
-/** The lab's cluster, with pages that go stale within a drill, but for one. */
+/** The lab's cluster, with a webhook, and no limits on the drills' own requests. */
 export function cluster(overrides: LabOverrides = {}, extend?: (made: LabCluster) => void): Build {
-  const web = { cacheLifetime: Duration.seconds(3), unlimitedAddresses: [bridgeAddress], ...overrides.web };
+  const web = { unlimitedAddresses: [bridgeAddress], ...overrides.web };
   return (scope) => {
     const origin = { secrets: { WEBHOOK_TOKEN: Secret.fromEnv('DRILL_WEBHOOK_TOKEN') }, ...overrides.origin };
-    const site = { routes: { '/about/': { cacheLifetime: Duration.hours(1) } }, ...overrides.site };
-    const made = labCluster(scope, { ...overrides, web, origin, site });
+    const made = labCluster(scope, { ...overrides, web, origin });
     extend?.(made);
   };
 }
@@ -26,9 +25,9 @@ export function newProbe(): Expected {
   return { path: `/probe/${id}`, text: `End of probe ${id}` };
 }
 
-/** Has only this node fetch five prerendered pages and a probe. */
+/** Has only this node fetch five probes that go stale within a drill, and one that does not. */
 export async function fetchedBy(node: Node): Promise<Expected[]> {
-  const pages = [...[1, 2, 3, 4, 5].map((post) => `/posts/${post}/?drill=${newId()}`), newProbe().path];
+  const pages = [...Array.from({ length: 5 }, () => `${newProbe().path}?lifetime=3`), newProbe().path];
   const fetched: Expected[] = [];
   for (const path of pages) {
     const { status, source, body } = await get(node, path);
@@ -38,7 +37,8 @@ export async function fetchedBy(node: Node): Promise<Expected[]> {
   return fetched;
 }
 
-/** Cached, new and uncacheable pages in turn: every way that a request can take. */
+/** A release's file, and cached, new and uncacheable pages in turn: every way that a request can take. */
 export function mixedPages(turn: number): Expected {
-  return [{ path: '/about/', text: 'About' }, newProbe(), { path: '/now', text: '<html' }][turn % 3]!;
+  const popular = { path: '/probe/popular?lifetime=3', text: 'End of probe popular' };
+  return [{ path: '/about/', text: 'About' }, popular, newProbe(), { path: '/now', text: '<html' }][turn % 4]!;
 }

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { Duration, ExternalOrigin, WebCluster } from '../../../../constructs';
 import { bridgeAddress, commandInLab, cut, domain, heal, start, stop } from '../../../../lab';
 import { get, newId } from '../../../cluster/lab-cluster';
-import { report, Traffic, withoutFailures } from '../../../cluster/traffic';
+import { report, Traffic, withoutFailures, withResponsesInFlight } from '../../../cluster/traffic';
 import { labHost, sh } from '../../../support/lab';
 import type { Build, TestStack } from '../../../support/stack';
 import { eventually } from '../../../support/wait';
@@ -84,10 +84,13 @@ export function webNodeDrills(stack: TestStack) {
     const [before, during] = [`before-${newId()}`, `during-${newId()}`];
     await untilPagesReachTheShare(victim);
 
-    await withoutFailures(visitors(), async (traffic) => {
+    await withoutFailures(visitors(), async () => {
       const sumBefore = await writeAndSync(before);
-      const failedAt = Date.now();
-      await traffic.betweenRequests(() => fail(victim));
+      let failedAt = 0;
+      await withResponsesInFlight([CLIENT], () => {
+        failedAt = Date.now();
+        return fail(victim);
+      });
       const sumDuring = await eventually(() => writeAndSync(during), PATIENCE_MS);
       report(`the mount was writable again after ${((Date.now() - failedAt) / 1000).toFixed(1)} s`);
 
