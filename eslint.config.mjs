@@ -1,7 +1,7 @@
 import js from '@eslint/js';
 import typescript from 'typescript-eslint';
 
-/** Imports run one way: main.ts -> stacks -> constructs. */
+/** Imports run one way: main.ts -> stacks -> constructs -> builder -> common. */
 const mustNotImport = (files, ...patterns) => ({
   files,
   rules: { 'no-restricted-imports': ['error', { patterns: patterns.map((regex) => ({ regex })) }] },
@@ -14,7 +14,7 @@ export default typescript.config(
   typescript.configs.recommended,
   { files: ['**/*.{js,mjs,cjs}'], rules: { 'no-undef': 'off' } },
   {
-    files: ['main.ts', '{bench,cli,constructs,lab,stacks}/**/*.ts'],
+    files: ['main.ts', '{bench,builder,cli,common,constructs,lab,stacks}/**/*.ts'],
     ignores: ['lab/site/**'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { project: 'tsconfig.json' } },
@@ -24,6 +24,8 @@ export default typescript.config(
     },
   },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
+  mustNotImport(['common/**'], OUTSIDE_LIBRARY, '(^|/)(builder|cdktf|constructs)(/|$)'),
+  mustNotImport(['builder/**'], OUTSIDE_LIBRARY, '(^|/)(cdktf|constructs)(/|$)'),
   mustNotImport(['constructs/**'], OUTSIDE_LIBRARY),
   mustNotImport(['constructs/{core,network,nginx,remote}/**'], OUTSIDE_LIBRARY, '^(\\.\\./)+(origin|storage|web)/'),
   mustNotImport(['constructs/{origin,storage}/**'], OUTSIDE_LIBRARY, '^(\\.\\./)+web/'),

@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync, statSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { localRuntime } from '../../constructs/origin/artifacts/runtime';
-import { NPM_FLAGS } from '../../constructs/origin/artifacts/tools';
+import { localRuntime } from '../../builder/install/runtime';
+import { NPM_FLAGS } from '../../builder/install/tools';
 import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
 import { median } from '../median';
 import { changePost, measureSites, type Site } from './site';

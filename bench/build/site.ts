@@ -2,7 +2,7 @@ import { randomBytes, randomUUID } from 'node:crypto';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { installEnvironment } from '../../constructs/origin/artifacts/tools';
+import { installEnvironment } from '../../builder/install/tools';
 
 const PICTURE_BYTES = 500_000;
 const PARAGRAPH = `${'A line of some *ordinary* text, with [a link](/posts/1/). '.repeat(10)}\n\n`;

@@ -5,8 +5,8 @@ import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { gzipSync } from 'node:zlib';
 import { FILES_PATH, ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS, STAMP } from '../../constructs/origin/release-server';
-import { manifestOf } from '../../constructs/origin/release/manifest';
-import { DEFAULT_ROUTING, routesOf } from '../../constructs/origin/release/routes';
+import { manifestOf } from '../../builder/release/manifest';
+import { DEFAULT_ROUTING, routesOf } from '../../builder/release/routes';
 
 /** The release has `/0/` and so on. */
 export const PAGES = 300;

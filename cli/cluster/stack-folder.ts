@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
-import { readText } from '../../constructs/core/text-file';
+import { readText } from '../../common/text-file';
 import { BUNDLE_FOLDER } from '../../constructs/remote/bundle';
 import { runProcess } from './process';
 

@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { readText } from '../../constructs/core/text-file';
+import { readText } from '../../common/text-file';
 import { BUNDLE_FOLDER, HOSTS_FILE } from '../../constructs/remote/bundle';
 import type { Triggers } from '../../constructs/remote/part-triggers';
 import { plannedHosts } from '../check/planned-hosts';

@@ -1,5 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
-import { decodeText } from '../../constructs/core/text-file';
+import { decodeText } from '../../common/text-file';
 
 /** The lines of a file as any editor saves it. Bytes that are not text become U+FFFD. */
 export function decodeLines(bytes: Buffer): string[] {

@@ -3,7 +3,7 @@ import { isIP } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Problems } from '../../constructs/core/problems';
-import { readText } from '../../constructs/core/text-file';
+import { readText } from '../../common/text-file';
 import type { HostProps } from '../../constructs/remote/host-props';
 import { runProcess } from '../cluster/process';
 

@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { readText } from '../../constructs/core/text-file';
+import { readText } from '../../common/text-file';
 import { outputOf } from '../cluster/process';
 
 type Versions = Readonly<Record<string, string | undefined>>;

@@ -1,6 +1,6 @@
 import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { decodeText, utf16In } from '../../constructs/core/text-file';
+import { decodeText, utf16In } from '../../common/text-file';
 import { jsonText, type NewFile } from './files';
 import { manifestFor } from './packages';
 

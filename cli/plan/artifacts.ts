@@ -1,6 +1,6 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { readText } from '../../constructs/core/text-file';
+import { readText } from '../../common/text-file';
 import { BUNDLE_FOLDER } from '../../constructs/remote/bundle';
 import type { Triggers } from '../../constructs/remote/part-triggers';
 import { type HostPlan, type Plan, SENSITIVE, UNKNOWN } from './read';

@@ -15,7 +15,7 @@ import { get, type IncomingMessage } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { serialize } from '../../constructs/nginx/serialize';
+import { serialize } from '../../common/nginx/serialize';
 import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
 import { originScript } from '../../constructs/origin/driver';
 import type { Endpoint } from '../../constructs/origin/origin';

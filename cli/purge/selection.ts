@@ -1,5 +1,5 @@
 // Which keys a purge is for.
-import { escapeRegex as escape } from '../../constructs/nginx/tree';
+import { escapeRegex as escape } from '../../common/nginx/tree';
 import { cacheKey, withoutTracking } from '../../constructs/web/config/key';
 import type { Cluster } from '../cluster/inventory';
 import { chooseSites, hostOf, locate, namesOf, type ServedSite } from '../cluster/sites';

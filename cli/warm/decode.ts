@@ -1,6 +1,6 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { utf16In } from '../../constructs/core/text-file';
+import { utf16In } from '../../common/text-file';
 
 export type Bytes = AsyncIterable<Buffer>;
 

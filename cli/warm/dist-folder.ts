@@ -1,9 +1,9 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { unescape } from 'node:querystring';
-import { filesUnder } from '../../constructs/origin/files';
-import { urlsToWarm } from '../../constructs/origin/release/manifest';
-import { DEFAULT_ROUTING, encodePath, routesOf } from '../../constructs/origin/release/routes';
+import { filesUnder } from '../../builder/workstation/files';
+import { urlsToWarm } from '../../builder/release/manifest';
+import { DEFAULT_ROUTING, encodePath, routesOf } from '../../builder/release/routes';
 import { referencesIn } from './references';
 
 const MAX_PAGES_READ = 20;

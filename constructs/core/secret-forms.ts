@@ -1,6 +1,6 @@
 // How a secret's bytes become its value. Keep in step with workstation/secrets.sh, which does the same at apply.
 // A form changes only text that its user could not take as it is, so a secret that works keeps its fingerprint.
-import { decodeText } from './text-file';
+import { decodeText } from '../../common/text-file';
 
 /** What a secret is used as. */
 export type SecretForm = 'text' | 'line' | 'keytab' | 'private-key';

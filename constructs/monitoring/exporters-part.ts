@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { serialize } from '../nginx/serialize';
+import { serialize } from '../../common/nginx/serialize';
 import { DISTRIBUTION } from '../remote/distribution';
 import type { Part } from '../remote/part';
 import { paths } from '../web/config/layout';

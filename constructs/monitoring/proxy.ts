@@ -1,4 +1,4 @@
-import { block, type Config, directive, directives } from '../nginx/tree';
+import { block, type Config, directive, directives } from '../../common/nginx/tree';
 import { METRICS_PATHS } from './names';
 
 export interface MetricsProxyOptions {

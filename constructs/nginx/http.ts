@@ -1,6 +1,6 @@
 // Short ways to write what nginx's http modules take.
 import { isToken } from '../core/cdktf';
-import { type Argument, type Config, type Directive, block, directive, escapeRegex } from './tree';
+import { type Argument, type Config, type Directive, block, directive, escapeRegex } from '../../common/nginx/tree';
 
 /** The longest name that fits nginx's default hash bucket. */
 const MAX_HASHED_NAME = 46;

@@ -3,7 +3,7 @@ import { Duration } from '../core/duration';
 import type { Problems } from '../core/problems';
 import type { Secret } from '../core/secret';
 import type { Host } from '../remote/host';
-import { type Architecture, ARCHITECTURES } from './artifacts/runtime';
+import { type Architecture, ARCHITECTURES } from '../../builder/install/runtime';
 import { type BackupProps, checkBackupProps } from './backup/props';
 import { checkDataPaths } from './data-paths';
 

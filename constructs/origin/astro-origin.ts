@@ -18,10 +18,10 @@ import { plainDataPaths } from './data-paths';
 import { type Layout, layoutOf } from './layout';
 import type { Endpoint, Origin } from './origin';
 import { originPart } from './origin-part';
-import { ProjectFault } from './project/manifest';
-import { Project, SET_ISLAND_KEY } from './project/project';
-import { patternFor } from './project/sources';
-import { projectWarnings } from './project/warnings';
+import { ProjectFault } from '../../builder/project/manifest';
+import { Project, SET_ISLAND_KEY } from '../../builder/project/project';
+import { patternFor } from '../../builder/project/sources';
+import { projectWarnings } from '../../builder/project/warnings';
 
 /** The nodes of a cluster, as an origin tells them of releases and invalidations. */
 interface Subscription {

@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
 import { isToken } from '../core/cdktf';
 import { Problems } from '../core/problems';
-import { TAKEN_NAMES } from './artifacts/release';
-import { covers } from './project/data';
+import { TAKEN_NAMES } from '../../builder/pack/release';
+import { covers } from '../../builder/project/data';
 
 const MAX_NAME_BYTES = 255;
 const EXAMPLE = "such as './data'";

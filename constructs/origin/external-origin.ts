@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { Construct } from 'constructs';
 import { isToken } from '../core/cdktf';
 import type { Problems } from '../core/problems';
-import { replaceTokens } from '../core/tokens';
+import { replaceTokens } from '../../common/tokens';
 import { validate } from '../core/validation';
 import type { Endpoint, Origin } from './origin';
 

@@ -1,15 +1,15 @@
 import { readFileSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
-import { serialize } from '../nginx/serialize';
+import { serialize } from '../../common/nginx/serialize';
 import type { Host } from '../remote/host';
 import type { Artifact, HostFile, Part } from '../remote/part';
-import { buildArtifact, type BuildOptions } from './artifacts/build';
-import { idFrom } from './artifacts/cache';
+import { buildArtifact, type BuildOptions } from '../../builder/build';
+import { idFrom } from '../../builder/workstation/cache';
 import { type AstroOriginProps, DEFAULTS } from './astro-origin-props';
 import { originScript, ORIGIN } from './driver';
 import { proxyConfig } from './proxy';
 import type { Layout } from './layout';
-import type { Project } from './project/project';
+import type { Project } from '../../builder/project/project';
 import { nodesFile, type Subscriber } from './release-server';
 import { proxyUnit, slotUnit } from './units';
 

@@ -1,4 +1,4 @@
-import { block, comment, type Config, directive, directives, map, when } from '../nginx/tree';
+import { block, comment, type Config, directive, directives, map, when } from '../../common/nginx/tree';
 import { FILES_PATH, INVALIDATIONS_PATH, ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS, STAMP } from './release-server';
 
 export interface ProxyOptions {

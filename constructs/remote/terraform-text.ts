@@ -1,4 +1,4 @@
-import { mapAroundTokens } from '../core/tokens';
+import { mapAroundTokens } from '../../common/tokens';
 
 // A run of `$` or `%` that would open a template, by itself or together with a token that follows.
 const TEMPLATE_OPENER = /[$%]+(?=\{|$)/g;

@@ -2,12 +2,12 @@ import { utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { previewCommand } from '../../cli/preview';
 import { buildForPreview } from '../../cli/preview/project';
-import { buildArtifact } from '../../constructs/origin/artifacts/build';
-import { prune } from '../../constructs/origin/artifacts/cache';
-import { cacheFolder } from '../../constructs/origin/cache-folder';
-import { scratchFolder, staticSite } from '../origin/fixtures/project';
+import { buildArtifact } from '../../builder/build';
+import { prune } from '../../builder/workstation/cache';
+import { cacheFolder } from '../../builder/workstation/cache-folder';
+import { scratchFolder, staticSite } from '../builder/fixtures/project';
 
-jest.mock('../../constructs/origin/artifacts/build');
+jest.mock('../../builder/build');
 
 beforeEach(() => {
   jest.replaceProperty(process, 'env', {

@@ -1,5 +1,5 @@
 // Projects that have the Node adapter, behind the real tiers.
-import { ON_DEMAND, site } from '../origin/fixtures/builds';
+import { ON_DEMAND, site } from '../builder/fixtures/builds';
 import { previewProject } from './fixtures/project-preview';
 
 jest.setTimeout(900_000);

@@ -5,7 +5,7 @@ import { previewProject } from './fixtures/project-preview';
 jest.setTimeout(600_000);
 
 test('a project is built and warmed, so that pages which nobody has visited outlive its origin', async () => {
-  const { input, says, get, end } = await previewProject('test/origin/fixtures/static-site');
+  const { input, says, get, end } = await previewProject('test/builder/fixtures/static-site');
   try {
     input.write('o\n');
     await says(/^Origin stopped/m);

@@ -15,11 +15,11 @@ test('a drill waits for its hosts, and until there is room for it and its guests
   expect(nextDrill(waiting, [])?.name).toBe('network/ipv6');
   expect(nextDrill(waiting, named('tls/acme'))?.name).toBe('network/drain');
   expect(nextDrill(waiting.slice(0, 2), named('tls/acme'))).toBeUndefined();
-  expect(nextDrill(waiting, named('tls/acme', 'origin/themes'))).toBeUndefined();
+  expect(nextDrill(waiting, named('tls/acme', 'builder/themes'))).toBeUndefined();
 });
 
 test('a light drill does not take the room that a heavy one waits for', () => {
   const waiting = named('network/drain', 'tls/acme');
-  expect(nextDrill(waiting, named('origin/themes', 'origin/versions'))).toBeUndefined();
-  expect(nextDrill(waiting, named('origin/themes'))?.name).toBe('tls/acme');
+  expect(nextDrill(waiting, named('builder/themes', 'builder/versions'))).toBeUndefined();
+  expect(nextDrill(waiting, named('builder/themes'))?.name).toBe('tls/acme');
 });

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { AstroOrigin, Duration, type HostProps, SambaShare, Secret, WebCluster } from '../../constructs';
 import { hosts, remove, reset, runInLab, start, stop } from '../../lab';
 import { labSecretFile } from '../../lab/secrets';
-import { staticSite } from '../origin/fixtures/project';
+import { staticSite } from '../builder/fixtures/project';
 import { labHost, sh, succeeds } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
 import { eventually } from '../support/wait';

@@ -12,7 +12,7 @@ import {
 } from '../../constructs';
 import { WebCluster, type WebClusterProps } from '../../constructs';
 import { settingsIn } from '../../constructs/remote/part-triggers';
-import { staticSite } from '../origin/fixtures/project';
+import { staticSite } from '../builder/fixtures/project';
 import { type Build, problemsOf, synth } from '../support/stack';
 
 const password = Secret.fromEnv('UNREAD', { version: '1' });

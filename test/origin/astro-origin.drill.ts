@@ -4,7 +4,7 @@ import { labHost, sh } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
 import { about, answersDuring, APP, FOLDER, get, origins, type Props, resetHosts, WEB } from './fixtures/hosts';
-import { edition, staticSite } from './fixtures/project';
+import { edition, staticSite } from '../builder/fixtures/project';
 
 jest.setTimeout(900_000);
 

@@ -1,14 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { Secret } from '../../constructs';
-import { TAKEN_NAMES } from '../../constructs/origin/artifacts/release';
+import { TAKEN_NAMES } from '../../builder/pack/release';
 import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
 import { reboot, remove } from '../../lab';
 import { sh, succeeds } from '../support/lab';
 import { TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
 import { about, answersDuring, APP, FOLDER, get, origins, type Props, resetHosts, url, WEB } from './fixtures/hosts';
-import { edition, linksIn, staticSite } from './fixtures/project';
+import { edition, linksIn, staticSite } from '../builder/fixtures/project';
 
 // One story: each test goes on from the last.
 jest.setTimeout(400_000);

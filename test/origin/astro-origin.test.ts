@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { App, TerraformStack, TerraformVariable, Token } from 'cdktf';
 import { AstroOrigin, type AstroOriginProps, Duration, Host, Secret } from '../../constructs';
 import { type Build, problemsOf } from '../support/stack';
-import { editJson, project } from './fixtures/project';
+import { editJson, project } from '../builder/fixtures/project';
 
 process.env.TEST_ISLAND_KEY = 'any text';
 const islandKey = Secret.fromEnv('TEST_ISLAND_KEY');

@@ -10,7 +10,7 @@ import { LabPrometheus, until } from '../monitoring/fixtures/prometheus';
 import { labHost, sh } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
-import { project, scratchFolder } from './fixtures/project';
+import { project, scratchFolder } from '../builder/fixtures/project';
 
 jest.setTimeout(900_000);
 

@@ -6,7 +6,7 @@ import { chooseSnapshot } from '../../cli/backup/snapshots';
 import { type BackupProps, Duration, Secret } from '../../constructs';
 import { Problems } from '../../constructs/core/problems';
 import { checkBackupProps } from '../../constructs/origin/backup/props';
-import { scratchFolder } from './fixtures/project';
+import { scratchFolder } from '../builder/fixtures/project';
 
 Object.assign(process.env, { TEST_PASSWORD: 'marker', TEST_KEY: '-----BEGIN OPENSSH PRIVATE KEY-----\nAAAA' });
 const password = Secret.fromEnv('TEST_PASSWORD');

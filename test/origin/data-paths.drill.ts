@@ -4,7 +4,7 @@ import { labHost, sh } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
 import { FOLDER } from './fixtures/hosts';
-import { edited, edition } from './fixtures/project';
+import { edited, edition } from '../builder/fixtures/project';
 
 jest.setTimeout(900_000);
 

@@ -2,12 +2,12 @@ import { join, resolve } from 'node:path';
 import { Token } from 'cdktf';
 import fc from 'fast-check';
 import { Problems } from '../../constructs/core/problems';
-import type { BuildReport } from '../../constructs/origin/artifacts/astro-build';
-import { setSeedsAside } from '../../constructs/origin/artifacts/seeds';
+import type { BuildReport } from '../../builder/astro/astro-build';
+import { setSeedsAside } from '../../builder/pack/seeds';
 import { checkDataPaths, plainDataPaths } from '../../constructs/origin/data-paths';
-import { Project } from '../../constructs/origin/project/project';
-import { DEFAULT_ROUTING } from '../../constructs/origin/release/routes';
-import { edited, type Edits, project, scratchFolder } from './fixtures/project';
+import { Project } from '../../builder/project/project';
+import { DEFAULT_ROUTING } from '../../builder/release/routes';
+import { edited, type Edits, project, scratchFolder } from '../builder/fixtures/project';
 
 function problemsWith(paths: unknown) {
   const problems = new Problems();

@@ -6,7 +6,7 @@ import { release } from '../support/first-release';
 import { sh, succeeds } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
-import { edited, edition, scratchFolder } from './fixtures/project';
+import { edited, edition, scratchFolder } from '../builder/fixtures/project';
 
 jest.setTimeout(900_000);
 

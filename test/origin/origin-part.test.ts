@@ -2,8 +2,8 @@ import { chmodSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { type AstroOriginProps, Secret } from '../../constructs';
 import { originBuild } from '../../constructs/origin/origin-part';
-import { Project } from '../../constructs/origin/project/project';
-import { edition, project } from './fixtures/project';
+import { Project } from '../../builder/project/project';
+import { edition, project } from '../builder/fixtures/project';
 
 const idOf = (folder: string, props: Partial<AstroOriginProps> = {}) =>
   originBuild(new Project(folder, props.exclude), props).id;

@@ -5,11 +5,11 @@ import { createServer, request, type RequestOptions, type Server } from 'node:ht
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { buffer, text } from 'node:stream/consumers';
-import { serialize } from '../../constructs/nginx/serialize';
+import { serialize } from '../../common/nginx/serialize';
 import { proxyConfig } from '../../constructs/origin/proxy';
 import { RELEASE_HOST } from '../../constructs/origin/release-server';
 import { eventually } from '../support/wait';
-import { scratchFolder } from './fixtures/project';
+import { scratchFolder } from '../builder/fixtures/project';
 
 const WEB_NODE = '127.0.0.2';
 const folder = scratchFolder();

@@ -5,7 +5,7 @@ import { firstRelease } from '../support/first-release';
 import { sh } from '../support/lab';
 import { type Build, ROOT, TestStack } from '../support/stack';
 import { about, answersDuring, APP, get, origins, resetHosts, WEB } from './fixtures/hosts';
-import { edited, edition, linksIn, scratchFolder } from './fixtures/project';
+import { edited, edition, linksIn, scratchFolder } from '../builder/fixtures/project';
 
 jest.setTimeout(1_800_000);
 

@@ -6,7 +6,7 @@ import { runProcess } from '../../cli/cluster/process';
 import { terraformOrThrow } from '../../cli/cluster/terraform';
 import { ExternalOrigin, Host, SambaShare, Secret, WebCluster } from '../../constructs';
 import { fullExample } from '../../contract/example';
-import { scratchFolder } from '../origin/fixtures/project';
+import { scratchFolder } from '../builder/fixtures/project';
 import { problemsOf, ROOT, TestStack } from '../support/stack';
 
 test('the API report, the addresses and the generated pages are current', async () => {

@@ -57,13 +57,13 @@ describe.each([
 
   test('has every script beside its code, and nothing of the lab or cdktf-cli', () => {
     const installed = join(folder, 'node_modules/cdktf-astro-cluster');
-    const assets = ['cli', 'constructs']
+    const assets = ['builder', 'cli', 'constructs']
       .flatMap((top) => readdirSync(join(ROOT, top), { recursive: true }).map((name) => `${top}/${name}`))
       .filter((path) => !path.endsWith('.ts') && statSync(join(ROOT, path)).isFile());
-    expect(assets).toContain('constructs/origin/release/launcher.mjs');
+    expect(assets).toContain('builder/release/launcher.mjs');
     expect(assets.filter((path) => !existsSync(join(installed, 'dist', path)))).toEqual([]);
 
-    expect(readdirSync(join(installed, 'dist'))).toEqual(['cli', 'constructs']);
+    expect(readdirSync(join(installed, 'dist'))).toEqual(['builder', 'cli', 'common', 'constructs']);
     expect(
       readdirSync(installed).filter((name) => !/^(LICENSE|README.md|CHANGELOG.md|node_modules)$/.test(name)),
     ).toEqual(['dist', 'docs', 'package.json']);

@@ -5,7 +5,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { shellQuote } from '../../constructs/core/shell';
 import { coreHosts, paths, reset } from '../../lab';
 import { commandInLab } from '../../lab/machine/network';
-import { scratchFolder, staticSite } from '../origin/fixtures/project';
+import { scratchFolder, staticSite } from '../builder/fixtures/project';
 import { succeeds } from '../support/lab';
 import { ROOT } from '../support/stack';
 import { eventually } from '../support/wait';

@@ -56,7 +56,7 @@ describe('settings', () => {
 test("the distributions' names stand in their table alone", () => {
   const { webUser, nginxProgram, nginxSites, caBundle } = DISTRIBUTION;
   const table = join(ROOT, 'constructs/remote/host/distributions.sh');
-  const repeats = sources('{constructs,cli}/**/*.{ts,sh}', `!**/${basename(table)}`).filter((path) =>
+  const repeats = sources('{builder,constructs,cli}/**/*.{ts,sh}', `!**/${basename(table)}`).filter((path) =>
     [webUser, nginxProgram, nginxSites, caBundle].some((name) => read(path).includes(name)),
   );
   expect(repeats).toEqual([]);

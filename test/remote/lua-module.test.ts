@@ -1,7 +1,7 @@
 // The real apt, with a state and a repository of its own.
 import { cpSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { scratchFolder } from '../origin/fixtures/project';
+import { scratchFolder } from '../builder/fixtures/project';
 import { runAsDriver } from '../support/driver-shell';
 import { ended, ScratchFleet } from './fixtures/scratch-fleet';
 

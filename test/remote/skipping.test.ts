@@ -1,6 +1,6 @@
 import { App, TerraformStack } from 'cdktf';
 import { AstroOrigin, Host, SambaShare, Secret, WebCluster } from '../../constructs';
-import { project } from '../origin/fixtures/project';
+import { project } from '../builder/fixtures/project';
 import { type Build, problemsOf, TestStack } from '../support/stack';
 import { assign, greeter } from './fixtures/greeter';
 

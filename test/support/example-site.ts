@@ -1,8 +1,8 @@
 import { LocalOrigin } from '../../cli/preview/local-origin';
 import { Secret } from '../../constructs';
-import { localArchitecture } from '../../constructs/origin/artifacts/runtime';
+import { localArchitecture } from '../../builder/install/runtime';
 import { originBuild } from '../../constructs/origin/origin-part';
-import { Project } from '../../constructs/origin/project/project';
+import { Project } from '../../builder/project/project';
 import { ROOT } from './stack';
 
 export const BUILD_TIMEOUT_MS = 600_000;

@@ -5,7 +5,7 @@ import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { envFile } from '../../constructs/web/parts/env-file';
 import { webScript } from '../../constructs/web/parts/names';
-import { scratchFolder } from '../origin/fixtures/project';
+import { scratchFolder } from '../builder/fixtures/project';
 import { folderWith } from '../package/fixtures/package';
 
 /** They print what would be done. The real `ss` picks the sockets, and only lists them. */

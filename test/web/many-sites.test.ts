@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Certificate, ExternalOrigin, Host, HostPart, Secret, SmbShare, WebCluster } from '../../constructs';
-import { scratchFolder } from '../origin/fixtures/project';
+import { scratchFolder } from '../builder/fixtures/project';
 import { reply, ScriptedOrigin } from '../support/scripted-origin';
 import { selfSigned } from '../support/self-signed';
 import { type Build, problemsOf, TestStack } from '../support/stack';

@@ -9,7 +9,7 @@ import {
   type WebClusterProps,
 } from '../../constructs';
 import { WARMING } from '../../constructs/web/parts/drivers';
-import { project } from '../origin/fixtures/project';
+import { project } from '../builder/fixtures/project';
 import { problemsOf } from '../support/stack';
 
 /** Without a synth, which would build the site. */

@@ -1,4 +1,4 @@
--- Reads a release's route manifest: see origin/release/manifest.ts. Its lines are sorted, and only the first path of
+-- Reads a release's route manifest: see builder/release/manifest.ts. Its lines are sorted, and only the first path of
 -- each block is kept in memory, so a release of any size costs a worker little.
 local use = ...
 local cjson = require 'cjson.safe'

@@ -1,5 +1,5 @@
 // The cache key, `SITE SCHEME://HOST/PATH?QUERY`, for the command line. cache/requests.lua makes the same.
-import { escapeRegex } from '../../nginx/tree';
+import { escapeRegex } from '../../../common/nginx/tree';
 
 export interface KeyParts {
   readonly site: string;

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Config, directive, directives, lua, luaString } from '../../nginx/tree';
+import { type Config, directive, directives, lua, luaString } from '../../../common/nginx/tree';
 import type { Instance } from './layout';
 import type { ConfigFile } from './model';
 import type { Scope } from './scope';

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import { replaceTokens } from '../../core/tokens';
+import { replaceTokens } from '../../../common/tokens';
 import { location, server } from '../../nginx/http';
-import { serialize } from '../../nginx/serialize';
-import { type Config, directive, dollarVariable } from '../../nginx/tree';
+import { serialize } from '../../../common/nginx/serialize';
+import { type Config, directive, dollarVariable } from '../../../common/nginx/tree';
 import { type ResolvedCluster, resolveCluster, resolveSite } from '../settings/resolve';
 import { type CacheSettingsInputs, cacheSettingsFiles } from './cache-settings';
 import { definitionsOf, featuresOf } from './features';

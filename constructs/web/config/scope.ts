@@ -1,5 +1,5 @@
 import { nameFromIds } from '../../core/names';
-import { type Directive, directive } from '../../nginx/tree';
+import { type Directive, directive } from '../../../common/nginx/tree';
 
 /** Longer variable names would not fit nginx's default hash buckets, which only the host's nginx.conf may widen. */
 const MAX_PREFIX_LENGTH = 14;

@@ -1,4 +1,4 @@
-import { type Config, block, directive, directives } from '../../nginx/tree';
+import { type Config, block, directive, directives } from '../../../common/nginx/tree';
 
 export interface Process {
   readonly pid: string;

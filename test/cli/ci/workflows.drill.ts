@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { paths, remove, reset } from '../../../lab';
-import { project, scratchFolder } from '../../origin/fixtures/project';
+import { project, scratchFolder } from '../../builder/fixtures/project';
 import { folderWith, HOST, HOST_FLAGS, packTarball, shell, SLOW_MS } from '../../package/fixtures/package';
 import { sh } from '../../support/lab';
 import { startForge } from './fixtures/forge';

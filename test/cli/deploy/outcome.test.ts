@@ -6,7 +6,7 @@ import { terraform } from '../../../cli/cluster/terraform';
 import { describeFailure } from '../../../cli/deploy/outcome';
 import { Rollout } from '../../../cli/deploy/rollout';
 import type { HostAction, HostPlan } from '../../../cli/plan/read';
-import { scratchFolder } from '../../origin/fixtures/project';
+import { scratchFolder } from '../../builder/fixtures/project';
 import { ROOT } from '../../support/stack';
 
 const REMOTE = join(ROOT, 'constructs/remote');

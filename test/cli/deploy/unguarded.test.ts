@@ -7,7 +7,7 @@ import { makePlan } from '../../../cli/plan/make';
 import * as current from '../../../constructs';
 import { PROMETHEUS } from '../../../constructs/monitoring/drivers';
 import { ORIGIN } from '../../../constructs/origin/driver';
-import { scratchFolder } from '../../origin/fixtures/project';
+import { scratchFolder } from '../../builder/fixtures/project';
 import { release } from '../../support/first-release';
 import { type Build, TestStack } from '../../support/stack';
 

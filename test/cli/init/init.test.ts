@@ -11,7 +11,7 @@ import { knownKeyOf, parseLogin } from '../../../cli/init/hosts';
 import { writeProject } from '../../../cli/init/write';
 import * as library from '../../../constructs';
 import { Problems } from '../../../constructs/core/problems';
-import { project, scratchFolder } from '../../origin/fixtures/project';
+import { project, scratchFolder } from '../../builder/fixtures/project';
 import { folderWith, shell } from '../../package/fixtures/package';
 import { ROOT } from '../../support/stack';
 

@@ -1,5 +1,5 @@
 import { urlsInDist } from '../../../cli/warm/dist-folder';
-import { edited, scratchFolder } from '../../origin/fixtures/project';
+import { edited, scratchFolder } from '../../builder/fixtures/project';
 
 test.each(['', '/docs'])("a dist folder's URLs have the base %j that its pages use", (base) => {
   const dist = edited(scratchFolder(), {

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import fc from 'fast-check';
-import { luaString } from '../../../constructs/nginx/tree';
-import { manifestOf } from '../../../constructs/origin/release/manifest';
-import { DEFAULT_ROUTING, routesOf } from '../../../constructs/origin/release/routes';
+import { luaString } from '../../../common/nginx/tree';
+import { manifestOf } from '../../../builder/release/manifest';
+import { DEFAULT_ROUTING, routesOf } from '../../../builder/release/routes';
 import { TEXT_TYPES } from '../../../constructs/web/config/features/compression';
 import { withoutTracking } from '../../../constructs/web/config/key';
 import { call, folder, run } from './lua';

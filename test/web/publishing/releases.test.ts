@@ -2,7 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, rmSync, statSync, truncateSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { followReleases } from '../../../cli/preview/follow';
-import { DEFAULT_ROUTING } from '../../../constructs/origin/release/routes';
+import { DEFAULT_ROUTING } from '../../../builder/release/routes';
 import { paths } from '../../../constructs/web/config/layout';
 import { asFile, reply, staySilent } from '../../support/scripted-origin';
 import { eventually } from '../../support/wait';

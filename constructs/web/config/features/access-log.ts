@@ -1,5 +1,5 @@
 import { sent } from '../../../nginx/http';
-import { type Config, type Directive, comment, directive, literal, map } from '../../../nginx/tree';
+import { type Config, type Directive, comment, directive, literal, map } from '../../../../common/nginx/tree';
 import { ANSWER } from '../protocol';
 import type { Scope } from '../scope';
 

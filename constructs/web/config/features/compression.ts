@@ -1,5 +1,5 @@
 // nginx compresses text on its way to a visitor, unless the cache's program has it compressed already.
-import { type Config, directives } from '../../../nginx/tree';
+import { type Config, directives } from '../../../../common/nginx/tree';
 
 /** With HTML, which nginx has on its list by itself. cache/fields.lua has the same. */
 // prettier-ignore

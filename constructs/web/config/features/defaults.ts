@@ -1,4 +1,4 @@
-import { type Config, directives, literal } from '../../../nginx/tree';
+import { type Config, directives, literal } from '../../../../common/nginx/tree';
 import { luaDefaults } from '../program';
 
 /** A full Unix socket fails a request at once, where TCP would try again. Linux caps this at `somaxconn`. */

@@ -1,5 +1,5 @@
 // A request passes more than one location, and each of a route's `nginxDirectives` belongs in those where it has its effect once.
-import { type Config, directive } from '../../../nginx/tree';
+import { type Config, directive } from '../../../../common/nginx/tree';
 import type { ResolvedRoute } from '../../settings/resolve';
 
 const ON_ENTRY = /^(allow|deny|satisfy|auth_.*|return|rewrite|valid_referers|limit_(req|conn).*)$/;

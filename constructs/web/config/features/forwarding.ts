@@ -1,6 +1,6 @@
 // What the origin is told of a visitor, and whose word is taken for it.
 import { asked, dropRequestHeaders, requestHeaders } from '../../../nginx/http';
-import { type Config, block, comment, directive, map } from '../../../nginx/tree';
+import { type Config, block, comment, directive, map } from '../../../../common/nginx/tree';
 import type { ResolvedCluster } from '../../settings/resolve';
 import type { Scope } from '../scope';
 import { SOCKET_PEER } from './limits';

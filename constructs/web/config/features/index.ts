@@ -1,5 +1,5 @@
 // Makes the features of a web node's nginx, each from the settings that it needs.
-import type { Config } from '../../../nginx/tree';
+import type { Config } from '../../../../common/nginx/tree';
 import type { ResolvedCluster } from '../../settings/resolve';
 import { type Layout, paths } from '../layout';
 import { Program } from '../program';

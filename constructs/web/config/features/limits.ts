@@ -1,5 +1,5 @@
 import { responseHeaders } from '../../../nginx/http';
-import { type Config, block, comment, directive, directives, map } from '../../../nginx/tree';
+import { type Config, block, comment, directive, directives, map } from '../../../../common/nginx/tree';
 import type { ResolvedCluster, ResolvedRoute, ResolvedSite } from '../../settings/resolve';
 import { STATUS } from '../protocol';
 import type { Scope } from '../scope';

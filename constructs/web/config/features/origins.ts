@@ -2,7 +2,7 @@
 import { socketAddress } from '../../../core/addresses';
 import { Duration } from '../../../core/duration';
 import { passHeaders } from '../../../nginx/http';
-import { type Config, block, directive, directives } from '../../../nginx/tree';
+import { type Config, block, directive, directives } from '../../../../common/nginx/tree';
 import type { Site } from '../resolved-site';
 import type { Scope } from '../scope';
 

@@ -1,6 +1,6 @@
 // The headers that a site adds to its responses: its own, and those for security.
 import { hideHeaders, responseHeaders, sent } from '../../../nginx/http';
-import { type Argument, type Config, comment, literal, map } from '../../../nginx/tree';
+import { type Argument, type Config, comment, literal, map } from '../../../../common/nginx/tree';
 import type { ResolvedSite } from '../../settings/resolve';
 import type { Scope } from '../scope';
 

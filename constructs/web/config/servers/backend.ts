@@ -3,7 +3,7 @@
 import { socketAddress } from '../../../core/addresses';
 import { answered, asked, dropRequestHeaders, hideHeaders, location, onStatus } from '../../../nginx/http';
 import { requestHeaders, responseHeaders, server, serverNames } from '../../../nginx/http';
-import { type Config, block, comment, directive, directives, literal } from '../../../nginx/tree';
+import { type Config, block, comment, directive, directives, literal } from '../../../../common/nginx/tree';
 import { RELEASE_HOST } from '../../../origin/release-server';
 import type { Features } from '../features';
 import { CROWD_BACKLOG } from '../features/defaults';

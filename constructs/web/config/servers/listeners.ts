@@ -1,7 +1,7 @@
 // What every server that faces visitors has: its ports, TLS, the health path and ACME's challenges.
 import { socketAddress } from '../../../core/addresses';
 import { asked, location, onStatus, requestHeaders, responseHeaders, server, serverNames } from '../../../nginx/http';
-import { type Config, block, directive, directives, literal, map, when } from '../../../nginx/tree';
+import { type Config, block, directive, directives, literal, map, when } from '../../../../common/nginx/tree';
 import { NODE_PATHS } from '../../../origin/release-server';
 import type { Features } from '../features';
 import { ELECTIONS_URL, paths } from '../layout';

@@ -1,4 +1,4 @@
-import type { Config } from '../../../nginx/tree';
+import type { Config } from '../../../../common/nginx/tree';
 import type { Site } from '../resolved-site';
 
 /** What one kind of server adds to an nginx. */

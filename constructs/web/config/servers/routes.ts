@@ -1,6 +1,6 @@
 // The locations of a site's routes. Each is complete, because nginx inherits headers either all or not at all.
 import { asked, dropRequestHeaders, location, passHeaders, requestHeaders } from '../../../nginx/http';
-import { type Config, comment, directive, escapeRegex, map } from '../../../nginx/tree';
+import { type Config, comment, directive, escapeRegex, map } from '../../../../common/nginx/tree';
 import type { ResolvedRoute } from '../../settings/resolve';
 import type { Features } from '../features';
 import { directivesFor } from '../features/directives';

@@ -1,6 +1,6 @@
 // The servers that face visitors: TLS, redirects, limits and headers. The cache's program answers their routes.
 import { asked, location, onStatus, server, serverNames } from '../../../nginx/http';
-import { type Config, comment, directive, map, when } from '../../../nginx/tree';
+import { type Config, comment, directive, map, when } from '../../../../common/nginx/tree';
 import type { Features } from '../features';
 import { compression } from '../features/compression';
 import { PROBE_SITE } from '../probe';

@@ -1,6 +1,6 @@
 // The one server of the store's nginx. It knows no sites: see cache/store-server.lua.
 import { location, onStatus, server } from '../../../nginx/http';
-import { directive } from '../../../nginx/tree';
+import { directive } from '../../../../common/nginx/tree';
 import { CROWD_BACKLOG } from '../features/defaults';
 import { endpointAddress } from '../features/origins';
 import type { StoreModel } from '../model';

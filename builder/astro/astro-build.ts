@@ -1,0 +1,188 @@
+import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync } from 'node:fs';
+import { rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { readNote } from '../workstation/files';
+import { buildCommands, type Manifest, readManifest } from '../project/manifest';
+import type { AdapterFacts } from '../project/platform-files';
+import type { Routes } from '../release/routes';
+import type { Checkout } from '../install/checkout';
+import { CommandError, progress } from '../workstation/commands';
+import { wrapConfig } from './config-wrapper';
+import { supplyNodeAdapter } from '../install/node-adapter';
+import { findPackage, realPackage } from '../install/node-modules';
+
+export const INTEGRATION = join(__dirname, '..', 'integration');
+
+/** What the integration has seen so far. */
+interface Progress {
+  /** The one in the project's config. */
+  readonly adapter?: AdapterFacts;
+
+  /** Reads on from `the site needs a server, since`. */
+  readonly serverReason?: string;
+
+  /** Reads on from the project's name. */
+  readonly refusal?: string;
+
+  /** Like refusals, by the absolute path of the file. They count only if the server has that file. */
+  readonly platformUses?: Readonly<Record<string, string>>;
+
+  readonly suppliedCache?: boolean;
+
+  /** The files that have server islands. */
+  readonly islands: readonly string[];
+
+  /** What this Astro did not tell. */
+  readonly unchecked: readonly string[];
+}
+
+/** What the integration has seen of a whole build. Paths are absolute. */
+export interface BuildReport extends Progress, Routes {
+  readonly srcDir: string;
+  readonly publicDir: string;
+
+  /** The public ones of `astro:env`, whose values Astro writes into the code. */
+  readonly builtInVariables: readonly string[];
+
+  /** The sources of the routes that are rendered on demand. */
+  readonly entrypoints: readonly string[];
+  readonly chunks: readonly { file: string; sources: readonly string[]; packages: readonly string[] }[];
+
+  /** `builtServer` is where Astro wrote the server. */
+  readonly output: { outDir: string; client: string; server?: string; builtServer?: string };
+}
+
+export interface AstroBuildOptions {
+  readonly variables: Readonly<Record<string, string>>;
+  readonly hide: readonly string[];
+  readonly standIns: Readonly<Record<string, string>>;
+  readonly allowedDomains: readonly { hostname?: string }[];
+
+  /** Whether a project without a cache provider of its own gets ours. */
+  readonly supplyCache: boolean;
+
+  /** Where Astro keeps images and content from one build to the next. */
+  readonly cacheDir: string;
+}
+
+export interface AstroBuild {
+  readonly report: BuildReport;
+  readonly astroVersion: string;
+
+  /** The version of the Node adapter, if we supplied it. */
+  readonly suppliedAdapter?: string;
+}
+
+/**
+ * Runs the project's build, with our integration in its config. Only the build can tell whether the site needs a
+ * server, so it starts from the last answer, and is run again if that has changed.
+ */
+export function buildWithAstro(checkout: Checkout, options: AstroBuildOptions): AstroBuild {
+  const note = join(options.cacheDir, 'needs-adapter');
+  for (let supply = existsSync(note), isFirst = true; ; supply = !supply, isFirst = false) {
+    checkout.prepare();
+    const astroVersion = readManifest(astroFolder(checkout))?.version ?? '';
+    const suppliedAdapter = supply ? supplyNodeAdapter(checkout, astroVersion) : undefined;
+    exposeSharp(checkout);
+    progress(`Building ${checkout.project.folder} with Astro ${astroVersion}`);
+    const { report, error } = attempt(checkout, options, { supplyAdapter: supply, astroMajor: parseInt(astroVersion) });
+
+    // `astro check`, or an integration, may miss the adapter that we took out before any route is known.
+    const missesAdapter = report?.adapter !== undefined && /\badapter\b/i.test(error?.message ?? '');
+    const needs = report?.adapter?.name !== '@astrojs/node' && (report?.serverReason !== undefined || missesAdapter);
+    if (supply ? isFirst && !needs && !error : needs) {
+      if (needs) writeFileSync(note, '');
+      else rmSync(note);
+      continue;
+    }
+    const { folder } = checkout.project;
+    const [use] = Object.values(report?.platformUses ?? {});
+    if (report?.refusal) throw otherRuntime(folder, report.refusal);
+    if (error) throw use ? new Error(`${error.message}\n${otherRuntime(folder, use).message}`) : error;
+    if (!report || !('output' in report)) {
+      throw new Error(
+        `The build script of ${folder} did not run \`astro build\` with the config in that folder. Give the folder of the site itself.`,
+      );
+    }
+    return { report, astroVersion, suppliedAdapter };
+  }
+}
+
+export function otherRuntime(folder: string, fault: string): Error {
+  return new Error(
+    `${folder} ${fault}, which needs another platform's runtime. Here it would run on Node.js: ` +
+      'read variables from astro:env or process.env, and reach databases and stores through a client of theirs.',
+  );
+}
+
+function attempt(
+  checkout: Checkout,
+  options: AstroBuildOptions,
+  choices: { supplyAdapter: boolean; astroMajor: number },
+): { report?: Progress | BuildReport; error?: Error } {
+  const { project, folder } = checkout;
+  const { variables, hide, ...shared } = options;
+  // No type checker, linter or scanner of class names looks in here.
+  const ours = join(folder, 'node_modules', '.astro-cluster');
+  rmSync(ours, { recursive: true, force: true });
+  cpSync(INTEGRATION, ours, { recursive: true });
+
+  const commands = buildCommands(project.manifest);
+  const [reportFile, settingsFile] = [join(ours, 'report.json'), join(ours, 'settings.json')];
+  const configFiles = wrapConfig(folder, commands, join(ours, 'config.mjs'), settingsFile);
+  const settings = {
+    ...shared,
+    ...choices,
+    ...configFiles,
+    reportFile,
+    buildCommands: commands,
+    spareFolder: ours,
+    tree: checkout.tree,
+  };
+  writeFileSync(settingsFile, JSON.stringify(settings));
+
+  let error: Error | undefined;
+  try {
+    for (const linked of project.packages.slice(0, -1)) {
+      if (isUnbuilt(checkout.copyOf(linked.folder), linked.manifest)) checkout.build(linked, variables, hide);
+    }
+    const { bin } = JSON.parse(readFileSync(join(astroFolder(checkout), 'package.json'), 'utf8')) as {
+      bin: { astro: string };
+    };
+    const plain = ['node', relative(folder, join(astroFolder(checkout), bin.astro)), 'build'] as const;
+    if (project.manifest.scripts?.build) checkout.build(project, variables, hide);
+    // The script may be for something else, such as the library that the site shows.
+    const isSite = !project.manifest.scripts?.build || configFiles.ownConfigFile !== undefined;
+    if (isSite && !readNote<BuildReport>(reportFile)?.output) checkout.build(project, variables, hide, plain);
+  } catch (thrown) {
+    if (!(thrown instanceof CommandError)) throw thrown;
+    error = thrown;
+  }
+  return { report: readNote(reportFile), error };
+}
+
+/** A site that left its images to a platform now needs Astro's own sharp, which pnpm hides from the built code. */
+function exposeSharp(checkout: Checkout): void {
+  const { folder, tree } = checkout;
+  const sharp = realPackage('sharp', realpathSync(astroFolder(checkout)), tree);
+  if (!sharp || findPackage('sharp', folder, tree)) return;
+  const modules = join(folder, 'node_modules');
+  mkdirSync(modules, { recursive: true });
+  symlinkSync(relative(modules, sharp), join(modules, 'sharp'));
+}
+
+function astroFolder({ folder, tree, project }: Checkout): string {
+  const found = findPackage('astro', folder, tree);
+  if (!found)
+    throw new Error(`${project.folder} does not depend on astro. Add it to the dependencies in package.json.`);
+  return found;
+}
+
+/** Whether a linked package points at files that its `build` script makes, and git does not have. */
+function isUnbuilt(folder: string, { scripts, main, exports }: Manifest): boolean {
+  const targets = [
+    main ?? [],
+    JSON.stringify(exports ?? '').match(/(?<=:")\.\/[^"*]*|(?<=^")\.\/[^"*]*/g) ?? [],
+  ].flat();
+  return scripts?.build !== undefined && targets.some((target) => !existsSync(join(folder, target)));
+}

@@ -1,0 +1,119 @@
+// What a project has for another platform, or for a server of its own, and our origin does not run.
+import { statSync } from 'node:fs';
+import { basename, join, relative } from 'node:path';
+import { isWithin } from '../workstation/files';
+import { filesWithNetlifyForms } from './platforms/forms';
+import { type Judge, type Setting, Unreadable } from './platforms/judge';
+import { type Kind, KINDS } from './platforms/kinds';
+import { judgeServerCode } from './platforms/own-server';
+import { type Built, pagesOf } from './platforms/pages';
+import type { Project } from './project';
+
+export interface Dropped {
+  /** What `acceptDropped` takes. */
+  readonly path: string;
+  readonly what: string;
+
+  /** Whether it is refused until it is accepted. That is because it may keep visitors from pages, unless `isForm`. */
+  readonly guards: boolean;
+  readonly isForm?: boolean;
+}
+
+export interface AdapterFacts {
+  readonly name: string;
+  readonly mode?: string;
+  readonly edgeMiddleware?: boolean;
+}
+
+const PLATFORM_FUNCTION = /^(netlify\/functions|functions|api)\/.*\.[cm]?[jt]s$/;
+const OWN_SERVER = 'is a server of your own around Astro';
+const MAX_DOUBTS_SHOWN = 3;
+
+/** A larger file is not read just to see whether it is a web server's. */
+const MAX_SNIFFED_BYTES = 1024 ** 2;
+
+/** `adapter` is the one that the project's config has. Without `built`, its pages are told from its sources. */
+export function droppedFrom(
+  project: Project,
+  adapter: AdapterFacts | undefined,
+  srcDir: string,
+  built?: Built,
+): Dropped[] {
+  const paths = [...project.sources.keys()];
+  const middleware = paths.find((path) => /^middleware(\/index)?\.\w+$/.test(relative(srcDir, path)));
+  const kinds = new Map(
+    paths.filter((path) => path !== middleware).map((path) => [path, kindOf(project, path, srcDir)]),
+  );
+  const known = paths.filter((path) => kinds.get(path)).map((path) => basename(path));
+  const site = {
+    pages: pagesOf(project, srcDir, built),
+    serverFiles: new Set(known.flatMap((name) => [name, name.replace(/\.template$/, '')])),
+  };
+
+  const found = [...kinds].flatMap(([path, kind]): Dropped[] => {
+    if (kind) return judgeFile(kind, textOf(project, path), { ...site, path });
+    return PLATFORM_FUNCTION.test(path) ? [{ path, what: "is another platform's function", guards: false }] : [];
+  });
+  if (adapter?.edgeMiddleware && middleware) {
+    found.push({
+      path: middleware,
+      what: 'is edge middleware, which here would not run for prerendered pages',
+      guards: true,
+    });
+  }
+  for (const path of ownServers(project, adapter)) {
+    const doubts = doubtsOf(judgeServerCode, textOf(project, path), { ...site, path });
+    const guards = doubts !== undefined || adapter?.mode === 'middleware';
+    found.push({ path, what: doubts ? `${OWN_SERVER}, and ${doubts}` : OWN_SERVER, guards });
+  }
+  for (const path of filesWithNetlifyForms(project, built))
+    found.push({ path, what: 'has a form for Netlify', guards: true, isForm: true });
+  return found;
+}
+
+function kindOf(project: Project, path: string, srcDir: string): Kind | undefined {
+  const isInSite = [srcDir || 'src', 'public'].some((folder) => isWithin(folder, path));
+  const isSmall = (): boolean => statSync(join(project.folder, path)).size <= MAX_SNIFFED_BYTES;
+  return KINDS.find(
+    ({ file, content, isOutsideSite }) =>
+      !(isOutsideSite && isInSite) &&
+      file.test(path) &&
+      (!content || (isSmall() && content.test(textOf(project, path)))),
+  );
+}
+
+function judgeFile({ judge, rules }: Kind, text: string, setting: Setting): Dropped[] {
+  const { path } = setting;
+  const what = typeof judge === 'string' ? judge : doubtsOf(judge, text, setting);
+  if (what !== undefined) return [{ path, what, guards: true }];
+  return rules?.test(text) ? [{ path, what: 'has headers or redirects for another platform', guards: false }] : [];
+}
+
+/** Reads on from the file's name. Undefined if all of it is harmless. */
+function doubtsOf(judge: Judge, text: string, setting: Setting): string | undefined {
+  try {
+    const doubts = judge(text, setting);
+    if (doubts.length === 0) return undefined;
+    const more = doubts.length > MAX_DOUBTS_SHOWN ? [`and ${doubts.length - MAX_DOUBTS_SHOWN} more`] : [];
+    return `has what is not known to be harmless: ${[...doubts.slice(0, MAX_DOUBTS_SHOWN), ...more].join('; ')}`;
+  } catch (error) {
+    if (error instanceof Unreadable) return `cannot be checked, since ${error.message}`;
+    throw error;
+  }
+}
+
+/** What `start` runs, and the code that loads the Node adapter's server. */
+function ownServers(project: Project, adapter: AdapterFacts | undefined): Set<string> {
+  const [, started = ''] =
+    /\b(?:node|tsx|bun)\s+(?:-\S+\s+)*(?:\.\/)?(\S+)/.exec(project.manifest.scripts?.start ?? '') ?? [];
+  // A standalone server is also named by what only starts it, such as a process manager's settings.
+  const loadsIt = (path: string): boolean =>
+    adapter?.mode !== 'standalone' ||
+    /\bhandler\b|(from|import|require)\W{1,4}[\w./]*server\/entry/.test(textOf(project, path));
+  const wrappers = adapter?.name === '@astrojs/node' ? project.code.wrappers.filter(loadsIt) : [];
+  return new Set([...wrappers, ...(project.sources.has(started) ? [started] : [])]);
+}
+
+function textOf(project: Project, path: string): string {
+  return (project.read(path) ?? '').replace(/\r\n?/g, '\n');
+}

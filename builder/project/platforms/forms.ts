@@ -1,0 +1,52 @@
+// Netlify keeps what is posted to a form with one of its attributes. Here nothing would.
+import { join } from 'node:path';
+import { readText } from '../../../common/text-file';
+import { QUOTED } from '../code';
+import type { Project } from '../project';
+import type { Built } from './pages';
+
+const MARKUP_FILE = /\.(astro|html?|mdx|[jt]sx|vue|svelte)$/;
+const expression = (inner: string): string => `\\{(?:[^{}]${inner})*\\}`;
+/** In a component, it may be code with a `>` in it. */
+const VALUE = `"[^"]*"|'[^']*'|${expression(`|${expression(`|${expression('')}`)}`)}`;
+const FORM_TAG = new RegExp(`<form(?=\\s)((?:${VALUE}|[^<>"'{])*)`, 'gi');
+const ATTRIBUTE = new RegExp(`${VALUE}|([^\\s="'{/]+)(?:\\s*=\\s*(${VALUE}|\\S*))?`, 'g');
+
+/** The files that have such forms. A page of the build counts only for a form that no source is known to make. */
+export function filesWithNetlifyForms(project: Project, built?: Built): string[] {
+  const sources = [...project.sources.keys()]
+    .filter((path) => MARKUP_FILE.test(path))
+    .map((path) => ({ path, names: formsIn(withoutSamples(path, project.read(path) ?? '')) }))
+    .filter(({ names }) => names.length > 0);
+  const found = sources.map(({ path }) => path);
+  const known = new Set(sources.flatMap(({ names }) => names));
+  // A name that is worked out could be any.
+  if (!built || [...known].some((name) => name.startsWith('{'))) return found;
+  for (const file of built.files.filter((each) => each.endsWith('.html'))) {
+    const names = formsIn(withoutSamples(file, readText(join(built.folder, file)) ?? ''));
+    if (names.some((name) => !known.has(name))) found.push(`dist/${file}`);
+    for (const name of names) known.add(name);
+  }
+  return found;
+}
+
+/** The names of Netlify's forms. */
+export function formsIn(markup: string): string[] {
+  return [...markup.matchAll(FORM_TAG)].flatMap(([, inside = '']) => {
+    const attributes = new Map(
+      [...inside.matchAll(ATTRIBUTE)].map(([, name = '', value = '']) => [
+        name.toLowerCase(),
+        value.replace(/^["']|["']$/g, ''),
+      ]),
+    );
+    const mark = attributes.get('data-netlify') ?? attributes.get('netlify');
+    return mark === undefined || /^\{?false\}?$/.test(mark) ? [] : (attributes.get('name') ?? '');
+  });
+}
+
+function withoutSamples(path: string, text: string): string {
+  if (!/netlify/i.test(text)) return '';
+  // In HTML, a sample is escaped unless it is in an attribute, as for a button that copies it.
+  if (/\.html?$/.test(path)) return text.replace(/<!--[^]*?-->|="[^"]*<form[^"]*"/g, '');
+  return text.replace(/```[^]*?```/g, '').replace(QUOTED, '');
+}

@@ -1,0 +1,137 @@
+import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import { readText } from '../../common/text-file';
+import { digestOf, isWithin } from '../workstation/files';
+import { CodeSurvey, CONFIG_FILE } from './code';
+import { withKind } from './data';
+import { Inputs } from './inputs';
+import { digestPins } from './lock-file';
+import { type Manifest, ProjectFault, rangesOf, readManifest } from './manifest';
+import { type PackageManager, packageManagerOf } from './package-manager';
+import { digestSources } from './sources';
+import { localDependencies, type Package, type Workspace, workspaceAround, workspaceOf } from './workspace';
+
+export const SET_ISLAND_KEY =
+  "Set islandKey to a Secret with any long random text, such as that of `openssl rand -base64 32`, so that cached pages' islands work with every release.";
+
+/** Lines of .npmrc that say how this machine reaches a registry, and not what is installed. */
+const NPM_ACCESS = /^(\/\/|_|[#;]|(@[^:]+:)?registry\b|$)/;
+
+/** An Astro project's folder, as it was when it was read. Nothing is ever written there. */
+export class Project {
+  readonly folder: string;
+  readonly manifest: Manifest;
+  readonly workspace: Workspace;
+  readonly manager: PackageManager;
+  readonly code: CodeSurvey;
+
+  /** The packages whose files the build gets. The site is the last, and each comes after those that it depends on. */
+  readonly packages: readonly Package[];
+
+  /** The top folder of its git repository. */
+  readonly repository: string | undefined;
+
+  /** The digest of each file that the build gets, by its path from `folder`. */
+  readonly sources: ReadonlyMap<string, string>;
+
+  /** What its server writes. A folder's path ends with a slash. */
+  readonly dataPaths: readonly string[];
+
+  /** Depends on names and contents alone. */
+  readonly digest: string;
+
+  /** Throws if the folder cannot be deployed. `dataPaths` are those of `plainDataPaths`. */
+  constructor(folder: string, exclude: readonly string[] = [], dataPaths: readonly string[] = []) {
+    if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
+      throw new ProjectFault(
+        'is not a folder',
+        'Give a path that is absolute, or relative to the folder of cdktf.json.',
+      );
+    }
+    this.folder = realpathSync(folder);
+    const manifest = readManifest(this.folder);
+    this.manifest = manifest ?? {};
+    const site = { folder: this.folder, manifest: this.manifest };
+    const workspace = manifest ? workspaceOf(site) : hasConfig(site) && workspaceAround(site);
+    if (!workspace) throw new ProjectFault('has no package.json', "Give the folder that has Astro's config file.");
+    this.workspace = workspace;
+    const { root } = this.workspace;
+    requireAstro(site, this.workspace);
+    this.manager = packageManagerOf(root.folder, root.manifest, site.manifest);
+    this.repository = repositoryOf(root.folder);
+    this.code = new CodeSurvey(site.folder);
+
+    const bounds = this.repository ?? (root.folder === site.folder ? dirname(site.folder) : root.folder);
+    const { files, packages } = new Inputs(site, this.workspace, this.code, exclude, dataPaths, bounds);
+    this.packages = packages;
+    const missing = packages.flatMap(localDependencies).find((path) => !existsSync(path));
+    if (missing)
+      throw new ProjectFault(`depends on ${missing}, and that is missing`, 'Restore it, or mend package.json.');
+    if (this.manager.lockFile) files.add(join(root.folder, this.manager.lockFile));
+    this.sources = digestSources(site.folder, [...files].map((path) => relative(site.folder, path)).sort());
+    this.dataPaths = dataPaths.map((path) => withKind(path, site.folder, [...this.sources.keys()]));
+    const digests = new Map([...this.sources, ...this.ownPins()]);
+    this.digest = digestOf([
+      [...digests].map(([path, digest]) => [path.normalize('NFC'), digest]),
+      this.npmSettings,
+      ...this.dataPaths,
+    ]);
+  }
+
+  /** The absolute paths of the `.npmrc` files that an install reads. They may hold tokens, and so are no sources. */
+  get npmrcFiles(): string[] {
+    const folders = new Set([this.workspace.root.folder, this.folder]);
+    return [...folders].map((folder) => join(folder, '.npmrc')).filter((path) => existsSync(path));
+  }
+
+  get npmSettings(): string[] {
+    const lines = this.npmrcFiles.flatMap((path) => (readText(path) ?? '').split(/[\r\n]/));
+    return lines.map((line) => line.trim()).filter((line) => !NPM_ACCESS.test(line));
+  }
+
+  /** The text of one of the sources. */
+  read(path: string): string | undefined {
+    return this.sources.has(path) ? readText(join(this.folder, path)) : undefined;
+  }
+
+  /** In place of the lock file's digest, where that pins the packages of unrelated members too. */
+  private ownPins(): [path: string, digest: string][] {
+    const { root, members } = this.workspace;
+    const { name, lockFile } = this.manager;
+    const used = members.filter(
+      (member) => member === root || this.packages.some(({ folder }) => folder === member.folder),
+    );
+    const declaredBy = (some: readonly Package[]): string[] =>
+      some.flatMap(({ manifest }) => Object.keys(rangesOf(manifest)));
+    const own = declaredBy(used);
+    // Hoisting lets code import what only another member declares.
+    const borrows = declaredBy(members).some((each) => this.code.importedPackages.has(each) && !own.includes(each));
+    if (!lockFile || used.length === members.length || borrows) return [];
+    const path = relative(this.folder, join(root.folder, lockFile));
+    const folders = used.map(({ folder, manifest }) => [relative(root.folder, folder) || '.', manifest] as const);
+    const digest = digestPins(name, this.read(path) ?? '', folders);
+    return digest ? [[path, digest]] : [];
+  }
+}
+
+function hasConfig({ folder }: Package): boolean {
+  return readdirSync(folder).some((name) => CONFIG_FILE.test(name));
+}
+
+function requireAstro(site: Package, { members }: Workspace): void {
+  if (hasConfig(site) || existsSync(join(site.folder, 'src/pages'))) return;
+  const sites = members.filter((member) => isWithin(site.folder, member.folder) && hasConfig(member));
+  if (sites.length > 0) {
+    const remedy = `Give the folder of the site: ${sites.map(({ folder }) => folder).join(' or ')}.`;
+    throw new ProjectFault('is a workspace, and not an Astro project', remedy);
+  }
+  if (!('astro' in rangesOf(site.manifest))) {
+    throw new ProjectFault('does not use Astro', "Give the folder that has Astro's config file.");
+  }
+}
+
+/** The top of the git repository that the folder is in. */
+export function repositoryOf(folder: string): string | undefined {
+  if (existsSync(join(folder, '.git'))) return folder;
+  return folder === dirname(folder) ? undefined : repositoryOf(dirname(folder));
+}

@@ -1,0 +1,162 @@
+import { types } from 'mime-types';
+import {
+  block,
+  comment,
+  type Config,
+  directive,
+  directives,
+  dollarVariable,
+  escapeRegex,
+  literal,
+  map,
+  when,
+} from '../../common/nginx/tree';
+import { serialize } from '../../common/nginx/serialize';
+import { baseOf, encodeLocation, homeOf, NOT_FOUND_FILES, type Routes, type Routing } from './routes';
+
+const DOLLAR = '$dollar';
+// The Node adapter's, and those that the web nodes send with the same files.
+const REVALIDATED = 'public, max-age=0';
+const IMMUTABLE = 'public, max-age=31536000, immutable';
+const TEXT_TYPES = [
+  'text/css',
+  'text/plain',
+  'text/javascript',
+  'text/markdown',
+  'text/csv',
+  'text/calendar',
+  'text/vtt',
+  'application/json',
+  'application/manifest+json',
+];
+
+/**
+ * The nginx that serves a static release. Its prefix and its working folder have the socket, and a link to the release.
+ * `unhashed` are the files in the assets' folder that came from `public`.
+ */
+export function staticServerConfig(
+  { routing, redirects }: Routes,
+  files: readonly string[],
+  unhashed: readonly string[],
+): string {
+  const base = baseOf(routing);
+  const notFound = NOT_FOUND_FILES.find((file) => files.includes(file));
+  const server = [
+    directives({ listen: ['unix:http.sock', 'backlog=4096'], root: 'release/dist/client', absolute_redirect: 'off' }),
+    directive('add_header', 'Cache-Control', '$cache_control'),
+    directive('add_header', 'Allow', '$allowed_methods', 'always'),
+    notFound && [
+      directive('error_page', 404, '@not_found'),
+      block('location', ['@not_found'], [directive('try_files', `/${notFound}`, '=404')]),
+    ],
+    routing.trailingSlash !== 'ignore' && findPage(),
+    redirectLocations(base, redirects),
+    base !== '' && block('location', ['=', '/'], [directive('return', 302, literal(homeOf(routing)))]),
+    block('location', ['/'], pages(routing)),
+  ] as Config;
+
+  const config = [
+    directives({ daemon: 'off', pid: 'nginx.pid', error_log: ['stderr', 'crit'], worker_shutdown_timeout: '30s' }),
+    block('events', [], [directive('worker_connections', 16_384)]),
+    block(
+      'http',
+      [],
+      [
+        ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => directive(`${kind}_temp_path`, kind)),
+        directives({
+          access_log: 'off',
+          server_tokens: 'off',
+          sendfile: 'on',
+          send_timeout: '1h',
+          large_client_header_buffers: [8, '64k'],
+        }),
+        mediaTypes(),
+        dollarVariable(DOLLAR),
+        paths(base),
+        map('$status', '$allowed_methods', [['405', 'GET, HEAD']]),
+        comment('By now, $uri is the file that was found.'),
+        map('$uri', '$cache_control', [
+          ['default', REVALIDATED],
+          ...unhashed.map((file) => [`~^/${escapeRegex(file)}$`, REVALIDATED] as const),
+          ...(/\w/.test(routing.assets) ? [[`~^/${escapeRegex(routing.assets)}/`, IMMUTABLE] as const] : []),
+        ]),
+        block('server', [], server),
+      ],
+    ),
+  ];
+  return serialize(config, { dollar: DOLLAR });
+}
+
+function mediaTypes(): Config {
+  return [
+    directives({ default_type: 'application/octet-stream', charset: 'utf-8', charset_types: TEXT_TYPES }),
+    directives({ types_hash_max_size: 16_384, types_hash_bucket_size: 256 }),
+    block(
+      'types',
+      [],
+      Object.entries({ ...types, mp4: 'video/mp4' }).map(([extension, type]) => directive(type, extension)),
+    ),
+  ];
+}
+
+function paths(base: string): Config {
+  const prefix = escapeRegex(base);
+  return [
+    comment('The path within the build, less a final slash.'),
+    map('$uri', '$path', [
+      ['default', 'none'],
+      ['~/\\.(?!well-known/)', 'none'],
+      [`~^${prefix}/?$`, ''],
+      [`~^${prefix}(/.*?)/?$`, '$1'],
+    ]),
+    comment('The path as it was sent, with one slash before it, so that no redirect leads to another host.'),
+    map('$request_uri', '$sent_path', [['~^[/\\\\]*([^?]*?)/*(\\?|$)', '/$1']]),
+    map('$uri', '$final_slash', [['~/$', '/']]),
+    map('$uri', '$spelling', [
+      ['/', 'root'],
+      ['~/$', 'slash'],
+      ['default', 'bare'],
+    ]),
+  ];
+}
+
+/** Sets `$found` to the spelling, if the path is a page's. In a location, an `if` that holds would turn `try_files` off. */
+function findPage(): Config {
+  return [
+    directive('set', '$found', ''),
+    when(['-f', '$document_root$path/index.html'], directive('set', '$found', '$spelling')),
+    when(['-f', '$document_root$path.html'], directive('set', '$found', '$spelling')),
+    when(['-f', '$document_root$path$final_slash'], directive('set', '$found', '')),
+  ];
+}
+
+function pages({ trailingSlash }: Routing): Config {
+  const [wrong, location] = trailingSlash === 'always' ? ['bare', '$sent_path/'] : ['slash', '$sent_path'];
+  return [
+    comment('Before the redirect, after which a browser would get the page as if its post had been taken.'),
+    when(['$request_method', '!~', '^(GET|HEAD)$'], directive('return', 405)),
+    when(['$path', '=', 'none'], directive('return', 404)),
+    trailingSlash !== 'ignore' && when(['$found', '=', wrong], directive('return', 301, `${location}$is_args$args`)),
+    directive('try_files', '$path$final_slash', '$path/index.html', '$path.html', '=404'),
+  ];
+}
+
+function redirectLocations(base: string, redirects: Routes['redirects']): Config {
+  const byPath = new Map(
+    redirects.flatMap((redirect) => {
+      const bare = base + redirect.from.replace(/\/$/, '');
+      return [bare || '/', `${bare}/`].map((path) => [path, redirect] as const);
+    }),
+  );
+  return [...byPath].map(([path, { to, status }]) => {
+    // The visitor's query goes along, unless the target has its own.
+    const location =
+      encodeLocation(to).replaceAll('$', `\${${DOLLAR.slice(1)}}`) + (/[?#]/.test(to) ? '' : '$is_args$args');
+    // To nginx, the text after any other status is a body.
+    return block(
+      'location',
+      ['=', path],
+      [directive('return', [301, 302, 303, 307, 308].includes(status) ? status : 302, location)],
+    );
+  });
+}
