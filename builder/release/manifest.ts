@@ -3,6 +3,7 @@
 // Its first line is JSON, with the paths that no list can name. Each other line is a path, sorted by its bytes, and then
 // with tabs between them:
 //   file      SHA-256   content type   `hashed` or `plain`   its path in the build, as in a URL   size in bytes
+//             and, if it has any, its own headers as JSON
 //   redirect  status    location       `query` if the visitor's goes along
 import { contentType, lookup } from 'mime-types';
 import { escapeRegex } from '../../common/nginx/tree';
@@ -24,6 +25,9 @@ export interface ServedFile {
 
   /** Whether its name changes with its content. */
   readonly isHashed: boolean;
+
+  /** Sent with it, in place of any of the same names. */
+  readonly headers?: Readonly<Record<string, string>>;
 }
 
 export interface ManifestInputs extends Routes {
@@ -47,8 +51,9 @@ export function manifestOf(routes: readonly Route[], inputs: ManifestInputs): st
 
   const described = new Map<string, string>();
   const columnsOf = (file: string): string => {
-    const { digest, bytes, isHashed } = inputs.describe(file);
-    return ['file', digest, typeOf(file), isHashed ? 'hashed' : 'plain', encodeFile(file), bytes].join('\t');
+    const { digest, bytes, isHashed, headers = {} } = inputs.describe(file);
+    const own = Object.keys(headers).length > 0 ? [JSON.stringify(Object.entries(headers))] : [];
+    return ['file', digest, typeOf(file), isHashed ? 'hashed' : 'plain', encodeFile(file), bytes, ...own].join('\t');
   };
   const lines = routes.flatMap((route) => {
     if (route.kind === 'on-demand') return [];

@@ -90,6 +90,14 @@ function deliver.log_upstream(status, began)
   ngx.var[UPSTREAM_STATUS], ngx.var[UPSTREAM_SECONDS] = status, ('%.3f'):format(ngx.now() - began)
 end
 
+---Sets headers that the release has for a response, but for those that the route's `headers` prop sets.
+---@type fun(headers: Header[], replaced: table<string, true>)
+local function amend(headers, replaced)
+  for _, header in ipairs(headers) do
+    if not replaced[header[1]:lower()] then ngx.header[header[1]] = header[2] or nil end
+  end
+end
+
 ---@type fun(request: Request, status: integer, head: Head)
 local function send_head(request, status, head)
   local header, replaced, lower_names = ngx.header, request.route.replaces, head.lower_names
@@ -98,6 +106,7 @@ local function send_head(request, status, head)
     local lower = lower_names[at]
     if not replaced[lower] and not (status == 304 and NOT_IN_A_304[lower]) then header[name] = head.values[at] end
   end
+  if request.entry and request.entry.headers and status < 400 then amend(request.entry.headers, replaced) end
   -- A clean request has gone without the visitor's port.
   local location = request.sent_host ~= request.host and not head.is_as_sent and head.fields.location
   local own = location and request.scheme .. '://' .. request.host .. '/'

@@ -23,8 +23,14 @@ local found = memo(8 * 2 ^ 20)
 ---@return Entry
 local function entry_of(line)
   local kind, first, second, third = line:match '^(%a+)\t([^\t]*)\t([^\t]*)\t([^\t]*)'
-  if kind == 'file' then return { kind = kind, digest = first, type = second, is_hashed = third == 'hashed' } end
-  return { kind = kind, status = tonumber(first), location = second, keeps_query = third == 'query' }
+  if kind ~= 'file' then
+    return { kind = kind, status = tonumber(first), location = second, keeps_query = third == 'query' }
+  end
+  local headers = line:match '\t(%[[^\t]*)$'
+  return {
+    kind = kind, digest = first, type = second, is_hashed = third == 'hashed',
+    headers = headers and cjson.decode(headers),
+  }
 end
 
 ---@param path string Decoded.
@@ -44,8 +50,9 @@ function Manifest:find(path)
   local from, to = self.offsets[low], self.offsets[low + 1]
   local block = from and self.file:seek('set', from - 1) and self.file:read(to - from)
   local _, ending = (block or ''):find('\n' .. path .. '\t', 1, true)
-  entry = ending and entry_of(block:match('[^\n]*', ending + 1)) or false
-  found:set(name, entry, entry and 800 or 150)
+  local line = ending and block:match('[^\n]*', ending + 1)
+  entry = line and entry_of(line) or false
+  found:set(name, entry, line and 700 + #line or 150)
   return entry or nil
 end
 

@@ -143,11 +143,15 @@
 ---@field offset integer?
 ---@field coding 'gzip'|'br'|nil
 
+---A name and a value. `false` takes the header out.
+---@alias Header { [1]: string, [2]: string|false }
+
 ---@class Entry
 ---@field kind 'file'|'redirect'
 ---@field digest string?
 ---@field type string?
 ---@field is_hashed boolean?
+---@field headers Header[]?
 ---@field status integer?
 ---@field location string?
 ---@field keeps_query boolean?

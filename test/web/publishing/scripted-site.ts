@@ -50,6 +50,9 @@ export interface Contents extends Partial<Routes> {
   readonly files?: Record<string, string>;
   readonly uploads?: string[];
 
+  /** By file. */
+  readonly headers?: Record<string, Record<string, string>>;
+
   /** As 0.2.0 built it. */
   readonly lacksManifest?: boolean;
 }
@@ -122,7 +125,7 @@ export class ScriptedSite {
   }
 
   /** Makes a release current, as a deploy does. */
-  async release({ files = {}, uploads = [], lacksManifest, ...rest }: Contents) {
+  async release({ files = {}, uploads = [], headers, lacksManifest, ...rest }: Contents) {
     const id = `release-${++this.releases}`;
     const description = { routing: DEFAULT_ROUTING, onDemand: [], redirects: [], ...rest };
     const routes = routesOf(description, Object.keys(files), true);
@@ -130,6 +133,7 @@ export class ScriptedSite {
       digest: createHash('sha256').update(files[file]!).digest('hex'),
       bytes: Buffer.byteLength(files[file]!),
       isHashed: file.startsWith('_astro/'),
+      headers: headers?.[file],
     });
     const folder = join(this.origin.folder, 'releases', id);
     write(folder, { id: `${id}\n`, 'build/unknown-path': unknownPathOf(description) });
