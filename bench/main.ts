@@ -9,10 +9,12 @@ import { crowd } from './traffic/crowd';
 import { cacheHits } from './traffic/hits';
 import { nodeMemory } from './traffic/memory';
 import { cacheMisses } from './traffic/misses';
+import { hitsWithRules } from './traffic/rules';
 
 /** Each prints its own figures. */
 const BENCHMARKS: Readonly<Record<string, () => Promise<void>>> = {
   'cache-hits': cacheHits,
+  rules: hitsWithRules,
   'cache-misses': cacheMisses,
   'node-memory': nodeMemory,
   crowd,

@@ -20,6 +20,8 @@ import { adviceOn, buildNotes, judgeDropped, unseenVariableWarning } from './not
 import { LAUNCHER_FILES, ReleaseFolder } from './pack/release';
 import { type Platform, runtimeArtifact } from './install/runtime';
 import { setSeedsAside } from './pack/seeds';
+import { takeRules } from './rules';
+import type { Platform as RulesPlatform } from './rules/rule';
 import { filesOpenedBy } from './pack/server-files';
 
 /** A value that no id, log or tarball may show. */
@@ -44,6 +46,7 @@ export interface BuildOptions extends Platform {
   /** The names of its sites. Without any, Astro takes every name. */
   readonly domains?: readonly string[];
   readonly acceptDropped?: readonly string[];
+  readonly platform?: RulesPlatform;
 
   /** Whether a site of its has other origins too, whose pages it could not invalidate. */
   readonly hasPeers?: boolean;
@@ -71,6 +74,7 @@ export function buildArtifact(project: Project, options: BuildOptions): Artifact
   const id = idFrom('build', [
     [FORMAT, ourCode.map(digestFile), project.digest, nodeVersion, architecture, islandKey?.fingerprint('islandKey')],
     [variables, sortedEntries(standIns(project, options)), allowedDomains(options), Boolean(options.hasPeers)],
+    ['rules', options.platform],
   ]);
 
   let outcome: Outcome | undefined;
@@ -124,7 +128,9 @@ function make(id: string, checkout: Checkout, cacheDir: string, options: BuildOp
     const unplaced = release.addServerFiles(checkout.folder, opened);
     setSeedsAside(release.folder, checkout.folder, dataPaths, built.report);
     checkOutput(project, built, release, options.islandKey ? secrets : given, options);
-    release.describe(project.manifest, dataPaths);
+    const folder = join(release.folder, 'dist/client');
+    const taken = takeRules(project, { ...built.report, folder, isStatic: release.isStatic }, options.platform);
+    release.describe(project.manifest, dataPaths, taken.rules);
 
     const dependencies = release.isStatic ? undefined : new Dependencies(checkout, imported, options.architecture);
     const needs = pack(id, release, dependencies ? [runtimeArtifact(options), dependencies.artifact()] : []);
@@ -136,9 +142,8 @@ function make(id: string, checkout: Checkout, cacheDir: string, options: BuildOp
       builtForThisMachine: dependencies?.builtForThisMachine ?? [],
     });
     const { adapter, srcDir, builtInVariables } = built.report;
-    const folder = join(release.folder, 'dist/client');
     const dropped = droppedFrom(project, adapter, srcDir, { ...built.report, folder, files: filesUnder(folder) });
-    return { needs, notes, dropped, builtInVariables };
+    return { needs, notes, dropped: [...dropped, ...taken.dropped], builtInVariables };
   });
   writeFileSync(outcomeFile(id), JSON.stringify(outcome));
   for (const kind of ['artifacts', 'astro', 'checkouts', 'digests', 'tools'] as const) prune(cacheFolder(kind));

@@ -62,9 +62,14 @@ export function judgeDropped(folder: string, dropped: readonly Dropped[], accept
     throw new Error(
       [
         ...section(
-          refused.filter(({ isForm }) => !isForm),
+          refused.filter(({ isForm, isRule }) => !isForm && !isRule),
           'files that may guard pages, and the origin would serve those pages without them',
           "Move their checks into Astro's middleware, on pages that are rendered on demand.",
+        ),
+        ...section(
+          refused.filter(({ isRule }) => isRule),
+          'rules that cannot be carried over, and that may guard pages',
+          "A file's other rules are obeyed all the same.",
         ),
         ...section(
           refused.filter(({ isForm }) => isForm),

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { PLATFORMS } from '../builder/rules/rule';
 import { Duration } from '../constructs/core/duration';
 import { HEALTH_PATH, NODE_VERSION, type TextRule } from '../constructs/origin/astro-origin-props';
 import type { Endpoint } from '../constructs/origin/origin';
@@ -35,11 +36,12 @@ export function previewCommand(): Command {
     .addOption(
       new Option('--origin <url>', 'a running origin instead, such as http://127.0.0.1:4321')
         .argParser(parseOrigin)
-        .conflicts(['project', 'env', 'dataPath', 'acceptDropped', 'healthPath', 'nodeVersion']),
+        .conflicts(['project', 'env', 'dataPath', 'acceptDropped', 'platform', 'healthPath', 'nodeVersion']),
     )
     .option('--env <name[=value]>', "a variable for the project's build and server; may be repeated", parseVariable)
     .option('--data-path <paths...>', 'as the prop dataPaths; the data is kept for the next preview')
     .option('--accept-dropped <files...>', 'as the prop acceptDropped')
+    .addOption(new Option('--platform <name>', 'as the prop platform').choices(PLATFORMS))
     .option('--health-path <path>', 'as the prop healthPath', parserOf(HEALTH_PATH))
     .option('--node-version <version>', 'as the prop nodeVersion', parserOf(NODE_VERSION))
     .option('--port <number>', `the port on ${ADDRESS}, or 0 for any free one`, parsePort, 8080)

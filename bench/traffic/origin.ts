@@ -7,6 +7,7 @@ import { gzipSync } from 'node:zlib';
 import { FILES_PATH, ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS, STAMP } from '../../constructs/origin/release-server';
 import { manifestOf } from '../../builder/release/manifest';
 import { DEFAULT_ROUTING, routesOf } from '../../builder/release/routes';
+import type { RuleSet } from '../../builder/rules/rule';
 
 /** The release has `/0/` and so on. */
 export const PAGES = 300;
@@ -58,7 +59,7 @@ export function pageAt(path: string): string {
   return textFrom(seedOf(path), path.startsWith(SMALL) ? SMALL_BYTES : PAGE_BYTES);
 }
 
-function releaseFacts(): RequestListener {
+function releaseFacts(rules: RuleSet | undefined): RequestListener {
   const files = Array.from({ length: PAGES }, (_, page) => `${page}/index.html`);
   const textOf = (file: string): string => pageAt(`/${file.replace('index.html', '')}`);
   const routes = { routing: DEFAULT_ROUTING, onDemand: [{ pattern: '/[...path]', regex: '' }], redirects: [] };
@@ -66,6 +67,7 @@ function releaseFacts(): RequestListener {
     ...routes,
     isStatic: true,
     uploads: [],
+    rules,
     describe: (file) => ({
       digest: createHash('sha256').update(textOf(file)).digest('hex'),
       bytes: textOf(file).length,
@@ -83,9 +85,9 @@ function releaseFacts(): RequestListener {
 }
 
 /** Offers both encodings, so that the caches that we compare with need never compress either. */
-export async function startOrigin(): Promise<BenchOrigin> {
+export async function startOrigin(rules?: RuleSet): Promise<BenchOrigin> {
   let requests = 0;
-  const serveFacts = releaseFacts();
+  const serveFacts = releaseFacts(rules);
   const bodies = new Map<string, Buffer>();
   const server = createServer((request, response) => {
     if (request.headers.host === RELEASE_HOST) return serveFacts(request, response);

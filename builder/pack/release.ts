@@ -14,11 +14,14 @@ import {
   routesOf,
 } from '../release/routes';
 import { staticServerConfig } from '../release/static-server';
+import { guardsOf } from '../rules/compile';
+import type { RuleSet } from '../rules/rule';
 import type { BuildReport } from '../astro/astro-build';
 import { uploadPatterns } from './seeds';
 
 export const LAUNCHER_FILES = [
   'launcher',
+  'guards',
   'own-fetch',
   'prerendered',
   'publisher',
@@ -27,8 +30,8 @@ export const LAUNCHER_FILES = [
   'write-hints',
 ].map((name) => join(__dirname, '..', 'release', `${name}.mjs`));
 
-/** Other platforms read these and never serve them. `_headers` may have passwords. */
-const PLATFORM_SETTINGS = ['_headers', '_redirects', '_routes.json', '_worker.js', 'staticwebapp.config.json'];
+/** Other platforms read these and never serve them. rules/index.ts takes out those with rules. */
+const PLATFORM_SETTINGS = ['_routes.json', '_worker.js', 'staticwebapp.config.json'];
 
 /** What a host puts in a server's working folder: see assemble-release.sh and astro-origin.sh. */
 export const TAKEN_NAMES = [
@@ -97,7 +100,7 @@ export class ReleaseFolder {
     return files.filter(hasNoPlace);
   }
 
-  describe(manifest: Manifest, dataPaths: readonly string[] = []): void {
+  describe(manifest: Manifest, dataPaths: readonly string[] = [], rules?: RuleSet): void {
     const { folder, report, isStatic } = this;
     const files = filesUnder(join(folder, 'dist/client'));
     const routes = routesOf(report, files, isStatic);
@@ -114,15 +117,19 @@ export class ReleaseFolder {
       isHashed: isAsset(file) && !isUnhashed(file),
     });
     const [onDemand, uploads] = [[...report.onDemand, ...this.catchAll(files)], uploadPatterns(dataPaths)];
-    write('manifest', manifestOf(routes, { ...report, onDemand, uploads, isStatic, describe }));
+    write('manifest', manifestOf(routes, { ...report, onDemand, uploads, isStatic, rules, describe }));
     write('unknown-path', unknownPathOf(report));
     write('health-path', healthPathOf(routes, report.routing, urls));
     write('assets-folder', report.routing.assets);
-    if (isStatic) return write('nginx.conf', staticServerConfig(report, files, files.filter(isUnhashed)));
+    const guards = guardsOf(rules, isStatic);
+    if (isStatic) return write('nginx.conf', staticServerConfig(report, files, files.filter(isUnhashed), guards));
     write('package.json', JSON.stringify(manifest));
     for (const path of LAUNCHER_FILES) copyFileSync(path, join(folder, basename(path)));
     const prerendered = { base: baseOf(report.routing), paths: prerenderedPaths(routes) };
-    write('launcher.json', JSON.stringify({ preload: this.preload(), home: homeOf(report.routing), prerendered }));
+    write(
+      'launcher.json',
+      JSON.stringify({ preload: this.preload(), home: homeOf(report.routing), prerendered, guards }),
+    );
   }
 
   /** Code that runs for a path with no route may answer it. Middleware does not run for a prerendered 404 page. */

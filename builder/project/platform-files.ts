@@ -17,6 +17,9 @@ export interface Dropped {
   /** Whether it is refused until it is accepted. That is because it may keep visitors from pages, unless `isForm`. */
   readonly guards: boolean;
   readonly isForm?: boolean;
+
+  /** It is about some of a file's rules. The others are obeyed. */
+  readonly isRule?: boolean;
 }
 
 export interface AdapterFacts {

@@ -5,6 +5,7 @@ import { readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { guarded } from './guards.mjs';
 import { InvalidationLog } from './invalidation-log.mjs';
 import { withOwnFetch } from './own-fetch.mjs';
 import { readOnly } from './prerendered.mjs';
@@ -16,7 +17,7 @@ const ACCEPT_MS = 500;
 const DRAIN_MS = 30_000;
 // The redirect to the base is the same for everyone, so the web nodes may keep it for an outage.
 const KEPT_FOR_OUTAGES = 'max-age=0, stale-if-error=86400';
-const { preload, home, prerendered } = JSON.parse(readFileSync('launcher.json', 'utf8'));
+const { preload, home, prerendered, guards } = JSON.parse(readFileSync('launcher.json', 'utf8'));
 const socketPath = join(process.env.RUNTIME_DIRECTORY, 'http.sock');
 
 /** Names and values, each ended by a NUL. Variables that are set here never show in /proc. */
@@ -89,7 +90,8 @@ const handler = await loadHandler().catch((error) => {
 });
 
 // The web nodes set the limits.
-const server = createServer({ requestTimeout: 0, maxHeaderSize: 128 * 1024 }, asVisited(publisher.stamping(serve)));
+const listener = asVisited(guarded(guards, prerendered.base, publisher.stamping(serve)));
+const server = createServer({ requestTimeout: 0, maxHeaderSize: 128 * 1024 }, listener);
 server.listen({ path: socketPath, backlog: 4096 }, () => {
   process.once('SIGTERM', () => drain(server));
   if (process.env.NOTIFY_SOCKET) execFileSync('/bin/systemd-notify', ['--ready']);

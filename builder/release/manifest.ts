@@ -1,12 +1,14 @@
 // The route manifest of a release tells a web node what the release has at each path. web/cache/manifest.lua reads it.
 //
-// Its first line is JSON, with the paths that no list can name. Each other line is a path, sorted by its bytes, and then
-// with tabs between them:
+// Its first line is JSON, with the paths that no list can name, and any rules. Each other line is a path, sorted by its
+// bytes, and then with tabs between them:
 //   file      SHA-256   content type   `hashed` or `plain`   its path in the build, as in a URL   size in bytes
 //             and, if it has any, its own headers as JSON
 //   redirect  status    location       `query` if the visitor's goes along
 import { contentType, lookup } from 'mime-types';
 import { escapeRegex } from '../../common/nginx/tree';
+import { compileRules } from '../rules/compile';
+import type { RuleSet } from '../rules/rule';
 import { baseOf, encodePath, type Route, type Routes } from './routes';
 
 /** What the spellings of a page differ by. */
@@ -35,6 +37,7 @@ export interface ManifestInputs extends Routes {
 
   /** The patterns of the files that the site writes into its served folder. */
   readonly uploads: readonly string[];
+  readonly rules?: RuleSet;
   describe(file: string): ServedFile;
 }
 
@@ -47,6 +50,7 @@ export function manifestOf(routes: readonly Route[], inputs: ManifestInputs): st
     uploads: expressionsOf(uploads),
     images: expressionsOf(onDemand.flatMap(({ pattern, isImage }) => (isImage ? pattern : []))),
     assets: `${base}/${routing.assets}/`,
+    rules: inputs.rules && compileRules(inputs.rules, base, isStatic),
   };
 
   const described = new Map<string, string>();

@@ -12,6 +12,7 @@ import {
   when,
 } from '../../common/nginx/tree';
 import { serialize } from '../../common/nginx/serialize';
+import type { Guards } from '../rules/compile';
 import { baseOf, encodeLocation, homeOf, NOT_FOUND_FILES, type Routes, type Routing } from './routes';
 
 const DOLLAR = '$dollar';
@@ -38,6 +39,7 @@ export function staticServerConfig(
   { routing, redirects }: Routes,
   files: readonly string[],
   unhashed: readonly string[],
+  guards?: Guards,
 ): string {
   const base = baseOf(routing);
   const notFound = NOT_FOUND_FILES.find((file) => files.includes(file));
@@ -45,6 +47,7 @@ export function staticServerConfig(
     directives({ listen: ['unix:http.sock', 'backlog=4096'], root: 'release/dist/client', absolute_redirect: 'off' }),
     directive('add_header', 'Cache-Control', '$cache_control'),
     directive('add_header', 'Allow', '$allowed_methods', 'always'),
+    guards && when(['$awaits_rules'], directive('return', 503)),
     notFound && [
       directive('error_page', 404, '@not_found'),
       block('location', ['@not_found'], [directive('try_files', `/${notFound}`, '=404')]),
@@ -73,6 +76,7 @@ export function staticServerConfig(
         mediaTypes(),
         dollarVariable(DOLLAR),
         paths(base),
+        guards ? awaitingRules(guards) : [],
         map('$status', '$allowed_methods', [['405', 'GET, HEAD']]),
         comment('By now, $uri is the file that was found.'),
         map('$uri', '$cache_control', [
@@ -85,6 +89,21 @@ export function staticServerConfig(
     ),
   ];
   return serialize(config, { dollar: DOLLAR });
+}
+
+function awaitingRules({ digest, patterns }: Guards): Config {
+  return [
+    comment("Set for a visitor's request, if a rule may be for it that its web node does not have yet."),
+    map('$http_x_forwarded_for|$http_x_astro_rules', '$awaits_rules', [
+      [`~^\\||\\|(${digest}|probe)$`, ''],
+      ['default', '$is_guarded'],
+    ]),
+    map(
+      '$uri',
+      '$is_guarded',
+      patterns.map((pattern) => [`~*${pattern}`, 'yes'] as const),
+    ),
+  ];
 }
 
 function mediaTypes(): Config {

@@ -3,6 +3,7 @@ import { span } from '../cluster/text';
 /** By X-Cache-Rule. constructs/web/cache/policy.lua decides, and docs/caching.md has the table. */
 const REASONS: Readonly<Record<string, string>> = {
   'file release': 'A file of the release. The node keeps it for everyone, under any query, until the next release.',
+  'file rule': "Answered by one of the project's redirect rules, which the steps name by file and line.",
   'page expires': 'Cached until its Expires, for visitors without Authorization or a personal cookie.',
   'spare age': 'Kept only for outages, because its Age from another cache has used up its lifetime.',
   'spare stale-if-error': 'Kept only for outages, because it has a lifetime of 0 and stale-if-error.',

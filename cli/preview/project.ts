@@ -15,6 +15,7 @@ import { originBuild } from '../../constructs/origin/origin-part';
 import { ProjectFault } from '../../builder/project/manifest';
 import { Project } from '../../builder/project/project';
 import { projectWarnings } from '../../builder/project/warnings';
+import type { Platform } from '../../builder/rules/rule';
 import type { Artifact } from '../../constructs/remote/part';
 import type { LocalOriginOptions } from './local-origin';
 
@@ -23,12 +24,14 @@ const FLAGS = {
   buildEnvironment: '--env NAME=VALUE',
   dataPaths: '--data-path PATH',
   nodeVersion: '--node-version VERSION',
+  'Set platform': '--platform NAME',
 };
 
 export interface ProjectOptions {
   readonly env?: Readonly<Record<string, string>>;
   readonly dataPath?: readonly string[];
   readonly acceptDropped?: readonly string[];
+  readonly platform?: Platform;
   readonly healthPath?: string;
   readonly nodeVersion?: string;
 }
@@ -55,6 +58,7 @@ export function buildForPreview(folder: string, options: ProjectOptions): [Requi
       buildEnvironment: environment,
       islandKey,
       acceptDropped,
+      platform: options.platform,
       nodeVersion,
     });
     build.pack();

@@ -1,3 +1,4 @@
+import { PLATFORMS } from '../../builder/rules/rule';
 import { isToken } from '../core/cdktf';
 import { Duration } from '../core/duration';
 import type { Problems } from '../core/problems';
@@ -24,12 +25,20 @@ export interface AstroOriginProps {
   readonly exclude?: readonly string[];
 
   /**
-   * Files of the project that the origin cannot run, and that you do without, such as `server.mjs` or `netlify.toml`.
-   * Synth names them, and refuses while one that may guard pages, or that has a form for Netlify, is not listed.
+   * Files of the project that the origin cannot run, and that you do without, such as `server.mjs` or `nginx.conf`.
+   * Synth names them, and refuses while one that may guard pages, or that has a form for Netlify, is not listed. Of a
+   * platform's rule file, only the rules that synth names are left out.
    *
    * @default - none
    */
   readonly acceptDropped?: readonly string[];
+
+  /**
+   * The platform whose rule files are obeyed, such as `_redirects`, `netlify.toml` or `vercel.json`.
+   *
+   * @default - that of the project's adapter, or else of its config files. Synth asks where that would be a guess.
+   */
+  readonly platform?: 'netlify' | 'cloudflare' | 'vercel';
 
   /**
    * Folders and files that the server writes, from the project's folder, such as `./data` and `./uploads`. They last
@@ -171,6 +180,7 @@ export function checkOriginProps(problems: Problems, props: AstroOriginProps): v
   problems.matches('healthPath', props.healthPath, HEALTH_PATH.pattern, HEALTH_PATH.remedy);
   problems.duration('startTimeout', props.startTimeout, { min: Duration.seconds(1), max: Duration.minutes(10) });
   problems.integer('keepReleases', props.keepReleases, { min: 2, max: 100 });
+  problems.oneOf('platform', props.platform, PLATFORMS);
   problems.oneOf('architecture', props.architecture, ARCHITECTURES);
   problems.matches('nodeVersion', props.nodeVersion, NODE_VERSION.pattern, NODE_VERSION.remedy);
   if (props.acceptDropped !== undefined && !Array.isArray(props.acceptDropped)) {

@@ -103,6 +103,7 @@ export function originBuild(
     runtimeVariables: Object.keys({ ...props.environment, ...props.secrets }),
     ...sites,
     acceptDropped: props.acceptDropped,
+    platform: props.platform,
   });
 }
 

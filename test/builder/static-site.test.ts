@@ -1,5 +1,5 @@
 // A real build with pnpm, served by the real nginx.
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { buildOf, serve, type Served } from './fixtures/builds';
 import { editJson, staticSite } from './fixtures/project';
 
@@ -30,15 +30,19 @@ const folder = staticSite({
   'public/.hidden': '',
   'public/.well-known/security.txt': '',
   'public/_headers': '/*\n  X-Frame-Options: DENY',
+  'public/_redirects': '/docs/staff/* /docs/404.html 404!',
+  'public/staff/phones/index.html': 'Phones',
+  'public/.assetsignore': 'drafts/',
+  'public/drafts/a.txt': '',
   salt: `${Math.random()}`,
 });
 const untouched = readdirSync(folder, { recursive: true });
 let site: Served;
-beforeAll(async () => void (site = await serve(folder)));
+beforeAll(async () => void (site = await serve(folder, { platform: 'netlify' })));
 
 test("it needs no Node.js and no packages, and the user's folder stays as it was", () => {
   expect(site.needs).toEqual([]);
-  expect(site.notes).toMatch(/The site is static[^]*Warning: public\/_headers has headers/);
+  expect(site.notes).toMatch(/The site is static/);
   expect(readdirSync(folder, { recursive: true })).toEqual(untouched);
 });
 
@@ -48,9 +52,16 @@ test.each([
   ['/docs/posts/caf%C3%A9%20au%20lait/', 200, 'café au lait in /docs'],
   ['/docs/search.json', 200, '{}'],
   ['/docs/.well-known/security.txt', 200, ''],
-  ...['/docs/nope', '/about/', '/docsabout/', '/docs/posts/', '/docs/a.mjs/', '/docs/.hidden', '/docs/_headers'].map(
-    (path) => [path, 404, 'No such page'] as const,
-  ),
+  ...[
+    '/docs/nope',
+    '/about/',
+    '/docsabout/',
+    '/docs/posts/',
+    '/docs/a.mjs/',
+    '/docs/.hidden',
+    '/docs/_headers',
+    '/docs/drafts/a.txt',
+  ].map((path) => [path, 404, 'No such page'] as const),
 ])('%s gives %i', async (path, status, text) => {
   expect(await site.ask(path)).toMatchObject({ status, body: expect.stringContaining(text) });
 });
@@ -72,19 +83,30 @@ test.each(['/docs/about/', '/docs/about', '/docs/search.json'])('a post to %s ge
   expect((await site.ask(path, {}, 'HEAD')).headers.allow).toBeUndefined();
 });
 
+test('a page that a rule guards goes only to a web node that has the rule', async () => {
+  const [head] = readFileSync(`${site.origin.release}/build/manifest`, 'utf8').split('\n');
+  const statusOf = async (path: string, digest = '') =>
+    (await site.ask(path, { 'x-forwarded-for': '192.0.2.1', 'x-astro-rules': digest })).status;
+  for (const path of ['/docs/staff/phones/', '//docs/%73taff/phones/index.html', '/docs/a/../staff/phones/'])
+    expect([await statusOf(path), await statusOf(path, 'older')]).toEqual([503, 503]);
+  expect(await statusOf('/docs/staff/phones/', JSON.parse(head!).rules.digest)).toBe(200);
+  expect(await statusOf('/docs/about/')).toBe(200);
+});
+
 test('what only the build shows is refused too: a form from Markdown, and a rule that hides a page of a route', () => {
   const edits = {
     'src/pages/contact.md': '<form name="contact" method="post" netlify></form>',
     'src/pages/[name].astro': "---\nexport const getStaticPaths = () => [{ params: { name: 'staff' } }];\n---\n",
-    'public/_redirects': '/former /about 301!\n/staff /about 301!',
+    'public/.htaccess': 'Redirect 301 /former /about\nRedirect 301 /staff /about',
+    'public/_redirects': '/former /about 301!\n/staff /about 302! Country=us',
     salt: `${Math.random()}`,
   };
   const other = staticSite(edits);
   expect(() => buildOf(other).pack()).toThrow(
-    /may guard pages.*\n.*_redirects .*: line 2, which hides \/staff\/\n[^]*dist\/contact\/index.html has a form/,
+    /may guard pages.*\n.*htaccess .* line 2, which hides \/staff\/\n[^]*_redirects line 2 depends on Country[^]*dist\/contact\/index.html has a form/,
   );
   expect(() =>
-    buildOf(other, { acceptDropped: ['public/_redirects', 'dist/contact/index.html'] }).pack(),
+    buildOf(other, { acceptDropped: ['public/.htaccess', 'public/_redirects', 'dist/contact/index.html'] }).pack(),
   ).not.toThrow();
 });
 

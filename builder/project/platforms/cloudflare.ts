@@ -1,5 +1,5 @@
-// Reads Wrangler's settings, and the list of files that it does not publish.
-import { type Judge, linesOf, oneOf } from './judge';
+// Reads Wrangler's settings.
+import type { Judge } from './judge';
 import { readJson, readToml, type Shape, table, tableOf, textOf, where } from './shape';
 
 const SETTINGS = `$schema name account_id compatibility_date compatibility_flags pages_build_output_dir workers_dev
@@ -12,12 +12,5 @@ const SETTINGS = `$schema name account_id compatibility_date compatibility_flags
 const main = where((entry) => /^(@astrojs\/|(\.\/)?dist\/)/.test(textOf(entry)));
 const WRANGLER: Shape = table(SETTINGS, { main, env: tableOf(() => table(SETTINGS, { main })) });
 
-const isNoPage = oneOf('_worker.js _routes.json _headers _redirects .* node_modules');
-
 export const judgeWrangler: Judge = (text, { path }) =>
   WRANGLER((path.endsWith('.toml') ? readToml : readJson)(text), '');
-
-export const judgeAssetsIgnore: Judge = (text) =>
-  linesOf(text).flatMap(({ text: pattern, line }) =>
-    isNoPage(pattern.replace(/^(\*\*)?\/|\/$/g, '')) ? [] : `line ${line}`,
-  );

@@ -1,15 +1,15 @@
-// Which files of a project are another platform's or a web server's, and what reads each.
+// Which files of a project are another platform's or a web server's, and what reads each. ../../rules obeys
+// the redirects and headers of Netlify, Cloudflare and Vercel.
 import { judgeApache } from './apache';
 import { judgeAzure } from './azure';
 import { judgeCaddy } from './caddy';
-import { judgeAssetsIgnore, judgeWrangler } from './cloudflare';
+import { judgeWrangler } from './cloudflare';
 import { judgeLabels, PROXY_LABEL } from './container-labels';
 import { judgeFirebase } from './firebase';
 import { judgeWebConfig } from './iis';
 import type { Judge } from './judge';
-import { judgeHeaders, judgeNetlifyToml, judgeRedirects } from './netlify';
+import { judgeNetlifyToml } from './netlify';
 import { judgeEmbeddedNginx, judgeNginx } from './nginx';
-import { judgeVercel } from './vercel';
 
 export interface Kind {
   readonly file: RegExp;
@@ -29,7 +29,6 @@ export interface Kind {
 
 const named = (name: string): RegExp => new RegExp(`(^|/)(${name})$`, 'i');
 const RULES_IN_DATA = /\b(headers|globalHeaders|redirects|rewrites|routes)["\]]/;
-const ANY_RULE = /^\s*[^#\s]/m;
 const TEMPLATE = '(\\.(template|tmpl|tpl|j2|erb|sigil|in|example|sample|dist))?';
 
 /** All but code, prose, data and media, since a server's file may have any name, such as its site's. */
@@ -53,14 +52,10 @@ export const KINDS: readonly Kind[] = [
     isOutsideSite: true,
   },
 
-  { file: named('netlify\\.toml'), judge: judgeNetlifyToml, rules: RULES_IN_DATA, isOutsideSite: true },
-  { file: named('_headers'), judge: judgeHeaders, rules: ANY_RULE },
-  { file: named('_redirects'), judge: judgeRedirects, rules: ANY_RULE },
-  { file: named('vercel\\.json'), judge: judgeVercel, rules: RULES_IN_DATA, isOutsideSite: true },
+  { file: named('netlify\\.toml'), judge: judgeNetlifyToml, isOutsideSite: true },
   { file: named('firebase\\.json'), judge: judgeFirebase, rules: RULES_IN_DATA, isOutsideSite: true },
   { file: named('staticwebapp\\.config\\.json'), judge: judgeAzure, rules: RULES_IN_DATA },
   { file: /^(\.\.\/)*wrangler\.(toml|jsonc?)$/, judge: judgeWrangler },
-  { file: named('\\.assetsignore'), judge: judgeAssetsIgnore },
   { file: named('web\\.config'), judge: judgeWebConfig, rules: /<customHeaders/ },
   { file: named('\\.htaccess'), judge: judgeApache, rules: /^\s*(Header|Redirect\w*|RewriteRule)\s/im },
 

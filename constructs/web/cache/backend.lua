@@ -2,6 +2,7 @@
 local use = ...
 local conditions, fields, http = use 'conditions', use 'fields', use 'http'
 local requests, settings = use 'requests', use 'settings'
+local routing = use 'routing'
 
 local backend = {}
 
@@ -77,6 +78,7 @@ function backend.fetch(request, is_clean, timeout, copy)
   elseif stored['last-modified'] then
     fields.add(lines, 'If-Modified-Since', stored['last-modified'])
   end
+  if request.guards then fields.add(lines, 'X-Astro-Rules', request.guards) end
   local requested = ngx.now()
   local reply, fault = http.ask(settings.backend, {
     method = is_clean and 'GET' or request.method, uri = is_clean and request.uri or request.sent_uri,
@@ -93,7 +95,8 @@ function backend.fetch(request, is_clean, timeout, copy)
     reply = reply, status = reply.status, requested = requested, received = ngx.now(), stated_age = given.age,
     is_clean = is_clean, release = given['x-astro-release'], tags = given['x-astro-tags'],
   }
-  describe(fetched, without(reply.lines, backend.NOT_PASSED_ON, fields.names(given['x-astro-hop'])))
+  local passed_on = without(reply.lines, backend.NOT_PASSED_ON, fields.names(given['x-astro-hop']))
+  describe(fetched, reply.status < 400 and routing.with_caching(request, passed_on, given) or passed_on)
   return fetched
 end
 

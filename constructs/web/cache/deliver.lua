@@ -6,6 +6,7 @@ local releases, settings, storage = use 'releases', use 'settings', use 'storage
 local deliver = {}
 
 local PIECE_BYTES = 128 * 1024
+local NO_HEADERS = {}
 
 -- As config/features/compression.ts tells nginx.
 local MIN_COMPRESSED_BYTES = 100
@@ -90,23 +91,44 @@ function deliver.log_upstream(status, began)
   ngx.var[UPSTREAM_STATUS], ngx.var[UPSTREAM_SECONDS] = status, ('%.3f'):format(ngx.now() - began)
 end
 
----Sets headers that the release has for a response, but for those that the route's `headers` prop sets.
----@type fun(headers: Header[], replaced: table<string, true>)
-local function amend(headers, replaced)
-  for _, header in ipairs(headers) do
-    if not replaced[header[1]:lower()] then ngx.header[header[1]] = header[2] or nil end
+---@type fun(name: string, value: string|false, status: integer, is_file: boolean?)
+local function set_header(name, value, status, is_file)
+  local header, lower = ngx.header, name:lower()
+  if lower == 'cache-control' then
+    -- A page knows best how long it lasts, and a missing file may come yet.
+    if status < 400 and (is_file or not header[name]) then header[name] = value or nil end
+  elseif value and (lower == 'vary' or lower == 'set-cookie') then
+    local own = header[name]
+    own = type(own) == 'table' and own or { own }
+    own[#own + 1] = value
+    header[name] = lower == 'vary' and table.concat(own, ', ') or own
+  elseif not (lower:find 'cdn%-cache%-control$' or (status == 304 and NOT_IN_A_304[lower])) then
+    header[name] = value or nil
+  end
+end
+
+---Sets the headers that the release has for a response, but for those that the route's `headers` prop sets.
+---@type fun(request: Request, status: integer)
+function deliver.amend(request, status)
+  local own, ruled = status < 400 and request.entry and request.entry.headers, request.rule_headers
+  for _, header in ipairs(own or NO_HEADERS) do
+    if not request.route.replaces[header[1]:lower()] then set_header(header[1], header[2], status, true) end
+  end
+  for _, header in ipairs(ruled or NO_HEADERS) do
+    if not request.route.replaces[header[1]:lower()] then set_header(header[1], header[2], status, request.is_file) end
   end
 end
 
 ---@type fun(request: Request, status: integer, head: Head)
 local function send_head(request, status, head)
   local header, replaced, lower_names = ngx.header, request.route.replaces, head.lower_names
+  status = request.forced_status or status
   ngx.status = status
   for at, name in ipairs(head.names) do
     local lower = lower_names[at]
     if not replaced[lower] and not (status == 304 and NOT_IN_A_304[lower]) then header[name] = head.values[at] end
   end
-  if request.entry and request.entry.headers and status < 400 then amend(request.entry.headers, replaced) end
+  if request.rule_headers or request.entry then deliver.amend(request, status) end
   -- A clean request has gone without the visitor's port.
   local location = request.sent_host ~= request.host and not head.is_as_sent and head.fields.location
   local own = location and request.scheme .. '://' .. request.host .. '/'
@@ -225,6 +247,13 @@ function deliver.stand_in(request, status, lines, body)
   local given = fields.of(lines)
   deliver.label(request, 'STALE', 'front', 'file release')
   send(request, status, head_of(lines, given, deliver.is_compressible(given, body.length)), body)
+end
+
+---What one of the release's rules answers by itself.
+---@type fun(request: Request, status: integer, lines: Lines, body: Body)
+function deliver.by_rule(request, status, lines, body)
+  deliver.label(request, 'HIT', 'front', 'file rule')
+  send(request, status, head_of(lines, fields.of(lines), body.length > 0), body)
 end
 
 ---The origin has answered any conditions itself. Its body is the caller's to send.

@@ -1,9 +1,10 @@
 -- Where nginx calls a web node's program. policy.lua decides, and flow.lua takes a request through the cache.
 local use = ...
+local cjson = require 'cjson'
 local backend, control, deliver, fetch = use 'backend', use 'control', use 'deliver', use 'fetch'
 local fields, flow, http, limits = use 'fields', use 'flow', use 'http', use 'limits'
 local marks, peers, policy, requests = use 'marks', use 'peers', use 'policy', use 'requests'
-local files, settings, shared = use 'files', use 'settings', use 'shared'
+local files, routing, settings, shared = use 'files', use 'routing', use 'settings', use 'shared'
 
 local front = {
   serve_peer = peers.serve,
@@ -15,7 +16,7 @@ local front = {
 -- config/features/error-pages.ts makes these into the 429 and 503 pages.
 local LIMITED, UNAVAILABLE = 529, 503
 local FRAMING = fields.set 'connection content-length transfer-encoding upgrade'
-local KEY = settings.prefix .. 'key'
+local KEY, GUARDS, AMENDMENTS = settings.prefix .. 'key', settings.prefix .. 'guards', settings.prefix .. 'amendments'
 
 ---Hands the request to one of nginx's own proxies, which can carry a body and a WebSocket.
 ---@type fun(request: Request, way: 'stream'|'relay')
@@ -23,6 +24,18 @@ local function hand_over(request, way)
   -- When an upgrade is undone, nginx deletes the sockets while these workers still take requests.
   if way == 'relay' and not files.exists(settings.backend:sub(#'unix:' + 1)) then way = 'stream' end
   if request.route.cache ~= 'never' then ngx.var[KEY] = request.key end
+  if request.guards then ngx.var[GUARDS] = request.guards end
+  if request.is_rewritten then
+    ngx.req.set_uri(request.path, false, true)
+    ngx.req.set_uri_args(request.sent_uri:match '%?(.*)' or '')
+  end
+  -- Only variables outlast the handing over.
+  local entry = { headers = request.entry and request.entry.headers }
+  if request.rule_headers or entry.headers then
+    local route = { replaces = request.route.replaces }
+    ngx.var[AMENDMENTS] =
+      cjson.encode { entry = entry, route = route, rule_headers = request.rule_headers, is_file = request.is_file }
+  end
   return ngx.exec('@' .. request.route_index .. '_' .. way)
 end
 
@@ -40,10 +53,16 @@ end
 function front.serve(name)
   local request = requests.of_visitor(settings.sites[name])
   local way = requests.decide('receive', request)
+  if way == 'cache' then peers.await_catching_up() end
+  local ruled = way ~= 'too long' and way ~= 'several ranges' and routing.apply(request)
+  if ruled == 'rewritten' then way = requests.decide('receive', request) end
   if way == 'too long' then return http.answer(414, 'This URL has over 18 kB.\n', 'text/plain') end
   if way == 'several ranges' then return http.answer(416) end
-  if way == 'cache' then
-    peers.await_catching_up()
+  if ruled == 'answered' then
+    way = nil
+  elseif ruled == 'error page' then
+    way = through_cache(requests.place(request)) and routing.refuse(request)
+  elseif way == 'cache' then
     way = through_cache(requests.place(request))
   else
     requests.place(request)
@@ -74,6 +93,7 @@ function front.filter(way)
   local is_compressible = deliver.is_compressible(given, tonumber(given['content-length'] or ''))
   header.Vary = deliver.wider_vary(given, is_compressible) or header.Vary
   if not is_compressible or deliver.is_editable(given) then deliver.leave_uncompressed(given) end
+  if var[AMENDMENTS] ~= '' then deliver.amend(cjson.decode(var[AMENDMENTS]), ngx.status) end
 
   if way == 'stream' and var[KEY] ~= '' and policy.has_changed_page(ngx.req.get_method(), ngx.status) then
     local name = marks.changed(var[KEY])

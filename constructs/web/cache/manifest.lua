@@ -11,6 +11,7 @@ local BLOCK_BYTES = 4096
 ---@field uploads string[]
 ---@field images string[]
 ---@field assets string The prefix of the hashed files.
+---@field rules table? `CompiledRules` of builder/rules/compile.ts.
 ---@field private file file*
 ---@field private paths string[]
 ---@field private offsets integer[]

@@ -32,6 +32,7 @@ local function load(origin, known)
     local is_former = other:find '^release%.' and other ~= name
     formers[#formers + 1] = is_former and open_manifest(root .. '/' .. other .. '/manifest') or nil
   end
+  for _, former in ipairs(formers) do former.rules = nil end
   local manifest, modified = open_manifest(folder .. '/manifest'), ngx.http_time(tonumber(since))
   return { origin = origin, id = id, folder = folder, manifest = manifest, formers = formers, modified = modified }
 end
@@ -58,6 +59,16 @@ function releases.of(site)
   refresh(origin)
   local release = copied[origin]
   if release and release.manifest then return release, release.id == live[origin] end
+end
+
+---As `of`, but only a release that has rules. They also hold for a site that has other kinds of origins too.
+---@type fun(site: Site): (Release?, is_live: boolean?)
+function releases.with_rules(site)
+  local origin = site.manifestOf or next(site.origins)
+  if not origin then return nil end
+  refresh(origin)
+  local release = copied[origin]
+  if release and release.manifest and release.manifest.rules then return release, release.id == live[origin] end
 end
 
 ---@param site Site

@@ -21,11 +21,27 @@ local function route_of(site, path)
   return site.routes[1], 0
 end
 
+---What tells the origin that a request has passed its release's rules: see `Guards` in builder/rules/compile.ts.
+---@type fun(request: Request, release: Release?): string|false
+function requests.guards_of(request, release)
+  return request.is_probe and 'probe' or release and release.manifest.rules.digest or false
+end
+
+---Makes a visitor's request into one for another URL. nginx still adds the headers of the route that was asked for.
+---@type fun(request: Request, uri: string)
+function requests.rewrite(request, uri)
+  request.path = fields.percent_decoded(uri:match '^[^?]*'):gsub('//+', '/')
+  request.sent_uri, request.uri, request.is_rewritten = uri, fields.without_parameters(uri, is_tracking), true
+  local route, index = route_of(request.site, request.path)
+  request.route, request.route_index = setmetatable({ replaces = request.route.replaces }, { __index = route }), index
+end
+
 ---Adds what the site's release knows of the path, and then the key.
 ---@type fun(request: Request): Request
 function requests.place(request)
   local release, is_live = releases.of(request.site)
   local has_no_query
+  if request.guards == nil then request.guards = requests.guards_of(request, (releases.with_rules(request.site))) end
   if release then
     local manifest, path = release.manifest, request.path
     local entry = releases.find(release, path)
@@ -117,7 +133,7 @@ function requests.clean(request, vary, key)
   for name, value in pairs(request.fields) do given[name] = policy.ORDINARY_FIELDS[name] and value or nil end
   for _, name in ipairs(vary or {}) do given[name] = request.fields[name] end
   local clean = without_visitor(key or request.key, given, request.address or requests.address(), request.is_probe)
-  clean.route, clean.vary = request.route, request.vary
+  clean.route, clean.vary, clean.rule_headers = request.route, request.vary, request.rule_headers
   return clean
 end
 

@@ -72,6 +72,10 @@
 ---@field is_probe boolean? A deploy or `doctor` wants an answer that only the origin can give.
 ---@field release Release? Of the site's AstroOrigin, if that has a manifest.
 ---@field is_release_live boolean? Whether the origin has no newer one.
+---@field guards string|false|nil The digest of the rules that it has passed.
+---@field rule_headers Header[]? What those set.
+---@field is_rewritten boolean? By a rule, so that its path and URIs are not the visitor's.
+---@field forced_status integer? The error with which a rule shows the page.
 ---@field entry Entry? What the release has at this path.
 ---@field is_file boolean? Whether the release knows this path for that of a file.
 ---@field is_hashed boolean? Whether that file is named by its content, or is an image made from such a one.

@@ -2,6 +2,7 @@
 import type { Duration } from '../../core/duration';
 import type { ResolvedCluster, ResolvedRoute } from '../settings/resolve';
 import { endpointAddress, patience } from './features/origins';
+import { chosenHeaders } from './features/site-headers';
 import { type Instance, paths } from './layout';
 import type { ConfigFile, WebModel } from './model';
 import type { Program } from './program';
@@ -82,18 +83,20 @@ function siteSettings(site: Site): object {
     missBurst: site.missBurst,
     origins: setOf(originsOf(site)),
     manifestOf: site.releases?.manifestOf,
-    routes: site.routes.map(routeSettings),
+    routes: site.routes.map((route) => routeSettings(route, site)),
   };
 }
 
-function routeSettings({ prefix, cache, cacheLifetime, limits, headers, nginxDirectives }: ResolvedRoute): object {
+function routeSettings(route: ResolvedRoute, { hsts }: Site): object {
+  const { prefix, cache, cacheLifetime, limits, nginxDirectives } = route;
+  const headers = chosenHeaders({ hsts, hstsIncludeSubdomains: false, headers: route.headers });
   const lower = (name: string): string => name.toLowerCase();
   return {
     prefix,
     cache,
     lifetime: cacheLifetime.seconds,
     limits,
-    replaces: setOf(Object.entries(headers).flatMap(([name, value]) => (value === false ? [] : lower(name)))),
+    replaces: setOf(Object.keys(headers).map(lower)),
     sets: setOf(
       nginxDirectives.flatMap(([directive, name = '', value]) =>
         directive === 'proxy_set_header' && value ? lower(name) : [],

@@ -43,7 +43,6 @@ describe.each(Object.entries(SAVED_AS))('files that are saved %s', (_, save) => 
 
 const inServer = (rules: string) => `server {\n  root /srv;\n  ${rules}\n}\n`;
 const inSite = (rules: string) => `:80 {\n${rules}\n}\n`;
-const redirect = (more: string) => `[[redirects]]\nfrom = "/internal/*"\nto = "/login"\n${more}`;
 
 test.each([
   ['middleware.ts', '', 'edge middleware'],
@@ -53,7 +52,6 @@ test.each([
   ['docker/.htpasswd', '', 'passwords'],
   ['wrangler.toml', 'main = "src/worker.ts"', ': main'],
   ['wrangler.json', '{ "env": { "live": { "main": "gate.js" } } }', 'env.live.main'],
-  ['public/.assetsignore', '_worker.js\ninternal/', 'line 2'],
 
   ['nginx.conf', inServer('location /internal/ { auth_basic "x"; }'), 'auth_basic in line 3'],
   ['nginx.conf.template', inServer('location /internal/ { allow 192.0.2.0/24; deny all; }'), 'allow in line 3'],
@@ -92,24 +90,8 @@ test.each([
   ['.htaccess', '<Files "*.csv">\nRequire all denied\n</Files>', 'hides /prices.csv'],
   ['public/web.config', '<configuration>\n<security/></configuration>', 'security in line 2'],
 
-  ['public/_headers', '/*\n  Basic-Auth: ann:secret', 'Basic-Auth in line 2'],
-  ['public/_redirects', '/internal/* 200! Role=admin', 'line 1'],
-  ['public/_redirects', '/internal/* /404.html 404!', 'the forced 404 of line 1'],
-  ['public/_redirects', '/internal/* /login 302!', 'hides /internal'],
-  ['public/_redirects', '/internal/* /login', 'hides /internal'],
-  ['public/_redirects', '/a/* /blocked 302 Country=us', 'line 1'],
-  ['netlify.toml', redirect('status = 451'), 'the status of redirects[0]'],
-  ['netlify.toml', redirect('status = 200\nforce = true'), 'hides /internal'],
-  ['netlify.toml', redirect('conditions = { "Role" = ["admin"] }'), 'redirects[0].conditions.Role'],
   ['netlify.toml', '[[context.production.plugins]]\npackage = "a-password"', 'context.production.plugins[0].package'],
-  ['netlify.toml', '[[headers]]\nvalues = { Basic-Auth = "ann:secret" }', 'headers[0].values.Basic-Auth'],
   ['netlify.toml', '[build]\npassword = secret', 'line 2 is not valid TOML'],
-  ['vercel.json', '{ "redirects": [{ "missing": [{ "type": "cookie" }] }] }', 'redirects[0].missing'],
-  ['vercel.json', '{ "redirects": [{ "source": "/internal/:a*", "destination": "/" }] }', 'hides /internal'],
-  ['vercel.json', '{ "routes": [{ "src": "/internal/(.*)", "status": 404 }] }', 'routes[0].status'],
-  ['vercel.json', '{ "routes": [{ "src": "/internal/(.*)", "dest": "/login" }] }', 'hides /internal'],
-  ['vercel.json', '{ "constructor": 1 }', ': constructor'],
-  ['vercel.json', '{\n"cleanUrls" true }', 'line 2 is not valid JSON'],
   ['staticwebapp.config.json', '{ "networking": {} }', 'networking'],
   ['staticwebapp.config.json', '{ "routes": [{ "statusCode": 403 }] }', 'routes[0].statusCode'],
   ['staticwebapp.config.json', '{ "routes": [{ "allowedRoles": ["staff"] }] }', 'routes[0].allowedRoles'],
@@ -128,13 +110,9 @@ test.each([
 });
 
 test.each([
-  ['public/_headers', '/*\n  X-Frame-Options: DENY', [false]],
-  ['netlify.toml', redirect(''), [false]],
   ['serve.js', 'app.use(express.static("dist"))', [false]],
   ['api/mail.ts', '', [false]],
-  ['public/_redirects', '# Role=admin', []],
   ['netlify.toml', '[build]\ncommand = "astro build"', []],
-  ['vercel.json', '{ "cleanUrls": true }', []],
   ['docker/nginx.conf', 'root /srv;', []],
   ['public/downloads/nginx.conf', 'deny all;', []],
   ['docs/hosting.md', inServer('deny all;'), []],

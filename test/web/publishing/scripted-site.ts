@@ -13,6 +13,8 @@ import { LAUNCHER_FILES } from '../../../builder/pack/release';
 import { originScript } from '../../../constructs/origin/driver';
 import { manifestOf, unknownPathOf } from '../../../builder/release/manifest';
 import { DEFAULT_ROUTING, type Routes, routesOf } from '../../../builder/release/routes';
+import { guardsOf } from '../../../builder/rules/compile';
+import type { RuleSet } from '../../../builder/rules/rule';
 import type { CacheMode } from '../../../constructs/web/config/model';
 import { visit } from '../../support/http';
 import { asFile, reply, ScriptedOrigin } from '../../support/scripted-origin';
@@ -24,6 +26,7 @@ export const OTHER_DOMAIN = 'www.example.net';
 // Each test starts four nginx and a server, side by side with others.
 jest.setTimeout(300_000);
 
+const LAUNCHER = { preload: [], home: '/', prerendered: { base: '', paths: [] } };
 const ENTRY = `
 import { request } from 'node:http';
 import { json } from 'node:stream/consumers';
@@ -50,6 +53,8 @@ export interface Contents extends Partial<Routes> {
   readonly files?: Record<string, string>;
   readonly uploads?: string[];
 
+  readonly rules?: RuleSet;
+
   /** By file. */
   readonly headers?: Record<string, Record<string, string>>;
 
@@ -71,7 +76,7 @@ function fakeBuild(folder: string) {
   };
   write(join(folder, 'build'), {
     'dist/server/entry.mjs': ENTRY,
-    'launcher.json': JSON.stringify({ preload: [], home: '/', prerendered: { base: '', paths: [] } }),
+    'launcher.json': JSON.stringify(LAUNCHER),
     'health-path': '/health',
     needs: 'node-here\n',
   });
@@ -153,6 +158,13 @@ export class ScriptedSite {
     }
     await this.makeCurrent(id);
     return id;
+  }
+
+  /** Starts the launcher again, as that of a release with these rules. */
+  async guard(rules: RuleSet | undefined) {
+    await this.origin.stop();
+    write(this.origin.release, { 'launcher.json': JSON.stringify({ ...LAUNCHER, guards: guardsOf(rules, false) }) });
+    await this.origin.start();
   }
 
   makeCurrent(id: string) {

@@ -42,7 +42,7 @@ function valueOf(headers: Settings['headers'], name: string): string | false | u
   return Object.entries(headers).find(([key]) => key.toLowerCase() === name.toLowerCase())?.[1];
 }
 
-function chosenHeaders({ hsts, hstsIncludeSubdomains, headers }: Settings): Record<string, Argument> {
+export function chosenHeaders({ hsts, hstsIncludeSubdomains, headers }: Settings): Record<string, Argument> {
   const chosen = Object.entries(headers).flatMap(([name, value]) =>
     value === false ? [] : [[name, literal(value)] as const],
   );

@@ -1,6 +1,7 @@
 // The locations of a site's routes. Each is complete, because nginx inherits headers either all or not at all.
 import { asked, dropRequestHeaders, location, passHeaders, requestHeaders } from '../../../nginx/http';
 import { type Config, comment, directive, escapeRegex, map } from '../../../../common/nginx/tree';
+import { RULES_HEADER } from '../../../../builder/rules/compile';
 import type { ResolvedRoute } from '../../settings/resolve';
 import type { Features } from '../features';
 import { directivesFor } from '../features/directives';
@@ -13,17 +14,23 @@ export const KEY_HEADER = 'X-Astro-Key';
 export class Routes {
   private readonly upgrade: string;
   private readonly key: string;
+  private readonly guards: string;
 
   constructor(private readonly features: Features) {
     this.upgrade = features.scope.variable('upgrade');
     this.key = features.scope.variable('key');
+    this.guards = features.scope.variable('guards');
   }
 
   definitions(): Config {
+    const amendments = this.features.scope.variable('amendments');
     return [
       map(asked('Upgrade'), this.upgrade, [['websocket', 'upgrade']]),
       comment('Set by the Lua.'),
       map('', this.key, []),
+      map('', amendments, []),
+      // Lua can set only a variable that the configuration reads somewhere.
+      map(amendments, this.guards, []),
     ];
   }
 
@@ -33,7 +40,7 @@ export class Routes {
     const host = `$host${forwarding.port}`;
     const handedOver = [
       forwarding.tellOrigin(),
-      requestHeaders({ 'X-Forwarded-Host': host }),
+      requestHeaders({ 'X-Forwarded-Host': host, [RULES_HEADER]: this.guards }),
       errorPages.show(...NO_ANSWER),
     ];
     const routes = sites.flatMap((site) => site.routes.map((route) => [fileOf(site, route), this.common(site, route)]));

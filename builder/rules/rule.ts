@@ -1,0 +1,96 @@
+// The one form that every platform's redirects, rewrites and headers are put into. web/cache/rules.lua obeys it.
+import { encodeLocation } from '../release/routes';
+import type { Outline } from './outline';
+
+export const PLATFORMS = ['netlify', 'cloudflare', 'vercel'] as const;
+export type Platform = (typeof PLATFORMS)[number];
+
+/** Text, and in brackets the numbers or names of what a rule has captured. */
+export type Template = readonly (string | readonly [number | string])[];
+
+/** `false` takes the header out. */
+export type Header = readonly [name: string, value: Template | false];
+
+export interface Condition {
+  readonly of: 'scheme' | 'host' | 'method' | 'language' | 'header' | 'cookie' | 'query';
+  readonly name?: string;
+
+  /** Without one, any value will do. Its named groups are captured. */
+  readonly pattern?: string;
+
+  /** The name under which the whole value is captured. */
+  readonly as?: string;
+  readonly isNegated?: boolean;
+}
+
+export interface Rule {
+  /** `FILE:LINE` */
+  readonly place: string;
+
+  /** A regular expression for the decoded path, which JavaScript and PCRE read alike. */
+  readonly pattern: string;
+  readonly ignoresCase?: boolean;
+  readonly outline: Outline;
+  readonly conditions?: readonly Condition[];
+
+  /** What comes before the rule where it exists. `routes` includes the files. */
+  readonly yieldsTo?: 'files' | 'routes';
+  readonly headers?: readonly Header[];
+
+  /** The first rule that has one decides. 200 is a rewrite. */
+  readonly status?: number;
+  readonly to?: Template;
+
+  /** If its target does not exist, the later rules are tried on that. */
+  readonly checksTarget?: boolean;
+}
+
+/** How a platform's rules work together. */
+export interface Dialect {
+  /** A header that two rules set has both values, and not the later. */
+  readonly joinsHeaders?: boolean;
+
+  /** What is rendered on demand gets the headers too. */
+  readonly hasHeadersOnDemand?: boolean;
+
+  /** The visitor's query is added to the target's own, and not left out for it. */
+  readonly mergesQueries?: boolean;
+
+  /** The platform found a page by its name in any case. */
+  readonly foldsCase?: boolean;
+}
+
+export interface RuleSet extends Dialect {
+  readonly rules: readonly Rule[];
+}
+
+export function isUrl(text: string): boolean {
+  return /^https?:\/\//i.test(text);
+}
+
+/** A `%` that starts no escape stands for itself. */
+export function decoded(text: string): string {
+  return text.replace(/(%[\da-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll('%', ''), 'hex').toString());
+}
+
+/** What each placeholder stands for. */
+export type Captures = ReadonlyMap<string, number | string>;
+
+/** The first group of `placeholder` is a name. One that nothing has captured stays text. */
+export function templateOf(text: string, placeholder: RegExp, captures: Captures): Template {
+  const parts: Template[number][] = [];
+  let from = 0;
+  for (const { 0: whole, 1: name = '', index } of text.matchAll(placeholder)) {
+    const capture = captures.get(name);
+    if (capture === undefined) continue;
+    parts.push(text.slice(from, index), [capture]);
+    from = index + whole.length;
+  }
+  return [...parts, text.slice(from)].filter((part) => part !== '');
+}
+
+export function targetOf(text: string, placeholder: RegExp, captures: Captures): Template {
+  return templateOf(text, placeholder, captures).map((part) =>
+    typeof part === 'string' ? encodeLocation(part) : part,
+  );
+}
