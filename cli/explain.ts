@@ -4,6 +4,7 @@ import { EXIT, operate, operationCommand, type OperationOptions } from './cluste
 import { chooseSites, locate } from './cluster/sites';
 import { columns, indent, span } from './cluster/text';
 import { explain, type Explanation, type NodeAnswer } from './explain/explanation';
+import { describeReads } from './explain/reasons';
 
 interface ExplainOptions extends OperationOptions {
   readonly site?: string;
@@ -14,8 +15,9 @@ export function explainCommand(): Command {
   return operationCommand('explain')
     .summary('show who answers for a URL, and why it is or is not cached')
     .description(
-      'Asks each node for the URL, as a visitor would. Shows which tier answered, the age of the copy, and the steps ' +
-        'that the request took. Exits 0 if the page is cached, 2 if it is not, and 1 if a node could not be asked.',
+      'Asks each node for the URL, as a visitor would. Shows which tier answered, the age of the copy, what the page ' +
+        'read of the request, and the steps that the request took. Exits 0 if the page is cached, 2 if it is not, and ' +
+        '1 if a node could not be asked.',
     )
     .argument('<url>', 'a URL, or a path')
     .option('--site <name>', 'the site that a path belongs to')
@@ -62,10 +64,11 @@ function stepsOf(nodes: readonly NodeAnswer[]): string[] {
   });
 }
 
-function remarksOn({ reason, cacheControl, cacheStatus, held }: NodeAnswer): string[] {
+function remarksOn({ reason, reads, cacheControl, cacheStatus, held }: NodeAnswer): string[] {
   const whyStale = held ? 'the cache is held for maintenance' : 'the origin failed, or is being asked for a new one';
   return [
     reason,
+    ...(reads ? [describeReads(reads)] : []),
     ...(cacheStatus === 'STALE' ? [`An expired copy was served, because ${whyStale}.`] : []),
     ...(cacheControl ? [`Cache-Control: ${cacheControl}`] : []),
   ];

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { chooseAdapter, isPlatformModule } from './adapter.mjs';
 import { observer } from './observer.mjs';
+import { readHooks } from './read-hooks.mjs';
 import { Report } from './report.mjs';
 import { runtimeVariables } from './variables.mjs';
 
@@ -16,7 +17,7 @@ export async function adapt(exported, settingsFile) {
     ...config,
     adapter,
     cacheDir: settings.cacheDir,
-    integrations: [observer(settings, report), runtimeVariables(settings), ...integrations],
+    integrations: [observer(settings, report), runtimeVariables(settings), readHooks(), ...integrations],
   };
   // Astro empties this folder, which may be one that a server on this machine serves.
   if (config.outDir && !resolve(config.outDir).startsWith(`${settings.tree}/`)) adapted.outDir = undefined;

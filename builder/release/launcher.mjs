@@ -10,6 +10,7 @@ import { InvalidationLog } from './invalidation-log.mjs';
 import { withOwnFetch } from './own-fetch.mjs';
 import { readOnly } from './prerendered.mjs';
 import { Publisher } from './publisher.mjs';
+import { reportingReads } from './read-report.mjs';
 import './write-hints.mjs';
 
 // Time to accept the connections that nginx made just before a switch.
@@ -79,7 +80,7 @@ loadSecrets();
 process.env.ASTRO_KEY = islandKey(process.env.ASTRO_KEY);
 // Before the site's code is loaded, since that may keep the `fetch` that it finds.
 const serve = withOwnFetch(
-  readOnly(prerendered, (request, response) => handler(request, response)),
+  reportingReads(readOnly(prerendered, (request, response) => handler(request, response))),
   socketPath,
   publisher.noteSource.bind(publisher),
 );

@@ -3,6 +3,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { request as send } from 'node:http';
 import { Readable } from 'node:stream';
+import { linkToPage } from './read-report.mjs';
 
 const MAX_REDIRECTS = 20;
 const WITHOUT_BODY = [204, 205, 304];
@@ -43,8 +44,10 @@ export function withOwnFetch(handler, socketPath, onAnswer = () => {}) {
 
 function ask(socketPath, { url, method, headers, signal }, body) {
   const { protocol, host, pathname, search } = new URL(url);
+  const link = linkToPage();
   const sent = {
     ...Object.fromEntries(headers),
+    ...link.headers,
     host,
     'accept-encoding': 'identity',
     'x-forwarded-host': host,
@@ -55,6 +58,7 @@ function ask(socketPath, { url, method, headers, signal }, body) {
     const options = { socketPath, method, path: pathname + search, headers: sent, signal, agent: false };
     send(options, (answer) => resolve(responseOf(answer, url)))
       .on('error', reject)
+      .on('close', link.unlink)
       .end(body);
   });
 }

@@ -4,8 +4,10 @@ import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Subscriber } from './subscriber.mjs';
+import { takeHeader } from './take-header.mjs';
 
-const [TAGS_HEADER, STAMP_HEADER] = ['cache-tag', 'x-astro-tags'];
+const TAG_HEADERS = ['cache-tag', 'netlify-cache-tag', 'vercel-cache-tag'];
+const STAMP_HEADER = 'x-astro-tags';
 
 /** A stamp must fit a response's headers. A page with more tags than this is invalidated by every invalidation. */
 const MAX_TAGS = 64;
@@ -50,7 +52,8 @@ export class Publisher {
       response.writeHead = (...args) => {
         const given = args.find((arg) => typeof arg === 'object') ?? {};
         takeHeader(STAMP_HEADER, response, given);
-        const tags = [...new Set(takeHeader(TAGS_HEADER, response, given).map(decoded).map(userTag))];
+        const named = TAG_HEADERS.flatMap((name) => takeHeader(name, response, given));
+        const tags = [...new Set(named.map(decoded).map(userTag))];
         const sources = [...(this.#sources.get(request.headers) ?? [])];
         const hasTooMany = tags.length + sources.length > MAX_TAGS;
         const stamp = this.log.stamp([...paths, ...(hasTooMany ? [ANY_TAG] : tags)], began);
@@ -135,13 +138,4 @@ function decoded(text) {
   } catch {
     return text;
   }
-}
-
-/** Returns its values. `given` are the headers that are passed to `writeHead`. */
-function takeHeader(name, response, given) {
-  const keys = Object.keys(given).filter((key) => key.toLowerCase() === name);
-  const values = [response.getHeader(name) ?? [], ...keys.map((key) => given[key])].flat().join();
-  response.removeHeader(name);
-  for (const key of keys) delete given[key];
-  return values.split(/\s*,\s*/).filter(Boolean);
 }

@@ -18,6 +18,9 @@ export interface NodeAnswer extends CacheAnswer {
   readonly cacheControl?: string;
   readonly reason: string;
 
+  /** Request headers, `cookie:NAME`, or `*` for every header. Missing where that is not known. */
+  readonly reads?: readonly string[];
+
   /** The rules of the policy that the request met, in order. */
   readonly steps: readonly string[];
 }
@@ -48,7 +51,8 @@ export async function explain(
     );
     if (response.error) throw new Error(`nginx does not answer: ${describeAnswer(response)}`);
     const answer = cacheAnswer(response);
-    const { age, [ANSWER.steps.toLowerCase()]: steps } = response.headers;
+    const { age, [ANSWER.steps.toLowerCase()]: steps, [ANSWER.reads.toLowerCase()]: read } = response.headers;
+    const reads = read?.slice(1, -1).split(' ').filter(Boolean);
     return {
       host,
       status: response.status,
@@ -57,7 +61,8 @@ export async function explain(
       held,
       ageSeconds: cameFromCache(answer) && age ? Number(age) : undefined,
       cacheControl: response.headers['cache-control'],
-      reason: reasonFor(answer.rule, response.status),
+      reason: reasonFor(answer.rule, response.status, reads),
+      reads,
       steps: steps?.split('; ') ?? [],
     };
   };

@@ -4,14 +4,16 @@ import { span } from '../cluster/text';
 const REASONS: Readonly<Record<string, string>> = {
   'file release': 'A file of the release. The node keeps it for everyone, under any query, until the next release.',
   'file rule': "Answered by one of the project's redirect rules, which the steps name by file and line.",
-  'page expires': 'Cached until its Expires, for visitors without Authorization or a personal cookie.',
   'spare age': 'Kept only for outages, because its Age from another cache has used up its lifetime.',
   'spare stale-if-error': 'Kept only for outages, because it has a lifetime of 0 and stale-if-error.',
   'never set-cookie': 'Not cached, because the origin sends Set-Cookie. Set cookies only on the pages that need them.',
   'never private': 'Not cached, because its Cache-Control says private.',
   'never no-store': 'Not cached, because its Cache-Control says no-store.',
   'never no-cache': 'Not cached, because its Cache-Control or Pragma says no-cache.',
-  'never vary': 'Not cached, because its Vary header says that it differs by visitor.',
+  'never vary': 'Not cached, because its Vary or its Netlify-Vary says that it differs by visitor.',
+  'never address': "Not cached, because the page reads the visitor's address.",
+  'never all-headers':
+    "Not cached, because the page goes through all of the request's headers, or passes them on. Read only those that it needs.",
   'never expired': 'Not cached, because its Cache-Control or Expires leaves it no lifetime.',
   'never no-lifetime':
     'Not cached, because it has no lifetime and may be personal. ' +
@@ -20,16 +22,36 @@ const REASONS: Readonly<Record<string, string>> = {
   'pass status': 'Not cached, because of its status.',
   'pass authorization': 'Not cached, because the request has Authorization.',
   'pass cookie':
-    'Not cached, because the request has a cookie that analyticsCookies does not list, and the page is rendered on demand.',
+    'Not cached, because the page may have read a personal cookie of the request. ' +
+    'If many visitors share its value, name it in the response header Netlify-Vary: cookie=NAME.',
+  'pass all-cookies':
+    'Not cached for visitors with cookies, because the page reads the whole Cookie header. Use Astro.cookies.',
   'pass failed': 'The origin failed, and no tier has a copy.',
   'pass timeout': 'The origin did not answer in time.',
 };
 
-export function reasonFor(rule: string, status?: number): string {
+/** What a page reads for these is plainer than their names. */
+const READS: Readonly<Record<string, string>> = {
+  '*': 'every header',
+  cookie: 'all cookies',
+  'x-forwarded-for': "the visitor's address",
+};
+
+export function describeReads(reads: readonly string[]): string {
+  const described = reads.map(
+    (name) => READS[name] ?? (name.startsWith('cookie:') ? `the cookie ${name.slice(7)}` : `the header ${name}`),
+  );
+  return reads.length === 0 ? 'The page read no header, cookie or address.' : `The page read ${described.join(', ')}.`;
+}
+
+export function reasonFor(rule: string, status?: number, reads?: readonly string[]): string {
   const [, kind, seconds] = /^(\w+) (\d+)$/.exec(rule) ?? [];
+  const audience = reads
+    ? 'for visitors who agree in what it read.'
+    : 'for visitors without Authorization or a personal cookie, since what it read is not known.';
   if (kind === 'file') return `Cached for ${span(Number(seconds))}, for everyone, because it is a static file.`;
-  if (kind === 'page')
-    return `Cached for ${span(Number(seconds))}, for visitors without Authorization or a personal cookie.`;
+  if (kind === 'page') return `Cached for ${span(Number(seconds))}, ${audience}`;
+  if (rule === 'page expires') return `Cached until its Expires, ${audience}`;
   if (rule === '') return (status === 503 ? REASONS['pass failed'] : undefined) ?? 'nginx answered by itself.';
   return REASONS[rule] ?? `The rule is "${rule}".`;
 }

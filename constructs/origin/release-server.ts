@@ -57,6 +57,18 @@ export const STAMP = {
   tags: 'X-Astro-Tags',
 } as const;
 
+/** How a node learns what a response has read of its request: see builder/release/read-report.mjs. */
+export const READS = {
+  /** Asks for it, with `head` or `framed`. The nodes of 0.2.0 too keep a visitor's header of this name back. */
+  mode: 'X-Astro-Mode',
+
+  /** A JSON list of what was read before the head. */
+  names: 'X-Astro-Reads',
+
+  /** Says that the body is in frames, and has its length or `unknown`. */
+  framed: 'X-Astro-Framed',
+} as const;
+
 /** A web node, as its origin reaches it. */
 export interface Subscriber {
   readonly name: string;

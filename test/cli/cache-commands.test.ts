@@ -236,7 +236,7 @@ test.concurrent(
     expect(hit.ageSeconds).toBeGreaterThanOrEqual(100);
     expect(await ask(path, 'Cookie: a="1"')).toMatchObject({
       cacheable: false,
-      reason: expect.stringContaining('has a cookie'),
+      reason: expect.stringContaining('a personal cookie'),
     });
     const cookie = origin.page(reply('', lasting(600, { 'Set-Cookie': 'a=1' })));
     expect(await ask(cookie.path)).toMatchObject({ cacheable: false, reason: expect.stringContaining('Set-Cookie') });

@@ -41,6 +41,7 @@ export const DRILLS: readonly Drill[] = [
   drill('builder/versions'),
   drill('origin/astro-origin', ORIGIN),
   drill('builder/platforms'),
+  drill('web/reads/versions'),
   drill('builder/managers'),
   drill('web/config/nginx-versions'),
   drill('storage/cluster/hosts-in-use', CLUSTERED),

@@ -1,8 +1,8 @@
 -- Asks a site's origin, through the nginx server that keeps the connections to it: see config/servers/backend.ts.
 local use = ...
 local conditions, fields, http = use 'conditions', use 'fields', use 'http'
-local requests, settings = use 'requests', use 'settings'
-local routing = use 'routing'
+local policy, read_report, requests = use 'policy', use 'read-report', use 'requests'
+local routing, settings, variants = use 'routing', use 'settings', use 'variants'
 
 local backend = {}
 
@@ -10,24 +10,39 @@ local backend = {}
 local HOP_BY_HOP = 'connection keep-alive proxy-connection te trailer transfer-encoding upgrade '
 local FORWARDED = 'x-forwarded-for x-forwarded-host x-forwarded-proto x-real-ip '
 local NOT_ASKED = fields.set(HOP_BY_HOP .. FORWARDED .. 'host content-length expect')
-local NOT_CLEAN = fields.set('accept-encoding cookie authorization ' .. table.concat(conditions.NAMES, ' '))
+local NOT_VARIED = 'accept-encoding ' .. table.concat(conditions.NAMES, ' ')
+local IS_NOT_VARIED, NOT_CLEAN = fields.set(NOT_VARIED), fields.set('cookie authorization ' .. NOT_VARIED)
 
 ---Response headers that stop here.
 backend.NOT_PASSED_ON = fields.set(HOP_BY_HOP .. [[
   proxy-authenticate proxy-authentication-info content-length cache-tag x-astro-release x-astro-tags x-astro-hop
-  x-cache-rule x-cache-status x-cache-tier x-cache-steps
+  x-astro-reads x-astro-framed netlify-cache-tag vercel-cache-tag x-cache-rule x-cache-status x-cache-tier x-cache-steps
+  x-cache-reads
 ]])
 
----@type fun(request: Request, is_clean: boolean): Lines
-local function question_lines(request, is_clean)
-  local address, asked = request.address or requests.address(), request.fields
+---@type fun(request: Request): Fields
+local function clean_fields(request)
+  local clean = { cookie = policy.clean_cookie(request) }
+  for name, value in pairs(request.fields) do
+    if not NOT_CLEAN[name] then clean[name] = value end
+  end
+  return clean
+end
+
+---@type fun(request: Request, asked: Fields, is_clean: boolean): Lines
+local function question_lines(request, asked, is_clean)
+  local address = request.address or requests.address()
   local lines = {
     'Host', request.site.name, 'X-Forwarded-Host', is_clean and request.host or request.sent_host,
     'X-Forwarded-Proto', request.scheme, 'X-Forwarded-For', address, 'X-Real-IP', address,
   }
+  local done = {}
   for name, values in pairs(request.address and asked or ngx.req.get_headers(0, true)) do
     local lower = name:lower()
-    if asked[lower] and not (NOT_ASKED[lower] or (is_clean and NOT_CLEAN[lower]) or lower:find '^x[-_]astro[-_]') then
+    if asked[lower] and not (NOT_ASKED[lower] or lower:find '^x[-_]astro[-_]') then
+      -- A variant is filed under the joined lines, and Node.js reads only the first of some.
+      if is_clean then values = not done[lower] and asked[lower] or {} end
+      done[lower] = true
       for _, value in ipairs(type(values) == 'table' and values or { values }) do fields.add(lines, name, value) end
     end
   end
@@ -49,6 +64,7 @@ end
 ---@field requested number
 ---@field received number
 ---@field is_clean boolean
+---@field asked Fields Those of the request's that the origin was sent.
 ---@field confirms Copy? The copy that it has revalidated.
 ---@field stated_age string? Its Age, as it came.
 ---@field release string?
@@ -65,6 +81,25 @@ local function describe(fetched, lines)
   fetched.expires_in = given.expires and math.max(0, (ngx.parse_http_time(given.expires) or 0) - date)
 end
 
+---Takes note of reads. The cache answers conditions and compresses by itself, so those make no variant.
+---@type fun(fetched: Fetched, names: string[]?)
+function backend.add_reads(fetched, names)
+  local kept = {}
+  for _, name in ipairs(names or {}) do kept[#kept + 1] = not IS_NOT_VARIED[name] and name or nil end
+  fetched.reads = names and variants.union(fetched.reads, kept) or fetched.reads
+end
+
+---@type fun(request: Request, fetched: Fetched)
+local function take_report(request, fetched)
+  local given = fetched.reply.fields
+  backend.add_reads(fetched, read_report.names(given['x-astro-reads']))
+  if not (fetched.reads and given['x-astro-framed']) then return end
+  fetched.reply = read_report.unframe(fetched.reply, tonumber(given['x-astro-framed']))
+  if not request.steps then return end
+  fetched.reply:read_ahead()
+  backend.add_reads(fetched, fetched.reply.reads)
+end
+
 ---@param request Request
 ---@param is_clean boolean
 ---@param timeout number For the head. The body has as long as the site allows.
@@ -72,7 +107,10 @@ end
 ---@return Fetched?
 ---@return 'timeout'|'unreachable'|'failed'|nil fault `unreachable` is of this nginx's own backend.
 function backend.fetch(request, is_clean, timeout, copy)
-  local lines, stored = question_lines(request, is_clean), copy and fields.of(copy.lines) or {}
+  local asked, is_ours = is_clean and clean_fields(request) or request.fields, next(request.site.origins) ~= nil
+  local lines, stored = question_lines(request, asked, is_clean), copy and fields.of(copy.lines) or {}
+  -- What is read after the head matters only to an answer that may be stored, and to `explain`.
+  if is_ours then fields.add(lines, 'X-Astro-Mode', (is_clean or request.steps) and 'framed' or 'head') end
   if stored.etag then
     fields.add(lines, 'If-None-Match', stored.etag)
   elseif stored['last-modified'] then
@@ -93,8 +131,10 @@ function backend.fetch(request, is_clean, timeout, copy)
   reply.timeout = request.site.patience
   local fetched = {
     reply = reply, status = reply.status, requested = requested, received = ngx.now(), stated_age = given.age,
-    is_clean = is_clean, release = given['x-astro-release'], tags = given['x-astro-tags'],
+    is_clean = is_clean, asked = asked, cookie = asked.cookie, release = given['x-astro-release'],
+    tags = given['x-astro-tags'],
   }
+  if is_ours then take_report(request, fetched) end
   local passed_on = without(reply.lines, backend.NOT_PASSED_ON, fields.names(given['x-astro-hop']))
   describe(fetched, reply.status < 400 and routing.with_caching(request, passed_on, given) or passed_on)
   return fetched
@@ -120,7 +160,22 @@ function backend.confirm(fetched, copy)
   local lines = without(copy.lines, fields.of(news), {})
   for _, item in ipairs(news) do lines[#lines + 1] = item end
   fetched.status, fetched.tags = copy.status, joined_stamps(copy.tags, fetched.tags)
+  -- A 304 may come before the page has read all that went into its body.
+  fetched.reads = copy.reads and variants.union(copy.reads, fetched.reads)
   describe(fetched, lines)
+end
+
+---Says of a copy how long it lasts and whom it is for.
+---@type fun(copy: Copy, fetched: Fetched, verdict: Verdict): Copy
+function backend.classify(copy, fetched, verdict)
+  for _, name in ipairs { 'kind', 'rule', 'lifetime', 'grace', 'must_revalidate', 'vary', 'reads', 'parameters' } do
+    copy[name] = verdict[name]
+  end
+  copy.variant, copy.varied = copy.vary[1] and variants.name(copy.vary, fetched.asked), {}
+  for _, name in ipairs(copy.vary) do
+    copy.varied[name] = policy.ORDINARY_FIELDS[name] and name ~= 'referer' and fetched.asked[name] or nil
+  end
+  return copy
 end
 
 ---@param request Request
@@ -128,14 +183,11 @@ end
 ---@param verdict Verdict
 ---@return Copy copy Without a body.
 function backend.copy_of(request, fetched, verdict)
-  local varied = {}
-  for _, name in ipairs(verdict.vary) do varied[name] = request.fields[name] end
-  return {
-    key = request.key, status = fetched.status, lines = without(fetched.lines, { age = true }, {}), varied = varied,
-    kind = verdict.kind, rule = verdict.rule, lifetime = verdict.lifetime, grace = verdict.grace, vary = verdict.vary,
-    must_revalidate = verdict.must_revalidate, requested = fetched.requested, received = fetched.received,
-    age = fetched.age, version = request.store_time, release = fetched.release, tags = fetched.tags,
-  }
+  return backend.classify({
+    key = request.key, status = fetched.status, lines = without(fetched.lines, { age = true }, {}),
+    requested = fetched.requested, received = fetched.received, age = fetched.age, version = request.store_time,
+    release = fetched.release, tags = fetched.tags,
+  }, fetched, verdict)
 end
 
 return backend

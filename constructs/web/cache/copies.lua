@@ -2,11 +2,12 @@
 local use = ...
 local conditions, fields = use 'conditions', use 'fields'
 local marks, memo, peers, releases = use 'marks', use 'memo', use 'peers', use 'releases'
-local requests, storage, store = use 'requests', use 'storage', use 'store'
+local requests, storage, store, variants = use 'requests', use 'storage', use 'store', use 'variants'
 
 local copies = {}
 
--- A worker serves a fresh copy from its memory for so long, unless a mark says otherwise.
+-- A worker serves a fresh copy from its memory for so long, unless a mark says otherwise. For a URL with
+-- variants, the key has only their `vary`.
 local MEMO_SECONDS = 1
 local remembered = memo(32 * 2 ^ 20)
 
@@ -40,7 +41,24 @@ end
 ---@param request Request
 ---@return string name Of its variant, as far as that is known.
 function copies.name_of(request)
-  return request.vary and request.key .. storage.selector(request.vary, request.fields) or request.key
+  return request.vary and request.key .. '\n' .. variants.name(request.vary, request.fields) or request.key
+end
+
+---@type fun(request: Request): Copy?
+local function recall(request)
+  local known = remembered:get(request.key)
+  if not (known and known.is_index) then return known end
+  request.vary = known.vary
+  return remembered:get(copies.name_of(request))
+end
+
+---@type fun(request: Request, copy: Copy, vary: string[]?)
+local function remember(request, copy, vary)
+  local name = vary and copies.name_of(request) or request.key
+  if not lately:get(name) then return lately:set(name, true, 150) end
+  copy.remembered_until = ngx.now() + MEMO_SECONDS
+  if vary then remembered:set(request.key, { is_index = true, vary = vary }, 500) end
+  remembered:set(name, copy, 2000 + (copy.body_id and 0 or 2.5 * copy.length))
 end
 
 ---Sets the request's `held`, `copy` and `standing`.
@@ -49,7 +67,7 @@ function copies.find(request)
   -- A disk that keeps offering what it cannot give is passed over.
   if (request.losses or 0) > 1 then return hold(request, nil) end
   -- A disk that takes nothing more has left this in memory alone.
-  local copy = request.unsaved or remembered:get(request.key)
+  local copy = request.unsaved or recall(request)
   if copy and (request.unsaved or ngx.now() < copy.remembered_until) then
     local standing = standing_of(request, copy)
     if standing == 'fresh' or request.unsaved then return hold(request, copy, standing) end
@@ -58,14 +76,7 @@ function copies.find(request)
   copy, vary = storage.get(request.key, request.fields)
   request.vary = vary or request.vary
   local standing = copy and standing_of(request, copy)
-  if standing == 'fresh' and not vary then
-    if lately:get(request.key) then
-      copy.remembered_until = ngx.now() + MEMO_SECONDS
-      remembered:set(request.key, copy, 2000 + (copy.body_id and 0 or 2.5 * copy.length))
-    else
-      lately:set(request.key, true, 150)
-    end
-  end
+  if standing == 'fresh' then remember(request, copy, vary) end
   hold(request, copy, standing)
 end
 
@@ -81,6 +92,7 @@ end
 ---@param request Request
 function copies.forget(request)
   remembered:delete(request.key)
+  remembered:delete(copies.name_of(request))
   storage.delete(request.copy)
   request.losses, request.unsaved, request.store_version, request.store = (request.losses or 0) + 1, nil, nil, nil
   hold(request, nil)
@@ -101,7 +113,7 @@ function copies.ask_store(request, max_bytes)
     request.store_version = nil
     return true
   end
-  if copy.body_id and not store.fetch_body(copy) then return false end
+  if copy.body_id and not store.fetch_body(request, copy) then return false end
   copies.save(request, copy)
   request.tier = 'store'
   return false

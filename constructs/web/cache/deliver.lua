@@ -72,17 +72,19 @@ local function head_of(lines, given, is_compressible)
   end
   for at = 1, #lines, 2 do
     local lower = lines[at]:lower()
-    if lower ~= 'cdn-cache-control' and not (vary and lower == 'vary') then add(lines[at], lower, lines[at + 1]) end
+    if not fields.FOR_CDNS[lower] and not (vary and lower == 'vary') then add(lines[at], lower, lines[at + 1]) end
   end
   if vary then add('Vary', 'vary', vary) end
   return head
 end
 
----@type fun(request: Request, cache_status: string?, tier: string?, rule: string)
-function deliver.label(request, cache_status, tier, rule)
+---@type fun(request: Request, cache_status: string?, tier: string?, rule: string, reads: string[]?)
+function deliver.label(request, cache_status, tier, rule, reads)
   local header = ngx.header
   header['X-Cache-Status'], header['X-Cache-Tier'], header['X-Cache-Rule'] = cache_status, tier, rule
-  if request.steps then header['X-Cache-Steps'] = table.concat(request.steps, '; ') end
+  if not request.steps then return end
+  header['X-Cache-Steps'] = table.concat(request.steps, '; ')
+  header['X-Cache-Reads'] = reads and '(' .. table.concat(reads, ' ') .. ')'
 end
 
 ---For the access log.
@@ -214,7 +216,7 @@ function deliver.copy(request, copy, cache_status)
   local accepted = accepted_codings(request, copy.head)
   local body = accepted and accepted.gzip and storage.gzip_body(copy) or storage.body(copy)
   if not body then return false end
-  deliver.label(request, cache_status, request.tier or 'front', copy.rule)
+  deliver.label(request, cache_status, request.tier or 'front', copy.rule, copy.reads)
   ngx.header.Age = math.floor(policy.age(copy, ngx.now()))
   send(request, copy.status, copy.head, body)
   return true
@@ -263,7 +265,7 @@ function deliver.origins_head(request, fetched, verdict)
   local is_shared = verdict.kind == 'file' or verdict.kind == 'page'
   local is_compressible = deliver.is_compressible(given, length)
   clear_conditions(request)
-  deliver.label(request, is_shared and 'MISS' or 'BYPASS', 'origin', verdict.rule)
+  deliver.label(request, is_shared and 'MISS' or 'BYPASS', 'origin', verdict.rule, fetched.reads)
   local head = head_of(fetched.lines, given, is_compressible)
   head.is_as_sent = not fetched.is_clean
   send_head(request, fetched.status, head)

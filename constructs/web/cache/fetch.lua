@@ -1,8 +1,8 @@
 -- Fetches a page from the origin, for a visitor or in the background, and keeps what the policy allows.
 local use = ...
 local backend, copies, deliver, health = use 'backend', use 'copies', use 'deliver', use 'health'
-local locks, releases, requests, shared = use 'locks', use 'releases', use 'requests', use 'shared'
-local storage, store = use 'storage', use 'store'
+local locks, policy, releases, requests = use 'locks', use 'policy', use 'releases', use 'requests'
+local shared, storage, store, variants = use 'shared', use 'storage', use 'store', use 'variants'
 
 local fetch = {}
 local decide, notes = requests.decide, shared.notes
@@ -10,6 +10,9 @@ local decide, notes = requests.decide, shared.notes
 -- After this, one request again makes others wait while it shows what the page is.
 local UNCACHEABLE_SECONDS = 600
 local RETRY_SECONDS = 1
+
+-- A page that shows only at its end that it cannot be shared looks, to every visitor, like one that can.
+local LATE_RETRY_SECONDS = 60
 
 -- How long the head waits for the body's first piece, so that a small response goes out in one write.
 local FIRST_PIECE_SECONDS = 0.005
@@ -57,9 +60,60 @@ local function keep(request, copy)
   end
 end
 
+---What a page has read of others it may yet read of this visitor, after its head.
+---@type fun(request: Request, verdict: Verdict): string[]
+local function vary_to_fill(request, verdict)
+  local further = {}
+  for _, name in ipairs(verdict.reads and verdict.kind ~= 'file' and request.vary or {}) do
+    further[#further + 1] = not policy.is_credential(request, name) and name or nil
+  end
+  return variants.union(verdict.vary or request.copy.vary, further)
+end
+
+---Does what the policy says of an answer, but for storing it.
+---@type fun(request: Request, sequel: string, verdict: Verdict)
+local function follow_up(request, sequel, verdict)
+  if sequel == 'fill' then
+    -- Those who wait go on waiting, now for the clean request.
+    local job = requests.clean(request, vary_to_fill(request, verdict))
+    job.lock, job.lease, job.has_seen_copy = request.lock, request.lease, request.has_seen_copy
+    job.store, job.store_time = request.lease and 'leased', request.store_time
+    request.lock, request.lease = nil, nil
+    return fetch.in_background(job)
+  end
+  if sequel == 'bury' then copies.bury(request) end
+  if sequel ~= 'nothing' then notes:set(note_name(request, request.credentials), true, UNCACHEABLE_SECONDS) end
+  fetch.release(request, 'unshared')
+end
+
+---@type fun(request: Request, question: 'clean'|'as sent', fetched: Fetched): (Verdict, Sequel)
+local function judge(request, question, fetched)
+  request.verdict = decide('verdict', request, fetched)
+  if request.verdict.lifetime then requests.learn_parameters(request, request.verdict.parameters) end
+  return request.verdict, decide('afterwards', request, question, request.verdict, fetched.status)
+end
+
+---Keeps a body that has all come, unless the page has read more on the way than a copy may depend on.
+---@type fun(request: Request, fetched: Fetched, copy: Copy, receiver: Receiver)
+local function finish(request, fetched, copy, receiver)
+  local known = fetched.reads
+  backend.add_reads(fetched, fetched.reply.reads)
+  if not variants.are_same(known, fetched.reads) then
+    local verdict, sequel = judge(request, 'clean', fetched)
+    if sequel ~= 'store' then
+      receiver:discard()
+      if verdict.kind == 'never' then notes:set('tried ' .. fetch.lock_name(request), true, LATE_RETRY_SECONDS) end
+      return follow_up(request, sequel, verdict)
+    end
+    backend.classify(copy, fetched, verdict)
+  end
+  if receiver:finish() then keep(request, copy) end
+end
+
 ---Passes the body on as it comes: to the visitor if there is one, and to the disk if it is to be kept.
----@type fun(request: Request, reply: Reply, copy: Copy?)
-local function pump(request, reply, copy)
+---@type fun(request: Request, fetched: Fetched, copy: Copy?)
+local function pump(request, fetched, copy)
+  local reply = fetched.reply
   local has_visitor, receiver = not request.address, copy and storage.receive(copy, reply.length)
   local timeout, blocked = has_visitor and FIRST_PIECE_SECONDS or nil, 0
   request.receiver = receiver
@@ -75,7 +129,7 @@ local function pump(request, reply, copy)
     if receiver and piece then receiver:add(piece) end
     if receiver and reply.is_over then
       request.receiver = nil
-      if receiver:finish() then keep(request, copy) end
+      finish(request, fetched, copy, receiver)
       receiver = nil
     end
     if has_visitor and piece and not ngx.print(piece) then break end
@@ -88,22 +142,6 @@ local function pump(request, reply, copy)
   end
   request.is_cut = not reply.is_over
   reply:close()
-end
-
----Does what the policy says of an answer, but for storing it.
----@type fun(request: Request, sequel: string, verdict: Verdict)
-local function follow_up(request, sequel, verdict)
-  if sequel == 'fill' then
-    -- Those who wait go on waiting, now for the clean request.
-    local job = requests.clean(request, verdict.vary or request.vary)
-    job.lock, job.lease, job.has_seen_copy = request.lock, request.lease, request.has_seen_copy
-    job.store, job.store_time = request.lease and 'leased', request.store_time
-    request.lock, request.lease = nil, nil
-    return fetch.in_background(job)
-  end
-  if sequel == 'bury' then copies.bury(request) end
-  if sequel ~= 'nothing' then notes:set(note_name(request, request.credentials), true, UNCACHEABLE_SECONDS) end
-  fetch.release(request, 'unshared')
 end
 
 ---Asks the origin. Where the answer confirms the copy, that is renewed, and the answer has no body left to read.
@@ -128,13 +166,12 @@ end
 ---@param fetched Fetched
 ---@return boolean is_answered False if the confirmed copy has been evicted meanwhile.
 function fetch.conclude(request, question, fetched)
-  local verdict = decide('verdict', request, fetched)
-  local sequel = decide('afterwards', request, question, verdict, fetched.status)
+  local verdict, sequel = judge(request, question, fetched)
   local former = fetched.confirms
   if not former then
     if sequel ~= 'store' then follow_up(request, sequel, verdict) end
     if not request.address then deliver.origins_head(request, fetched, verdict) end
-    pump(request, fetched.reply, sequel == 'store' and backend.copy_of(request, fetched, verdict) or nil)
+    pump(request, fetched, sequel == 'store' and backend.copy_of(request, fetched, verdict) or nil)
     return true
   end
 
@@ -171,7 +208,7 @@ end
 local function run(job)
   local is_done, fault = pcall(fetch.renew, job)
   local has_copy = job.is_kept or job.standing == 'fresh'
-  if not has_copy then notes:set('tried ' .. fetch.lock_name(job), true, RETRY_SECONDS) end
+  if not has_copy then notes:add('tried ' .. fetch.lock_name(job), true, RETRY_SECONDS) end
   fetch.release(job)
   if not is_done then error(fault, 0) end
 end

@@ -96,6 +96,30 @@ function fields.targeted_directives(value)
   return directives
 end
 
+-- Each is for one platform's CDN, which passes it on to nobody, and goes by it rather than by CDN-Cache-Control.
+local PLATFORM_CONTROLS = { 'netlify-cdn-cache-control', 'vercel-cdn-cache-control', 'cloudflare-cdn-cache-control' }
+
+---The headers that are addressed to this cache.
+fields.FOR_CDNS = fields.set('cdn-cache-control ' .. table.concat(PLATFORM_CONTROLS, ' '))
+
+---@param given Fields
+---@return table<string, string>? directives Those that take the place of Cache-Control and Expires.
+function fields.cdn_directives(given)
+  for _, name in ipairs(PLATFORM_CONTROLS) do
+    local directives = given[name] and fields.directives(given[name])
+    if directives and next(directives) then return directives end
+  end
+  return fields.targeted_directives(given['cdn-cache-control'])
+end
+
+---@param given Fields
+---@return table<string, string> directives Those for any cache.
+function fields.all_directives(given)
+  local all = given['cache-control'] or ''
+  for name in pairs(fields.FOR_CDNS) do all = given[name] and all .. ',' .. given[name] or all end
+  return fields.directives(all)
+end
+
 ---@param text string?
 ---@return integer? seconds 0 for what is no number.
 function fields.seconds(text)
@@ -130,11 +154,20 @@ function fields.matcher(names)
   end
 end
 
----@type fun(cookie: string, is_listed: (fun(name: string): boolean)): boolean
+---Goes through a Cookie as Astro's parser does, with each name and its `NAME=VALUE`. A bare value's name is empty.
+---@type fun(cookie: string?): (fun(): (name: string?, pair: string))
+function fields.cookies(cookie)
+  local next_pair = (cookie or ''):gmatch '[^; \t][^;]*'
+  return function()
+    local pair = next_pair()
+    return pair and (pair:match '^([^=]*[^= \t])[ \t]*=' or ''), pair
+  end
+end
+
+---@type fun(cookie: string?, is_listed: (fun(name: string): any)): boolean
 function fields.has_other_cookie(cookie, is_listed)
-  for pair in cookie:gmatch '[^;%s][^;]*' do
-    local name = pair:match '^([^=]*)='
-    if not (name and is_listed(name)) then return true end
+  for name in fields.cookies(cookie) do
+    if name == '' or not is_listed(name) then return true end
   end
   return false
 end

@@ -190,6 +190,7 @@ function flow.serve(request)
     if deliver.file(request, entry, 'HIT') then return nil end
     requests.note(request, 'release: this node has not copied it')
   end
+  requests.narrow(request)
   return look_up(request)
 end
 

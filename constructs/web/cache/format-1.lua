@@ -1,7 +1,7 @@
 -- Reads the copies that releases up to 0.2.0 had nginx store, until each is replaced or has gone unused for keepStale.
 local use = ...
 local ffi = require 'ffi'
-local fields, files, settings = use 'fields', use 'files', use 'settings'
+local fields, files, settings, variants = use 'fields', use 'files', use 'settings', use 'variants'
 
 local format_1 = {}
 
@@ -119,8 +119,7 @@ function format_1.get(key, asked, inline_bytes)
   if not body then return nil end
   if body.file then body.file:close() end
 
-  local given, varied = file.fields, {}
-  for _, name in ipairs(vary) do varied[name] = asked and asked[name] end
+  local given = file.fields
   local rule = given['x-cache-rule'] or ''
   -- A header such as an API key may have unlocked it, so it does not get to last its year.
   local may_be_guarded = rule:find '^file' and fields.mentions(given['x-astro-control'], 'immutable')
@@ -128,7 +127,8 @@ function format_1.get(key, asked, inline_bytes)
   -- A front's file was written when the store's copy had already aged.
   local age = math.max(0, file.stored - (ngx.parse_http_time(given.date or '') or file.stored))
   return {
-    key = key, status = file.status, lines = (origins_lines(file)), vary = vary, varied = varied,
+    key = key, status = file.status, lines = (origins_lines(file)), vary = vary, varied = {},
+    variant = vary[1] and variants.name(vary, asked or {}),
     kind = rule:match '^%a*', rule = rule, age = 0, requested = file.stored - age, received = file.stored,
     lifetime = may_be_guarded and 0 or math.max(0, file.expires - file.stored + age),
     grace = fields.seconds(given['x-astro-grace']) or 0,

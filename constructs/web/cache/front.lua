@@ -86,7 +86,7 @@ function front.filter(way)
   local named = fields.names(header['X-Astro-Hop'] or var.upstream_http_connection)
   for name, value in pairs(ngx.resp.get_headers(0)) do
     given[name] = type(value) == 'table' and table.concat(value, ', ') or value
-    local stops_here = backend.NOT_PASSED_ON[name] or named[name] or name == 'cdn-cache-control'
+    local stops_here = backend.NOT_PASSED_ON[name] or named[name] or fields.FOR_CDNS[name]
     if stops_here and not FRAMING[name] then header[name] = nil end
   end
   deliver.label({}, 'BYPASS', 'origin', 'pass direct')

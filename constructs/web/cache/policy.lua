@@ -2,7 +2,7 @@
 -- first that gives an answer decides. The rules only read their arguments: flow.lua does what they say.
 -- docs/caching.md says the same in words, and `astro-cluster explain` shows the rules that a request has met.
 local use = ...
-local conditions, fields = use 'conditions', use 'fields'
+local answers, conditions, fields, variants = use 'answers', use 'conditions', use 'fields', use 'variants'
 
 local policy = {}
 
@@ -97,10 +97,25 @@ policy.standing = phase {
   { 'it has expired', always 'stale' },
 }
 
+---A cookie is personal unless it is for analytics, or the page has named it as one that picks a variant.
+---@type fun(request: Request, cookie: string?, is_named: (fun(name: string): any)): boolean
+local function has_personal_cookie(request, cookie, is_named)
+  return fields.has_other_cookie(cookie, function(name) return is_named(name) or request.is_analytics(name) end)
+end
+
+---Only a copy that agrees with the request in its `vary` gets here. Where its reads are known, that has all of them.
 ---@type fun(request: Request, copy: Copy, fails_precondition: boolean?): 'yes'|'no'
 policy.fits = phase {
-  { 'credentials get only files', function(request, copy)
-    return request.credentials and copy.kind ~= 'file' and 'no'
+  { 'the page may have read these credentials', function(request, copy)
+    if not request.credentials or copy.reads or copy.kind == 'file' then return nil end
+    local named = fields.set(table.concat(copy.vary, ' '))
+    return (request.credentials == 'authorization'
+      or has_personal_cookie(request, request.fields.cookie, function(name) return named['cookie:' .. name] end))
+      and 'no'
+  end },
+  { 'the page names other query parameters', function(request, copy)
+    local may_matter = request.is_tracked and (request.parameters or not request.lacks_origin)
+    return may_matter and copy.parameters ~= request.parameters and 'no'
   end },
   { 'it is better than no answer', function(request) return request.lacks_origin and 'yes' end },
   { 'only the origin may refuse a precondition', function(_, _, fails) return fails and 'no' end },
@@ -122,7 +137,7 @@ policy.fits = phase {
 ---Whether others wait for this request. Its answer must then show, and soon, if the page can be shared.
 ---@type fun(request: Request): boolean
 local function may_lead(request)
-  return not request.credentials and not request.fields.range
+  return (not request.credentials or (request.copy and request.copy.reads)) and not request.fields.range
 end
 
 ---@alias Action 'hit'|'stale'|'grace'|'outage'|'wait'|'lock'|'store'|'fetch'|'pass'
@@ -178,7 +193,16 @@ local function has_unusual_field(asked)
   return false
 end
 
----Only the answer to a clean request is stored: a GET with nothing that the key omits.
+---The cookies of a clean request. A page that says what it reads is shown them all, since none is personal.
+---@type fun(request: Request): string?
+function policy.clean_cookie(request)
+  local copy = request.copy
+  if request.address or (copy and copy.reads) then return request.fields.cookie end
+  return copy and variants.fields(copy.vary, request.fields).cookie
+end
+
+---Only the answer to a clean request is stored: a GET with nothing that the key omits. So a page that reads a login
+---where nobody sees it still gives it to nobody else.
 ---@type fun(request: Request): 'clean'|'as sent'
 policy.question = phase {
   { 'it has credentials', function(request) return request.credentials and 'as sent' end },
@@ -204,13 +228,17 @@ local STORED_STATUSES = fields.set '200 201 202 203 204 300 301 302 303 307 308 
 local PERSONAL_FIELDS = fields.set '* cookie authorization forwarded x-forwarded-for x-real-ip'
 local PERMANENT, HEURISTIC = fields.set '301 308', fields.set '200 203 204 404 410'
 
----What the rules below go by.
----@class Answer: Response
----@field code string The status of the whole, also for a 304 or a 206 that the visitor asked for.
----@field control table<string, string> Its CDN-Cache-Control where that is valid, or else its Cache-Control.
----@field vary string[] Less Accept-Encoding, of which a clean request has none.
----@field lifetime number? The one that it names.
----@field is_by_expires boolean
+-- Many visitors have the same value in these. Any other cookie may be a login, whose page changes and ends with it.
+local is_preference = fields.matcher {
+  '*theme', '*color*scheme', '*lang', '*language', '*locale', '*currency', '*consent*', '*bucket', '*variant',
+}
+
+---Whether a clean request must go without this, which a page has read.
+---@type fun(request: Request, name: string): boolean
+function policy.is_credential(request, name)
+  local cookie = name:match '^cookie:(.*)'
+  return PERSONAL_FIELDS[name] or cookie and not (is_preference(cookie:lower()) or request.is_analytics(cookie))
+end
 
 local function unstored(kind, reason) return { kind = kind, rule = kind .. ' ' .. reason } end
 
@@ -220,7 +248,9 @@ local function stored(kind, answer, lifetime, reason)
   local grace = not must_revalidate and fields.seconds(answer.control['stale-while-revalidate']) or 0
   return {
     kind = kind, rule = kind .. ' ' .. (reason or lifetime), lifetime = lifetime, grace = grace, vary = answer.vary,
-    must_revalidate = must_revalidate,
+    must_revalidate = must_revalidate, reads = answer.reads, parameters = kind ~= 'file' and answer.parameters or nil,
+    may_hide_cookie = not answer.reads
+      and fields.has_other_cookie(answer.cookie, function(name) return answer.declared['cookie:' .. name] end),
   }
 end
 
@@ -242,7 +272,7 @@ local function as_file(request, answer)
   if answer.code ~= '200' or not control.public or control['s-maxage'] then return nil end
   local has_validators = (given.etag and given['last-modified']) or answer.status == 304
   if control['max-age'] == '0' then
-    local says_no_more = #fields.members(given['cache-control']) == 2 and not given['cdn-cache-control']
+    local says_no_more = #fields.members(given['cache-control']) == 2 and not fields.cdn_directives(given)
     return has_validators and says_no_more and stored_by_route('file', answer, request.route) or nil
   end
   local is_immutable = control.immutable and (has_validators or request.uri:find '^/_astro/')
@@ -259,27 +289,41 @@ local verdict = phase {
     return answer.fields['set-cookie'] and unstored('never', 'set-cookie')
   end },
   { 'it forbids storing', function(_, answer)
-    local given, control = answer.fields, answer.control
-    local all = fields.directives((given['cache-control'] or '') .. ',' .. (given['cdn-cache-control'] or ''))
+    local given, control, all = answer.fields, answer.control, fields.all_directives(answer.fields)
     local is_no_cache = control['no-cache'] or (not next(control) and fields.mentions(given.pragma, 'no-cache'))
     local reason = all.private and 'private' or all['no-store'] and 'no-store' or is_no_cache and 'no-cache'
     return reason and unstored('never', reason)
   end },
   { 'it varies by visitor', function(request, answer)
-    for _, name in ipairs(answer.vary) do
+    for name in pairs(answer.declared) do
       if PERSONAL_FIELDS[name] or request.route.sets[name] then return unstored('never', 'vary') end
     end
   end },
-  { 'it answers Authorization', function(request)
-    local has_authorization = request.credentials == 'authorization' or request.route.sets.authorization
-    return has_authorization and unstored('pass', 'authorization')
+  { 'it has read what no two visitors share', function(request, answer)
+    if answer.read['*'] then return unstored('never', 'all-headers') end
+    if answer.read['x-forwarded-for'] or answer.read['x-real-ip'] then return unstored('never', 'address') end
+    for name in pairs(request.route.sets) do
+      if answer.read[name] then return unstored('never', 'vary') end
+    end
+  end },
+  { 'it answers Authorization', function(request, answer)
+    local has_mattered = request.credentials == 'authorization' and (not answer.reads or answer.read.authorization)
+    return (has_mattered or request.route.sets.authorization) and unstored('pass', 'authorization')
   end },
   { 'its route sends a cookie', function(request) return request.route.sets.cookie and unstored('pass', 'cookie') end },
   -- A release knows its files. Without one, their headers are all that tells them.
   { 'it is a file', function(request, answer)
     return (request.is_file or not request.release) and as_file(request, answer)
   end },
-  { 'it answers a personal cookie', function(request) return request.credentials and unstored('pass', 'cookie') end },
+  { 'it has read all the cookies', function(_, answer)
+    return answer.cookie and answer.read.cookie and unstored('pass', 'all-cookies')
+  end },
+  { 'it answers a personal cookie', function(request, answer)
+    return has_personal_cookie(request, answer.cookie, function(name)
+      local is_harmless = answer.reads and (not answer.read['cookie:' .. name] or is_preference(name:lower()))
+      return is_harmless or answer.declared['cookie:' .. name]
+    end) and unstored('pass', 'cookie')
+  end },
   { 'it has a lifetime', function(_, answer)
     if not answer.lifetime then return nil end
     local page = stored('page', answer, answer.lifetime, answer.is_by_expires and 'expires' or nil)
@@ -302,24 +346,7 @@ local verdict = phase {
 
 ---@type fun(request: Request, response: Response): (string: Verdict,)
 function policy.verdict(request, response)
-  local given, status = response.fields, response.status
-  local targeted = fields.targeted_directives(given['cdn-cache-control'])
-  local control = targeted or fields.directives(given['cache-control'])
-  local vary = {}
-  for name in pairs(fields.names(given.vary)) do vary[#vary + 1] = name ~= 'accept-encoding' and name or nil end
-  table.sort(vary)
-  local max_age = fields.seconds(control['s-maxage'] or control['max-age'])
-  local is_partial = (status == 304 and conditions.any(request.fields)) or (status == 206 and request.fields.range)
-  return verdict(request, {
-    status = status,
-    code = is_partial and '200' or tostring(status),
-    fields = given,
-    age = response.age,
-    control = control,
-    vary = vary,
-    lifetime = max_age or (not targeted and response.expires_in or nil),
-    is_by_expires = not max_age,
-  })
+  return verdict(request, answers.of(request, response))
 end
 
 ---- 6. What follows the answer? ---------------------------------------------------------------------------------------
@@ -333,10 +360,11 @@ policy.afterwards = phase {
     return judged.kind == 'file' and has_unusual_field(request.fields) and 'fill'
   end },
   { 'a clean request has an answer to share', function(_, question, judged)
-    return question == 'clean' and judged.lifetime and 'store'
+    return question == 'clean' and judged.lifetime and not judged.may_hide_cookie and 'store'
   end },
   { 'the answer shows that the page can be shared', function(request, _, judged)
-    return judged.lifetime and not (request.held and not request.copy) and 'fill'
+    local is_refused = request.held and not request.copy and (request.held.reads or not judged.reads)
+    return judged.lifetime and not is_refused and 'fill'
   end },
   { 'a page with copies has gone or is private', function(request, question, judged)
     return question == 'clean' and judged.kind == 'never' and request.has_seen_copy and 'bury'

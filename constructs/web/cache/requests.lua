@@ -1,6 +1,7 @@
 -- Makes the table that the policy goes by, from a visitor's request or for one that the cache makes itself.
 local use = ...
 local fields, policy, releases, settings = use 'fields', use 'policy', use 'releases', use 'settings'
+local shared, variants = use 'shared', use 'variants'
 
 local requests = {}
 
@@ -62,6 +63,29 @@ function requests.place(request)
   return request
 end
 
+---@type fun(request: Request): string
+local function query_note(request) return 'query ' .. ngx.md5(request.key:match '^[^?]*') end
+
+---Remembers for a path which of the query's parameters its Netlify-Vary names, or that it no longer names any.
+---@type fun(request: Request, parameters: string?)
+function requests.learn_parameters(request, parameters)
+  if parameters ~= request.parameters then shared.notes:set(query_note(request), parameters) end
+end
+
+---Makes the key of those parameters alone. The policy still asks each copy whether it has named the same.
+---@param request Request
+function requests.narrow(request)
+  request.parameters = request.sent_uri:find('?', 1, true) and not (request.is_file or request.is_probe)
+    and shared.notes:get(query_note(request)) or nil
+  if not request.parameters then return end
+  local named = fields.set((request.parameters:gsub('|', ' ')))
+  local uri = fields.without_parameters(request.sent_uri, function(name)
+    return not named[fields.percent_decoded(name)]
+  end)
+  request.key = request.key:sub(1, -#request.uri - 1) .. uri
+  request.uri, request.is_tracked = uri, uri ~= request.sent_uri
+end
+
 ---@return Fields
 local function sent_fields()
   local sent = setmetatable(ngx.req.get_headers(0), nil)
@@ -96,7 +120,7 @@ function requests.of_visitor(site)
     scheme = site.scheme or var[SCHEME], sent_host = name .. port, sent_uri = uri, path = path, began = ngx.now(),
     -- A site with domains leaves the port out, so that every node and every visitor agree on the key.
     host = site.anyHost and name .. (port == settings.ownPort and settings.keyPort or port) or name,
-    uri = fields.without_parameters(uri, is_tracking), credentials = credentials,
+    uri = fields.without_parameters(uri, is_tracking), credentials = credentials, is_analytics = is_analytics,
   }
   if (sent['x-astro-explain'] or uri:find('astro-cluster-probe=', 1, true)) and var.remote_addr == 'unix:' then
     request.steps, request.is_probe = sent['x-astro-explain'] and {}, uri:find('astro-cluster-probe=', 1, true) ~= nil
@@ -120,28 +144,29 @@ local function without_visitor(key, given, address, is_probe)
   return requests.place {
     site = site, route = route_of(site, path), method = 'GET', fields = given, scheme = scheme, host = host,
     sent_host = host, uri = uri, sent_uri = uri, path = path, began = ngx.now(), address = address, is_probe = is_probe,
+    is_analytics = is_analytics,
   }
 end
 
----A clean request in the visitor's name, with only a browser's ordinary headers and those that the page varies on.
+---A clean request in the visitor's name, with only a browser's ordinary headers and what the page varies on.
 ---@param request Request
 ---@param vary string[]?
 ---@param key string? Another than the request's own.
 ---@return Request
 function requests.clean(request, vary, key)
-  local given = {}
-  for name, value in pairs(request.fields) do given[name] = policy.ORDINARY_FIELDS[name] and value or nil end
-  for _, name in ipairs(vary or {}) do given[name] = request.fields[name] end
+  local given = variants.fields(vary, request.fields)
+  for name in pairs(policy.ORDINARY_FIELDS) do given[name] = request.fields[name] end
   local clean = without_visitor(key or request.key, given, request.address or requests.address(), request.is_probe)
   clean.route, clean.vary, clean.rule_headers = request.route, request.vary, request.rule_headers
   return clean
 end
 
 ---@param copy Copy
----@return Request? request One that would replace it. Nothing if its site has left.
+---@return Request? request One that would replace it. Nothing if its site has left, or if that would take a secret.
 function requests.to_renew(copy)
   local given = { ['user-agent'] = 'astro-cluster' }
   for _, name in ipairs(copy.vary) do given[name] = copy.varied[name] end
+  if copy.variant and copy.variant ~= variants.name(copy.vary, given) then return nil end
   return without_visitor(copy.key, given, NO_VISITOR)
 end
 

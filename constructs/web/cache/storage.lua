@@ -1,12 +1,12 @@
 -- Copies on a disk or a share. nginx's own cache cuts a response off when it cannot write, and cannot update a header.
 --
 -- copies/AB/MD5 has the line `KEY: …`, a line of JSON, and a small body, which its gzip may follow. A large body is in
--- MD5.ID, so that a 304 rewrites little. For a URL with Vary, the file at its key only names the variants' headers and
--- a random salt of their names, so that deleting it does away with them all.
+-- MD5.ID, so that a 304 rewrites little. For a URL with variants, the file at its key is an index. It has what they
+-- vary on, and a random salt of their files' names, so that deleting it does away with them all.
 local use = ...
 local cjson, zlib = require 'cjson.safe', require 'zlib'
 local eviction, files, format_1 = use 'eviction', use 'files', use 'format-1'
-local settings, shared = use 'settings', use 'shared'
+local settings, shared, variants = use 'settings', use 'shared', use 'variants'
 
 local storage = {}
 
@@ -19,10 +19,14 @@ local GZIP_LEVEL, GZIP_FORMAT = 6, 31
 -- A response of no stated length may never end, and would push all else out.
 local MAX_UNANNOUNCED_BYTES = settings.cache.maxBytes / 8
 
+-- What a page reads next may depend on what it has read, so one URL's copies may vary on several lists.
+local MAX_LISTS = 8
+
 -- What is written of a copy. The rest of its table is one worker's own.
 local STORED = {
   'status', 'lines', 'kind', 'rule', 'lifetime', 'grace', 'must_revalidate', 'vary', 'varied', 'requested', 'received',
-  'age', 'version', 'release', 'tags', 'length', 'body_id', 'is_forbidden', 'is_tombstone',
+  'age', 'version', 'release', 'tags', 'length', 'body_id', 'is_forbidden', 'is_tombstone', 'variant', 'reads',
+  'parameters',
 }
 
 ---@type fun(copy: Copy): table
@@ -38,11 +42,12 @@ local function path_of(name)
   return FOLDER .. '/' .. digest:sub(1, 2) .. '/' .. digest
 end
 
----@type fun(vary: string[], asked: Fields): string
-function storage.selector(vary, asked)
-  local values = {}
-  for at, name in ipairs(vary) do values[at] = asked[name] and '=' .. asked[name] or '' end
-  return '\n' .. table.concat(values, '\n')
+---A variant is in one of two of its URL's 256 places, which bounds their number without a count. The plain one, which
+---outages depend on, has a place that no visitor can take.
+---@type fun(index: table, variant: string): string[]
+local function places_of(index, variant)
+  if variant:find '^plain' then return { path_of(index.salt .. variant) } end
+  return { path_of(index.salt .. variant:sub(1, 2)), path_of(index.salt .. variant:sub(3, 4)) }
 end
 
 ---@param path string
@@ -76,16 +81,32 @@ local function write(path, key, head, body)
   return eviction.admit(#text) and files.write(path, text)
 end
 
+---@type fun(index: table, asked: Fields): Copy?
+local function newest_variant(index, asked)
+  local newest
+  for _, vary in ipairs(index.lists) do
+    local variant = variants.name(vary, asked)
+    for _, path in ipairs(places_of(index, variant)) do
+      local copy = read(path)
+      if copy and copy.variant == variant then
+        if not newest or newest.requested < copy.requested then newest = copy end
+        break
+      end
+    end
+  end
+  return newest
+end
+
 ---@param key string
 ---@param asked Fields? The request's headers. Without them, a URL that varies gives no copy.
 ---@return Copy?
----@return string[]? vary
+---@return string[]? vary All that any of its variants varies on.
 function storage.get(key, asked)
   local main = read(path_of(key))
   if not main then return format_1.get(key, asked, storage.INLINE_BYTES) end
   if main.key ~= key then return nil end
   local copy = main
-  if main.salt then copy = asked and read(path_of(main.salt .. storage.selector(main.vary, asked))) end
+  if main.salt then copy = asked and newest_variant(main, asked) end
   if copy and (main.salt or ngx.now() - copy.received > eviction.TOUCH_SECONDS) then
     eviction.touch(main.path)
     if copy ~= main then eviction.touch(copy.path) end
@@ -110,6 +131,38 @@ local function delete_body(copy)
   os.remove(body_path(copy) .. '.gz')
 end
 
+---A copy whose reads are known leaves the others true. Any other that varies in a new way may be correcting them.
+---@param copy Copy
+---@param former table? What is at its key.
+---@return table? index
+local function index_for(copy, former)
+  local lists = former and former.lists or {}
+  for _, vary in ipairs(lists) do
+    if variants.are_same(vary, copy.vary) then return former end
+  end
+  local is_added = lists[1] and copy.reads
+  lists = is_added and { copy.vary, unpack(lists, 1, math.min(#lists, MAX_LISTS - 1)) } or { copy.vary }
+  local salt = is_added and former.salt or shared.new_id()
+  local index = { lists = lists, vary = variants.union(unpack(lists)), salt = salt }
+  if not write(path_of(copy.key), copy.key, index) then return nil end
+  if former and former.body_id ~= copy.body_id then delete_body(former) end
+  return index
+end
+
+---The place that has this variant, or else one that is free, or else that of the older copy.
+---@type fun(index: table, variant: string): (path: string, former: Copy?)
+local function place_for(index, variant)
+  local best, displaced
+  for _, path in ipairs(places_of(index, variant)) do
+    local former = read(path, true)
+    if former and former.variant == variant then return path, former end
+    if not best or (displaced and (not former or former.received < displaced.received)) then
+      best, displaced = path, former
+    end
+  end
+  return best, displaced
+end
+
 ---A large body must be in place already: see `receive`.
 ---@param copy Copy With `text`, unless it has a `body_id`.
 ---@return boolean
@@ -117,14 +170,9 @@ function storage.put(copy)
   local path = path_of(copy.key)
   local former = read(path, true)
   if #copy.vary > 0 then
-    local index = former
-    if not (index and index.salt and table.concat(index.vary, ',') == table.concat(copy.vary, ',')) then
-      index = { vary = copy.vary, salt = shared.new_id() }
-      if not write(path, copy.key, index) then return false end
-      if former and former.body_id ~= copy.body_id then delete_body(former) end
-    end
-    path = path_of(index.salt .. storage.selector(copy.vary, copy.varied))
-    former = read(path, true)
+    local index = index_for(copy, former)
+    if not index then return false end
+    path, former = place_for(index, copy.variant)
   end
   if not write(path, copy.key, storage.head_of(copy), copy.text) then return false end
   if former and former.body_id ~= copy.body_id then delete_body(former) end

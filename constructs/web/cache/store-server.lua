@@ -5,7 +5,7 @@
 local use = ...
 local cjson = require 'cjson'
 local eviction, http, settings = use 'eviction', use 'http', use 'settings'
-local shared, storage = use 'shared', use 'storage'
+local shared, storage, variants = use 'shared', use 'storage', use 'variants'
 
 local server, operations = {}, {}
 local leases = shared.notes
@@ -21,23 +21,23 @@ local function answer(message, text)
 end
 
 function operations.ask(message)
-  local copy, vary = storage.get(message.key, message.varied)
+  local copy, vary = storage.get(message.key, message.asked)
   ngx.update_time()
   local now = ngx.now()
-  if vary and table.concat(vary, ',') ~= table.concat(message.vary or {}, ',') then return answer { vary = vary } end
+  if vary and not variants.are_same(vary, message.vary) then return answer { vary = vary } end
   -- Times have passed through JSON.
   if copy and copy.requested > message.after + 0.0005 then
     local text = not copy.body_id and storage.body(copy).text or nil
     return answer({ now = now, vary = vary, copy = storage.head_of(copy) }, text)
   end
-  local lease = ngx.md5(message.key .. (vary and storage.selector(vary, message.varied) or ''))
+  local lease = ngx.md5(message.key .. (vary and variants.name(vary, message.asked) or ''))
   if message.node then leases:add(lease, message.node, LEASE_SECONDS) end
   local holder = leases:get(lease)
   answer { now = now, vary = vary, lease = holder and holder == message.node and lease or nil, holder = holder }
 end
 
 function operations.body(message)
-  local copy = storage.get(message.key, message.varied)
+  local copy = storage.get(message.key, message.asked)
   local body = copy and copy.body_id == message.body_id and storage.body(copy)
   if not body then
     if copy and copy.body_id == message.body_id then storage.delete(copy) end

@@ -3,6 +3,7 @@
 local use = ...
 local cjson = require 'cjson.safe'
 local http, settings, shared, storage = use 'http', use 'settings', use 'shared', use 'storage'
+local variants = use 'variants'
 
 local store = {}
 local state = shared.state
@@ -42,14 +43,6 @@ local function exchange(operation, message, body)
   if ending then return cjson.decode(text:sub(1, ending - 1)), text:sub(ending + 1) end
 end
 
----@type fun(request: Request): table<string, string>?
-local function varied_fields(request)
-  if not request.vary then return nil end
-  local varied = {}
-  for _, name in ipairs(request.vary) do varied[name] = request.fields[name] end
-  return varied
-end
-
 ---Asks for a copy that is newer than any that the request has seen. Without one, the request learns whether it is the
 ---cluster's one to fetch the page, if it holds its node's lock.
 ---@param request Request
@@ -57,14 +50,15 @@ end
 function store.ask(request)
   local asked = ngx.now()
   local answer, text = exchange('ask', {
-    key = request.key, vary = request.vary, varied = varied_fields(request), node = request.lock and shared.node,
+    key = request.key, vary = request.vary, asked = variants.fields(request.vary, request.fields),
+    node = request.lock and shared.node,
     after = math.max(request.store_version or 0, request.held and request.held.version or 0),
   })
   if not answer then
     request.store = 'asked'
     return nil
   end
-  if answer.vary and table.concat(answer.vary, ',') ~= table.concat(request.vary or {}, ',') then
+  if answer.vary and not variants.are_same(answer.vary, request.vary) then
     request.vary = answer.vary
     return store.ask(request)
   end
@@ -85,11 +79,11 @@ function store.ask(request)
 end
 
 ---Brings a large body to this node's disk.
----@type fun(copy: Copy): boolean
-function store.fetch_body(copy)
+---@type fun(request: Request, copy: Copy): boolean
+function store.fetch_body(request, copy)
   if storage.has_body(copy) then return true end
   local receiver = storage.receive(copy, copy.length)
-  local wanted = { key = copy.key, varied = copy.varied, body_id = copy.body_id }
+  local wanted = { key = copy.key, asked = variants.fields(request.vary, request.fields), body_id = copy.body_id }
   local reply = not receiver.has_failed and call('body', wanted)
   if not reply then return false end
   for piece in function() return not receiver.has_failed and reply:read() or nil end do receiver:add(piece) end

@@ -68,7 +68,9 @@
 ---@field path string Decoded.
 ---@field key string
 ---@field credentials 'authorization'|'cookie'|nil
+---@field is_analytics fun(cookie_name: string): boolean
 ---@field is_tracked boolean Whether the key lacks some of its query.
+---@field parameters string? Set if the key has only these of the query, as the path's Netlify-Vary has asked.
 ---@field is_probe boolean? A deploy or `doctor` wants an answer that only the origin can give.
 ---@field release Release? Of the site's AstroOrigin, if that has a manifest.
 ---@field is_release_live boolean? Whether the origin has no newer one.
@@ -90,6 +92,7 @@
 ---@field store_version number? Of the newest copy that the store has shown.
 ---@field store_time number? The store's time when it was last asked.
 ---@field lease string?
+---@field verdict Verdict? On the origin's answer. A page's reads may change it at the end of the body.
 ---@field lock Lock?
 ---@field receiver Receiver? While a body is being stored.
 ---@field is_kept boolean? Its answer is now a copy that others are served.
@@ -109,6 +112,8 @@
 ---@field lines Lines
 ---@field age number When it was asked for: RFC 9111, 4.2.3.
 ---@field expires_in number? By its Expires and its Date.
+---@field cookie string? The Cookie that it answers.
+---@field reads string[]? What it has read of its request, if that is known. Like a `vary`, with `*` for everything.
 
 ---@class Verdict
 ---@field kind 'file'|'page'|'spare'|'pass'|'never'
@@ -116,13 +121,17 @@
 ---@field lifetime number?
 ---@field grace number? Its stale-while-revalidate.
 ---@field must_revalidate boolean?
----@field vary string[]?
+---@field vary string[]? See variants.lua.
+---@field reads string[]? The part of `vary` that the page was seen to read. Nothing if it was not watched.
+---@field parameters string? The only ones of the query that matter, with `|` between them.
+---@field may_hide_cookie boolean? It answers a cookie that is not in `vary`, and nobody saw whether it was read.
 
 ---@class Copy: Verdict
 ---@field key string
 ---@field status integer
 ---@field lines Lines
----@field varied table<string, string>? The request's values of `vary`.
+---@field variant string? A digest of the request's values of `vary`.
+---@field varied Fields? Those of them that are no secret, for a renewal.
 ---@field requested number
 ---@field received number
 ---@field age number

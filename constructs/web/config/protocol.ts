@@ -9,6 +9,9 @@ export const ANSWER = {
 
   /** The rules that a request with EXPLAIN has met, with `; ` between them. */
   steps: 'X-Cache-Steps',
+
+  /** For the same request, what the page has read, if that is known: `(accept-language cookie:theme)`. */
+  reads: 'X-Cache-Reads',
 } as const;
 
 /** A request header, which counts only on the private socket. */

@@ -214,7 +214,8 @@ export interface ClusterSettings extends SiteSettings {
   readonly trackingParameters?: readonly string[];
 
   /**
-   * Cookies that no page depends on. A visitor who has only these is served cached pages. A final `*` matches any ending.
+   * Cookies that are no login. A visitor who has only these is served cached pages, even where it is not known what a
+   * page has read. A final `*` matches any ending.
    *
    * @default - `_ga`, `_fbp`, `OptanonConsent` and the others in docs/caching.md
    */

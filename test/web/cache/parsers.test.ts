@@ -31,6 +31,44 @@ test('a directive is read whatever its case, its spaces and what others have bet
   );
 });
 
+test('requests have one variant only if Astro finds the same cookie in them, and a clean request keeps it', () => {
+  const cookie = textOf('aab1=;; \t', { maxLength: 8 });
+  const astros = (header: string) =>
+    header.split(';').flatMap((pair) => /^[ \t]*a[ \t]*=(.*)/.exec(pair)?.[1].trim() ?? [])[0];
+  const code = `local variants, vary, names = use 'variants', { 'cookie:a' }, {}
+    for at, cookie in ipairs(given) do names[at] = variants.name(vary, { cookie = cookie }) end
+    return names, variants.name(vary, variants.fields(vary, { cookie = given[1] }))`;
+  return check(
+    fc.tuple(cookie, cookie),
+    async (headers) => {
+      const [[first, second], kept] = await run(code, headers);
+      expect([kept, first.startsWith('plain')]).toEqual([first, astros(headers[0]) === undefined]);
+      if (first === second) expect(astros(headers[1])).toBe(astros(headers[0]));
+    },
+    300,
+  );
+});
+
+test('a framed body is whole however it is cut, and is over only with its report', () => {
+  const code = `local rest = given.received
+    local framed = { is_over = false }
+    function framed:read()
+      self.is_over = #rest <= 1
+      return table.remove(rest, 1)
+    end
+    local reply, body = use('read-report').unframe(framed, given.length), ''
+    for piece in function() return (reply:read()) end do body = body .. piece end
+    return body, reply.is_over and reply.reads`;
+  const pieces = fc.array(textOf('a1\n[]"', { minLength: 1, maxLength: 12 }));
+  return check(fc.tuple(pieces, fc.integer({ min: 1, max: 9 }), fc.nat(2), fc.boolean()), async (given) => {
+    const [written, size, lost, hasLength] = given;
+    const [body, whole] = [written.join(''), `${written.map((it) => `${it.length}\n${it}`).join('')}["dnt"]\n`];
+    const received = whole.slice(0, whole.length - lost).match(new RegExp(`[^]{1,${size}}`, 'g'));
+    const length = hasLength ? body.length : undefined;
+    expect(await run(code, { received, length })).toEqual([body, lost === 0 && ['dnt']]);
+  });
+});
+
 test('no header makes a parser fail', () =>
   check(
     textOf('a1,;="\\ *%-/Wq.[', { maxLength: 30 }),
@@ -38,6 +76,7 @@ test('no header makes a parser fail', () =>
       const code = `local fields, conditions = use 'fields', use 'conditions'
       for _, name in ipairs { 'directives', 'targeted_directives', 'codings', 'names', 'seconds', 'is_text' } do fields[name](given) end
       fields.has_other_cookie(given, fields.matcher { given })
+      use('answers').of({ fields = {} }, { status = 200, fields = { ['netlify-vary'] = given, vary = given } })
       conditions.range({ range = 'bytes=' .. given, ['if-range'] = given }, { etag = given }, 10)
       conditions.refusal({ ['if-match'] = given, ['if-none-match'] = given }, { etag = given }, ngx.parse_http_time)
       return true`;

@@ -22,17 +22,18 @@ const [PAGE, FILE, SPARE] = ['page', 'file', 'spare'].map((kind) => ({
   age: 0,
   lifetime: 600,
   grace: 0,
+  vary: [],
 }));
 const AS_FILE = { 'cache-control': 'public, max-age=0', etag: '"1"', 'last-modified': 'then' };
 const RELEASE = { release: { id: 'first' } };
 
+const SIGNED_IN = { credentials: 'cookie', fields: { cookie: '_ga=1; sid=a' } };
+
 const metRules = new Set<string>();
 
 async function decide(phase: string, request: object, ...more: unknown[]) {
-  const [answer, rule] = await run(`return use('policy').${phase}(unpack(given))`, [
-    { ...REQUEST, ...request },
-    ...more,
-  ]);
+  const code = `given[1].is_analytics = use('fields').matcher { '_ga' } return use('policy').${phase}(unpack(given))`;
+  const [answer, rule] = await run(code, [{ ...REQUEST, ...request }, ...more]);
   metRules.add(rule);
   return answer;
 }
@@ -69,11 +70,17 @@ test.each([
 });
 
 test.each([
-  [{ credentials: 'cookie' }, PAGE, 'no'],
+  [SIGNED_IN, PAGE, 'no'],
+  [SIGNED_IN, { ...PAGE, reads: [] }, 'yes'],
+  [SIGNED_IN, { ...PAGE, vary: ['cookie:sid'] }, 'yes'],
+  [{ ...SIGNED_IN, credentials: 'authorization' }, { ...PAGE, vary: ['cookie:sid'] }, 'no'],
+  [{ is_tracked: true, parameters: 'id' }, { ...PAGE, parameters: 'id' }, 'yes'],
+  [{ is_tracked: true, parameters: 'id', lacks_origin: true }, PAGE, 'no'],
+  [{ is_tracked: true }, { ...PAGE, parameters: 'utm_source' }, 'no'],
   [{ credentials: 'authorization' }, FILE, 'yes'],
   [{ is_tracked: true }, { ...FILE, status: 301 }, 'no'],
   [{ is_tracked: true, lacks_origin: true }, { ...FILE, status: 301 }, 'yes'],
-  [{ credentials: 'cookie', lacks_origin: true }, PAGE, 'no'],
+  [{ ...SIGNED_IN, lacks_origin: true }, PAGE, 'no'],
   [{ fails: true }, FILE, 'no'],
   [{ is_tracked: true }, SPARE, 'yes'],
 ])('fits: %#', async (request, copy, fits) =>
@@ -98,6 +105,7 @@ test.each([
   [holding('outdated'), { is_being_fetched: true }, 'wait'],
   [{ fields: { range: 'bytes=0-' } }, { is_being_fetched: true }, 'fetch'],
   [{ credentials: 'cookie' }, { has_store: true }, 'store'],
+  [{ ...SIGNED_IN, ...holding('stale', { ...PAGE, reads: [] } as never) }, {}, 'lock'],
   [{ lock: true, store: 'leased' }, { has_store: true }, 'fetch'],
 ])('lookup: %#', async (request, situation, action) => expect(await decide('lookup', request, situation)).toBe(action));
 
@@ -125,12 +133,29 @@ test.each([
   [{ route: { ...ROUTE, sets: { 'x-country': true } } }, { fields: { ...lasting, vary: 'X-Country' } }, 'never vary'],
   [{ credentials: 'authorization' }, { fields: AS_FILE }, 'pass authorization'],
   [{ route: { ...ROUTE, sets: { cookie: true } } }, { fields: AS_FILE }, 'pass cookie'],
-  [{ credentials: 'cookie' }, { fields: AS_FILE }, 'file 60'],
+  [{}, { fields: AS_FILE, cookie: 'sid=a' }, 'file 60'],
   [{}, { status: 308, fields: { location: '/a/' } }, 'file 60'],
   [RELEASE, { fields: AS_FILE }, 'never expired'],
   [RELEASE, { fields: { ...AS_FILE, 'cache-control': 'public, max-age=9, immutable' } }, 'page 9'],
   [{ ...RELEASE, is_file: true }, { fields: AS_FILE }, 'file 60'],
-  [{ credentials: 'cookie' }, { fields: lasting }, 'pass cookie'],
+  [{}, { fields: lasting, cookie: 'sid=a' }, 'pass cookie'],
+  [{}, { fields: lasting, cookie: '_ga=1; sid =a', reads: ['cookie:sid'] }, 'pass cookie'],
+  [{}, { fields: lasting, cookie: 'sid=a; siteTheme=dark', reads: ['cookie:siteTheme'] }, 'page 600'],
+  [{}, { fields: { ...lasting, 'netlify-vary': 'cookie=plan|sid' }, cookie: 'sid=a' }, 'page 600'],
+  [{}, { fields: lasting, cookie: '_ga=1', reads: ['cookie'] }, 'pass all-cookies'],
+  [{}, { fields: lasting, reads: ['cookie'] }, 'page 600'],
+  [{}, { cookie: 'sid=a', reads: [] }, 'never no-lifetime'],
+  [{ credentials: 'authorization' }, { fields: lasting, reads: [] }, 'page 600'],
+  [{ credentials: 'authorization' }, { fields: lasting, reads: ['authorization'] }, 'pass authorization'],
+  [{}, { fields: lasting, reads: ['*'] }, 'never all-headers'],
+  [{}, { fields: lasting, reads: ['x-real-ip'] }, 'never address'],
+  [{ route: { ...ROUTE, sets: { 'x-country': true } } }, { fields: lasting, reads: ['x-country'] }, 'never vary'],
+  [{ ...RELEASE, is_file: true, is_hashed: true }, { fields: AS_FILE, reads: ['*'] }, 'file 60'],
+  [{}, { fields: { ...lasting, 'netlify-vary': 'query, Country=de+at' } }, 'never vary'],
+  [{}, { fields: { ...lasting, 'netlify-vary': 'country=de' }, reads: ['x-country'] }, 'page 600'],
+  [{}, { fields: { 'cdn-cache-control': 'max-age=9', 'vercel-cdn-cache-control': 'Max-Age=7' } }, 'page 7'],
+  [{}, { fields: { ...lasting, 'netlify-cdn-cache-control': 'no-store' } }, 'never no-store'],
+  [{}, { fields: { 'cache-control': 'private', 'cloudflare-cdn-cache-control': 'max-age=9' } }, 'never private'],
   [{}, { fields: lasting, age: 599 }, 'page 600'],
   [{}, { fields: lasting, age: 600 }, 'spare age'],
   [{}, { fields: { expires: 'later' }, expires_in: 5 }, 'page expires'],
@@ -150,6 +175,9 @@ test.each([
   [{ fields: { 'x-api-key': 'a' } }, 'clean', FILE, 200, 'fill'],
   [{}, 'clean', FILE, 200, 'store'],
   [{}, 'as sent', PAGE, 200, 'fill'],
+  [{}, 'clean', { ...PAGE, may_hide_cookie: true }, 200, 'fill'],
+  [{ held: PAGE }, 'as sent', { ...PAGE, reads: [] }, 200, 'fill'],
+  [{ held: PAGE }, 'as sent', PAGE, 200, 'nothing'],
   [{ has_seen_copy: true }, 'clean', NEVER, 404, 'bury'],
   [{ ...holding('stale'), has_seen_copy: true }, 'as sent', NEVER, 200, 'fill'],
   [{ held: PAGE, has_seen_copy: true }, 'as sent', NEVER, 200, 'nothing'],

@@ -71,6 +71,11 @@ test('an on-demand page is cached only if it asks', async () => {
   expect(await twice('/now')).toEqual(['BYPASS origin', 'BYPASS origin']);
 });
 
+test('such a page is for visitors with cookies too, since it reads none', async () => {
+  await get('/news');
+  expect((await get('/news', COOKIE)).source).toBe('HIT front');
+});
+
 test('a form passes the origin check behind TLS, and one from another site does not', async () => {
   expect((await post('/contact', 'message=hello')).text).toContain('Received: hello');
   expect((await post('/contact', 'message=hello', 'https://other.example.net')).status).toBe(403);

@@ -12,4 +12,5 @@ import './caching/uncacheable';
 import './caching/streams';
 import './caching/campaigns';
 import './caching/sizes';
+import './caching/platforms';
 import './caching/standards';

@@ -1,6 +1,6 @@
 // Visitors, editors and faults, all chosen from a seed, against a model of what each visitor may get.
 import { createHash } from 'node:crypto';
-import { Agent } from 'node:http';
+import { Agent, type IncomingHttpHeaders } from 'node:http';
 import { setTimeout as pause } from 'node:timers/promises';
 import type { Page, Script } from '../../support/scripted-origin';
 import { eventually } from '../../support/wait';
@@ -18,6 +18,15 @@ function randomFrom(seed: string) {
 function textOf(id: number, version: number, user: string) {
   const filler = createHash('sha256').update(`${id} ${version} ${user}`).digest('hex');
   return `<${id} ${version} ${user}>${filler.repeat([2, 300, 4500][id % 3]!)}</end>`;
+}
+
+/** What a page shows of its visitor. Pages 4 to 9 are seen to read it, and the others are not watched. */
+function readBy(id: number, { cookie = '', 'accept-language': language }: IncomingHttpHeaders) {
+  if (id < 6 || id > 9)
+    return { shown: /sid=(\w+)/.exec(cookie)?.[1] ?? '-', reads: id === 4 || id === 5 ? ['cookie:sid'] : undefined };
+  if (id < 8) return { shown: `${language}`, reads: ['accept-language'] };
+  if (!cookie.includes('theme=dark')) return { shown: 'light', reads: ['cookie:theme'] };
+  return { shown: `dark-${language}`, reads: ['cookie:theme', 'accept-language'] };
 }
 
 export class Model {
@@ -102,7 +111,9 @@ export class Model {
     return async (request, response) => {
       if (request.method === 'POST') return response.writeHead(204).end();
       if (this.cmsFault) return this.cmsFault === 'error' ? response.writeHead(500).end() : request.socket.destroy();
-      const text = textOf(id, this.versions[id]!, /sid=(\w+)/.exec(request.headers.cookie ?? '')?.[1] ?? '-');
+      const { shown, reads } = readBy(id, request.headers);
+      const text = textOf(id, this.versions[id]!, shown);
+      if (reads) response.setHeader('X-Read', JSON.stringify(reads));
       await pause(random.below(20));
       response.writeHead(200, headers).write(text.slice(0, text.length / 2));
       await pause(random.below(20));
@@ -139,10 +150,11 @@ export class Model {
     while (!this.isOver) {
       const id = random.below(PAGES);
       const path = this.pages[id]!.path + random.pick(['', '', '', '?x=1', '?utm_source=a']);
+      const cookie = user === '-' ? random.pick(['', '', '_ga=1']) : `_ga=1; sid=${user}`;
       const headers = {
-        'Accept-Encoding': random.pick(['gzip', 'gzip', 'identity']),
-        'Accept-Language': random.pick(['de', 'en', 'fr']),
-        ...(user === '-' ? random.pick([{}, {}, { Cookie: '_ga=1' }]) : { Cookie: `_ga=1; sid=${user}` }),
+        'accept-encoding': random.pick(['gzip', 'gzip', 'identity']),
+        'accept-language': random.pick(['de', 'en', 'fr']),
+        ...(cookie && { cookie: cookie + random.pick(['', '; theme=dark']) }),
       };
       const [floor, outages] = [{ ...this.floors[id]! }, this.outages];
       let isReused = false;
@@ -160,7 +172,7 @@ export class Model {
       const version = Number(/^<\d+ (\d+)/.exec(got.text)?.[1]);
       const isRight =
         got.status === 200
-          ? got.text === textOf(id, version, user) && version >= floor[isWell ? 'well' : 'always']
+          ? got.text === textOf(id, version, readBy(id, headers).shown) && version >= floor[isWell ? 'well' : 'always']
           : !isWell;
       if (!isRight)
         this.violations.push(

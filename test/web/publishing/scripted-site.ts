@@ -31,6 +31,16 @@ const ENTRY = `
 import { request } from 'node:http';
 import { json } from 'node:stream/consumers';
 import provider from './cache-provider.mjs';
+import { Reads } from '../../reads.mjs';
+
+globalThis[Symbol.for('astro-cluster.reads')].watchAddress(class {});
+
+/** A script that sends X-Read is watched, and reads those names while it streams. */
+function watch(reads, answer) {
+  if (!reads || !answer.headers['x-read']) return;
+  reads.watch(new Headers());
+  answer.once('data', () => reads.during(() => JSON.parse(answer.headers['x-read']).forEach((name) => reads.note(name))));
+}
 
 export async function handler(incoming, response) {
   if (incoming.url.endsWith('?hints')) response.writeEarlyHints({ link: '</a.css>; rel=preload; as=style' });
@@ -44,6 +54,7 @@ export async function handler(incoming, response) {
   }
   const { url: path, method, headers } = incoming;
   const sent = request({ host: '127.0.0.1', port: process.env.SCRIPTED_PORT, path, method, headers, agent: false });
+  sent.on('response', watch.bind(null, Reads.current));
   sent.on('response', (answer) => answer.pipe(response.writeHead(answer.statusCode, answer.headers)));
   incoming.pipe(sent.on('error', () => response.destroy()));
 }`;

@@ -2,6 +2,7 @@
 import { asked, dropRequestHeaders, location, passHeaders, requestHeaders } from '../../../nginx/http';
 import { type Config, comment, directive, escapeRegex, map } from '../../../../common/nginx/tree';
 import { RULES_HEADER } from '../../../../builder/rules/compile';
+import { READS } from '../../../origin/release-server';
 import type { ResolvedRoute } from '../../settings/resolve';
 import type { Features } from '../features';
 import { directivesFor } from '../features/directives';
@@ -41,6 +42,7 @@ export class Routes {
     const handedOver = [
       forwarding.tellOrigin(),
       requestHeaders({ 'X-Forwarded-Host': host, [RULES_HEADER]: this.guards }),
+      dropRequestHeaders(READS.mode),
       errorPages.show(...NO_ANSWER),
     ];
     const routes = sites.flatMap((site) => site.routes.map((route) => [fileOf(site, route), this.common(site, route)]));

@@ -1,0 +1,68 @@
+-- Gathers what an origin's response says of itself, for the policy's verdict. All is pure.
+local use = ...
+local conditions, fields, variants = use 'conditions', use 'fields', use 'variants'
+
+local answers = {}
+
+---@class Answer: Response
+---@field code string The status of the whole, also for a 304 or a 206 that the visitor asked for.
+---@field control table<string, string> What it says to CDNs, or else its Cache-Control.
+---@field declared table<string, true> By its Vary and its Netlify-Vary.
+---@field read table<string, true> Its `reads`, if they are known.
+---@field vary string[] Both.
+---@field parameters string? The only ones of the query that matter, with `|` between them.
+---@field lifetime number? The one that it names.
+---@field is_by_expires boolean
+
+---Netlify's groups of languages are not merged, since the page sees the whole header. Nothing here knows a visitor's
+---country, so a page has it from a header that it was seen to read, or else from the address.
+---@type fun(given: Fields, is_watched: boolean): (names: table<string, true>, parameters: string?)
+local function declared_by(given, is_watched)
+  local names, parameters, has_whole_query = fields.names(given.vary), nil, false
+  for _, member in ipairs(fields.members(given['netlify-vary'])) do
+    local kind, list = member:match '^([^=%s]*)%s*=?%s*(.*)'
+    kind = kind:lower()
+    for item in list:gmatch '[^|%s]+' do
+      if kind == 'header' then names[item:lower()] = true end
+      if kind == 'cookie' then names['cookie:' .. item] = true end
+      if kind == 'query' then parameters = parameters and parameters .. '|' .. item or item end
+    end
+    if kind == 'language' then names['accept-language'] = true end
+    if kind == 'country' and not is_watched then names['x-forwarded-for'] = true end
+    has_whole_query = has_whole_query or (kind == 'query' and list == '')
+  end
+  -- A clean request has none.
+  names['accept-encoding'] = nil
+  return names, not has_whole_query and parameters or nil
+end
+
+---@type fun(request: Request, response: Response): Answer
+function answers.of(request, response)
+  local given, status = response.fields, response.status
+  local targeted = fields.cdn_directives(given)
+  local control = targeted or fields.directives(given['cache-control'])
+  -- An image that is made from one of the release's hashed files is public, whatever middleware it has passed.
+  local reads = not request.is_hashed and response.reads or nil
+  local declared, parameters = declared_by(given, reads ~= nil)
+  local vary = {}
+  for name in pairs(declared) do vary[#vary + 1] = name end
+  local max_age = fields.seconds(control['s-maxage'] or control['max-age'])
+  local is_partial = (status == 304 and conditions.any(request.fields)) or (status == 206 and request.fields.range)
+  return {
+    status = status,
+    code = is_partial and '200' or tostring(status),
+    fields = given,
+    age = response.age,
+    cookie = response.cookie,
+    control = control,
+    declared = declared,
+    reads = reads,
+    read = fields.set(table.concat(reads or {}, ' ')),
+    vary = variants.union(vary, reads),
+    parameters = parameters,
+    lifetime = max_age or (not targeted and response.expires_in or nil),
+    is_by_expires = not max_age,
+  }
+end
+
+return answers
