@@ -1,55 +1,91 @@
-// What synth says of a build, each time that it uses it.
+// What the builder says of a build, each time that it is used.
+import type { AstroBuild } from './astro/astro-build';
 import type { Dropped } from './project/platform-files';
 import type { Project } from './project/project';
-import { envWarning } from './project/warnings';
-import type { AstroBuild } from './astro/astro-build';
-import { SUPPORTED_MAJORS } from './install/node-adapter';
-import type { ReleaseFolder } from './pack/release';
 
-const MAX_NAMED = 5;
+const MAX_NAMED = 10;
 
-interface Findings {
-  readonly domains: readonly string[];
-  readonly hasPeers: boolean;
-  readonly unloadable: readonly string[];
-  readonly unplaced: readonly string[];
-  readonly builtForThisMachine: readonly string[];
+/** Something of the project that would not work in the release. */
+export interface Fault {
+  /** What `acceptDropped` takes. */
+  readonly path: string;
+
+  /** Reads on from the path, and ends with the remedy. */
+  readonly what: string;
 }
 
-export function buildNotes(
-  { report, astroVersion, suppliedAdapter }: AstroBuild,
-  release: ReleaseFolder,
-  findings: Findings,
-): string[] {
-  const { adapter, serverReason, unchecked } = report;
-  const { domains, unloadable, unplaced, builtForThisMachine } = findings;
-  const other = adapter?.name === '@astrojs/node' ? undefined : adapter?.name;
-  const notes = [
-    release.isStatic && `The site is static, so nginx serves it${other ? `, and ${other} is left out` : ''}.`,
-    suppliedAdapter &&
-      `Supplied @astrojs/node ${suppliedAdapter}${other ? ` in place of ${other}` : ''}, since ${serverReason ?? 'its build asks for an adapter'}.`,
-    adapter?.mode === 'middleware' && 'Supplied @astrojs/node in standalone mode, in place of middleware mode.',
-    !release.isStatic && `Supplied security.allowedDomains: ${domains.join(', ') || 'any name'}.`,
-    report.suppliedCache && 'Supplied the cache provider, for Astro.cache and routeRules.',
-    !release.isStatic &&
-      findings.hasPeers &&
-      "Supplied no cache provider, since one origin could not invalidate another's pages. Cache-Control and purge --tag work.",
-    !SUPPORTED_MAJORS.includes(parseInt(astroVersion)) &&
-      `Warning: Astro ${astroVersion} is not supported, and the checks of its build may miss faults. Use Astro ${SUPPORTED_MAJORS.join(', ')}.`,
-    ...unchecked.map((what) => `Warning: Astro ${astroVersion} did not let us check ${what}.`),
-    unloadable.length > 0 && `Warning: a release goes live without a check that it can load ${some(unloadable)}.`,
-    release.strays.length > 0 &&
-      `Warning: the build wrote ${some(release.strays)} beside dist/client, and only that folder is served. Point the build script at dist/client, or take out the adapter if no page is rendered on demand.`,
-    unplaced.length > 0 &&
-      `Warning: the server's code may open ${some(unplaced)}, but a release has something of that name. Move it into another folder.`,
-    builtForThisMachine.length > 0 &&
-      `Warning: the install scripts of ${some(builtForThisMachine)} ran for this machine, which is not of the host's kind.`,
+export function summaryOf(
+  { manager }: Project,
+  { report, astroVersion }: AstroBuild,
+  files: readonly string[],
+  networkUse: string | undefined,
+): string {
+  const { length } = files.filter((file) => file.endsWith('.html'));
+  const pages = `${length} ${report.output.server ? 'prerendered ' : ''}page${length === 1 ? '' : 's'}`;
+  const facts = [
+    `${report.output.server ? 'a server and' : 'a static site of'} ${pages}, built with Astro ${astroVersion}`,
   ];
-  return notes.filter((note): note is string => Boolean(note));
+  if (networkUse) facts.push(`the build ${networkUse}`);
+  else if (!manager.lockFile) facts.push('no lock file pins its packages');
+  return facts.join('; ');
 }
 
-export function unseenVariableWarning(name: string): string {
-  return `Warning: astro:env writes the public ${name} into the build, and only the server has it. Add it to buildEnvironment.`;
+/** Names what is left out on purpose. `secretFiles` are those that the server does not get. */
+export function warningsOf(project: Project, secretFiles: readonly string[]): string[] {
+  const forServer =
+    `The server does not get ${some(secretFiles)}, for holding a secret or a private key. ` +
+    'Give it what it needs as secrets, and name such files in exclude.';
+  return [ignoredWarning(project), secretFiles.length > 0 ? forServer : undefined].filter((each) => each !== undefined);
+}
+
+export function ignoredWarning({ ignored }: Project): string | undefined {
+  if (ignored.length === 0) return undefined;
+  const isPublished = (path: string): number => Number(/^(src|public)\//.test(path));
+  return (
+    `Left out, since git ignores it: ${some(ignored.toSorted((a, b) => isPublished(b) - isPublished(a)))}. ` +
+    'Name what the site needs in includeIgnored, and the rest in exclude.'
+  );
+}
+
+export function faultsOf(strays: readonly string[], displaced: readonly string[], foreign: readonly string[]): Fault[] {
+  const each = (paths: readonly string[], what: string): Fault[] => paths.map((path) => ({ path, what }));
+  return [
+    ...each(
+      strays.map((name) => `dist/${name}`),
+      'is written beside dist/client, and only that folder is served. Point the build script at dist/client.',
+    ),
+    ...each(displaced, "is named in the server's code, but a release has something of that name. Rename it."),
+    ...each(
+      foreign.map((name) => `node_modules/${name}`),
+      "was compiled for this machine, which is not of the host's kind. Build on Linux with the host's architecture.",
+    ),
+  ];
+}
+
+export function refuseUnseen(folder: string, names: readonly string[]): void {
+  if (names.length === 0) return;
+  throw new Error(
+    `astro:env writes the public ${some(names)} into the build of ${folder}, so the server's own value would not count. ` +
+      'Add it to buildEnvironment.',
+  );
+}
+
+export function refuseDropped(
+  folder: string,
+  dropped: readonly Dropped[],
+  faults: readonly Fault[],
+  accepted: readonly string[] = [],
+): void {
+  judgeDropped(folder, dropped, accepted);
+  const open = faults.filter(({ path }) => !accepted.includes(path));
+  if (open.length === 0) return;
+  throw new Error(
+    [
+      `${folder} has what would not work in a release:`,
+      ...open.map(({ path, what }) => `  ${path} ${what}`),
+      `To go on without them, set acceptDropped: ${JSON.stringify([...accepted, ...open.map(({ path }) => path)])}.`,
+    ].join('\n'),
+  );
 }
 
 /** Throws if something that may guard pages, or a form, would be dropped without the user's consent. Returns warnings. */
@@ -87,18 +123,13 @@ export function judgeDropped(folder: string, dropped: readonly Dropped[], accept
 }
 
 /** How our build differs from one in the project's folder, where that may be why it failed. */
-export function adviceOn(failure: string, project: Project, given: readonly string[], nodeVersion: string): string[] {
+export function adviceOn(failure: string, project: Project, nodeVersion: string): string[] {
   const isBuild = failure.startsWith('Could not build');
   const asksForVariable = /EnvInvalidVariables|environment variable|\.env\b/i.test(failure);
   const wantedNode = Number(/\d+/.exec(project.manifest.engines?.node ?? project.read('.nvmrc') ?? '')?.[0]);
   const advice = [
-    isBuild &&
-      (envWarning(project, given) ??
-        (asksForVariable && 'Give the variables that the build needs as buildEnvironment or buildSecrets.')),
-    isBuild &&
-      /ENOENT|not resolve|Cannot find module/i.test(failure) &&
-      project.sources.has('.gitignore') &&
-      'The build does not get what exclude names, nor what .gitignore names in dataPaths or outside src and public.',
+    isBuild && asksForVariable && 'Give the variables that the build needs as buildEnvironment or buildSecrets.',
+    isBuild && ignoredWarning(project),
     (/EBADDEVENGINES|Node\.js \S+ is not supported/.test(failure) || wantedNode > parseInt(nodeVersion)) &&
       `The build runs on Node.js ${nodeVersion}. To change that, set nodeVersion.`,
   ];

@@ -11,7 +11,8 @@ export function deployCommand(): Command {
     .summary('show what will change, ask, and deploy it')
     .description(
       'Synthesizes the app, asks the hosts what they have, shows what a deploy would change, asks, and applies ' +
-        'exactly that plan. ASTRO_CLUSTER_SKIP_HOSTS=a,b leaves out hosts that are down.',
+        'exactly that plan. ASTRO_CLUSTER_SKIP_HOSTS=a,b leaves out hosts that are down. ' +
+        'ASTRO_CLUSTER_KEEP_RELEASES=a,b or all builds nothing for those origins, and keeps their live releases.',
     );
   return withReview(command, { verb: 'deploy', question: 'Deploy this?', done: 'Deployed', plan });
 }

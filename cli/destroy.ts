@@ -1,4 +1,5 @@
 import { Command } from 'commander';
+import { KEEP_ALL, KEEP_VARIABLE } from '../constructs/origin/keep-release';
 import { NO_HOSTS } from './cluster/deployed-stack';
 import { foresee } from './cluster/guard';
 import { type Planner, withReview } from './deploy/review';
@@ -11,7 +12,9 @@ export function destroyCommand(): Command {
     .description(
       "Takes all that the stack has deployed off its hosts, and destroys the stack's other resources. The sites' data " +
         'stays on the hosts: astro-cluster data lists it. ASTRO_CLUSTER_FORGET_HOSTS=a,b leaves out hosts that are gone.',
-    );
+    )
+    // A build that fails, as it does while its CMS is down, must not be in the way.
+    .hook('preAction', () => void (process.env[KEEP_VARIABLE] = KEEP_ALL));
   return withReview(command, { verb: 'destroy', question: 'Destroy this?', done: 'Destroyed', plan });
 }
 

@@ -36,10 +36,22 @@ export function previewCommand(): Command {
     .addOption(
       new Option('--origin <url>', 'a running origin instead, such as http://127.0.0.1:4321')
         .argParser(parseOrigin)
-        .conflicts(['project', 'env', 'dataPath', 'acceptDropped', 'platform', 'healthPath', 'nodeVersion']),
+        .conflicts([
+          'project',
+          'env',
+          'dataPath',
+          'includeIgnored',
+          'exclude',
+          'acceptDropped',
+          'platform',
+          'healthPath',
+          'nodeVersion',
+        ]),
     )
     .option('--env <name[=value]>', "a variable for the project's build and server; may be repeated", parseVariable)
     .option('--data-path <paths...>', 'as the prop dataPaths; the data is kept for the next preview')
+    .option('--include-ignored <patterns...>', 'as the prop includeIgnored')
+    .option('--exclude <patterns...>', 'as the prop exclude')
     .option('--accept-dropped <files...>', 'as the prop acceptDropped')
     .addOption(new Option('--platform <name>', 'as the prop platform').choices(PLATFORMS))
     .option('--health-path <path>', 'as the prop healthPath', parserOf(HEALTH_PATH))

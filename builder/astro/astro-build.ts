@@ -1,17 +1,24 @@
-import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
 import { rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
-import { readNote } from '../workstation/files';
+import { readText } from '../../common/text-file';
+import { filesUnder, readNote } from '../workstation/files';
 import { buildCommands, type Manifest, readManifest } from '../project/manifest';
 import type { AdapterFacts } from '../project/platform-files';
+import { ENV_FILE } from '../project/sources';
+import { withoutVariables } from '../project/variables';
 import type { Routes } from '../release/routes';
 import type { Checkout } from '../install/checkout';
-import { CommandError, progress } from '../workstation/commands';
+import { CommandError } from '../workstation/commands';
 import { wrapConfig } from './config-wrapper';
 import { supplyNodeAdapter } from '../install/node-adapter';
 import { findPackage, realPackage } from '../install/node-modules';
+import { networkUse, watchNetwork } from './network-watch';
 
 export const INTEGRATION = join(__dirname, '..', 'integration');
+
+/** It stays in Astro's cache for as long as that may hold what was read. */
+const NETWORK_NOTE = 'network-use';
 
 /** What the integration has seen so far. */
 interface Progress {
@@ -27,13 +34,14 @@ interface Progress {
   /** Like refusals, by the absolute path of the file. They count only if the server has that file. */
   readonly platformUses?: Readonly<Record<string, string>>;
 
-  readonly suppliedCache?: boolean;
+  /** Whether that adapter is another platform's, and would send the policies of prerendered pages as headers. */
+  readonly hadStaticHeaders?: boolean;
+
+  /** By their paths less `base`, if the Node adapter has asked Astro for them. */
+  readonly pageHeaders?: Readonly<Record<string, Readonly<Record<string, string>>>>;
 
   /** The files that have server islands. */
   readonly islands: readonly string[];
-
-  /** What this Astro did not tell. */
-  readonly unchecked: readonly string[];
 }
 
 /** What the integration has seen of a whole build. Paths are absolute. */
@@ -46,7 +54,15 @@ export interface BuildReport extends Progress, Routes {
 
   /** The sources of the routes that are rendered on demand. */
   readonly entrypoints: readonly string[];
-  readonly chunks: readonly { file: string; sources: readonly string[]; packages: readonly string[] }[];
+  readonly chunks: readonly {
+    file: string;
+    sources: readonly string[];
+    packages: readonly string[];
+    isPage?: boolean;
+  }[];
+
+  /** The files that the bundler has named by their contents, from the folder that they are in. */
+  readonly hashed: readonly string[];
 
   /** `builtServer` is where Astro wrote the server. */
   readonly output: { outDir: string; client: string; server?: string; builtServer?: string };
@@ -68,9 +84,6 @@ export interface AstroBuildOptions {
 export interface AstroBuild {
   readonly report: BuildReport;
   readonly astroVersion: string;
-
-  /** The version of the Node adapter, if we supplied it. */
-  readonly suppliedAdapter?: string;
 }
 
 /**
@@ -82,9 +95,8 @@ export function buildWithAstro(checkout: Checkout, options: AstroBuildOptions): 
   for (let supply = existsSync(note), isFirst = true; ; supply = !supply, isFirst = false) {
     checkout.prepare();
     const astroVersion = readManifest(astroFolder(checkout))?.version ?? '';
-    const suppliedAdapter = supply ? supplyNodeAdapter(checkout, astroVersion) : undefined;
+    if (supply) supplyNodeAdapter(checkout, astroVersion);
     exposeSharp(checkout);
-    progress(`Building ${checkout.project.folder} with Astro ${astroVersion}`);
     const { report, error } = attempt(checkout, options, { supplyAdapter: supply, astroMajor: parseInt(astroVersion) });
 
     // `astro check`, or an integration, may miss the adapter that we took out before any route is known.
@@ -104,8 +116,13 @@ export function buildWithAstro(checkout: Checkout, options: AstroBuildOptions): 
         `The build script of ${folder} did not run \`astro build\` with the config in that folder. Give the folder of the site itself.`,
       );
     }
-    return { report, astroVersion, suppliedAdapter };
+    return { report, astroVersion };
   }
+}
+
+/** Reads on from `the build`. */
+export function networkUseOf(cacheDir: string): string | undefined {
+  return readText(join(cacheDir, NETWORK_NOTE));
 }
 
 export function otherRuntime(folder: string, fault: string): Error {
@@ -141,24 +158,55 @@ function attempt(
   };
   writeFileSync(settingsFile, JSON.stringify(settings));
 
+  prepareEnvFiles(checkout, Object.keys(options.standIns));
+  if (networkUseOf(options.cacheDir)) forgetContent(options.cacheDir);
+  const script = { variables: { ...variables, PATH: watchNetwork(ours, checkout.toolVariables().PATH) }, hide };
+
   let error: Error | undefined;
   try {
     for (const linked of project.packages.slice(0, -1)) {
-      if (isUnbuilt(checkout.copyOf(linked.folder), linked.manifest)) checkout.build(linked, variables, hide);
+      if (isUnbuilt(checkout.copyOf(linked.folder), linked.manifest)) checkout.build(linked, script);
     }
     const { bin } = JSON.parse(readFileSync(join(astroFolder(checkout), 'package.json'), 'utf8')) as {
       bin: { astro: string };
     };
     const plain = ['node', relative(folder, join(astroFolder(checkout), bin.astro)), 'build'] as const;
-    if (project.manifest.scripts?.build) checkout.build(project, variables, hide);
+    if (project.manifest.scripts?.build) checkout.build(project, script);
     // The script may be for something else, such as the library that the site shows.
     const isSite = !project.manifest.scripts?.build || configFiles.ownConfigFile !== undefined;
-    if (isSite && !readNote<BuildReport>(reportFile)?.output) checkout.build(project, variables, hide, plain);
+    if (isSite && !readNote<BuildReport>(reportFile)?.output) checkout.build(project, script, plain);
   } catch (thrown) {
     if (!(thrown instanceof CommandError)) throw thrown;
     error = thrown;
   }
+  const use = networkUse(ours);
+  if (use) writeFileSync(join(options.cacheDir, NETWORK_NOTE), use);
+  else if (!error && !mayHaveCachedReads(checkout, options.cacheDir))
+    rmSync(join(options.cacheDir, NETWORK_NOTE), { force: true });
   return { report: readNote(reportFile), error };
+}
+
+/** Astro would write a file's value into the server's code, in place of the one that the server is given. */
+function prepareEnvFiles(checkout: Checkout, overridden: readonly string[]): void {
+  for (const path of checkout.project.sources.keys()) {
+    if (!ENV_FILE.test(path)) continue;
+    const copy = join(checkout.folder, path);
+    const text = withoutVariables(readText(copy) ?? '', overridden);
+    rmSync(copy);
+    writeFileSync(copy, text);
+  }
+}
+
+/** Fonts, remote images and plugins' downloads are fetched once, and a machine with an empty cache would read them. */
+function mayHaveCachedReads({ folder }: Checkout, cacheDir: string): boolean {
+  const isLocal = /^(data-store|needs-adapter$|network-use$|assets\/(?!.*\.json$))/;
+  return filesUnder(cacheDir).some((file) => !isLocal.test(file)) || existsSync(join(folder, 'node_modules/.cache'));
+}
+
+/** A content loader that does not clear its store would keep the entries that a CMS has withdrawn. */
+function forgetContent(cacheDir: string): void {
+  for (const name of readdirSync(cacheDir))
+    if (name.startsWith('data-store')) rmSync(join(cacheDir, name), { recursive: true });
 }
 
 /** A site that left its images to a platform now needs Astro's own sharp, which pnpm hides from the built code. */

@@ -8,7 +8,7 @@ import { defaultVersionOf, LOCK_FILES } from '../project/package-manager';
 import type { Project } from '../project/project';
 import { localDependencies, type Package } from '../project/workspace';
 import { touch } from '../workstation/cache';
-import { type Command, CommandError, progress, run, type RunOptions } from '../workstation/commands';
+import { type Command, CommandError, run, type RunOptions } from '../workstation/commands';
 import { topOf, updateCopy } from './copy';
 import { withLock } from '../workstation/lock';
 import {
@@ -33,11 +33,18 @@ const WRONG_VERSION =
 /** All that a build sees of this machine's environment: the rest is no part of its id, and may be secret. */
 const INHERITED = /^(HOME|TMPDIR|NODE_OPTIONS|NODE_EXTRA_CA_CERTS|SSL_CERT_(FILE|DIR)|(HTTPS?|NO)_PROXY)$/i;
 
+export interface ScriptOptions {
+  readonly variables: Readonly<Record<string, string>>;
+
+  /** Secrets to blank in what is shown. */
+  readonly hide?: readonly string[];
+}
+
 /** A copy of a project with its packages installed. It is kept, and serves each build that would install the same. */
 export class Checkout {
   static use<T>(project: Project, nodeVersion: string, work: (checkout: Checkout) => T): T {
     const checkout = new Checkout(project, nodeVersion);
-    return withLock(`${checkout.home}.lock`, () => work(checkout));
+    return withLock(checkout.home, () => work(checkout));
   }
 
   /** For notes that last as long as the install. */
@@ -79,14 +86,15 @@ export class Checkout {
     // What these generated among the sources has just been cleared away.
     for (const each of this.project.packages) {
       const hooks = INSTALL_HOOKS.filter((name) => !NOTHING_TO_GENERATE.test(each.manifest.scripts?.[name] ?? ''));
-      for (const hook of hooks) this.runScript(each, hook, { env: installEnvironment() });
+      for (const hook of hooks)
+        this.runScript(each, hook, { env: { ...installEnvironment(), ...this.toolVariables() } });
     }
   }
 
   /** Runs a package's script, or a command in its place, with these variables and next to none of this machine's. */
-  build(built: Package, variables: Readonly<Record<string, string>>, hide: readonly string[], command?: Command): void {
+  build(built: Package, { variables, hide }: ScriptOptions, command?: Command): void {
     const inherited = Object.entries(process.env).filter(([name]) => INHERITED.test(name));
-    const env = { ...this.unsetTokens(), ...Object.fromEntries(inherited), ...variables };
+    const env = { ...this.unsetTokens(), ...Object.fromEntries(inherited), ...this.toolVariables(), ...variables };
     this.runScript(built, 'build', { env, hide }, command);
   }
 
@@ -96,8 +104,7 @@ export class Checkout {
     options: Omit<RunOptions, 'cwd'>,
     command: Command = [this.project.manager.name, 'run', name],
   ): void {
-    const env = { ...options.env, ...this.toolVariables() };
-    run(`${name === 'build' ? 'build' : 'prepare'} ${folder}`, command, { ...options, cwd: this.copyOf(folder), env });
+    run(`${name === 'build' ? 'build' : 'prepare'} ${folder}`, command, { ...options, cwd: this.copyOf(folder) });
   }
 
   private install(): Manager {
@@ -132,7 +139,6 @@ export class Checkout {
       const inner = project.packages.filter(({ folder }) => isWithin(root, folder) && folder !== root);
       command.push('--filter=.', ...inner.map(({ folder }) => `--filter=./${relative(root, folder)}`));
     }
-    progress(`Installing the packages of ${project.folder} with ${[manager.name, manager.version].join(' ').trim()}`);
     const purpose = `install the packages of ${project.folder}`;
     try {
       run(purpose, command, options);
@@ -144,7 +150,8 @@ export class Checkout {
     return manager;
   }
 
-  private toolVariables(): Record<string, string> {
+  /** What makes scripts run on the hosts' Node.js, and with the managers that we have chosen. */
+  toolVariables(): Record<string, string> & { PATH: string } {
     const { project, manager = { name: 'npm' } } = this;
     const commands = project.packages.map(({ manifest }) => buildCommands(manifest)).join('\n');
     const others = (['pnpm', 'yarn', 'bun'] as const)

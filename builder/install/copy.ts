@@ -1,8 +1,8 @@
-import { spawnSync } from 'node:child_process';
 import { constants, copyFileSync, mkdirSync, readdirSync } from 'node:fs';
 import { rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { digestFile, isWithin, readNote } from '../workstation/files';
+import { git } from '../project/git';
 import { LOCK_FILES } from '../project/package-manager';
 import type { Project } from '../project/project';
 import { withProgress } from '../workstation/commands';
@@ -91,15 +91,14 @@ function stateOf(path: string): string {
 /** Sites ask git when each page was changed. The clone borrows the user's objects, and takes any writes itself. */
 function lendHistory(repository: string | undefined, folder: string): void {
   const gitFolder = join(folder, '.git');
-  const env = Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !/^GIT_(DIR|WORK_TREE|INDEX_FILE)$/.test(name)),
-  );
-  const git = (...args: string[]): boolean => spawnSync('git', args, { env, stdio: 'ignore' }).status === 0;
-  if (repository && git('clone', '--bare', '--shared', '--template=', repository, gitFolder)) {
-    git('--git-dir', gitFolder, 'config', 'core.bare', 'false');
-    git('--git-dir', gitFolder, 'read-tree', 'HEAD');
+  if (
+    repository &&
+    git(repository, 'clone', '--bare', '--shared', '--template=', repository, gitFolder) !== undefined
+  ) {
+    git(folder, '--git-dir', gitFolder, 'config', 'core.bare', 'false');
+    git(folder, '--git-dir', gitFolder, 'read-tree', 'HEAD');
   } else {
-    git('init', '--template=', folder);
+    git(folder, 'init', '--template=');
   }
   // Install scripts put their hooks here. And Tailwind obeys each .gitignore above, up to a folder that has `.git`.
   mkdirSync(join(gitFolder, 'hooks'), { recursive: true });

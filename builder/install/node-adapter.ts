@@ -21,18 +21,18 @@ export const ADAPTER_VERSIONS = [
   ['5.0.0', '9.0.3'],
 ] as const;
 
-export const SUPPORTED_MAJORS = [5, 6, 7];
+const SUPPORTED_MAJORS = [5, 6, 7];
 
 function adapterVersionFor(astro: string): string | undefined {
   if (!SUPPORTED_MAJORS.includes(parseInt(astro))) return undefined;
   return ADAPTER_VERSIONS.find(([oldest]) => oldest.localeCompare(astro, 'en', { numeric: true }) <= 0)?.[1];
 }
 
-/** Puts the Node adapter where the copy's config finds it, unless the project has it. Returns its version. */
-export function supplyNodeAdapter({ folder, tree, project }: Checkout, astro: string): string {
+/** Puts the Node adapter where the copy's config finds it, unless the project has it. */
+export function supplyNodeAdapter({ folder, tree, project }: Checkout, astro: string): void {
   const found = findPackage(NAME, folder, tree);
   // One that is hoisted from elsewhere in a workspace may be for another Astro.
-  if (found && NAME in rangesOf(project.manifest)) return readManifest(found)?.version ?? '';
+  if (found && NAME in rangesOf(project.manifest)) return;
 
   const version = adapterVersionFor(astro);
   if (!version) {
@@ -42,7 +42,7 @@ export function supplyNodeAdapter({ folder, tree, project }: Checkout, astro: st
     );
   }
   const target = join(folder, 'node_modules', NAME);
-  if (readManifest(target)?.version === version) return version;
+  if (readManifest(target)?.version === version) return;
 
   // Its own packages go inside it, so that they hide none of the project's.
   const flags = ['--install-strategy=nested', '--legacy-peer-deps', '--ignore-scripts'];
@@ -51,5 +51,4 @@ export function supplyNodeAdapter({ folder, tree, project }: Checkout, astro: st
   for (const old of [draft, target]) rmSync(old, { recursive: true, force: true });
   cpSync(join(fetched, NAME), draft, { recursive: true, verbatimSymlinks: true });
   renameSync(draft, target);
-  return version;
 }

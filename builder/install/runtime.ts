@@ -1,7 +1,8 @@
 import { join } from 'node:path';
+import { extract } from 'tar';
 import type { Artifact } from '../artifact';
 import { cachedArtifact } from '../workstation/cache';
-import { progress, run } from '../workstation/commands';
+import { run } from '../workstation/commands';
 import { cachedTool } from './tools';
 
 export const ARCHITECTURES = ['x64', 'arm64'] as const;
@@ -16,7 +17,6 @@ export interface Platform {
 export function runtimeArtifact({ nodeVersion, architecture }: Platform): Artifact {
   const name = `node-linux-${architecture}`;
   return cachedArtifact(`${name}-${nodeVersion}`, (cwd) => {
-    progress(`Downloading Node.js ${nodeVersion} for ${architecture}`);
     const command = ['npm', 'pack', `${name}@${nodeVersion}`, '--pack-destination=.', '--loglevel=error'] as const;
     run(`download Node.js ${nodeVersion}`, command, { cwd });
     return join(cwd, `${name}-${nodeVersion}.tgz`);
@@ -37,7 +37,7 @@ export function localRuntime(nodeVersion: string): string | undefined {
   if (!architecture) return undefined;
   const runtime = runtimeArtifact({ nodeVersion, architecture });
   const folder = cachedTool(runtime.id, (cwd) =>
-    run('unpack Node.js', ['tar', '-xzf', runtime.pack(), 'package/bin/node'], { cwd }),
+    extract({ file: runtime.pack(), cwd, preserveOwner: false, strict: true, sync: true }, ['package/bin/node']),
   );
   return join(folder, 'package', 'bin');
 }

@@ -5,7 +5,7 @@ import { cacheFolder } from '../workstation/cache-folder';
 import { digestOf } from '../workstation/files';
 import type { Manifest } from '../project/manifest';
 import { inWorkFolder, touch } from '../workstation/cache';
-import { progress, run } from '../workstation/commands';
+import { run } from '../workstation/commands';
 
 // The log level is given because `npm run -s` would pass its silence on.
 // Not `--prefer-offline`: npm would trust an old list of a package's versions, and never find a newer one.
@@ -39,7 +39,6 @@ export function cachedTool(name: string, make: (folder: string) => void): string
 /** The `node_modules` that npm makes of a manifest. */
 export function npmPackages(title: string, manifest: Manifest, flags: readonly string[] = []): string {
   const folder = cachedTool(`${title}-${digestOf([manifest, flags]).slice(0, 8)}`, (cwd) => {
-    progress(`Downloading ${title}`);
     writeFileSync(join(cwd, 'package.json'), JSON.stringify(manifest));
     run(`download ${title}`, ['npm', 'install', ...flags, ...NPM_FLAGS], { cwd, env: installEnvironment() });
   });

@@ -1,5 +1,3 @@
-import { createRequire } from 'node:module';
-
 const NODE = '@astrojs/node';
 const PLATFORM = /@astrojs\/(vercel|netlify|cloudflare)\b/;
 const SILENT = { info() {}, warn() {}, error() {}, debug() {} };
@@ -16,35 +14,15 @@ export async function chooseAdapter(config, settings, report) {
   if (own?.name === NODE) return { adapter: asStandalone(own, report), integrations };
   if (own) {
     report.add({ adapter: { ...report.facts.adapter, name: own.name } });
-    integrations.push(edgeMiddlewareCheck(own, report));
+    integrations.push(featureCheck(own, report));
   }
   if (!settings.supplyAdapter) return { adapter: undefined, integrations };
-  return { adapter: await standalone(), integrations: [...integrations, ownPackages()] };
+  return { adapter: await standalone(), integrations };
 }
 
-/** Vite would leave the adapter's imports to the server, which finds the project's versions. So they are bundled. */
-function ownPackages() {
-  const resolveId = (id, importer = '') => {
-    const [folder] = /^\/.*\/node_modules\/@astrojs\/node\//.exec(importer) ?? [];
-    if (!folder || !/^[@\w]/.test(id)) return undefined;
-    try {
-      const path = createRequire(importer).resolve(id);
-      return path.startsWith(`${folder}node_modules/`) ? path : undefined;
-    } catch {
-      // It is one of Vite's virtual modules.
-      return undefined;
-    }
-  };
-  const plugin = { name: 'astro-cluster:adapter-packages', enforce: 'pre', resolveId };
-  return {
-    name: plugin.name,
-    hooks: { 'astro:config:setup': ({ updateConfig }) => void updateConfig({ vite: { plugins: [plugin] } }) },
-  };
-}
-
-async function standalone() {
+async function standalone(options) {
   const { default: node } = await import(/* @vite-ignore */ NODE);
-  return node({ mode: 'standalone' });
+  return node({ ...options, mode: 'standalone' });
 }
 
 function asStandalone(own, report) {
@@ -52,24 +30,24 @@ function asStandalone(own, report) {
   const forward = (name) => [name, (options) => chosen.hooks[name]?.(options)];
   const hooks = Object.fromEntries(Object.keys(own.hooks).map(forward));
   hooks['astro:config:setup'] = async (options) => {
-    const mode = await modeOf(own, options);
+    const { mode, staticHeaders, experimentalStaticHeaders } = await optionsOf(own, options);
     report.add({ adapter: { name: NODE, mode } });
-    if (mode !== 'standalone') chosen = await standalone();
+    if (mode !== 'standalone') chosen = await standalone({ staticHeaders, experimentalStaticHeaders });
     return chosen.hooks['astro:config:setup'](options);
   };
   return { name: NODE, hooks };
 }
 
 /** Up to version 9 the adapter hands its options to Astro. Later ones hand them to Vite, as a module. */
-async function modeOf(adapter, options) {
+async function optionsOf(adapter, options) {
   const plugins = [];
   const updateConfig = (config) => plugins.push(...(config.vite?.plugins ?? []));
   await adapter.hooks['astro:config:setup']({ ...options, updateConfig, logger: SILENT });
   const { args } = await registrationOf(adapter, options);
-  if (args) return args.mode;
+  if (args) return args;
   const [{ name, load }] = plugins;
   const code = await (load.handler ?? load)(`\0${name}`);
-  return (await import(/* @vite-ignore */ `data:text/javascript,${encodeURIComponent(code)}`)).mode;
+  return import(/* @vite-ignore */ `data:text/javascript,${encodeURIComponent(code)}`);
 }
 
 /** What an adapter would give to `setAdapter`. */
@@ -85,7 +63,7 @@ async function registrationOf(adapter, { config }) {
   return registration;
 }
 
-function edgeMiddlewareCheck(adapter, report) {
+function featureCheck(adapter, report) {
   const { name } = adapter;
   const check = async (options) => {
     // An adapter that will not tell is taken to have it.
@@ -93,7 +71,8 @@ function edgeMiddlewareCheck(adapter, report) {
       adapterFeatures: { edgeMiddleware: name !== '@astrojs/cloudflare' },
     };
     const edgeMiddleware = Boolean(adapterFeatures.edgeMiddleware) || adapterFeatures.middlewareMode === 'edge';
-    report.add({ adapter: { name, edgeMiddleware } });
+    const hadStaticHeaders = Boolean(adapterFeatures.staticHeaders ?? adapterFeatures.experimentalStaticHeaders);
+    report.add({ adapter: { name, edgeMiddleware }, hadStaticHeaders });
   };
-  return { name: 'astro-cluster:edge-middleware', hooks: { 'astro:config:done': check } };
+  return { name: 'astro-cluster:adapter-features', hooks: { 'astro:config:done': check } };
 }

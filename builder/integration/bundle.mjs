@@ -1,4 +1,5 @@
 import { dirname, relative, resolve } from 'node:path';
+import { PACKAGE_NAME } from './imports.mjs';
 
 /** What an adapter puts on `Astro.locals`. Code that writes `?.` after it does without. */
 const PLATFORM_LOCALS = {
@@ -45,7 +46,8 @@ export function bundleObserver({ settings, report, chunks, needServer }) {
         chunks.push({
           file: resolve(dir, fileName),
           sources: moduleIds.filter((id) => id.startsWith('/')),
-          packages: [...new Set(imports.flatMap((id) => /^(@[\w.-]+\/)?\w[\w.-]*(?=\/|$)/.exec(id)?.[0] ?? []))],
+          isPage: moduleIds.some((id) => /astro[:-]page:/.test(id)),
+          packages: [...new Set(imports.flatMap((id) => PACKAGE_NAME.exec(id)?.[0] ?? []))],
         });
       }
     },

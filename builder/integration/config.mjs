@@ -1,5 +1,6 @@
 // Runs inside `astro build`, in the copy of a project, whose config passes through `adapt`. See astro/astro-build.ts.
 import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
 import { chooseAdapter, isPlatformModule } from './adapter.mjs';
 import { observer } from './observer.mjs';
@@ -11,6 +12,8 @@ import { runtimeVariables } from './variables.mjs';
 export async function adapt(exported, settingsFile) {
   const config = (await exported) ?? {};
   const settings = JSON.parse(readFileSync(settingsFile, 'utf8'));
+  // A script may have started Astro past the `node` that loads this. Vite could not import it.
+  createRequire(settingsFile)('./network.cjs');
   const report = new Report(settings.reportFile);
   const { adapter, integrations } = await chooseAdapter(config, settings, report);
   const adapted = {
@@ -29,7 +32,6 @@ export async function adapt(exported, settingsFile) {
     if (settings.supplyCache && settings.astroMajor >= 7 && !adapted.cache?.provider) {
       const entrypoint = join(settings.spareFolder, 'cache-provider.mjs');
       adapted.cache = { ...adapted.cache, provider: { name: 'astro-cluster', entrypoint } };
-      report.add({ suppliedCache: true });
     }
     // The adapter finds its files by these names, and so does the launcher.
     adapted.build = { ...config.build, client: undefined, server: undefined, serverEntry: undefined };

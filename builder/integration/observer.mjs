@@ -2,6 +2,8 @@ import { existsSync, realpathSync } from 'node:fs';
 import { join, normalize, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { bundleObserver } from './bundle.mjs';
+import { hashedFiles } from './hashed-files.mjs';
+import { importersVersions } from './imports.mjs';
 import { arrangeOutput } from './output.mjs';
 import { redirectsOf } from './redirects.mjs';
 
@@ -13,6 +15,7 @@ export function observer(settings, report) {
   let isBuild;
   let routes = [];
   const chunks = [];
+  const hashed = new Set();
   const needServer = (reason) => {
     if (!isBuild || report.facts.serverReason) return;
     if (config.adapter) report.add({ serverReason: reason });
@@ -26,7 +29,12 @@ export function observer(settings, report) {
     'astro:config:setup'({ command, config: first, updateConfig }) {
       config = first;
       isBuild = command === 'build';
-      updateConfig({ vite: { plugins: [bundleObserver({ settings, report, chunks, needServer })] } });
+      const plugins = [
+        bundleObserver({ settings, report, chunks, needServer }),
+        hashedFiles(hashed),
+        importersVersions(),
+      ];
+      updateConfig({ vite: { plugins } });
       if (config.output === 'server') needServer("its config has output: 'server'");
     },
     'astro:routes:resolved'(resolved) {
@@ -42,6 +50,10 @@ export function observer(settings, report) {
       const driver = String(config.session?.driver?.entrypoint ?? config.session?.driver);
       if (config.adapter && PLATFORM_SESSIONS.test(driver)) report.stop({ refusal: `keeps its sessions in ${driver}` });
     },
+    'astro:build:generated'({ experimentalRouteToHeaders, routeToHeaders = experimentalRouteToHeaders ?? [] }) {
+      const pages = [...routeToHeaders].map(([path, { headers }]) => [path, Object.fromEntries(headers)]);
+      report.add({ pageHeaders: Object.fromEntries(pages) });
+    },
     'astro:build:done'({ dir, assets }) {
       // Some sites have './', for links that work in any folder.
       config = { ...config, base: normalize(config.base) };
@@ -51,7 +63,8 @@ export function observer(settings, report) {
       const onDemand = config.adapter
         ? routes.filter((route) => isAnswered(route) && !(isBuiltIn(route) && route.pattern === '/404'))
         : [];
-      if (routes.length === 0) report.facts.unchecked.push('which routes it has, or that each can be loaded');
+      // Before version 5, Astro does not tell its routes.
+      if (config.adapter && routes.length === 0) onDemand.push({ pattern: '/[...path]', patternRegex: /^.*$/ });
       report.add({
         routing: { base, trailingSlash, format: build.format, assets: build.assets },
         srcDir: relative(root, fileURLToPath(config.srcDir)),
@@ -70,6 +83,7 @@ export function observer(settings, report) {
           (name) => config.env.schema[name].access === 'public',
         ),
         chunks,
+        hashed: [...hashed],
         output: arrangeOutput(config, fileURLToPath(dir), settings, report.facts.adapter),
       });
     },

@@ -5,7 +5,7 @@ export class Report {
   constructor(file) {
     this.file = file;
     // A script may start Astro more than once, as for `astro check`.
-    this.facts = existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : { islands: [], unchecked: [] };
+    this.facts = existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : { islands: [] };
   }
 
   add(facts) {

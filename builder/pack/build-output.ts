@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { chunksOf, filesUnder } from '../workstation/files';
+import { chunksOf, digestFile, digestOf, filesUnder } from '../workstation/files';
 
 /** Stands for the folder that the build ran in. The adapter finds its files relative to itself. */
 const PORTABLE_ROOT = '/project';
@@ -42,6 +42,17 @@ export function makePortable(server: string, { islandKey, tree, cacheDir }: Loca
     const portable = replacements.reduce((text, [from, to]) => text.replaceAll(from, to), code);
     if (portable !== code) writeFileSync(join(server, file), portable);
   }
+}
+
+/** Tells two releases apart, but not by the hashes in the names of a server's chunks: this machine's paths went into those. */
+export function digestOutput(release: string, files: readonly string[]): string {
+  const plain = (text: string): string => text.replace(/[._][\w-]{8}\.mjs\b/g, '.mjs');
+  const lines = files.map((file) =>
+    /^(dist\/server\/.*\.mjs|launcher\.json)$/.test(file)
+      ? `${plain(file)} ${digestOf(plain(readFileSync(join(release, file), 'utf8')))}`
+      : `${file} ${digestFile(join(release, file))}`,
+  );
+  return digestOf(lines.sort());
 }
 
 /** The first of these variables whose value is in one of the files. */

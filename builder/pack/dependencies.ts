@@ -14,9 +14,9 @@ import type { Artifact } from '../artifact';
 import { digestFile, digestOf, filesUnder, isWithin, readNote } from '../workstation/files';
 import { type Manifest, readManifest } from '../project/manifest';
 import { archive } from './archive';
+import { isForOtherMachines } from './native-code';
 import { cachedArtifact, idFrom } from '../workstation/cache';
 import type { Checkout } from '../install/checkout';
-import { progress } from '../workstation/commands';
 import { findPackage, realPackage } from '../install/node-modules';
 import { type Architecture, localArchitecture } from '../install/runtime';
 import { npmPackages } from '../install/tools';
@@ -53,12 +53,15 @@ export class Dependencies {
     for (const name of ['astro', ...imported, ...declared]) this.add(name, folder);
   }
 
-  /** The packages that may not work on the host, since their install scripts ran for this machine. */
-  get builtForThisMachine(): string[] {
-    const hasScript = ({ scripts = {} }: Manifest): boolean =>
-      ['preinstall', 'install', 'postinstall'].some((hook) => scripts[hook]);
-    const names = [...this.packages.values()].filter(hasScript).map(({ name = '' }) => name);
-    return this.isForeign ? names.filter((name) => !WORK_WITHOUT_SCRIPTS.test(name)) : [];
+  /** The packages whose install scripts have compiled or fetched programs for this machine, and none for the host. */
+  get builtForOtherMachines(): string[] {
+    if (!this.isForeign) return [];
+    return [...this.packages].flatMap(([folder, { name = '', scripts = {} }]) => {
+      const hasScript = ['preinstall', 'install', 'postinstall'].some((hook) => scripts[hook]);
+      if (WORK_WITHOUT_SCRIPTS.test(name) || !(hasScript || existsSync(join(folder, 'binding.gyp')))) return [];
+      const files = filesUnder(folder, 'node_modules').map((file) => join(folder, file));
+      return isForOtherMachines(files, this.architecture) ? name : [];
+    });
   }
 
   /** It must be packed while the checkout is still ours. */
@@ -71,7 +74,6 @@ export class Dependencies {
       this.digests(folders),
     ]);
     return cachedArtifact(id, (workFolder) => {
-      progress(`Packing ${folders.length} packages for the server`);
       const files = folders.flatMap((folder) => this.filesOf(folder));
       return archive(tree, [...new Set([...files, ...links])], workFolder);
     });
@@ -93,7 +95,7 @@ export class Dependencies {
     const { dependencies, peerDependencies, optionalDependencies = {} } = manifest;
     for (const next of Object.keys({ ...dependencies, ...peerDependencies })) this.add(next, folder);
     // Prisma generates its client beside the packages.
-    if (name === '@prisma/client') this.add('.prisma/client', folder);
+    if (manifest.name === '@prisma/client') this.add('.prisma/client', folder);
     const absent = Object.entries(optionalDependencies).filter(([next]) => !this.add(next, folder));
     if (this.isForeign)
       this.addBinaries(
@@ -191,7 +193,7 @@ export class Dependencies {
     // A linked package may be the root of the workspace, with the site inside it.
     const isOwn = (file: string): boolean =>
       isInstalled(`/${folder}`) ||
-      !(isWithin(site, join(tree, file)) || /(^|\/)(\.git\/|\.release\/|\.npmrc$|\.yarn)/.test(file));
+      !(isWithin(site, join(tree, file)) || /(^|\/)(\.git\/|\.release\/|\.npmrc$|\.env(\.|$)|\.yarn)/.test(file));
     return filesUnder(join(tree, folder), 'node_modules')
       .map((file) => join(folder, file))
       .filter(isOwn);

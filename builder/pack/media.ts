@@ -28,7 +28,7 @@ interface MediaFile {
  * Shares out the files that seldom change among artifacts that are named by their contents. A file's path alone picks
  * its pack, so a new or changed file renews one pack, and a changed page renews none.
  */
-export function mediaPacks(folder: string, paths: readonly string[]): MediaPack[] {
+export function mediaPacks(folder: string, paths: readonly string[], kind: string = 'media'): MediaPack[] {
   const media = paths.flatMap((path) => {
     const bytes = statSync(join(folder, path)).size;
     const isMedia = MEDIA_TYPE.test(lookup(path) || '') || (bytes >= LARGE_FILE && !path.endsWith('.html'));
@@ -38,7 +38,7 @@ export function mediaPacks(folder: string, paths: readonly string[]): MediaPack[
   return split(media, 0).map((group) => {
     const files = group.map(({ path }) => path);
     const id = idFrom(
-      'media',
+      kind,
       files.map((path) => [path, digestFile(join(folder, path))]),
     );
     const pack = (workFolder: string): string =>

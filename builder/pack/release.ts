@@ -1,5 +1,6 @@
-import { copyFileSync, cpSync, existsSync, mkdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { basename, join, relative } from 'node:path';
+import { copyFileSync, cpSync, existsSync, linkSync, mkdirSync, realpathSync } from 'node:fs';
+import { renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join, relative } from 'node:path';
 import { escapeRegex } from '../../common/nginx/tree';
 import { digestFile, filesUnder, isWithin } from '../workstation/files';
 import type { Manifest } from '../project/manifest';
@@ -10,6 +11,7 @@ import {
   homeOf,
   NOT_FOUND_FILES,
   prerenderedPaths,
+  type Route,
   type Routes,
   routesOf,
 } from '../release/routes';
@@ -17,6 +19,8 @@ import { staticServerConfig } from '../release/static-server';
 import { guardsOf } from '../rules/compile';
 import type { RuleSet } from '../rules/rule';
 import type { BuildReport } from '../astro/astro-build';
+import { hashedAmong } from './hashed';
+import { type Headers, pageHeadersOf } from './page-headers';
 import { uploadPatterns } from './seeds';
 
 export const LAUNCHER_FILES = [
@@ -40,6 +44,7 @@ const PLATFORM_SETTINGS = ['_routes.json', '_worker.js', 'staticwebapp.config.js
 export const TAKEN_NAMES = [
   'build',
   'media',
+  '.packs',
   'runtime',
   'id',
   'previous',
@@ -57,7 +62,7 @@ export const TAKEN_NAMES = [
 export class ReleaseFolder {
   readonly isStatic: boolean;
 
-  /** Files that the build left in its output, where no server looks. */
+  /** What the build left in `dist` itself, which is not served. */
   readonly strays: readonly string[];
 
   /** The server's chunks, by their paths in the release. */
@@ -79,8 +84,11 @@ export class ReleaseFolder {
     move(client, join(folder, 'dist/client'));
     this.strays =
       isWithin(outDir, client) && existsSync(outDir)
-        ? filesUnder(outDir).filter((file) => !/^_\w*[hH]eaders\.json$/.test(file))
+        ? [...new Set(filesUnder(outDir).flatMap((file) => /^(?!\.|_\w*[hH]eaders\.json$)[^/]+/.exec(file) ?? []))]
         : [];
+    // The server's code may open them.
+    for (const name of this.strays) move(join(outDir, name), join(folder, 'dist', name));
+    if (isWithin(outDir, client)) rmSync(outDir, { recursive: true, force: true });
     if (report.adapter?.mode !== 'standalone') {
       for (const name of PLATFORM_SETTINGS) rmSync(join(folder, 'dist/client', name), { recursive: true, force: true });
     }
@@ -90,20 +98,15 @@ export class ReleaseFolder {
       .filter(({ file }) => existsSync(join(folder, file)));
   }
 
-  /** The routes whose code is in no chunk that we know of. */
-  get unloadable(): string[] {
-    return this.report.entrypoints.filter((source) => !this.chunks.some(({ sources }) => sources.includes(source)));
+  /** Takes in files of the project's copy, for the server's working folder. */
+  addServerFiles(project: string, files: readonly string[]): void {
+    for (const file of files) {
+      mkdirSync(dirname(join(this.folder, 'files', file)), { recursive: true });
+      linkSync(realpathSync(join(project, file)), join(this.folder, 'files', file));
+    }
   }
 
-  /** Takes in files of the project, for the server's working folder. Returns those whose names are taken there. */
-  addServerFiles(project: string, files: readonly string[]): string[] {
-    const hasNoPlace = (file: string): boolean => TAKEN_NAMES.includes(file.split('/')[0] ?? '');
-    for (const file of files.filter((each) => !hasNoPlace(each)))
-      cpSync(join(project, file), join(this.folder, 'files', file), { dereference: true });
-    return files.filter(hasNoPlace);
-  }
-
-  describe(manifest: Manifest, dataPaths: readonly string[] = [], rules?: RuleSet): void {
+  describe(manifest: Manifest, dataPaths: readonly string[] = [], rules?: RuleSet, variables: object = {}): void {
     const { folder, report, isStatic } = this;
     const files = filesUnder(join(folder, 'dist/client'));
     const routes = routesOf(report, files, isStatic);
@@ -112,12 +115,17 @@ export class ReleaseFolder {
       write(name, lines.map((line) => `${line}\n`).join(''));
     const urls = urlsToWarm(routes);
     writeLines('urls', urls);
-    const isAsset = (file: string): boolean => file.startsWith(`${report.routing.assets}/`);
-    const isUnhashed = (file: string): boolean => isAsset(file) && existsSync(join(report.publicDir, file));
+    const isHashed = hashedAmong(report);
+    const isUnhashed = (file: string): boolean => file.startsWith(`${report.routing.assets}/`) && !isHashed(file);
+    const pageHeaders = pageHeadersOf(report, join(folder, 'dist/client'), files);
+    // The Node adapter calls everything in the assets' folder immutable.
+    const headersOf = (file: string): Headers | undefined =>
+      isUnhashed(file) && !isStatic ? { 'cache-control': 'public, max-age=0' } : pageHeaders.get(file);
     const describe = (file: string): ServedFile => ({
       digest: Buffer.from(digestFile(join(folder, 'dist/client', file)), 'base64url').toString('hex'),
       bytes: statSync(join(folder, 'dist/client', file)).size,
-      isHashed: isAsset(file) && !isUnhashed(file),
+      isHashed: isHashed(file),
+      headers: headersOf(file),
     });
     const [onDemand, uploads] = [[...report.onDemand, ...this.catchAll(files)], uploadPatterns(dataPaths)];
     write('manifest', manifestOf(routes, { ...report, onDemand, uploads, isStatic, rules, describe }));
@@ -128,10 +136,14 @@ export class ReleaseFolder {
     if (isStatic) return write('nginx.conf', staticServerConfig(report, files, files.filter(isUnhashed), guards));
     write('package.json', JSON.stringify(manifest));
     for (const path of LAUNCHER_FILES) copyFileSync(path, join(folder, basename(path)));
-    const prerendered = { base: baseOf(report.routing), paths: prerenderedPaths(routes) };
+    const prerendered = {
+      base: baseOf(report.routing),
+      paths: prerenderedPaths(routes),
+      headers: groupByHeaders(routes, headersOf),
+    };
     write(
       'launcher.json',
-      JSON.stringify({ preload: this.preload(), home: homeOf(report.routing), prerendered, guards }),
+      JSON.stringify({ preload: this.preload(), home: homeOf(report.routing), prerendered, guards, variables }),
     );
   }
 
@@ -146,8 +158,25 @@ export class ReleaseFolder {
   private preload(): string[] {
     const isHook = isOwnModule('', 'middleware|actions');
     const isLoadedLate = (source: string): boolean => this.report.entrypoints.includes(source) || isHook(source);
-    return this.chunks.filter(({ sources }) => sources.some(isLoadedLate)).map(({ file }) => file);
+    // The bundler leaves no trace of a route's file that only passes on another's exports.
+    const known = new Set(this.chunks.flatMap(({ sources }) => sources));
+    const missesRoute = this.report.entrypoints.some((source) => !known.has(source));
+    const chunks = this.chunks.filter(({ sources, isPage }) => sources.some(isLoadedLate) || (missesRoute && isPage));
+    return chunks.map(({ file }) => file);
   }
+}
+
+/** Each set of headers with its decoded paths, since most pages have the same. */
+function groupByHeaders(routes: readonly Route[], headersOf: (file: string) => Headers | undefined): unknown[] {
+  const groups = new Map<string, { headers: Headers; paths: string[] }>();
+  for (const route of routes) {
+    const headers = 'file' in route && headersOf(route.file);
+    if (!headers) continue;
+    const group = groups.get(JSON.stringify(headers)) ?? { headers, paths: [] };
+    group.paths.push(decodeURIComponent(route.path));
+    groups.set(JSON.stringify(headers), group);
+  }
+  return [...groups.values()];
 }
 
 /** Tells the project's modules of these names, in a folder whose path ends with `folder`. */

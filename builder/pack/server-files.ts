@@ -1,66 +1,73 @@
-// The project's files that a server opens as it runs, such as a font for social images. It expects them in its working
-// folder, as under `npm start`.
-import { readFileSync, statSync } from 'node:fs';
-import { join, posix, relative } from 'node:path';
+// A server gets the project's files in its working folder, as under `npm start`. Its code, or a package's, may open any.
+import { existsSync, readFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { escapeRegex } from '../../common/nginx/tree';
+import { isData } from '../project/data';
+import { patternFor } from '../project/git';
+import { LOCK_FILES } from '../project/package-manager';
+import type { Project } from '../project/project';
+import { ENV_FILE, listSources } from '../project/sources';
 import { isWithin } from '../workstation/files';
-import { listSources, mayBeSource } from '../project/sources';
-
-const OPENS_FILES = /['"](node:)?fs(\/promises|-extra)?['"]|\bprocess\.cwd\(\)/;
-const LITERAL = /(['"`])([^'"`\n]*)\1/g;
-
-/** One literal, or several in a row as `path.join` takes them. What an import names is bundled already. */
-const LITERALS = /(\b(?:from|import)\s*\(?)?((['"`])[^'"`\n]*\3(?:\s*,\s*(['"`])[^'"`\n]*\4)*)/g;
-
-/** Files that a package opens, whatever the project's code says. */
-const OPENED_BY_PACKAGE: Readonly<Record<string, string>> = { varlock: '.env.schema' };
+import { findValue } from './build-output';
+import { TAKEN_NAMES } from './release';
 
 /** A release has its own `dist` and `package.json`, and its `public` is a link to the former. */
-const SUPPLIED = /^(dist|public|package\.json)(\/|$)/;
+const SUPPLIED = ['/dist', '/public', '/package.json'];
+const FOR_THE_BUILD = ['astro.config.*', '.own.*', '/.yarn', ...Object.keys(LOCK_FILES)];
+const CREDENTIALS = [
+  '.yarnrc*',
+  'bunfig.toml',
+  '.netrc',
+  '.pgpass',
+  '.git-credentials',
+  '.htpasswd',
+  '.aws',
+  '.ssh',
+  '*.tfvars',
+];
+const PRIVATE_KEY = { 'a private key': 'PRIVATE KEY-----' };
 
-/** `modules` are the absolute paths of the server's code. Returns paths from `folder`. */
-export function filesOpenedBy(folder: string, modules: readonly string[], packages: readonly string[]): string[] {
-  const own = modules.filter((path) => isWithin(folder, path) && !path.includes('/node_modules/') && isFile(path));
-  const code = [...new Set(own)].map((path) => readFileSync(path, 'utf8')).filter((text) => OPENS_FILES.test(text));
-  const named = [
-    ...code.flatMap((text) => pathsIn(text, (path) => statOf(join(folder, path)) !== undefined)),
-    ...packages.flatMap((name) => OPENED_BY_PACKAGE[name] ?? []).filter((path) => isFile(join(folder, path))),
-  ];
-  const files = [...new Set(named)]
-    .filter((path) => !SUPPLIED.test(path) && mayBeSource(path))
-    .flatMap((path) => (isFile(join(folder, path)) ? join(folder, path) : listSources(join(folder, path), {})));
-  return [...new Set(files.map((file) => relative(folder, file)))].sort();
+export interface ServerFiles {
+  /** From the project's folder. */
+  readonly files: readonly string[];
+
+  /** Those that stay behind since they hold a secret. */
+  readonly secret: readonly string[];
+
+  /** The top-level names that the server's code has, and that a release needs for itself. */
+  readonly displaced: readonly string[];
 }
 
-/** The paths below the working folder that code spells out. Of one with a variable in it, that is the folder before. */
-export function pathsIn(code: string, exists: (path: string) => boolean): string[] {
-  return [...code.matchAll(LITERALS)].flatMap(([, isImport, literals = '']) => {
-    const words = [...literals.matchAll(LITERAL)].map(([, , text = '']) => fixedPartOf(text));
-    return isImport ? [] : pathsMadeOf(words, exists);
-  });
-}
+/** `built` is the project's folder in the copy, with what the build has added. `modules` are the server's code there. */
+export function serverFilesOf(
+  project: Project,
+  built: string,
+  modules: readonly string[],
+  secrets: Readonly<Record<string, string>>,
+): ServerFiles {
+  // The host's links to packs of media leave room in that folder for the project's own.
+  const taken = TAKEN_NAMES.filter((name) => name !== 'media');
+  const exclude = [...SUPPLIED, ...FOR_THE_BUILD, ...CREDENTIALS, ...taken.map(patternFor)];
+  const listed = listSources(built, { exclude }).map((path) => relative(built, path));
+  // Outside a repository, nothing says that a .env file is no secret.
+  const envFiles = [...project.sources.keys()].filter(
+    (path) => /^[^/]+$/.test(path) && ENV_FILE.test(path) && project.workTree.tracks(join(project.folder, path)),
+  );
+  const isCache = (path: string): boolean => path.startsWith('.') && !project.sources.has(path);
+  const wanted = [...listed, ...envFiles].filter((path) => !isCache(path) && !isData(project.dataPaths, path));
+  const secret = wanted.filter((path) => findValue(built, [path], { ...secrets, ...PRIVATE_KEY }));
 
-/** The longest path that the first words make. Nothing is joined to a file's name, so the words after one are a list. */
-function pathsMadeOf(words: readonly string[], exists: (path: string) => boolean): string[] {
-  const joined = words.map((_, last) => posix.join('.', ...words.slice(0, last + 1)).replace(/\/$/, ''));
-  const last = joined.findLastIndex((path) => !/^\.\.?(\/|$)/.test(path) && exists(path));
-  const path = joined[last];
-  if (path === undefined) return [];
-  return [path, ...(posix.extname(path) ? pathsMadeOf(words.slice(last + 1), exists) : [])];
-}
-
-function fixedPartOf(literal: string): string {
-  return literal.replace(/^\$\{[^}]*\}\//, '').replace(/[^/]*\$\{.*/, '');
-}
-
-function isFile(path: string): boolean {
-  return statOf(path)?.isFile() ?? false;
-}
-
-/** A literal may be too long for a path, or lead through a file. */
-function statOf(path: string): ReturnType<typeof statSync> {
-  try {
-    return statSync(path);
-  } catch {
-    return undefined;
-  }
+  const own = [...new Set(modules)].filter(
+    (path) => isWithin(built, path) && !path.includes('/node_modules/') && existsSync(path),
+  );
+  const isNamed = (name: string): boolean => {
+    const literal = new RegExp(`(?<!(from|import)\\s*\\(?)(['"\`](\\./)?|\\}/)${escapeRegex(name)}['"\`/]`);
+    return own.some((path) => literal.test(readFileSync(path, 'utf8')));
+  };
+  const tops = new Set([...project.sources.keys()].map((path) => path.split('/')[0]));
+  return {
+    files: wanted.filter((path) => !secret.includes(path)).sort(),
+    secret,
+    displaced: taken.filter((name) => tops.has(name) && isNamed(name)),
+  };
 }

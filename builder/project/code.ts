@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { ProjectFault } from './manifest';
+import { buildCommands, ProjectFault } from './manifest';
+import type { Package } from './workspace';
 
 export const CONFIG_FILE = /^astro\.config\.[cm]?[jt]s$/;
 const CODE_FILE =
@@ -10,6 +11,25 @@ const COLLECTIONS_FILE = /^src\/(content[./]|live\.)config\./;
 const RELATIVE_PATH = /(?<=['"` =])\.{1,2}\/[^'"`\s*{$?#]+/g;
 const LOADED_PATH = RegExp(`${RELATIVE_PATH.source}|(?<=\\b(?:base: ?|file\\()['"])\\w[^'"]*`, 'g');
 const ISLAND = /<[A-Z][^<]*\sserver:defer\b/;
+/** Code that is no part of the site, unless its `build` script names it. */
+const TOOLING =
+  /^(scripts?|tools|bin|tests?|e2e|cypress|\.[^/]+)\/|\.(test|spec)\.\w+$|\.sh$|^(playwright|vitest|jest|cypress|eslint|drizzle|prisma)\.config\./;
+const COMMENT_LINE = /^[ \t]*(\/\/|\/?\*|<!--).*/gm;
+
+/** Each match has the names of variables, among other words. */
+const VARIABLE_READ = RegExp(
+  [
+    /(?<=\b[eE]nv\??\.)\w+/,
+    // As in `getSecret('NAME')` and `env['NAME']`.
+    /(?<=[([]['"`])[A-Z][A-Z\d_]+(?=['"`])/,
+    /\b\w+(?=\s*:\s*envField\b)/,
+    /\{[^{}]*\}(?=\s*(=\s*([\w.]*\benv\b|loadEnv\b)|from\s*['"]astro:env))/,
+  ]
+    .map(({ source }) => source)
+    .join('|'),
+  'g',
+);
+
 /** Comments, and samples of code. */
 export const QUOTED = /<!--[^]*?-->|\/\*[^]*?\*\/|^\s*\/\/.*|`[^`]*`|(["'])<.*?\1/gm;
 
@@ -21,20 +41,19 @@ export class CodeSurvey {
   /** The variables that are read as `import.meta.env.NAME`. */
   readonly importedVariables = new Set<string>();
 
-  /** All that are written as variables' names usually are. */
-  readonly capitalWords = new Set<string>();
+  /** The variables that are read in any way, each with a file that does. */
+  readonly readVariables = new Map<string, string>();
+
+  /** npm and Yarn let code import a member of its workspace without declaring it. */
   readonly importedPackages = new Set<string>();
 
   /** Existing files and folders that are named by a relative path. */
   readonly references = new Set<string>();
 
-  /** Those that `src` names or the config imports, which the build cannot do without. */
-  readonly requirements = new Set<string>();
-
   /** Files that load the built server, to run it inside one of their own. */
   readonly wrappers: string[] = [];
 
-  constructor(private readonly site: string) {}
+  constructor(private readonly site: Package) {}
 
   read(folder: string, files: readonly string[]): void {
     for (const file of files) {
@@ -47,26 +66,22 @@ export class CodeSurvey {
     if (CONFIG_FILE.test(basename(path)) && text.includes('\0')) {
       throw new ProjectFault('has an Astro config that is not UTF-8', 'Save it as UTF-8.');
     }
-    const shown = relative(this.site, join(folder, path));
+    const shown = relative(this.site.folder, join(folder, path));
     const markup = path.endsWith('.mdx') ? text.replace(/```[^]*?```|`.*?`/g, '') : text;
     if (path.endsWith('.astro') && ISLAND.test(text.replace(QUOTED, ''))) this.islandFile ??= shown;
     if (/\.[cm]?[jt]s$/.test(path) && !path.startsWith('src/pages/') && /\bserver\/entry\.mjs['"`]/.test(text)) {
       this.wrappers.push(shown);
     }
     collect(this.importedVariables, text, /(?<=\bimport\.meta\.env\.)\w+/g);
-    collect(this.capitalWords, text, /\b[A-Z][A-Z\d_]+\b/g);
-    collect(this.importedPackages, markup, /(?<=\b(?:from|import)\s?\(?['"])(?:@[\w.-]+\/)?\w[\w.-]*/g);
+    if (!TOOLING.test(path) || buildCommands(this.site.manifest).includes(path)) {
+      const reads = markup.replace(COMMENT_LINE, '').match(VARIABLE_READ) ?? [];
+      for (const name of reads.join().match(/\w+/g) ?? []) this.readVariables.set(name, shown);
+    }
+    collect(this.importedPackages, markup, /(?<=\b(?:from|import|require)\s?\(?['"])(?:@[\w.-]+\/)?\w[\w.-]*/g);
 
     const from = COLLECTIONS_FILE.test(path) ? [folder, dirname(join(folder, path))] : [dirname(join(folder, path))];
-    for (const match of markup.matchAll(COLLECTIONS_FILE.test(path) ? LOADED_PATH : RELATIVE_PATH)) {
-      const [written] = match;
-      const isRequired =
-        path.startsWith('src/') || (CONFIG_FILE.test(path) && markup.endsWith('from ', match.index - 1));
-      for (const found of from.flatMap((base) => existing(resolve(base, written)))) {
-        this.references.add(found);
-        if (isRequired) this.requirements.add(found);
-      }
-    }
+    for (const written of markup.match(COLLECTIONS_FILE.test(path) ? LOADED_PATH : RELATIVE_PATH) ?? [])
+      for (const found of from.flatMap((base) => existing(resolve(base, written)))) this.references.add(found);
   }
 }
 

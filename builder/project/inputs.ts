@@ -1,19 +1,26 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { dirname, join, relative, resolve } from 'node:path';
 import { isWithin } from '../workstation/files';
 import type { CodeSurvey } from './code';
 import { deploymentFiles } from './platforms/above-site';
 import { isData } from './data';
-import { listSources, mayBeSource, patternFor } from './sources';
+import { patternFor, type WorkTree } from './git';
+import { listSources, mayBeSource, type SourceRules } from './sources';
 import { linksOf, localDependencies, type Package, type Workspace } from './workspace';
 
 /** What the packages of a workspace take from its root without naming it. */
 const SHARED_BY_ROOT =
-  /^(package\.json|pnpm-workspace\.yaml|\.pnpmfile\..*|\.yarnrc(\.yml)?|bunfig\.toml|\.gitignore|\.browserslistrc|tsconfig.*\.json|(postcss|tailwind|babel)\.config\..*|patches|\.yarn)$/;
+  /^(package\.json|pnpm-workspace\.yaml|\.pnpmfile\..*|\.yarnrc(\.yml)?|bunfig\.toml|\.gitignore|\.env(\..*)?|\.browserslistrc|tsconfig.*\.json|(postcss|tailwind|babel)\.config\..*|patches|\.yarn)$/;
+
+/** What the user says of the files in the site's folder. */
+export type Selection = Pick<SourceRules, 'exclude' | 'includeIgnored' | 'dataPaths'>;
 
 /** Finds all that a site's build reads: its folder, the packages that it links to, and what it names outside those. */
 export class Inputs {
   readonly files = new Set<string>();
+
+  /** What is left out since git ignores it. A folder's path ends with a slash. */
+  readonly ignored = new Set<string>();
 
   /** The site is the last, and each comes after those that it depends on. */
   readonly packages: Package[] = [];
@@ -23,15 +30,15 @@ export class Inputs {
     private readonly site: Package,
     private readonly workspace: Workspace,
     private readonly code: CodeSurvey,
-    private readonly exclude: readonly string[],
-    private readonly dataPaths: readonly string[],
+    private readonly selection: Selection,
+    private readonly tree: WorkTree,
     private readonly bounds: string,
   ) {
     this.addPackage(site);
     const { folder: root } = workspace.root;
     const shared = readdirSync(root).filter((name) => SHARED_BY_ROOT.test(name));
     if (!this.entered.has(root)) {
-      this.add(root, listSources(root, { exclude: ['/*', ...shared.map((name) => `!/${name}`)] }));
+      this.add(root, listSources(root, { exclude: ['/*', ...shared.map((name) => `!/${name}`)], tree }));
     }
     // Netlify looks for these at the top of a repository, wherever the site is.
     const netlify = ['netlify.toml', 'netlify/edge-functions'].map((name) => join(bounds, name));
@@ -48,13 +55,14 @@ export class Inputs {
     const { members, root } = this.workspace;
     const inner = members.filter((member) => member.folder !== folder && isWithin(folder, member.folder));
     const exclude = inner.map((member) => patternFor(relative(folder, member.folder)));
-    if (folder === this.site.folder) exclude.push('/dist', ...this.exclude);
-    // Outside a workspace, nothing would install what a linked package needs to be built again.
-    const ignoreRoot = isWithin(root.folder, folder) ? root.folder : undefined;
+    const own = folder === this.site.folder ? this.selection : undefined;
+    if (own) exclude.push('/dist', ...(own.exclude ?? []));
     const manifest = [join(folder, 'package.json')].filter((path) => existsSync(path));
-    const dataPaths = folder === this.site.folder ? this.dataPaths : [];
-    this.add(folder, [...manifest, ...listSources(folder, { exclude, ignoreRoot, dataPaths })]);
-    if (folder === this.site.folder) this.addIgnored(exclude);
+    // Outside a workspace, nothing would install what a linked package needs to be built again.
+    const files = isWithin(root.folder, folder)
+      ? this.list(folder, { ...own, exclude })
+      : listSources(folder, { exclude });
+    this.add(folder, [...manifest, ...files]);
 
     const isImported = ({ manifest }: Package): boolean => this.code.importedPackages.has(manifest.name ?? '');
     const imported = members.filter((member) => member !== root && isImported(member));
@@ -64,21 +72,8 @@ export class Inputs {
     this.packages.push(added);
   }
 
-  /** What the site's code reads though git ignores it, such as content that is fetched or kept private. */
-  private addIgnored(exclude: readonly string[]): void {
-    const { folder } = this.site;
-    const hasSources = (path: string): boolean => [...this.files].some((file) => file.startsWith(`${path}/`));
-    for (const path of this.code.requirements) {
-      const name = relative(folder, path);
-      if (this.files.has(path) || /^(\.|$|(src|public)(\/|$))/.test(name)) continue;
-      const isFolder = statSync(path).isDirectory();
-      if (!mayBeSource(isFolder ? `${name}/` : name, exclude) || (isFolder && hasSources(path))) continue;
-      const files = isFolder ? listSources(path, {}) : [path];
-      this.addNamed(
-        folder,
-        files.filter((file) => mayBeSource(relative(folder, file), exclude)),
-      );
-    }
+  private list(folder: string, rules: Selection): string[] {
+    return listSources(folder, { ...rules, tree: this.tree, onIgnored: (path) => this.ignored.add(path) });
   }
 
   private addReference(path: string): void {
@@ -88,7 +83,13 @@ export class Inputs {
     const isCovered = owner !== undefined && this.entered.has(owner.folder);
     const isForeign = !isWithin(this.bounds, path) || isWithin(path, this.site.folder);
     if (isCovered || isForeign || this.files.has(path) || !mayBeSource(relative(this.site.folder, path))) return;
-    if (statSync(path).isDirectory()) this.addNamed(path, listSources(path, { ignoreRoot: this.bounds }));
+    const isFolder = statSync(path).isDirectory();
+    const full = isFolder ? `${path}/` : path;
+    const { includeIgnored = [] } = this.selection;
+    // No pattern reaches above the site's folder, so there a path is named as it is.
+    const isIncluded = includeIgnored.some((each) => resolve(this.site.folder, each) === path);
+    if (!isIncluded && this.tree.ignores(full)) this.ignored.add(full);
+    else if (isFolder) this.addNamed(path, this.list(path, { includeIgnored: isIncluded ? ['*'] : [] }));
     else this.addNamed(dirname(path), [path]);
   }
 
@@ -96,7 +97,7 @@ export class Inputs {
   private addNamed(folder: string, files: readonly string[]): void {
     this.add(
       folder,
-      files.filter((file) => !isData(this.dataPaths, relative(this.site.folder, file))),
+      files.filter((file) => !isData(this.selection.dataPaths ?? [], relative(this.site.folder, file))),
     );
   }
 

@@ -4,8 +4,8 @@ import { readText } from '../../common/text-file';
 import { digestOf, isWithin } from '../workstation/files';
 import { CodeSurvey, CONFIG_FILE } from './code';
 import { withKind } from './data';
-import { Inputs } from './inputs';
-import { digestPins } from './lock-file';
+import { repositoryOf, WorkTree } from './git';
+import { Inputs, type Selection } from './inputs';
 import { type Manifest, ProjectFault, rangesOf, readManifest } from './manifest';
 import { type PackageManager, packageManagerOf } from './package-manager';
 import { digestSources } from './sources';
@@ -16,6 +16,10 @@ export const SET_ISLAND_KEY =
 
 /** Lines of .npmrc that say how this machine reaches a registry, and not what is installed. */
 const NPM_ACCESS = /^(\/\/|_|[#;]|(@[^:]+:)?registry\b|$)/;
+
+/** Nobody would miss these in a site. */
+const TOOLS_OUTPUT =
+  /^(?!src\/|public\/)(.*\/)?((\.[^/.][^/]*|dist|build|out|coverage|logs|te?mp|test-results|playwright-report)(\/|$)|[^/]*\.(log|tsbuildinfo)$)/;
 
 /** An Astro project's folder, as it was when it was read. Nothing is ever written there. */
 export class Project {
@@ -34,6 +38,10 @@ export class Project {
   /** The digest of each file that the build gets, by its path from `folder`. */
   readonly sources: ReadonlyMap<string, string>;
 
+  /** What the build does not get since git ignores it, less tools' output. A folder's path ends with a slash. */
+  readonly ignored: readonly string[];
+  readonly workTree: WorkTree;
+
   /** What its server writes. A folder's path ends with a slash. */
   readonly dataPaths: readonly string[];
 
@@ -41,7 +49,7 @@ export class Project {
   readonly digest: string;
 
   /** Throws if the folder cannot be deployed. `dataPaths` are those of `plainDataPaths`. */
-  constructor(folder: string, exclude: readonly string[] = [], dataPaths: readonly string[] = []) {
+  constructor(folder: string, selection: Selection = {}) {
     if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
       throw new ProjectFault(
         'is not a folder',
@@ -59,20 +67,23 @@ export class Project {
     requireAstro(site, this.workspace);
     this.manager = packageManagerOf(root.folder, root.manifest, site.manifest);
     this.repository = repositoryOf(root.folder);
-    this.code = new CodeSurvey(site.folder);
+    this.code = new CodeSurvey(site);
+    this.workTree = WorkTree.of(root.folder);
 
     const bounds = this.repository ?? (root.folder === site.folder ? dirname(site.folder) : root.folder);
-    const { files, packages } = new Inputs(site, this.workspace, this.code, exclude, dataPaths, bounds);
+    const { files, packages, ignored } = new Inputs(site, this.workspace, this.code, selection, this.workTree, bounds);
     this.packages = packages;
     const missing = packages.flatMap(localDependencies).find((path) => !existsSync(path));
     if (missing)
       throw new ProjectFault(`depends on ${missing}, and that is missing`, 'Restore it, or mend package.json.');
     if (this.manager.lockFile) files.add(join(root.folder, this.manager.lockFile));
     this.sources = digestSources(site.folder, [...files].map((path) => relative(site.folder, path)).sort());
-    this.dataPaths = dataPaths.map((path) => withKind(path, site.folder, [...this.sources.keys()]));
-    const digests = new Map([...this.sources, ...this.ownPins()]);
+    this.ignored = [...ignored]
+      .map((path) => relative(site.folder, path) + (path.endsWith('/') ? '/' : ''))
+      .filter((path) => !this.sources.has(path) && !TOOLS_OUTPUT.test(path));
+    this.dataPaths = (selection.dataPaths ?? []).map((path) => withKind(path, site.folder, [...this.sources.keys()]));
     this.digest = digestOf([
-      [...digests].map(([path, digest]) => [path.normalize('NFC'), digest]),
+      [...this.sources].map(([path, digest]) => [path.normalize('NFC'), digest]),
       this.npmSettings,
       ...this.dataPaths,
     ]);
@@ -93,25 +104,6 @@ export class Project {
   read(path: string): string | undefined {
     return this.sources.has(path) ? readText(join(this.folder, path)) : undefined;
   }
-
-  /** In place of the lock file's digest, where that pins the packages of unrelated members too. */
-  private ownPins(): [path: string, digest: string][] {
-    const { root, members } = this.workspace;
-    const { name, lockFile } = this.manager;
-    const used = members.filter(
-      (member) => member === root || this.packages.some(({ folder }) => folder === member.folder),
-    );
-    const declaredBy = (some: readonly Package[]): string[] =>
-      some.flatMap(({ manifest }) => Object.keys(rangesOf(manifest)));
-    const own = declaredBy(used);
-    // Hoisting lets code import what only another member declares.
-    const borrows = declaredBy(members).some((each) => this.code.importedPackages.has(each) && !own.includes(each));
-    if (!lockFile || used.length === members.length || borrows) return [];
-    const path = relative(this.folder, join(root.folder, lockFile));
-    const folders = used.map(({ folder, manifest }) => [relative(root.folder, folder) || '.', manifest] as const);
-    const digest = digestPins(name, this.read(path) ?? '', folders);
-    return digest ? [[path, digest]] : [];
-  }
 }
 
 function hasConfig({ folder }: Package): boolean {
@@ -128,10 +120,4 @@ function requireAstro(site: Package, { members }: Workspace): void {
   if (!('astro' in rangesOf(site.manifest))) {
     throw new ProjectFault('does not use Astro', "Give the folder that has Astro's config file.");
   }
-}
-
-/** The top of the git repository that the folder is in. */
-export function repositoryOf(folder: string): string | undefined {
-  if (existsSync(join(folder, '.git'))) return folder;
-  return folder === dirname(folder) ? undefined : repositoryOf(dirname(folder));
 }

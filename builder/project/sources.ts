@@ -1,21 +1,21 @@
 import { readdirSync, realpathSync, statSync, writeFileSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
-import ignore, { type Ignore } from 'ignore';
-import { readText } from '../../common/text-file';
+import { join } from 'node:path';
 import { cacheFolder } from '../workstation/cache-folder';
-import { digestFile, digestOf, isWithin, readNote } from '../workstation/files';
+import { digestFile, digestOf, readNote } from '../workstation/files';
 import { isData, isSideFile } from './data';
+import { matcher, type WorkTree } from './git';
 
 /** What tools leave behind, and what may hold secrets. */
 const NEVER_SOURCES = [
   ['node_modules', '.git', '/.astro', 'cdktf.out', '.terraform', '*.tfstate', '*.tfstate.*'],
   ['/.vercel', '/.netlify', '/.wrangler', '/.turbo', '/.pnp.*', '/.yarn/*', '!/.yarn/patches', '!/.yarn/plugins'],
   ['!/.yarn/releases', '.DS_Store', 'Thumbs.db', '*.swp', '*~', '/.idea', '/.vscode'],
-  // A schema is committed and says which variables there are. Vite does not read it.
-  ['.env', '.env.*', '!.env.schema', '.envrc', '.dev.vars', '.dev.vars.*', '.npmrc'],
+  ['.env/', '.envrc', '.dev.vars', '.dev.vars.*', '.npmrc'],
 ].flat();
-/** `astro build` reads these whatever git thinks of them, and leaving a file out would break a page silently. */
-const DESPITE_GITIGNORE = /^(src|public)\//;
+
+/** A schema only says which variables there are. */
+export const ENV_FILE = /(^|\/)\.env(\.(?!schema$)[^/]*)?$/;
+
 /** Smaller files are read as fast as their digests could be looked up. */
 const MIN_REMEMBERED_BYTES = 64 * 1024;
 
@@ -23,24 +23,34 @@ export interface SourceRules {
   /** `.gitignore` patterns. */
   readonly exclude?: readonly string[];
 
-  /** The highest folder whose `.gitignore` counts. Without it, none does. */
-  readonly ignoreRoot?: string;
+  /** Without it, git has no say, and there is no `.env` file. */
+  readonly tree?: WorkTree;
 
-  /** What git ignores in these is a developer's own data, even in `src` and `public`. */
+  /** `.gitignore` patterns of what is taken in though git ignores it. */
+  readonly includeIgnored?: readonly string[];
+
+  /** What git ignores in these is a developer's own data. */
   readonly dataPaths?: readonly string[];
+
+  /** Gets each path that is left out for git's sake alone. A folder's stands for all in it. */
+  readonly onIgnored?: (path: string) => void;
 }
 
 /** The absolute paths of the files in a folder that a build gets. Links are followed. */
-export function listSources(folder: string, { exclude = [], ignoreRoot, dataPaths = [] }: SourceRules): string[] {
-  const excluded = matcher([...NEVER_SOURCES, ...exclude]);
-  const gitignores = ignoreRoot === undefined ? [] : gitignoresOf(folder, ignoreRoot);
-  const isIgnored = (path: string): boolean => gitignores.some(({ prefix, rules }) => rules.ignores(prefix + path));
-  const isIgnoredWithin = innerGitignores(folder);
-  const isLeftOut = (path: string): boolean =>
-    excluded.ignores(path) ||
-    (isData(dataPaths, path)
-      ? isIgnored(path) || isIgnoredWithin(path) || isSideFile(folder, path)
-      : !DESPITE_GITIGNORE.test(path) && isIgnored(path));
+export function listSources(folder: string, rules: SourceRules): string[] {
+  const { exclude = [], tree, includeIgnored = [], dataPaths = [], onIgnored } = rules;
+  const [excluded, included] = [matcher([...NEVER_SOURCES, ...exclude]), matcher(includeIgnored)];
+  const isLeftOut = (path: string): boolean => {
+    const full = join(folder, path);
+    if (excluded.ignores(path)) return true;
+    if (ENV_FILE.test(path)) return !tree?.isCommitted(full);
+    if (isData(dataPaths, path)) return Boolean(tree?.ignores(full)) || isSideFile(folder, path);
+    if (!tree?.ignores(full) || included.ignores(path)) return false;
+    // A pattern may name something further in.
+    if (path.endsWith('/') && includeIgnored.length > 0) return false;
+    onIgnored?.(full);
+    return true;
+  };
 
   const walk = (prefix: string, ancestors: readonly string[]): string[] => {
     const real = realpathSync(join(folder, prefix));
@@ -63,13 +73,8 @@ function badLink(path: string, whereTo: string): [] {
   return [];
 }
 
-export function mayBeSource(relativePath: string, exclude: readonly string[] = []): boolean {
-  return !matcher([...NEVER_SOURCES, ...exclude]).ignores(relativePath.replace(/^(\.\.\/)+/, ''));
-}
-
-/** The pattern for `exclude` that names just this relative path. */
-export function patternFor(path: string): string {
-  return `/${path.replace(/[\\*?[\] ]/g, '\\$&')}`;
+export function mayBeSource(relativePath: string): boolean {
+  return !ENV_FILE.test(relativePath) && !matcher(NEVER_SOURCES).ignores(relativePath.replace(/^(\.\.\/)+/, ''));
 }
 
 /** The digest of each file, by its relative path. A large file is read only if it has changed since the last time. */
@@ -86,31 +91,4 @@ export function digestSources(folder: string, paths: readonly string[]): Map<str
   });
   if (known) writeFileSync(note(), JSON.stringify(seen));
   return new Map(digests);
-}
-
-function gitignoresOf(folder: string, root: string): { prefix: string; rules: Ignore }[] {
-  const holders = [folder];
-  for (let above = folder; above !== root && isWithin(root, above);) holders.push((above = dirname(above)));
-  return holders
-    .map((holder) => ({
-      prefix: holder === folder ? '' : `${relative(holder, folder)}/`,
-      rules: matcher(readText(join(holder, '.gitignore')) ?? ''),
-    }))
-    .filter(({ prefix, rules }) => prefix === '' || !rules.ignores(prefix));
-}
-
-/** Tells whether a `.gitignore` below the folder names a path. One that says `*` is how git keeps an empty folder. */
-function innerGitignores(folder: string): (path: string) => boolean {
-  const known = new Map<string, Ignore>();
-  return (path) =>
-    [...path.matchAll(/\/(?!$)/g)].some(({ index }) => {
-      const holder = path.slice(0, index);
-      const rules = known.get(holder) ?? matcher(readText(join(folder, holder, '.gitignore')) ?? '');
-      known.set(holder, rules);
-      return rules.ignores(path.slice(index + 1));
-    });
-}
-
-function matcher(patterns: string | readonly string[]): Ignore {
-  return ignore({ ignorecase: false }).add(patterns);
 }

@@ -18,7 +18,7 @@ const ACCEPT_MS = 500;
 const DRAIN_MS = 30_000;
 // The redirect to the base is the same for everyone, so the web nodes may keep it for an outage.
 const KEPT_FOR_OUTAGES = 'max-age=0, stale-if-error=86400';
-const { preload, home, prerendered, guards } = JSON.parse(readFileSync('launcher.json', 'utf8'));
+const { preload, home, prerendered, guards, variables } = JSON.parse(readFileSync('launcher.json', 'utf8'));
 const socketPath = join(process.env.RUNTIME_DIRECTORY, 'http.sock');
 
 /** Names and values, each ended by a NUL. Variables that are set here never show in /proc. */
@@ -76,6 +76,7 @@ function startPublisher() {
 }
 
 const publisher = startPublisher();
+for (const [name, value] of Object.entries(variables)) process.env[name] ??= value;
 loadSecrets();
 process.env.ASTRO_KEY = islandKey(process.env.ASTRO_KEY);
 // Before the site's code is loaded, since that may keep the `fetch` that it finds.

@@ -6,7 +6,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { Worker } from 'node:worker_threads';
 
 const QUOTED_LINES = 40;
-const PROGRESS_EVERY_MS = 10_000;
+const PROGRESS_EVERY_MS = 30_000;
 /** Pages of help, which `npm ci` prints after it has said that the lock file is out of date. */
 const NPM_USAGE = /^npm (error|ERR!) Clean install a project[^]*/m;
 
@@ -59,7 +59,7 @@ export function run(purpose: string, command: Command, options: RunOptions): voi
   const logPath = join(mkdtempSync(join(tmpdir(), 'astro-cluster-log-')), 'log');
   const log = openSync(logPath, 'w');
   const ticker = new Worker(join(__dirname, 'ticker.mjs'), {
-    workerData: { logPath, hide, progressFile },
+    workerData: { purpose, logPath, hide, progressFile, everyMs: PROGRESS_EVERY_MS },
     execArgv: [],
   });
   ticker.on('error', () => undefined).unref();

@@ -1,42 +1,32 @@
-import { readlinkSync, rmSync, symlinkSync } from 'node:fs';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
 import { progress } from './commands';
 
-const POLL_MS = 250;
+/** Where the two threads tell each other how far they are. */
+const STATES = { waiting: 0, held: 1, lost: 2, released: 3 };
+const SILENT_MS = 2000;
+const RELEASE_MS = 10_000;
 
-/** Runs `work` once no other live process holds the lock. The lock is a link, whose target is its holder's id. */
+/** Runs `work` while no other process holds the lock on `path`. A thread keeps the lock fresh, since `work` blocks. */
 export function withLock<T>(path: string, work: () => T): T {
-  for (let waits = 0; !tryLock(path); waits++) {
-    if (waits === 1) progress(`Waiting for another build, which holds ${path}`);
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, POLL_MS);
-  }
+  const state = new Int32Array(new SharedArrayBuffer(4));
+  const holder = new Worker(join(__dirname, 'lock-holder.mjs'), { workerData: { path, state, STATES }, execArgv: [] });
+  holder.unref();
+  const check = (): void => {
+    if (Atomics.load(state, 0) === STATES.held) return;
+    throw new Error(`Could not hold the lock ${path}.lock. See that its disk has room, and run the command again.`);
+  };
+  if (Atomics.wait(state, 0, STATES.waiting, SILENT_MS) === 'timed-out' && existsSync(`${path}.lock`))
+    progress(`Waiting for another build, which holds ${path}.lock`);
+  Atomics.wait(state, 0, STATES.waiting);
   try {
-    return work();
+    check();
+    const result = work();
+    check();
+    return result;
   } finally {
-    rmSync(path, { force: true });
-  }
-}
-
-function tryLock(path: string): boolean {
-  try {
-    symlinkSync(String(process.pid), path);
-    return true;
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
-  }
-  try {
-    const holder = Number(readlinkSync(path));
-    // In a container, each run may have the same id.
-    if (holder === process.pid || !isAlive(holder)) rmSync(path, { force: true });
-  } catch {
-    // It was released meanwhile.
-  }
-  return false;
-}
-
-function isAlive(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch {
-    return false;
+    holder.postMessage('release');
+    Atomics.wait(state, 0, STATES.held, RELEASE_MS);
   }
 }

@@ -3,10 +3,9 @@ import { closeSync, fstatSync, openSync, readSync, writeSync } from 'node:fs';
 import { stripVTControlCharacters } from 'node:util';
 import { workerData } from 'node:worker_threads';
 
-const EVERY_SECONDS = 10;
 const TAIL_BYTES = 65_536;
 const MAX_LENGTH = 100;
-const { logPath, hide, progressFile } = workerData;
+const { purpose, logPath, hide, progressFile, everyMs } = workerData;
 
 function latestLine() {
   const log = openSync(logPath, 'r');
@@ -22,6 +21,6 @@ function latestLine() {
 
 let seconds = 0;
 setInterval(() => {
-  seconds += EVERY_SECONDS;
-  writeSync(progressFile, `  ${seconds} s  ${latestLine().slice(0, MAX_LENGTH)}\n`);
-}, EVERY_SECONDS * 1000);
+  seconds += everyMs / 1000;
+  writeSync(progressFile, `${seconds} s so far to ${purpose}  ${latestLine().slice(0, MAX_LENGTH)}\n`);
+}, everyMs);

@@ -4,10 +4,10 @@ import { localPath } from '../../constructs/core/local-path';
 import { Problems } from '../../constructs/core/problems';
 import { Secret } from '../../constructs/core/secret';
 import { isWithin } from '../../builder/workstation/files';
-import { ProjectFault } from '../../builder/project/manifest';
-import { Project, repositoryOf } from '../../builder/project/project';
-import { patternFor } from '../../builder/project/sources';
-import { projectWarnings } from '../../builder/project/warnings';
+import { Project, ProjectFault } from '../../builder';
+import { ignoredWarning } from '../../builder/notes';
+import { patternFor, repositoryOf } from '../../builder/project/git';
+import { uncommittedVariablesFault } from '../../builder/project/variables';
 import type { HostProps } from '../../constructs/remote/host-props';
 import { checkUnc } from '../../constructs/storage/unc';
 import { checkDomain } from '../../constructs/web/settings/domains';
@@ -127,8 +127,9 @@ function projectOf(
   // Or else each change to the state would be a new release.
   const exclude = isWithin(path, folder) ? [patternFor(relative(path, folder))] : undefined;
   try {
-    const site = new Project(path, exclude);
-    return { project, exclude, warnings: projectWarnings(site, []), hasIslands: site.code.islandFile !== undefined };
+    const site = new Project(path, { exclude });
+    const warnings = [uncommittedVariablesFault(site, []), ignoredWarning(site)].filter((each) => each !== undefined);
+    return { project, exclude, warnings, hasIslands: site.code.islandFile !== undefined };
   } catch (error) {
     if (!(error instanceof ProjectFault)) throw error;
     problems.add('--project', path, error.message, error.remedy);

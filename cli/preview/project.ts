@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, join } from 'node:path';
+import { Project, ProjectFault } from '../../builder';
 import { localPath } from '../../constructs/core/local-path';
 import { Problems } from '../../constructs/core/problems';
 import { Secret } from '../../constructs/core/secret';
@@ -12,9 +13,6 @@ import { cacheFolder } from '../../builder/workstation/cache-folder';
 import { checkDataPaths, plainDataPaths } from '../../constructs/origin/data-paths';
 import { digestOf } from '../../builder/workstation/files';
 import { originBuild } from '../../constructs/origin/origin-part';
-import { ProjectFault } from '../../builder/project/manifest';
-import { Project } from '../../builder/project/project';
-import { projectWarnings } from '../../builder/project/warnings';
 import type { Platform } from '../../builder/rules/rule';
 import type { Artifact } from '../../constructs/remote/part';
 import type { LocalOriginOptions } from './local-origin';
@@ -23,6 +21,7 @@ const FLAGS = {
   acceptDropped: '--accept-dropped FILE',
   buildEnvironment: '--env NAME=VALUE',
   dataPaths: '--data-path PATH',
+  includeIgnored: '--include-ignored PATTERN',
   nodeVersion: '--node-version VERSION',
   'Set platform': '--platform NAME',
 };
@@ -30,6 +29,8 @@ const FLAGS = {
 export interface ProjectOptions {
   readonly env?: Readonly<Record<string, string>>;
   readonly dataPath?: readonly string[];
+  readonly includeIgnored?: readonly string[];
+  readonly exclude?: readonly string[];
   readonly acceptDropped?: readonly string[];
   readonly platform?: Platform;
   readonly healthPath?: string;
@@ -38,7 +39,7 @@ export interface ProjectOptions {
 
 /** Builds a project as synth does. Returns the build, and how to run it. */
 export function buildForPreview(folder: string, options: ProjectOptions): [Required<Artifact>, LocalOriginOptions] {
-  const { env: environment = {}, acceptDropped, healthPath, nodeVersion } = options;
+  const { env: environment = {}, includeIgnored, exclude, acceptDropped, healthPath, nodeVersion } = options;
   const architecture = localArchitecture();
   if (!architecture)
     throw new Error('--project needs Linux with glibc, as hosts have. Start Astro yourself, and use --origin.');
@@ -48,9 +49,11 @@ export function buildForPreview(folder: string, options: ProjectOptions): [Requi
   showProgressOnStandardError();
   const keyFile = islandKeyFile();
   try {
-    const project = new Project(localPath(folder), [], plainDataPaths(options.dataPath));
-    for (const warning of projectWarnings(project, Object.keys(environment)))
-      console.error(`Warning: ${withFlags(warning)}`);
+    const project = new Project(localPath(folder), {
+      exclude,
+      includeIgnored,
+      dataPaths: plainDataPaths(options.dataPath),
+    });
     const islandKey = Secret.fromFile(keyFile);
     const build = originBuild(project, {
       architecture,

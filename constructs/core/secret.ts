@@ -19,6 +19,13 @@ const fingerprints = new Map<string, string>();
 
 /** Says where a password or key is found when Terraform applies. It never holds the value. */
 export class Secret {
+  /**
+   * The paths of all that are files, which no build may take for a project's own.
+   *
+   * @internal
+   */
+  static readonly files = new Set<string>();
+
   /** The value of an environment variable. */
   static fromEnv(name: string, options: SecretOptions = {}): Secret {
     return new Secret('env', name, options.version);
@@ -29,6 +36,7 @@ export class Secret {
    * The path is absolute, starts with `~/`, or is relative to the folder of `cdktf.json`.
    */
   static fromFile(path: string, options: SecretOptions = {}): Secret {
+    if (typeof path === 'string') Secret.files.add(path);
     return new Secret('file', path, options.version);
   }
 

@@ -20,14 +20,22 @@ export interface AstroOriginProps {
   /**
    * Files that the build does not get, as `.gitignore` patterns. Changing them makes no new release.
    *
-   * @default - `.env` files, tools' output, and what the project's `.gitignore` names outside `src` and `public`
+   * @default - tools' output, `.env` files that are not committed, and what git ignores
    */
   readonly exclude?: readonly string[];
 
   /**
+   * Files that the build and the server get though git ignores them, as `.gitignore` patterns. A path above the
+   * project's folder is written as it is, such as `../notes`.
+   *
+   * @default - none. Synth names what it leaves out.
+   */
+  readonly includeIgnored?: readonly string[];
+
+  /**
    * Files of the project that the origin cannot run, and that you do without, such as `server.mjs` or `nginx.conf`.
-   * Synth names them, and refuses while one that may guard pages, or that has a form for Netlify, is not listed. Of a
-   * platform's rule file, only the rules that synth names are left out.
+   * Synth names them, and refuses while one is not listed. Of a platform's rule file, only the rules that synth names are
+   * left out.
    *
    * @default - none
    */

@@ -1,7 +1,11 @@
 import { relative } from 'node:path';
 import { Construct, type IConstruct } from 'constructs';
+import { Project, ProjectFault } from '../../builder';
+import { patternFor } from '../../builder/project/git';
+import type { Selection } from '../../builder/project/inputs';
+import { SET_ISLAND_KEY } from '../../builder/project/project';
 import { socketAddress } from '../core/addresses';
-import { isToken, warn } from '../core/cdktf';
+import { isToken } from '../core/cdktf';
 import { localPath } from '../core/local-path';
 import type { Problems } from '../core/problems';
 import { Secret } from '../core/secret';
@@ -15,13 +19,10 @@ import type { Part } from '../remote/part';
 import { type AstroOriginProps, checkOriginProps, DEFAULTS } from './astro-origin-props';
 import { backupParts } from './backup/part';
 import { plainDataPaths } from './data-paths';
+import { checkKeptReleases } from './keep-release';
 import { type Layout, layoutOf } from './layout';
 import type { Endpoint, Origin } from './origin';
 import { originPart } from './origin-part';
-import { ProjectFault } from '../../builder/project/manifest';
-import { Project, SET_ISLAND_KEY } from '../../builder/project/project';
-import { patternFor } from '../../builder/project/sources';
-import { projectWarnings } from '../../builder/project/warnings';
 
 /** The nodes of a cluster, as an origin tells them of releases and invalidations. */
 interface Subscription {
@@ -66,11 +67,6 @@ export class AstroOrigin extends Construct implements Origin {
       hosts: [props.host],
       parts: () => [...this.network(), this.part(), ...backupParts(this.layout, props.backup)],
     });
-
-    const project = this.project();
-    const { environment, secrets, buildEnvironment, buildSecrets } = props;
-    const given = Object.keys({ ...environment, ...secrets, ...buildEnvironment, ...buildSecrets });
-    if (project instanceof Project) for (const warning of projectWarnings(project, given)) warn(this, warning);
   }
 
   admit(hosts: readonly Host[], domains: readonly string[] = []): void {
@@ -108,6 +104,10 @@ export class AstroOrigin extends Construct implements Origin {
     checkOriginProps(problems, this.props);
     for (const host of this.clients) host.checkClusterAddress(problems, 'a web node');
 
+    checkKeptReleases(problems, this.layout.id, () =>
+      this.node.root.node.findAll().flatMap((each) => (each instanceof AstroOrigin ? each.layout.id : [])),
+    );
+
     const project = this.project();
     if (project instanceof ProjectFault) {
       problems.add('project', this.props.project, project.message, project.remedy);
@@ -134,28 +134,32 @@ export class AstroOrigin extends Construct implements Origin {
 
   /** Read once for all the origins of an app. */
   private project(): Project | ProjectFault {
-    const { project, exclude = [], secrets, buildSecrets, islandKey } = this.props;
+    const { project, exclude = [], includeIgnored } = this.props;
     if (typeof project !== 'string') return new ProjectFault('is not a path', "Give the Astro project's folder.");
     const folder = localPath(project);
-    const secretFiles = [islandKey, ...Object.values(secrets ?? {}), ...Object.values(buildSecrets ?? {})]
-      .flatMap((secret) =>
-        secret instanceof Secret && secret.kind === 'file' ? relative(folder, localPath(secret.location)) : [],
-      )
+    if (![exclude, includeIgnored ?? []].every(Array.isArray))
+      return new ProjectFault('has an exclude or includeIgnored that is not a list', "Write one such as ['drafts/'].");
+    // Any construct's, since the app may be in the project's folder.
+    const secretFiles = [...Secret.files]
+      .map((path) => relative(folder, localPath(path)))
       .filter((path) => !path.startsWith('../'));
-    const patterns = exclude.concat(secretFiles.map(patternFor));
+    const selection = {
+      exclude: exclude.concat(secretFiles.map(patternFor)),
+      includeIgnored,
+      dataPaths: plainDataPaths(this.props.dataPaths),
+    };
 
     const projects = projectsByApp.get(this.node.root) ?? new Map<string, Project | ProjectFault>();
-    const dataPaths = plainDataPaths(this.props.dataPaths);
-    const key = JSON.stringify([folder, patterns, dataPaths]);
-    const result = projects.get(key) ?? readProject(folder, patterns, dataPaths);
+    const key = JSON.stringify([folder, selection]);
+    const result = projects.get(key) ?? readProject(folder, selection);
     projectsByApp.set(this.node.root, projects.set(key, result));
     return result;
   }
 }
 
-function readProject(folder: string, exclude: readonly string[], dataPaths: readonly string[]): Project | ProjectFault {
+function readProject(folder: string, selection: Selection): Project | ProjectFault {
   try {
-    return new Project(folder, exclude, dataPaths);
+    return new Project(folder, selection);
   } catch (error) {
     if (error instanceof ProjectFault) return error;
     return new ProjectFault(`cannot be read: ${(error as Error).message}`, 'Mend that, or name the file in exclude.');

@@ -19,10 +19,12 @@ export const ORIGIN = new Driver({
     environment: 'list',
     secrets: 'list',
     data_paths: 'list',
-    release: 'value',
+    // There is none while the live release is kept.
+    release: 'value?',
   },
   // As `wanted_release` of the driver has it.
-  change: ({ id, name }, changed) =>
+  change: ({ id, name, release }, changed) =>
+    release &&
     changed.some((each) => ['release', 'health_path'].includes(each) || each.includes(`/${name}/environment/`))
       ? `puts a new release of ${id} live, which also ends a rollback`
       : `leaves ${id} on the release that it serves`,

@@ -1,15 +1,26 @@
 import { readFileSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
+import { basename } from 'node:path';
+import {
+  build,
+  type Build,
+  type BuildOptions,
+  type BuildSecret,
+  idOf,
+  NetworkBuildError,
+  type Project,
+} from '../../builder';
+import { progress } from '../../builder/workstation/commands';
+import type { Secret } from '../core/secret';
 import { serialize } from '../../common/nginx/serialize';
 import type { Host } from '../remote/host';
 import type { Artifact, HostFile, Part } from '../remote/part';
-import { buildArtifact, type BuildOptions } from '../../builder/build';
 import { idFrom } from '../../builder/workstation/cache';
 import { type AstroOriginProps, DEFAULTS } from './astro-origin-props';
 import { originScript, ORIGIN } from './driver';
+import { keepAdvice, keepsRelease } from './keep-release';
 import { proxyConfig } from './proxy';
 import type { Layout } from './layout';
-import type { Project } from '../../builder/project/project';
 import { nodesFile, type Subscriber } from './release-server';
 import { proxyUnit, slotUnit } from './units';
 
@@ -36,7 +47,7 @@ export function originPart(
   const { name, account, unit, folder, configFolder } = layout;
   const environment = Object.entries(props.environment ?? {});
   const secrets = Object.entries({ ...props.secrets, ...(props.islandKey && { ASTRO_KEY: props.islandKey }) });
-  const build = originBuild(project, props, sites);
+  const built = keepsRelease(layout.id) ? undefined : originBuild(project, props, sites, layout.id);
   const addresses = clients.map((host) => host.clusterAddress);
   const proxy = proxyConfig({
     name,
@@ -55,7 +66,7 @@ export function originPart(
       folder: layout.dataFolder,
       site: { id: layout.firstId, writers: ['', '@a', '@b'].map((slot) => `${unit}${slot}.service`), replaces },
     },
-    artifacts: { build },
+    artifacts: built && { build: built },
     files: [
       { path: `/etc/systemd/system/${unit}.service`, content: proxyUnit(layout) },
       { path: `/etc/systemd/system/${unit}@.service`, content: slotUnit(layout, startTimeout) },
@@ -79,32 +90,61 @@ export function originPart(
       environment: environment.map(([key]) => key).sort(),
       secrets: secrets.map(([key]) => key).sort(),
       data_paths: project.dataPaths,
-      release: idFrom('release', [
-        build.id,
-        secrets.map(([key, secret]) => `${key} ${secret.fingerprint(`${unit}/${key}`)}`).sort(),
-        startTimeout.seconds,
-      ]),
+      release:
+        built &&
+        idFrom('release', [
+          built.id,
+          secrets.map(([key, secret]) => `${key} ${secret.fingerprint(`${unit}/${key}`)}`).sort(),
+          startTimeout.seconds,
+        ]),
     }),
   };
 }
 
+/** It is built when it is first packed, and may then get another id. `origin` is the id of the one that it is for. */
 export function originBuild(
   project: Project,
   props: Omit<AstroOriginProps, 'host' | 'project'>,
   sites: Sites = {},
+  origin?: string,
 ): Required<Artifact> {
   const { nodeVersion = DEFAULTS.nodeVersion, architecture = DEFAULTS.architecture } = props;
-  return buildArtifact(project, {
+  const secrets = Object.entries(props.buildSecrets ?? {});
+  const options: BuildOptions = {
     nodeVersion,
     architecture,
     environment: props.buildEnvironment,
-    secrets: props.buildSecrets,
-    islandKey: props.islandKey,
+    secrets: Object.fromEntries(secrets.map(([name, secret]) => [name, forBuild(secret, name)])),
+    islandKey: props.islandKey && forBuild(props.islandKey, 'islandKey'),
     runtimeVariables: Object.keys({ ...props.environment, ...props.secrets }),
     ...sites,
     acceptDropped: props.acceptDropped,
     platform: props.platform,
-  });
+  };
+  let made: Build | undefined;
+  const ensure = (): Build => (made ??= buildAndTell(project, options, origin));
+  return {
+    get id() {
+      return made?.id ?? idOf(project, options);
+    },
+    pack: () => ensure().path,
+    needs: () => ensure().needs.map(({ id, path }) => ({ id, pack: () => path })),
+  };
+}
+
+function buildAndTell(project: Project, options: BuildOptions, origin: string | undefined): Build {
+  try {
+    const made = build(project, options);
+    progress(`${origin ?? basename(project.folder)}: ${made.summary}`);
+    for (const warning of made.warnings) progress(`Warning: ${warning}`);
+    return made;
+  } catch (error) {
+    throw origin && error instanceof NetworkBuildError ? new Error(`${error.message}\n${keepAdvice(origin)}`) : error;
+  }
+}
+
+function forBuild(secret: Secret, salt: string): BuildSecret {
+  return { value: secret.read(), fingerprint: secret.fingerprint(salt), source: secret.toString() };
 }
 
 function installed(name: string, folder: string): HostFile {

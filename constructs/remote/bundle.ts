@@ -39,10 +39,11 @@ export function writeBundle(
   const artifacts = parts.flatMap((part) => Object.values(part.artifacts ?? {}));
   const written = new Set<string>();
   const write = (artifact: Artifact): void => {
+    const tarball = artifact.pack();
     if (written.has(artifact.id)) return;
     written.add(artifact.id);
     const path = join(bundle, 'artifacts', artifact.id);
-    linkOrCopy(artifact.pack(), `${path}.tar.gz`);
+    linkOrCopy(tarball, `${path}.tar.gz`);
     const needs = artifact.needs?.() ?? [];
     if (needs.length > 0) writeFileSync(`${path}.needs`, needs.map(({ id }) => `${id}\n`).join(''));
     needs.forEach(write);

@@ -70,7 +70,10 @@ export interface HostFile {
 
 /** A folder too large for a plan. It is uploaded only to hosts that lack it. */
 export interface Artifact {
-  /** Lower-case letters, digits, dots and hyphens. Made from the inputs, so that it is the same on every machine. */
+  /**
+   * Lower-case letters, digits, dots and hyphens, and the same on every machine. `pack` may change it: cdktf renders a
+   * stack for the last time after the bundle is written.
+   */
   readonly id: string;
 
   /** Returns the local path of a `.tar.gz`. Called only when a valid stack is written out. */

@@ -26,7 +26,7 @@ function workspace({ name, version }: Manager, withAstro: boolean) {
     }),
     ...(name === 'pnpm' && { 'pnpm-workspace.yaml': "packages: ['apps/*', 'packages/*']\n" }),
     '.gitignore': 'dist\n',
-    '.env': 'PUBLIC_LABEL=dotenv-marker',
+    '.env': 'PUBLIC_LABEL=committed',
     'apps/site/package.json': json({
       name: 'site',
       version: '1.0.0',
@@ -89,14 +89,14 @@ test.each([
   ['pnpm', '9.15.9'],
   ['pnpm', '8.15.9'],
 ] as const)(
-  "a lock file of %s %s is installed frozen, counts only for the site's packages, and those work where they are unpacked",
+  "a lock file of %s %s is installed frozen, and the site's packages work where they are unpacked",
   (name, version) => {
     const { root, folder } = locked({ name, version }, false);
     const update = name === 'pnpm' ? 'install --no-frozen-lockfile' : 'install';
     const use = <T>(work: (checkout: Checkout) => T) =>
       Checkout.use(new Project(folder), DEFAULTS.nodeVersion, (checkout) => (checkout.prepare(), work(checkout)));
     const tarball = use((checkout) => {
-      for (const each of checkout.project.packages) checkout.build(each, {}, []);
+      for (const each of checkout.project.packages) checkout.build(each, { variables: {} });
       expect(readFileSync(join(checkout.folder, 'built'), 'utf8')).toBe('text/html\n');
       return new Dependencies(checkout, ['words'], localArchitecture()!).artifact().pack();
     });
@@ -108,18 +108,6 @@ test.each([
       '1m\n',
     );
     expect(String(execFileSync('tar', ['-tzf', tarball]))).not.toContain('mime');
-
-    const { digest, manager } = new Project(folder);
-    const unrelated = { version: '2.0.0', dependencies: { ms: '1.0.0', inherits: '2.0.4' } };
-    edited(root, { 'packages/other/package.json': json({ name: 'other', ...unrelated }) });
-    lock(root, { name, version }, update);
-    expect(readFileSync(join(root, manager.lockFile!), 'utf8')).toContain('inherits');
-    expect(new Project(folder).digest).toBe(digest);
-    // The version of ms that debug needs.
-    const pins = readFileSync(join(root, manager.lockFile!), 'utf8');
-    edited(root, { [manager.lockFile!]: pins.replaceAll('2.0.0', '2.0.1') });
-    expect(new Project(folder).digest).not.toBe(digest);
-    edited(root, { [manager.lockFile!]: pins });
 
     edited(root, { 'apps/site/package.json': editJson(({ dependencies }) => (dependencies.debug = '3.2.7')) });
     expect(() => use(() => {})).toThrow(/^Could not install[^]*lock/i);
@@ -136,12 +124,12 @@ test.each([
   ['yarn', '1.22.22'],
   ['npm', undefined],
 ] as const)(
-  'with %s %s, a site builds with its linked package and without .env, and runs with its native one',
+  "with %s %s, a site builds with its linked package and the root's .env, and runs with its native one",
   async (name, version) => {
     const { root, folder } = locked({ name, version }, true);
     const { ask, notes } = await serve(folder);
     expect(notes).not.toContain('Warning');
-    expect(JSON.parse((await ask('/')).body)).toEqual(['1m', true, null]);
+    expect(JSON.parse((await ask('/')).body)).toEqual(['1m', true, 'committed']);
     expect(existsSync(join(root, 'packages/words/dist'))).toBe(false);
   },
 );

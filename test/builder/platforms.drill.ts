@@ -22,9 +22,9 @@ describe('Vercel', () => {
   test('a site is static until a page is rendered on demand, and what its script adds is served either way', async () => {
     const folder = vercel({}, 'astro build && cp .vercel/output/static/index.html .vercel/output/static/search.html');
     for (const [edits, needs, note] of [
-      [{}, [], '@astrojs/vercel is left out'],
-      [NOW, ['node', 'dependencies'], 'in place of @astrojs/vercel, since /now is rendered on demand'],
-      [{ 'src/pages/now.js': undefined, salt: `${Math.random()}` }, [], 'The site is static'],
+      [{}, [], 'a static site'],
+      [NOW, ['node', 'dependencies'], 'a server'],
+      [{ 'src/pages/now.js': undefined, salt: `${Math.random()}` }, [], 'a static site'],
     ] as const) {
       const served = await serve(edited(folder, edits));
       expect(served).toMatchObject({ needs, notes: expect.stringContaining(note) });
@@ -92,13 +92,12 @@ describe.each([
       },
     );
     expect(() => buildOf(folder).pack()).toThrow('server.mjs is a server of your own');
-    const { ask, notes } = await serve(folder, { acceptDropped: ['server.mjs'] });
-    expect(notes).toContain('in place of middleware mode');
+    const { ask } = await serve(folder, { acceptDropped: ['server.mjs'] });
     expect([(await ask('/now')).body, (await ask('/')).status]).toEqual(['now', 200]);
   });
 });
 
-test("with the project's own adapter, files that land outside what is served draw a warning", () => {
+test("with the project's own adapter, files that land outside what is served are refused", () => {
   const folder = site(
     {
       scripts: { build: 'astro build && touch dist/search.json' },
@@ -106,7 +105,8 @@ test("with the project's own adapter, files that land outside what is served dra
     },
     { 'astro.config.mjs': config('node', "mode: 'standalone'") },
   );
-  expect(notesOf(buildOf(folder))).toContain('Warning: the build wrote search.json beside dist/client');
+  expect(() => buildOf(folder).pack()).toThrow('dist/search.json is written beside dist/client');
+  expect(() => buildOf(folder, { acceptDropped: ['dist/search.json'] }).pack()).not.toThrow();
 });
 
 test('a build that fails for want of the adapter that we took out is given ours', async () => {

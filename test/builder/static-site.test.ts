@@ -42,7 +42,7 @@ beforeAll(async () => void (site = await serve(folder, { platform: 'netlify' }))
 
 test("it needs no Node.js and no packages, and the user's folder stays as it was", () => {
   expect(site.needs).toEqual([]);
-  expect(site.notes).toMatch(/The site is static/);
+  expect(site.notes).toMatch(/^\S+: a static site of \d+ pages, built with Astro 7.5.1$/m);
   expect(readdirSync(folder, { recursive: true })).toEqual(untouched);
 });
 

@@ -1,7 +1,7 @@
 // Projects with the habits of public themes and templates.
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
-import { ON_DEMAND, serve, site } from './fixtures/builds';
+import { buildOf, ON_DEMAND, serve, site } from './fixtures/builds';
 import { edited, scratchFolder } from './fixtures/project';
 
 jest.setTimeout(1_200_000);
@@ -96,7 +96,7 @@ import Count from '../../Count';
   );
   edited(folder, { 'package.json': fromWindows });
   const buildEnvironment = { SITE: 'https://www.example.net', BASE: '/blog' };
-  const { ask, needs, falseRoutes } = await serve(folder, { buildEnvironment });
+  const { ask, needs, falseRoutes } = await serve(folder, { buildEnvironment, includeIgnored: ['notes'] });
   expect(needs).toEqual([]);
   expect((await ask('/blog/en/')).body).toMatch(/Count[^]*A private note/);
   expect((await ask('/blog/fr/')).body).toContain('/blog/en');
@@ -114,9 +114,10 @@ test("a library's manual, which has no package.json of its own, and pages on dem
     'manual/src/pages/index.js': `import { word } from '../../../lib';\n${ON_DEMAND}
       export const GET = () => new Response(word);`,
   });
-  const { ask, notes } = await serve(join(library, 'manual'), { environment: { LEVEL: 'unseen' } });
+  const { ask } = await serve(join(library, 'manual'));
   expect((await ask('/')).body).toContain('words');
-  expect(notes).toContain('Warning: astro:env writes the public LEVEL into the build');
+  const unseen = buildOf(join(library, 'manual'), { environment: { LEVEL: 'unseen' } });
+  expect(() => unseen.pack()).toThrow('astro:env writes the public LEVEL into the build');
 });
 
 test.each([

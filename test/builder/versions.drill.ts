@@ -69,8 +69,8 @@ describe.each([
       served = await serve(project(server(astro)), props, { secrets: { ASTRO_KEY: 'any text' } });
     });
 
-    test('synth says what it supplied', () => {
-      expect(served.notes).toMatch(/Supplied @astrojs\/node \d.*\n.*allowedDomains: www.example.net/);
+    test('synth says one line', () => {
+      expect(served.notes).toMatch(/: a server and \d+ prerendered pages?, built with Astro \S+; no lock file/);
       expect(served.notes).not.toContain('Warning');
     });
 
@@ -149,8 +149,8 @@ test.each(ADAPTER_VERSIONS)('Astro %s has all that the adapter %s imports and ca
   expect([...imported, ...called].filter((name) => !offered.includes(name))).toEqual([]);
 });
 
-test('an Astro that is not supported is named, and its static site is still served', async () => {
+test('an Astro that is not supported still has its static site served', async () => {
   const { notes, ask } = await serve(site({ dependencies: { astro: '4' } }));
-  expect(notes).toMatch(/Astro 4\S+ is not supported/);
+  expect(notes).toMatch(/a static site of 1 page, built with Astro 4/);
   expect((await ask('/')).body).toContain('Home');
 });

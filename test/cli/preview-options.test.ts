@@ -2,7 +2,7 @@ import { utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { previewCommand } from '../../cli/preview';
 import { buildForPreview } from '../../cli/preview/project';
-import { buildArtifact } from '../../builder/build';
+import { build } from '../../builder/build';
 import { prune } from '../../builder/workstation/cache';
 import { cacheFolder } from '../../builder/workstation/cache-folder';
 import { scratchFolder, staticSite } from '../builder/fixtures/project';
@@ -16,8 +16,10 @@ beforeEach(() => {
     XDG_STATE_HOME: scratchFolder(),
   });
   // Of all that a build does, this is what a preview could notice.
-  const pack = () => (prune(cacheFolder('digests')), '');
-  jest.mocked(buildArtifact).mockReturnValue({ id: 'build', pack, needs: () => [] });
+  jest.mocked(build).mockImplementation(() => {
+    prune(cacheFolder('digests'));
+    return { id: 'build', path: '', needs: [], summary: 'built', warnings: [] };
+  });
 });
 afterEach(() => jest.restoreAllMocks());
 
@@ -33,7 +35,7 @@ function optionsOf(...args: string[]) {
 
 test('--node-version reaches the build', () => {
   buildForPreview(staticSite(), optionsOf('--node-version', '24.1.0'));
-  expect(jest.mocked(buildArtifact).mock.lastCall![1]).toMatchObject({ nodeVersion: '24.1.0' });
+  expect(jest.mocked(build).mock.lastCall![1]).toMatchObject({ nodeVersion: '24.1.0' });
 });
 
 test.each(['24', 'v24.1.0', '18.20.0'])('--node-version %s is refused, as the prop is', (version) => {

@@ -79,13 +79,6 @@ test('two origins cannot have one port of a host', () => {
   expect(problems).toContain('astro-test-blog and astro-test-shop both need port 4321');
 });
 
-test('.env files draw a warning, since they are not read', () => {
-  const warningsFor = (folder: string) =>
-    origin(new TerraformStack(new App(), 'test'), { project: folder }).node.metadata.map(({ data }) => data);
-  expect(warningsFor(project({ '.env': 'A=1' }))).toEqual([expect.stringContaining("the project's .env.")]);
-  expect(warningsFor(project({ '.env.example': 'A=' }))).toEqual([]);
-});
-
 /** What Terraform would be given, without building. */
 function rendered(build: Build) {
   const stack = new TerraformStack(new App({ stackTraces: false }), 'test');
@@ -114,8 +107,9 @@ test('two origins of one project share its build', () => {
   expect(ids).toEqual([ids![0], ids![0]]);
 });
 
-test("a secret's file inside the project is no part of the build", () => {
-  const folder = project({ 'public/[my] token': 'hunter2' });
+test("a secret's file inside the project is no part of the build, whichever construct it is for", () => {
+  const folder = project({ 'public/[my] token': 'hunter2', 'share-password': 'hunter3' });
+  Secret.fromFile(join(folder, 'share-password'));
   const secrets = { TOKEN: Secret.fromFile(join(folder, 'public/[my] token')) };
   const plain = idsOf('build', (stack) => origin(stack, {}));
   expect(plain).toHaveLength(1);

@@ -15,7 +15,7 @@ function problemsWith(paths: unknown) {
   return problems.messages.join('\n');
 }
 
-const read = (paths: string[], edits: Edits = {}) => new Project(project(edits), [], plainDataPaths(paths));
+const read = (paths: string[], edits: Edits = {}) => new Project(project(edits), { dataPaths: plainDataPaths(paths) });
 
 test.each([
   ['./data', "dataPaths is './data', which is not a list"],

@@ -6,7 +6,7 @@ import { Project } from '../../builder/project/project';
 import { edition, project } from '../builder/fixtures/project';
 
 const idOf = (folder: string, props: Partial<AstroOriginProps> = {}) =>
-  originBuild(new Project(folder, props.exclude), props).id;
+  originBuild(new Project(folder, props), props).id;
 const original = idOf(project());
 
 /** Whether the site would be built again. */
@@ -15,7 +15,7 @@ const renewed = (folder: string, props: Partial<AstroOriginProps> = {}, before =
 
 test('another checkout has the same id, whatever lies around in it', () => {
   const folder = project({
-    '.env': 'TOKEN=1',
+    '.env.local': 'TOKEN=1',
     'src/.env.local': 'TOKEN=2',
     '.npmrc': '//registry.example.net/:_authToken=3\r\nregistry=https://registry.example.net/\r\n',
     '.git/HEAD': '',
@@ -34,10 +34,12 @@ test.each([
   ['as it is', Buffer.from('coverage\n*.mp4\n')],
   ['from Windows', Buffer.from('\uFEFFcoverage\r\n*.mp4\r\n')],
   ['from PowerShell', Buffer.from('\uFEFFcoverage\r\n*.mp4\r\n', 'utf16le')],
-])('a .gitignore %s counts, but not in public/ and src/', (_, text) => {
+])('a .gitignore %s counts, unless includeIgnored names the file', (_, text) => {
   const before = idOf(project({ '.gitignore': text }));
   expect(renewed(project({ '.gitignore': text, 'coverage/a': '', 'a.mp4': '' }), {}, before)).toBe(false);
-  expect(renewed(project({ '.gitignore': text, 'public/a.mp4': '' }), {}, before)).toBe(true);
+  const withVideo = project({ '.gitignore': text, 'public/a.mp4': '' });
+  expect(renewed(withVideo, {}, before)).toBe(false);
+  expect(renewed(withVideo, { includeIgnored: ['*.mp4'] }, before)).toBe(true);
 });
 
 test('the lock file counts even if git ignores it', () => {

@@ -9,7 +9,7 @@ assemble_files() {
   cp -R "$build/dist" "$draft"
   if [[ ! -e $build/nginx.conf ]]; then
     cp "$build"/*.{mjs,json} "$draft"
-    # What the site's own code opens.
+    # The project's files, which its code or a package may open.
     ln -s dist/client "$draft/public"
     [[ ! -d $build/files ]] || cp -R "$build/files/." "$draft"
   fi
@@ -17,9 +17,17 @@ assemble_files() {
     case $id in
       node-*) ln -s "${build%/*}/$id" "$draft/runtime" ;;
       dependencies-*) ln -s "${build%/*}/$id/.release/node_modules" "$draft/node_modules" ;;
+      files-*) add_files "${build%/*}/$id" "$draft" ;;
       media-*) add_media "${build%/*}/$id" "$draft" "$donor" ;;
     esac
   done <"$build/needs"
+}
+
+# The large files of the project. The link keeps the artifact on the host.
+add_files() {
+  mkdir -p "$2/.packs"
+  ln -s "$1" "$2/.packs"
+  cp -R --link "$1/files/." "$2" 2>/dev/null || cp -R "$1/files/." "$2"
 }
 
 # Releases share the media that they have in common. The artifact stays apart, to show and mend any damage.

@@ -6,7 +6,18 @@ UNIT=$ORIGIN.service
 
 # The variables are hashed here, since Terraform alone knows the values of tokens.
 wanted_release() {
-  { setting release && setting health_path && environment_file; } | sha256sum | cut -c 1-12
+  if brings_release; then
+    { setting release && setting health_path && environment_file; } | sha256sum | cut -c 1-12
+  else
+    deployed_release
+  fi
+}
+
+# A deploy that is told to keep the live release has no build.
+brings_release() { [[ $(setting release) ]]; }
+
+refuse_without_release() {
+  brings_release || fail "$(setting id) has no intact release to keep." 'Synthesize without ASTRO_CLUSTER_KEEP_RELEASES, and deploy.'
 }
 
 # A rollback lasts until the plan has another release than the one that was rolled back.
@@ -35,6 +46,7 @@ secrets_file() {
 # A release has its own copy of the settings, so that it restarts as it was, whatever has been deployed since.
 assemble() {
   local draft=$FOLDER/draft live donor=
+  refuse_without_release
   rm -rf "$draft"
   live=$(live_release)
   if [[ $live ]] && is_intact "$live"; then donor=$RELEASES/$live; fi
@@ -93,11 +105,12 @@ preflight() {
   if [[ $actual != "$(setting architecture)" ]] && brings_artifact "node-linux-$(setting architecture)-"; then
     fail "$ORIGIN was built for $(setting architecture), and this host is $actual." "Set the origin's architecture to x64 or arm64, as the host is."
   fi
+  [[ -d $FOLDER/current ]] || refuse_without_release
   refuse_busy_port "$(setting port)" "$UNIT"
 }
 
 prepare() {
-  if grep -q '^node-' "$(artifact build)/needs" && [[ ,$(findmnt -no OPTIONS -T "$(artifact build)"), == *,noexec,* ]]; then
+  if brings_release && grep -q '^node-' "$(artifact build)/needs" && [[ ,$(findmnt -no OPTIONS -T "$(artifact build)"), == *,noexec,* ]]; then
     fail "$ORIGIN runs Node.js from /opt, which is mounted noexec." 'Mount /opt, or /opt/astro-cluster, with exec.'
   fi
   ensure_account "$(setting account)"

@@ -15,6 +15,7 @@ function releaseOf(srcDir: string, source: string) {
     onDemand: [],
     redirects: [],
     entrypoints: [],
+    hashed: [],
     chunks: [{ file: join(site, 'dist/server/chunk.mjs'), sources: [join(site, source)], packages: [] }],
     output: { outDir, client, server, builtServer: server },
   } as unknown as BuildReport;
@@ -33,13 +34,7 @@ test.each([
   release.describe({});
   const read = (name: string) => readFileSync(join(release.folder, name), 'utf8');
   expect({
-    answersAnyPath: read('outline').includes('on-demand/'),
+    answersAnyPath: JSON.parse(read('manifest').split('\n')[0]!).onDemand.length > 0,
     isPreloaded: read('launcher.json').includes('chunk.mjs'),
   }).toEqual(expected);
-});
-
-test("a project's file cannot take the name by which a host marks a release that went live", () => {
-  const project = edited(scratchFolder(), { 'deployed/a.json': '', 'data/a.json': '' });
-  const unplaced = releaseOf('src', 'src/a.ts').addServerFiles(project, ['data/a.json', 'deployed/a.json']);
-  expect(unplaced).toEqual(['deployed/a.json']);
 });

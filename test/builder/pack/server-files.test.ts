@@ -1,36 +1,39 @@
 import { join } from 'node:path';
-import fc from 'fast-check';
-import { filesOpenedBy, pathsIn } from '../../../builder/pack/server-files';
-import { edited, scratchFolder } from '../fixtures/project';
+import { Project } from '../../../builder';
+import { serverFilesOf } from '../../../builder/pack/server-files';
+import { site } from '../fixtures/builds';
+import { commit, type Edits } from '../fixtures/project';
 
-const FILES = ['src/fonts/a.ttf', 'src/fonts/b.ttf', 'data/one.json', 'data/.env', '.env', '.npmrc', '.env.schema'];
-
-function openedBy(code: string, packages: string[] = []) {
-  const files = Object.fromEntries([...FILES, 'public/a.txt', 'node_modules/a/b'].map((name) => [name, '']));
-  const folder = edited(scratchFolder(), { ...files, 'src/page.js': code });
-  return filesOpenedBy(folder, [join(folder, 'src/page.js'), '\0virtual'], packages);
+function filesOf(files: Edits, isCommitted = false) {
+  const folder = site({ dependencies: { astro: '7' } }, { 'src/page.js': '', ...files });
+  if (isCommitted) commit(folder);
+  const project = new Project(folder, { dataPaths: ['data'] });
+  return serverFilesOf(project, folder, [join(folder, 'src/page.js'), '/gone.js'], { TOKEN: 'hunter2' });
 }
+const empty = (paths: string[]) => Object.fromEntries(paths.map((path) => [path, '']));
 
-test.each([
-  ["readFile('./src/fonts/a.ttf', 'utf8')", ['src/fonts/a.ttf']],
-  ["join(process.cwd(), 'src', 'fonts', 'b.ttf')", ['src/fonts/b.ttf']],
-  ['readFile(`${process.cwd()}/src/fonts/${name}.ttf`)', ['src/fonts/a.ttf', 'src/fonts/b.ttf']],
-  ["['./src/fonts/a.ttf', './src/fonts/b.ttf'].map(read)", ['src/fonts/a.ttf', 'src/fonts/b.ttf']],
-  ["join('src', 'fonts', 'data', 'x')", ['src/fonts/a.ttf', 'src/fonts/b.ttf']],
-  ['readdir("data/")', ['data/one.json']],
-  ["import one from 'data'", []],
-  ["['.', ['..'], ['/'], [''], ['../x'], ['.env'], ['.npmrc'], ['public/a.txt'], ['node_modules/a/b']]", []],
-])('%s', (code, files) => expect(openedBy(`import fs from 'node:fs';\n${code}`)).toEqual(files));
-
-test('code that opens no file gets none, unless a package of its does', () => {
-  expect(openedBy("const folder = 'data';")).toEqual([]);
-  expect(openedBy('', ['varlock'])).toEqual(['.env.schema']);
+test('a server gets every file but those that the release has elsewhere, data, and what may be secret', () => {
+  const given = ['.env.schema', 'locales/de.json', 'media/a.png', 'src/fonts/a.ttf'];
+  const kept = ['.env', '.npmrc', '.yarnrc.yml', 'a.tfvars', 'data/a', 'deployed/a', 'node_modules/a/b', 'public/a'];
+  const secret = { 'a.json': '{ "token": "hunter2" }', 'b.pem': '-----BEGIN EC PRIVATE KEY-----' };
+  expect(filesOf({ ...empty([...given, ...kept]), ...secret })).toEqual({
+    files: [...given, 'salt', 'src/page.js', 'src/pages/index.astro'].sort(),
+    secret: Object.keys(secret),
+    displaced: [],
+  });
 });
 
-test('no text names a path outside the working folder', () => {
-  const pieces = fc.constantFrom("'", '`', '..', '.', '/', 'a', ', ', '${x}');
-  const staysInside = fc.property(fc.string({ unit: pieces, maxLength: 30 }), (code) =>
-    pathsIn(code, () => true).every((path) => join('/site', path).startsWith('/site/')),
-  );
-  fc.assert(staysInside, { seed: 1, numRuns: 2000 });
+test('it gets a .env file that git has, for dotenv', () => {
+  const { files } = filesOf({ '.env': '', '.env.production': '', '.gitignore': '.env.production' }, true);
+  expect(files.filter((file) => file.startsWith('.env'))).toEqual(['.env']);
+});
+
+test.each([
+  ["readFile('./runtime/a.json')", ['runtime']],
+  ["join(process.cwd(), 'runtime', name)", ['runtime']],
+  ['readFile(`${root}/runtime/${name}`)', ['runtime']],
+  ["import a from './runtime/a.json'", []],
+  ["const words = ['runtimes', 'build'];", []],
+])('a folder whose name a release needs is reported for %s: %j', (code, displaced) => {
+  expect(filesOf({ 'runtime/a.json': '', 'src/page.js': code }).displaced).toEqual(displaced);
 });

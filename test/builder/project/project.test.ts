@@ -1,7 +1,6 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { Project } from '../../../builder/project/project';
-import { projectWarnings } from '../../../builder/project/warnings';
 import { site } from '../fixtures/builds';
 import { edited, type Edits, scratchFolder } from '../fixtures/project';
 
@@ -70,8 +69,9 @@ describe.each([
     ['packages/other/a.js', false],
     ['packages/other/package.json', false],
     ['packages/ui/dist/a.js', false],
-    ['packages/ui/.env', false],
-    ['.env', false],
+    ['packages/ui/.env.local', false],
+    ['.env', true],
+    ['yarn.lock', true],
     ['README.md', false],
   ])('a change to %s makes a new release: %s', (path, isNew) => {
     expect(read({ [path]: '{ "name": "other", "version": "2" }' }).digest !== read().digest).toBe(isNew);
@@ -84,18 +84,6 @@ describe.each([
   test("its root is refused, with the site's folder", () => {
     const refusal = { remedy: expect.stringMatching(/apps\/site\.$/) };
     expect(() => new Project(workspace({ 'apps/site/astro.config.ts': '' }))).toThrow(expect.objectContaining(refusal));
-  });
-
-  test("the variables of the root's .env that the code uses are named, until the props have them", () => {
-    const project = read({
-      '.env': 'export API_URL=secret\nUNUSED=1',
-      'packages/ui/a.js': 'process.env.API_URL',
-      'yarn.lock': '',
-    });
-    expect(projectWarnings(project, [])).toEqual([
-      expect.stringMatching(/\.\.\/\.\.\/\.env\. The code uses API_URL from.*buildEnvironment/),
-    ]);
-    expect(projectWarnings(project, ['API_URL'])).toEqual([]);
   });
 });
 
@@ -113,19 +101,6 @@ test('links that lead nowhere or in a circle are passed over', () => {
   expect(new Project(folder).digest).toBe(digest);
 });
 
-test('what git ignores is given to the build if the code reads it, unless it is excluded or may be secret', () => {
-  const read = ['notes/a.md', 'settings.js', 'vault/a.md'];
-  const unread = ['.env', 'data/ignored.json', 'dist/a', 'notes/.env', 'notes/drafts/a.md', 'out/a'];
-  const folder = site(ASTRO, {
-    ...Object.fromEntries([...read, ...unread, 'data/a.json'].map((path) => [path, ''])),
-    '.gitignore': 'notes\nvault\nsettings.js\nout\nignored.json',
-    'astro.config.mjs': "import settings from './settings';\nexport default { outDir: './out' };",
-    'src/content.config.ts': "glob({ base: './notes' }); glob({ base: 'vault' }); read('./data', './dist', './.env')",
-  });
-  const { sources } = new Project(folder, ['drafts']);
-  expect([...read, ...unread].filter((path) => sources.has(path))).toEqual(read);
-});
-
 test.each([
   ['<Avatar server:defer />', true],
   ['<!-- <Avatar server:defer /> -->', false],
@@ -133,10 +108,4 @@ test.each([
   ['<Code code="<Avatar server:defer />" />', false],
 ])('%s is an island: %s', (text, isIsland) => {
   expect(new Project(site(ASTRO, { 'src/A.astro': text })).code.islandFile !== undefined).toBe(isIsland);
-});
-
-test('a project without a lock file is told what is not pinned', () => {
-  expect(projectWarnings(new Project(site(ASTRO)), [])).toEqual([
-    expect.stringMatching(/no lock file.*every package.*npm install/),
-  ]);
 });

@@ -1,0 +1,43 @@
+// The headers that an adapter's `staticHeaders` would send with prerendered pages.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Parser } from 'htmlparser2';
+import type { BuildReport } from '../astro/astro-build';
+
+export type Headers = Readonly<Record<string, string>>;
+
+const POLICY = 'content-security-policy';
+
+/** These are the server's to say, or would give every visitor the build's own cookie. */
+const NOT_KEPT =
+  /^(content-(type|length|encoding)|(.*-)?cache-control|etag|last-modified|location|set-cookie|x-astro-.*)$/;
+
+/** By file, of those in `client`. */
+export function pageHeadersOf(report: BuildReport, client: string, files: readonly string[]): Map<string, Headers> {
+  // That adapter is left out, so Astro has put the policy in a tag, where browsers ignore `frame-ancestors`.
+  if (report.hadStaticHeaders) {
+    const pages = files.filter((file) => file.endsWith('.html'));
+    return new Map(pages.map((file) => [file, policyIn(readFileSync(join(client, file), 'utf8'))]));
+  }
+  const known = new Set(files);
+  return new Map(
+    Object.entries(report.pageHeaders ?? {}).flatMap(([path, headers]) => {
+      const name = path.replace(/^\/|\/$/g, '');
+      const file = [name, join(name, 'index.html'), `${name}.html`].find((each) => known.has(each));
+      const kept = Object.entries(headers).filter(([header]) => !NOT_KEPT.test(header));
+      return file === undefined ? [] : [[file, Object.fromEntries(kept)] as const];
+    }),
+  );
+}
+
+function policyIn(html: string): Headers {
+  const policies: string[] = [];
+  const onopentag = (
+    name: string,
+    { 'http-equiv': header, content = '' }: Record<string, string | undefined>,
+  ): void => {
+    if (name === 'meta' && header?.toLowerCase() === POLICY) policies.push(content.replace(/\s+/g, ' ').trim());
+  };
+  new Parser({ onopentag }).end(html.split('</head>', 1)[0]);
+  return policies.length > 0 ? { [POLICY]: policies.join(', ') } : {};
+}
