@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { INTEGRATION } from './astro/astro-build';
 import { Checkout } from './install/checkout';
 import { make, type Outcome } from './make';
-import { refuseDropped, refuseUnseen, warningsOf } from './notes';
+import { judgeDropped, refuseUnseen, warningsOf } from './notes';
 import type { BuildOptions } from './options';
 import { LAUNCHER_FILES } from './pack/release';
 import type { Project } from './project/project';
@@ -54,14 +54,19 @@ export function build(project: Project, options: BuildOptions): Build {
     Checkout.use(project, options.nodeVersion, (checkout) => cached(inputs) ?? makeAndKeep(inputs, checkout, options));
   outcomes.set(project, known.set(inputs, outcome));
 
-  refuseDropped(project.folder, outcome.dropped, outcome.faults, options.acceptDropped);
+  const unused = judgeDropped(project.folder, outcome.dropped, options.acceptDropped);
   refuseUnseen(
     project.folder,
     serverOnly(options).filter((name) => outcome.builtInVariables.includes(name)),
   );
   const tarball = (id: string): Tarball => ({ id, path: tarballOf(id) });
   const { id, needs, summary, secretFiles } = outcome;
-  return { ...tarball(id), needs: needs.map(tarball), summary, warnings: warningsOf(project, secretFiles) };
+  return {
+    ...tarball(id),
+    needs: needs.map(tarball),
+    summary,
+    warnings: [...warningsOf(project, secretFiles), ...unused],
+  };
 }
 
 /** The id of the build, without making it. Where its inputs do not decide its output, `build` will give it another. */

@@ -6,7 +6,7 @@ import type { Artifact } from './artifact';
 import { type AstroBuild, buildWithAstro, networkUseOf, otherRuntime } from './astro/astro-build';
 import type { Checkout } from './install/checkout';
 import { runtimeArtifact } from './install/runtime';
-import { adviceOn, type Fault, faultsOf, summaryOf } from './notes';
+import { adviceOn, lossesOf, summaryOf } from './notes';
 import type { BuildOptions, BuildSecret } from './options';
 import { archive } from './pack/archive';
 import { digestOutput, findValue, makePortable } from './pack/build-output';
@@ -34,7 +34,6 @@ export interface Outcome {
   readonly readsNetwork: boolean;
   readonly summary: string;
   readonly dropped: readonly Dropped[];
-  readonly faults: readonly Fault[];
   readonly secretFiles: readonly string[];
   readonly builtInVariables: readonly string[];
 }
@@ -81,8 +80,11 @@ export function make(inputsId: string, checkout: Checkout, options: BuildOptions
       ...pack(release, forServer, isPinned ? inputsId : undefined),
       readsNetwork: networkUse !== undefined,
       summary: summaryOf(project, built, files, networkUse),
-      dropped: [...droppedFrom(project, report.adapter, report.srcDir, { ...report, folder, files }), ...taken.dropped],
-      faults: faultsOf(release.strays, own?.displaced ?? [], dependencies?.builtForOtherMachines ?? []),
+      dropped: [
+        ...droppedFrom(project, report.adapter, report.srcDir, { ...report, folder, files }),
+        ...taken.dropped,
+        ...lossesOf(release.strays, own?.displaced ?? [], dependencies?.builtForOtherMachines ?? []),
+      ],
       secretFiles: own?.secret ?? [],
       builtInVariables: report.builtInVariables,
     };

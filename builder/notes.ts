@@ -5,15 +5,6 @@ import type { Project } from './project/project';
 
 const MAX_NAMED = 10;
 
-/** Something of the project that would not work in the release. */
-export interface Fault {
-  /** What `acceptDropped` takes. */
-  readonly path: string;
-
-  /** Reads on from the path, and ends with the remedy. */
-  readonly what: string;
-}
-
 export function summaryOf(
   { manager }: Project,
   { report, astroVersion }: AstroBuild,
@@ -47,8 +38,13 @@ export function ignoredWarning({ ignored }: Project): string | undefined {
   );
 }
 
-export function faultsOf(strays: readonly string[], displaced: readonly string[], foreign: readonly string[]): Fault[] {
-  const each = (paths: readonly string[], what: string): Fault[] => paths.map((path) => ({ path, what }));
+export function lossesOf(
+  strays: readonly string[],
+  displaced: readonly string[],
+  foreign: readonly string[],
+): Dropped[] {
+  const each = (paths: readonly string[], what: string): Dropped[] =>
+    paths.map((path) => ({ path, what, guards: false, isLoss: true }));
   return [
     ...each(
       strays.map((name) => `dist/${name}`),
@@ -70,35 +66,17 @@ export function refuseUnseen(folder: string, names: readonly string[]): void {
   );
 }
 
-export function refuseDropped(
-  folder: string,
-  dropped: readonly Dropped[],
-  faults: readonly Fault[],
-  accepted: readonly string[] = [],
-): void {
-  judgeDropped(folder, dropped, accepted);
-  const open = faults.filter(({ path }) => !accepted.includes(path));
-  if (open.length === 0) return;
-  throw new Error(
-    [
-      `${folder} has what would not work in a release:`,
-      ...open.map(({ path, what }) => `  ${path} ${what}`),
-      `To go on without them, set acceptDropped: ${JSON.stringify([...accepted, ...open.map(({ path }) => path)])}.`,
-    ].join('\n'),
-  );
-}
-
-/** Throws if something that may guard pages, or a form, would be dropped without the user's consent. Returns warnings. */
+/** Throws if the site would lose something without the user's consent. Returns warnings of what its platform ignored too. */
 export function judgeDropped(folder: string, dropped: readonly Dropped[], accepted: readonly string[] = []): string[] {
   const open = dropped.filter(({ path }) => !accepted.includes(path));
-  const refused = open.filter(({ guards }) => guards);
-  const section = (some: readonly Dropped[], fault: string, remedy: string): string[] =>
-    some.length > 0 ? [`${folder} has ${fault}:`, ...some.map(({ path, what }) => `  ${path} ${what}`), remedy] : [];
+  const refused = open.filter(({ guards, isLoss }) => guards || isLoss);
+  const section = (some: readonly Dropped[], fault: string, ...remedy: string[]): string[] =>
+    some.length > 0 ? [`${folder} has ${fault}:`, ...some.map(({ path, what }) => `  ${path} ${what}`), ...remedy] : [];
   if (refused.length > 0) {
     throw new Error(
       [
         ...section(
-          refused.filter(({ isForm, isRule }) => !isForm && !isRule),
+          refused.filter(({ isForm, isRule, isLoss }) => !isForm && !isRule && !isLoss),
           'files that may guard pages, and the origin would serve those pages without them',
           "Move their checks into Astro's middleware, on pages that are rendered on demand.",
         ),
@@ -112,13 +90,16 @@ export function judgeDropped(folder: string, dropped: readonly Dropped[], accept
           'forms whose messages Netlify kept, and nothing here would keep them',
           "Post them to an action or to an endpoint that is rendered on demand, and take out Netlify's attribute.",
         ),
-        `To go on without them, set acceptDropped: ${JSON.stringify(dropped.filter((each) => each.guards || accepted.includes(each.path)).map(({ path }) => path))}.`,
+        ...section(
+          refused.filter(({ isLoss }) => isLoss),
+          'what would not work in a release',
+        ),
+        `To go on without them, set acceptDropped: ${JSON.stringify([...new Set([...accepted, ...refused.map(({ path }) => path)])])}.`,
       ].join('\n'),
     );
   }
   return open.map(
-    ({ path, what }) =>
-      `Warning: ${path} ${what}, and the origin does not use it. To accept that, name it in acceptDropped.`,
+    ({ path, what }) => `${path} ${what}, and the origin does not use it. To accept that, name it in acceptDropped.`,
   );
 }
 

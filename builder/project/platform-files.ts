@@ -18,6 +18,9 @@ export interface Dropped {
   readonly guards: boolean;
   readonly isForm?: boolean;
 
+  /** It guards nothing, and is refused all the same, since the site would lack it. `what` ends with the remedy. */
+  readonly isLoss?: boolean;
+
   /** It is about some of a file's rules. The others are obeyed. */
   readonly isRule?: boolean;
 }
@@ -55,7 +58,8 @@ export function droppedFrom(
 
   const found = [...kinds].flatMap(([path, kind]): Dropped[] => {
     if (kind) return judgeFile(kind, textOf(project, path), { ...site, path });
-    return PLATFORM_FUNCTION.test(path) ? [{ path, what: "is another platform's function", guards: false }] : [];
+    const what = "is another platform's function. Make it an endpoint in src/pages.";
+    return isFunction(project, path) ? [{ path, what, guards: false, isLoss: true }] : [];
   });
   if (adapter?.edgeMiddleware && middleware) {
     found.push({
@@ -67,11 +71,24 @@ export function droppedFrom(
   for (const path of ownServers(project, adapter)) {
     const doubts = doubtsOf(judgeServerCode, textOf(project, path), { ...site, path });
     const guards = doubts !== undefined || adapter?.mode === 'middleware';
-    found.push({ path, what: doubts ? `${OWN_SERVER}, and ${doubts}` : OWN_SERVER, guards });
+    if (guards) found.push({ path, what: doubts ? `${OWN_SERVER}, and ${doubts}` : OWN_SERVER, guards });
+    else if (/\b(helmet|cors)\(/.test(textOf(project, path)))
+      found.push({
+        path,
+        what: `${OWN_SERVER}, and sets headers. Move them to public/_headers.`,
+        guards,
+        isLoss: true,
+      });
   }
   for (const path of filesWithNetlifyForms(project, built))
     found.push({ path, what: 'has a form for Netlify', guards: true, isForm: true });
   return found;
+}
+
+/** Folders of these names may also hold modules that the site imports. */
+function isFunction(project: Project, path: string): boolean {
+  if (!PLATFORM_FUNCTION.test(path) || project.code.references.has(join(project.folder, path))) return false;
+  return /\b(export default|onRequest\w*|handler|exports|GET|POST|PUT|PATCH|DELETE)\b/.test(textOf(project, path));
 }
 
 function kindOf(project: Project, path: string, srcDir: string): Kind | undefined {
@@ -89,7 +106,8 @@ function judgeFile({ judge, rules }: Kind, text: string, setting: Setting): Drop
   const { path } = setting;
   const what = typeof judge === 'string' ? judge : doubtsOf(judge, text, setting);
   if (what !== undefined) return [{ path, what, guards: true }];
-  return rules?.test(text) ? [{ path, what: 'has headers or redirects for another platform', guards: false }] : [];
+  const lost = 'has headers or redirects for another server. Move them to public/_headers and public/_redirects.';
+  return rules?.test(text) ? [{ path, what: lost, guards: false, isLoss: true }] : [];
 }
 
 /** Reads on from the file's name. Undefined if all of it is harmless. */

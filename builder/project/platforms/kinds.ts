@@ -20,7 +20,7 @@ export interface Kind {
   /** A text stands for a file that is never harmless, and says what it is. */
   readonly judge: Judge | string;
 
-  /** Shows that a harmless file has headers or redirects, whose loss is worth a warning. */
+  /** Shows that a harmless file has headers or redirects, which would be lost. */
   readonly rules?: RegExp;
 
   /** In the site's own folders, such a file is only a sample or a download. */

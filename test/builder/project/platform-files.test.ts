@@ -110,14 +110,19 @@ test.each([
 });
 
 test.each([
-  ['serve.js', 'app.use(express.static("dist"))', [false]],
-  ['api/mail.ts', '', [false]],
+  ['serve.js', 'app.use(express.static("dist"))', []],
+  ['serve.js', 'app.use(helmet())', [true]],
+  ['api/mail.ts', 'export default () => {}', [true]],
+  ['api/client.ts', 'export const url = ""', []],
+  ['docker/nginx.conf', 'add_header X-Frame-Options DENY;', [true]],
   ['netlify.toml', '[build]\ncommand = "astro build"', []],
   ['docker/nginx.conf', 'root /srv;', []],
   ['public/downloads/nginx.conf', 'deny all;', []],
   ['docs/hosting.md', inServer('deny all;'), []],
-])('%s with %j is at most warned of', (path, text, guards) => {
-  expect(dropped({ [path]: text }).map((each) => each.guards)).toEqual(guards);
+])('%s with %j guards nothing, and is a loss: %j', (path, text, losses) => {
+  const found = dropped({ [path]: text });
+  expect(found).toMatchObject(losses.map((isLoss) => ({ guards: false, isLoss })));
+  if (losses.length > 0) expect(() => judgeDropped('site', found)).toThrow(`acceptDropped: ["${path}"]`);
 });
 
 test('a server around the standalone adapter is refused unless it is plain, and what only starts it is not named', () => {
@@ -128,7 +133,6 @@ test('a server around the standalone adapter is refused unless it is plain, and 
     'ecosystem.config.cjs': "module.exports = { apps: [{ script: './dist/server/entry.mjs' }] };",
   };
   expect(dropped(files, STANDALONE)).toMatchObject([
-    { path: 'plain.mjs', guards: false },
     { path: 'server.mjs', guards: true, what: expect.stringContaining('line 2') },
   ]);
 });
