@@ -29,8 +29,8 @@ export function maintenanceCommand(): Command {
   const beginCommand = withRateOption(operationCommand('begin'))
     .summary('make the sites ready to do without their origins')
     .description(
-      'Warms the cache, holds it, and proves that every node serves every cacheable page without the origin. Lists ' +
-        'the pages that cannot be cached. Exits 0 when the origin may go down, and 2 when the proof fails.',
+      'Crawls the sites, proves that every node serves what it kept without the origin, and holds the cache. Lists ' +
+        'the pages that cannot be kept. Exits 0 when the origin may go down, and 2 when the proof fails.',
     )
     .option('--urls <file>', 'more pages, as a list or a sitemap')
     .option('--site <name>', SITE_HELP)

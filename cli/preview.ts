@@ -7,6 +7,7 @@ import { HEALTH_PATH, NODE_VERSION, type TextRule } from '../constructs/origin/a
 import type { Endpoint } from '../constructs/origin/origin';
 import { paths } from '../constructs/web/config/layout';
 import { CACHE_MODES, type CacheMode } from '../constructs/web/config/model';
+import { crawlThrough } from './preview/crawl';
 import { followReleases } from './preview/follow';
 import { LocalCluster } from './preview/local-cluster';
 import { LocalOrigin } from './preview/local-origin';
@@ -24,6 +25,7 @@ interface PreviewOptions extends ProjectOptions {
   readonly nodes: number;
   readonly ttl?: Duration;
   readonly limits: boolean;
+  readonly crawl?: boolean;
   readonly mode: CacheMode;
 }
 
@@ -59,13 +61,15 @@ export function previewCommand(): Command {
     .option('--port <number>', `the port on ${ADDRESS}, or 0 for any free one`, parsePort, 8080)
     .option('--nodes <number>', 'web nodes, on the port and those after it, with one store', parseNodes, 1)
     .option('--ttl <duration>', 'the lifetime where the origin names none, such as 2s (default: 1m)', parseTtl)
+    .option('--crawl', 'keep copies of on-demand pages for an outage (default: only with --project)')
+    .option('--no-crawl', 'do not')
     .option('--no-limits', 'turn off the limits on requests, misses and connections')
     .addOption(new Option('--mode <mode>', 'the cache mode').choices(CACHE_MODES).default('tiered'))
     .action(preview);
 }
 
 async function preview(options: PreviewOptions): Promise<void> {
-  const { project, ttl, limits, mode } = options;
+  const { project, ttl, limits, mode, crawl = project !== undefined } = options;
   if (!project && !options.origin) throw new Error('give --project FOLDER, or --origin URL.');
   // What would fail after a long build fails before it.
   findLuaModules();
@@ -89,7 +93,7 @@ async function preview(options: PreviewOptions): Promise<void> {
     const ports = await freePorts(options.port, options.nodes);
     cluster = new LocalCluster(ADDRESS, ports, {
       mode,
-      settings: { cacheLifetime: ttl, limits },
+      settings: { cacheLifetime: ttl, limits, crawl },
       sites: [
         {
           name: 'preview',
@@ -101,6 +105,7 @@ async function preview(options: PreviewOptions): Promise<void> {
     });
     await cluster.start();
     if (origin) await protect(cluster, origin, interruption.signal);
+    if (crawl) await crawlThrough(cluster.nodes, interruption.signal);
     stopListening = origin && switchOnRequest(origin);
     console.log(ports.map((port) => `http://${ADDRESS}:${port}/`).join('\n'));
     const keys = origin

@@ -2,9 +2,9 @@ import type { Command } from 'commander';
 import { EXIT, operate, operationCommand, type OperationOptions, type Outcome, type Target } from './cluster/operation';
 import { withProgress } from './cluster/progress';
 import { chooseSites, locate } from './cluster/sites';
-import { Fetchers } from './warm/fetchers';
-import { describeWarming, type SourceOptions, warmSites, withRateOption } from './warm/job';
-import type { WarmReport } from './warm/warmer';
+import { describeWarming, warmSites, withRateOption } from './warm/job';
+import type { SourceOptions } from './warm/sources';
+import { WARM_SCRIPTS, Warmer, type WarmReport } from './warm/warmer';
 
 interface WarmOptions extends SourceOptions {
   readonly site?: string;
@@ -15,7 +15,7 @@ export function warmCommand(): Command {
   return withRateOption(operationCommand('warm'))
     .summary('fill the cache')
     .description(
-      "Fetches pages and their assets through every node: by default, all in each site's sitemap and release. " +
+      "Fetches pages and their assets through every node: by default, each site's release and all that its crawl finds. " +
         "It asks only for the cluster's own sites. Exits 0 when done, 2 if a URL failed or is missing, and 1 if a " +
         'node or a source could not be used.',
     )
@@ -25,7 +25,7 @@ export function warmCommand(): Command {
     .option('--urls <file>', 'a URL or a path on each line; - is standard input')
     .option('--site <name>', 'only this site, to which paths then belong')
     .action((pages: string[], options: WarmOptions & OperationOptions) =>
-      operate(options, [], (target) => runWarm(target, { ...options, pages })),
+      operate(options, WARM_SCRIPTS, (target) => runWarm(target, { ...options, pages })),
     );
 }
 
@@ -41,12 +41,14 @@ export async function runWarm({ clusters, fleet }: Target, options: WarmOptions)
     return page.startsWith('/') ? page : (found?.url.href ?? page);
   });
 
+  const isWhole = !pages?.length && (options.sitemap ?? options.build ?? options.urls) === undefined;
   const report: WarmReport[] = [];
   await withProgress('Warming', async (progress) => {
     for (const cluster of involved) {
       const sites = chosen.filter((each) => each.cluster === cluster).map(({ site }) => site);
-      const fetchers = await new Fetchers(fleet, cluster, options.rate).logIn();
-      report.push(await warmSites(fetchers, sites, { ...options, pages }, progress));
+      const warmer = await new Warmer(fleet, cluster, options.rate, progress).logIn();
+      await warmSites(warmer, sites, { ...options, pages }, isWhole);
+      report.push(warmer.report);
     }
   });
   return { report, lines: report.flatMap(describeWarming), exitCode: exitCodeOf(report) };

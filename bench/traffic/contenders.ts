@@ -16,6 +16,7 @@ const START_ATTEMPTS = 300;
 
 /** The limits do all their counting, and refuse nothing. h2load opens no connection anew, so none is closed. */
 const OUT_OF_REACH: ClusterSettings = {
+  crawl: false,
   requestsPerSecond: 1_000_000,
   requestBurst: 100_000,
   requestsBeforeDelay: 100_000,

@@ -1,14 +1,16 @@
+import { CRAWL } from '../../constructs/web/config/protocol';
 import type { Fleet, HostError } from '../cluster/fleet';
-import { cacheAnswer, cameFromCache, frontRequest } from '../cluster/front';
-import { describeAnswer, NO_RESPONSE, type Response } from '../cluster/http';
+import { frontRequest } from '../cluster/front';
+import { describeAnswer, fetchAll, NO_RESPONSE, type Response } from '../cluster/http';
 import type { Cluster } from '../cluster/inventory';
 import type { Progress } from '../cluster/progress';
 import { urlOf } from '../cluster/sites';
 import { readTraffic } from '../survey/readings';
-import { Fetchers } from '../warm/fetchers';
-import { warmEverything, warmGiven } from '../warm/job';
+import { warmSites } from '../warm/job';
 import { type Remark, Warmer, type WarmReport } from '../warm/warmer';
 import { isHeld, setHold } from './hold';
+
+const PROVEN_AT_ONCE = 200;
 
 export interface BeginOptions {
   readonly rate: number;
@@ -31,39 +33,34 @@ export async function begin(
   options: BeginOptions,
   progress: Progress,
 ): Promise<BeginReport> {
-  const fetchers = await new Fetchers(fleet, cluster, options.rate).logIn();
-  const warmer = new Warmer(fetchers, cluster.sites, progress);
-  await warmEverything(warmer, fetchers, cluster.sites);
-  await warmGiven(warmer, fetchers, cluster.sites, { urls: options.urls });
+  const warmer = await new Warmer(fleet, cluster, options.rate, progress).logIn();
+  await warmSites(warmer, cluster.sites, { urls: options.urls }, true);
   const visited = await uncacheableInLogs(fleet, cluster);
+  const unproven = await prove(warmer, progress);
 
-  // The proof needs the hold: only then does an expired copy show that it can do without the origin.
+  const { report } = warmer;
+  const isReady = unproven.length + report.failed.length + report.errors.length === 0;
   const wasHeld = await isHeld(fleet, cluster);
-  const holdErrors = await setHold(fleet, cluster, true);
-  let held = wasHeld || options.force === true;
-  try {
-    let unproven = await prove(fetchers, warmer.cached, progress);
-    // That has fetched what was missing, which may have pushed other copies out.
-    if (unproven.length > 0) unproven = await prove(fetchers, warmer.cached, progress);
+  const holdErrors = isReady || options.force ? await setHold(fleet, cluster, true) : [];
+  const proven = isReady && holdErrors.length === 0;
+  const held = proven || wasHeld || options.force === true;
+  if (isReady && !held) await setHold(fleet, cluster, false);
 
-    const { report } = warmer;
-    const errors = distinct<HostError>([...holdErrors, ...report.errors], ({ host }) => host);
-    const uncacheable = distinct([...visited, ...report.uncacheable], ({ url }) => url);
-    const proven = unproven.length + report.failed.length + errors.length === 0;
-    held ||= proven;
-    return { ...report, uncacheable, errors, unproven, proven, held };
-  } finally {
-    if (!held) await setHold(fleet, cluster, false);
-  }
+  const errors = distinct<HostError>([...holdErrors, ...report.errors], ({ host }) => host);
+  const cached = new Set(warmer.cached);
+  const uncacheable = distinct([...visited, ...report.uncacheable], ({ url }) => url).filter(({ url }) => !cached.has(url));
+  return { ...report, uncacheable, errors, unproven, proven, held };
 }
 
-/** Asks for the plain copies, from which a front can make the compressed ones. */
-async function prove(fetchers: Fetchers, urls: readonly string[], progress: Progress): Promise<Remark[]> {
+/** Has every node answer each cached URL as it would in an outage. */
+async function prove(warmer: Warmer, progress: Progress): Promise<Remark[]> {
+  const { cached, cluster } = warmer;
   const unproven: Remark[] = [];
-  for (let start = 0; start < urls.length; start += fetchers.batchSize) {
-    progress(`Proving ${fetchers.cluster.name}: ${start} of ${urls.length} URLs`);
-    const batch = urls.slice(start, start + fetchers.batchSize);
-    const answers = [...(await fetchers.all(batch.map((url) => frontRequest(fetchers.cluster, url))))];
+  for (let start = 0; start < cached.length; start += PROVEN_AT_ONCE) {
+    progress(`Proving ${cluster.name}: ${start} of ${cached.length} URLs`);
+    const batch = cached.slice(start, start + PROVEN_AT_ONCE);
+    const requests = batch.map((url) => frontRequest(cluster, url, { headers: [`${CRAWL}: outage`] }));
+    const answers = [...(await warmer.on(warmer.nodes, (session) => fetchAll(session, requests)))];
     batch.forEach((url, index) => {
       const faults = answers.flatMap(([node, responses]) => {
         const fault = faultOf(responses[index] ?? NO_RESPONSE);
@@ -76,8 +73,8 @@ async function prove(fetchers: Fetchers, urls: readonly string[], progress: Prog
 }
 
 function faultOf(response: Response): string | undefined {
-  if (response.status === 0 || response.status >= 400) return describeAnswer(response);
-  return cameFromCache(cacheAnswer(response)) ? undefined : 'no copy';
+  if (response.status === 503) return 'no copy';
+  return response.status === 0 || response.status >= 400 ? describeAnswer(response) : undefined;
 }
 
 /** A sitemap often leaves out just the pages that cannot be cached. */

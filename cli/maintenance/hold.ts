@@ -3,8 +3,9 @@ import { paths } from '../../constructs/web/config/layout';
 import type { Fleet, HostError } from '../cluster/fleet';
 import type { Cluster } from '../cluster/inventory';
 import { SURVEY_SCRIPTS } from '../survey/readings';
+import { WARM_SCRIPTS } from '../warm/warmer';
 
-export const MAINTENANCE_SCRIPTS = [...SURVEY_SCRIPTS, join(__dirname, 'hold.sh')];
+export const MAINTENANCE_SCRIPTS = [...SURVEY_SCRIPTS, ...WARM_SCRIPTS, join(__dirname, 'hold.sh')];
 
 export async function isHeld(fleet: Fleet, { nodes, layout }: Cluster): Promise<boolean> {
   const { results } = await fleet.each(nodes, (session) => session.call(['exists', paths.holdFlag(layout)]));

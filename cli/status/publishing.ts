@@ -7,6 +7,7 @@ import type { AstroOrigin, Cluster } from '../cluster/inventory';
 import type { Session } from '../cluster/session';
 import { count } from '../cluster/text';
 import { readRows } from '../survey/readings';
+import type { NodeCrawl } from './crawls';
 
 /** What an origin has, or what a node knows of it. */
 export interface Progress {
@@ -47,13 +48,24 @@ export async function readOriginProgress(session: Session, { name }: AstroOrigin
   return { release: release || undefined, invalidations: invalidations || undefined };
 }
 
-export async function readNodeProgress(session: Session, cluster: Cluster): Promise<NodeProgress> {
-  const rows = await readRows(session, 'node_progress', paths.releases(cluster.layout).origins);
+/** What cache/control.lua says. Nothing, if nginx does not answer. */
+export interface CacheStatus {
+  readonly positions?: Record<string, string>;
+  readonly crawls?: Record<string, NodeCrawl>;
+}
+
+export async function readCacheStatus(session: Session, cluster: Cluster): Promise<CacheStatus> {
   const request = frontRequest(cluster, `http://localhost${OPERATOR_PATHS.status}`, { withBody: true });
   const { status, body } = await fetchOne(session, request);
-  const { positions = {} } = (status === 200 ? JSON.parse(body.toString()) : {}) as {
-    positions?: Record<string, string>;
-  };
+  return status === 200 ? (JSON.parse(body.toString()) as CacheStatus) : {};
+}
+
+export async function readNodeProgress(
+  session: Session,
+  cluster: Cluster,
+  { positions = {} }: CacheStatus,
+): Promise<NodeProgress> {
+  const rows = await readRows(session, 'node_progress', paths.releases(cluster.layout).origins);
   return new Map(
     rows.map(([name = '', release, missing]) => [
       name,

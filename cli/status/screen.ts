@@ -1,5 +1,6 @@
 import { CATCH_UP, columns, count, indent, size, span } from '../cluster/text';
 import { isRunning } from '../survey/readings';
+import { describeCrawl } from './crawls';
 import { describeSite } from './publishing';
 import type { ClusterStatus, HostStatus, NodeStatus, Snapshot } from './snapshot';
 
@@ -44,7 +45,7 @@ function servicesOf({ error, services }: HostStatus): string {
   return describe.join(', ') || '-';
 }
 
-function clusterLines({ name, mode, store, floatingAddresses, hitRatio, sites, nodes }: ClusterStatus): string[] {
+function clusterLines({ name, mode, store, floatingAddresses, hitRatio, sites, crawls, nodes }: ClusterStatus): string[] {
   const on = (hosts: readonly string[]): string => (hosts.length > 0 ? `on ${hosts.join(' AND ')}` : 'ON NO NODE');
   const facts = [
     ...(store ? [['Store', on(store)]] : []),
@@ -54,6 +55,7 @@ function clusterLines({ name, mode, store, floatingAddresses, hitRatio, sites, n
       ? []
       : [['Shared cache', bytes(nodes.find((node) => node.sharedCacheBytes)?.sharedCacheBytes)]]),
     ...sites.map((status) => [`Site ${status.site}`, describeSite(status)]),
+    ...crawls.flatMap((crawl) => describeCrawl(crawl).map((line, at) => [at ? '' : `Crawl of ${crawl.site}`, line])),
     ...certificateRows(nodes),
   ];
   const rows = nodes.map(({ host, drained, heldSince, hits, requests, cacheBytes }) => [

@@ -17,9 +17,12 @@ import {
   readTraffic,
   type Service,
 } from '../survey/readings';
+import { type CrawlStatus, crawlStatuses } from './crawls';
 import {
+  type CacheStatus,
   type NodeProgress,
   type Progress,
+  readCacheStatus,
   readNodeProgress,
   readOriginProgress,
   type SiteStatus,
@@ -74,6 +77,9 @@ export interface ClusterStatus {
 
   /** Those that have an AstroOrigin. */
   readonly sites: readonly SiteStatus[];
+
+  /** Of the sites that are crawled. */
+  readonly crawls: readonly CrawlStatus[];
   readonly nodes: readonly NodeStatus[];
 }
 
@@ -89,6 +95,7 @@ interface Reading {
   readonly host: HostStatus;
   readonly nodes: ReadonlyMap<Cluster, NodeStatus>;
   readonly followed: ReadonlyMap<Cluster, NodeProgress>;
+  readonly caches: ReadonlyMap<Cluster, CacheStatus>;
   readonly published: readonly (readonly [origin: string, Progress])[];
 }
 
@@ -130,10 +137,13 @@ async function readMachine(session: Session, machine: Machine): Promise<Reading>
     machine.origins.map(async (origin) => [origin.name, await readOriginProgress(session, origin)] as const),
   );
   const [nodes, followed] = [new Map<Cluster, NodeStatus>(), new Map<Cluster, NodeProgress>()];
+  const caches = new Map<Cluster, CacheStatus>();
   for (const { cluster, node } of machine.nodes) {
     const share = mounts.find(({ mountPoint }) => mountPoint === node.mount?.mountPoint);
     nodes.set(cluster, await readNode(session, cluster, node, share?.state === 'mounted'));
-    followed.set(cluster, await readNodeProgress(session, cluster));
+    const cache = await readCacheStatus(session, cluster);
+    caches.set(cluster, cache);
+    followed.set(cluster, await readNodeProgress(session, cluster, cache));
   }
   const host = {
     host: machine.name,
@@ -143,7 +153,7 @@ async function readMachine(session: Session, machine: Machine): Promise<Reading>
     mounts,
     releases: origins.map(({ origin, release, rolledBackFrom }) => ({ origin, release, rolledBackFrom })),
   };
-  return { host, nodes, followed, published };
+  return { host, nodes, followed, caches, published };
 }
 
 async function readMountStatus(session: Session, mount: Mount): Promise<MountStatus> {
@@ -189,6 +199,7 @@ function summarize(cluster: Cluster, readings: readonly Reading[]): ClusterStatu
     })),
     hitRatio: total('requests') > 0 ? total('hits') / total('requests') : undefined,
     sites: siteStatuses(cluster, new Map(readings.flatMap(({ published }) => published)), new Map(followed)),
+    crawls: crawlStatuses(readings.map(({ host, caches }) => [host.host, caches.get(cluster)?.crawls ?? {}])),
     nodes,
   };
 }

@@ -4,7 +4,6 @@ import { unescape } from 'node:querystring';
 import { filesUnder } from '../../builder/workstation/files';
 import { urlsToWarm } from '../../builder/release/manifest';
 import { DEFAULT_ROUTING, encodePath, routesOf } from '../../builder/release/routes';
-import { referencesIn } from './references';
 
 const MAX_PAGES_READ = 20;
 
@@ -27,13 +26,9 @@ export function urlsInDist(dist: string): string[] {
 function baseIn(folder: string, files: readonly string[]): string {
   const paths = new Set(files.map((file) => `/${encodePath(file)}`));
   for (const page of files.filter((file) => file.endsWith('.html')).slice(0, MAX_PAGES_READ)) {
-    for (const { host, pathname } of referencesIn(
-      'html',
-      readFileSync(join(folder, page), 'utf8'),
-      `http://site/${encodePath(page)}`,
-    )) {
-      const slash = [...pathname.matchAll(/\//g)].find(({ index }) => paths.has(pathname.slice(index)));
-      if (slash && host === 'site') return unescape(pathname.slice(0, slash.index)) || '/';
+    for (const [, link = ''] of readFileSync(join(folder, page), 'utf8').matchAll(/(?:href|src)=["']?(\/[^/][^"'\s>?]*)/g)) {
+      const slash = [...link.matchAll(/\//g)].find(({ index }) => paths.has(link.slice(index)));
+      if (slash) return unescape(link.slice(0, slash.index)) || '/';
     }
   }
   return '/';

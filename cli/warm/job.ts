@@ -2,20 +2,9 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { describeErrors } from '../cluster/fleet';
 import type { Site } from '../cluster/inventory';
-import type { Progress } from '../cluster/progress';
 import { columns, count, indent } from '../cluster/text';
-import type { Fetchers } from './fetchers';
-import { Sources } from './sources';
-import { type Remark, Warmer, type WarmReport } from './warmer';
-
-export interface SourceOptions {
-  readonly sitemap?: string;
-  readonly build?: string | true;
-  readonly urls?: string;
-
-  /** From the command line. */
-  readonly pages?: readonly string[];
-}
+import { gather, inRelease, type SourceOptions } from './sources';
+import type { Remark, Warmer, WarmReport } from './warmer';
 
 const DEFAULT_RATE = 20;
 const MAX_RATE = 10_000;
@@ -30,36 +19,18 @@ function parseRate(text: string): number {
   throw new InvalidArgumentError(`Use a whole number from 1 to ${MAX_RATE}.`);
 }
 
-/** Warms all that can be found of the sites. */
-export async function warmEverything(warmer: Warmer, fetchers: Fetchers, sites: readonly Site[]): Promise<void> {
-  for (const site of sites) await warmer.warm(new Sources(fetchers, site).everything(site), site);
-}
-
-/** Warms from the sources that were given, and returns whether there was any. */
-export async function warmGiven(
-  warmer: Warmer,
-  fetchers: Fetchers,
-  sites: readonly Site[],
-  { sitemap, build, urls, pages = [] }: SourceOptions,
-): Promise<boolean> {
-  const only = sites.length === 1 ? sites[0] : undefined;
-  const sources = new Sources(fetchers, only);
-  await warmer.warm(pages, only);
-  for (const name of [sitemap, urls]) if (name !== undefined) await warmer.warm(sources.listing(name), only);
-  if (typeof build === 'string') await warmer.warm(sources.folder(build), only);
-  for (const site of build === true ? sites : []) await warmer.warm(sources.release(site), site);
-  return pages.length > 0 || (sitemap ?? build ?? urls) !== undefined;
-}
-
+/** Warms what the options name. With `isWhole`, also each site's release, and all that its crawl finds. */
 export async function warmSites(
-  fetchers: Fetchers,
+  warmer: Warmer,
   sites: readonly Site[],
   options: SourceOptions,
-  progress: Progress,
-): Promise<WarmReport> {
-  const warmer = new Warmer(fetchers, sites, progress);
-  if (!(await warmGiven(warmer, fetchers, sites, options))) await warmEverything(warmer, fetchers, sites);
-  return warmer.report;
+  isWhole: boolean,
+): Promise<void> {
+  for (const [site, { page, sitemap }] of await gather(warmer, sites, options)) {
+    const hasRelease = isWhole && site.endpoints.some(({ origin }) => origin);
+    const pages = page.concat(hasRelease ? await inRelease(warmer, site) : []);
+    if (isWhole || pages.length + sitemap.length > 0) await warmer.warm({ site: site.name, pages, sitemaps: sitemap, isWhole });
+  }
 }
 
 export function describeWarming({

@@ -1,14 +1,17 @@
-import { gunzipSync } from 'node:zlib';
-import { lookup } from 'mime-types';
-import type { HostError } from '../cluster/fleet';
-import { cacheAnswer, frontRequest, isStored } from '../cluster/front';
-import { describeAnswer, NO_RESPONSE, type Request, type Response } from '../cluster/http';
-import type { Site } from '../cluster/inventory';
+// Has the crawler of every node fetch the sites' pages, and gathers what they say.
+import { join } from 'node:path';
+import { paths } from '../../constructs/web/config/layout';
+import { OPERATOR_PATHS } from '../../constructs/web/config/protocol';
+import { describeErrors, type Fleet, type HostError } from '../cluster/fleet';
+import type { Cluster, WebNode } from '../cluster/inventory';
 import type { Progress } from '../cluster/progress';
-import { hostOf, namesOf, siteServing } from '../cluster/sites';
-import type { Fetchers } from './fetchers';
-import { referencesIn, textKindOf } from './references';
-import type { Locations } from './sources';
+import type { Session } from '../cluster/session';
+import { faultOf, type Finding, findingOf, type Order } from './order';
+
+export const WARM_SCRIPTS = [join(__dirname, 'crawl.sh')];
+
+/** A command's own files may be large, and nothing is said while one is fetched. */
+const SILENCE_MS = 600_000;
 
 export interface Remark {
   readonly url: string;
@@ -19,7 +22,7 @@ export interface WarmReport {
   readonly cluster: string;
   readonly cached: number;
 
-  /** The reason is the X-Cache-Rule. */
+  /** The reason is the X-Cache-Rule, or why the crawler has left the URL out. */
   readonly uncacheable: readonly Remark[];
 
   /** The origin answers these with a 4xx. */
@@ -31,152 +34,95 @@ export interface WarmReport {
   readonly errors: readonly HostError[];
 }
 
-interface Job {
-  readonly url: string;
-  readonly isPage: boolean;
-
-  /** How many redirects and references led here. */
-  readonly depth: number;
-}
-
-const MAX_DEPTH = 10;
-const MAX_TEXT_BYTES = 32 * 1024 ** 2;
-/** So that each node compresses its copy now. */
-const AS_A_BROWSER = ['Accept-Encoding: gzip'];
-
-/** Its body cannot refer to anything, and so is not brought to the workstation. */
-function isBinary(path: string): boolean {
-  const type = lookup(path) || '';
-  return (
-    /\/_image\/?$/.test(path) ||
-    (/^(image|video|audio|font|model|application)\//.test(type) && !/xml|json|script|php/.test(type))
-  );
-}
-
-/** Fetches pages and their assets through every node. It keeps the URLs that it has seen, and one batch of bodies. */
 export class Warmer {
-  readonly cached: string[] = [];
-  private readonly uncacheable: Remark[] = [];
-  private readonly missing: Remark[] = [];
-  private readonly failed: Remark[] = [];
-  private readonly seen = new Set<string>();
-  private readonly queue: Job[] = [];
-  private skipped = 0;
+  /** Those that have answered so far. The rest go on without one that is lost. */
+  nodes: readonly WebNode[];
+  private readonly errors: HostError[] = [];
+  private readonly findings = new Map<string, Finding>();
+  private readonly began = performance.now();
 
   constructor(
-    private readonly fetchers: Fetchers,
-    private readonly sites: readonly Site[],
+    private readonly fleet: Fleet,
+    readonly cluster: Cluster,
+    private readonly rate: number,
     private readonly progress: Progress,
-  ) {}
+  ) {
+    this.nodes = cluster.nodes;
+  }
+
+  get cached(): string[] {
+    return this.remarks('kept').map(({ url }) => url);
+  }
 
   get report(): WarmReport {
-    const { fetchers, cached, uncacheable, missing, failed, skipped } = this;
     return {
-      cluster: fetchers.cluster.name,
-      cached: cached.length,
-      uncacheable,
-      missing,
-      failed,
-      skipped,
-      errors: fetchers.errors,
+      cluster: this.cluster.name,
+      cached: this.cached.length,
+      uncacheable: this.remarks('unkept'),
+      missing: this.remarks('missing'),
+      failed: this.remarks('failed'),
+      skipped: this.remarks('skipped').length,
+      errors: this.errors,
     };
   }
 
-  /** Paths belong to `site`. */
-  async warm(locations: Locations, site: Site | undefined): Promise<void> {
-    for await (const location of locations) {
-      for (const url of this.pagesAt(location, site)) this.enqueue({ url, isPage: true, depth: 0 });
-      while (this.queue.length >= this.fetchers.batchSize) await this.fetchBatch();
-    }
-    while (this.queue.length > 0) await this.fetchBatch();
+  skip(url: string): void {
+    this.findings.set(url, { outcome: 'skipped', reason: '', url, isLinked: false });
   }
 
-  /** Each name and scheme of a site has its own copy of a page. */
-  private pagesAt(location: string, pathSite: Site | undefined): string[] {
-    const url = location.startsWith('/') ? undefined : new URL(location);
-    const site = url ? this.siteOf(url) : pathSite;
-    if (!url && !site) throw new Error(`give ${location} as a whole URL, or choose a site with --site.`);
-    const names = site ? namesOf(site) : [];
-    const hosts = url && !names.includes(hostOf(url)) ? [hostOf(url)] : names;
-    const { pathname, search } = url ?? new URL(`http://host${location}`);
-    const pages =
-      site?.schemes.flatMap((scheme) => hosts.map((host) => `${scheme}://${host}${pathname}${search}`)) ?? [];
-    if (pages.length === 0) this.skipped++;
-    return pages;
+  /** Logs in to all at once, so that dead nodes are waited for together. */
+  async logIn(): Promise<this> {
+    await this.on(this.nodes, (session) => session.call(['true']));
+    return this;
   }
 
-  private siteOf(url: URL): Site | undefined {
-    const site = siteServing(this.fetchers.cluster.sites, url);
-    return site && this.sites.includes(site) ? site : undefined;
+  /** Through the first node that is left. */
+  async first<T>(work: (session: Session) => Promise<T>): Promise<T> {
+    for (;;) for (const result of (await this.on(this.nodes.slice(0, 1), work)).values()) return result;
   }
 
-  private enqueue(job: Job): void {
-    // A new string, since a slice would keep the whole page that it was cut from in memory.
-    const url = Buffer.from(job.url).toString();
-    if (this.seen.has(url) || job.depth > MAX_DEPTH) return;
-    this.seen.add(url);
-    this.queue.push({ ...job, url });
+  async on<T>(nodes: readonly WebNode[], work: (session: Session) => Promise<T>): Promise<Map<WebNode, T>> {
+    const { results, errors } = await this.fleet.each(nodes, work);
+    this.errors.push(...errors);
+    this.nodes = this.nodes.filter(({ name }) => !errors.some(({ host }) => host === name));
+    if (this.nodes.length > 0) return results;
+    throw new Error(`no node of ${this.cluster.name} can be used. ${describeErrors(this.errors).join('; ')}`);
   }
 
   /** One node goes first, so that the others find the pages in the store. */
-  private async fetchBatch(): Promise<void> {
-    const { fetchers } = this;
-    const jobs = this.queue.splice(0, fetchers.batchSize);
-    const request = ({ url }: Job, withBody: boolean): Request =>
-      frontRequest(fetchers.cluster, url, { headers: AS_A_BROWSER, withBody });
-
-    const responses = await fetchers.first(jobs.map((job) => request(job, !isBinary(new URL(job.url).pathname))));
-    const stored = jobs.filter((job, index) => this.digest(job, responses[index] ?? NO_RESPONSE));
-    const elsewhere = [...(await fetchers.others(stored.map((job) => request(job, false))))];
-    stored.forEach(({ url }, index) => {
-      const faults = elsewhere.flatMap(([node, { [index]: response = NO_RESPONSE }]) =>
-        hasFailed(response) ? `${describeAnswer(response)} on ${node.name}` : [],
-      );
-      if (faults.length > 0) this.failed.push({ url, reason: faults.join(', ') });
-      else this.cached.push(url);
-    });
-    this.progress(`Warming ${fetchers.cluster.name}: ${this.seen.size - this.queue.length} URLs fetched`);
-  }
-
-  /** Notes the outcome and what the response leads to. Returns whether it is cached. */
-  private digest(job: Job, response: Response): boolean {
-    const { url } = job;
-    const { rule } = cacheAnswer(response);
-    if (hasFailed(response) || response.status >= 400) {
-      (hasFailed(response) ? this.failed : this.missing).push({ url, reason: describeAnswer(response) });
-      return false;
+  async warm(order: Omit<Order, 'rate' | 'maxAge'>): Promise<void> {
+    const findings = await this.first((session) => this.crawl(session, order));
+    const unread = findings.find(({ outcome }) => outcome === 'unread');
+    if (unread) throw new Error(`cannot read ${unread.url}: ${unread.reason}.`);
+    const fault = faultOf(findings.at(-1));
+    if (fault) throw new Error(`cannot warm ${order.site}: ${fault}.`);
+    for (const finding of findings) {
+      // A broken link is the site's own affair, and no different in an outage.
+      const isBroken = finding.isLinked && (finding.outcome === 'missing' || finding.outcome === 'failed');
+      if (finding.url) this.findings.set(finding.url, isBroken ? { ...finding, outcome: 'unkept' } : finding);
     }
-    this.follow(job, response);
-    if (!isStored(rule)) this.uncacheable.push({ url, reason: rule });
-    return isStored(rule);
+
+    for (const [node, theirs] of await this.on(this.nodes.slice(1), (session) => this.crawl(session, order))) {
+      const error = faultOf(theirs.at(-1));
+      if (error) this.errors.push({ host: node.name, error });
+      for (const finding of theirs.filter(({ outcome }) => outcome === 'failed')) {
+        const isNews = this.findings.get(finding.url)?.outcome === 'kept';
+        if (isNews) this.findings.set(finding.url, { ...finding, reason: `${finding.reason} on ${node.name}` });
+      }
+    }
   }
 
-  private follow({ url, isPage, depth }: Job, { status, headers, body }: Response): void {
-    const add = (target: URL, asPage: boolean): void => {
-      const schemes = this.siteOf(target)?.schemes ?? [];
-      const scheme = schemes.find((each) => `${each}:` === target.protocol) ?? schemes[0];
-      const next = `${scheme}://${hostOf(target)}${target.pathname}${target.search}`;
-      if (scheme) this.enqueue({ url: next, isPage: asPage, depth: depth + 1 });
-    };
-    const { location } = headers;
-    if (status >= 300 && location && URL.canParse(location, url)) return add(new URL(location, url), isPage);
-
-    const kind = textKindOf(headers['content-type']);
-    // A site that answers every path with a page would otherwise have no end.
-    if (!kind || (kind === 'html' && !isPage)) return;
-    for (const target of referencesIn(kind, textOf(body, headers['content-encoding']), url)) add(target, false);
+  private async crawl(session: Session, given: Omit<Order, 'rate' | 'maxAge'>): Promise<Finding[]> {
+    const order: Order = { ...given, rate: this.rate, maxAge: (performance.now() - this.began) / 1000 };
+    const [findings, socket] = [[] as Finding[], paths.privateSocket(this.cluster.layout, 'front')];
+    await session.run(['crawl', socket, `http://localhost${OPERATOR_PATHS.crawl}`, JSON.stringify(order)], {
+      silenceMs: SILENCE_MS,
+      onRecord: ({ bytes }) => this.progress(`Warming ${order.site}: ${findings.push(findingOf(String(bytes)))} URLs`),
+    });
+    return findings;
   }
-}
 
-function hasFailed({ status }: Response): boolean {
-  return status === 0 || status === 429 || status >= 500;
-}
-
-function textOf(body: Buffer, encoding: string | undefined): string {
-  try {
-    return (encoding === 'gzip' ? gunzipSync(body, { maxOutputLength: MAX_TEXT_BYTES }) : body).toString();
-  } catch {
-    // Too large to search for assets, but cached all the same.
-    return '';
+  private remarks(wanted: Finding['outcome']): Remark[] {
+    return [...this.findings.values()].flatMap(({ outcome, url, reason }) => (outcome === wanted ? { url, reason } : []));
   }
 }

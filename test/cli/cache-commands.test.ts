@@ -44,7 +44,7 @@ test.concurrent(
       const unwanted = ['/logout', '/t.js', '/x.xml', '/y.xml', '/z'].map((path) => origin.page(reply(''), path));
 
       const { exitCode, report } = await runWarm(target, { rate });
-      expect({ exitCode, report }).toMatchObject({ exitCode: 0, report: [{ cached: 10, skipped: 2, failed: [] }] });
+      expect({ exitCode, report }).toMatchObject({ exitCode: 0, report: [{ cached: 14, skipped: 3, failed: [] }] });
       expect((report as any)[0].uncacheable).toContainEqual({ url: `${BASE}/private`, reason: 'never set-cookie' });
       expect(unwanted.flatMap(({ requests }) => requests)).toEqual([]);
       for (const { path, requests } of needed) {
@@ -186,6 +186,33 @@ test.concurrent(
     expect(await runEnd(target, { wait: Duration.minutes(1) })).toMatchObject({ exitCode: 0 });
     expect((await node.get(page.path)).text).toBe('new');
   }),
+);
+
+test.concurrent(
+  'maintenance begin crawls anew, also what --urls names, and a broken link does not fail its proof',
+  withCluster(
+    async ({ origin, node, target }) => {
+      origin.page(reply('<a href=/page><a href=/gone><a href=/broken>'), '/');
+      origin.page(reply('', {}, 500), '/broken');
+      const [page, named] = ['/page', '/named'].map((path) => origin.page(reply('old'), path));
+      expect(await runWarm(target, { rate })).toMatchObject({ exitCode: 0, report: [{ cached: 2 }] });
+
+      page.script = reply('new');
+      const urls = `${node.folder}/list.txt`;
+      writeFileSync(urls, named.path);
+      expect(await runBegin(target, { rate, urls })).toMatchObject({
+        exitCode: 0,
+        report: [{ cached: 3, uncacheable: [{ reason: 'status 404' }, { reason: 'status 500' }] }],
+      });
+      page.script = reply('newest');
+      expect((await node.get('/page')).text).toBe('newest');
+      await origin.stop();
+      expect([(await node.get('/page')).text, (await node.get('/named')).text]).toEqual(['new', 'old']);
+    },
+    undefined,
+    'tiered',
+    { crawl: true },
+  ),
 );
 
 test.concurrent(

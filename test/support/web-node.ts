@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as pause } from 'node:timers/promises';
 import { fileOf } from '../../cli/cluster/cache-files';
 import { LocalNode, type LocalNodeOptions } from '../../cli/preview/local-node';
@@ -29,7 +29,9 @@ export class WebNode extends LocalNode {
     options: Options,
     readonly address = loopbackAddress(),
   ) {
-    super({ mode: 'tiered', settings: { limits: false }, listen: { address, ...PORTS }, ...options });
+    // Most tests count their origin's requests.
+    const settings = { crawl: false, ...(options.settings ?? { limits: false }) };
+    super({ mode: 'tiered', listen: { address, ...PORTS }, ...options, settings });
   }
 
   get(path: string, headers: Visit['headers'] = {}, more: Visit = {}) {
@@ -60,6 +62,11 @@ export class WebNode extends LocalNode {
     const maxHeaderSize = 128 * 1024;
     const port = more.protocol === 'https:' ? PORTS.httpsPort : PORTS.httpPort;
     return { host: this.address, port, path, headers: { Host: DOMAIN, ...headers }, maxHeaderSize, ...more };
+  }
+
+  /** Before it starts. */
+  crawlOnlyWhenAsked() {
+    writeFileSync(`${this.layout.frontConfig}/trial.json`, '{"crawlsByItself": false}');
   }
 
   /** Writes what another renderer makes of the same model, and reloads whatever runs. */

@@ -13,6 +13,7 @@ local answers = {}
 ---@field parameters string? The only ones of the query that matter, with `|` between them.
 ---@field lifetime number? The one that it names.
 ---@field is_by_expires boolean
+---@field is_no_cache boolean
 
 ---Netlify's groups of languages are not merged, since the page sees the whole header. Nothing here knows a visitor's
 ---country, so a page has it from a header that it was seen to read, or else from the address.
@@ -62,6 +63,7 @@ function answers.of(request, response)
     parameters = parameters,
     lifetime = max_age or (not targeted and response.expires_in or nil),
     is_by_expires = not max_age,
+    is_no_cache = control['no-cache'] ~= nil or (not next(control) and fields.mentions(given.pragma, 'no-cache')),
   }
 end
 

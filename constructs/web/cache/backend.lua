@@ -31,7 +31,7 @@ end
 
 ---@type fun(request: Request, asked: Fields, is_clean: boolean): Lines
 local function question_lines(request, asked, is_clean)
-  local address = request.address or requests.address()
+  local address = requests.address(request)
   local lines = {
     'Host', request.site.name, 'X-Forwarded-Host', is_clean and request.host or request.sent_host,
     'X-Forwarded-Proto', request.scheme, 'X-Forwarded-For', address, 'X-Real-IP', address,
@@ -95,7 +95,7 @@ local function take_report(request, fetched)
   backend.add_reads(fetched, read_report.names(given['x-astro-reads']))
   if not (fetched.reads and given['x-astro-framed']) then return end
   fetched.reply = read_report.unframe(fetched.reply, tonumber(given['x-astro-framed']))
-  if not request.steps then return end
+  if not (request.steps or request.crawl) then return end
   fetched.reply:read_ahead()
   backend.add_reads(fetched, fetched.reply.reads)
 end
@@ -120,7 +120,7 @@ function backend.fetch(request, is_clean, timeout, copy)
   local requested = ngx.now()
   local reply, fault = http.ask(settings.backend, {
     method = is_clean and 'GET' or request.method, uri = is_clean and request.uri or request.sent_uri,
-    lines = lines, timeout = timeout,
+    lines = lines, timeout = timeout, on_silence = request.on_silence,
   })
   if not reply then return nil, (fault == 'timeout' or fault == 'unreachable') and fault or 'failed' end
   local given = reply.fields
@@ -171,6 +171,7 @@ function backend.classify(copy, fetched, verdict)
   for _, name in ipairs { 'kind', 'rule', 'lifetime', 'grace', 'must_revalidate', 'vary', 'reads', 'parameters' } do
     copy[name] = verdict[name]
   end
+  copy.is_crawled = verdict.is_crawled
   copy.variant, copy.varied = copy.vary[1] and variants.name(copy.vary, fetched.asked), {}
   for _, name in ipairs(copy.vary) do
     copy.varied[name] = policy.ORDINARY_FIELDS[name] and name ~= 'referer' and fetched.asked[name] or nil

@@ -27,7 +27,9 @@ return function(name, folder)
   -- A deploy tries new settings in a second nginx, which this keeps away from the live one's cache and peers.
   for key, value in pairs(cjson.decode(read(folder .. '/trial.json') or '{}')) do settings[key] = value end
   for site in pairs(settings.sites) do
-    settings.sites[site] = cjson.decode(read(folder .. '/sites/' .. site .. '.json'))
+    local text = read(folder .. '/sites/' .. site .. '.json')
+    settings.sites[site] = cjson.decode(text)
+    settings.sites[site].digest = ngx.md5(text):sub(1, 8)
   end
 
   local sources, in_order = {}, {}

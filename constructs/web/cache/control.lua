@@ -1,7 +1,7 @@
 -- What a node is told by its origins, and by the commands that run on it.
 local use = ...
 local cjson = require 'cjson'
-local files, health, http, marks = use 'files', use 'health', use 'http', use 'marks'
+local crawl, files, health, http, marks = use 'crawl', use 'files', use 'health', use 'http', use 'marks'
 local peers, releases, requests = use 'peers', use 'releases', use 'requests'
 local settings, shared = use 'settings', use 'shared'
 
@@ -51,9 +51,11 @@ function commands.purge()
 end
 
 function commands.status()
-  local status = { positions = {}, origins = {}, deadPeers = table.concat(peers.dead(), ' ') }
+  local status = { positions = {}, origins = {}, crawls = {}, deadPeers = table.concat(peers.dead(), ' ') }
   for _, origin in ipairs(settings.origins) do status.positions[origin] = marks.position(origin) end
-  for name, site in pairs(settings.sites) do status.origins[name] = health.of(site) or nil end
+  for name, site in pairs(settings.sites) do
+    status.origins[name], status.crawls[name] = health.of(site) or nil, crawl.status(site)
+  end
   return status
 end
 
@@ -63,6 +65,7 @@ function control.serve_operator(configuration)
   local name = ngx.var.uri:sub(2)
   -- nginx -t passes broken Lua, so only this shows that the policy has been loaded, and which.
   if name == 'fingerprint' then return http.answer(200, configuration .. settings.digest .. '\n') end
+  if name == 'crawl' then return crawl.serve() end
   if not commands[name] then return ngx.exit(404) end
   http.answer(200, cjson.encode(commands[name]()) .. '\n')
 end

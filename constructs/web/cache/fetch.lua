@@ -48,7 +48,8 @@ end
 
 ---@type fun(request: Request, copy: Copy)
 local function keep(request, copy)
-  request.is_kept = copies.save(request, copy) and copy.kind ~= 'spare'
+  request.is_saved = copies.save(request, copy)
+  request.is_kept = request.is_saved and copy.kind ~= 'spare'
   notes:delete(note_name(request))
   store.share(copy, request.lease)
   request.lease = nil

@@ -153,8 +153,10 @@ end
 
 ---@type fun(request: Request, question: 'clean'|'as sent'): Ending
 local function ask_origin(request, question)
-  if not request.copy and not limits.admit_miss(request) then return 'limited' end
-  local began, site = ngx.now(), request.site
+  local began, site, is_crawled = ngx.now(), request.site, request.copy and request.copy.is_crawled
+  if (is_crawled or not request.copy) and not limits.admit_miss(request) then return 'limited' end
+  -- The crawler's copy stands in for an origin that is silent, and not for a page that is slow.
+  request.on_silence = is_crawled and function() return health.answers(request) and site.patience end
   local has_fallback = request.copy or (request.entry and request.entry.kind == 'file' and not request.is_release_live)
   local fetched, fault = fetch.ask(request, question, has_fallback and site.refreshTimeout or site.patience)
   deliver.log_upstream(fetched and fetched.status or fault == 'timeout' and 504 or 502, began)
@@ -165,7 +167,7 @@ local function ask_origin(request, question)
     request.failure = fault
     fetch.release(request, has_fallback and 'fell back' or 'failed')
     -- The page may be slow rather than down.
-    local job = fault == 'timeout' and request.copy and requests.clean(request, request.copy.vary)
+    local job = fault == 'timeout' and request.copy and not is_crawled and requests.clean(request, request.copy.vary)
     health.report_failure(request, ngx.now() - began)
     if job then fetch.in_background(job) end
     return actions.outage(request)

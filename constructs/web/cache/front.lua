@@ -103,7 +103,7 @@ function front.filter(way)
 end
 
 function front.start()
-  for _, module in ipairs { marks, use 'eviction', use 'health', use 'store', peers, use 'renewal' } do
+  for _, module in ipairs { marks, use 'eviction', use 'health', use 'store', peers, use 'renewal', use 'crawl' } do
     module.start()
   end
 end

@@ -25,14 +25,19 @@ local function answers(site, timeout)
   return false
 end
 
+---@type fun(request: Request): boolean
+function health.answers(request)
+  state:set('host ' .. request.site.name, request.host:sub(1, 255))
+  return answers(request.site, FIRST_CHECK_SECONDS)
+end
+
 ---The visitor waits for the check too, so that their next request meets its result.
 ---@type fun(request: Request, waited: number)
 function health.report_failure(request, waited)
   local site = request.site
   local name = 'origin ' .. site.name
   if waited < NOTICED_SECONDS or not state:add(name, 'suspect', 4 * FIRST_CHECK_SECONDS) then return end
-  state:set('host ' .. site.name, request.host:sub(1, 255))
-  state:set(name, not answers(site, FIRST_CHECK_SECONDS) and 'away' or nil)
+  state:set(name, not health.answers(request) and 'away' or nil)
 end
 
 ---@param site Site

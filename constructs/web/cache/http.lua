@@ -90,8 +90,9 @@ function Reply:read_all()
   return self.is_over and table.concat(pieces) or nil
 end
 
----@type fun(socket: table, method: string, timeout: number): (Reply?, fault: string?)
-local function read_head(socket, method, timeout)
+---@type fun(socket: table, question: Question): (Reply?, fault: string?)
+local function read_head(socket, question)
+  local method, timeout, on_silence = question.method, question.timeout, question.on_silence
   local reply = setmetatable({ socket = socket, rest = '', timeout = timeout, is_over = false, lines = {} }, Reply)
   local head
   while true do
@@ -105,6 +106,10 @@ local function read_head(socket, method, timeout)
       reply.has_interim = true
     else
       local has_more, fault = reply:receive(timeout)
+      if fault == 'timeout' and on_silence then
+        timeout, on_silence = on_silence(), nil
+        has_more = timeout
+      end
       if not has_more then return nil, (reply.has_interim or reply.rest ~= '') and 'garbled' or fault end
     end
   end
@@ -138,6 +143,7 @@ end
 ---@field file Body? Sent after `body`.
 ---@field timeout number For each silence.
 ---@field connect_timeout number?
+---@field on_silence (fun(): number|false)? Says once how much longer to wait for the head.
 
 ---@type fun(socket: table, question: Question): (sent: integer?, fault: string?)
 local function send(socket, question)
@@ -167,7 +173,7 @@ function http.ask(address, question)
     if not socket then return nil, 'unreachable' end
     local was_idle = socket:getreusedtimes() > 0
     local reply, fault = send(socket, question)
-    if reply then reply, fault = read_head(socket, question.method, question.timeout) end
+    if reply then reply, fault = read_head(socket, question) end
     if reply then return reply end
     socket:close()
     -- A worker that is being replaced closes its idle connections, without a look at what has just come.

@@ -73,7 +73,9 @@ end
 ---@type fun(request: Request, copy: Copy, facts: CopyFacts): Standing
 policy.standing = phase {
   { 'it has been withdrawn', function(_, copy, facts) return copy.requested <= facts.withdrawn and 'withdrawn' end },
-  { 'it should not have been stored', function(_, copy) return copy.is_forbidden and 'withdrawn' end },
+  { 'it should not have been stored', function(request, copy)
+    return (copy.is_forbidden or (copy.is_crawled and not request.route.crawl)) and 'withdrawn'
+  end },
   { 'the release has no such file', function(request, copy)
     return copy.kind == 'file' and request.release and not request.is_file and 'withdrawn'
   end },
@@ -84,7 +86,9 @@ policy.standing = phase {
   { 'it is of another release', function(request, _, facts)
     return facts.is_of_former_release and not request.is_hashed and 'outdated'
   end },
-  { 'it is kept only for outages', function(_, copy) return copy.kind == 'spare' and 'outdated' end },
+  { 'it is kept only for outages', function(request, copy)
+    return copy.kind == 'spare' and (request.crawl and copy.requested >= request.crawl.since and 'fresh' or 'outdated')
+  end },
   { 'it is within its lifetime', function(_, copy, facts)
     return policy.age(copy, facts.now) < copy.lifetime and 'fresh'
   end },
@@ -144,9 +148,16 @@ end
 ---@type fun(request: Request, situation: Situation): Action
 policy.lookup = phase {
   { 'the copy is fresh', function(request) return request.standing == 'fresh' and 'hit' end },
-  { 'the origin is away', function(_, situation) return situation.origin == 'away' and 'outage' end },
+  { 'the origin is away', function(request, situation)
+    return (request.is_rehearsal or situation.origin == 'away') and 'outage'
+  end },
   { 'the origin is in doubt', function(request, situation) return request.copy and situation.origin and 'outage' end },
-  { 'the cache is held', function(request, situation) return request.copy and situation.is_held and 'outage' end },
+  { 'the crawler has kept the page for outages', function(request)
+    return request.held and request.held.is_crawled and not request.crawl and 'pass'
+  end },
+  { 'the cache is held', function(request, situation)
+    return request.copy and not request.copy.is_crawled and situation.is_held and 'outage'
+  end },
   { 'the copy may be renewed behind its visitor', function(request)
     return request.standing == 'grace' and 'grace'
   end },
@@ -154,11 +165,11 @@ policy.lookup = phase {
     return (request.waited == 'failed' or (request.waited == 'fell back' and request.copy)) and 'outage'
   end },
   { 'the page is rendered each time', function(request)
-    return request.copy and request.copy.kind == 'spare' and 'fetch'
+    return request.copy and request.copy.kind == 'spare' and not request.crawl and 'fetch'
   end },
   { 'the copy is not for this visitor', function(request) return request.held and not request.copy and 'pass' end },
   { 'the page was uncacheable', function(request, situation)
-    return not request.copy and situation.is_uncacheable and 'pass'
+    return not (request.copy or request.crawl) and situation.is_uncacheable and 'pass'
   end },
   { 'another request is renewing the copy', function(request, situation)
     return situation.is_being_fetched and request.standing == 'stale' and 'stale'
@@ -254,6 +265,18 @@ local function stored(kind, answer, lifetime, reason)
   }
 end
 
+---For a page that is nobody's own, but is not to be cached. The crawler keeps it for outages.
+---@type fun(request: Request, answer: Answer, reason: string): Verdict
+local function rendered_each_time(request, answer, reason)
+  local crawl, location = request.crawl, answer.status >= 300 and answer.fields.location
+  if not crawl or answer.status >= 400 then return { kind = 'never', rule = 'never ' .. reason, is_public = true } end
+  local before = crawl.location or (request.held and fields.of(request.held.lines).location)
+  if location and location ~= before then return unstored('never', 'unconfirmed') end
+  local spare = stored('spare', answer, 0, 'crawl')
+  spare.is_crawled = true
+  return spare
+end
+
 ---The route's lifetime runs from now, whatever the answer's age.
 local function stored_by_route(kind, answer, route)
   return stored(kind, answer, answer.age + route.lifetime, tostring(route.lifetime))
@@ -289,9 +312,8 @@ local verdict = phase {
     return answer.fields['set-cookie'] and unstored('never', 'set-cookie')
   end },
   { 'it forbids storing', function(_, answer)
-    local given, control, all = answer.fields, answer.control, fields.all_directives(answer.fields)
-    local is_no_cache = control['no-cache'] or (not next(control) and fields.mentions(given.pragma, 'no-cache'))
-    local reason = all.private and 'private' or all['no-store'] and 'no-store' or is_no_cache and 'no-cache'
+    local all = fields.all_directives(answer.fields)
+    local reason = all.private and 'private' or all['no-store'] and 'no-store'
     return reason and unstored('never', reason)
   end },
   { 'it varies by visitor', function(request, answer)
@@ -313,7 +335,7 @@ local verdict = phase {
   { 'its route sends a cookie', function(request) return request.route.sets.cookie and unstored('pass', 'cookie') end },
   -- A release knows its files. Without one, their headers are all that tells them.
   { 'it is a file', function(request, answer)
-    return (request.is_file or not request.release) and as_file(request, answer)
+    return (request.is_file or not request.release) and not answer.is_no_cache and as_file(request, answer)
   end },
   { 'it has read all the cookies', function(_, answer)
     return answer.cookie and answer.read.cookie and unstored('pass', 'all-cookies')
@@ -324,13 +346,16 @@ local verdict = phase {
       return is_harmless or answer.declared['cookie:' .. name]
     end) and unstored('pass', 'cookie')
   end },
-  { 'it has a lifetime', function(_, answer)
+  { 'it must be asked for each time', function(request, answer)
+    return answer.is_no_cache and rendered_each_time(request, answer, 'no-cache')
+  end },
+  { 'it has a lifetime', function(request, answer)
     if not answer.lifetime then return nil end
     local page = stored('page', answer, answer.lifetime, answer.is_by_expires and 'expires' or nil)
     if answer.age < page.lifetime + page.grace then return page end
     if page.lifetime > 0 then return stored('spare', answer, 0, 'age') end
     local may_be_stale = not page.must_revalidate and (fields.seconds(answer.control['stale-if-error']) or 0) > 0
-    return may_be_stale and stored('spare', answer, 0, 'stale-if-error') or unstored('never', 'expired')
+    return may_be_stale and stored('spare', answer, 0, 'stale-if-error') or rendered_each_time(request, answer, 'expired')
   end },
   { 'it is a permanent redirect', function(request, answer)
     return PERMANENT[answer.code] and stored_by_route('page', answer, request.route)
@@ -341,7 +366,7 @@ local verdict = phase {
   { 'a 304 need not repeat the lifetime', function(_, answer)
     return answer.status == 304 and unstored('pass', 'status')
   end },
-  { 'it has no lifetime', always(unstored('never', 'no-lifetime')) },
+  { 'it has no lifetime', function(request, answer) return rendered_each_time(request, answer, 'no-lifetime') end },
 }
 
 ---@type fun(request: Request, response: Response): (string: Verdict,)
@@ -365,6 +390,11 @@ policy.afterwards = phase {
   { 'the answer shows that the page can be shared', function(request, _, judged)
     local is_refused = request.held and not request.copy and (request.held.reads or not judged.reads)
     return judged.lifetime and not is_refused and 'fill'
+  end },
+  { "a visitor's answer may end the crawler's copy", function(request, _, judged, status)
+    if not (request.held and request.held.is_crawled) or request.crawl then return nil end
+    local is_alike = judged.is_public and (status == request.held.status or status == 206 or status == 304)
+    return judged.kind == 'never' and not is_alike and not request.credentials and 'bury' or 'nothing'
   end },
   { 'a page with copies has gone or is private', function(request, question, judged)
     return question == 'clean' and judged.kind == 'never' and request.has_seen_copy and 'bury'

@@ -4,7 +4,7 @@ local cjson = require 'cjson.safe'
 
 local read_report = {}
 
--- How far `explain` reads on before it says what a page has read.
+-- How far a request of `explain` or the crawler reads on, so that its head can say what the page has read.
 local AHEAD_SECONDS, AHEAD_BYTES = 5, 16 * 2 ^ 20
 
 ---@type fun(text: string?): string[]?

@@ -82,6 +82,19 @@ function releases.is_former(site, stamp)
   return live[origin] and live[origin] ~= id or false
 end
 
+---@param site Site
+---@return string ids Of the live releases of all its AstroOrigins, as far as they are known.
+function releases.live_ids(site)
+  local ids = {}
+  for _, origin in ipairs(settings.origins) do
+    if site.origins[origin] then
+      refresh(origin)
+      ids[#ids + 1] = live[origin] or nil
+    end
+  end
+  return table.concat(ids, ' ')
+end
+
 ---@type fun(origin: string, path: string): string?
 local function ask(origin, path)
   local uri, lines = '/' .. origin .. path, { 'Host', settings.originsHost }

@@ -49,7 +49,7 @@ local function renew(copy, job)
   local is_done, outcome = pcall(fetch.renew, job)
   fetch.release(job)
   if not is_done then error(outcome, 0) end
-  if outcome == 'settled' and not job.is_kept and not job.copy then delete(copy) end
+  if outcome == 'settled' and not job.is_saved and not job.copy then delete(copy) end
   return outcome
 end
 

@@ -126,12 +126,17 @@ function requests.of_visitor(site)
     request.steps, request.is_probe = sent['x-astro-explain'] and {}, uri:find('astro-cluster-probe=', 1, true) ~= nil
     sent['x-astro-explain'] = nil
   end
+  if sent['x-astro-crawl'] and var.remote_addr == 'unix:' then
+    local mode, since, location = sent['x-astro-crawl']:match '^(%a*) ?(%S*) ?(.*)'
+    request.is_crawler, request.is_rehearsal, sent['x-astro-crawl'] = true, mode == 'outage', nil
+    request.crawl = mode == 'keep' and { since = tonumber(since), location = location ~= '' and location or nil } or nil
+  end
   return request
 end
 
----@return string address Of the present visitor.
-function requests.address()
-  local address = ngx.var.remote_addr
+---@type fun(request: Request): string
+function requests.address(request)
+  local address = request.address or request.is_crawler and NO_VISITOR or ngx.var.remote_addr
   return address == 'unix:' and '127.0.0.1' or address
 end
 
@@ -156,8 +161,9 @@ end
 function requests.clean(request, vary, key)
   local given = variants.fields(vary, request.fields)
   for name in pairs(policy.ORDINARY_FIELDS) do given[name] = request.fields[name] end
-  local clean = without_visitor(key or request.key, given, request.address or requests.address(), request.is_probe)
+  local clean = without_visitor(key or request.key, given, requests.address(request), request.is_probe)
   clean.route, clean.vary, clean.rule_headers = request.route, request.vary, request.rule_headers
+  clean.crawl = request.crawl
   return clean
 end
 
@@ -167,7 +173,18 @@ function requests.to_renew(copy)
   local given = { ['user-agent'] = 'astro-cluster' }
   for _, name in ipairs(copy.vary) do given[name] = copy.varied[name] end
   if copy.variant and copy.variant ~= variants.name(copy.vary, given) then return nil end
-  return without_visitor(copy.key, given, NO_VISITOR)
+  local request = without_visitor(copy.key, given, NO_VISITOR)
+  if request and copy.is_crawled and request.route.crawl then request.crawl = { since = 0 } end
+  return request
+end
+
+---As the crawler's request for this URL will be filed: without its tracking parameters, and a file without its query.
+---@type fun(site: Site, url: string): Request
+function requests.of_crawler(site, url)
+  local given = { ['user-agent'] = 'astro-cluster', accept = '*/*' }
+  local request = without_visitor(site.name .. ' ' .. fields.without_parameters(url, is_tracking), given, NO_VISITOR)
+  requests.narrow(request)
+  return request
 end
 
 ---Calls a phase of the policy, and notes for `explain` which rule has decided.

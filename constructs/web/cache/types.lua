@@ -10,6 +10,7 @@
 ---@field cache { folder: string, maxBytes: number, reserveBytes: number?, keepStale: number }
 ---@field sites table<string, Site>
 ---@field backend string The address of the servers that talk to the origins.
+---@field front string The address of this nginx's private socket.
 ---@field store string[] Where the store may run. Empty if there is none.
 ---@field peers string[] Every web node, this one too.
 ---@field peerHost string
@@ -17,6 +18,8 @@
 ---@field origins string[] The names of all AstroOrigins.
 ---@field originsFolder string
 ---@field journal string
+---@field crawlsFolder string
+---@field crawlsByItself boolean
 ---@field holdFlag string
 ---@field releasedFlag string
 ---@field lockTimeout number
@@ -29,7 +32,11 @@
 
 ---@class Site
 ---@field name string
+---@field digest string Of these settings.
 ---@field anyHost boolean
+---@field names table<string, 'serves'|'redirects'> Its domains.
+---@field homes { scheme: string, host: string }[] Under which it is crawled, the canonical one first.
+---@field isCopied boolean? Whether the nodes copy its release's files.
 ---@field scheme string? Set if visitors can use only this one.
 ---@field endpoints integer
 ---@field patience number The longest that the backend takes to give up on the origin.
@@ -44,6 +51,7 @@
 ---@field prefix string
 ---@field cache 'auto'|'always'|'never'
 ---@field lifetime number
+---@field crawl boolean
 ---@field limits boolean
 ---@field replaces table<string, true> The response headers that its `headers` prop sets.
 ---@field sets table<string, true> The request headers that its `nginxDirectives` set.
@@ -72,6 +80,10 @@
 ---@field is_tracked boolean Whether the key lacks some of its query.
 ---@field parameters string? Set if the key has only these of the query, as the path's Netlify-Vary has asked.
 ---@field is_probe boolean? A deploy or `doctor` wants an answer that only the origin can give.
+---@field is_crawler boolean?
+---@field is_rehearsal boolean? `maintenance begin` wants the answer of an outage.
+---@field crawl { since: number, location: string? }? Set if it is to leave a copy for outages, unless one is newer.
+---@field on_silence (fun(): number|false)? See http.lua.
 ---@field release Release? Of the site's AstroOrigin, if that has a manifest.
 ---@field is_release_live boolean? Whether the origin has no newer one.
 ---@field guards string|false|nil The digest of the rules that it has passed.
@@ -95,7 +107,8 @@
 ---@field verdict Verdict? On the origin's answer. A page's reads may change it at the end of the body.
 ---@field lock Lock?
 ---@field receiver Receiver? While a body is being stored.
----@field is_kept boolean? Its answer is now a copy that others are served.
+---@field is_saved boolean? Its answer is now a copy.
+---@field is_kept boolean? That copy is served while the origin is well.
 ---@field losses integer? How often a copy has turned out to lack its body.
 ---@field awaited_node string? The one that had the lease.
 ---@field waited Outcome? How the last wait for another's fetch ended.
@@ -121,6 +134,8 @@
 ---@field lifetime number?
 ---@field grace number? Its stale-while-revalidate.
 ---@field must_revalidate boolean?
+---@field is_crawled boolean? A spare copy of a page that is rendered each time.
+---@field is_public boolean? It is not stored, but the crawler would keep it.
 ---@field vary string[]? See variants.lua.
 ---@field reads string[]? The part of `vary` that the page was seen to read. Nothing if it was not watched.
 ---@field parameters string? The only ones of the query that matter, with `|` between them.

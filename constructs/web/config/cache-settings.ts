@@ -6,7 +6,7 @@ import { chosenHeaders } from './features/site-headers';
 import { type Instance, paths } from './layout';
 import type { ConfigFile, WebModel } from './model';
 import type { Program } from './program';
-import { forcesHttps, type Site } from './resolved-site';
+import { forcesHttps, schemesOf, type Site } from './resolved-site';
 import type { Scope } from './scope';
 import { ORIGINS_HOST } from './servers/backend';
 import { catchAllName } from './servers/listeners';
@@ -45,7 +45,7 @@ export function cacheSettingsFiles(inputs: CacheSettingsInputs): ConfigFile[] {
       sites: Object.fromEntries(sites.map(({ name }) => [name, true])),
       ...(instance === 'front' && frontSettings(inputs)),
     }),
-    ...sites.map((site) => file(`sites/${site.name}`, siteSettings(site))),
+    ...sites.map((site) => file(`sites/${site.name}`, siteSettings(site, inputs))),
   ];
 }
 
@@ -54,6 +54,7 @@ function frontSettings({ model, settings, sites }: CacheSettingsInputs): object 
   const releases = paths.releases(layout);
   return {
     backend: `unix:${paths.backendSocket(layout)}`,
+    front: `unix:${paths.privateSocket(layout, 'front')}`,
     store: mode === 'tiered' ? store?.candidates.map((address) => endpointAddress(address, store.port)) : [],
     peers: peers?.nodes ?? [],
     peerHost: catchAllName(model.name),
@@ -62,6 +63,8 @@ function frontSettings({ model, settings, sites }: CacheSettingsInputs): object 
     originsFolder: releases.origins,
     journal: releases.marks,
     releasedFlag: releases.released,
+    crawlsFolder: releases.crawls,
+    crawlsByItself: true,
     holdFlag: paths.holdFlag(layout),
     lockTimeout: seconds(settings.lockTimeout),
     trackingParameters: settings.trackingParameters,
@@ -71,10 +74,19 @@ function frontSettings({ model, settings, sites }: CacheSettingsInputs): object 
   };
 }
 
-function siteSettings(site: Site): object {
+function siteSettings(site: Site, { model: { listen }, settings }: CacheSettingsInputs): object {
+  const ownName = `${listen.address}:${listen.keyPort ?? listen.httpPort}`;
+  const hosts = site.domains.length > 0 ? site.domains.filter((name) => !name.startsWith('*')) : [ownName];
+  const schemes = schemesOf(site, settings.trustedProxies).toReversed();
   return {
     name: site.name,
     anyHost: site.domains.length === 0,
+    names: Object.fromEntries([
+      ...site.redirectFrom.map((name) => [name, 'redirects'] as const),
+      ...site.domains.map((name) => [name, 'serves'] as const),
+    ]),
+    homes: schemes.flatMap((scheme) => hosts.map((host) => ({ scheme, host }))),
+    isCopied: site.releases?.isCopied,
     scheme: forcesHttps(site) ? 'https' : undefined,
     endpoints: site.endpoints.length,
     patience: seconds(patience(site, site.responseTimeout)) + MARGIN_SECONDS,
@@ -88,13 +100,14 @@ function siteSettings(site: Site): object {
 }
 
 function routeSettings(route: ResolvedRoute, { hsts }: Site): object {
-  const { prefix, cache, cacheLifetime, limits, nginxDirectives } = route;
+  const { prefix, cache, cacheLifetime, crawl, limits, nginxDirectives } = route;
   const headers = chosenHeaders({ hsts, hstsIncludeSubdomains: false, headers: route.headers });
   const lower = (name: string): string => name.toLowerCase();
   return {
     prefix,
     cache,
     lifetime: cacheLifetime.seconds,
+    crawl,
     limits,
     replaces: setOf(Object.keys(headers).map(lower)),
     sets: setOf(

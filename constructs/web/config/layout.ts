@@ -70,6 +70,9 @@ export interface Releases {
   /** The journal of cache/marks.lua. */
   readonly marks: string;
 
+  /** Has the report of each site's last crawl: see cache/crawl.lua. */
+  readonly crawls: string;
+
   /** nginx makes this file when an origin has a release that the node lacks. */
   readonly released: string;
 }
@@ -77,7 +80,7 @@ export interface Releases {
 export const paths = {
   releases: ({ state }: Layout): Releases => {
     const folder = `${state}/releases`;
-    return { folder, origins: `${folder}/origins`, marks: `${folder}/marks`, released: `${folder}/released` };
+    return { folder, origins: `${folder}/origins`, marks: `${folder}/marks`, crawls: `${folder}/crawls`, released: `${folder}/released` };
   },
 
   /** While this file exists, the health path answers 503. */

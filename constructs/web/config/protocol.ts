@@ -17,6 +17,9 @@ export const ANSWER = {
 /** A request header, which counts only on the private socket. */
 export const EXPLAIN = 'X-Astro-Explain';
 
+/** Another such header, of cache/crawl-walk.lua. With `outage`, the request is answered as if the origin were away. */
+export const CRAWL = 'X-Astro-Crawl';
+
 /** Statuses that only lead from one location to another. */
 export const STATUS = { limited: 529, toHttps: 591 } as const;
 
@@ -27,4 +30,4 @@ export const CLOSE_CONNECTION = 444;
 export const PEER_PATHS = { marks: '/.astro-cluster/marks', releases: '/.astro-cluster/releases/' } as const;
 
 /** What cache/control.lua does for a command on the private socket, under the name `localhost`. */
-export const OPERATOR_PATHS = { released: '/released', purge: '/purge', status: '/status' } as const;
+export const OPERATOR_PATHS = { released: '/released', purge: '/purge', status: '/status', crawl: '/crawl' } as const;

@@ -49,6 +49,6 @@ isolate_staged_config() {
     "$folder/global.conf" "$folder"/sites/*.conf
   install -d -o "$WEB_USER" "$1/trial"
   printf '{"cache": {"folder": "%s", "maxBytes": 1e7, "keepStale": 600}, "journal": "%s", "releasedFlag": "%s", %s}' \
-    "$1/trial" "$1/trial/marks" "$1/trial/released" '"store": [], "peers": [], "origins": []' >"$folder/trial.json"
+    "$1/trial" "$1/trial/marks" "$1/trial/released" '"store": [], "peers": [], "origins": [], "crawlsByItself": false' >"$folder/trial.json"
   chmod 0644 "$folder/trial.json"
 }

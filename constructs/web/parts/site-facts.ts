@@ -2,6 +2,7 @@ import { socketAddress } from '../../core/addresses';
 import { AstroOrigin } from '../../origin/astro-origin';
 import type { Settings } from '../../remote/driver';
 import type { SiteReleases } from '../config/model';
+import { schemesOf } from '../config/resolved-site';
 import { resolveCluster, resolveSite } from '../settings/resolve';
 import type { Site } from '../site';
 import { nameToProbe, type Topology } from '../topology';
@@ -22,10 +23,9 @@ function servedSites({ model, sites }: Topology): ServedSite[] {
   const settings = resolveCluster(model.settings);
   return sites.map((site) => {
     const { domains, redirectHttp } = resolveSite(settings, site.props);
-    const chain = model.sites.find(({ name }) => name === site.name)?.certificate?.chain;
-    const mayUseHttps = chain !== undefined || settings.trustedProxies.length > 0;
-    const schemes = [...(chain && redirectHttp ? [] : ['http']), ...(mayUseHttps ? ['https'] : [])];
-    return { site, domains, schemes, chain };
+    const { certificate } = model.sites.find(({ name }) => name === site.name) ?? {};
+    const schemes = schemesOf({ certificate, redirectHttp }, settings.trustedProxies);
+    return { site, domains, schemes, chain: certificate?.chain };
   });
 }
 

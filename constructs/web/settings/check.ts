@@ -82,6 +82,7 @@ function checkRouteSettings(problems: Problems, settings: RouteSettings): void {
   problems.oneOf('cache', settings.cache, CACHE_POLICIES);
   problems.duration('cacheLifetime', settings.cacheLifetime, { min: SECOND, max: Duration.days(365) });
   problems.size('maxBodySize', settings.maxBodySize, { min: Size.kibibytes(1) });
+  problems.oneOf('crawl', settings.crawl, [true, false]);
   problems.oneOf('limits', settings.limits, [true, false]);
   problems.integer('requestsPerSecond', settings.requestsPerSecond, COUNT);
   problems.integer('requestBurst', settings.requestBurst, COUNT);

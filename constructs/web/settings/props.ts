@@ -25,6 +25,13 @@ export interface RouteSettings {
   readonly cacheLifetime?: Duration;
 
   /**
+   * Whether the cluster's crawler visits these pages, after each release and every hour, to keep copies for an outage.
+   *
+   * @default true
+   */
+  readonly crawl?: boolean;
+
+  /**
    * Response headers, sent on errors too. Each replaces the origin's header of that name. `false` takes back one that
    * a wider scope or the default sets.
    *

@@ -24,6 +24,7 @@ export interface ResolvedSite extends Resolved<SiteSettings> {
 const DEFAULTS: ResolvedCluster = {
   cache: 'auto',
   cacheLifetime: Duration.minutes(1),
+  crawl: true,
   headers: {},
   maxBodySize: Size.mebibytes(10),
   limits: true,

@@ -1,17 +1,16 @@
+import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
-import { runProcess } from '../../../cli/cluster/process';
+import { runWarm } from '../../../cli/warm';
 import { Duration } from '../../../constructs/core/duration';
 import { report } from '../../cluster/traffic';
 import { asFile, reply } from '../../support/scripted-origin';
-import { ROOT } from '../../support/stack';
 import { BASE, sitemapOf, withCluster } from '../fixtures/local-cluster';
 
 const PAGES = 10_000;
 const PAGE_BYTES = 30_000;
-const HEAP_MEBIBYTES = 96;
 
 test(
-  '10,000 pages are warmed in a heap that a third of them would fill',
+  '10,000 pages and their images are warmed, each once',
   withCluster(
     async ({ origin, node, target }) => {
       const asset = origin.page(
@@ -28,20 +27,10 @@ test(
         '/map.xml.gz',
       );
 
-      const job = JSON.stringify({
-        layout: node.layout,
-        sites: target.clusters[0]!.sites,
-        sitemap: `${BASE}/map.xml.gz`,
-      });
-      const { stdout, stderr, status } = await runProcess(
-        process.execPath,
-        [`--max-old-space-size=${HEAP_MEBIBYTES}`, '--import', 'tsx', 'test/cli/fixtures/measure-warm.ts', job],
-        { cwd: ROOT },
-      );
-      expect({ status, stderr }).toMatchObject({ status: 0, stderr: expect.stringContaining('URLs fetched') });
-      const outcome = JSON.parse(stdout);
-      report(`at most ${Math.round(outcome.mebibytes)} MiB resident`);
-      expect(outcome.report).toMatchObject([{ cached: 2 * PAGES, failed: [] }]);
+      const outcome = await runWarm(target, { rate: 10_000, sitemap: `${BASE}/map.xml.gz` });
+      const [, kilobytes] = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${node.workers('front')[0]}/status`, 'utf8'))!;
+      report(`nginx's worker took at most ${Math.round(Number(kilobytes) / 1024)} MiB`);
+      expect(outcome.report).toMatchObject([{ cached: 2 * PAGES + 1, failed: [] }]);
       // A file that is asked for with a query has its bare path fetched too, once, for outages.
       expect(page.requests.map(({ url }) => url).sort()).toEqual([page.path, ...paths].sort());
     },

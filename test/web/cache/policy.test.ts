@@ -24,6 +24,8 @@ const [PAGE, FILE, SPARE] = ['page', 'file', 'spare'].map((kind) => ({
   grace: 0,
   vary: [],
 }));
+const CRAWLED = { ...SPARE, is_crawled: true };
+const CRAWLER = { crawl: { since: 950 } };
 const AS_FILE = { 'cache-control': 'public, max-age=0', etag: '"1"', 'last-modified': 'then' };
 const RELEASE = { release: { id: 'first' } };
 
@@ -95,6 +97,10 @@ test.each([
   [holding('stale'), { origin: 'suspect' }, 'outage'],
   [holding('outdated'), { is_held: true }, 'outage'],
   [{}, { origin: 'suspect', is_held: true }, 'lock'],
+  [holding('outdated', CRAWLED), { is_held: true }, 'pass'],
+  [{ ...CRAWLER, ...holding('outdated', CRAWLED) }, { is_held: true }, 'lock'],
+  [CRAWLER, { is_uncacheable: true }, 'lock'],
+  [{ is_rehearsal: true }, {}, 'outage'],
   [holding('grace'), {}, 'grace'],
   [{ waited: 'failed' }, {}, 'outage'],
   [{ waited: 'fell back' }, {}, 'fetch'],
@@ -164,6 +170,13 @@ test.each([
   [{ route: { ...ROUTE, cache: 'always' } }, { status: 404 }, 'page 60'],
   [{ route: { ...ROUTE, cache: 'always' } }, { status: 302 }, 'never no-lifetime'],
   [{ fields: { 'if-none-match': '"a"' } }, { status: 304 }, 'pass status'],
+  [{}, { fields: { ...AS_FILE, 'cache-control': 'public, immutable, max-age=9, no-cache' } }, 'never no-cache'],
+  [CRAWLER, {}, 'spare crawl'],
+  [CRAWLER, { fields: { 'cache-control': 'max-age=9, no-cache' } }, 'spare crawl'],
+  [CRAWLER, { fields: { 'cache-control': 'no-cache', vary: 'Cookie' } }, 'never vary'],
+  [CRAWLER, { status: 404 }, 'never no-lifetime'],
+  [CRAWLER, { status: 302, fields: { location: '/b' } }, 'never unconfirmed'],
+  [{ crawl: { location: '/b' } }, { status: 302, fields: { location: '/b' } }, 'spare crawl'],
 ])('verdict: %#', async (request, response, rule) => {
   expect((await decide('verdict', request, { status: 200, fields: {}, age: 0, ...response })).rule).toBe(rule);
 });
@@ -181,6 +194,9 @@ test.each([
   [{ has_seen_copy: true }, 'clean', NEVER, 404, 'bury'],
   [{ ...holding('stale'), has_seen_copy: true }, 'as sent', NEVER, 200, 'fill'],
   [{ held: PAGE, has_seen_copy: true }, 'as sent', NEVER, 200, 'nothing'],
+  [{ held: CRAWLED }, 'as sent', { ...NEVER, is_public: true }, 200, 'nothing'],
+  [{ held: CRAWLED }, 'as sent', { ...NEVER, is_public: true }, 404, 'bury'],
+  [{ held: CRAWLED, ...SIGNED_IN }, 'as sent', NEVER, 200, 'nothing'],
   [{}, 'clean', NEVER, 200, 'remember'],
 ])('afterwards: %#', async (request, question, verdict, status, sequel) => {
   expect(await decide('afterwards', request, question, verdict, status)).toBe(sequel);

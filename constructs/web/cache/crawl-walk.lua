@@ -1,0 +1,247 @@
+-- Walks a site as an anonymous search engine would. It is a visitor on the node's private socket, so it meets the same
+-- rules as any other, and policy.lua decides what is kept. No URL that a visitor has asked for ever gets here.
+local use = ...
+local zlib = require 'zlib'
+local http, links, requests, robots = use 'http', use 'links', use 'requests', use 'robots'
+local new_frontier, settings, urls = use 'crawl-frontier', use 'settings', use 'urls'
+
+-- These leave out the release's files, and the pages that a command names.
+local MAX_PAGES, MAX_PAGES_WITH_QUERY, MAX_FETCHES = 2000, 200, 10000
+local MAX_KEPT_BYTES, MAX_SECONDS_EACH = 16 * 2 ^ 20, 120
+
+local MAX_REDIRECTS = 5
+local MAX_PARSED_BYTES, MAX_SITEMAP_BYTES, INFLATED_AT_ONCE = 4 * 2 ^ 20, 50 * 2 ^ 20, 1024
+local USUAL_SITEMAPS = { '/sitemap-index.xml', '/sitemap.xml' }
+
+-- So many in a row mean that the origin has gone.
+local MAX_UNANSWERED = 5
+
+---@alias CrawlOutcome 'kept'|'unkept'|'missing'|'failed'|'skipped'|'unread'
+
+---@class Order
+---@field site Site
+---@field pages string[] Paths and URLs, which are fetched whatever robots.txt says.
+---@field sitemaps string[] The same.
+---@field is_whole boolean Whether it also starts from `/` and the site's sitemaps, and follows links.
+---@field is_asked boolean By a command, which also warms the listed pages that the crawl would leave out.
+---@field rate number The most requests a second that reach the origin.
+---@field since number A copy that is newer than this is not fetched again.
+---@field max_bytes number Of all that it keeps.
+---@field tell fun(outcome: CrawlOutcome, reason: string, url: string, job: Job)
+
+---@class Walk: Order
+---@field frontier Frontier
+---@field robots table<string, Robots> By host.
+---@field counts table<string, integer>
+---@field ready number When the origin may be asked again.
+local Walk = {}
+Walk.__index = Walk
+
+---@type fun(self: Walk, name: string, amount: integer?): integer
+function Walk:count(name, amount)
+  self.counts[name] = (self.counts[name] or 0) + (amount or 1)
+  return self.counts[name]
+end
+
+---@type fun(self: Walk, url: Url): Request
+function Walk:place(url) return requests.of_crawler(self.site, urls.text(url)) end
+
+---@param url Url
+---@param may_keep boolean
+---@param location string? That of the redirect which a first try has got.
+---@return Reply?
+function Walk:ask(url, may_keep, location)
+  ngx.sleep(math.max(0.001, self.ready - ngx.now()))
+  local began = ngx.now()
+  local reply = http.ask(settings.front, {
+    method = 'GET', uri = url.uri, timeout = self.site.patience + settings.lockTimeout,
+    lines = {
+      'Host', url.host, 'X-Forwarded-Proto', url.scheme, 'User-Agent', robots.AGENT, 'Accept', '*/*',
+      'X-Astro-Crawl', may_keep and ('keep %.3f %s'):format(self.since, location or '') or 'warm',
+    },
+  })
+  local has_answer = reply and not (reply.fields['x-cache-rule'] or ''):find '^pass [ft]'
+  if not (reply and reply.fields['x-cache-status'] == 'HIT') then
+    -- An origin that is slow gets as long again for its visitors.
+    self.ready = math.max(began + 1 / self.rate, self.is_asked and 0 or 2 * ngx.now() - began)
+  end
+  self.counts.unanswered = has_answer and 0 or self:count 'unanswered'
+  if self.counts.unanswered >= MAX_UNANSWERED then error('the origin does not answer', 0) end
+  return reply
+end
+
+---@type fun(reply: Reply, max_bytes: number, take: fun(piece: string)?): integer? length Nothing if it was cut short.
+local function read_body(reply, max_bytes, take)
+  local length, deadline = 0, max_bytes < math.huge and ngx.now() + MAX_SECONDS_EACH or math.huge
+  while (reply.length or length) <= max_bytes and ngx.now() < deadline do
+    local piece = reply:read()
+    if not piece then break end
+    length = length + #piece
+    if take then take(piece) end
+  end
+  reply:close()
+  return reply.is_over and length or nil
+end
+
+---A search engine stays away from a site whose robots.txt fails, and takes a missing one for a welcome.
+---@type fun(self: Walk, url: Url): Robots
+function Walk:robots_of(url)
+  local place, pieces = { scheme = url.scheme, host = url.host, uri = '/robots.txt' }, {}
+  for _ = 0, self.robots[url.host] and -1 or MAX_REDIRECTS do
+    local reply = self:ask(place, self:place(place).route.crawl)
+    local has_failed = not reply or reply.status >= 500 or reply.status == 429
+    local length = reply and read_body(reply, MAX_PARSED_BYTES, reply.status == 200 and function(piece)
+      pieces[#pieces + 1] = piece
+    end)
+    if has_failed or not length then error('robots.txt gives ' .. (reply and reply.status or 'no answer'), 0) end
+    place = reply.status >= 300 and reply.fields.location and urls.resolve(reply.fields.location, place)
+    place = place and self.frontier:own(place, 'asset', 'linked')
+    if not place then break end
+  end
+  self.robots[url.host] = self.robots[url.host] or robots.parse(table.concat(pieces))
+  return self.robots[url.host]
+end
+
+---@type fun(self: Walk, job: Job, queue: string): (reason: string?)
+function Walk:why_left_out(job, queue)
+  local request, counts = self:place(job.url), self.counts
+  if not request.route.crawl or request.route.cache == 'never' then return 'excluded' end
+  if job.source == 'named' then return nil end
+  if not robots.allows(self:robots_of(job.url), job.url.uri) then return 'robots' end
+  local is_full = counts.fetches >= MAX_FETCHES or counts.bytes >= self.max_bytes
+    or (job.role == 'page' and counts.pages >= MAX_PAGES) or (queue == 'query' and counts.query >= MAX_PAGES_WITH_QUERY)
+  return is_full and not (request.entry and self.site.isCopied) and 'limit' or nil
+end
+
+---@type fun(self: Walk, job: Job): fun(piece: string?)
+function Walk:sitemap_reader(job)
+  local source, inflate, bytes = job.source == 'named' and 'named' or 'listed', nil, 0
+  local read = links.sitemap_reader(function(link, is_sitemap)
+    local role = is_sitemap and 'sitemap' or 'page'
+    self.frontier:add(link, job.url, { role = role, depth = job.depth + 1, source = source })
+  end)
+  return function(piece)
+    if not piece then return read() end
+    if inflate == nil then inflate = piece:byte() == 0x1f and zlib.inflate() end
+    for at = 1, #piece, inflate and INFLATED_AT_ONCE or #piece do
+      local is_done, text = true, piece
+      if inflate then is_done, text = pcall(inflate, piece:sub(at, at + INFLATED_AT_ONCE - 1)) end
+      bytes = is_done and bytes + #text or math.huge
+      if bytes > MAX_SITEMAP_BYTES then return end
+      read(text)
+      ngx.sleep(0.001)
+    end
+  end
+end
+
+---@type fun(self: Walk, job: Job, reply: Reply, kind: string): fun(piece: string?)
+function Walk:link_reader(job, reply, kind)
+  local pieces, bytes = {}, 0
+  return function(piece)
+    if piece then
+      bytes = bytes + #piece
+      pieces[#pieces + 1] = bytes <= MAX_PARSED_BYTES and piece or nil
+      return
+    end
+    local found = links.find(kind, table.concat(pieces))
+    local base, depth = found.base and urls.resolve(found.base, job.url) or job.url, job.depth + 1
+    for _, link in ipairs(found.assets) do
+      local asset = { role = 'asset', depth = depth, source = 'linked', of = job.of or job.source }
+      if link:find '^[^#]' then self.frontier:add(link, base, asset) end
+    end
+    if not self.is_whole or not self:place(job.url).route.crawl then return end
+    for _, link in ipairs(links.is_nofollow(reply.fields['x-robots-tag']) and {} or found.pages) do
+      self.frontier:add(link, base, { role = 'page', depth = depth, source = 'linked' })
+    end
+  end
+end
+
+---@type fun(reply: Reply): boolean
+local function is_stored(reply)
+  local kind = (reply.fields['x-cache-rule'] or ''):match '^%a*'
+  return kind == 'file' or kind == 'page' or kind == 'spare'
+end
+
+---@type fun(self: Walk, job: Job, queue: string, may_keep: boolean): (CrawlOutcome, reason: string)
+function Walk:fetch(job, queue, may_keep)
+  local reply = self:ask(job.url, may_keep)
+  local location = reply and reply.status >= 300 and reply.status < 400 and reply.fields.location
+  if location and may_keep and reply.fields['x-cache-rule'] == 'never unconfirmed' then
+    reply:close()
+    reply = self:ask(job.url, true, location)
+  end
+  if not reply then return 'failed', 'no answer' end
+
+  local given, status = reply.fields, reply.status
+  local rule, kind = given['x-cache-rule'] or '', links.kind_of(given['content-type'])
+  if rule ~= 'file release' then
+    self:count 'fetches'
+    self:count('pages', job.role == 'page' and 1 or 0)
+    self:count('query', queue == 'query' and 1 or 0)
+  end
+  if status >= 400 or (job.is_guess and kind == 'html') then
+    reply:close()
+    return (status >= 500 or status == 429) and 'failed' or 'missing', 'status ' .. status
+  end
+  if location and (job.redirects or 0) < MAX_REDIRECTS and is_stored(reply) then
+    local target = setmetatable({ redirects = (job.redirects or 0) + 1 }, { __index = job })
+    self.frontier:add(location, job.url, target)
+  end
+
+  -- A site that answers every path with a page would otherwise have no end.
+  local has_links = status == 200 and kind and (kind ~= 'html' or job.role == 'page')
+  local read = status == 200 and job.role == 'sitemap' and self:sitemap_reader(job)
+    or has_links and self:link_reader(job, reply, kind) or nil
+  -- The node stores only what its visitor takes to the end.
+  local is_needed = read or (is_stored(reply) and given['x-cache-tier'] == 'origin')
+  local max_bytes = job.role == 'sitemap' and MAX_SITEMAP_BYTES
+    or self.is_asked and is_stored(reply) and (job.of or job.source) ~= 'linked' and math.huge or MAX_KEPT_BYTES
+  local length = read_body(reply, is_needed and max_bytes or -1, read)
+  if read then read() end
+  if not is_stored(reply) then return 'unkept', rule end
+  if is_needed and not length then return 'unkept', 'too large' end
+  self:count('bytes', rule ~= 'file release' and (length or reply.length) or 0)
+  return 'kept', rule
+end
+
+---@type fun(self: Walk, job: Job, queue: string)
+function Walk:visit(job, queue)
+  local text, left_out = urls.text(job.url), self:why_left_out(job, queue)
+  local is_wanted = self.is_asked and (job.of or job.source) ~= 'linked'
+  if left_out and not is_wanted then return not job.is_guess and self.tell('unkept', left_out, text, job) end
+  local outcome, reason = self:fetch(job, queue, not left_out)
+  if job.is_guess and outcome == 'missing' then return end
+  local is_unread = job.role == 'sitemap' and (outcome == 'missing' or outcome == 'failed')
+  self.tell(is_unread and 'unread' or outcome, reason, text, job)
+end
+
+---@type fun(self: Walk, home: Url)
+function Walk:from(home)
+  self.frontier.home = home
+  local function add_all(list, role, source, is_guess)
+    for _, link in ipairs(list) do
+      self.frontier:add(link, home, { role = role, depth = 0, source = source, is_guess = is_guess })
+    end
+  end
+  add_all(self.pages, 'page', 'named')
+  add_all(self.sitemaps, 'sitemap', 'named')
+  if self.is_whole then
+    add_all({ '/' }, 'page', 'listed', not self.site.routes[1].crawl and not self.is_asked)
+    for _, route in ipairs(self.site.routes[1].crawl and {} or self.site.routes) do
+      if route.crawl then add_all({ route.prefix }, 'page', 'listed') end
+    end
+    local before = self.frontier.queues.sitemap.last
+    add_all(self:robots_of(home).sitemaps, 'sitemap', 'listed')
+    if self.frontier.queues.sitemap.last == before then add_all(USUAL_SITEMAPS, 'sitemap', 'listed', true) end
+  end
+  for job, queue in self.frontier.take, self.frontier do self:visit(job, queue) end
+end
+
+---Raises an error, in words for the operator, if it cannot go on.
+---@param order Order
+return function(order)
+  local walk = setmetatable(order, Walk)
+  walk.frontier, walk.robots, walk.ready = new_frontier(order), {}, 0
+  walk.counts = { fetches = 0, bytes = 0, pages = 0, query = 0 }
+  for _, home in ipairs(order.site.homes) do walk:from { scheme = home.scheme, host = home.host, uri = '/' } end
+end

@@ -1,0 +1,197 @@
+-- Has each site walked after a release and every hour, so that its on-demand pages have copies for an outage. Every
+-- node walks, and takes from the store what another has just fetched. A report on the disk lists what was kept.
+local use = ...
+local cjson = require 'cjson.safe'
+local copies, fields, files, health, http = use 'copies', use 'fields', use 'files', use 'health', use 'http'
+local releases, requests, settings, shared = use 'releases', use 'requests', use 'settings', use 'shared'
+local storage, store, walk = use 'storage', use 'store', use 'crawl-walk'
+
+local crawl = {}
+local state = shared.state
+
+local PERIOD_SECONDS, RETRY_SECONDS, SETTLING_SECONDS = 3600, 30, 3
+local TURN_SECONDS = 600
+local MAX_AT_ONCE = 4
+
+-- For one site, from all nodes together.
+local REQUESTS_PER_SECOND = 10
+
+---The first line of its file. Each other line is a page or an asset that was kept: `ROLE URL`.
+---@class Report
+---@field began number
+---@field subject string
+---@field reasons table<string, { pages: integer, example: string }> Why other pages were not kept.
+
+---@type fun(site: Site): string
+local function path_of(site) return settings.crawlsFolder .. '/' .. site.name end
+
+---@type fun(site: Site, is_head_enough: boolean?): (Report?, kept: string)
+local function read_report(site, is_head_enough)
+  local file = io.open(path_of(site), 'rb')
+  local head, kept = file and file:read '*l', file and not is_head_enough and file:read '*a'
+  if file then file:close() end
+  return cjson.decode(head or ''), kept or ''
+end
+
+---What makes a report outdated when it changes. Nothing while the node is learning of a release.
+---@type fun(site: Site): string?
+local function subject_of(site)
+  local release, is_live = releases.of(site)
+  if release and not is_live then return nil end
+  return site.digest .. ' ' .. releases.live_ids(site)
+end
+
+---@type fun(site: Site): boolean
+local function is_crawled(site)
+  local release, has_route = releases.of(site), false
+  for _, route in ipairs(site.routes) do has_route = has_route or route.crawl end
+  return has_route and #site.homes > 0 and not (release and #release.manifest.onDemand == 0)
+end
+
+---@type fun(site: Site, url: string): Request
+local function look_up(site, url)
+  local request = requests.of_crawler(site, url)
+  copies.find(request)
+  return request
+end
+
+---@type fun(site: Site, subject: string, order: table, tell: fun(...)): (fault: string?)
+local function run(site, subject, order, tell)
+  local report, kept, is_kept, has_failed = { began = ngx.now(), subject = subject, reasons = {} }, {}, {}, {}
+  -- The probe's site is one of these, and so leaves a part to the visitors.
+  local sites = 0
+  for _ in pairs(settings.sites) do sites = sites + 1 end
+  order.site, order.max_bytes = site, settings.cache.maxBytes / sites
+  function order.tell(outcome, reason, url, job)
+    local role = job.role
+    tell(outcome, reason, url, (job.of or job.source) == 'linked' and 'link' or 'list')
+    is_kept[url], has_failed[outcome] = outcome == 'kept' or nil, true
+    if outcome == 'kept' then
+      kept[#kept + 1] = reason ~= 'file release' and role .. ' ' .. url .. '\n' or nil
+    elseif role == 'page' and outcome ~= 'skipped' then
+      local count = report.reasons[reason] or { pages = 0, example = url }
+      report.reasons[reason], count.pages = count, count.pages + 1
+    end
+  end
+  local is_done, fault = pcall(walk, order)
+  if not is_done or not order.is_whole then return fault end
+
+  -- A page that the site no longer leads to may have been withdrawn, and would come back in an outage.
+  for role, url in select(2, read_report(site)):gmatch '(%S+) (%S+)' do
+    local copy = not is_kept[url] and look_up(site, url).held
+    if copy and (has_failed.unread or has_failed.failed) and ngx.now() - copy.received < 24 * PERIOD_SECONDS then
+      kept[#kept + 1] = role .. ' ' .. url .. '\n'
+    elseif copy and copy.is_crawled and copy.requested < order.since then
+      storage.delete(copy)
+      store.delete(copy.key)
+    end
+    if not is_kept[url] then ngx.sleep(0.001) end
+  end
+  state:set('crawled ' .. site.name, report.began + PERIOD_SECONDS .. ' ' .. subject)
+  files.write(path_of(site), cjson.encode(report) .. '\n' .. table.concat(kept))
+end
+
+local running = 0
+
+---@type fun(site: Site, subject: string, token: string)
+local function run_by_itself(site, subject, token)
+  local turn = 'crawling ' .. site.name
+  local order = {
+    pages = {}, sitemaps = {}, is_whole = true, since = ngx.now() - PERIOD_SECONDS / 2,
+    rate = REQUESTS_PER_SECOND / math.max(1, #settings.peers),
+  }
+  local is_done, fault = pcall(run, site, subject, order, function()
+    -- The next walk finds the copies that this one has made.
+    if ngx.worker.exiting() or state:get(turn) ~= token or subject_of(site) ~= subject then error(crawl, 0) end
+    state:set(turn, token, TURN_SECONDS)
+  end)
+  running = running - 1
+  state:set('crawl fault ' .. site.name, type(fault) == 'string' and fault or nil)
+  if state:get(turn) == token then state:set(turn, token, type(fault) == 'string' and RETRY_SECONDS or 0.001) end
+  if not is_done then error(fault, 0) end
+end
+
+---@type fun(site: Site, subject: string): boolean
+local function is_due(site, subject)
+  local name = 'crawled ' .. site.name
+  if not state:get(name) then
+    local report = read_report(site, true) or { began = 0, subject = '' }
+    state:set(name, math.min(report.began, ngx.now()) + PERIOD_SECONDS .. ' ' .. report.subject)
+  end
+  local due, former = state:get(name):match '^(%S+) (.*)'
+  if former == subject then return ngx.now() >= tonumber(due) end
+  -- A deploy's proofs, and the copying of the release, go first.
+  state:add('noticed ' .. site.name .. ' ' .. subject, ngx.now(), PERIOD_SECONDS)
+  return ngx.now() - (state:get('noticed ' .. site.name .. ' ' .. subject) or 0) >= SETTLING_SECONDS
+end
+
+function crawl.start()
+  if not settings.crawlsByItself then return end
+  shared.every_second('crawl', function()
+    if files.exists(settings.holdFlag) then return end
+    for name, site in pairs(settings.sites) do
+      local subject = running < MAX_AT_ONCE and is_crawled(site) and not health.of(site) and subject_of(site)
+      local token = subject and is_due(site, subject) and shared.new_id()
+      if token and state:add('crawling ' .. name, token, TURN_SECONDS) then
+        if shared.later(run_by_itself, site, subject, token) then running = running + 1 end
+      end
+    end
+  end)
+end
+
+---For `warm`, `maintenance begin` and `preview`. Takes an order as JSON, and answers with a line for each URL as it
+---goes: `OUTCOME REASON URL link|list`, with tabs between them. The last line's outcome is `done` or `stopped`.
+function crawl.serve()
+  local asked = cjson.decode(http.request_body())
+  local site = settings.sites[asked.site]
+  local turn, token = 'crawling ' .. asked.site, shared.new_id()
+  local function say(...)
+    if asked.isWhole then state:set(turn, token, TURN_SECONDS) end
+    local columns = {}
+    for at, column in ipairs { ... } do columns[at] = column:gsub('%c', ' ') end
+    if not (ngx.print(table.concat(columns, '\t'), '\n') and ngx.flush(true)) then error('the command has ended', 0) end
+  end
+  local order = {
+    pages = asked.pages, sitemaps = asked.sitemaps, is_whole = asked.isWhole, is_asked = true, rate = asked.rate,
+    since = ngx.now() - asked.maxAge,
+  }
+  if asked.isWhole then state:set(turn, token, TURN_SECONDS) end
+  local fault = not site and 'this node has no such site' or run(site, subject_of(site) or '', order, say)
+  pcall(say, fault and 'stopped' or 'done', fault or '')
+  if state:get(turn) == token then state:delete(turn) end
+  if asked.isWhole and not fault then state:delete('crawl fault ' .. asked.site) end
+end
+
+---No browser agrees with the crawler in these.
+---@type fun(copy: Copy): boolean?
+local function varies_by_browser(copy)
+  local named = fields.set(table.concat(copy.vary, ' '))
+  return named['accept'] or named['accept-language'] or named['user-agent']
+end
+
+---Counts the pages whose copies are really here.
+---@type fun(site: Site): table?
+function crawl.status(site)
+  if not is_crawled(site) then return nil end
+  local report, kept = read_report(site)
+  local status = {
+    pages = 0, reasons = report and report.reasons or {}, age = report and ngx.now() - report.began,
+    isCurrent = report ~= nil and report.subject == subject_of(site), fault = state:get('crawl fault ' .. site.name),
+  }
+  local seen = 0
+  for role, url in kept:gmatch '(%S+) (%S+)' do
+    local request = role == 'page' and look_up(site, url)
+    local reason = request and (not request.held and 'evicted' or varies_by_browser(request.held) and 'varies')
+    if reason then
+      local count = status.reasons[reason] or { pages = 0, example = url }
+      status.reasons[reason], count.pages = count, count.pages + 1
+    elseif request then
+      status.pages = status.pages + 1
+    end
+    seen = seen + 1
+    if seen % 100 == 0 then ngx.sleep(0.001) end
+  end
+  return status
+end
+
+return crawl
