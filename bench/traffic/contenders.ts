@@ -101,7 +101,8 @@ export function startBareNginx(origin: number): Promise<Contender> {
 export function startVarnish(origin: number): Promise<Contender> {
   return startOther('Varnish', 'varnish.vcl', origin, (folder, config, port) => [
     ...['varnishd', '-F', '-n', `${folder}/work`, '-f', config, '-a', `127.0.0.1:${port}`, '-T', 'none'],
-    ...['-s', 'malloc,2g', '-p', 'http_gzip_support=off'],
+    // By default it would keep a page that names no lifetime for two minutes.
+    ...['-s', 'malloc,2g', '-p', 'http_gzip_support=off', '-p', 'default_ttl=0'],
   ]);
 }
 

@@ -11,7 +11,7 @@ local MEMO_SECONDS = 1
 local remembered = memo(32 * 2 ^ 20)
 
 -- Keys that were read lately. A copy is remembered from its second reading, so that the rare ones displace nothing.
-local lately = memo(2 ^ 20)
+local lately = memo(2 ^ 18)
 
 ---@type fun(request: Request, copy: Copy): Standing
 local function standing_of(request, copy)

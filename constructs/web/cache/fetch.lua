@@ -34,6 +34,22 @@ end
 ---@type fun(request: Request): boolean
 function fetch.is_uncacheable(request) return notes:get(note_name(request, request.credentials)) ~= nil end
 
+-- Asking the store doubles the cost of an uncacheable URL. A busy worker stops asking after so many in a row, and
+-- starts again with the first page that it can keep. So the origin has at most that fraction more to render.
+local STREAK_LENGTH, STREAK_PAUSE_SECONDS = 64, 0.25
+
+---@type table<Site, { length: integer, last: number }>
+local streaks = {}
+
+---@type fun(site: Site): integer
+local function streak_of(site)
+  local streak = streaks[site]
+  return streak and ngx.now() - streak.last < STREAK_PAUSE_SECONDS and streak.length or 0
+end
+
+---@type fun(request: Request): boolean
+function fetch.is_site_uncacheable(request) return streak_of(request.site) >= STREAK_LENGTH end
+
 ---Lets go whoever waits for this request, on any node.
 ---@type fun(request: Request, outcome: Outcome?)
 function fetch.release(request, outcome)
@@ -47,6 +63,7 @@ end
 local function keep(request, copy)
   request.is_kept = copies.save(request, copy) and copy.kind ~= 'spare'
   notes:delete(note_name(request))
+  streaks[request.site] = nil
   store.share(copy, request.lease)
   request.lease = nil
   fetch.release(request, not request.is_kept and 'unshared' or nil)
@@ -102,6 +119,9 @@ local function follow_up(request, sequel, verdict)
     return fetch.in_background(job)
   end
   if sequel == 'bury' then copies.bury(request) end
+  if sequel == 'remember' and request.lock then
+    streaks[request.site] = { length = streak_of(request.site) + 1, last = ngx.now() }
+  end
   if sequel ~= 'nothing' then notes:set(note_name(request, request.credentials), true, UNCACHEABLE_SECONDS) end
   fetch.release(request, 'unshared')
 end

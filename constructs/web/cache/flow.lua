@@ -19,6 +19,7 @@ local FACTS = {
   origin = function(request) return health.of(request.site) end,
   is_held = function() return files.exists(settings.holdFlag) end,
   is_uncacheable = fetch.is_uncacheable,
+  is_site_uncacheable = fetch.is_site_uncacheable,
   has_store = store.is_there,
   is_being_fetched = function(request)
     return request.store == 'busy' or (not request.lock and locks.is_taken(fetch.lock_name(request)))
@@ -141,7 +142,8 @@ end
 function actions.lock(request)
   request.lock = locks.take(fetch.lock_name(request))
   -- Another worker may have stored a copy since this request looked.
-  return look_up(request)
+  if request.held or not fetch.is_site_uncacheable(request) then copies.find(request) end
+  return proceed(request)
 end
 
 function actions.store(request)

@@ -19,6 +19,9 @@ Manifest.__index = Manifest
 
 local found = memo(8 * 2 ^ 20)
 
+-- Visitors can name any number of these, and a large heap makes every request's garbage dearer to collect.
+local absent = memo(2 ^ 18)
+
 ---@param line string Less its path.
 ---@return Entry
 local function entry_of(line)
@@ -32,7 +35,7 @@ end
 function Manifest:find(path)
   local name = self.name .. path
   local entry = found:get(name)
-  if entry ~= nil then return entry or nil end
+  if entry or absent:get(name) then return entry end
 
   path = path:gsub('[%c%%]', function(byte) return ('%%%02X'):format(byte:byte()) end)
   local low, high = 0, #self.paths
@@ -44,9 +47,9 @@ function Manifest:find(path)
   local from, to = self.offsets[low], self.offsets[low + 1]
   local block = from and self.file:seek('set', from - 1) and self.file:read(to - from)
   local _, ending = (block or ''):find('\n' .. path .. '\t', 1, true)
-  entry = ending and entry_of(block:match('[^\n]*', ending + 1)) or false
-  found:set(name, entry, entry and 800 or 150)
-  return entry or nil
+  entry = ending and entry_of(block:match('[^\n]*', ending + 1)) or nil
+  if entry then found:set(name, entry, 800) else absent:set(name, true, 50) end
+  return entry
 end
 
 ---@type fun(patterns: string[], path: string): boolean

@@ -117,6 +117,7 @@ policy.fits = phase {
 ---@field is_held boolean By `maintenance begin`.
 ---@field is_uncacheable boolean The last answer to such a request was not stored: hit-for-pass.
 ---@field is_being_fetched boolean By another request, on any node.
+---@field is_site_uncacheable boolean Many of its URLs in a row have just turned out to be.
 ---@field has_store boolean
 
 ---Whether others wait for this request. Its answer must then show, and soon, if the page can be shared.
@@ -153,6 +154,9 @@ policy.lookup = phase {
   end },
   { 'others will wait for this one', function(request)
     return may_lead(request) and not request.lock and not request.waited and 'lock'
+  end },
+  { 'the store is unlikely to have a copy', function(request, situation)
+    return not request.held and situation.is_site_uncacheable and 'fetch'
   end },
   { 'the store may have a copy', function(request, situation)
     return situation.has_store and not request.store and 'store'

@@ -99,6 +99,9 @@ test.each([
   [{ fields: { range: 'bytes=0-' } }, { is_being_fetched: true }, 'fetch'],
   [{ credentials: 'cookie' }, { has_store: true }, 'store'],
   [{ lock: true, store: 'leased' }, { has_store: true }, 'fetch'],
+  [{}, { has_store: true, is_site_uncacheable: true }, 'lock'],
+  [{ lock: true }, { has_store: true, is_site_uncacheable: true }, 'fetch'],
+  [{ lock: true, ...holding('stale') }, { has_store: true, is_site_uncacheable: true }, 'store'],
 ])('lookup: %#', async (request, situation, action) => expect(await decide('lookup', request, situation)).toBe(action));
 
 test.each([

@@ -413,6 +413,22 @@ test.concurrent('what cannot be cached does not touch the store', async () => {
   expect(asked).toEqual([]);
 });
 
+test.concurrent('amid a flood of uncacheable URLs, a page is still shared, and is there for an outage', async () => {
+  const { origin, a, b, stored } = await cluster();
+  const [first, second] = [1, 2].map(() => origin.page(reply('shared', SHARED)));
+  const flood = () => Promise.all(Array.from({ length: 300 }, () => b.get(origin.page(reply('mine')).path)));
+  await flood();
+  await b.get(first.path);
+  await stored(first.path);
+  expect((await a.get(first.path)).source).toBe('HIT store');
+
+  await a.get(second.path);
+  await stored(second.path);
+  await flood();
+  await origin.stop();
+  expect((await b.get(second.path)).text).toBe('shared');
+});
+
 test.concurrent('what cannot be cached leaves no file in any cache', async () => {
   const { origin, a, share, stored } = await cluster();
   const scripts = [reply('mine'), reply('', {}, 404), reply('', { Location: '/login' }, 302), reply('', {}, 500)];
