@@ -4,7 +4,7 @@ import { type Cluster, startCluster, withContenders } from './contenders';
 import { SMALL } from './origin';
 import { workersOf } from './rounds';
 
-const USUAL = { urls: 100_000, tags: 50_000, posts: 20_000 };
+const USUAL = { urls: 20_000, tags: 50_000, posts: 10_000 };
 const TAGS_PER_CALL = 2500;
 
 /** What a node's nginx and its store take, at the usual numbers and at ten times as many. */

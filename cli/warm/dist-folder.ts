@@ -18,7 +18,7 @@ export function urlsInDist(dist: string): string[] {
     (it) => it.kind !== 'redirect',
   );
   const urls = new Set(urlsToWarm(routes));
-  // The nodes have no outline of such a build, so each spelling needs a copy of its own.
+  // The nodes have no manifest of such a build, so each spelling needs a copy of its own.
   const aliases = routes.flatMap((it) => (it.kind === 'alias' && urls.has(it.page) ? it.path : []));
   return [...urls, ...aliases.filter((path) => !path.endsWith('/index.html'))];
 }

@@ -92,9 +92,9 @@ test('the data paths start with what git has there, and uploads are served', asy
 
 test('uploads are no files of the release, and in an outage none is said not to exist', () => {
   expect(existsSync(join(release, 'build/dist/client/uploads'))).toBe(false);
-  const outline = readFileSync(join(release, 'build/outline'), 'utf8');
-  expect(outline).toContain('on-demand/2,uploads,*,*,*');
-  expect(outline).not.toContain('seed.txt');
+  const manifest = readFileSync(join(release, 'build/manifest'), 'utf8');
+  expect(JSON.parse(manifest.split('\n')[0]).uploads).toEqual(['^/uploads(?:/.*)?/?$']);
+  expect(manifest).not.toContain('seed.txt');
 });
 
 test('an island of a prerendered page works with the key that is supplied at run time', async () => {

@@ -33,7 +33,7 @@ test.each([
   release.describe({});
   const read = (name: string) => readFileSync(join(release.folder, name), 'utf8');
   expect({
-    answersAnyPath: read('outline').includes('on-demand/'),
+    answersAnyPath: JSON.parse(read('manifest').split('\n')[0]).onDemand.length > 0,
     isPreloaded: read('launcher.json').includes('chunk.mjs'),
   }).toEqual(expected);
 });
