@@ -15,7 +15,10 @@ server { listen 8000; add_header Cache-Control max-age=60; return 200 "origin of
 
 const stack = new TestStack();
 const page = (domain: string) => sh(HOST, `curl -s -H 'Host: ${domain}' http://127.0.0.1/`);
-const nginxFiles = () => sh(HOST, 'find /etc/nginx /etc/logrotate.d -type f -exec md5sum {} + -o -print | sort');
+
+/** But for the links by which the Lua module's packages enable it, since packages stay. */
+const nginxFiles = () =>
+  sh(HOST, 'find /etc/nginx /etc/logrotate.d -type f -exec md5sum {} + -o ! -name "*-mod-http-*" -print | sort');
 
 function sites(domains: Record<string, Partial<SiteProps>>, props: Partial<WebClusterProps> = {}): Build {
   return (scope) => {
