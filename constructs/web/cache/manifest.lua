@@ -20,6 +20,9 @@ Manifest.__index = Manifest
 
 local found = memo(8 * 2 ^ 20)
 
+-- Visitors can name any number of these, and a large heap makes every request's garbage dearer to collect.
+local absent = memo(2 ^ 18)
+
 ---@param line string Less its path.
 ---@return Entry
 local function entry_of(line)
@@ -39,7 +42,7 @@ end
 function Manifest:find(path)
   local name = self.name .. path
   local entry = found:get(name)
-  if entry ~= nil then return entry or nil end
+  if entry or absent:get(name) then return entry end
 
   path = path:gsub('[%c%%]', function(byte) return ('%%%02X'):format(byte:byte()) end)
   local low, high = 0, #self.paths
@@ -52,9 +55,9 @@ function Manifest:find(path)
   local block = from and self.file:seek('set', from - 1) and self.file:read(to - from)
   local _, ending = (block or ''):find('\n' .. path .. '\t', 1, true)
   local line = ending and block:match('[^\n]*', ending + 1)
-  entry = line and entry_of(line) or false
-  found:set(name, entry, line and 700 + #line or 150)
-  return entry or nil
+  entry = line and entry_of(line)
+  if entry then found:set(name, entry, 700 + #line) else absent:set(name, true, 50) end
+  return entry
 end
 
 ---@type fun(patterns: string[], path: string): boolean

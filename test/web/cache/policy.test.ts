@@ -113,6 +113,9 @@ test.each([
   [{ credentials: 'cookie' }, { has_store: true }, 'store'],
   [{ ...SIGNED_IN, ...holding('stale', { ...PAGE, reads: [] } as never) }, {}, 'lock'],
   [{ lock: true, store: 'leased' }, { has_store: true }, 'fetch'],
+  [{}, { has_store: true, is_site_uncacheable: true }, 'lock'],
+  [{ lock: true }, { has_store: true, is_site_uncacheable: true }, 'fetch'],
+  [{ lock: true, ...holding('stale') }, { has_store: true, is_site_uncacheable: true }, 'store'],
 ])('lookup: %#', async (request, situation, action) => expect(await decide('lookup', request, situation)).toBe(action));
 
 test.each([
