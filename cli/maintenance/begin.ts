@@ -48,7 +48,9 @@ export async function begin(
 
   const errors = distinct<HostError>([...holdErrors, ...report.errors], ({ host }) => host);
   const cached = new Set(warmer.cached);
-  const uncacheable = distinct([...visited, ...report.uncacheable], ({ url }) => url).filter(({ url }) => !cached.has(url));
+  const uncacheable = distinct([...visited, ...report.uncacheable], ({ url }) => url).filter(
+    ({ url }) => !cached.has(url),
+  );
   return { ...report, uncacheable, errors, unproven, proven, held };
 }
 

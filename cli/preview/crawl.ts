@@ -18,7 +18,12 @@ export async function crawlThrough(nodes: readonly LocalNode[], signal: AbortSig
   for (const { rendered, model } of nodes) {
     const [site, maxAge] = [model.sites[0]?.name ?? '', (performance.now() - began) / 1000];
     const order: Order = { site, pages: [], sitemaps: [], isWhole: true, rate: REQUESTS_PER_SECOND, maxAge };
-    const sent = request({ socketPath: rendered.front.privateSocket, path: OPERATOR_PATHS.crawl, method: 'POST', signal });
+    const sent = request({
+      socketPath: rendered.front.privateSocket,
+      path: OPERATOR_PATHS.crawl,
+      method: 'POST',
+      signal,
+    });
     const [input] = (await once(sent.end(JSON.stringify(order)), 'response')) as [IncomingMessage];
     findings = [];
     for await (const line of createInterface({ input })) {

@@ -45,7 +45,16 @@ function servicesOf({ error, services }: HostStatus): string {
   return describe.join(', ') || '-';
 }
 
-function clusterLines({ name, mode, store, floatingAddresses, hitRatio, sites, crawls, nodes }: ClusterStatus): string[] {
+function clusterLines({
+  name,
+  mode,
+  store,
+  floatingAddresses,
+  hitRatio,
+  sites,
+  crawls,
+  nodes,
+}: ClusterStatus): string[] {
   const on = (hosts: readonly string[]): string => (hosts.length > 0 ? `on ${hosts.join(' AND ')}` : 'ON NO NODE');
   const facts = [
     ...(store ? [['Store', on(store)]] : []),

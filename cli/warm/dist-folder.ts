@@ -26,7 +26,9 @@ export function urlsInDist(dist: string): string[] {
 function baseIn(folder: string, files: readonly string[]): string {
   const paths = new Set(files.map((file) => `/${encodePath(file)}`));
   for (const page of files.filter((file) => file.endsWith('.html')).slice(0, MAX_PAGES_READ)) {
-    for (const [, link = ''] of readFileSync(join(folder, page), 'utf8').matchAll(/(?:href|src)=["']?(\/[^/][^"'\s>?]*)/g)) {
+    for (const [, link = ''] of readFileSync(join(folder, page), 'utf8').matchAll(
+      /(?:href|src)=["']?(\/[^/][^"'\s>?]*)/g,
+    )) {
       const slash = [...link.matchAll(/\//g)].find(({ index }) => paths.has(link.slice(index)));
       if (slash) return unescape(link.slice(0, slash.index)) || '/';
     }

@@ -29,7 +29,8 @@ export async function warmSites(
   for (const [site, { page, sitemap }] of await gather(warmer, sites, options)) {
     const hasRelease = isWhole && site.endpoints.some(({ origin }) => origin);
     const pages = page.concat(hasRelease ? await inRelease(warmer, site) : []);
-    if (isWhole || pages.length + sitemap.length > 0) await warmer.warm({ site: site.name, pages, sitemaps: sitemap, isWhole });
+    if (isWhole || pages.length + sitemap.length > 0)
+      await warmer.warm({ site: site.name, pages, sitemaps: sitemap, isWhole });
   }
 }
 

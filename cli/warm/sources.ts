@@ -32,7 +32,8 @@ export async function gather(warmer: Warmer, sites: readonly Site[], options: So
     return list !== undefined;
   };
 
-  for (const location of [...pages, ...(typeof build === 'string' ? inFolder(build) : [])]) add({ kind: 'page', location });
+  for (const location of [...pages, ...(typeof build === 'string' ? inFolder(build) : [])])
+    add({ kind: 'page', location });
   for (const name of [sitemap ?? [], urls ?? []].flat()) {
     if (!/^https?:\/\//i.test(name)) {
       for await (const entry of readListing(name === '-' ? process.stdin : createReadStream(name), name)) add(entry);
@@ -40,7 +41,8 @@ export async function gather(warmer: Warmer, sites: readonly Site[], options: So
       throw new Error(`no site here serves ${name}. Download it, and give the file.`);
     }
   }
-  for (const [site, listed] of build === true ? sources : []) listed.page = listed.page.concat(await inRelease(warmer, site));
+  for (const [site, listed] of build === true ? sources : [])
+    listed.page = listed.page.concat(await inRelease(warmer, site));
   return sources;
 }
 

@@ -123,6 +123,8 @@ export class Warmer {
   }
 
   private remarks(wanted: Finding['outcome']): Remark[] {
-    return [...this.findings.values()].flatMap(({ outcome, url, reason }) => (outcome === wanted ? { url, reason } : []));
+    return [...this.findings.values()].flatMap(({ outcome, url, reason }) =>
+      outcome === wanted ? { url, reason } : [],
+    );
   }
 }

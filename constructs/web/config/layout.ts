@@ -80,7 +80,13 @@ export interface Releases {
 export const paths = {
   releases: ({ state }: Layout): Releases => {
     const folder = `${state}/releases`;
-    return { folder, origins: `${folder}/origins`, marks: `${folder}/marks`, crawls: `${folder}/crawls`, released: `${folder}/released` };
+    return {
+      folder,
+      origins: `${folder}/origins`,
+      marks: `${folder}/marks`,
+      crawls: `${folder}/crawls`,
+      released: `${folder}/released`,
+    };
   },
 
   /** While this file exists, the health path answers 503. */

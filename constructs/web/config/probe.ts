@@ -12,6 +12,12 @@ export function probeSite(backendSocket: string): SiteModel {
   return {
     name: PROBE_SITE,
     endpoints: [{ address: `unix:${backendSocket}`, port: 0 }],
-    options: { domains: [PROBE_HOST], cache: 'always', cacheLifetime: Duration.minutes(10), limits: false, crawl: false },
+    options: {
+      domains: [PROBE_HOST],
+      cache: 'always',
+      cacheLifetime: Duration.minutes(10),
+      limits: false,
+      crawl: false,
+    },
   };
 }

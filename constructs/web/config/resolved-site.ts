@@ -9,7 +9,10 @@ export function forcesHttps(site: Pick<Site, 'certificate' | 'redirectHttp'>): b
 }
 
 /** Those that visitors can use, the best last. Each has its own copies. */
-export function schemesOf(site: Pick<Site, 'certificate' | 'redirectHttp'>, trustedProxies: readonly string[]): string[] {
+export function schemesOf(
+  site: Pick<Site, 'certificate' | 'redirectHttp'>,
+  trustedProxies: readonly string[],
+): string[] {
   const mayUseHttps = site.certificate !== undefined || trustedProxies.length > 0;
   return [...(forcesHttps(site) ? [] : ['http']), ...(mayUseHttps ? ['https'] : [])];
 }

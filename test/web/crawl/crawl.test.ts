@@ -20,12 +20,18 @@ const cleanups: (() => unknown)[] = [];
 afterAll(() => Promise.all(cleanups.map((cleanup) => cleanup())));
 
 /** A node before an ExternalOrigin with these pages. Unless `byItself`, it crawls only when it is asked. */
-async function siteWith(scripts: Record<string, Script | string>, options: Partial<SiteOptions> = {}, byItself = false) {
+async function siteWith(
+  scripts: Record<string, Script | string>,
+  options: Partial<SiteOptions> = {},
+  byItself = false,
+) {
   const origin = await new ScriptedOrigin().start();
   const pages = Object.fromEntries(
     Object.entries(scripts).map(([path, it]) => [path, origin.page(typeof it === 'string' ? reply(it) : it, path)]),
   );
-  const sites = [{ name: 'blog', options: { domains: [DOMAIN], crawl: true, ...options }, endpoints: [origin.endpoint] }];
+  const sites = [
+    { name: 'blog', options: { domains: [DOMAIN], crawl: true, ...options }, endpoints: [origin.endpoint] },
+  ];
   const node = new WebNode({ sites, settings: {} });
   cleanups.push(() => Promise.all([origin.stop(), node.remove()]));
   if (!byItself) node.crawlOnlyWhenAsked();
@@ -47,14 +53,28 @@ const crawled = (node: WebNode) =>
   eventually(async () => expect((await node.status()).crawls.blog).toMatchObject({ isCurrent: true }));
 
 test.concurrent('by itself it keeps what a search engine would find, for an outage alone', async () => {
-  const never = { '/private': { 'Cache-Control': 'private, max-age=60' }, '/no-store': { 'Cache-Control': 'no-store' } };
+  const never = {
+    '/private': { 'Cache-Control': 'private, max-age=60' },
+    '/no-store': { 'Cache-Control': 'no-store' },
+  };
   const unkept = [...Object.keys(never), '/cookie', '/new-room', '/broken', '/inner'];
-  const unasked = ['/nofollow', '/behind-meta', '/behind-header', '/secret', '/listed-secret', '/own/page', '/shut/page', '/other'];
+  const unasked = [
+    '/nofollow',
+    '/behind-meta',
+    '/behind-header',
+    '/secret',
+    '/listed-secret',
+    '/own/page',
+    '/shut/page',
+    '/other',
+  ];
   const { origin, node, pages, asked, statuses } = await siteWith(
     {
       ...Object.fromEntries(unasked.map((path) => [path, 'unasked'])),
       ...Object.fromEntries(Object.entries(never).map(([path, headers]) => [path, reply('mine', headers)])),
-      '/robots.txt': reply(`User-agent: *\nDisallow: /*secret\nSitemap: https://${DOMAIN}/map.gz`, { 'Content-Type': 'text/plain' }),
+      '/robots.txt': reply(`User-agent: *\nDisallow: /*secret\nSitemap: https://${DOMAIN}/map.gz`, {
+        'Content-Type': 'text/plain',
+      }),
       '/map.gz': reply(gzipSync(sitemapOf(['/listed', '/listed-secret'])), { 'Content-Type': 'application/gzip' }),
       '/': `<link rel=stylesheet href=a.css><a rel=nofollow href=/nofollow>${linksTo(...unkept, 'meta', '/header', '/secret', '/own/page', '/shut/page', '//example.org/other', '/moved', '/each-time?utm_source=a')}`,
       '/a.css': reply('p { background: url(b.png) }', { 'Content-Type': 'text/css' }),
@@ -73,7 +93,17 @@ test.concurrent('by itself it keeps what a search engine would find, for an outa
         reply('for staff', {}, request.headers['x-forwarded-for'] === '192.0.2.1' ? 403 : 200)(request, response),
       '/unlinked': 'a visitor has asked for this',
     },
-    { routes: { '/own/': { crawl: false }, '/shut/': { nginxDirectives: [['allow', '127.0.0.0/8'], ['deny', 'all']] } } },
+    {
+      routes: {
+        '/own/': { crawl: false },
+        '/shut/': {
+          nginxDirectives: [
+            ['allow', '127.0.0.0/8'],
+            ['deny', 'all'],
+          ],
+        },
+      },
+    },
     true,
   );
   await node.get('/unlinked');
@@ -116,7 +146,10 @@ test.concurrent('a crawl is made again after an hour, and not for a reload', asy
 
   await node.front!.stop();
   const report = `${paths.releases(node.layout).crawls}/blog`;
-  writeFileSync(report, readFileSync(report, 'utf8').replace(/(?<="began":)\d+/, (time) => `${Number(time) - 3600}`));
+  writeFileSync(
+    report,
+    readFileSync(report, 'utf8').replace(/(?<="began":)\d+/, (time) => `${Number(time) - 3600}`),
+  );
   await node.startFront();
   await eventually(() => expect(pages['/'].requests).toHaveLength(2));
 });
@@ -182,7 +215,13 @@ test.concurrent("a copy for outages does not lift a visitor's limit on misses", 
 test.concurrent('a site with no end of links is capped, and its plain pages come first', async () => {
   const calendar: Script = (...args) => reply(linksTo(...[1, 2, 3].map(() => `?day=${randomUUID()}`)))(...args);
   const endless: Script = (_, response) => response.writeHead(200, { 'Content-Length': 2 ** 30 }).write('start');
-  const { node, pages } = await siteWith({ '/': linksTo('/days', '/large', '/a'), '/days': calendar, '/large': endless, '/a': linksTo('/b'), '/b': 'b' });
+  const { node, pages } = await siteWith({
+    '/': linksTo('/days', '/large', '/a'),
+    '/days': calendar,
+    '/large': endless,
+    '/a': linksTo('/b'),
+    '/b': 'b',
+  });
   const findings = await crawl(node);
   expect(findings.slice(0, 5).map(({ url, reason }) => `${new URL(url).pathname} ${reason}`)).toEqual([
     '/ spare crawl',
@@ -202,11 +241,18 @@ test.concurrent('only the node itself can ask for a copy for outages', async () 
   expect(await statuses(['/'])).toEqual([503]);
 });
 
-test.concurrent("each release is crawled once for all nodes, and an invalidated page anew", async () => {
-  const contents = { files: { 'index.html': linksTo('/plain', '/cart', '/greeting', '/address') }, onDemand: [{ pattern: '/[page]', regex: '' }] };
+test.concurrent('each release is crawled once for all nodes, and an invalidated page anew', async () => {
+  const contents = {
+    files: { 'index.html': linksTo('/plain', '/cart', '/greeting', '/address') },
+    onDemand: [{ pattern: '/[page]', regex: '' }],
+  };
   const site = await scriptedSite({}, 'tiered', undefined, { crawl: true });
   const plain = site.server.page(reply('first', READS_NOTHING), '/plain');
-  for (const [path, name] of Object.entries({ cart: 'cookie:sid', greeting: 'accept-language', address: 'x-real-ip' })) {
+  for (const [path, name] of Object.entries({
+    cart: 'cookie:sid',
+    greeting: 'accept-language',
+    address: 'x-real-ip',
+  })) {
     site.server.page(reply(path, { 'X-Read': JSON.stringify([name]) }), `/${path}`);
   }
   const release = async () => {

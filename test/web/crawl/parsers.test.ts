@@ -3,15 +3,48 @@ import { call, run } from '../cache/lua';
 
 const check = <T>(values: fc.Arbitrary<T>, holds: (value: T) => Promise<void>, numRuns = 200) =>
   fc.assert(fc.asyncProperty(values, holds), { seed: 1, numRuns });
-const textOf = (units: Iterable<string>, constraints = {}) => fc.string({ unit: fc.constantFrom(...units), ...constraints });
+const textOf = (units: Iterable<string>, constraints = {}) =>
+  fc.string({ unit: fc.constantFrom(...units), ...constraints });
 const list = (value: object) => Object.values(value);
 
 test('a link is resolved as by a browser', () => {
   const base = { scheme: 'https', host: 'example.net', uri: '/dir/page?old=1' };
-  const starts = ['', '/', '//example.org/', 'HTTP://Example.NET:80/', 'https://example.net:8443/', 'https:', ' ', 'mailto:'];
-  const rest = textOf(['a', '/b', '/', '\\c', '.', '..', '%2e', '?', '#', ' ', '"', "'", '<', '{', 'é', '%41', '\n', '&']);
+  const starts = [
+    '',
+    '/',
+    '//example.org/',
+    'HTTP://Example.NET:80/',
+    'https://example.net:8443/',
+    'https:',
+    ' ',
+    'mailto:',
+  ];
+  const rest = textOf([
+    'a',
+    '/b',
+    '/',
+    '\\c',
+    '.',
+    '..',
+    '%2e',
+    '?',
+    '#',
+    ' ',
+    '"',
+    "'",
+    '<',
+    '{',
+    'é',
+    '%41',
+    '\n',
+    '&',
+  ]);
   return check(
-    fc.tuple(fc.constantFrom(...starts), rest).filter((parts) => !/^(https:|\s*)[/\\\n]*[/\\]\n*[/\\]/.test(parts[1] && parts.join('').replace('//example.org', 'x'))),
+    fc
+      .tuple(fc.constantFrom(...starts), rest)
+      .filter(
+        (parts) => !/^(https:|\s*)[/\\\n]*[/\\]\n*[/\\]/.test(parts[1] && parts.join('').replace('//example.org', 'x')),
+      ),
     async (parts) => {
       const link = parts.join('');
       const url = new URL(link, 'https://example.net/dir/page?old=1');
@@ -34,11 +67,31 @@ test.each<[string, string, string[], string[]]>([
     [],
   ],
   ['html', `<astro-island props='{">":1}' component-url=a.js renderer-url = "/b.js">`, ['a.js', '/b.js'], []],
-  ['html', '<style>p{background:url("/a.png")}</style><!-- <img src=/b> --><!--><p style="a:url(c)">', ['/a.png', 'c'], []],
-  ['html', '<script>import("./a.js"); "<a href=/b>"</script><textarea><a href=/c></textarea><a href=/d>', ['./a.js'], ['/d']],
-  ['html', '<a rel="external NOFOLLOW" href=/a><link rel=alternate href=/b><form action=/c><iframe src=/d>', [], ['/b', '/d']],
+  [
+    'html',
+    '<style>p{background:url("/a.png")}</style><!-- <img src=/b> --><!--><p style="a:url(c)">',
+    ['/a.png', 'c'],
+    [],
+  ],
+  [
+    'html',
+    '<script>import("./a.js"); "<a href=/b>"</script><textarea><a href=/c></textarea><a href=/d>',
+    ['./a.js'],
+    ['/d'],
+  ],
+  [
+    'html',
+    '<a rel="external NOFOLLOW" href=/a><link rel=alternate href=/b><form action=/c><iframe src=/d>',
+    [],
+    ['/b', '/d'],
+  ],
   ['html', '<a href=/a><img src=/b><meta name=ROBOTS content="noindex, nofollow">', ['/b'], []],
-  ['css', `@import 'a.css'; @font-face{src:url(../b.woff2) format("woff2"),url( "c d.woff" )}`, ['a.css', '../b.woff2', 'c d.woff'], []],
+  [
+    'css',
+    `@import 'a.css'; @font-face{src:url(../b.woff2) format("woff2"),url( "c d.woff" )}`,
+    ['a.css', '../b.woff2', 'c d.woff'],
+    [],
+  ],
   ['javascript', 'import{a}from"./a.js";import"react";import("/b.js");fetch("/api")', ['./a.js', '/b.js'], []],
 ])('the links in %s: %s', async (kind, text, assets, pages) => {
   const found = await call('links', 'find', kind, text);
@@ -49,13 +102,30 @@ test("any attribute's value is read back, among any others", () => {
   const value = textOf('a <>/=\'"&;é', { minLength: 1 });
   const quoted = (text: string) => `"${text.replaceAll('&', '&amp;').replaceAll('"', '&#34;')}"`;
   return check(fc.tuple(value, value), async ([other, href]) => {
-    const found = await call('links', 'find', 'html', `<p title=${quoted(other)}><a x=${quoted(other)}\nhref=${quoted(href)}/>`);
+    const found = await call(
+      'links',
+      'find',
+      'html',
+      `<p title=${quoted(other)}><a x=${quoted(other)}\nhref=${quoted(href)}/>`,
+    );
     expect(found.pages).toEqual([href]);
   });
 });
 
 test('no text makes a parser fail', () => {
-  const words = ['<a ', '<!--', '<script>', '<url>', '<loc>', 'srcset', 'url(', 'allow:', 'user-agent:*\n', '&#', ...'="\'> /,;*$%9'];
+  const words = [
+    '<a ',
+    '<!--',
+    '<script>',
+    '<url>',
+    '<loc>',
+    'srcset',
+    'url(',
+    'allow:',
+    'user-agent:*\n',
+    '&#',
+    ...'="\'> /,;*$%9',
+  ];
   return check(textOf(words, { maxLength: 30 }), async (text) => {
     const code = `local links, robots = use 'links', use 'robots'
       for _, kind in ipairs { 'html', 'css', 'javascript' } do links.find(kind, given) end
@@ -80,12 +150,18 @@ test('a sitemap gives its URLs however it is written and cut', () => {
   const forms: ((url: string) => string)[] = [
     (it) => `<url><loc>${it.replaceAll('&', '&amp;')}</loc><image:image><image:loc>/i</image:loc></image:image></url>`,
     (it) => `<s:url>\r\n<s:lastmod>2020</s:lastmod><s:loc> <![CDATA[${it}]]></s:loc></s:url>`,
-    (it) => `<url ><image:image><image:loc>/i</image:loc></image:image><loc>\n${it.replaceAll('&', '&#38;')}</loc></url>`,
+    (it) =>
+      `<url ><image:image><image:loc>/i</image:loc></image:image><loc>\n${it.replaceAll('&', '&#38;')}</loc></url>`,
   ];
-  return check(fc.tuple(fc.array(url), fc.nat(forms.length), fc.integer({ min: 1, max: 99 })), async ([urls, form, step]) => {
-    const text = forms[form] ? `\ufeff<?xml version="1.0"?><urlset>${urls.map(forms[form]).join('')}</urlset>` : urls.join('\r\n');
-    expect(list((await run(READ_SITEMAP, { text, step }))[0])).toEqual(urls);
-  });
+  return check(
+    fc.tuple(fc.array(url), fc.nat(forms.length), fc.integer({ min: 1, max: 99 })),
+    async ([urls, form, step]) => {
+      const text = forms[form]
+        ? `\ufeff<?xml version="1.0"?><urlset>${urls.map(forms[form]).join('')}</urlset>`
+        : urls.join('\r\n');
+      expect(list((await run(READ_SITEMAP, { text, step }))[0])).toEqual(urls);
+    },
+  );
 });
 
 test('an index of sitemaps is told from a sitemap', async () => {
