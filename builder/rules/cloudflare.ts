@@ -1,4 +1,4 @@
-// Cloudflare's `_redirects` and `_headers`.
+// Cloudflare's `_redirects` and `_headers`, and Wrangler's fallback for a single-page application.
 import { escapeRegex } from '../../common/nginx/tree';
 import { linesOf } from '../project/platforms/judge';
 import { isRedirect } from '../project/platforms/patterns';
@@ -9,12 +9,19 @@ import { type Captures, decoded, type Header, isUrl, type Rule, targetOf, templa
 
 const PLACEHOLDER = /:([A-Za-z]\w*)/g;
 
-export function readCloudflare({ redirects, headers }: { redirects?: RuleFile; headers?: RuleFile }): Reading {
+/** As Wrangler's settings have it, in TOML or in JSON. */
+const SINGLE_PAGE = /^(?!\/\/).*\bnot_found_handling\W+single-page-application\b/;
+const TO_HOME_PAGE = { pattern: '^/.*$', outline: outlineOf('/*'), yieldsTo: 'routes', status: 200, to: ['/'] } as const;
+
+export function readCloudflare(files: { redirects?: RuleFile; headers?: RuleFile; wrangler?: RuleFile }): Reading {
+  const { redirects, headers, wrangler } = files;
   const reading = new Reading();
   if (headers) addHeaders(reading, headers);
   if (redirects) {
     for (const { line, text } of linesOf(redirects.text)) reading.add(redirects, line, () => redirectOf(text));
   }
+  const fallback = linesOf(wrangler?.text ?? '').find(({ text }) => SINGLE_PAGE.test(text));
+  if (wrangler && fallback) reading.add(wrangler, fallback.line, () => TO_HOME_PAGE);
   return reading;
 }
 

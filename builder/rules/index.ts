@@ -58,6 +58,7 @@ export function takeRules(
     return source(found.sort((a, b) => a.length - b.length)[0]);
   };
   const [toml, json] = [ownToml(project, nearest(/^netlify\.toml$/)), nearest(/^vercel\.json$/)];
+  const wrangler = nearest(/^wrangler\.(toml|jsonc?)$/);
   const routes = routesOf(site, filesUnder(site.folder), site.isStatic);
   const paths = new Set(routes.flatMap((route) => ('file' in route ? decodeURIComponent(route.path) : [])));
   const htmlOnly = [...paths].filter((path) => /(?<!\/index)\.html$/.test(path) && !paths.has(path.slice(0, -5)));
@@ -67,10 +68,10 @@ export function takeRules(
       headers: headers ?? source('_headers'),
       toml,
     }),
-    cloudflare: readCloudflare({ redirects, headers }),
+    cloudflare: readCloudflare({ redirects, headers, wrangler }),
     vercel: readVercel(json ?? { path: '', text: '{}' }, htmlOnly),
   };
-  const configured = { netlify: toml, cloudflare: nearest(/^wrangler\.(toml|jsonc?)$/) ?? unpublished, vercel: json };
+  const configured = { netlify: toml, cloudflare: wrangler ?? unpublished, vercel: json };
   const platform =
     chosen ??
     PLATFORMS.find((name) => site.adapter?.name.startsWith(`@astrojs/${name}`)) ??
@@ -119,7 +120,8 @@ function platformByFiles(
         `Set platform to ${candidates.map((name) => `'${name}'`).join(' or ')}.`,
     );
   const { netlify, cloudflare } = readings;
-  if (candidates.includes('vercel') || filesOf(netlify).includes(configured.netlify?.path ?? ''))
+  const hasOwnRules = (name: Platform): boolean => filesOf(readings[name]).includes(configured[name]?.path ?? '');
+  if (PLATFORMS.some(hasOwnRules))
     throw ask(`it has ${[...new Set(candidates.flatMap((name) => filesOf(readings[name])))].join(' and ')}`);
   if (netlify.isRefused || cloudflare.isRefused) return cloudflare.isRefused ? 'netlify' : 'cloudflare';
   const cause = disagreement(netlify.rules, cloudflare.rules, paths);

@@ -6,9 +6,10 @@ local releases, requests, rules, targets = use 'releases', use 'requests', use '
 local routing = {}
 
 local NO_BODY = { text = '', length = 0 }
+local UNTOUCHED = { headers = {}, places = {} }
 
 -- So a page that is asked for again costs the same, however many rules there are.
-local rulings = memo(8 * 2 ^ 20)
+local rulings = memo(16 * 2 ^ 20)
 
 ---Whether the release only redirects a page's path for its final slash.
 ---@type fun(entry: Entry?, path: string): boolean
@@ -43,7 +44,8 @@ local function ruling_for(request, release, is_live)
     host = request.host:match '^(.*):%d+$' or request.host, fields = request.fields,
   }, lookup_in(release, is_live))
   if #ruling.vary > 0 then table.insert(ruling.headers, { 'Vary', table.concat(ruling.vary, ', ') }) end
-  local bytes = 500 + #(ruling.target or '')
+  if not (ruling.status or ruling.is_personal or ruling.places[1]) then ruling = UNTOUCHED end
+  local bytes = ruling == UNTOUCHED and 80 or 500 + #(ruling.target or '')
   for _, header in ipairs(ruling.headers) do bytes = bytes + 100 + #(header[2] or '') end
   if not ruling.is_personal then rulings:set(name, ruling, bytes) end
   return ruling, query
@@ -84,7 +86,7 @@ function routing.apply(request)
   if not release or request.is_probe then return nil end
   local ruling, query = ruling_for(request, release, is_live)
   local status = ruling.status
-  request.rule_headers = ruling.headers
+  request.rule_headers = ruling.headers[1] and ruling.headers
   if request.steps then
     local places = #ruling.places > 0 and table.concat(ruling.places, ', ') or 'none fits'
     requests.note(request, 'rules: ' .. places .. (status and ' -> ' .. status or ''))

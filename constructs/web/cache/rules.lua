@@ -9,6 +9,7 @@ local rules = {}
 local STEP_LIMIT = '(*LIMIT_MATCH=200000)'
 local MAX_DECODINGS = 4
 local PERMANENT = { [301] = true, [308] = true }
+local NONE = {}
 
 ---@class Question
 ---@field path string Decoded.
@@ -70,13 +71,13 @@ local READERS = {
 ---Adds what the conditions capture.
 ---@type fun(rule: table, question: Question, captures: table, ruling: Ruling): boolean
 local function meets_conditions(rule, question, captures, ruling)
-  for _, condition in ipairs(rule.conditions or {}) do
+  for _, condition in ipairs(rule.conditions or NONE) do
     local value, headers = READERS[condition.of](question, condition.name)
     ruling.vary[#ruling.vary + 1] = headers
     ruling.is_personal = ruling.is_personal or (condition.of ~= 'host' and condition.of ~= 'scheme')
-    local found = value and (not condition.pattern and {} or match(value, condition.pattern))
+    local found = value and (not condition.pattern and NONE or match(value, condition.pattern))
     if (not found) ~= (condition.isNegated or false) then return false end
-    for name, text in pairs(found or {}) do
+    for name, text in pairs(found or NONE) do
       if type(name) == 'string' then captures[name] = text end
     end
     if found and condition.as then captures[condition.as] = value end
@@ -89,22 +90,27 @@ end
 ---As the most lenient server would read it.
 ---@type fun(path: string): string
 local function plain(path)
+  if not path:find('%', 1, true) then return path end
   for _ = 1, MAX_DECODINGS do path = fields.percent_decoded(path) end
-  return (path:gsub('/[./]*/', '/'):gsub('/%.$', '/'))
+  return (path:gsub('/%.%f[/%z]', '/'):gsub('//+', '/'))
 end
 
 ---An origin may resolve these to another path than nginx has. No browser sends them.
 ---@type fun(path: string): boolean
 local function is_ambiguous(path)
-  for _ = 0, MAX_DECODINGS do path = fields.percent_decoded(path) end
-  return (path:find '\\' or (path .. '/'):find '/%.%./' or path:find '%%%x%x') ~= nil
+  if path:find('%', 1, true) then
+    for _ = 0, MAX_DECODINGS do path = fields.percent_decoded(path) end
+    if path:find '%%%x%x' then return true end
+  end
+  return (path:find('\\', 1, true) or (path .. '/'):find('/../', 1, true)) ~= nil
 end
+
+---@type fun(text: string, ending: string): string
+local function without(text, ending) return text:sub(-#ending) == ending and text:sub(1, -#ending - 1) or text end
 
 ---What all spellings of a page have in common.
 ---@type fun(path: string): string
-local function page_of(path)
-  return (path:gsub('/$', ''):gsub('%.html$', ''):gsub('/index$', ''))
-end
+local function page_of(path) return without(without(without(path, '/'), '.html'), '/index') end
 
 ---The one to which a platform would have sent visitors of this page, if it is a file.
 ---@type fun(page: string, look_up: Lookup): string?
@@ -140,7 +146,7 @@ end
 ---@type fun(set: table, rule: table, spelling: Spelling, look_up: Lookup): table?
 local function match_spelling(set, rule, spelling, look_up)
   -- A pattern that names exceptions would fit their other spellings.
-  if rule.yieldsTo or (spelling.has_other_ending and rule.pattern:find('(?!', 1, true)) then return nil end
+  if spelling.has_other_ending and rule.pattern:find('(?!', 1, true) then return nil end
   local captures = match(spelling.path, rule.pattern, rule.ignoresCase or set.foldsCase)
   if not captures then return nil end
   local page, usual = spelling.page, usual_spelling(spelling.page, look_up)
@@ -150,18 +156,30 @@ local function match_spelling(set, rule, spelling, look_up)
   return captures
 end
 
+---@type fun(set: table, rule: table, spellings: Spelling[], look_up: Lookup): (table?, Spelling?)
+local function match_other(set, rule, spellings, look_up)
+  for _, spelling in ipairs(spellings) do
+    local captures = match_spelling(set, rule, spelling, look_up)
+    if captures then return captures, spelling end
+  end
+end
+
 ---- The decision ------------------------------------------------------------------------------------------------------
 
----The numbers of the rules that may fit, in order.
----@type fun(set: table, text: string): integer[]
-local function candidates(set, text)
-  local found, seen = {}, {}
-  for segment in text:gmatch '/([^/]*)' do
-    for _, at in ipairs(not seen[segment] and set.index[segment] or {}) do
+---The numbers of the rules that may fit some spelling of the path, in order.
+---@type fun(set: table, path: string): integer[]
+local function candidates(set, path)
+  local text = ('/' .. set.base .. path .. page_of(plain(path)) .. plain(path) .. '/'):lower()
+  local found, seen, from = {}, {}, 2
+  while from <= #text do
+    local slash = text:find('/', from, true)
+    local listed = set.index[text:sub(from, slash - 1)]
+    for _, at in ipairs(not seen[listed] and listed or NONE) do
       local needle = set.rules[at].needle
       if not needle or text:find(needle, 1, true) then found[#found + 1] = at end
     end
-    seen[segment] = true
+    if listed then seen[listed] = true end
+    from = slash + 1
   end
   table.sort(found)
   return found
@@ -192,16 +210,13 @@ end
 
 ---@type fun(set: table, question: Question, look_up: Lookup, ruling: Ruling, after: integer): Ruling
 local function apply(set, question, look_up, ruling, after)
-  local path, spellings = question.path, spellings_of(set, question.path)
-  local text = '/' .. path
-  for _, spelling in ipairs(spellings) do text = text .. spelling.path end
-
-  for _, at in ipairs(candidates(set, text:lower())) do
+  local path, spellings = question.path, nil
+  for _, at in ipairs(candidates(set, path)) do
     local rule, spelling = set.rules[at], nil
     local captures = at > after and match(path, rule.pattern, rule.ignoresCase)
-    for _, other in ipairs(at > after and spellings or {}) do
-      if captures then break end
-      captures, spelling = match_spelling(set, rule, other, look_up), other
+    if at > after and not captures and not rule.yieldsTo then
+      spellings = spellings or spellings_of(set, path)
+      captures, spelling = match_other(set, rule, spellings, look_up)
     end
     if captures and meets_conditions(rule, question, captures, ruling) then
       local held = rule.yieldsTo and look_up(path)
@@ -209,7 +224,7 @@ local function apply(set, question, look_up, ruling, after)
       local target = rule.to and targets.url(rule.to, captures)
       if not (target and leads_back(rule, target, question, spelling)) then
         ruling.places[#ruling.places + 1] = rule.place
-        add_headers(set, ruling, rule.headers or {}, captures)
+        add_headers(set, ruling, rule.headers or NONE, captures)
         if rule.status == 200 and not target then return ruling end
         if rule.status then
           ruling.status, ruling.target = rule.status, target

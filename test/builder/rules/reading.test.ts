@@ -71,6 +71,11 @@ test('rule files, and what .assetsignore names, are not published', () => {
   expect(served).toEqual(['a/kept.map', 'index.html', 'internal.txt']);
 });
 
+test("Wrangler's single-page application is a fallback for what the site does not have", () => {
+  const { rules } = rulesOf({ 'wrangler.toml': '[assets]\nnot_found_handling = "single-page-application"' });
+  expect(rules?.rules).toMatchObject([{ place: 'wrangler.toml:2', yieldsTo: 'routes', status: 200, to: ['/'] }]);
+});
+
 describe('the platform', () => {
   const MOVED = { 'public/_redirects': '/a /b' };
   const VERCEL = { 'vercel.json': vercel('redirects', fromA({})) };
