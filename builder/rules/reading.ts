@@ -25,6 +25,8 @@ export interface Fault {
 
 export const USE_MIDDLEWARE = "Move that into Astro's middleware, on pages that are rendered on demand.";
 
+const NOT_TEXT = 'has bytes that are no text in UTF-8. Save the file as that, and encode its paths so.';
+
 /** Platforms let no rule set these, which are the server's to say. */
 const isServersHeader = oneOf(`
   Accept-Ranges Age Connection Content-Length Content-Range Date Keep-Alive Trailer Transfer-Encoding Upgrade`);
@@ -46,7 +48,7 @@ export class Reading {
     try {
       return read();
     } catch (error) {
-      const cause = error instanceof URIError ? new Refusal('has half of a character. Mend it.') : error;
+      const cause = error instanceof URIError ? new Refusal(NOT_TEXT) : error;
       if (!(cause instanceof Refusal || cause instanceof Ignored)) throw cause;
       this.faults.push({ path, line, cause });
       return undefined;
@@ -57,8 +59,8 @@ export class Reading {
     this.at(file, line, () => {
       const rule = read();
       if (!rule) return;
-      // The nodes could not read a manifest with these in it.
-      if (/(?<!\\)(\\\\)*\\u(0000|d[89a-f])/.test(JSON.stringify(rule))) throw new URIError();
+      // The nodes could not read a manifest with the first two in it, and the last would fit no path.
+      if (/(?<!\\)(\\\\)*\\u(0000|d[89a-f])|\uFFFD|%EF%BF%BD/.test(JSON.stringify(rule))) throw new URIError();
       this.rules.push({ place: `${file.path}:${line}`, ...rule });
     });
   }

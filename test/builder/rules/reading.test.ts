@@ -17,6 +17,7 @@ test.each([
   ['netlify', 'public/_redirects', '/api/* https://secret.example.net/:splat 200', 'line 1 is a proxy'],
   ['netlify', 'public/_redirects', '/api/* /.netlify/functions/:splat 200', 'line 1 leads to a function'],
   ['netlify', 'public/_redirects', '/*.csv /404.html 404!', 'line 1 has a path that fits nothing'],
+  ['netlify', 'public/_redirects', '/caf%E9 /b', 'line 1 has bytes'],
   ['netlify', 'public/_redirects', '/a', 'line 1 is no rule'],
   ['netlify', 'public/_redirects', '/a /b 30l', 'line 1 is no rule'],
   ['netlify', 'public/_redirects', '/a /b 304', 'line 1 has a status'],
@@ -34,7 +35,7 @@ test.each([
   ['vercel', 'vercel.json', vercel('rewrites', fromA({ destination: 'https://secret/' })), 'line 3 is a proxy'],
   ['vercel', 'vercel.json', vercel('redirects', fromA({ source: '/(' })), 'line 3 has a source'],
   ['vercel', 'vercel.json', vercel('redirects', fromA({ source: '/((?<!a+)b)' })), 'line 3 has a'],
-  ['vercel', 'vercel.json', vercel('redirects', fromA({ destination: '/\ud800' })), 'line 3 has half'],
+  ['vercel', 'vercel.json', vercel('redirects', fromA({ destination: '/\ud800' })), 'line 3 has bytes'],
   ['vercel', 'vercel.json', vercel('routes', { src: '/a', mitigate: { action: 'deny' } }), 'line 3 has mitigate'],
   [
     'vercel',
