@@ -359,8 +359,8 @@ local verdict = phase {
     if answer.age < page.lifetime + page.grace then return page end
     if page.lifetime > 0 then return stored('spare', answer, 0, 'age') end
     local may_be_stale = not page.must_revalidate and (fields.seconds(answer.control['stale-if-error']) or 0) > 0
-   
-    return may_be_stale and stored('spare', answer, 0, 'stale-if-error') or rendered_each_time(request, answer, 'expired')
+    if may_be_stale then return stored('spare', answer, 0, 'stale-if-error') end
+    return rendered_each_time(request, answer, 'expired')
   end },
   { 'it is a permanent redirect', function(request, answer)
     return PERMANENT[answer.code] and stored_by_route('page', answer, request.route)
