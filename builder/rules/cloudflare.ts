@@ -11,7 +11,13 @@ const PLACEHOLDER = /:([A-Za-z]\w*)/g;
 
 /** As Wrangler's settings have it, in TOML or in JSON. */
 const SINGLE_PAGE = /^(?!\/\/).*\bnot_found_handling\W+single-page-application\b/;
-const TO_HOME_PAGE = { pattern: '^/.*$', outline: outlineOf('/*'), yieldsTo: 'routes', status: 200, to: ['/'] } as const;
+const TO_HOME_PAGE = {
+  pattern: '^/.*$',
+  outline: outlineOf('/*'),
+  yieldsTo: 'routes',
+  status: 200,
+  to: ['/'],
+} as const;
 
 export function readCloudflare(files: { redirects?: RuleFile; headers?: RuleFile; wrangler?: RuleFile }): Reading {
   const { redirects, headers, wrangler } = files;

@@ -187,7 +187,7 @@ function backend.copy_of(request, fetched, verdict)
   return backend.classify({
     key = request.key, status = fetched.status, lines = without(fetched.lines, { age = true }, {}),
     requested = fetched.requested, received = fetched.received, age = fetched.age, version = request.store_time,
-    release = fetched.release, tags = fetched.tags,
+    release = fetched.release, tags = fetched.tags, guards = request.guards or nil,
   }, fetched, verdict)
 end
 

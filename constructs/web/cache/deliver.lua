@@ -104,7 +104,7 @@ local function set_header(name, value, status, is_file)
     own = type(own) == 'table' and own or { own }
     own[#own + 1] = value
     header[name] = lower == 'vary' and table.concat(own, ', ') or own
-  elseif not (lower:find 'cdn%-cache%-control$' or (status == 304 and NOT_IN_A_304[lower])) then
+  elseif not (fields.FOR_CDNS[lower] or (status == 304 and NOT_IN_A_304[lower])) then
     header[name] = value or nil
   end
 end

@@ -110,6 +110,10 @@ end
 ---Only a copy that agrees with the request in its `vary` gets here. Where its reads are known, that has all of them.
 ---@type fun(request: Request, copy: Copy, fails_precondition: boolean?): 'yes'|'no'
 policy.fits = phase {
+  { 'a rule that this node lacks may guard the page', function(request, copy)
+    local has_passed_others = copy.guards and copy.guards ~= request.guards
+    return has_passed_others and request.site.manifestOf and not request.is_release_live and 'no'
+  end },
   { 'the page may have read these credentials', function(request, copy)
     if not request.credentials or copy.reads or copy.kind == 'file' then return nil end
     local named = fields.set(table.concat(copy.vary, ' '))

@@ -103,7 +103,8 @@ function routing.apply(request)
   if status == 200 then return 'rewritten' end
   request.forced_status = status
   make_plain_read(request)
-  if target and request.route.cache ~= 'never' then return 'error page' end
+  local has_page = target and lookup_in(release, is_live)(request.path)
+  if has_page and request.route.cache ~= 'never' then return 'error page' end
   routing.refuse(request)
   return 'answered'
 end
@@ -115,7 +116,8 @@ function routing.with_caching(request, lines, given)
   if request.is_file or not (release and release.manifest.rules.hasHeadersOnDemand) then return lines end
   for _, header in ipairs(request.rule_headers or ruling_for(request, release, is_live).headers) do
     local name = header[1]:lower()
-    if name:find 'cache%-control$' and not given[name] then fields.add(lines, header[1], header[2]) end
+    local is_for_caches = name == 'cache-control' or fields.FOR_CDNS[name]
+    if is_for_caches and not given[name] then fields.add(lines, header[1], header[2]) end
   end
   return lines
 end

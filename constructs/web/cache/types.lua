@@ -153,6 +153,7 @@
 ---@field version number? `requested` by the store's clock.
 ---@field release string? `ORIGIN/ID`
 ---@field tags string? `EPOCH/MARKER/MARKER…`
+---@field guards string? Those of the request that fetched it.
 ---@field length integer
 ---@field body_id string? Set if the body has a file of its own.
 ---@field is_forbidden boolean? An earlier release has stored what is now never served.

@@ -6,7 +6,7 @@ import { rulesOf } from '../../builder/rules/site';
 import { visit } from '../../support/http';
 import { reply } from '../../support/scripted-origin';
 import { eventually } from '../../support/wait';
-import { DOMAIN, type WebNode } from '../../support/web-node';
+import { DOMAIN, stored, type WebNode } from '../../support/web-node';
 import { type Contents, OTHER_DOMAIN, type ScriptedSite, scriptedSite } from './scripted-site';
 
 const FILES = {
@@ -40,6 +40,11 @@ function echoAt(site: ScriptedSite, path: string, headers = {}) {
   site.server.page((request, response) => reply(`${request.method} ${request.url}`, headers)(request, response), path);
 }
 
+function forgetRelease(node: WebNode) {
+  rmSync(`${paths.releases(node.layout).origins}/preview/release`);
+  return node.getPrivately('localhost', '/released');
+}
+
 const NETLIFY = {
   'public/_redirects': `
     /old/*            /about/:splat
@@ -49,6 +54,7 @@ const NETLIFY = {
     /file name=:name  /app/:name       200
     /staff/*          /404.html        404!
     /admin/*          /gone.html       451!
+    /court            /missing.html    451!
     /secret           /login           302!
     /api/old          /about/          308
     /v1/:id           /api/:id         200
@@ -92,6 +98,7 @@ test.concurrent("Netlify's rules hold for every method and spelling, and with th
     '/%2573taff/phones/': '404 our own 404',
     '/staff%2fphones/': '404 our own 404',
     '/admin/a': '451 gone',
+    '/court': '451',
     '/admin\\a': '400',
     '/admin/..%2fabout/': '400',
     '/admin//../about/': '400',
@@ -243,8 +250,7 @@ test.concurrent('a page stays shut on a node that lacks its rule, and rules roll
   await site.release({ ...contents, files: { ...FILES, '_astro/new.1234.css': 'new' } });
   await site.guard(contents.rules);
   for (const path of ['/admin/a', '/api/1']) echoAt(site, path);
-  rmSync(`${paths.releases(fresh.layout).origins}/preview/release`);
-  await fresh.getPrivately('localhost', '/released');
+  await forgetRelease(fresh);
 
   for (const each of [node, fresh]) {
     for (const method of ['GET', 'POST']) {
@@ -260,3 +266,19 @@ test.concurrent('a page stays shut on a node that lacks its rule, and rules roll
   await site.follow();
   await eventually(() => expectAnswers(node, { '/old': '301 /about/', '/nope': '200 home' }));
 });
+
+test.concurrent(
+  "a node that lacks a page's rule does not serve the copy that another has let a visitor make",
+  async () => {
+    const redirects = [{ source: '/admin/:rest*', missing: [{ type: 'header', key: 'x-key' }], destination: '/' }];
+    const contents = release('vercel', { 'vercel.json': JSON.stringify({ redirects }) });
+    const site = await scriptedSite(contents);
+    const [node, fresh] = site.nodes as [WebNode, WebNode];
+    await site.guard(contents.rules);
+    echoAt(site, '/admin/a', { 'Cache-Control': 's-maxage=600' });
+    await site.cache('/admin/a', { 'X-Key': '1' }, [node]);
+    await stored(node.layout.sharedCache, '/admin/a');
+    await forgetRelease(fresh);
+    expect([(await node.get('/admin/a')).status, (await fresh.get('/admin/a')).status]).toEqual([308, 503]);
+  },
+);
