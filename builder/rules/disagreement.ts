@@ -13,7 +13,7 @@ export function disagreement(
   const byPlace = new Map(netlify.map((rule) => [rule.place, rule]));
   const bySegment = new Map<string, string[]>();
   for (const path of paths) {
-    for (const segment of path.split('/')) bySegment.get(segment)?.push(path) ?? bySegment.set(segment, [path]);
+    for (const segment of path.split('/')) if (!bySegment.get(segment)?.push(path)) bySegment.set(segment, [path]);
   }
   const values = new Map<string, string>();
   for (const { place, pattern, outline, status, to, headers = [] } of cloudflare) {

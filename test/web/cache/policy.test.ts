@@ -85,6 +85,8 @@ test.each([
   [{ ...SIGNED_IN, lacks_origin: true }, PAGE, 'no'],
   [{ fails: true }, FILE, 'no'],
   [{ is_tracked: true }, SPARE, 'yes'],
+  [{ site: { manifestOf: 'blog' }, guards: 'old', lacks_origin: true }, { ...PAGE, guards: 'new' }, 'no'],
+  [{ site: { manifestOf: 'blog' }, guards: 'new', is_release_live: true }, { ...PAGE, guards: 'old' }, 'yes'],
 ])('fits: %#', async (request, copy, fits) =>
   expect(await decide('fits', request, copy, 'fails' in request)).toBe(fits),
 );

@@ -14,14 +14,14 @@ const DECIDE = `local answers = {}
   for at, url in ipairs(given.urls) do
     local path, query = url:match '^([^?]*)%??(.*)'
     local question = { path = path, sent_path = path, query = query, scheme = 'https', host = 'a', method = 'GET', fields = {} }
-    local ruling = use('rules').decide(given.set, question, function() end)
+    local ruling = use('rules').decide(given.set, question, function(it) return given.site[it] end)
     answers[at] = ruling.status and ruling.status .. ' ' .. (ruling.target or '') or 'none'
   end
   return answers`;
 
-async function answersOf({ rules, faults }: Reading, urls: string[]): Promise<string[]> {
+async function answersOf({ rules, faults }: Reading, urls: string[], base = '', site = {}): Promise<string[]> {
   expect(faults).toEqual([]);
-  return (await run(DECIDE, { set: compileRules({ rules }, '', true), urls }))[0];
+  return (await run(DECIDE, { set: compileRules({ rules, foldsCase: true }, base, true), urls, site }))[0];
 }
 
 const pathOf = (segments: string[], maxLength: number, endings: string[]) =>
@@ -102,6 +102,22 @@ test("Vercel's rules fit what its routes fit, and lead where they lead", async (
   // It reports on the two versions of a library that it compares.
   jest.spyOn(console, 'error').mockImplementation(() => undefined);
   await fc.assert(property, { seed: 1, numRuns: 200 });
+});
+
+test("a guard holds for a page's other spellings, but not for those of a path that has none", async () => {
+  const text = '/docs/staff /login 302!\n/docs/notes.html /404.html 404!\n/docs/none /login 302!';
+  const site = { '/docs/staff/index.html': 'file', '/docs/Staff/index.html': 'file', '/docs/notes.html': 'file' };
+  const expected = {
+    '/docs/staff/index.html': '302 /login',
+    '/docs/Staff/': '302 /login',
+    // The Node adapter also serves a file without its base.
+    '/staff/': '302 /login',
+    '/docs/notes': '404 /404.html',
+    '/docs/none/index.html': 'none',
+    '/none': 'none',
+  };
+  const reading = readNetlify({ redirects: { path: 'a', text } });
+  expect(await answersOf(reading, Object.keys(expected), '/docs', site)).toEqual(Object.values(expected));
 });
 
 test.each(['^/(a+)+b$', '/(.*)a(.*)a(.*)a(.*)a(.*)[bc]'])('a path that would keep %s busy is refused', async (src) => {
