@@ -26,7 +26,7 @@ local MAX_LISTS = 8
 local STORED = {
   'status', 'lines', 'kind', 'rule', 'lifetime', 'grace', 'must_revalidate', 'vary', 'varied', 'requested', 'received',
   'age', 'version', 'release', 'tags', 'length', 'body_id', 'is_forbidden', 'is_tombstone', 'variant', 'reads',
-  'parameters', 'is_crawled', 'guards', 'guards',
+  'parameters', 'is_crawled', 'guards',
 }
 
 ---@type fun(copy: Copy): table

@@ -314,15 +314,18 @@ test.concurrent(
   },
 );
 
-test.concurrent("a file's own headers are sent with it, whether it comes from the node or from the origin", async () => {
-  const policy = `script-src 'self' "$uri"\t[x]`;
-  const site = await scriptedSite({ files: FILES, headers: { 'notes.html': { 'Content-Security-Policy': policy } } });
-  rmSync(filesOf(site.nodes[1]!), { recursive: true });
-  for (const [node, source] of [
-    [site.nodes[0]!, 'HIT front'],
-    [site.nodes[1]!, 'MISS origin'],
-  ] as const) {
-    expect(await node.get('/notes')).toMatchObject({ source, headers: { 'content-security-policy': policy } });
-    expect((await node.get('/about/')).headers['content-security-policy']).toBeUndefined();
-  }
-});
+test.concurrent(
+  "a file's own headers are sent with it, whether it comes from the node or from the origin",
+  async () => {
+    const policy = `script-src 'self' "$uri"\t[x]`;
+    const site = await scriptedSite({ files: FILES, headers: { 'notes.html': { 'Content-Security-Policy': policy } } });
+    rmSync(filesOf(site.nodes[1]!), { recursive: true });
+    for (const [node, source] of [
+      [site.nodes[0]!, 'HIT front'],
+      [site.nodes[1]!, 'MISS origin'],
+    ] as const) {
+      expect(await node.get('/notes')).toMatchObject({ source, headers: { 'content-security-policy': policy } });
+      expect((await node.get('/about/')).headers['content-security-policy']).toBeUndefined();
+    }
+  },
+);

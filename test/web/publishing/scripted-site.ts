@@ -26,7 +26,7 @@ export const OTHER_DOMAIN = 'www.example.net';
 // Each test starts four nginx and a server, side by side with others.
 jest.setTimeout(300_000);
 
-const LAUNCHER = { preload: [], home: '/', prerendered: { base: '', paths: [] } };
+const LAUNCHER = { preload: [], variables: {}, home: '/', prerendered: { base: '', paths: [] } };
 const ENTRY = `
 import { request } from 'node:http';
 import { json } from 'node:stream/consumers';
