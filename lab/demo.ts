@@ -12,6 +12,7 @@ import { fetchPage, type Page } from './site-client';
 import { type Command, run, runAttached } from './support/run';
 
 const ORIGIN_UNIT = 'astro-lab-blog.service';
+const CRAWL_REPORT = '/var/lib/astro-cluster-lab-web/releases/crawls/blog';
 const PATIENCE_MS = 90_000;
 const FAILURE_LINES = 40;
 
@@ -85,16 +86,19 @@ async function showMissThenHit({ name, httpPort }: (typeof webNodes)[number]): P
 }
 
 async function showOutage(): Promise<void> {
+  for (const { name } of webNodes)
+    await ssh(name, `timeout 120 sh -c 'until test -e ${CRAWL_REPORT}; do sleep 1; done'`);
   await onOrigin('stop');
   try {
     for (const { name, httpPort } of webNodes) {
       await show(name, httpPort, '/', ({ status }) => status === 200);
-      await show(name, httpPort, '/now', ({ status }) => status === 503, 'never cached, so Astro is really down');
+      await show(name, httpPort, '/now', ({ status }) => status === 200, 'rendered on demand, and kept by the crawler');
+      await show(name, httpPort, '/now?unseen', ({ status }) => status === 503, 'no copy, so Astro is really down');
     }
   } finally {
     await onOrigin('start');
   }
-  await untilServed(floating.httpPort, '/now');
+  await untilServed(floating.httpPort, '/now?unseen');
   await show('floating', floating.httpPort, '/now', ({ status }) => status === 200);
 }
 

@@ -52,7 +52,8 @@ test('cdktf diff then shows no changes, and there is no drift', async () => {
 
 test('with the origin down, a node serves what only the other has fetched, what nobody has, and the 404 page', async () => {
   await untilNodesShare();
-  await eventually(async () => expect((await astroCluster('status')).stdout).toMatch(/ is protected/), PATIENCE_MS);
+  const isReady = / is protected\n.* pages would survive an outage[^;\n]*\n/;
+  await eventually(async () => expect((await astroCluster('status')).stdout).toMatch(isReady), PATIENCE_MS);
   const path = `/probe/${newId()}`;
   const { body } = await get('web-1', path);
   await untilOnShare([path]);
@@ -60,6 +61,7 @@ test('with the origin down, a node serves what only the other has fetched, what 
   try {
     expect(await get('web-2', path)).toMatchObject({ status: 200, body, source: expect.stringContaining('store') });
     expect((await get('web-2', `/probe/${newId()}`)).status).toBe(503);
+    expect(await get('web-2', '/now')).toMatchObject({ status: 200, source: 'STALE front' });
     expect(await get('web-2', '/posts/3?ref=x')).toMatchObject({
       status: 200,
       source: 'HIT front',
@@ -89,7 +91,7 @@ test('after a reboot of every host the site comes back unaided', async () => {
   await Promise.all(HOSTS.map((host) => reboot(host)));
   await untilNodesShare();
   await addressHolder();
-  await eventually(async () => expect((await get('floating', '/now')).status).toBe(200), PATIENCE_MS);
+  await eventually(async () => expect((await get('floating', '/now?uncrawled')).status).toBe(200), PATIENCE_MS);
 });
 
 test('a mount on which chmod fails stops the deploy at the first node, with the cause and the remedy', async () => {

@@ -70,7 +70,7 @@ test('check finds nothing, and the deploy leads to a cluster that serves', async
   await stack.deploy(cluster({ batchSize: 2 }));
   await untilNodesShare();
   await addressHolder();
-  expect((await get('floating', '/now')).status).toBe(200);
+  expect((await get('floating', '/now?uncrawled')).status).toBe(200);
 });
 
 test('a change rolls out, and no request fails', async () => {

@@ -16,6 +16,7 @@ local QUEUES = { 'asset', 'sitemap', 'page', 'query' }
 ---@field source 'named'|'listed'|'linked'
 ---@field of 'named'|'listed'|'linked'|nil For an asset, the source of its page.
 ---@field redirects integer?
+---@field filed string? The URL under which its copy is kept, which a rule may have rewritten.
 ---@field is_guess boolean? That it is missing is no fault.
 
 ---@class Frontier

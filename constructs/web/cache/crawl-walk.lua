@@ -184,8 +184,10 @@ function Walk:fetch(job, queue, may_keep)
     return (status >= 500 or status == 429) and 'failed' or 'missing', 'status ' .. status
   end
   if location and (job.redirects or 0) < MAX_REDIRECTS and is_stored(reply) then
-    local target = setmetatable({ redirects = (job.redirects or 0) + 1 }, { __index = job })
-    self.frontier:add(location, job.url, target)
+    self.frontier:add(location, job.url, {
+      role = job.role, depth = job.depth, source = job.source, of = job.of, is_guess = job.is_guess,
+      redirects = (job.redirects or 0) + 1,
+    })
   end
 
   -- A site that answers every path with a page would otherwise have no end.
@@ -201,6 +203,7 @@ function Walk:fetch(job, queue, may_keep)
   if not is_stored(reply) then return 'unkept', rule end
   if is_needed and not length then return 'unkept', 'too large' end
   self:count('bytes', rule ~= 'file release' and (length or reply.length) or 0)
+  job.filed = rule ~= 'file release' and (given['x-cache-key'] or ''):match ' (.*)' or nil
   return 'kept', rule
 end
 

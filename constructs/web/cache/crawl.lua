@@ -65,10 +65,10 @@ local function run(site, subject, order, tell)
   function order.tell(outcome, reason, url, job)
     local role = job.role
     tell(outcome, reason, url, (job.of or job.source) == 'linked' and 'link' or 'list')
-    is_kept[url], has_failed[outcome] = outcome == 'kept' or nil, true
-    if outcome == 'kept' then
-      kept[#kept + 1] = reason ~= 'file release' and role .. ' ' .. url .. '\n' or nil
-    elseif role == 'page' and outcome ~= 'skipped' then
+    has_failed[outcome] = true
+    if job.filed and not is_kept[job.filed] then
+      is_kept[job.filed], kept[#kept + 1] = true, role .. ' ' .. job.filed .. '\n'
+    elseif role == 'page' and outcome ~= 'skipped' and outcome ~= 'kept' then
       local count = report.reasons[reason] or { pages = 0, example = url }
       report.reasons[reason], count.pages = count, count.pages + 1
     end

@@ -82,6 +82,7 @@ end
 function deliver.label(request, cache_status, tier, rule, reads)
   local header = ngx.header
   header['X-Cache-Status'], header['X-Cache-Tier'], header['X-Cache-Rule'] = cache_status, tier, rule
+  if request.is_crawler then header['X-Cache-Key'] = request.key end
   if not request.steps then return end
   header['X-Cache-Steps'] = table.concat(request.steps, '; ')
   header['X-Cache-Reads'] = reads and '(' .. table.concat(reads, ' ') .. ')'

@@ -134,12 +134,10 @@ export function cacheDrills() {
     await get(NODE, shortLived);
     const { status, report } = await json('maintenance', 'begin');
     expect({ status, report }).toMatchObject({ status: 0, report: [{ proven: true, held: true, missing: [] }] });
-    const listed = report[0].uncacheable.map(({ url }: any) => new URL(url).pathname);
-    expect(listed).toContain('/photo/');
-    const cacheable = paths.filter((path) => !listed.includes(path));
-    expect(cacheable).toEqual(paths.filter((path) => path !== '/photo/'));
+    // This one is rendered on demand.
+    expect(paths).toContain('/photo/');
 
-    const failures = await failuresDuring(cacheable, async (oneRound) => {
+    const failures = await failuresDuring(paths, async (oneRound) => {
       await stop(ORIGIN);
       const ending = json('maintenance', 'end');
       try {

@@ -16,11 +16,12 @@ const secondsSince = (start: number) => ((Date.now() - start) / 1000).toFixed(1)
 
 async function siteStatus() {
   const { stdout } = await stack.cli('status', '--json', '--timeout', '10s');
-  return JSON.parse(stdout).clusters[0].sites[0];
+  const { sites, crawls } = JSON.parse(stdout).clusters[0];
+  return { ...sites[0], isCrawled: crawls[0]?.isCurrent };
 }
 
 const untilProtected = () =>
-  eventually(async () => expect(await siteStatus()).toMatchObject({ isProtected: true }), PATIENCE_MS);
+  eventually(async () => expect(await siteStatus()).toMatchObject({ isProtected: true, isCrawled: true }), PATIENCE_MS);
 
 async function publish(node: Node, tags: string[]) {
   const headers = { Host: domain, Authorization: `Bearer ${WEBHOOK_TOKEN}`, 'Content-Type': 'application/json' };
@@ -52,11 +53,9 @@ export function unvisitedDrills() {
     await cut('origin');
     const without = await browse(hosts[node].httpPort);
     report(`milliseconds without the origin: ${times(without)}`);
-    const served = Object.keys(without.pages).filter((path) => without.pages[path] === 200);
-    expect(served.sort()).toEqual([...STATIC_PAGES, '/sitemap-index.xml'].sort());
-    expect(new Set(Object.values(without.pages))).toEqual(new Set([200, 503]));
-    // A server island is rendered on demand.
-    expect(without.failed).toEqual(['/_server-islands/Greeting']);
+    expect(Object.keys(without.pages)).toEqual(expect.arrayContaining([...STATIC_PAGES, '/now', '/photo', '/stream']));
+    expect(Object.entries(without.pages).filter(([, status]) => status !== 200)).toEqual([]);
+    expect(without.failed).toEqual([]);
 
     const timeOf = async (path: string) => {
       const samples = [];
@@ -73,7 +72,7 @@ export function unvisitedDrills() {
 
     await heal('origin');
     const healed = Date.now();
-    await eventually(async () => expect((await get(node, '/now')).status).toBe(200), PATIENCE_MS);
+    await eventually(async () => expect((await get(node, '/now?uncrawled')).status).toBe(200), PATIENCE_MS);
     report(`the origin is used again ${secondsSince(healed)} s after its return`);
     report(`median milliseconds with the origin: ${await pages()}`);
     await sh(node, 'find /var/cache/astro-cluster-lab-web -type f -delete');

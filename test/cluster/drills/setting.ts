@@ -40,5 +40,7 @@ export async function fetchedBy(node: Node): Promise<Expected[]> {
 /** A release's file, and cached, new and uncacheable pages in turn: every way that a request can take. */
 export function mixedPages(turn: number): Expected {
   const popular = { path: '/probe/popular?lifetime=3', text: 'End of probe popular' };
-  return [{ path: '/about/', text: 'About' }, popular, newProbe(), { path: '/now', text: '<html' }][turn % 4]!;
+  return [{ path: '/about/', text: 'About' }, popular, newProbe(), { path: '/now?uncrawled', text: '<html' }][
+    turn % 4
+  ]!;
 }
