@@ -63,24 +63,31 @@ export class Reads {
   }
 }
 
-const watchedHeaders = Object.create(Headers.prototype);
-
 function intercept(method, onCall) {
   const original = Headers.prototype[method];
-  const value = function (...args) {
-    if (!isCopying) onCall(owners.get(this), ...args);
+  Headers.prototype[method] = function (...args) {
+    const reads = !isCopying && owners.get(this);
+    if (reads) onCall(reads, ...args);
     return original.apply(this, args);
   };
-  Object.defineProperty(watchedHeaders, method, { value, writable: true, configurable: true });
 }
 
 for (const method of ['get', 'has'])
   intercept(method, (reads, name) => {
     if (parsingCookies && name === 'cookie') owners.set(parsingCookies, reads);
-    else reads?.note(String(name).toLowerCase());
+    else reads.note(String(name).toLowerCase());
   });
-for (const method of ['entries', 'keys', 'values', 'forEach', Symbol.iterator, inspect.custom])
-  intercept(method, (reads) => reads?.note(EVERYTHING));
+for (const method of ['entries', 'keys', 'values', 'forEach', inspect.custom])
+  if (Headers.prototype[method]) intercept(method, (reads) => reads.note(EVERYTHING));
+
+// Node.js copies headers unseen if their iterator is `entries` itself. Only those that are not watched may be.
+Headers.prototype[Symbol.iterator] = Headers.prototype.entries;
+const watchedHeaders = {
+  __proto__: Headers.prototype,
+  [Symbol.iterator]() {
+    return this.entries();
+  },
+};
 
 /** To copy headers, as a rewrite does, is not to read them. The copy is watched in turn. */
 function copying(source, copy) {

@@ -5,7 +5,7 @@ import { type CacheAnswer, cacheAnswer, cameFromCache, frontRequest, isStored } 
 import { describeAnswer, fetchOne } from '../cluster/http';
 import type { Session } from '../cluster/session';
 import { hostOf, type ServedSite } from '../cluster/sites';
-import { reasonFor } from './reasons';
+import { readsIn, reasonFor } from './reasons';
 
 export interface NodeAnswer extends CacheAnswer {
   readonly host: string;
@@ -52,7 +52,7 @@ export async function explain(
     if (response.error) throw new Error(`nginx does not answer: ${describeAnswer(response)}`);
     const answer = cacheAnswer(response);
     const { age, [ANSWER.steps.toLowerCase()]: steps, [ANSWER.reads.toLowerCase()]: read } = response.headers;
-    const reads = read?.slice(1, -1).split(' ').filter(Boolean);
+    const reads = readsIn(read);
     return {
       host,
       status: response.status,

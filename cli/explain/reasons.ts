@@ -37,6 +37,11 @@ const READS: Readonly<Record<string, string>> = {
   'x-forwarded-for': "the visitor's address",
 };
 
+/** From X-Cache-Reads. */
+export function readsIn(header: string | undefined): string[] | undefined {
+  return header?.slice(1, -1).split(' ').filter(Boolean);
+}
+
 export function describeReads(reads: readonly string[]): string {
   const described = reads.map(
     (name) => READS[name] ?? (name.startsWith('cookie:') ? `the cookie ${name.slice(7)}` : `the header ${name}`),

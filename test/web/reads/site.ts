@@ -54,6 +54,8 @@ export const PAGES = {
   'src/pages/next-request.js': endpoint('0'),
   'src/pages/clone.js': endpoint(`request.clone().headers.${LANGUAGE}`),
   'src/pages/copy.js': endpoint(`new Request(url, request).headers.${LANGUAGE}`),
+  'src/pages/borrowed.js': endpoint(`Headers.prototype.get.call(request.headers, 'accept-language')`),
+  'src/pages/echoed.js': endpoint(`new Response('', { headers: request.headers }).headers.${LANGUAGE}`),
   'src/pages/key.js': endpoint(`request.headers.get('x-api-key')`),
   'src/pages/authorization.js': endpoint(`request.headers.get('authorization')`),
   'src/pages/cookie.js': endpoint(`cookies.get(url.searchParams.get('name'))?.value`),
@@ -80,6 +82,15 @@ export const PAGES = {
       const given = { 'Cache-Control': 's-maxage=1', ETag: '"1"' };
       if (headers.has('if-none-match')) return new Response(null, { status: 304, headers: given });
       return new Response('[' + headers.${LANGUAGE} + ']', { headers: given });
+    }`,
+  'src/pages/gate.js': `${ON_DEMAND}
+    export function GET({ url }) {
+      if (url.search) return new Response(globalThis.openGate());
+      const start = (stream) => {
+        stream.enqueue(Buffer.from('early'));
+        globalThis.openGate = () => stream.close();
+      };
+      return new Response(new ReadableStream({ start }), { headers: ${LASTING} });
     }`,
   'src/pages/large.js': `${ON_DEMAND}
     export const GET = () => new Response('7\\n[]\\nü'.repeat(1e5), { headers: { ...${LASTING}, 'Content-Length': 7e5 } });`,

@@ -1,6 +1,8 @@
 // Who gets a copy of a page that a real Astro has rendered, on two nodes with one store.
+import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { describeReads, readsIn } from '../../../cli/explain/reasons';
 import { followReleases } from '../../../cli/preview/follow';
 import { LocalOrigin } from '../../../cli/preview/local-origin';
 import { Secret } from '../../../constructs';
@@ -67,7 +69,7 @@ export function readsSuite(project: () => string, { hasOwnHandler = false } = {}
   async function explain(path: string) {
     const socketPath = nodes[0].rendered.front.privateSocket;
     const { headers } = await visit({ socketPath, path, headers: { Host: DOMAIN, 'X-Astro-Explain': 'yes' } });
-    return `${headers['x-cache-rule']} ${headers['x-cache-reads']}`;
+    return `${headers['x-cache-rule']}: ${describeReads(readsIn(headers['x-cache-reads'] as string)!)}`;
   }
 
   test('a page that read nothing is filled by a visitor with cookies, and is for everyone', async () => {
@@ -75,17 +77,17 @@ export function readsSuite(project: () => string, { hasOwnHandler = false } = {}
     await expectShared('/nothing', SIGNED_IN, '0');
     for (const headers of [{}, GERMAN, { Cookie: 'sid=bob' }, { Authorization: 'Bearer a' }])
       expect((await get('/nothing', headers)).source).toBe('HIT front');
-    expect(await explain('/nothing')).toBe('page 600 ()');
+    expect(await explain('/nothing')).toBe('page 600: The page read no header, cookie or address.');
   });
 
   test.each([
     ...['/header', '/locale', '/middleware', '/clone', '/copy', '/action', '/late?what=language', '/forged'],
-    ...['/rewrite', '/next', '/next-request', ...(hasOwnHandler ? ['/own/header'] : [])],
+    ...['/borrowed', '/rewrite', '/next', '/next-request', ...(hasOwnHandler ? ['/own/header'] : [])],
   ])('%s has a copy for each language, and for nothing else', async (path) => {
     await expectShared(path, GERMAN, 'de');
     await expectShared(path, { ...FRENCH, ...SIGNED_IN }, 'fr');
     await expectShared(path, { ...GERMAN, ...SIGNED_IN }, 'de', 1);
-    expect(await explain(path)).toBe('page 600 (accept-language)');
+    expect(await explain(path)).toBe('page 600: The page read the header accept-language.');
   });
 
   test('so has a server island', async () => {
@@ -105,6 +107,7 @@ export function readsSuite(project: () => string, { hasOwnHandler = false } = {}
     await expectShared(path, { Cookie: 'other=1' }, 'undefined');
     await expectRendered(path, SIGNED_IN, 'ada');
     await expectShared(path, {}, 'undefined');
+    expect(await explain(path)).toBe('page 600: The page read the cookie sid.');
   });
 
   test("so is a page that reads Astro's session, Authorization, or all the cookies", async () => {
@@ -146,12 +149,12 @@ export function readsSuite(project: () => string, { hasOwnHandler = false } = {}
   ])("%s is not kept, since it read the visitor's address", async (path) => {
     for (const localAddress of ['127.0.0.2', '127.0.0.3', '127.0.0.2'])
       expect(shown(await get(path, {}, 0, { localAddress }))).toBe(localAddress);
-    expect(await explain(path)).toBe('never address (x-forwarded-for)');
+    expect(await explain(path)).toBe("never address: The page read the visitor's address.");
   });
 
-  test.each(['/iterated', '/passed-on'])('%s is not kept, since it read every header', async (path) => {
+  test.each(['/iterated', '/echoed', '/passed-on'])('%s is not kept, since it read every header', async (path) => {
     await expectRendered(path, GERMAN, 'de');
-    expect(await explain(path)).toMatch(/^never all-headers \(\*/);
+    expect(await explain(path)).toMatch(/^never all-headers: The page read every header/);
   });
 
   test("a page is not kept if it is made from another visitor's request", async () => {
@@ -161,7 +164,7 @@ export function readsSuite(project: () => string, { hasOwnHandler = false } = {}
 
   test('what a page fetches from its own site without the headers of its visitor is shared', async () => {
     await expectShared('/fetched-nothing', GERMAN, 'null');
-    expect(await explain('/fetched-nothing')).toBe('page 600 ()');
+    expect(await explain('/fetched-nothing')).toBe('page 600: The page read no header, cookie or address.');
   });
 
   test('a key unlocks only its own copy, and is not written down', async () => {
@@ -183,6 +186,13 @@ export function readsSuite(project: () => string, { hasOwnHandler = false } = {}
     const copies = textsIn(nodes[0].layout.localCache).filter((text) => /^KEY: .*\?flood\n/.test(text));
     expect(copies.length).toBeLessThanOrEqual(258);
     expect((await get('/header?flood')).source).toBe('HIT front');
+  });
+
+  test('a page that is being stored reaches its visitor as it is written', async () => {
+    const response = await nodes[0].open('/gate', { Host: DOMAIN });
+    expect(`${await once(response, 'data')}`).toBe('early');
+    await Promise.all([once(response, 'end'), get('/gate?open')]);
+    expect(await get('/gate')).toMatchObject({ source: 'HIT front', text: 'early' });
   });
 
   test('no visitor sees the report, or can ask for it', async () => {
