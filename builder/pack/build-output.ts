@@ -1,5 +1,5 @@
 import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { chunksOf, digestFile, digestOf, filesUnder } from '../workstation/files';
 
@@ -36,6 +36,8 @@ export function makePortable(server: string, { islandKey, tree, cacheDir }: Loca
           [folder, PORTABLE_ROOT],
         ] as const,
     ),
+    // In a relative path. The name stands for the user's folder.
+    [basename(cacheDir), 'cache'],
   ] as const;
   for (const file of filesUnder(server).filter((path) => /\.([cm]?js|map)$/.test(path))) {
     const code = readFileSync(join(server, file), 'utf8');

@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, lstatSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { progress } from './commands';
@@ -10,6 +10,8 @@ const RELEASE_MS = 10_000;
 
 /** Runs `work` while no other process holds the lock on `path`. A thread keeps the lock fresh, since `work` blocks. */
 export function withLock<T>(path: string, work: () => T): T {
+  // An interrupted build of 0.2.0 has left a link here, which would never count as stale.
+  if (lstatSync(`${path}.lock`, { throwIfNoEntry: false })?.isSymbolicLink()) rmSync(`${path}.lock`, { force: true });
   const state = new Int32Array(new SharedArrayBuffer(4));
   const holder = new Worker(join(__dirname, 'lock-holder.mjs'), { workerData: { path, state, STATES }, execArgv: [] });
   holder.unref();

@@ -1,6 +1,9 @@
 // Projects that were made for another platform, or for a server of their own.
+import { readFileSync } from 'node:fs';
+import { extname, join } from 'node:path';
+import { ROOT } from '../support/stack';
 import { buildOf, notesOf, ON_DEMAND, serve, site } from './fixtures/builds';
-import { edited } from './fixtures/project';
+import { edited, scratchFolder } from './fixtures/project';
 
 jest.setTimeout(1_200_000);
 
@@ -120,4 +123,39 @@ test('a build that fails for want of the adapter that we took out is given ours'
     },
   );
   expect((await (await serve(folder)).ask('/now')).body).toBe('now');
+});
+
+test("Netlify's staticHeaders give a static site's pages their policy, and its optimized images are hashed", async () => {
+  const folder = site(
+    { dependencies: { astro: '7.5.1', '@astrojs/netlify': '8' } },
+    {
+      'astro.config.mjs': `import netlify from '@astrojs/netlify';
+        const csp = { directives: ["frame-ancestors 'none'"] };
+        export default { adapter: netlify({ staticHeaders: true }), security: { csp } };`,
+      'src/hills.png': readFileSync(join(ROOT, 'lab/site/src/assets/hills.png')),
+      'src/pages/photo.astro': `---\nimport { Image } from 'astro:assets';\nimport hills from '../hills.png';\n---
+        <html><head></head><body><Image src={hills} width={20} alt="" /><script>${'console.log(Math.random());'.repeat(200)}</script></body></html>`,
+    },
+  );
+  const { routes, needs } = await serve(folder);
+  expect(needs).toEqual([]);
+  expect(routes.find(([path]) => path === '/photo')!.at(-1)).toMatch(/content-security-policy.*frame-ancestors 'none'/);
+  const assets = routes.filter(([path]) => path.startsWith('/_astro/'));
+  expect(assets.map(([path, , , , naming]) => `${extname(path)} ${naming}`)).toEqual(['.webp hashed', '.js hashed']);
+});
+
+test('a server that is named by its output gets the same name on another machine', () => {
+  const manifest = { dependencies: { astro: '7.5.1' } };
+  const files = { ...NOW, salt: `${Math.random()}`, 'src/pages/live.astro': `---\n${ON_DEMAND}\n---\n<p>Live</p><style>p { top: 0 }</style>` };
+  const idOf = () => {
+    const build = buildOf(site(manifest, files));
+    return (build.pack(), build.id);
+  };
+  const here = idOf();
+  const env = jest.replaceProperty(process, 'env', { ...process.env, XDG_CACHE_HOME: scratchFolder() });
+  try {
+    expect(idOf()).toBe(here);
+  } finally {
+    env.restore();
+  }
 });

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { Secret } from '../../constructs';
 import { TAKEN_NAMES } from '../../builder/pack/release';
 import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
+import { KEEP_VARIABLE } from '../../constructs/origin/keep-release';
 import { reboot, remove } from '../../lab';
 import { sh, succeeds } from '../support/lab';
 import { TestStack } from '../support/stack';
@@ -95,6 +96,7 @@ test("a build knows each name that the host puts beside the site's own files", a
     'node_modules',
     'package.json',
     'public',
+    'src',
   ]);
 });
 
@@ -136,6 +138,16 @@ test('rollback returns to the previous release, drift reports that, and it lasts
   expect(await get('/edition.txt')).toBe('edition 1');
   expect((await stack.cli('rollback', '--undo')).status).toBe(0);
   expect(await get('/edition.txt')).toBe('edition 2');
+});
+
+test('a deploy that is told to keep the live release leaves it running, and so does the next with the same project', async () => {
+  const server = () => sh(APP, 'pgrep -u astro-test-blog -f launcher.mjs');
+  const before = await server();
+  process.env[KEEP_VARIABLE] = 'blog';
+  await stack.deploy(blog(first)).finally(() => delete process.env[KEEP_VARIABLE]);
+  expect(await get('/edition.txt')).toBe('edition 2');
+  expect(await stack.deploy(blog(second))).not.toContain('uploading');
+  expect(await server()).toBe(before);
 });
 
 test('a changed secret rolls like a release, old releases are pruned, and a second origin shares the host', async () => {

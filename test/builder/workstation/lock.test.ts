@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { mkdirSync, readdirSync, readFileSync, utimesSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, symlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { withLock } from '../../../builder/workstation/lock';
@@ -22,5 +22,7 @@ test('the lock of a killed process is taken over, and a failure frees it', () =>
   mkdirSync(join(folder, 'a.lock'));
   utimesSync(join(folder, 'a.lock'), 0, 0);
   expect(() => withLock(join(folder, 'a'), () => JSON.parse(''))).toThrow('JSON');
+  symlinkSync('4242', join(folder, 'old.lock'));
+  expect(withLock(join(folder, 'old'), () => 'done')).toBe('done');
   expect(readdirSync(folder)).toEqual([]);
 });
