@@ -1,5 +1,5 @@
+import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
-import { create } from 'tar';
 
 export interface ArchiveOptions {
   /** For what is compressed already. */
@@ -7,7 +7,7 @@ export interface ArchiveOptions {
   readonly followLinks?: boolean;
 }
 
-/** Packs files of `folder` into a tarball in `workFolder`. Hosts set the modes and the times. */
+/** Packs files of `folder` into a tarball in `workFolder`. Hosts set the modes. */
 export function archive(
   folder: string,
   files: readonly string[],
@@ -15,10 +15,12 @@ export function archive(
   { stored = false, followLinks = false }: ArchiveOptions = {},
 ): string {
   const file = join(workFolder, 'artifact.tar.gz');
-  const gzip = { level: stored ? 0 : 3 };
+  const options = { file, cwd: folder, follow: followLinks, gzip: { level: stored ? 0 : 3 } };
   // To tar, a name that starts with `@` is another archive.
   const paths = files.map((path) => `./${path}`);
-  const contents = { cwd: folder, follow: followLinks, portable: true, mtime: new Date() };
-  create({ ...contents, file, gzip, strict: true, sync: true }, paths);
+  execFileSync(process.execPath, [join(__dirname, 'archiver.mjs')], {
+    input: JSON.stringify({ options, paths }),
+    stdio: 'pipe',
+  });
   return file;
 }

@@ -1,14 +1,12 @@
 // The variables that a project counts on, besides those that it is given: its platform's, and those of its .env files.
 import { readdirSync, statSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { join, relative } from 'node:path';
 import { readText } from '../../common/text-file';
 import { git } from './git';
 import { buildCommands } from './manifest';
+import { nearestSource, netlifyTomlOf, settingsIn } from './platforms/nearest';
+import { readJson, readToml } from './platforms/shape';
 import type { Project } from './project';
-
-// It declares types only for its ES module.
-const toml = createRequire(__filename)('smol-toml') as { parse(this: void, text: string): unknown };
 
 type Variables = Readonly<Record<string, string>>;
 
@@ -58,19 +56,10 @@ function productionBranch({ repository }: Project): string {
 function configuredVariables(project: Project): Variables {
   type Section = { environment?: object; env?: object } | undefined;
   type Settings = { env?: object; build?: Section; context?: { production?: Section } };
-  const read = (name: string, parse: (text: string) => unknown): Settings => {
-    // The nearest, of those in the site's folder and above it.
-    const path = [...project.sources.keys()]
-      .filter((each) => each.replace(/^(\.\.\/)+/, '') === name)
-      .sort((a, b) => a.length - b.length)[0];
-    try {
-      return (path && (parse(project.read(path) ?? '') as Settings)) || {};
-    } catch {
-      // The check of the platforms' files refuses it, by its line.
-      return {};
-    }
-  };
-  const [netlify, vercel] = [read('netlify.toml', toml.parse), read('vercel.json', JSON.parse)];
+  const read = (path: string | undefined, parse: (text: string) => unknown): Settings =>
+    settingsIn(path && project.read(path), parse);
+  const netlify = read(netlifyTomlOf(project), readToml);
+  const vercel = read(nearestSource(project, /^vercel\.json$/), readJson);
   const all = {
     ...vercel.env,
     ...vercel.build?.env,

@@ -1,16 +1,16 @@
 // Finds a project's rule files, and reads them as the platform did that they are for.
 import { existsSync, rmSync } from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, join } from 'node:path';
 import ignore from 'ignore';
 import { readText } from '../../common/text-file';
 import type { AdapterFacts, Dropped } from '../project/platform-files';
-import { type Table, textOf } from '../project/platforms/shape';
+import { nearestSource, netlifyTomlOf } from '../project/platforms/nearest';
 import type { Project } from '../project/project';
 import { type Routes, routesOf } from '../release/routes';
-import { filesUnder, isWithin } from '../workstation/files';
+import { filesUnder } from '../workstation/files';
 import { readCloudflare } from './cloudflare';
 import { disagreement } from './disagreement';
-import { readNetlify, settingsOf } from './netlify';
+import { readNetlify } from './netlify';
 import { type Fault, type Reading, Refusal, type RuleFile } from './reading';
 import { type Dialect, type Platform, PLATFORMS, type RuleSet } from './rule';
 import { readVercel } from './vercel';
@@ -53,11 +53,8 @@ export function takeRules(
 
   const source = (path: string | undefined): RuleFile | undefined =>
     path !== undefined && project.sources.has(path) ? ruleFile(path, join(project.folder, path)) : undefined;
-  const nearest = (name: RegExp): RuleFile | undefined => {
-    const found = [...project.sources.keys()].filter((path) => name.test(path.replace(/^(\.\.\/)*/, '')));
-    return source(found.sort((a, b) => a.length - b.length)[0]);
-  };
-  const [toml, json] = [ownToml(project, nearest(/^netlify\.toml$/)), nearest(/^vercel\.json$/)];
+  const nearest = (name: RegExp): RuleFile | undefined => source(nearestSource(project, name));
+  const [toml, json] = [source(netlifyTomlOf(project)), nearest(/^vercel\.json$/)];
   const wrangler = nearest(/^wrangler\.(toml|jsonc?)$/);
   const routes = routesOf(site, filesUnder(site.folder), site.isStatic);
   const paths = new Set(routes.flatMap((route) => ('file' in route ? decodeURIComponent(route.path) : [])));
@@ -91,13 +88,6 @@ export function takeRules(
 function ruleFile(path: string, location: string): RuleFile | undefined {
   const text = readText(location);
   return text === undefined ? undefined : { path, text: text.replace(/\r\n?/g, '\n') };
-}
-
-/** The one at the top of a repository may name another site's folder as its base. */
-function ownToml({ folder }: Project, toml: RuleFile | undefined): RuleFile | undefined {
-  if (!toml || dirname(toml.path) === '.') return toml;
-  const base = textOf((settingsOf(toml).build as Table | undefined)?.base);
-  return isWithin(resolve(join(folder, dirname(toml.path), base)), folder) ? toml : undefined;
 }
 
 function filesOf({ rules, faults }: Reading): string[] {

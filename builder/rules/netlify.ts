@@ -1,6 +1,7 @@
 // Netlify's `_redirects`, `_headers` and netlify.toml. Its own parsers know no lines, and need a later Node.js.
 import { escapeRegex } from '../../common/nginx/tree';
-import { linesOf, oneOf, Unreadable } from '../project/platforms/judge';
+import { linesOf, oneOf } from '../project/platforms/judge';
+import { settingsIn } from '../project/platforms/nearest';
 import { isRedirect } from '../project/platforms/patterns';
 import { readToml, type Table } from '../project/platforms/shape';
 import { type HeaderBlock, headerBlocks } from './headers-file';
@@ -47,19 +48,9 @@ export function readNetlify({ redirects, headers, toml }: NetlifyFiles): Reading
   return reading;
 }
 
-/** Nothing for a file that cannot be parsed, which project/platforms/netlify.ts refuses. */
-export function settingsOf({ text }: RuleFile): Table {
-  try {
-    return readToml(text) as Table;
-  } catch (error) {
-    if (error instanceof Unreadable) return {};
-    throw error;
-  }
-}
-
 /** Those for production come first. The parser tells no lines, so they are found by the tables' headings. */
 function tablesOf(reading: Reading, file: RuleFile, name: string): { line: number; table: Table }[] {
-  const settings = settingsOf(file);
+  const settings = settingsIn(file.text, readToml);
   const production = (settings.context as Record<string, Table | undefined> | undefined)?.production;
   const lines = linesOf(file.text).map(({ text, line }) => ({ text: text.replace(/[\s"']/g, ''), line }));
   const lists = { [`context.production.${name}`]: production?.[name], [name]: settings[name] };

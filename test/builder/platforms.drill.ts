@@ -146,7 +146,11 @@ test("Netlify's staticHeaders give a static site's pages their policy, and its o
 
 test('a server that is named by its output gets the same name on another machine', () => {
   const manifest = { dependencies: { astro: '7.5.1' } };
-  const files = { ...NOW, salt: `${Math.random()}`, 'src/pages/live.astro': `---\n${ON_DEMAND}\n---\n<p>Live</p><style>p { top: 0 }</style>` };
+  const files = {
+    ...NOW,
+    salt: `${Math.random()}`,
+    'src/pages/live.astro': `---\n${ON_DEMAND}\n---\n<p>Live</p><style>p { top: 0 }</style>`,
+  };
   const idOf = () => {
     const build = buildOf(site(manifest, files));
     return (build.pack(), build.id);
