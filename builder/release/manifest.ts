@@ -49,6 +49,7 @@ export function manifestOf(routes: readonly Route[], inputs: ManifestInputs): st
     onDemand: expressionsOf(onDemand.map(({ pattern }) => pattern)),
     uploads: expressionsOf(uploads),
     images: expressionsOf(onDemand.flatMap(({ pattern, isImage }) => (isImage ? pattern : []))),
+    base,
     assets: `${base}/${routing.assets}/`,
     rules: inputs.rules && compileRules(inputs.rules, base, isStatic),
   };

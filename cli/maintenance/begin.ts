@@ -61,7 +61,9 @@ async function prove(warmer: Warmer, progress: Progress): Promise<Remark[]> {
   for (let start = 0; start < cached.length; start += PROVEN_AT_ONCE) {
     progress(`Proving ${cluster.name}: ${start} of ${cached.length} URLs`);
     const batch = cached.slice(start, start + PROVEN_AT_ONCE);
-    const requests = batch.map((url) => frontRequest(cluster, url, { headers: [`${CRAWL}: outage`] }));
+    const requests = batch.map((url) =>
+      frontRequest(cluster, url, { headers: [`${CRAWL}: outage`, 'User-Agent: astro-cluster'] }),
+    );
     const answers = [...(await warmer.on(warmer.nodes, (session) => fetchAll(session, requests)))];
     batch.forEach((url, index) => {
       const faults = answers.flatMap(([node, responses]) => {

@@ -30,9 +30,9 @@ export async function crawlThrough(nodes: readonly LocalNode[], signal: AbortSig
       if (findings.push(findingOf(line)) % PROGRESS_EVERY === 0) console.error(`  ${findings.length} URLs`);
     }
   }
-  const fault = faultOf(findings.at(-1));
+  const fault = faultOf(findings.at(-1)) ?? findings.at(-1)?.reason;
   const unkept = findings.filter(({ outcome }) => outcome === 'unkept' || outcome === 'failed');
-  if (fault) console.error(`The crawl has stopped: ${fault}.`);
+  if (fault) console.error(`The crawl is not complete: ${fault}.`);
   else if (unkept.length > 0) console.error(`${count(unkept.length, 'URL')} would not survive an outage, such as:`);
   for (const { url, reason } of fault ? [] : unkept.slice(0, 5)) console.error(`  ${url} (${reason})`);
 }

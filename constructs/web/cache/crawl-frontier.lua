@@ -2,7 +2,8 @@
 local use = ...
 local requests, settings, urls = use 'requests', use 'settings', use 'urls'
 
-local MAX_URLS, MAX_SITEMAPS, MAX_DEPTH = 100000, 1000, 20
+local MOST = { asset = 50000, sitemap = 1000, page = 100000, query = 2000 }
+local MAX_DEPTH = 20
 
 -- A page's assets come before the next page, and last come the queries, of which a calendar or a filter has no end.
 local QUEUES = { 'asset', 'sitemap', 'page', 'query' }
@@ -22,10 +23,9 @@ local QUEUES = { 'asset', 'sitemap', 'page', 'query' }
 ---@class Frontier
 ---@field site Site
 ---@field home Url Each name and scheme of a site has copies of its own, and so is walked by itself.
----@field queues table<string, { first: integer, last: integer }>
+---@field queues table<string, { first: integer, last: integer, most: integer }>
 ---@field private tell fun(outcome: CrawlOutcome, reason: string, url: string, job: Job)
 ---@field private seen table<string, true>
----@field private size integer
 local Frontier = {}
 Frontier.__index = Frontier
 
@@ -63,12 +63,10 @@ function Frontier:add(link, base, job)
   job.url.uri = requests.of_crawler(self.site, urls.text(job.url)).uri
   local text = urls.text(job.url)
   if self.seen[text] or job.depth > MAX_DEPTH then return end
-  if self.size >= MAX_URLS or (job.role == 'sitemap' and self.queues.sitemap.last >= MAX_SITEMAPS) then
-    return self.tell('unkept', 'limit', text, job)
-  end
   local has_query = job.role == 'page' and job.source == 'linked' and job.url.uri:find('?', 1, true)
   local queue = self.queues[has_query and 'query' or job.role]
-  self.seen[text], self.size, queue.last = true, self.size + 1, queue.last + 1
+  if queue.last >= queue.most then return self.tell('unkept', 'limit', text, job) end
+  self.seen[text], queue.last = true, queue.last + 1
   queue[queue.last] = job
 end
 
@@ -88,6 +86,6 @@ end
 ---@type fun(order: Order): Frontier
 return function(order)
   local queues = {}
-  for _, name in ipairs(QUEUES) do queues[name] = { first = 1, last = 0 } end
-  return setmetatable({ site = order.site, tell = order.tell, queues = queues, seen = {}, size = 0 }, Frontier)
+  for _, name in ipairs(QUEUES) do queues[name] = { first = 1, last = 0, most = MOST[name] } end
+  return setmetatable({ site = order.site, tell = order.tell, queues = queues, seen = {} }, Frontier)
 end

@@ -2,7 +2,7 @@
 -- rules as any other, and policy.lua decides what is kept. No URL that a visitor has asked for ever gets here.
 local use = ...
 local zlib = require 'zlib'
-local http, links, requests, robots = use 'http', use 'links', use 'requests', use 'robots'
+local health, http, links, requests, robots = use 'health', use 'http', use 'links', use 'requests', use 'robots'
 local new_frontier, settings, urls = use 'crawl-frontier', use 'settings', use 'urls'
 
 -- These leave out the release's files, and the pages that a command names.
@@ -13,8 +13,8 @@ local MAX_REDIRECTS = 5
 local MAX_PARSED_BYTES, MAX_SITEMAP_BYTES, INFLATED_AT_ONCE = 4 * 2 ^ 20, 50 * 2 ^ 20, 1024
 local USUAL_SITEMAPS = { '/sitemap-index.xml', '/sitemap.xml' }
 
--- So many in a row mean that the origin has gone.
-local MAX_UNANSWERED = 5
+local JOBS_PER_PAUSE = 10
+local NOTHING_ALLOWED = robots.parse 'User-agent: *\nDisallow: /'
 
 ---@alias CrawlOutcome 'kept'|'unkept'|'missing'|'failed'|'skipped'|'unread'
 
@@ -26,6 +26,7 @@ local MAX_UNANSWERED = 5
 ---@field is_asked boolean By a command, which also warms the listed pages that the crawl would leave out.
 ---@field rate number The most requests a second that reach the origin.
 ---@field since number A copy that is newer than this is not fetched again.
+---@field former string[] What earlier walks have kept. Where a page has failed, its links may have led to these.
 ---@field max_bytes number Of all that it keeps.
 ---@field tell fun(outcome: CrawlOutcome, reason: string, url: string, job: Job)
 
@@ -33,6 +34,7 @@ local MAX_UNANSWERED = 5
 ---@field frontier Frontier
 ---@field robots table<string, Robots> By host.
 ---@field counts table<string, integer>
+---@field fault string? Why it may have missed pages.
 ---@field ready number When the origin may be asked again.
 local Walk = {}
 Walk.__index = Walk
@@ -45,6 +47,13 @@ end
 
 ---@type fun(self: Walk, url: Url): Request
 function Walk:place(url) return requests.of_crawler(self.site, urls.text(url)) end
+
+---A command goes on, with what it can do without.
+---@type fun(self: Walk, fault: string)
+function Walk:fail(fault)
+  self.fault = self.fault or fault
+  if not self.is_asked then error(fault, 0) end
+end
 
 ---@param url Url
 ---@param may_keep boolean
@@ -60,13 +69,16 @@ function Walk:ask(url, may_keep, location)
       'X-Astro-Crawl', may_keep and ('keep %.3f %s'):format(self.since, location or '') or 'warm',
     },
   })
-  local has_answer = reply and not (reply.fields['x-cache-rule'] or ''):find '^pass [ft]'
-  if not (reply and reply.fields['x-cache-status'] == 'HIT') then
+  local given = reply and reply.fields or {}
+  if given['x-cache-status'] ~= 'HIT' then
     -- An origin that is slow gets as long again for its visitors.
     self.ready = math.max(began + 1 / self.rate, self.is_asked and 0 or 2 * ngx.now() - began)
   end
-  self.counts.unanswered = has_answer and 0 or self:count 'unanswered'
-  if self.counts.unanswered >= MAX_UNANSWERED then error('the origin does not answer', 0) end
+  local is_stand_in = given['x-cache-status'] == 'STALE' and given['x-cache-rule']:find '^spare'
+  if not reply or reply.status >= 500 or is_stand_in then
+    self:count 'failures'
+    if not (self.fault or health.answers(self:place(url))) then self:fail 'the origin does not answer' end
+  end
   return reply
 end
 
@@ -93,7 +105,13 @@ function Walk:robots_of(url)
     local length = reply and read_body(reply, MAX_PARSED_BYTES, reply.status == 200 and function(piece)
       pieces[#pieces + 1] = piece
     end)
-    if has_failed or not length then error('robots.txt gives ' .. (reply and reply.status or 'no answer'), 0) end
+    if has_failed or not length then
+      local reason = reply and 'status ' .. reply.status or 'no answer'
+      self:fail('robots.txt gives ' .. reason)
+      self.tell('failed', reason, urls.text(place), { source = self.is_whole and 'listed' or 'linked' })
+      self.robots[url.host] = NOTHING_ALLOWED
+      break
+    end
     place = reply.status >= 300 and reply.fields.location and urls.resolve(reply.fields.location, place)
     place = place and self.frontier:own(place, 'asset', 'linked')
     if not place then break end
@@ -107,10 +125,10 @@ function Walk:why_left_out(job, queue)
   local request, counts = self:place(job.url), self.counts
   if not request.route.crawl or request.route.cache == 'never' then return 'excluded' end
   if job.source == 'named' then return nil end
-  if not robots.allows(self:robots_of(job.url), job.url.uri) then return 'robots' end
   local is_full = counts.fetches >= MAX_FETCHES or counts.bytes >= self.max_bytes
     or (job.role == 'page' and counts.pages >= MAX_PAGES) or (queue == 'query' and counts.query >= MAX_PAGES_WITH_QUERY)
-  return is_full and not (request.entry and self.site.isCopied) and 'limit' or nil
+  if is_full and not (request.entry and self.site.isCopied) then return 'limit' end
+  return not robots.allows(self:robots_of(job.url), job.url.uri) and 'robots' or nil
 end
 
 ---@type fun(self: Walk, job: Job): fun(piece: string?)
@@ -179,11 +197,11 @@ function Walk:fetch(job, queue, may_keep)
     self:count('pages', job.role == 'page' and 1 or 0)
     self:count('query', queue == 'query' and 1 or 0)
   end
-  if status >= 400 or (job.is_guess and kind == 'html') then
+  if status >= 400 or (job.is_guess and job.role == 'sitemap' and status == 200 and kind == 'html') then
     reply:close()
     return (status >= 500 or status == 429) and 'failed' or 'missing', 'status ' .. status
   end
-  if location and (job.redirects or 0) < MAX_REDIRECTS and is_stored(reply) then
+  if location and (job.redirects or 0) < MAX_REDIRECTS and rule ~= 'never unconfirmed' then
     self.frontier:add(location, job.url, {
       role = job.role, depth = job.depth, source = job.source, of = job.of, is_guess = job.is_guess,
       redirects = (job.redirects or 0) + 1,
@@ -218,33 +236,70 @@ function Walk:visit(job, queue)
   self.tell(is_unread and 'unread' or outcome, reason, text, job)
 end
 
----@type fun(self: Walk, home: Url)
-function Walk:from(home)
-  self.frontier.home = home
-  local function add_all(list, role, source, is_guess)
-    for _, link in ipairs(list) do
-      self.frontier:add(link, home, { role = role, depth = 0, source = source, is_guess = is_guess })
-    end
+---@type fun(self: Walk, list: string[], role: Role, source: string, is_guess: boolean?)
+function Walk:add_all(list, role, source, is_guess)
+  for at, link in ipairs(list) do
+    self.frontier:add(link, self.frontier.home, { role = role, depth = 0, source = source, is_guess = is_guess })
+    if at % 100 == 0 then ngx.sleep(0.001) end
   end
-  add_all(self.pages, 'page', 'named')
-  add_all(self.sitemaps, 'sitemap', 'named')
-  if self.is_whole then
-    add_all({ '/' }, 'page', 'listed', not self.site.routes[1].crawl and not self.is_asked)
-    for _, route in ipairs(self.site.routes[1].crawl and {} or self.site.routes) do
-      if route.crawl then add_all({ route.prefix }, 'page', 'listed') end
-    end
-    local before = self.frontier.queues.sitemap.last
-    add_all(self:robots_of(home).sitemaps, 'sitemap', 'listed')
-    if self.frontier.queues.sitemap.last == before then add_all(USUAL_SITEMAPS, 'sitemap', 'listed', true) end
-  end
-  for job, queue in self.frontier.take, self.frontier do self:visit(job, queue) end
 end
 
----Raises an error, in words for the operator, if it cannot go on.
+---@type fun(self: Walk, most: integer)
+function Walk:visit_next(most)
+  for _ = 1, most do
+    local job, queue = self.frontier:take()
+    if not job then return end
+    self:visit(job, queue)
+    -- One that is left out waits for nothing, and would keep the worker from its visitors.
+    if self:count 'jobs' % JOBS_PER_PAUSE == 0 then ngx.sleep(0.001) end
+  end
+end
+
+---What the home page links to comes before all that the sitemaps list.
+---@type fun(self: Walk, home: Url)
+function Walk:start_whole(home)
+  local routes, release = self.site.routes, self:place(home).release
+  local base = release and release.manifest.base or ''
+  self:add_all({ base .. '/' }, 'page', 'listed', base ~= '' or not (routes[1].crawl or self.is_asked))
+  self:visit_next(#self.pages == 0 and 1 or 0)
+  if base ~= '' then self:add_all({ base }, 'page', 'listed', true) end
+  for _, route in ipairs(routes[1].crawl and {} or routes) do
+    if route.crawl then self:add_all({ route.prefix }, 'page', 'listed', true) end
+  end
+  local before = self.frontier.queues.sitemap.last
+  self:add_all(self:robots_of(home).sitemaps, 'sitemap', 'listed')
+  for _, path in ipairs(self.frontier.queues.sitemap.last == before and USUAL_SITEMAPS or {}) do
+    self:add_all({ base .. path }, 'sitemap', 'listed', true)
+  end
+end
+
+---A site that has only wildcard names is walked under the first that a command names.
+---@type fun(order: Order): string[]
+local function hosts_of(order)
+  local named = (order.pages[1] or order.sitemaps[1] or ''):match '^%a+://([^/:]+)'
+  return order.site.hosts[1] and order.site.hosts or { named }
+end
+
+---Where it cannot go on, it raises an error in words for the operator.
 ---@param order Order
+---@return string? fault Why it may have missed pages.
 return function(order)
   local walk = setmetatable(order, Walk)
   walk.frontier, walk.robots, walk.ready = new_frontier(order), {}, 0
-  walk.counts = { fetches = 0, bytes = 0, pages = 0, query = 0 }
-  for _, home in ipairs(order.site.homes) do walk:from { scheme = home.scheme, host = home.host, uri = '/' } end
+  walk.counts = { fetches = 0, failures = 0, bytes = 0, pages = 0, query = 0 }
+  for _, scheme in ipairs(order.site.schemes) do
+    for _, host in ipairs(hosts_of(order)) do
+      walk.frontier.home = { scheme = scheme, host = host, uri = '/' }
+      walk:add_all(order.pages, 'page', 'named')
+      if order.is_whole then walk:start_whole(walk.frontier.home) end
+      walk:add_all(order.sitemaps, 'sitemap', 'named')
+      walk:visit_next(math.huge)
+    end
+  end
+  if walk.counts.failures > 0 and order.is_whole then
+    walk:add_all(order.former, 'page', 'linked')
+    walk:visit_next(math.huge)
+  end
+  local is_failing = walk.counts.failures > math.max(2, walk.counts.fetches / 2)
+  return walk.fault or is_failing and 'most of its pages fail' or nil
 end

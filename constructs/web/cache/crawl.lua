@@ -9,14 +9,15 @@ local storage, store, walk = use 'storage', use 'store', use 'crawl-walk'
 local crawl = {}
 local state = shared.state
 
-local PERIOD_SECONDS, RETRY_SECONDS, SETTLING_SECONDS = 3600, 30, 3
+local PERIOD_SECONDS, SETTLING_SECONDS = 3600, 3
+local FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS = 10, 600
 local TURN_SECONDS = 600
 local MAX_AT_ONCE = 4
 
 -- For one site, from all nodes together.
 local REQUESTS_PER_SECOND = 10
 
----The first line of its file. Each other line is a page or an asset that was kept: `ROLE URL`.
+---The first line of its file. Each other line is a copy: `ROLE URL`. Those that a walk has added since have no role.
 ---@class Report
 ---@field began number
 ---@field subject string
@@ -45,7 +46,7 @@ end
 local function is_crawled(site)
   local release, has_route = releases.of(site), false
   for _, route in ipairs(site.routes) do has_route = has_route or route.crawl end
-  return has_route and #site.homes > 0 and not (release and #release.manifest.onDemand == 0)
+  return has_route and #site.hosts > 0 and not (release and #release.manifest.onDemand == 0)
 end
 
 ---@type fun(site: Site, url: string): Request
@@ -55,40 +56,82 @@ local function look_up(site, url)
   return request
 end
 
----@type fun(site: Site, subject: string, order: table, tell: fun(...)): (fault: string?)
+---No browser agrees with the crawler in these.
+---@type fun(copy: Copy?): boolean?
+local function varies_by_browser(copy)
+  local named = copy and copy.is_crawled and fields.set(table.concat(copy.vary, ' ')) or {}
+  return named['accept'] or named['accept-language'] or named['user-agent']
+end
+
+---@type fun(reasons: table, reason: string, url: string)
+local function count(reasons, reason, url)
+  reasons[reason] = reasons[reason] or { pages = 0, example = url }
+  reasons[reason].pages = reasons[reason].pages + 1
+end
+
+---So that a walk which is partial, or is cut short, leaves no copy that the next would not know of.
+---@type fun(site: Site, url: string)
+local function append(site, url)
+  if not files.exists(path_of(site)) then files.write(path_of(site), '\n') end
+  local file = io.open(path_of(site), 'ab')
+  if not file then return end
+  file:write('- ' .. url .. '\n')
+  file:close()
+end
+
+---A page that the site no longer leads to may have been withdrawn, and would come back in an outage.
+---@type fun(site: Site, since: number, is_kept: table<string, true>, lines: string[])
+local function drop_the_rest(site, since, is_kept, lines)
+  for url in select(2, read_report(site)):gmatch '%S+ (%S+)' do
+    if not is_kept[url] then
+      local copy = look_up(site, url).held
+      if copy and copy.is_crawled and copy.requested < since then
+        storage.delete(copy)
+        store.delete(copy.key)
+      elseif copy and copy.is_crawled then
+        is_kept[url], lines[#lines + 1] = true, '- ' .. url .. '\n'
+      end
+      ngx.sleep(0.001)
+    end
+  end
+end
+
+---@param site Site
+---@param subject string
+---@param order table
+---@param tell fun(outcome: CrawlOutcome, reason: string, url: string, source: 'link'|'list')
+---@return any fault Why it has made no report.
+---@return boolean has_ended
 local function run(site, subject, order, tell)
-  local report, kept, is_kept, has_failed = { began = ngx.now(), subject = subject, reasons = {} }, {}, {}, {}
+  local report, lines, is_kept, is_known = { began = ngx.now(), subject = subject, reasons = {} }, {}, {}, {}
   -- The probe's site is one of these, and so leaves a part to the visitors.
   local sites = 0
   for _ in pairs(settings.sites) do sites = sites + 1 end
-  order.site, order.max_bytes = site, settings.cache.maxBytes / sites
-  function order.tell(outcome, reason, url, job)
-    local role = job.role
-    tell(outcome, reason, url, (job.of or job.source) == 'linked' and 'link' or 'list')
-    has_failed[outcome] = true
-    if job.filed and not is_kept[job.filed] then
-      is_kept[job.filed], kept[#kept + 1] = true, role .. ' ' .. job.filed .. '\n'
-    elseif role == 'page' and outcome ~= 'skipped' and outcome ~= 'kept' then
-      local count = report.reasons[reason] or { pages = 0, example = url }
-      report.reasons[reason], count.pages = count, count.pages + 1
-    end
-  end
-  local is_done, fault = pcall(walk, order)
-  if not is_done or not order.is_whole then return fault end
-
-  -- A page that the site no longer leads to may have been withdrawn, and would come back in an outage.
+  order.site, order.max_bytes, order.former = site, settings.cache.maxBytes / sites, {}
   for role, url in select(2, read_report(site)):gmatch '(%S+) (%S+)' do
-    local copy = not is_kept[url] and look_up(site, url).held
-    if copy and (has_failed.unread or has_failed.failed) and ngx.now() - copy.received < 24 * PERIOD_SECONDS then
-      kept[#kept + 1] = role .. ' ' .. url .. '\n'
-    elseif copy and copy.is_crawled and copy.requested < order.since then
-      storage.delete(copy)
-      store.delete(copy.key)
-    end
-    if not is_kept[url] then ngx.sleep(0.001) end
+    is_known[url], order.former[#order.former + 1] = true, role == 'page' and url or nil
   end
+  function order.tell(outcome, reason, url, job)
+    local filed = job.filed
+    if filed and reason == 'spare crawl' then
+      if not is_known[filed] then append(site, filed) end
+      if varies_by_browser(look_up(site, filed).held) then outcome, reason = 'unkept', 'varies' end
+    end
+    if filed and not is_kept[filed] then
+      is_kept[filed], lines[#lines + 1] = true, (outcome == 'kept' and job.role or '-') .. ' ' .. filed .. '\n'
+    end
+    if job.role == 'page' and outcome ~= 'kept' and outcome ~= 'skipped' then count(report.reasons, reason, url) end
+    tell(outcome, reason, url, (job.of or job.source) == 'linked' and 'link' or 'list')
+  end
+  local has_ended, fault = pcall(walk, order)
+  if fault or not order.is_whole then return fault, has_ended end
+
+  drop_the_rest(site, order.since, is_kept, lines)
+  files.write(path_of(site), cjson.encode(report) .. '\n' .. table.concat(lines))
   state:set('crawled ' .. site.name, report.began + PERIOD_SECONDS .. ' ' .. subject)
-  files.write(path_of(site), cjson.encode(report) .. '\n' .. table.concat(kept))
+  state:delete('crawl fault ' .. site.name)
+  state:delete('crawl retry ' .. site.name)
+  return nil, true
 end
 
 local running = 0
@@ -100,15 +143,19 @@ local function run_by_itself(site, subject, token)
     pages = {}, sitemaps = {}, is_whole = true, since = ngx.now() - PERIOD_SECONDS / 2,
     rate = REQUESTS_PER_SECOND / math.max(1, #settings.peers),
   }
-  local is_done, fault = pcall(run, site, subject, order, function()
+  local _, fault = pcall(run, site, subject, order, function()
     -- The next walk finds the copies that this one has made.
     if ngx.worker.exiting() or state:get(turn) ~= token or subject_of(site) ~= subject then error(crawl, 0) end
     state:set(turn, token, TURN_SECONDS)
   end)
   running = running - 1
-  state:set('crawl fault ' .. site.name, type(fault) == 'string' and fault or nil)
-  if state:get(turn) == token then state:set(turn, token, type(fault) == 'string' and RETRY_SECONDS or 0.001) end
-  if not is_done then error(fault, 0) end
+  local rest = 0.001
+  if type(fault) == 'string' then
+    rest = math.min(2 * (state:get('crawl retry ' .. site.name) or FIRST_RETRY_SECONDS / 2), LAST_RETRY_SECONDS)
+    state:set('crawl retry ' .. site.name, rest)
+    state:set('crawl fault ' .. site.name, fault)
+  end
+  if state:get(turn) == token then state:set(turn, token, rest) end
 end
 
 ---@type fun(site: Site, subject: string): boolean
@@ -156,17 +203,10 @@ function crawl.serve()
     since = ngx.now() - asked.maxAge,
   }
   if asked.isWhole then state:set(turn, token, TURN_SECONDS) end
-  local fault = not site and 'this node has no such site' or run(site, subject_of(site) or '', order, say)
-  pcall(say, fault and 'stopped' or 'done', fault or '')
+  local fault, has_ended = 'this node has no such site', false
+  if site then fault, has_ended = run(site, subject_of(site) or '', order, say) end
+  pcall(say, has_ended and 'done' or 'stopped', fault or '')
   if state:get(turn) == token then state:delete(turn) end
-  if asked.isWhole and not fault then state:delete('crawl fault ' .. asked.site) end
-end
-
----No browser agrees with the crawler in these.
----@type fun(copy: Copy): boolean?
-local function varies_by_browser(copy)
-  local named = fields.set(table.concat(copy.vary, ' '))
-  return named['accept'] or named['accept-language'] or named['user-agent']
 end
 
 ---Counts the pages whose copies are really here.
@@ -181,13 +221,8 @@ function crawl.status(site)
   local seen = 0
   for role, url in kept:gmatch '(%S+) (%S+)' do
     local request = role == 'page' and look_up(site, url)
-    local reason = request and (not request.held and 'evicted' or varies_by_browser(request.held) and 'varies')
-    if reason then
-      local count = status.reasons[reason] or { pages = 0, example = url }
-      status.reasons[reason], count.pages = count, count.pages + 1
-    elseif request then
-      status.pages = status.pages + 1
-    end
+    if request and request.held then status.pages = status.pages + 1 end
+    if request and not request.held then count(status.reasons, 'evicted', url) end
     seen = seen + 1
     if seen % 100 == 0 then ngx.sleep(0.001) end
   end

@@ -9,7 +9,7 @@ local decide, notes = requests.decide, shared.notes
 
 -- After this, one request again makes others wait while it shows what the page is.
 local UNCACHEABLE_SECONDS = 600
-local RETRY_SECONDS = 1
+local RETRY_SECONDS, RECRAWL_SECONDS = 1, 5
 
 -- A page that shows only at its end that it cannot be shared looks, to every visitor, like one that can.
 local LATE_RETRY_SECONDS = 60
@@ -98,6 +98,12 @@ local function follow_up(request, sequel, verdict)
     job.store, job.store_time = request.lease and 'leased', request.store_time
     request.lock, request.lease = nil, nil
     return fetch.in_background(job)
+  end
+  if sequel == 'recrawl' then
+    fetch.release(request, 'unshared')
+    local is_due = notes:add('recrawled ' .. fetch.lock_name(request), true, RECRAWL_SECONDS)
+    local job = is_due and requests.to_renew(request.held)
+    return job and fetch.in_background(job)
   end
   if sequel == 'bury' then copies.bury(request) end
   if sequel == 'remember' and request.lock then

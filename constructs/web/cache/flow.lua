@@ -170,6 +170,7 @@ local function ask_origin(request, question)
     fetch.release(request, has_fallback and 'fell back' or 'failed')
     -- The page may be slow rather than down.
     local job = fault == 'timeout' and request.copy and not is_crawled and requests.clean(request, request.copy.vary)
+    if is_crawled and fault == 'timeout' then health.report_silence(site) end
     health.report_failure(request, ngx.now() - began)
     if job then fetch.in_background(job) end
     return actions.outage(request)

@@ -40,6 +40,15 @@ function health.report_failure(request, waited)
   state:set(name, not health.answers(request) and 'away' or nil)
 end
 
+---For a request that has given up early for a crawler's copy. Others still wait as long as the site allows.
+---@param site Site
+function health.report_silence(site)
+  local name = 'origin ' .. site.name
+  if not state:add(name, 'suspect', 2 * site.patience + 1) then return end
+  local is_started = shared.later(function() state:set(name, not answers(site, site.patience) and 'away' or nil) end)
+  if not is_started then state:delete(name) end
+end
+
 ---@param site Site
 local function check_again(site)
   if answers(site, site.refreshTimeout) then state:delete('origin ' .. site.name) end

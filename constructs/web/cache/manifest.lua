@@ -10,6 +10,7 @@ local BLOCK_BYTES = 4096
 ---@field onDemand string[] Regular expressions, like the next two.
 ---@field uploads string[]
 ---@field images string[]
+---@field base string Without a final slash.
 ---@field assets string The prefix of the hashed files.
 ---@field rules table? `CompiledRules` of builder/rules/compile.ts.
 ---@field private file file*

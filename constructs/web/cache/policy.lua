@@ -385,8 +385,8 @@ end
 
 ---- 6. What follows the answer? ---------------------------------------------------------------------------------------
 
----`fill` sends a clean request in the background. `bury` withdraws the URL's copies on every node.
----@alias Sequel 'store'|'fill'|'bury'|'remember'|'nothing'
+---`fill` and `recrawl` send a clean request in the background. `bury` withdraws the URL's copies on every node.
+---@alias Sequel 'store'|'fill'|'recrawl'|'bury'|'remember'|'nothing'
 ---@type fun(request: Request, question: 'clean'|'as sent', verdict: Verdict, status: integer): Sequel
 policy.afterwards = phase {
   { 'the origin has failed', function(_, _, _, status) return status >= 500 and 'nothing' end },
@@ -400,10 +400,10 @@ policy.afterwards = phase {
     local is_refused = request.held and not request.copy and (request.held.reads or not judged.reads)
     return judged.lifetime and not is_refused and 'fill'
   end },
-  { "a visitor's answer may end the crawler's copy", function(request, _, judged, status)
+  { "only the crawler's request shows whether its copy must go", function(request, _, judged, status)
     if not (request.held and request.held.is_crawled) or request.crawl then return nil end
     local is_alike = judged.is_public and (status == request.held.status or status == 206 or status == 304)
-    return judged.kind == 'never' and not is_alike and not request.credentials and 'bury' or 'nothing'
+    return judged.kind == 'never' and not is_alike and not request.credentials and 'recrawl' or 'nothing'
   end },
   { 'a page with copies has gone or is private', function(request, question, judged)
     return question == 'clean' and judged.kind == 'never' and request.has_seen_copy and 'bury'

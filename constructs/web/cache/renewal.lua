@@ -28,7 +28,7 @@ local function find_withdrawn(pause)
   local plain, with_query, has_more = {}, {}, false
   storage.each(function(copy)
     if copy.requested > marks.of(copy) then return end
-    copy.lines = nil
+    copy.lines = copy.is_crawled and copy.status >= 300 and copy.lines or nil
     if not copy.key:find('?', 1, true) then
       if #plain < MAX_PAGES then plain[#plain + 1] = copy else has_more = true end
     elseif #with_query < MAX_WITH_QUERY then

@@ -174,7 +174,9 @@ function requests.to_renew(copy)
   for _, name in ipairs(copy.vary) do given[name] = copy.varied[name] end
   if copy.variant and copy.variant ~= variants.name(copy.vary, given) then return nil end
   local request = without_visitor(copy.key, given, NO_VISITOR)
-  if request and copy.is_crawled and request.route.crawl then request.crawl = { since = 0 } end
+  if request and copy.is_crawled and request.route.crawl then
+    request.crawl = { since = copy.requested + 0.001, location = copy.lines and fields.of(copy.lines).location }
+  end
   return request
 end
 

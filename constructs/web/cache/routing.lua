@@ -99,7 +99,13 @@ function routing.apply(request)
     deliver.by_rule(request, status, { 'Location', target }, NO_BODY)
     return 'answered'
   end
+  local passed = request.route.admission
   if target then requests.rewrite(request, as_served(release, target)) end
+  -- nginx has applied only the directives of the route that was asked for.
+  if passed:sub(1, #request.route.admission) ~= request.route.admission then
+    requests.note(request, "rules: the target's route has directives of its own")
+    status, target = status == 200 and 403 or status, nil
+  end
   if status == 200 then return 'rewritten' end
   request.forced_status = status
   make_plain_read(request)

@@ -35,7 +35,8 @@
 ---@field digest string Of these settings.
 ---@field anyHost boolean
 ---@field names table<string, 'serves'|'redirects'> Its domains.
----@field homes { scheme: string, host: string }[] Under which it is crawled, the canonical one first.
+---@field hosts string[] Under which it is crawled, the canonical one first.
+---@field schemes string[] The same.
 ---@field isCopied boolean? Whether the nodes copy its release's files.
 ---@field scheme string? Set if visitors can use only this one.
 ---@field endpoints integer
@@ -52,6 +53,7 @@
 ---@field cache 'auto'|'always'|'never'
 ---@field lifetime number
 ---@field crawl boolean
+---@field admission string Those of its `nginxDirectives` that may turn a request away.
 ---@field limits boolean
 ---@field replaces table<string, true> The response headers that its `headers` prop sets.
 ---@field sets table<string, true> The request headers that its `nginxDirectives` set.

@@ -1,6 +1,7 @@
 // The settings that the cache's program reads, as JSON. cache/types.lua describes them.
 import type { Duration } from '../../core/duration';
 import type { ResolvedCluster, ResolvedRoute } from '../settings/resolve';
+import { isOnEntry } from './features/directives';
 import { endpointAddress, patience } from './features/origins';
 import { chosenHeaders } from './features/site-headers';
 import { type Instance, paths } from './layout';
@@ -77,7 +78,6 @@ function frontSettings({ model, settings, sites }: CacheSettingsInputs): object 
 function siteSettings(site: Site, { model: { listen }, settings }: CacheSettingsInputs): object {
   const ownName = `${listen.address}:${listen.keyPort ?? listen.httpPort}`;
   const hosts = site.domains.length > 0 ? site.domains.filter((name) => !name.startsWith('*')) : [ownName];
-  const schemes = schemesOf(site, settings.trustedProxies).toReversed();
   return {
     name: site.name,
     anyHost: site.domains.length === 0,
@@ -85,7 +85,8 @@ function siteSettings(site: Site, { model: { listen }, settings }: CacheSettings
       ...site.redirectFrom.map((name) => [name, 'redirects'] as const),
       ...site.domains.map((name) => [name, 'serves'] as const),
     ]),
-    homes: schemes.flatMap((scheme) => hosts.map((host) => ({ scheme, host }))),
+    hosts,
+    schemes: schemesOf(site, settings.trustedProxies).toReversed(),
     isCopied: site.releases?.isCopied,
     scheme: forcesHttps(site) ? 'https' : undefined,
     endpoints: site.endpoints.length,
@@ -109,6 +110,7 @@ function routeSettings(route: ResolvedRoute, { hsts }: Site): object {
     lifetime: cacheLifetime.seconds,
     crawl,
     limits,
+    admission: nginxDirectives.flatMap((words) => (isOnEntry(words[0] ?? '') ? `${words.join(' ')};` : [])).join(''),
     replaces: setOf(Object.keys(headers).map(lower)),
     sets: setOf(
       nginxDirectives.flatMap(([directive, name = '', value]) =>

@@ -200,7 +200,7 @@ test.each([
   [{ ...holding('stale'), has_seen_copy: true }, 'as sent', NEVER, 200, 'fill'],
   [{ held: PAGE, has_seen_copy: true }, 'as sent', NEVER, 200, 'nothing'],
   [{ held: CRAWLED }, 'as sent', { ...NEVER, is_public: true }, 200, 'nothing'],
-  [{ held: CRAWLED }, 'as sent', { ...NEVER, is_public: true }, 404, 'bury'],
+  [{ held: CRAWLED }, 'as sent', { ...NEVER, is_public: true }, 404, 'recrawl'],
   [{ held: CRAWLED, ...SIGNED_IN }, 'as sent', NEVER, 200, 'nothing'],
   [{}, 'clean', NEVER, 200, 'remember'],
 ])('afterwards: %#', async (request, question, verdict, status, sequel) => {

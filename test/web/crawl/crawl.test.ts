@@ -9,7 +9,7 @@ import { paths } from '../../../constructs/web/config/layout';
 import type { SiteOptions } from '../../../constructs/web/settings/props';
 import { sitemapOf } from '../../cli/fixtures/local-cluster';
 import { visit } from '../../support/http';
-import { asFile, held, reply, type Script, ScriptedOrigin, staySilent } from '../../support/scripted-origin';
+import { asFile, hangUp, held, reply, type Script, ScriptedOrigin, staySilent } from '../../support/scripted-origin';
 import { eventually } from '../../support/wait';
 import { cacheFile, DOMAIN, expiry, WebNode } from '../../support/web-node';
 import { OTHER_DOMAIN, scriptedSite } from '../publishing/scripted-site';
@@ -47,6 +47,12 @@ async function crawl(node: WebNode, more: Partial<Order> = {}) {
   const { privateSocket: socketPath } = node.rendered.front;
   const { text } = await visit({ socketPath, path: '/crawl', method: 'POST', body: JSON.stringify(order) });
   return text.trimEnd().split('\n').map(findingOf);
+}
+
+/** The statuses that these paths would have. */
+function inAnOutage(node: WebNode, ...list: string[]) {
+  const [socketPath, headers] = [node.rendered.front.privateSocket, { Host: DOMAIN, 'X-Astro-Crawl': 'outage' }];
+  return Promise.all(list.map(async (path) => (await visit({ socketPath, path, headers })).status));
 }
 
 const crawled = (node: WebNode) =>
@@ -155,7 +161,7 @@ test.concurrent('a crawl is made again after an hour, and not for a reload', asy
 });
 
 test.concurrent('a page that has gone, become private or lost its links does not come back in an outage', async () => {
-  const all = ['/seen-gone', '/seen-private', '/gone', '/private', '/unlinked', '/disallowed', '/stays'];
+  const all = ['/seen-gone', '/seen-private', '/gone', '/private', '/unlinked', '/disallowed', '/stays', '/campaign'];
   const { origin, node, pages, statuses } = await siteWith({
     ...Object.fromEntries(all.map((path) => [path, 'public'])),
     '/': linksTo(...all),
@@ -167,16 +173,23 @@ test.concurrent('a page that has gone, become private or lost its links does not
   // What a visitor with a login is told says nothing of the others' page.
   pages['/stays'].script = reply('yours', { 'Cache-Control': 'private' });
   await statuses(['/stays'], { Cookie: 'session=1' });
-  await origin.stop();
-  expect(await statuses(['/seen-gone', '/seen-private', '/gone', '/stays'])).toEqual([503, 503, 200, 200]);
+  // Nor does what is said to a campaign's visitor.
+  pages['/campaign'].script = (request, response) =>
+    reply('public', request.url!.includes('?') ? { 'Set-Cookie': 'source=mail' } : {})(request, response);
+  await statuses(['/campaign?utm_source=mail']);
+  await eventually(() => expect(pages['/campaign'].requests).toHaveLength(3));
+  await eventually(async () => expect(await inAnOutage(node, '/seen-gone', '/seen-private')).toEqual([503, 503]));
+  expect(await inAnOutage(node, '/gone', '/stays', '/campaign')).toEqual([200, 200, 200]);
 
-  await origin.start();
+  origin.page(reply('public'), '/warmed');
+  await crawl(node, { isWhole: false, pages: ['/warmed'] });
+  expect(await inAnOutage(node, '/warmed')).toEqual([200]);
   pages['/stays'].script = reply('public');
   pages['/'].script = reply(linksTo(...all.filter((path) => path !== '/unlinked')));
   origin.page(reply('User-agent: *\nDisallow: /disallowed'), '/robots.txt');
   await crawl(node);
   await origin.stop();
-  expect(await statuses(all)).toEqual([503, 503, 503, 503, 503, 503, 200]);
+  expect(await statuses(['/warmed', ...all])).toEqual([503, 503, 503, 503, 503, 503, 503, 200, 200]);
 });
 
 test.concurrent('a crawl in an outage loses no copy, and status counts only those that are there', async () => {
@@ -185,7 +198,7 @@ test.concurrent('a crawl in an outage loses no copy, and status counts only thos
   pages['/a'].script = reply('', {}, 500);
   await crawl(node);
   await origin.stop();
-  expect((await crawl(node)).at(-1)).toMatchObject({ outcome: 'stopped', reason: 'robots.txt gives 503' });
+  expect((await crawl(node)).at(-1)).toMatchObject({ reason: 'the origin does not answer' });
   expect(await statuses(['/', '/a', '/b'])).toEqual([200, 200, 200]);
   rmSync(cacheFile(node.layout.localCache, '/b'));
   expect((await node.status()).crawls.blog).toMatchObject({ pages: 2, reasons: { evicted: { pages: 1 } } });
@@ -204,6 +217,41 @@ test.concurrent('a slow page is waited for while the origin is well, and not whi
 
   pages['/'].script = check.script = staySilent;
   expect((await node.get('/')).text).toBe('old');
+  // It may only be slow, so those who have no copy still wait for it.
+  origin.page(reply('rendered'), '/other');
+  expect((await node.get('/other')).text).toBe('rendered');
+});
+
+test.concurrent('the walk gets past redirects that are not kept, and past broken pages', async () => {
+  const broken = [1, 2, 3, 4, 5, 6].map((number) => `/broken-${number}`);
+  const good = Array.from({ length: 9 }, (_, number) => `/good-${number}`);
+  const { node } = await siteWith({
+    ...Object.fromEntries([...broken.map((path) => [path, hangUp]), ...good.map((path) => [path, 'good'])]),
+    '/': reply('', { Location: '/en/', 'Set-Cookie': 'language=en' }, 302),
+    '/en/': linksTo(...broken, ...good, '/moved', '/by-browser'),
+    '/moved': reply('', { Location: '/en/' }, 302),
+    '/by-browser': reply('', { Vary: 'User-Agent' }),
+    '/sitemap.xml': reply('', { Location: '/map.xml' }, 301),
+    '/map.xml': reply(sitemapOf(['/listed']), { 'Content-Type': 'application/xml' }),
+    '/listed': 'listed',
+  });
+  const findings = await crawl(node);
+  expect(findings.at(-1)).toMatchObject({ outcome: 'done', reason: '' });
+  expect(findings).toContainEqual(expect.objectContaining({ outcome: 'unkept', reason: 'varies' }));
+  expect(await inAnOutage(node, '/', '/good-8', '/listed', '/moved')).toEqual([503, 200, 200, 302]);
+
+  await node.purge({ prefixes: ['blog * /'] });
+  await eventually(async () => expect(await inAnOutage(node, '/moved', '/listed')).toEqual([302, 200]));
+});
+
+test.concurrent('what a command names is fetched under a wildcard name, and although robots.txt fails', async () => {
+  const { node, asked } = await siteWith(
+    { '/robots.txt': reply('', {}, 500), '/a': '<img src=/b.png>', '/b.png': reply('', asFile()) },
+    { domains: ['*.example.net'] },
+  );
+  await crawl(node, { isWhole: false, pages: [`http://${DOMAIN}/a`] });
+  expect(asked()).toEqual(['/robots.txt', '/a', '/b.png']);
+  expect(await inAnOutage(node, '/a', '/b.png')).toEqual([200, 200]);
 });
 
 test.concurrent("a copy for outages does not lift a visitor's limit on misses", async () => {

@@ -282,3 +282,20 @@ test.concurrent(
     expect([(await node.get('/admin/a')).status, (await fresh.get('/admin/a')).status]).toEqual([308, 503]);
   },
 );
+
+test.concurrent("a rewrite does not lead past a route's own directives", async () => {
+  const { rules } = rulesOf({ 'public/_redirects': '/en/* /:splat 200\n/staff/en/* /staff/:splat 200' }, 'netlify');
+  const only = (range: string) => ({
+    nginxDirectives: [
+      ['allow', range],
+      ['deny', 'all'],
+    ],
+  });
+  const files = { 'a.txt': 'public', 'staff/a.txt': 'for us', 'shut/a.txt': 'for others' };
+  const routes = { '/staff/': only('127.0.0.0/8'), '/shut/': only('192.0.2.0/24') };
+  const { nodes } = await scriptedSite({ files, rules }, 'tiered', undefined, { routes });
+  const responses = await Promise.all(
+    ['/en/a.txt', '/staff/en/a.txt', '/en/shut/a.txt'].map((path) => nodes[0].get(path)),
+  );
+  expect(responses.map(({ status, text }) => `${status} ${text}`)).toEqual(['200 public', '200 for us', '403 ']);
+});

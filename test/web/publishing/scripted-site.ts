@@ -114,7 +114,7 @@ export class ScriptedSite {
     contents: Contents = {},
     mode: CacheMode = 'tiered',
     cacheLifetime = Duration.minutes(10),
-    { workers = 1, refreshTimeout = Duration.seconds(2), crawl = false } = {},
+    { workers = 1, refreshTimeout = Duration.seconds(2), crawl = false, routes = {} } = {},
   ) {
     await this.server.start();
     this.server.page(reply('ok'), '/health');
@@ -125,7 +125,7 @@ export class ScriptedSite {
     await this.origin.start();
 
     const candidates = [loopbackAddress(), loopbackAddress()];
-    const options = { domains: [DOMAIN, OTHER_DOMAIN], cacheLifetime, refreshTimeout, crawl };
+    const options = { domains: [DOMAIN, OTHER_DOMAIN], cacheLifetime, refreshTimeout, crawl, routes };
     const releases = this.origin.releases(DOMAIN);
     const sites = [{ name: 'blog', options, endpoints: [this.origin.endpoint], releases }];
     for (const address of candidates) {
