@@ -33,12 +33,12 @@ export function linkToPage() {
 function report(reads, response, wantsFrames) {
   const { writeHead } = response;
   response.writeHead = (status, ...rest) => {
-    // Astro always gives headers. Node gives none when it calls this from within `write`, too late for frames.
-    const given = rest.find((arg) => typeof arg === 'object');
-    for (const name of [READS, FRAMED]) takeHeader(name, response, given ?? {});
+    const given = rest.find((arg) => typeof arg === 'object') ?? {};
+    for (const name of [READS, FRAMED]) takeHeader(name, response, given);
     // Astro's own cache has kept this from another request, and nobody knows what that one read.
-    const isReplayed = ['HIT', 'STALE'].includes(given?.['x-astro-cache']);
-    if (given && reads.names && !isReplayed) {
+    const isReplayed = ['HIT', 'STALE'].includes(given['x-astro-cache']);
+    // Node gives only a status when it calls this from within `write`, too late for frames. Astro always gives more.
+    if (rest.length > 0 && reads.names && !isReplayed) {
       response.setHeader(READS, JSON.stringify(reads.names));
       if (wantsFrames && !WITHOUT_BODY.includes(status)) frame(reads, response, given);
     }

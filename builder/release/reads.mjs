@@ -22,6 +22,7 @@ const rendering = new AsyncLocalStorage();
 const owners = new WeakMap();
 let seesAddress = false;
 let isCopying = false;
+let isMakingState = false;
 let parsingCookies;
 
 /** What one response has read so far: headers by their names, `cookie:NAME`, and `*` for all. */
@@ -54,7 +55,7 @@ export class Reads {
   }
 
   note(name) {
-    if (IN_KEY.has(name)) return;
+    if (IN_KEY.has(name) || (name === ADDRESS && isMakingState)) return;
     this.#names.add(PLAIN_NAME.test(name) ? name : EVERYTHING);
     const { outer } = this;
     if (name === ADDRESS || name === EVERYTHING) outer?.during(() => outer.note(ADDRESS));
@@ -174,9 +175,15 @@ globalThis[Symbol.for('astro-cluster.reads')] = {
     };
     seesAddress = true;
     const construct = (_, args, target) => {
-      const state = Reflect.construct(State, args, target);
-      guard(state, 'clientAddress', state.clientAddress, () => note(state));
-      return state;
+      // For an error page or a copied request, Astro fills the field from the header, whether or not it is wanted.
+      isMakingState = true;
+      try {
+        const state = Reflect.construct(State, args, target);
+        guard(state, 'clientAddress', state.clientAddress, () => note(state));
+        return state;
+      } finally {
+        isMakingState = false;
+      }
     };
     return new Proxy(State, { construct });
   },

@@ -37,21 +37,34 @@ local function declared_by(given, is_watched)
   return names, not has_whole_query and parameters or nil
 end
 
+---Middleware may refuse an image, but does not make it. One that it lets a clean request have needs no login, and one
+---that is made from a hashed file is as public as that.
+---@type fun(request: Request, reads: string[]?): string[]?
+local function reads_of_image(request, reads)
+  if not reads or request.is_hashed then return nil end
+  local kept = {}
+  for _, name in ipairs(reads) do
+    local is_login = name == 'authorization' or name == 'cookie' or name:find '^cookie:'
+    kept[#kept + 1] = not is_login and name or nil
+  end
+  return kept
+end
+
 ---@type fun(request: Request, response: Response): Answer
 function answers.of(request, response)
   local given, status = response.fields, response.status
   local targeted = fields.cdn_directives(given)
   local control = targeted or fields.directives(given['cache-control'])
-  -- An image that is made from one of the release's hashed files is public, whatever middleware it has passed.
-  local reads = not request.is_hashed and response.reads or nil
+  local is_partial = (status == 304 and conditions.any(request.fields)) or (status == 206 and request.fields.range)
+  local code, reads = is_partial and '200' or tostring(status), response.reads
+  if request.is_image and code == '200' and control.public then reads = reads_of_image(request, reads) end
   local declared, parameters = declared_by(given, reads ~= nil)
   local vary = {}
   for name in pairs(declared) do vary[#vary + 1] = name end
   local max_age = fields.seconds(control['s-maxage'] or control['max-age'])
-  local is_partial = (status == 304 and conditions.any(request.fields)) or (status == 206 and request.fields.range)
   return {
     status = status,
-    code = is_partial and '200' or tostring(status),
+    code = code,
     fields = given,
     age = response.age,
     cookie = response.cookie,

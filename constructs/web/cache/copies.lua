@@ -83,6 +83,7 @@ end
 ---@type fun(request: Request, copy: Copy): (is_saved: boolean)
 function copies.save(request, copy)
   remembered:delete(request.key)
+  copy.replaces = request.held and request.held.variant
   local is_saved = storage.put(copy)
   request.unsaved = not is_saved and copy or nil
   return is_saved

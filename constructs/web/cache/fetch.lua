@@ -178,6 +178,10 @@ function fetch.ask(request, question, timeout)
   local copy = question == 'clean' and request.copy and not request.copy.format_1_path and request.copy or nil
   if copy and copy.body_id and not storage.has_body(copy) then copy = nil end
   local fetched, fault = backend.fetch(request, question == 'clean', timeout, copy)
+  -- A 304 does not tell what a page reads, and another release's may read other things.
+  if fetched and fetched.status == 304 and copy and copy.kind ~= 'file' and copy.release ~= fetched.release then
+    copy, fetched, fault = nil, backend.fetch(request, true, timeout)
+  end
   if not fetched then return nil, fault end
   releases.notice(request.site, fetched.release)
   if fetched.status == 304 and copy then

@@ -204,10 +204,11 @@ policy.ORDINARY_FIELDS = fields.set [[
   user-agent via x-forwarded-for x-forwarded-host x-forwarded-proto x-real-ip
 ]]
 
----@type fun(asked: Fields): boolean
-local function has_unusual_field(asked)
+---@type fun(asked: Fields, vary: string[]?): boolean
+local function has_unusual_field(asked, vary)
+  local expected = fields.set('cookie ' .. table.concat(vary or {}, ' '))
   for name in pairs(asked) do
-    if not (policy.ORDINARY_FIELDS[name] or conditions.IS_NAME[name] or name == 'cookie') then return true end
+    if not (policy.ORDINARY_FIELDS[name] or conditions.IS_NAME[name] or expected[name]) then return true end
   end
   return false
 end
@@ -390,8 +391,9 @@ end
 ---@type fun(request: Request, question: 'clean'|'as sent', verdict: Verdict, status: integer): Sequel
 policy.afterwards = phase {
   { 'the origin has failed', function(_, _, _, status) return status >= 500 and 'nothing' end },
-  { 'its headers may have unlocked the file', function(request, _, judged)
-    return judged.kind == 'file' and has_unusual_field(request.fields) and 'fill'
+  { 'its headers may have unlocked the answer', function(request, question, judged)
+    local is_unseen = question == 'clean' and judged.lifetime and not judged.reads
+    return (judged.kind == 'file' or is_unseen) and has_unusual_field(request.fields, judged.vary) and 'fill'
   end },
   { 'a clean request has an answer to share', function(_, question, judged)
     return question == 'clean' and judged.lifetime and not judged.may_hide_cookie and 'store'

@@ -55,7 +55,7 @@ function requests.place(request)
     elseif not entry and manifest.fits(manifest.images, path) then
       local source = fields.percent_decoded(request.uri:match '[?&]href=([^&]*)' or '')
       entry = releases.find(release, source:match '^[^?]*')
-      request.is_file, request.is_hashed = true, entry and entry.is_hashed
+      request.is_file, request.is_image, request.is_hashed = true, true, entry and entry.is_hashed
     end
   end
   request.is_tracked = request.uri ~= request.sent_uri and not (has_no_query and request.entry)

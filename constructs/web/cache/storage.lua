@@ -26,7 +26,7 @@ local MAX_LISTS = 8
 local STORED = {
   'status', 'lines', 'kind', 'rule', 'lifetime', 'grace', 'must_revalidate', 'vary', 'varied', 'requested', 'received',
   'age', 'version', 'release', 'tags', 'length', 'body_id', 'is_forbidden', 'is_tombstone', 'variant', 'reads',
-  'parameters', 'is_crawled', 'guards',
+  'parameters', 'is_crawled', 'guards', 'replaces',
 }
 
 ---@type fun(copy: Copy): table
@@ -163,6 +163,16 @@ local function place_for(index, variant)
   return best, displaced
 end
 
+---When a page comes to read more, its former copy is in another place, where other visitors would go on finding it.
+---@type fun(index: table, copy: Copy)
+local function delete_replaced(index, copy)
+  if not copy.replaces or copy.replaces == copy.variant then return end
+  local path, former = place_for(index, copy.replaces)
+  if not (former and former.variant == copy.replaces) then return end
+  if former.body_id ~= copy.body_id then delete_body(former) end
+  os.remove(path)
+end
+
 ---A large body must be in place already: see `receive`.
 ---@param copy Copy With `text`, unless it has a `body_id`.
 ---@return boolean
@@ -172,6 +182,7 @@ function storage.put(copy)
   if #copy.vary > 0 then
     local index = index_for(copy, former)
     if not index then return false end
+    delete_replaced(index, copy)
     path, former = place_for(index, copy.variant)
   end
   if not write(path, copy.key, storage.head_of(copy), copy.text) then return false end

@@ -94,6 +94,7 @@
 ---@field forced_status integer? The error with which a rule shows the page.
 ---@field entry Entry? What the release has at this path.
 ---@field is_file boolean? Whether the release knows this path for that of a file.
+---@field is_image boolean? Whether Astro makes that file, at /_image.
 ---@field is_hashed boolean? Whether that file is named by its content, or is an image made from such a one.
 ---@field copy Copy? One that this visitor may get, if only in an outage.
 ---@field standing Standing? Of that copy.
@@ -148,6 +149,7 @@
 ---@field status integer
 ---@field lines Lines
 ---@field variant string? A digest of the request's values of `vary`.
+---@field replaces string? The variant that the same request had before.
 ---@field varied Fields? Those of them that are no secret, for a renewal.
 ---@field requested number
 ---@field received number

@@ -28,6 +28,7 @@ const CRAWLED = { ...SPARE, is_crawled: true };
 const CRAWLER = { crawl: { since: 950 } };
 const AS_FILE = { 'cache-control': 'public, max-age=0', etag: '"1"', 'last-modified': 'then' };
 const RELEASE = { release: { id: 'first' } };
+const IMAGE = { ...RELEASE, is_file: true, is_image: true };
 
 const SIGNED_IN = { credentials: 'cookie', fields: { cookie: '_ga=1; sid=a' } };
 
@@ -161,7 +162,10 @@ test.each([
   [{}, { fields: lasting, reads: ['*'] }, 'never all-headers'],
   [{}, { fields: lasting, reads: ['x-real-ip'] }, 'never address'],
   [{ route: { ...ROUTE, sets: { 'x-country': true } } }, { fields: lasting, reads: ['x-country'] }, 'never vary'],
-  [{ ...RELEASE, is_file: true, is_hashed: true }, { fields: AS_FILE, reads: ['*'] }, 'file 60'],
+  [{ ...IMAGE, is_hashed: true }, { fields: AS_FILE, reads: ['*'] }, 'file 60'],
+  [{ ...IMAGE, is_hashed: true }, { status: 403, fields: lasting, reads: ['x-forwarded-for'] }, 'never address'],
+  [IMAGE, { fields: AS_FILE, cookie: 'sid=a', reads: ['authorization', 'cookie', 'cookie:sid'] }, 'file 60'],
+  [IMAGE, { fields: AS_FILE, reads: ['x-forwarded-for'] }, 'never address'],
   [{}, { fields: { ...lasting, 'netlify-vary': 'query, Country=de+at' } }, 'never vary'],
   [{}, { fields: { ...lasting, 'netlify-vary': 'country=de' }, reads: ['x-country'] }, 'page 600'],
   [{}, { fields: { 'cdn-cache-control': 'max-age=9', 'vercel-cdn-cache-control': 'Max-Age=7' } }, 'page 7'],
@@ -191,6 +195,9 @@ const NEVER = { kind: 'never' };
 test.each([
   [holding('stale'), 'clean', { kind: 'pass' }, 500, 'nothing'],
   [{ fields: { 'x-api-key': 'a' } }, 'clean', FILE, 200, 'fill'],
+  [{ fields: { 'x-api-key': 'a' } }, 'clean', PAGE, 200, 'fill'],
+  [{ fields: { 'x-api-key': 'a' } }, 'clean', { ...PAGE, vary: ['x-api-key'] }, 200, 'store'],
+  [{ fields: { 'x-api-key': 'a' } }, 'clean', { ...PAGE, reads: [] }, 200, 'store'],
   [{}, 'clean', FILE, 200, 'store'],
   [{}, 'as sent', PAGE, 200, 'fill'],
   [{}, 'clean', { ...PAGE, may_hide_cookie: true }, 200, 'fill'],

@@ -17,6 +17,7 @@ export const PAGES = {
   'src/middleware.js': `export function onRequest(context, next) {
     const { request, url, locals } = context;
     if (url.pathname === '/middleware') locals.language = request.headers.${LANGUAGE};
+    if (url.pathname === '/_image') locals.user = request.headers.get('cookie') ?? request.headers.get('authorization');
     if (url.pathname === '/next') return next('/header');
     if (url.pathname === '/next-request')
       return next(new Request(new URL('/header', url), { headers: new Headers(request.headers) }));
@@ -40,6 +41,9 @@ export const PAGES = {
   'src/pages/late.astro': page('', `<h1>Early</h1><Late what={Astro.url.searchParams.get('what')} />`),
   'src/pages/locale.astro': page('', '<p>[{Astro.preferredLocale}]</p>'),
   'src/pages/rewrite.astro': page(`return Astro.rewrite('/locale');`, ''),
+  'src/pages/gone.astro': page('return new Response(null, { status: 404 });', ''),
+  'src/pages/404.astro': page('', '<p>[missing]</p>'),
+  'public/dot.svg': '<svg xmlns="http://www.w3.org/2000/svg"><title>[dot]</title></svg>',
   'src/pages/island.astro': page(`import Island from '../Island.astro';`, '<Island server:defer />'),
   'src/pages/action.astro': page(
     `import { actions } from 'astro:actions';\nconst { data } = await Astro.callAction(actions.language, {});`,
@@ -77,6 +81,12 @@ export const PAGES = {
     `globalThis.asksConsent ? cookies.get('CookieConsent')?.value : (globalThis.asksConsent = 'first')`,
     `{ 'Cache-Control': 's-maxage=1' }`,
   ),
+  'src/pages/grown.js': endpoint(
+    `cookies.has('theme'), globalThis.greets ? cookies.get('sid')?.value : (globalThis.greets = 'first')`,
+    `{ 'Cache-Control': 's-maxage=1, stale-while-revalidate=600' }`,
+  ),
+  'src/pages/bare.js': `${ON_DEMAND}
+    export const GET = ({ request }) => new Response(Buffer.from('[' + request.headers.${LANGUAGE} + ']'));`,
   'src/pages/validated.js': `${ON_DEMAND}
     export function GET({ request: { headers } }) {
       const given = { 'Cache-Control': 's-maxage=1', ETag: '"1"' };

@@ -136,6 +136,27 @@ export function readsSuite(project: () => string, { hasOwnHandler = false } = {}
     expect(await get('/branch', FRENCH)).toMatchObject({ source: 'HIT front', text: '[plain]' });
   });
 
+  test('a copy ends when its page is seen to read more', async () => {
+    await get('/grown');
+    expect(shown(await get('/grown', SIGNED_IN, 1))).toBe('first');
+    await expiry(1);
+    for (const node of [0, 1])
+      await eventually(async () => expect(shown(await get('/grown', SIGNED_IN, node))).toBe('ada'));
+  });
+
+  test('a response with no header is watched too', async () => {
+    expect(shown(await get('/bare', GERMAN))).toBe('de');
+    expect(await explain('/bare')).toBe('never no-lifetime: The page read the header accept-language.');
+  });
+
+  test('an error page is shared, though Astro looks up the address for it', () =>
+    expectShared('/gone', SIGNED_IN, 'missing'));
+
+  test('an image is for everyone, though middleware has looked for a login', async () => {
+    await expectShared('/_image?href=/dot.svg&f=svg', SIGNED_IN, 'dot');
+    expect((await get('/_image?href=/dot.svg&f=svg', { Authorization: 'Bearer a' })).source).toBe('HIT front');
+  });
+
   test('a copy still varies after a 304 that read nothing', async () => {
     await get('/validated', GERMAN);
     await expiry(1);

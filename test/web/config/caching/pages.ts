@@ -1,5 +1,5 @@
 import { asFile, reply } from '../../../support/scripted-origin';
-import { GZIP } from '../../../support/web-node';
+import { expiry, GZIP } from '../../../support/web-node';
 import { COOKIE, origin, rule, SHARED, whoAsks } from './fixture';
 
 describe('on-demand pages', () => {
@@ -83,6 +83,32 @@ describe('on-demand pages', () => {
     const page = origin.page(whoAsks(asFile()));
     await node.get(page.path, { Authorization: 'Basic eA==' });
     expect((await node.get(page.path)).text).toBe('anonymous');
+  });
+
+  rule('behind an API key are not given to others, and those that need none are still shared', async (node) => {
+    const key = { 'X-Api-Key': 'secret' };
+    const guarded = origin.page((request, response) =>
+      (request.headers['x-api-key'] ? reply('payslip', SHARED) : reply('no', {}, 401))(request, response),
+    );
+    const texts = [];
+    for (const headers of [key, {}, key, {}]) texts.push((await node.get(guarded.path, headers)).text);
+    expect(texts).toEqual(['payslip', 'no', 'payslip', 'no']);
+
+    const { path } = origin.page(reply('news', SHARED));
+    await node.get(path, key);
+    expect((await node.get(path, key)).source).toBe('HIT front');
+  });
+
+  rule("are not renewed by another release's 304, since that may read other things", async (node) => {
+    const of = (release: string) => ({ 'Cache-Control': 's-maxage=1', ETag: '"a"', 'X-Astro-Release': release });
+    const page = origin.page(reply('old', of('app/first')));
+    await node.get(page.path);
+    page.script = (request, response) =>
+      request.headers['if-none-match']
+        ? response.writeHead(304, of('app/second')).end()
+        : reply('new', of('app/second'))(request, response);
+    await expiry(1);
+    expect(await node.get(page.path)).toMatchObject({ text: 'new', source: 'MISS origin' });
   });
 
   for (const Vary of ['Accept-Language', ['Accept-Language', 'Accept-Encoding']]) {
