@@ -32,7 +32,7 @@ export interface Build extends Tarball {
 }
 
 /** Raise it when the same inputs must give a new tarball. */
-const FORMAT = 6;
+const FORMAT = 7;
 
 /** By their inputs. The origins that share a `Project` get the same build, whatever a CMS does meanwhile. */
 const outcomes = new WeakMap<Project, Map<string, Outcome>>();

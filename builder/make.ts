@@ -71,7 +71,7 @@ export function make(inputsId: string, checkout: Checkout, options: BuildOptions
     const taken = takeRules(project, { ...report, folder, isStatic: release.isStatic }, options.platform);
     release.describe(project.manifest, project.dataPaths, taken.rules, settings.defaults);
 
-    const imported = [...new Set(release.chunks.flatMap(({ packages }) => packages))].sort();
+    const imported = [...new Set([...release.chunks, own].flatMap((each) => each?.packages ?? []))].sort();
     const dependencies = release.isStatic ? undefined : new Dependencies(checkout, imported, options.architecture);
     const forServer = dependencies ? [runtimeArtifact(options), dependencies.artifact()] : [];
     const isPinned = networkUse === undefined && project.manager.lockFile !== undefined;

@@ -16,5 +16,5 @@ fi
 rm -rf dist
 node_modules/.bin/tsc --project tsconfig.build.json >&2
 # The code finds its scripts and templates through __dirname, so they keep their places beside it.
-find builder cli constructs -type f ! -name '*.ts' | tar -cf - -T - | tar -xf - -C dist
+find builder cli common constructs -type f ! -name '*.ts' | tar -cf - -T - | tar -xf - -C dist
 chmod +x dist/cli/main.js

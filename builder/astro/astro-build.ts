@@ -77,7 +77,7 @@ export interface AstroBuildOptions {
   /** Whether a project without a cache provider of its own gets ours. */
   readonly supplyCache: boolean;
 
-  /** Where Astro keeps images and content from one build to the next. */
+  /** Where Astro keeps images and fonts from one build to the next. */
   readonly cacheDir: string;
 }
 
@@ -159,7 +159,7 @@ function attempt(
   writeFileSync(settingsFile, JSON.stringify(settings));
 
   prepareEnvFiles(checkout, Object.keys(options.standIns));
-  if (networkUseOf(options.cacheDir)) forgetContent(options.cacheDir);
+  forgetContent(options.cacheDir);
   const script = { variables: { ...variables, PATH: watchNetwork(ours, checkout.toolVariables().PATH) }, hide };
 
   let error: Error | undefined;
@@ -191,7 +191,7 @@ function prepareEnvFiles(checkout: Checkout, overridden: readonly string[]): voi
   for (const path of checkout.project.sources.keys()) {
     if (!ENV_FILE.test(path)) continue;
     const copy = join(checkout.folder, path);
-    const text = withoutVariables(readText(copy) ?? '', overridden);
+    const text = withoutVariables(readText(copy) ?? '', overridden).replace(/\r\n?/g, '\n');
     rmSync(copy);
     writeFileSync(copy, text);
   }
@@ -203,7 +203,7 @@ function mayHaveCachedReads({ folder }: Checkout, cacheDir: string): boolean {
   return filesUnder(cacheDir).some((file) => !isLocal.test(file)) || existsSync(join(folder, 'node_modules/.cache'));
 }
 
-/** A content loader that does not clear its store would keep the entries that a CMS has withdrawn. */
+/** A loader that does not clear its store would keep withdrawn entries, as Astro 5's `glob` does of an emptied folder. */
 function forgetContent(cacheDir: string): void {
   for (const name of readdirSync(cacheDir))
     if (name.startsWith('data-store')) rmSync(join(cacheDir, name), { recursive: true });

@@ -32,7 +32,7 @@ export function networkUse(ours: string): string | undefined {
   const noted = (verb: string): string[] =>
     [...lines].flatMap((line) => (line.startsWith(`${verb} `) ? line.slice(verb.length + 1) : []));
   if (noted('connect').some((address) => !lines.has(`listen ${address}`))) return 'reads from the network';
-  const [program] = noted('run');
+  const program = noted('run').find((name) => !OFFLINE_PROGRAMS.has(name));
   return program && `runs ${program}, which may read from the network`;
 }
 

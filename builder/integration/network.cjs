@@ -1,10 +1,13 @@
 // Every Node.js process of a build loads this, and notes its connections for astro/network-watch.ts.
 /* eslint-disable @typescript-eslint/no-require-imports */
+const children = require('node:child_process');
 const { appendFileSync } = require('node:fs');
+const { syncBuiltinESMExports } = require('node:module');
 const { Server, Socket } = require('node:net');
-const { join } = require('node:path');
+const { basename, join } = require('node:path');
 
 const PACKAGE_MANAGER = /\/(npm|npx|pnpm|pnpx|yarn|yarnpkg|corepack)(-cli|-[\d.]+)?(\.[cm]?js)?$/;
+const OURS = `/${basename(__dirname)}/`;
 const LOOPBACK = /^(localhost|127\.[\d.]+|::1?|0\.0\.0\.0|)$/;
 
 /** It has no host names, which may be secret. */
@@ -31,7 +34,36 @@ function watchSockets() {
   };
 }
 
+/** Notes a program that is started past program.sh: by its full path, or with variables of its own. */
+function notePast(command, { PATH, NODE_OPTIONS } = process.env) {
+  const program = String(command).replace(/^\s*(\w+=\S*\s+)*["']?/, '');
+  const name = basename(/^[^\s"']*/.exec(program)[0]);
+  const isNode = program.startsWith(process.execPath);
+  const isSystems = program.startsWith('/') && !program.includes('/node_modules/') && !PACKAGE_MANAGER.test(program);
+  const isSeen = isNode ? `${NODE_OPTIONS}`.includes(OURS) : `${PATH}`.includes(OURS) && !isSystems;
+  if (!isSeen) note(`run ${isNode ? 'node' : name}`);
+}
+
+function watchPrograms() {
+  const { spawn } = children.ChildProcess.prototype;
+  children.ChildProcess.prototype.spawn = function (options) {
+    notePast(options.shell ? options.args.at(-1) : options.file, options.env ?? undefined);
+    return spawn.call(this, options);
+  };
+  for (const name of ['execSync', 'execFileSync', 'spawnSync']) {
+    const start = children[name];
+    children[name] = (command, ...rest) => {
+      notePast(command, rest.find((each) => each?.env)?.env);
+      return start(command, ...rest);
+    };
+  }
+  syncBuiltinESMExports();
+}
+
 const isInstalling =
   PACKAGE_MANAGER.test(process.argv[1] ?? '') || /^(pre|post)?install$/.test(process.env.npm_lifecycle_event);
 if (process.versions.bun) note('run bun');
-else if (!isInstalling) watchSockets();
+else if (!isInstalling) {
+  watchSockets();
+  watchPrograms();
+}

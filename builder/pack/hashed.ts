@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { join, relative } from 'node:path';
 import type { BuildReport } from '../astro/astro-build';
 
-/** As Astro names fonts. No word or size looks like it. */
-const LONG_HASH = /(^|[.-])(?=\d*[a-f])[\da-f]{16,}\./;
+/** Astro names these itself. Any other name that looks hashed may be the id of a file that changes. */
+const FONT = /^fonts\/([^/]*-)?[\da-f]{16,}\.(woff2?|[ot]tf|eot)$/;
 
 /** Tells the files of `dist/client` whose names change with their contents. Only those may be kept for good. */
 export function hashedAmong({ routing, publicDir, hashed }: BuildReport): (file: string) => boolean {
@@ -13,6 +13,6 @@ export function hashedAmong({ routing, publicDir, hashed }: BuildReport): (file:
   const isOfHashedImage = (file: string): boolean => stems.has(/^(.*)_\w+\.\w+$/.exec(file)?.[1] ?? '');
   return (file) =>
     file.startsWith(`${routing.assets}/`) &&
-    (named.has(file) || isOfHashedImage(file) || LONG_HASH.test(basename(file))) &&
+    (named.has(file) || isOfHashedImage(file) || FONT.test(relative(routing.assets, file))) &&
     !existsSync(join(publicDir, file));
 }

@@ -132,6 +132,11 @@ export class ReleaseFolder {
     write('unknown-path', unknownPathOf(report));
     write('health-path', healthPathOf(routes, report.routing, urls));
     write('assets-folder', report.routing.assets);
+    const copied = files.filter((file) => isUnhashed(file) && existsSync(join(report.publicDir, file)));
+    writeLines(
+      'public-assets',
+      copied.map((file) => `./${relative(report.routing.assets, file)}`),
+    );
     const guards = guardsOf(rules, isStatic);
     if (isStatic) return write('nginx.conf', staticServerConfig(report, files, files.filter(isUnhashed), guards));
     write('package.json', JSON.stringify(manifest));

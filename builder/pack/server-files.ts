@@ -24,6 +24,11 @@ const CREDENTIALS = [
   '.aws',
   '.ssh',
   '*.tfvars',
+  '*.tfvars.json',
+  '*.env',
+  '.env[-_]*',
+  '.secrets',
+  '.sentryclirc',
 ];
 const PRIVATE_KEY = { 'a private key': 'PRIVATE KEY-----' };
 
@@ -36,6 +41,9 @@ export interface ServerFiles {
 
   /** The top-level names that the server's code has, and that a release needs for itself. */
   readonly displaced: readonly string[];
+
+  /** The `devDependencies` that it names without importing them, as to open a font of theirs. */
+  readonly packages: readonly string[];
 }
 
 /** `built` is the project's folder in the copy, with what the build has added. `modules` are the server's code there. */
@@ -57,17 +65,21 @@ export function serverFilesOf(
   const wanted = [...listed, ...envFiles].filter((path) => !isCache(path) && !isData(project.dataPaths, path));
   const secret = wanted.filter((path) => findValue(built, [path], { ...secrets, ...PRIVATE_KEY }));
 
-  const own = [...new Set(modules)].filter(
-    (path) => isWithin(built, path) && !path.includes('/node_modules/') && existsSync(path),
-  );
+  const own = [...new Set(modules)]
+    .filter((path) => isWithin(built, path) && !path.includes('/node_modules/') && existsSync(path))
+    .filter((path) => /\.(astro|[cm]?[jt]sx?)$/.test(path))
+    .map((path) => readFileSync(path, 'utf8'));
   const isNamed = (name: string): boolean => {
     const literal = new RegExp(`(?<!(from|import)\\s*\\(?)(['"\`](\\./)?|\\}/)${escapeRegex(name)}['"\`/]`);
-    return own.some((path) => literal.test(readFileSync(path, 'utf8')));
+    return own.some((code) => literal.test(code));
   };
   const tops = new Set([...project.sources.keys()].map((path) => path.split('/')[0]));
   return {
     files: wanted.filter((path) => !secret.includes(path)).sort(),
     secret,
     displaced: taken.filter((name) => tops.has(name) && isNamed(name)),
+    packages: Object.keys(project.manifest.devDependencies ?? {}).filter(
+      (name) => isNamed(name) || own.some((code) => code.includes(`node_modules/${name}/`)),
+    ),
   };
 }

@@ -11,7 +11,7 @@ const COLLECTIONS_FILE = /^src\/(content[./]|live\.)config\./;
 const RELATIVE_PATH = /(?<=['"` =])\.{1,2}\/[^'"`\s*{$?#]+/g;
 const LOADED_PATH = RegExp(`${RELATIVE_PATH.source}|(?<=\\b(?:base: ?|file\\()['"])\\w[^'"]*`, 'g');
 const ISLAND = /<[A-Z][^<]*\sserver:defer\b/;
-/** Code that is no part of the site, unless its `build` script names it. */
+/** Code that is no part of the site, unless its `build` script or its other code names it. */
 const TOOLING =
   /^(scripts?|tools|bin|tests?|e2e|cypress|\.[^/]+)\/|\.(test|spec)\.\w+$|\.sh$|^(playwright|vitest|jest|cypress|eslint|drizzle|prisma)\.config\./;
 const COMMENT_LINE = /^[ \t]*(\/\/|\/?\*|<!--).*/gm;
@@ -30,6 +30,20 @@ const VARIABLE_READ = RegExp(
   'g',
 );
 
+/** Code that hands on all the variables, as to a schema, may read any that it names. */
+const ALL_VARIABLES = /(?<!\.\.\.)\b(process|import\.meta)\.env\b(?!\s*\??[.[])|\bloadEnv\(/;
+const DESTRUCTURED = /\}\s*=\s*[\w.]+\(?/g;
+
+/** In a shell script, and in a value of a .env file. */
+export const EXPANDED_VARIABLE = /(?<=\$\{?)[A-Za-z_]\w*/g;
+
+/** What a file reads, and the files that it names. */
+interface Reader {
+  readonly shown: string;
+  readonly variables: readonly string[];
+  readonly named: readonly string[];
+}
+
 /** Comments, and samples of code. */
 export const QUOTED = /<!--[^]*?-->|\/\*[^]*?\*\/|^\s*\/\/.*|`[^`]*`|(["'])<.*?\1/gm;
 
@@ -41,7 +55,7 @@ export class CodeSurvey {
   /** The variables that are read as `import.meta.env.NAME`. */
   readonly importedVariables = new Set<string>();
 
-  /** The variables that are read in any way, each with a file that does. */
+  /** The variables that are read in any way, each with a file that does: Astro's config only if no other. */
   readonly readVariables = new Map<string, string>();
 
   /** npm and Yarn let code import a member of its workspace without declaring it. */
@@ -53,7 +67,14 @@ export class CodeSurvey {
   /** Files that load the built server, to run it inside one of their own. */
   readonly wrappers: string[] = [];
 
-  constructor(private readonly site: Package) {}
+  /** Tooling that the site's code has not been seen to use, by its absolute path. */
+  private readonly idle = new Map<string, Reader>();
+  private readonly used = new Set<string>();
+
+  constructor(private readonly site: Package) {
+    const variables = buildCommands(site.manifest).match(EXPANDED_VARIABLE) ?? [];
+    this.count({ shown: 'package.json', variables, named: [] });
+  }
 
   read(folder: string, files: readonly string[]): void {
     for (const file of files) {
@@ -73,16 +94,37 @@ export class CodeSurvey {
       this.wrappers.push(shown);
     }
     collect(this.importedVariables, text, /(?<=\bimport\.meta\.env\.)\w+/g);
-    if (!TOOLING.test(path) || buildCommands(this.site.manifest).includes(path)) {
-      const reads = markup.replace(COMMENT_LINE, '').match(VARIABLE_READ) ?? [];
-      for (const name of reads.join().match(/\w+/g) ?? []) this.readVariables.set(name, shown);
-    }
     collect(this.importedPackages, markup, /(?<=\b(?:from|import|require)\s?\(?['"])(?:@[\w.-]+\/)?\w[\w.-]*/g);
 
     const from = COLLECTIONS_FILE.test(path) ? [folder, dirname(join(folder, path))] : [dirname(join(folder, path))];
-    for (const written of markup.match(COLLECTIONS_FILE.test(path) ? LOADED_PATH : RELATIVE_PATH) ?? [])
-      for (const found of from.flatMap((base) => existing(resolve(base, written)))) this.references.add(found);
+    const written = markup.match(COLLECTIONS_FILE.test(path) ? LOADED_PATH : RELATIVE_PATH) ?? [];
+    const named = written.flatMap((each) => from.flatMap((base) => existing(resolve(base, each))));
+    for (const found of named) this.references.add(found);
+
+    // package.json names the scripts that no build runs too.
+    const reader = { shown, variables: variablesIn(path, markup), named: path.endsWith('.json') ? [] : named };
+    const isRun = buildCommands(this.site.manifest).includes(path) || this.used.has(join(folder, path));
+    if (isRun || !TOOLING.test(path)) this.count(reader);
+    else this.idle.set(join(folder, path), reader);
   }
+
+  private count({ shown, variables, named }: Reader): void {
+    for (const name of variables)
+      if (!this.readVariables.has(name) || !CONFIG_FILE.test(shown)) this.readVariables.set(name, shown);
+    for (const path of named) {
+      if (this.used.has(path)) continue;
+      this.used.add(path);
+      const reader = this.idle.get(path);
+      if (reader) this.count(reader);
+    }
+  }
+}
+
+function variablesIn(path: string, text: string): string[] {
+  if (path.endsWith('.sh')) return text.match(EXPANDED_VARIABLE) ?? [];
+  const code = text.replace(COMMENT_LINE, '');
+  const any = ALL_VARIABLES.test(code.replace(DESTRUCTURED, '')) ? code.match(/\b[A-Z][A-Z\d_]+\b/g) : [];
+  return [code.match(VARIABLE_READ), any].join().match(/\w+/g) ?? [];
 }
 
 function existing(target: string): string[] {

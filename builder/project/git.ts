@@ -19,8 +19,14 @@ export function repositoryOf(folder: string): string | undefined {
   return folder === dirname(folder) ? undefined : repositoryOf(dirname(folder));
 }
 
-export function matcher(patterns: string | readonly string[]): Ignore {
-  return ignore({ ignorecase: false }).add(patterns);
+export function productionBranch(repository: string | undefined): string {
+  const has = (name: string): boolean =>
+    Boolean(repository && git(repository, 'for-each-ref', `refs/heads/${name}`, `refs/remotes/origin/${name}`));
+  return has('master') && !has('main') ? 'master' : 'main';
+}
+
+export function matcher(patterns: string | readonly string[], ignorecase: boolean = false): Ignore {
+  return ignore({ ignorecase }).add(patterns);
 }
 
 /** Matches just this relative path, as a line of `.gitignore`. */
@@ -41,7 +47,7 @@ export class WorkTree {
 
   /** Files, and the folders that they are in. */
   private readonly tracked: Set<string> | undefined;
-  private readonly rules = matcher([]);
+  private readonly rules: Ignore = matcher([]);
   private readonly foldersRead = new Set<string>();
 
   private constructor(private readonly top: string) {
@@ -50,6 +56,8 @@ export class WorkTree {
     if (listed === undefined) return;
     const files = listed.normalize('NFC').split('\0');
     this.tracked = new Set(files.flatMap((file) => [file, ...foldersAbove(file)]));
+    // As on macOS.
+    this.rules = matcher([], ask('config', '--bool', 'core.ignoreCase') === 'true');
     const personal = join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'git/ignore');
     const lists = [
       ask('config', '--path', 'core.excludesFile') ?? personal,
@@ -82,7 +90,9 @@ export class WorkTree {
   private readRules(folder: string): void {
     if (this.foldersRead.has(folder)) return;
     this.foldersRead.add(folder);
-    const lines = (readText(join(this.top, folder, '.gitignore')) ?? '').normalize('NFC').split(/\r?\n/);
+    const text = (readText(join(this.top, folder, '.gitignore')) ?? '').normalize('NFC');
+    // Among other line ends, a lone CR is part of a name, as in the usual pattern for the icons of macOS.
+    const lines = text.split(text.includes('\n') ? /\r?\n/ : '\r');
     const patterns = lines.flatMap((line) => {
       const [, not = '', pattern] = /^(?!#)(!?)(.*\S.*)$/.exec(line) ?? [];
       if (pattern === undefined) return [];

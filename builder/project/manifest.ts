@@ -58,9 +58,11 @@ export function rangesOf(manifest: Manifest): Ranges {
   return { ...manifest.devDependencies, ...manifest.optionalDependencies, ...manifest.dependencies };
 }
 
-/** The `build` script and the scripts that it calls, as one text. */
-export function buildCommands({ scripts = {} }: Manifest): string {
-  const reached = new Set(['prebuild', 'build', 'postbuild'].filter((name) => scripts[name]));
+/** The `build` script, or a command in its place, and the scripts that it calls, as one text. */
+export function buildCommands(manifest: Manifest, command?: string): string {
+  const scripts: Record<string, string | undefined> = { ...manifest.scripts, 'in its place': command };
+  const first = command === undefined ? ['prebuild', 'build', 'postbuild'] : ['in its place'];
+  const reached = new Set(first.filter((name) => scripts[name]));
   for (const name of reached) {
     for (const word of scripts[name]?.split(/[\s"'&|;]+/) ?? []) {
       const isCalled = (other: string): boolean =>
@@ -69,4 +71,9 @@ export function buildCommands({ scripts = {} }: Manifest): string {
     }
   }
   return [...reached].map((name) => scripts[name]).join('\n');
+}
+
+/** The mode that these commands run Astro's build in, which picks its .env files. */
+export function modeOf(commands: string): string {
+  return /\bastro\s[^&|;\n]*--mode[= ]['"]?([\w.-]+)/.exec(commands)?.[1] ?? 'production';
 }

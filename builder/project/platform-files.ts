@@ -2,6 +2,7 @@
 import { statSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
 import { isWithin } from '../workstation/files';
+import { buildSettingsOf } from './platforms/build-settings';
 import { filesWithNetlifyForms } from './platforms/forms';
 import { type Judge, type Setting, Unreadable } from './platforms/judge';
 import { type Kind, KINDS } from './platforms/kinds';
@@ -82,6 +83,10 @@ export function droppedFrom(
   }
   for (const path of filesWithNetlifyForms(project, built))
     found.push({ path, what: 'has a form for Netlify', guards: true, isForm: true });
+  for (const { path, otherMode } of buildSettingsOf(project)) {
+    const what = `builds in the mode ${otherMode}, and synth runs the build script. Give that --mode ${otherMode}.`;
+    if (otherMode) found.push({ path, what, guards: false, isLoss: true });
+  }
   return found;
 }
 

@@ -40,12 +40,14 @@ export interface SourceRules {
 export function listSources(folder: string, rules: SourceRules): string[] {
   const { exclude = [], tree, includeIgnored = [], dataPaths = [], onIgnored } = rules;
   const [excluded, included] = [matcher([...NEVER_SOURCES, ...exclude]), matcher(includeIgnored)];
-  const isLeftOut = (path: string): boolean => {
+  const isLeftOut = (path: string, target: string): boolean => {
     const full = join(folder, path);
+    // A clone has a link, but not what git ignores behind it. An install makes what is in node_modules.
+    const names = target === full || target.includes('/node_modules/') ? [full] : [full, target];
     if (excluded.ignores(path)) return true;
-    if (ENV_FILE.test(path)) return !tree?.isCommitted(full);
+    if (ENV_FILE.test(path)) return !names.every((name) => tree?.isCommitted(name));
     if (isData(dataPaths, path)) return Boolean(tree?.ignores(full)) || isSideFile(folder, path);
-    if (!tree?.ignores(full) || included.ignores(path)) return false;
+    if (!names.some((name) => tree?.ignores(name)) || included.ignores(path)) return false;
     // A pattern may name something further in.
     if (path.endsWith('/') && includeIgnored.length > 0) return false;
     onIgnored?.(full);
@@ -55,10 +57,13 @@ export function listSources(folder: string, rules: SourceRules): string[] {
   const walk = (prefix: string, ancestors: readonly string[]): string[] => {
     const real = realpathSync(join(folder, prefix));
     if (ancestors.includes(real)) return badLink(prefix, 'to a folder that it is in');
-    return readdirSync(real).flatMap((name) => {
+    return readdirSync(real, { withFileTypes: true }).flatMap((entry) => {
+      const { name } = entry;
       const stats = statSync(join(real, name), { throwIfNoEntry: false });
-      const path = prefix + name + (stats?.isDirectory() ? '/' : '');
-      if (isLeftOut(path)) return [];
+      const slash = stats?.isDirectory() ? '/' : '';
+      const path = prefix + name + slash;
+      const target = stats && entry.isSymbolicLink() ? realpathSync(join(real, name)) : join(real, name);
+      if (isLeftOut(path, target + slash)) return [];
       if (!stats) return badLink(path, 'nowhere');
       if (stats.isDirectory()) return walk(path, [...ancestors, real]);
       return stats.isFile() ? join(folder, path) : [];

@@ -2,15 +2,14 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { readText } from '../../common/text-file';
-import { git } from './git';
-import { buildCommands } from './manifest';
-import { nearestSource, netlifyTomlOf, settingsIn } from './platforms/nearest';
-import { readJson, readToml } from './platforms/shape';
+import { CONFIG_FILE, EXPANDED_VARIABLE } from './code';
+import { productionBranch } from './git';
+import { buildCommands, modeOf, rangesOf } from './manifest';
+import { type BuildSettings, buildSettingsOf } from './platforms/build-settings';
 import type { Project } from './project';
 
 type Variables = Readonly<Record<string, string>>;
 
-/** Not `NETLIFY`, `VERCEL` or `CF_PAGES`, by which packages turn to those platforms' services. */
 const PRODUCTION: Variables = {
   CONTEXT: 'production',
   PULL_REQUEST: 'false',
@@ -19,6 +18,12 @@ const PRODUCTION: Variables = {
   PUBLIC_VERCEL_ENV: 'production',
   PUBLIC_VERCEL_TARGET_ENV: 'production',
 };
+/** Packages turn to a platform's services by these, so they are given only to a project that reads them itself. */
+const FLAGS: Readonly<Record<string, Variables>> = {
+  netlify: { NETLIFY: 'true' },
+  vercel: { VERCEL: '1' },
+  cloudflare: { CF_PAGES: '1', WORKERS_CI: '1' },
+};
 const BRANCHES = ['BRANCH', 'HEAD', 'CF_PAGES_BRANCH', 'WORKERS_CI_BRANCH', 'VERCEL_GIT_COMMIT_REF'];
 const URLS = ['URL', 'DEPLOY_URL', 'DEPLOY_PRIME_URL', 'CF_PAGES_URL'];
 const HOST_NAMES = ['VERCEL_URL', 'VERCEL_BRANCH_URL', 'VERCEL_PROJECT_PRODUCTION_URL'];
@@ -26,6 +31,7 @@ const HOST_NAMES = ['VERCEL_URL', 'VERCEL_BRANCH_URL', 'VERCEL_PROJECT_PRODUCTIO
 /** Astro or the host sets these, or they mean nothing on a Unix socket. */
 const NEVER_MISSED = ['NODE_ENV', 'ASTRO_KEY', 'HOST', 'PORT'];
 const DEFINITION = /(?<=^[ \t]*(?:export +)?)\w+(?=[ \t]*=|: )/gm;
+const SAYS_NOTHING = /^[ \t]*(#.*|(export +)?\w+[ \t]*=[ \t]*(""|'')?([ \t]+#.*)?[ \t]*)$/gm;
 
 /** What Netlify, Vercel and Cloudflare would set for the production site, by which it keeps drafts out. */
 export function platformVariables(project: Project, domains: readonly string[]): Variables {
@@ -36,56 +42,54 @@ export function platformVariables(project: Project, domains: readonly string[]):
       .flatMap((name) => (name.startsWith('VERCEL_') ? [name, `PUBLIC_${name}`] : name))
       .filter((name) => project.code.readVariables.has(name))
       .map((name) => [name, value()]);
+  const configured = buildSettingsOf(project);
   return {
     ...PRODUCTION,
     ...Object.fromEntries([
-      ...ifRead(BRANCHES, () => productionBranch(project)),
+      ...ifRead(BRANCHES, () => productionBranch(project.repository)),
       ...ifRead(URLS, () => `https://${domain}`),
       ...ifRead(HOST_NAMES, () => domain),
+      ...flagsOf(project, configured),
+      ...configured.flatMap(({ variables }) => Object.entries(variables)),
     ]),
-    ...configuredVariables(project),
   };
 }
 
-function productionBranch({ repository }: Project): string {
-  const has = (name: string): boolean =>
-    Boolean(repository && git(repository, 'for-each-ref', `refs/heads/${name}`, `refs/remotes/origin/${name}`));
-  return has('master') && !has('main') ? 'master' : 'main';
+/** Those of the platforms that the project shows signs of, or else of any. */
+function flagsOf({ manifest, code }: Project, configured: readonly BuildSettings[]): [string, string][] {
+  const packages = rangesOf(manifest);
+  const all = Object.keys(FLAGS);
+  const own = all.filter((name) => `@astrojs/${name}` in packages || configured.some((it) => it.platform === name));
+  // A config that chooses between adapters should choose that for Node.js.
+  const counts = (reader: string | undefined): boolean =>
+    reader !== undefined && !(CONFIG_FILE.test(reader) && '@astrojs/node' in packages);
+  return (own.length > 0 ? own : all)
+    .flatMap((name) => Object.entries(FLAGS[name] ?? {}))
+    .filter(([name]) => counts(code.readVariables.get(name)));
 }
 
-function configuredVariables(project: Project): Variables {
-  type Section = { environment?: object; env?: object } | undefined;
-  type Settings = { env?: object; build?: Section; context?: { production?: Section } };
-  const read = (path: string | undefined, parse: (text: string) => unknown): Settings =>
-    settingsIn(path && project.read(path), parse);
-  const netlify = read(netlifyTomlOf(project), readToml);
-  const vercel = read(nearestSource(project, /^vercel\.json$/), readJson);
-  const all = {
-    ...vercel.env,
-    ...vercel.build?.env,
-    ...netlify.build?.environment,
-    ...netlify.context?.production?.environment,
-  };
-  return Object.fromEntries(Object.entries(all).map(([name, value]) => [name, String(value)]));
-}
-
-/** Why the code would miss a variable, if only an uncommitted file has it. Only the names in the files are looked at. */
+/** Why the code would miss a variable, if only an uncommitted file has it. It shows no value. */
 export function uncommittedVariablesFault(project: Project, given: readonly string[]): string | undefined {
-  const mode = /--mode[= ]['"]?(\w+)/.exec(buildCommands(project.manifest))?.[1] ?? 'production';
+  const mode = modeOf(buildCommands(project.manifest));
   // Those that `astro build`, dotenv and Wrangler read.
   const names = ['.env', '.env.local', `.env.${mode}`, `.env.${mode}.local`, '.dev.vars'];
   const folders = new Set([project.workspace.root, ...project.packages].map(({ folder }) => folder));
   const files = [...folders]
     .flatMap((folder) => readdirSync(folder).flatMap((name) => (names.includes(name) ? join(folder, name) : [])))
     .filter((path) => statSync(path, { throwIfNoEntry: false })?.isFile())
-    .map((path) => ({ path: relative(project.folder, path), defined: readText(path)?.match(DEFINITION) ?? [] }));
+    .map((path) => ({ path: relative(project.folder, path), text: readText(path) ?? '' }));
 
-  const committed = files.flatMap(({ path, defined }) => (project.sources.has(path) ? defined : []));
-  const known = new Set([...given, ...committed, ...NEVER_MISSED, ...Object.keys(platformVariables(project, []))]);
-  const lines = files.flatMap(({ path, defined }) =>
-    [...new Set(defined)].flatMap((name) => {
-      const reader = project.code.readVariables.get(name);
-      return reader === undefined || known.has(name) ? [] : `  ${reader} reads ${name}, of ${path}`;
+  const committed = files.filter(({ path }) => project.sources.has(path));
+  const defined = committed.flatMap(({ text }) => text.match(DEFINITION) ?? []);
+  const known = new Set([...given, ...defined, ...NEVER_MISSED, ...Object.keys(platformVariables(project, []))]);
+  const find = (text: string, pattern: RegExp): string[] => text.replace(SAYS_NOTHING, '').match(pattern) ?? [];
+  const readerOf = (name: string): string | undefined =>
+    project.code.readVariables.get(name) ??
+    committed.find(({ text }) => find(text, EXPANDED_VARIABLE).includes(name))?.path;
+  const lines = files.flatMap(({ path, text }) =>
+    [...new Set(find(text, DEFINITION))].flatMap((name) => {
+      const reader = known.has(name) ? undefined : readerOf(name);
+      return reader === undefined ? [] : `  ${reader} reads ${name}, of ${path}`;
     }),
   );
   if (lines.length === 0) return undefined;

@@ -118,6 +118,7 @@ test('a prerendered page has its headers, and only a hashed file is immutable, b
 
   const [{ style }, plain] = [linksIn(await get('/')), '/_astro/jquery.carousel.js'];
   expect([entryOf(style), entryOf(plain)].map((line) => line!.split('\t')[4])).toEqual(['hashed', 'plain']);
+  expect(readFileSync(join(release, 'build/public-assets'), 'utf8')).toBe('./jquery.carousel.js\n');
   expect((await headersOf(style))['cache-control']).toContain('immutable');
   expect((await headersOf(plain))['cache-control']).toBe('public, max-age=0');
 });

@@ -1,10 +1,11 @@
 // A site whose pages come from a CMS, through real synths.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { AstroOrigin, Host } from '../../constructs';
 import { KEEP_VARIABLE } from '../../constructs/origin/keep-release';
+import { buildOf } from '../builder/fixtures/builds';
 import { edited, scratchFolder, staticSite } from '../builder/fixtures/project';
 import { ROOT, TestStack } from '../support/stack';
 
@@ -54,6 +55,22 @@ test('it is built at each synth, and is a new release only if its pages differ',
   const tarball = join(stack.folder, `astro-cluster/artifacts/${synth()[0]}.tar.gz`);
   const files = execFileSync('tar', ['-tzf', tarball], { encoding: 'utf8' });
   expect(files.match(/retracted|correction/g)).toEqual(['correction']);
+});
+
+test('a loader that reads files does not keep what they have lost either', () => {
+  const folder = staticSite({
+    'src/content.config.js': readFileSync(join(project, 'src/content.config.js'), 'utf8').replace(
+      'await (await fetch(process.env.CMS)).json()',
+      "JSON.parse((await import('node:fs')).readFileSync('posts.json'))",
+    ),
+    'src/pages/[id].astro': readFileSync(join(project, 'src/pages/[id].astro')),
+    salt: `${Math.random()}`,
+  });
+  const pagesOf = (ids: string) =>
+    String(execFileSync('tar', ['-tzf', buildOf(edited(folder, { 'posts.json': ids })).pack()])).match(
+      /retracted|correction/g,
+    );
+  expect([pagesOf('["retracted"]'), pagesOf('["correction"]')]).toEqual([['retracted'], ['correction']]);
 });
 
 test('while the CMS is down, synth fails unless it is told to keep the live releases', async () => {

@@ -90,20 +90,23 @@ await_health() {
   done
 }
 
-# Cached pages ask for the hashed files of the release that rendered them.
+# Cached pages ask for the hashed files of the release that rendered them. Its files from public/ end with it.
 share_assets() {
-  local other source assets seen
+  local other source assets seen own
   seen=$(ls "$RELEASES/$1/media" 2>/dev/null) || true
   for other in "$RELEASES"/*/deployed; do
     [[ -e $other ]] || continue
     other=${other%/*}
     assets=dist/client/$(<"$other/build/assets-folder")
+    own=$other/build/public-assets
+    # 0.2.0 made no such list.
+    [[ -e $own ]] || own=/dev/null
     for source in "$other/build" "$other"/media/*; do
       [[ -d $source/$assets && $seen != *"$(linked_name "$source")"* ]] || continue
       seen+=" $(linked_name "$source")"
       mkdir -p "$RELEASES/$1/$assets"
       # Unlike cp, tar is silent about the files that it skips, in every version.
-      tar -C "$source/$assets" -c . | tar -C "$RELEASES/$1/$assets" -x --skip-old-files
+      tar -C "$source/$assets" -c --no-wildcards --exclude-from "$own" . | tar -C "$RELEASES/$1/$assets" -x --skip-old-files
     done
   done
 }

@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { Project } from '../../../builder';
@@ -89,4 +89,29 @@ test('a site that its repository ignores whole stands on its own, and an export 
   const { digest } = new Project(folder);
   rmSync(join(folder, '.git'), { recursive: true });
   expect(new Project(folder).digest).toBe(digest);
+});
+
+test('a committed link does not bring in what git ignores behind it, unless that is a package', () => {
+  const folder = site(ASTRO, {
+    '.gitignore': '/notes/private\n/keys\nnode_modules',
+    ...empty(['notes/a.md', 'notes/private/a.md', 'keys', 'node_modules/font/a.woff', 'public/a']),
+  });
+  const links = { 'public/notes': '../notes', 'public/font': '../node_modules/font', '.env': 'keys' };
+  for (const [link, target] of Object.entries(links)) symlinkSync(target, join(folder, link));
+  const { sources, ignored } = new Project(commit(folder));
+  const given = [...sources.keys()].filter((path) => /^(public|\.env)/.test(path));
+  expect(given).toEqual(['public/a', 'public/font/a.woff', 'public/notes/a.md']);
+  expect(ignored).toContain('public/notes/private/');
+});
+
+test('case counts in a pattern unless the repository says otherwise', () => {
+  const folder = edited(commit(site(ASTRO, { '.gitignore': 'Private' })), { 'src/private/a.md': '' });
+  expect(new Project(folder).ignored).toEqual([]);
+  git(folder, 'config', 'core.ignoreCase', 'true');
+  expect(new Project(folder).ignored).toEqual(['src/private/']);
+});
+
+test.each(['\uFEFFprivate\r\nIcon\r\r\n', '# Notes\rprivate\r'])('a .gitignore saved as %j is obeyed', (text) => {
+  const folder = site(ASTRO, { '.gitignore': text, ...empty(['src/private/a.md', 'src/Icon/a.astro']) });
+  expect(new Project(folder).ignored).toEqual(['src/private/']);
 });
