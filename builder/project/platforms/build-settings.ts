@@ -61,7 +61,7 @@ export function buildSettingsOf(project: Project): BuildSettings[] {
       command: buildCommand,
       // `@name` stands for a secret that Vercel keeps.
       environment: Object.fromEntries(
-        Object.entries({ ...env, ...build?.env }).filter(
+        Object.entries<unknown>({ ...env, ...build?.env }).filter(
           ([, value]) => !(typeof value === 'string' && value.startsWith('@')),
         ),
       ),
