@@ -100,6 +100,16 @@ local function take_report(request, fetched)
   backend.add_reads(fetched, fetched.reply.reads)
 end
 
+local CLOSING_SECONDS = 0.5
+
+---@type fun(question: Question): (Reply?, fault: string?)
+local function ask(question)
+  local reply, fault = http.ask(settings.backend, question)
+  if reply and not reply.fields['x-astro-failure'] then return reply end
+  if reply then reply:read_all() end
+  return nil, (fault == 'timeout' or fault == 'unreachable') and fault or 'failed'
+end
+
 ---@param request Request
 ---@param is_clean boolean
 ---@param timeout number For the head. The body has as long as the site allows.
@@ -118,16 +128,15 @@ function backend.fetch(request, is_clean, timeout, copy)
   end
   if request.guards then fields.add(lines, 'X-Astro-Rules', request.guards) end
   local requested = ngx.now()
-  local reply, fault = http.ask(settings.backend, {
+  local question = {
     method = is_clean and 'GET' or request.method, uri = is_clean and request.uri or request.sent_uri,
     lines = lines, timeout = timeout, on_silence = request.on_silence,
-  })
-  if not reply then return nil, (fault == 'timeout' or fault == 'unreachable') and fault or 'failed' end
+  }
+  local reply, fault = ask(question)
+  -- When an origin's proxy is reloaded, it closes its idle connections without a look at what has just come.
+  if fault == 'failed' and is_ours and ngx.now() - requested < CLOSING_SECONDS then reply, fault = ask(question) end
+  if not reply then return nil, fault end
   local given = reply.fields
-  if given['x-astro-failure'] then
-    reply:read_all()
-    return nil, 'failed'
-  end
   reply.timeout = request.site.patience
   local fetched = {
     reply = reply, status = reply.status, requested = requested, received = ngx.now(), stated_age = given.age,

@@ -4,9 +4,9 @@ import { tmpdir } from 'node:os';
 import { followReleases } from '../../../cli/preview/follow';
 import { DEFAULT_ROUTING } from '../../../builder/release/routes';
 import { paths } from '../../../constructs/web/config/layout';
-import { asFile, reply, staySilent } from '../../support/scripted-origin';
+import { asFile, hangUp, reply, ScriptedOrigin, staySilent } from '../../support/scripted-origin';
 import { eventually } from '../../support/wait';
-import { DOMAIN, expiry, GZIP, type WebNode } from '../../support/web-node';
+import { DOMAIN, expiry, GZIP, WebNode } from '../../support/web-node';
 import { OTHER_DOMAIN, scriptedSite } from './scripted-site';
 
 const FILES = {
@@ -326,6 +326,29 @@ test.concurrent(
     ] as const) {
       expect(await node.get('/notes')).toMatchObject({ source, headers: { 'content-security-policy': policy } });
       expect((await node.get('/about/')).headers['content-security-policy']).toBeUndefined();
+    }
+  },
+);
+
+test.concurrent(
+  'a read whose connection the origin closes at once is sent a second time, and a post is not',
+  async () => {
+    const origin = await new ScriptedOrigin().start();
+    const releases = { origins: { app: origin.endpoint }, isCopied: false, domain: DOMAIN };
+    const node = new WebNode({
+      sites: [{ name: 'blog', options: { domains: [DOMAIN] }, endpoints: [origin.endpoint], releases }],
+    });
+    try {
+      await node.start();
+      const closing = () => {
+        const page = origin.page((...args) => (page.requests.length > 1 ? reply('second') : hangUp)(...args));
+        return page.path;
+      };
+      // On a machine that stalls, the close may not come at once.
+      await eventually(async () => expect((await node.get(closing())).text).toBe('second'));
+      expect((await node.get(closing(), {}, { method: 'POST' })).status).toBe(503);
+    } finally {
+      await Promise.all([origin.stop(), node.remove()]);
     }
   },
 );
