@@ -29,6 +29,7 @@ test('the manifest has every spelling and on-demand route, under the base', () =
     onDemand: ['^/docs/p/[^/]+/?$'],
     uploads: ['^/docs/up(?:/.*)?/?$'],
     images: [],
+    base: '/docs',
     assets: '/docs/_astro/',
   });
   expect(lines).toEqual([

@@ -53,7 +53,7 @@ describe('a server', () => {
       ...Object.fromEntries(LAUNCHER_FILES.map((path) => [basename(path), readFileSync(path)])),
       'dist/server/entry.mjs': ENTRY,
       'files/fixed/empty.db': '',
-      'launcher.json': JSON.stringify({ preload: [], home: '/', prerendered: { base: '', paths: [] } }),
+      'launcher.json': JSON.stringify({ preload: [], variables: {}, home: '/', prerendered: { base: '', paths: [] } }),
       'health-path': '/',
       needs: `${runtime.id}\n`,
     });
