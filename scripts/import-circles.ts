@@ -4,7 +4,9 @@ import { dirname, join } from 'node:path';
 import { globSync } from 'tinyglobby';
 import { preProcessFile } from 'typescript';
 
-const files = new Set(globSync('{bench,builder,cli,common,constructs,lab,scripts,stacks}/**/*.ts', { ignore: ['lab/site'] }));
+const files = new Set(
+  globSync('{bench,builder,cli,common,constructs,lab,scripts,stacks}/**/*.ts', { ignore: ['lab/site'] }),
+);
 const finished = new Set<string>();
 
 function importsOf(file: string): string[] {

@@ -4,7 +4,6 @@ import { cpSync, existsSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { filesUnder } from '../workstation/files';
 import { covers, isData } from '../project/data';
-import type { Routes } from '../release/routes';
 import type { BuildReport } from '../astro/astro-build';
 
 const PUBLIC = 'public/';

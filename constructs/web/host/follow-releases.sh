@@ -1,7 +1,7 @@
 #!/bin/bash
 # Copies each origin's current release to this node, from the origin or else from another node. A timer runs it, and so
 # does word from an origin. constructs/web/config/layout.ts says what it keeps, which nginx reads.
-# shellcheck disable=SC2154
+# shellcheck disable=SC2153,SC2154
 set -uo pipefail
 export LC_ALL=C
 

@@ -1,12 +1,6 @@
 import fc from 'fast-check';
 import { expressionOf, manifestOf, urlsToWarm } from '../../../builder/release/manifest';
-import {
-  DEFAULT_ROUTING,
-  encodePath,
-  healthPathOf,
-  prerenderedPaths,
-  routesOf,
-} from '../../../builder/release/routes';
+import { DEFAULT_ROUTING, encodePath, healthPathOf, prerenderedPaths, routesOf } from '../../../builder/release/routes';
 
 const routes = (files: string[], routing = {}, onDemand: any[] = []) =>
   routesOf({ routing: { ...DEFAULT_ROUTING, ...routing }, onDemand, redirects: [] }, files, true);

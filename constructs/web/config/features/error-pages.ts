@@ -1,6 +1,15 @@
 // The 503 and 429 pages.
 import { asked, location, responseHeaders } from '../../../nginx/http';
-import { type Config, type Directive, block, comment, directive, directives, literal, map } from '../../../../common/nginx/tree';
+import {
+  type Config,
+  type Directive,
+  block,
+  comment,
+  directive,
+  directives,
+  literal,
+  map,
+} from '../../../../common/nginx/tree';
 import type { ResolvedSite } from '../../settings/resolve';
 import type { ConfigFile } from '../model';
 import { ANSWER, STATUS } from '../protocol';
