@@ -11,6 +11,8 @@ const onLab = {
 
 module.exports = {
   testTimeout: 60_000,
+  // The tests wait much, so no core is left free for Jest itself.
+  maxWorkers: '100%',
   projects: [
     { ...common, displayName: 'local', testRegex: '\\.test\\.ts$' },
     { ...onLab, displayName: 'lab', testRegex: '\\.lab\\.ts$' },

@@ -11,6 +11,9 @@ local UNTOUCHED = { headers = {}, places = {} }
 -- So a page that is asked for again costs the same, however many rules there are.
 local rulings = memo(16 * 2 ^ 20)
 
+-- Most paths are of this kind, and a large heap makes every request's garbage dearer to collect.
+local untouched = memo(2 ^ 18)
+
 ---Whether the release only redirects a page's path for its final slash.
 ---@type fun(entry: Entry?, path: string): boolean
 local function is_respelling(entry, path)
@@ -37,7 +40,7 @@ local function ruling_for(request, release, is_live)
   local mark = uri:find('?', 1, true)
   local sent_path, query = mark and uri:sub(1, mark - 1) or uri, mark and uri:sub(mark + 1) or ''
   local name = release.id .. (is_live and ' ' or '?') .. request.scheme .. ' ' .. request.host .. sent_path
-  local ruling = rulings:get(name)
+  local ruling = untouched:get(name) or rulings:get(name)
   if ruling then return ruling, query end
   ruling = rules.decide(release.manifest.rules, {
     path = request.path, sent_path = sent_path, query = query, scheme = request.scheme, method = request.method,
@@ -47,7 +50,7 @@ local function ruling_for(request, release, is_live)
   if not (ruling.status or ruling.is_personal or ruling.places[1]) then ruling = UNTOUCHED end
   local bytes = ruling == UNTOUCHED and 80 or 500 + #(ruling.target or '')
   for _, header in ipairs(ruling.headers) do bytes = bytes + 100 + #(header[2] or '') end
-  if not ruling.is_personal then rulings:set(name, ruling, bytes) end
+  if not ruling.is_personal then (ruling == UNTOUCHED and untouched or rulings):set(name, ruling, bytes) end
   return ruling, query
 end
 
