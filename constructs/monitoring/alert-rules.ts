@@ -1,4 +1,5 @@
 import type { Duration } from '../core/duration';
+import { NEAR_END } from '../tls/expiry';
 import { jobName } from './names';
 
 interface Alert {
@@ -15,7 +16,7 @@ const NODE = '{{ $labels.instance }}';
 const SITE = '{{ $labels.site }}';
 
 /** A Prometheus rule file. It looks at one cluster's job, so that the files of several can be loaded together. */
-export function alertRules(cluster: string, certificateExpiryWarning: Duration): object {
+export function alertRules(cluster: string, certificateExpiryWarning?: Duration): object {
   const job = `job="${jobName(cluster)}"`;
   const alerts = {
     ...cacheAlerts(job),
@@ -111,7 +112,10 @@ function shareAlerts(job: string): Record<string, Alert> {
   };
 }
 
-function servingAlerts(job: string, certificateExpiryWarning: Duration): Record<string, Alert> {
+function servingAlerts(job: string, certificateExpiryWarning?: Duration): Record<string, Alert> {
+  const expiry = `astro_certificate_expiry_timestamp_seconds{${job}}`;
+  const life = `${expiry} - astro_certificate_start_timestamp_seconds{${job}}`;
+  const nearEnd = `clamp_max((${life}) / ${NEAR_END.divisor}, ${NEAR_END.limit.seconds})`;
   const requests = (code: string): string =>
     `sum by (cluster, site) (rate(astro_requests_total{${job},code=~"${code}"}[5m]))`;
   return {
@@ -137,10 +141,10 @@ function servingAlerts(job: string, certificateExpiryWarning: Duration): Record<
       remedy: 'Find them in the access log, and check the origin.',
     },
     AstroCertificateExpiring: {
-      expr: `astro_certificate_expiry_timestamp_seconds{${job}} - time() < ${certificateExpiryWarning.seconds}`,
+      expr: `${expiry} - time() < ${certificateExpiryWarning?.seconds ?? nearEnd}`,
       for: '15m',
       severity: 'warning',
-      summary: `The certificate for {{ $labels.domain }} on ${NODE} has under ${certificateExpiryWarning.toString()} left.`,
+      summary: `The certificate for {{ $labels.domain }} on ${NODE} has {{ $value | humanizeDuration }} left.`,
       remedy: 'Deploy a new one, or find out why it was not renewed.',
     },
   };

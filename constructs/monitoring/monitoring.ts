@@ -24,9 +24,7 @@ export class Monitoring extends Construct {
     const topology = cluster.topology();
     const job = scrapeJob(topology, metricsPort);
     this.scrapeConfig = configText({ scrape_configs: [job] });
-    this.alertRules = configText(
-      alertRules(cluster.name, props.certificateExpiryWarning ?? DEFAULTS.certificateExpiryWarning),
-    );
+    this.alertRules = configText(alertRules(cluster.name, props.certificateExpiryWarning));
     validate(this, (problems) => checkMonitoringProps(problems, props));
 
     const scrapers = [...(prometheusHost ? [prometheusHost.clusterAddress] : []), ...scraperAddresses];

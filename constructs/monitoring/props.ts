@@ -30,7 +30,7 @@ export interface MonitoringProps {
   /**
    * An alert fires when a certificate has less than this left.
    *
-   * @default Duration.days(14)
+   * @default - a quarter of the certificate's life, and 30 days at most
    */
   readonly certificateExpiryWarning?: Duration;
 
@@ -61,7 +61,6 @@ export interface MonitoringProps {
 
 export const DEFAULTS = {
   metricsPort: 8490,
-  certificateExpiryWarning: Duration.days(14),
   prometheusListenAddress: '127.0.0.1',
   prometheusPort: 9090,
   retention: Duration.days(30),

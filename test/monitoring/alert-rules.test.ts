@@ -4,12 +4,17 @@ import { tmpdir } from 'node:os';
 import { Duration } from '../../constructs';
 import { alertRules } from '../../constructs/monitoring/alert-rules';
 
-const rules = alertRules('web', Duration.days(14)) as { groups: { rules: { alert: string }[] }[] };
+const rules = alertRules('web') as { groups: { rules: { alert: string }[] }[] };
 const DAY = 86_400;
 const requests = (cache: string, code = 200) => `astro_requests_total{site="blog",cache="${cache}",code="${code}"}`;
 const PROBES_UP = 'up{exporter="probes"}';
 const PROBE_TIME = 'astro_probe_timestamp_seconds{exporter="probes"}';
 const CERTIFICATE = 'astro_certificate_expiry_timestamp_seconds{domain="blog.example.net"}';
+const CERTIFICATE_START = CERTIFICATE.replace('expiry', 'start');
+const certificate = (life: number, left: number) => ({
+  [CERTIFICATE_START]: `${(left - life) * DAY}`,
+  [CERTIFICATE]: `${left * DAY}`,
+});
 const RECONNECTS = 'astro_smb_reconnects_total{kind="session"}';
 const BACKUP_OVERDUE = 'astro_backup_overdue_timestamp_seconds{origin="prod-blog"}';
 const BACKUP_FAILING = 'astro_backup_failing{origin="prod-blog"}';
@@ -24,7 +29,7 @@ const HEALTHY: Series = {
   [requests('HIT')]: '0+100',
   [requests('MISS')]: '0+10',
   [requests('BYPASS', 500)]: '0+1',
-  [CERTIFICATE]: `${15 * DAY}`,
+  ...certificate(90, 23),
   [RECONNECTS]: '7',
   [BACKUP_OVERDUE]: `${2 * DAY}`,
   [BACKUP_FAILING]: '0',
@@ -63,7 +68,10 @@ const CASES: [string, Series, number, string?][] = [
   ['maintenance', { ...originDown, ...held }, 10],
   ['forgotten maintenance', held, 240, 'AstroCacheStillHeld'],
   ['failing requests', { [requests('BYPASS', 500)]: '0+10' }, 12, 'AstroServerErrors'],
-  ['an old certificate', { [CERTIFICATE]: `${13 * DAY}` }, 15, 'AstroCertificateExpiring'],
+  ['an old certificate', certificate(90, 22), 15, 'AstroCertificateExpiring'],
+  ['a six-day certificate that is due', certificate(6, 2), 30],
+  ['a six-day certificate that is overdue', certificate(6, 1), 15, 'AstroCertificateExpiring'],
+  ["a year's certificate", certificate(365, 31), 30],
   ['a backup that is tried again', { [BACKUP_FAILING]: '1' }, 30],
   ['failing backups', { [BACKUP_FAILING]: '1' }, 60, 'AstroBackupFailing'],
   ['no backups', { [BACKUP_OVERDUE]: '30' }, 16, 'AstroBackupOverdue'],
@@ -90,11 +98,7 @@ function promtoolCase([name, fault, minute, alert]: (typeof CASES)[number], job 
 const folder = mkdtempSync(`${tmpdir()}/astro-cluster-rules-`);
 afterAll(() => rmSync(folder, { recursive: true }));
 
-test('each fault fires its own alert and no other, and only in its own cluster', () => {
-  const tests = [
-    ...CASES.map((each) => promtoolCase(each)),
-    promtoolCase(['another cluster', { ...silent, ...originDown, [PROBES_UP]: '0' }, 5], 'astro-cluster-other'),
-  ];
+function expectCases(rules: object, tests: object[]) {
   writeFileSync(`${folder}/rules.yml`, JSON.stringify(rules));
   writeFileSync(`${folder}/tests.yml`, JSON.stringify({ rule_files: ['rules.yml'], evaluation_interval: '1m', tests }));
   const { error, status, stdout, stderr } = spawnSync('promtool', ['test', 'rules', `${folder}/tests.yml`]);
@@ -102,6 +106,20 @@ test('each fault fires its own alert and no other, and only in its own cluster',
     status: 0,
     output: expect.stringContaining('SUCCESS'),
   });
+}
+
+test('each fault fires its own alert and no other, and only in its own cluster', () => {
+  expectCases(rules, [
+    ...CASES.map((each) => promtoolCase(each)),
+    promtoolCase(['another cluster', { ...silent, ...originDown, [PROBES_UP]: '0' }, 5], 'astro-cluster-other'),
+  ]);
+});
+
+test('certificateExpiryWarning holds whatever the life of a certificate', () => {
+  expectCases(alertRules('web', Duration.days(14)), [
+    promtoolCase(['more is left', certificate(90, 15), 30]),
+    promtoolCase(['less is left', certificate(20, 13), 15, 'AstroCertificateExpiring']),
+  ]);
 });
 
 test('every alert has a case', () => {

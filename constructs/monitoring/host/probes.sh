@@ -66,10 +66,12 @@ probe_backup() {
 
 # What visitors are given, which after a failed reload is not what lies on disk.
 probe_certificate() {
-  local end
-  end=$(timeout "$PATIENCE_SECONDS" openssl s_client -connect "127.0.0.1:$HTTPS_PORT" -servername "$1" </dev/null |
-    openssl x509 -noout -enddate) || return
-  echo "astro_certificate_expiry_timestamp_seconds{domain=\"$1\"} $(date --date "${end#*=}" +%s)"
+  local dates
+  dates=$(timeout "$PATIENCE_SECONDS" openssl s_client -connect "127.0.0.1:$HTTPS_PORT" -servername "$1" </dev/null |
+    openssl x509 -noout -dates)
+  [[ $dates =~ notBefore=(.*)$'\n'notAfter=(.*) ]] || return
+  echo "astro_certificate_start_timestamp_seconds{domain=\"$1\"} $(date --date "${BASH_REMATCH[1]}" +%s)"
+  echo "astro_certificate_expiry_timestamp_seconds{domain=\"$1\"} $(date --date "${BASH_REMATCH[2]}" +%s)"
 } 2>/dev/null
 
 # Reads the mount table, and never the path.

@@ -13,8 +13,9 @@ test.each([
 });
 
 test.each([
-  [ownLayout('a').chain, 90, 15, undefined],
-  [ownLayout('a').chain, 6, 5, 'expires in 5 d'],
+  [ownLayout('a').chain, 90, 23, undefined],
+  [ownLayout('a').chain, 90, 22, 'expires in 22 d'],
+  [ownLayout('a').chain, 365, 31, undefined],
   [ownLayout('a').chain, 90, -3, 'expired 3 d ago'],
   [acmeLayout('a').bundle, 6, 3, undefined],
   [acmeLayout('a').bundle, 6, 1, 'expires in 24 h'],
