@@ -12,7 +12,7 @@ export interface AcmeCertificateProps {
   readonly acceptTerms: true;
 
   /**
-   * A PEM, DER or PKCS#7 file with the root that a private CA's directory is served under.
+   * A PEM or DER file with the root that a private CA's directory is served under.
    * The path is absolute, starts with `~/`, or is relative to the folder of `cdktf.json`.
    *
    * @default - the roots that the hosts trust

@@ -40,12 +40,14 @@ export function chainFaults(chain: Chain, domains: readonly string[]): Fault[] {
     const remedy = 'Get one with every name, or give that site a certificate of its own.';
     faults.push(new Fault(`does not cover ${missing.join(', ')}: ${has}`, remedy));
   }
+  // Clients would be left to find the issuer by themselves, which many cannot.
+  if (chain.length === 1 && leaf.subject !== leaf.issuer) {
+    const source = /^CA Issuers - URI:(http[!-~]+)$/m.exec(leaf.infoAccess ?? '')?.[1];
+    const remedy = "Use the CA's full chain, or add the issuer to the file, also where that is a private CA's root.";
+    const fault = `lacks the certificate of its issuer, ${JSON.stringify(leaf.issuer.split('\n').at(-1))}`;
+    faults.push(new Fault(fault, source ? `${remedy} The CA offers it at ${source}` : remedy));
+  }
   return faults;
-}
-
-/** Whether clients are left to find the issuer by themselves, which many cannot. */
-export function lacksIssuer([leaf, ...issuers]: Chain): boolean {
-  return issuers.length === 0 && leaf.subject !== leaf.issuer;
 }
 
 function dateFault(certificate: X509Certificate, isLeaf: boolean): Fault | undefined {

@@ -1,17 +1,18 @@
 import { isToken } from '../core/cdktf';
 import { Problems } from '../core/problems';
 import { Secret } from '../core/secret';
-import { type Chain, chainFaults, lacksIssuer, orderChain } from './chain';
+import { type Chain, chainFaults, orderChain } from './chain';
+import { binaryKeyFault } from './conversions';
 import { OWN_CERTIFICATE } from './drivers';
 import { Fault } from './fault';
 import { ownLayout } from './layout';
 import { readCertificates, toPem } from './pem-file';
-import { binaryKeyFault, keyFault } from './private-key';
+import { keyFault } from './private-key';
 import type { CertificateSource, CertificateUse, InstalledCertificate } from './source';
 
 export interface OwnCertificateProps {
   /**
-   * The certificate and its issuers in any order, as PEM, DER or PKCS#7. They show in the plan; nothing else does.
+   * The certificate and its issuers in any order, as PEM. They show in the plan; nothing else does.
    * The path is absolute, starts with `~/`, or is relative to the folder of `cdktf.json`.
    */
   readonly chainFile: string;
@@ -35,10 +36,6 @@ export class OwnCertificate implements CertificateSource {
     const chain = this.readChain(problems);
     for (const { fault, remedy } of chain ? chainFaults(chain, domains) : []) {
       problems.add('chainFile', this.props.chainFile, fault, remedy);
-    }
-    if (chain && lacksIssuer(chain)) {
-      const remedy = "Many clients will refuse it. Use the CA's full chain.";
-      problems.warn('chainFile', this.props.chainFile, 'lacks the certificate of its issuer', remedy);
     }
     if (chain || this.props.key !== undefined) this.checkKey(problems, chain);
   }

@@ -1,16 +1,14 @@
-import type { X509Certificate } from 'node:crypto';
+import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { decodeText } from '../../common/text-file';
 import { isToken } from '../core/cdktf';
 import { expandHome } from '../core/local-path';
 import type { Problems } from '../core/problems';
-import { certificatesIn, isPfx, pfxFault } from './der';
+import { certificateFileFault } from './conversions';
 import { Fault } from './fault';
 
-// Windows' CA writes PKCS#7 under the label CERTIFICATE, so the label tells nothing of the content.
-const LABEL = '(?:(?:X509 |TRUSTED )?CERTIFICATE|PKCS7|PKCS #7 SIGNED DATA|CMS)';
-const BEGIN = new RegExp(`-----BEGIN ${LABEL}-----`);
-const BODY = new RegExp(`^([^-]*)-----END ${LABEL}-----`);
-const BARE_BASE64 = /^[^ -~]*[\sA-Za-z0-9+/]{64,}[=\s]*$/;
+/** A block that is cut short matches too, so that it is refused and not passed over. */
+const BLOCK = /-----BEGIN (?:X509 |TRUSTED )?CERTIFICATE-----[^-]*(?:-----END [A-Z0-9 ]+-----)?/g;
 
 /** The certificates in the file that a prop names, or undefined once the fault is reported. */
 export function readCertificates(problems: Problems, prop: string, path: string): X509Certificate[] | undefined {
@@ -39,44 +37,21 @@ function certificatesInFile(path: string): X509Certificate[] | Fault {
 
 /** Each certificate once, in the file's order. Whatever lies between the blocks, keys included, is passed over. */
 function parseCertificates(bytes: Buffer): X509Certificate[] | Fault {
-  // PEM is ASCII, so this reads UTF-16 and every code page alike.
-  const text = bytes.toString('latin1').replaceAll('\0', '');
-  const blocks = text.split(BEGIN).slice(1);
-  const found = blocks.map((block) => certificatesIn(fromBase64(BODY.exec(block)?.[1] ?? '')));
-  const damaged = found.findIndex((certificates) => certificates.length === 0);
-  if (damaged !== -1)
-    return new Fault(`is damaged or cut short in certificate ${damaged + 1}`, 'Save it again, whole.');
-  if (blocks.length > 0) return distinct(found.flat());
-
-  if (BARE_BASE64.test(text)) {
-    const decoded = fromBase64(text);
-    return isPfx(decoded) ? pfxFault(decoded, { inBase64: true }) : parseCertificates(decoded);
+  const text = decodeText(bytes);
+  try {
+    const certificates = text.match(BLOCK)?.map((block) => new X509Certificate(block)) ?? [fromDer(bytes)];
+    return [...new Map(certificates.map((certificate) => [certificate.fingerprint256, certificate])).values()];
+  } catch {
+    return certificateFileFault(bytes, text);
   }
-  if (isPfx(bytes)) return pfxFault(bytes);
-  const binary = certificatesIn(bytes);
-  return binary.length > 0 ? distinct(binary) : whyNoCertificate(text);
+}
+
+function fromDer(bytes: Buffer): X509Certificate {
+  const certificate = new X509Certificate(bytes);
+  if (bytes.subarray(certificate.raw.length).toString().trim()) throw new Error('More follows the certificate.');
+  return certificate;
 }
 
 export function toPem(certificates: readonly X509Certificate[]): string {
   return certificates.map((certificate) => certificate.toString()).join('');
-}
-
-/** A block that was copied out of JSON has `\n` for its line breaks. */
-function fromBase64(text: string): Buffer {
-  return Buffer.from(text.replace(/\\[rn]|[^A-Za-z0-9+/=]/g, ''), 'base64');
-}
-
-function distinct(certificates: readonly X509Certificate[]): X509Certificate[] {
-  return [...new Map(certificates.map((certificate) => [certificate.fingerprint256, certificate])).values()];
-}
-
-function whyNoCertificate(text: string): Fault {
-  if (text.includes('CERTIFICATE REQUEST-----')) {
-    return new Fault('is a request for a certificate', 'Use the certificate that the CA sent back.');
-  }
-  if (text.includes('PRIVATE KEY-----')) return new Fault('holds a key and no certificate', 'Give the certificate.');
-  if (text.startsWith('PK\x03\x04'))
-    return new Fault('is a zip archive', 'Unpack it, and give the file with the chain.');
-  if (text.startsWith('\xFE\xED\xFE\xED')) return new Fault('is a Java keystore', 'Export it as PFX or PEM.');
-  return new Fault('holds no whole certificate', 'Use a PEM, DER or PKCS#7 file.');
 }

@@ -1,11 +1,9 @@
 import { createPrivateKey, type KeyObject, type X509Certificate } from 'node:crypto';
-import { certificatesIn, isDer, isPfx, pfxFault } from './der';
+import { NO_KEY } from './conversions';
 import { Fault } from './fault';
 
 // Debian's OpenSSL refuses less, and nginx then does not start.
 const MIN_RSA_BITS = 2048;
-
-const NO_KEY = new Fault('holds no private key', 'Set key to the PEM file that has a line ending in PRIVATE KEY-----.');
 
 /** The text reaches nginx as it is, so OpenSSL alone decides what can be read. No fault quotes it. */
 export function keyFault(text: string, leaf: X509Certificate | undefined): Fault | undefined {
@@ -30,14 +28,6 @@ export function keyFault(text: string, leaf: X509Certificate | undefined): Fault
   const bits = key.asymmetricKeyDetails?.modulusLength ?? Infinity;
   if (bits < MIN_RSA_BITS) return new Fault(`has only ${bits} bits`, `Use ${MIN_RSA_BITS} or more, or an EC key.`);
   return undefined;
-}
-
-/** Apply has no Node.js, and perhaps no OpenSSL, to convert such a file with. */
-export function binaryKeyFault(bytes: Buffer): Fault | undefined {
-  if (!isDer(bytes)) return undefined;
-  if (isPfx(bytes)) return pfxFault(bytes);
-  if (certificatesIn(bytes).length > 0) return NO_KEY;
-  return new Fault('is DER, not PEM', 'Convert it: openssl pkey -inform DER -in FILE -out plain-key.pem');
 }
 
 function parseKey(text: string): KeyObject | undefined {

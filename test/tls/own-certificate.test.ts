@@ -4,7 +4,6 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { Certificate, Deployment, Host, Secret } from '../../constructs';
-import { Problems } from '../../constructs/core/problems';
 import { ENCODINGS, followAdvice, readAtApply } from '../support/saved-files';
 import { TestStack } from '../support/stack';
 import { Pki } from './fixtures/pki';
@@ -58,43 +57,30 @@ test.each([
   ['UTF-16', Buffer.from(`\uFEFF${chain}`, 'utf16le')],
   ['Latin-1 text above', Buffer.from(`Bücher\n${chain}`, 'latin1')],
   ['no line break between two blocks', leaf.certificate.trimEnd() + middle.certificate],
-  ['indented lines', chain.replace(/^/gm, '  ')],
-  ["JSON's line breaks", JSON.stringify({ chain })],
-  ['base64 over all of it', Buffer.from(chain).toString('base64')],
-  ['DER', Buffer.concat([der(middle.certificate), der(leaf.certificate)])],
-  ['PKCS#7', pkcs7()],
-  ['PKCS#7 in DER', pkcs7('-outform', 'DER')],
-  [
-    'PKCS#7 of no stated length',
-    Buffer.concat([Buffer.from('3080', 'hex'), pkcs7('-outform', 'DER').subarray(4), Buffer.alloc(2)]),
-  ],
-  ['PKCS#7 as a Windows CA labels it', String(pkcs7()).replaceAll('PKCS7', 'CERTIFICATE')],
-  ['PKCS#7 without its markers', ENCODINGS['UTF-16'](String(pkcs7()).replace(/-----.*\n/g, ''))],
   ['trust settings', pki.openssl('x509', '-in', pki.file(chain), '-addtrust', 'serverAuth') + middle.certificate],
 ])('a chain with %s is read', (_, text) => {
   expect(plannedChain(files(text, leaf.key))).toBe(chain);
 });
 
 test('a binary file that is cut short anywhere is refused', () => {
-  const whole = pkcs7('-outform', 'DER');
+  const whole = der(leaf.certificate);
   fc.assert(
     fc.property(fc.nat(whole.length - 1), (length) => {
       expect(problemsIn(files(whole.subarray(0, length), leaf.key), use)).toEqual([
-        expect.stringContaining('no whole'),
+        expect.stringContaining('is neither PEM nor'),
       ]);
     }),
     { seed: 5, numRuns: 50 },
   );
 });
 
-test('a certificate without its issuer is taken, with a warning', () => {
-  const check = (certificate: Certificate) => {
-    const problems = new Problems();
-    certificate.check(problems, use);
-    return [problems.messages, problems.warnings];
-  };
-  expect(check(files(der(leaf.certificate), leaf.key))).toEqual([[], [expect.stringContaining('its issuer')]]);
-  expect(check(files(chain, leaf.key))).toEqual([[], []]);
+test('a certificate is refused without its issuer, which may be the root of a private CA', () => {
+  const direct = pki.issue('site', { names, issuer: root });
+  for (const alone of [direct.certificate, der(direct.certificate)]) {
+    expect(problemsIn(files(alone, direct.key), use)).toEqual([expect.stringContaining('its issuer, "CN=Root"')]);
+  }
+  expect(problemsIn(files(direct.certificate + root.certificate, direct.key), use)).toEqual([]);
+  expect(problemsIn(files(chain, leaf.key), use)).toEqual([]);
 });
 
 test('however a key was pasted, synth and apply give nginx the same one, and leave text that OpenSSL reads as it is', () => {
@@ -165,9 +151,16 @@ describe('the advised command gives a file that is taken', () => {
     }
   });
 
-  test('PFX in base64', () => {
-    const content = pfx().toString('base64');
-    expect(plannedChain(files(converted(files(content), content, 'is PFX', 'site.pem')))).toBe(chain);
+  test.each([
+    ['is PKCS#7', pkcs7()],
+    ['is PKCS#7', pkcs7('-outform', 'DER')],
+    ['is PKCS#7', String(pkcs7()).replaceAll('PKCS7', 'CERTIFICATE').replaceAll('\n', '\r\n')],
+    ['is indented', chain.replace(/^/gm, '  ')],
+    ['for line breaks', JSON.stringify({ chain })],
+    ['is a file in base64', Buffer.from(chain).toString('base64')],
+  ])('a chain that %s: %#', (fault, content) => {
+    const result = fault.includes('base64') ? 'decoded' : 'chain.pem';
+    expect(plannedChain(files(converted(files(content, leaf.key), content, fault, result), leaf.key))).toBe(chain);
   });
 
   test.each([
@@ -226,7 +219,7 @@ test.each([
 describe('a fault is named, alone, and never quotes the key', () => {
   const issued = (options: object) => {
     const pair = pki.issue('site', { names, issuer: middle, ...options });
-    return files(pair.certificate + pair.key);
+    return files(pair.certificate + middle.certificate + pair.key);
   };
   const underExpiredIssuer = () => {
     const issuer = pki.issue('Old', { days: [-9, -1] });
@@ -237,17 +230,17 @@ describe('a fault is named, alone, and never quotes the key', () => {
   test.each<[string, () => Certificate]>([
     ['is not the key of this certificate', () => files(chain, other.key)],
     ['holds no private key', () => files(chain)],
-    ['holds no private key', () => files(pkcs7('-outform', 'DER'))],
+    ['holds no private key', () => files(chain, der(leaf.certificate))],
     ['is a key for SSH', () => files(chain, leaf.key.replaceAll('PRIVATE', 'OPENSSH PRIVATE'))],
     ['private key that is damaged', () => files(chain, leaf.key.replace(keyBody, ''))],
     ['has only 1024 bits', () => issued({ rsaBits: 1024 })],
     ['which expired at', () => issued({ days: [-9, -1] })],
     ['is not valid until', () => issued({ days: [1, 9] })],
     ['has an issuer, "CN=Old", that expired at', underExpiredIssuer],
-    ['is a zip archive', () => files('PK\x03\x04')],
+    ['is neither PEM nor', () => files(Buffer.concat([der(leaf.certificate), der(middle.certificate)]))],
     ['is a request', () => files(pki.openssl('req', '-new', '-key', pki.file(leaf.key), '-subj', '/CN=x'))],
     ['holds a key and no certificate', () => files(leaf.key)],
-    ['cut short in certificate 2', () => files(chain.slice(0, -80), leaf.key)],
+    ['is damaged or cut short', () => files(chain.slice(0, -80), leaf.key)],
     ["has 2 servers' certificates", () => files(chain + other.certificate, leaf.key)],
     ["has no server's certificate", () => files(middle.certificate + root.certificate, leaf.key)],
     ['not in the server\'s chain, "CN=Root"', () => files(leaf.certificate + root.certificate, leaf.key)],
