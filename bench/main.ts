@@ -7,6 +7,7 @@ import { publishing } from './publishing';
 import { synth } from './synth';
 import { crowd } from './traffic/crowd';
 import { cacheHits } from './traffic/hits';
+import { links } from './traffic/links';
 import { nodeMemory } from './traffic/memory';
 import { cacheMisses } from './traffic/misses';
 import { hitsWithRules } from './traffic/rules';
@@ -16,6 +17,7 @@ const BENCHMARKS: Readonly<Record<string, () => Promise<void>>> = {
   'cache-hits': cacheHits,
   rules: hitsWithRules,
   'cache-misses': cacheMisses,
+  links,
   'node-memory': nodeMemory,
   crowd,
   publishing,

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { Command } from 'commander';
 import { mapConcurrently } from './cluster/concurrency';
 import { DeployedStack } from './cluster/deployed-stack';
-import { foresee } from './cluster/guard';
+import { foresee, runGuard } from './cluster/guard';
 import { type StackOptions, withStackOptions } from './cluster/stack-folder';
 import type { DeployedHost } from './cluster/state';
 import { withLockTimeout } from './cluster/terraform';
@@ -83,6 +83,8 @@ async function inspectAtRest(
   stack: DeployedStack,
   lockTimeout: string,
 ): Promise<{ stack: DeployedStack; found: Inspection[] }> {
+  // This gathers the hosts' public keys, which each inspection then compares with those that its host trusts.
+  await runGuard(stack.folder, { env: skippedAmong(stack.hosts) });
   const found = await mapConcurrently(stack.hosts, async (host) => ({ host, report: await inspect(stack, host) }));
   if (found.every(({ report }) => !report.error && report.differences.length === 0)) return { stack, found };
   const later = await stack.afterAnyDeploy(lockTimeout).catch(({ message }: Error) => {

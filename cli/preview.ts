@@ -12,7 +12,7 @@ import { followReleases } from './preview/follow';
 import { LocalCluster } from './preview/local-cluster';
 import { LocalOrigin } from './preview/local-origin';
 import { findLuaModules } from './preview/nginx-process';
-import { freePorts } from './preview/port';
+import { freePorts, withPeerPorts } from './preview/port';
 import { buildForPreview, type ProjectOptions } from './preview/project';
 
 const ADDRESS = '127.0.0.1';
@@ -91,7 +91,7 @@ async function preview(options: PreviewOptions): Promise<void> {
     if (built?.[1].dataFolder) console.error(`The data is kept in ${built[1].dataFolder}`);
     await origin?.start();
     const ports = await freePorts(options.port, options.nodes);
-    cluster = new LocalCluster(ADDRESS, ports, {
+    cluster = new LocalCluster(ADDRESS, await withPeerPorts(ports), {
       mode,
       settings: { cacheLifetime: ttl, limits, crawl },
       sites: [

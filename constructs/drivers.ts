@@ -1,4 +1,5 @@
 import { HOST_PART } from './host-part/driver';
+import { LINK } from './link/part';
 import { EXPORTERS, PROMETHEUS } from './monitoring/drivers';
 import { NETWORK } from './network/driver';
 import { BACKUP } from './origin/backup/driver';
@@ -22,6 +23,7 @@ export const DRIVERS: readonly AnyDriver[] = [
   FRONT,
   GLUSTER_VOLUME,
   HOST_PART,
+  LINK,
   MOUNT,
   NETWORK,
   ORIGIN,

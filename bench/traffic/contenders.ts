@@ -1,13 +1,16 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { request } from 'node:http';
+import { request } from 'node:https';
 import { tmpdir } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { followReleases } from '../../cli/preview/follow';
+import { makeLocalLink } from '../../cli/preview/local-link';
 import { LocalNode } from '../../cli/preview/local-node';
 import { freePort } from '../../cli/preview/port';
 import { NODE_PATHS } from '../../constructs/origin/release-server';
+import { paths } from '../../constructs/web/config/layout';
+import { originGroup } from '../../constructs/web/config/link-groups';
 import type { ClusterSettings } from '../../constructs/web/settings/props';
 import { type BenchOrigin, ORIGIN_KEY, ORIGIN_NAME, startOrigin } from './origin';
 import { CLIENT_CORE, type Contender, CORES, pin } from './rounds';
@@ -48,8 +51,13 @@ export interface Cluster extends Contender {
   invalidate(markers: readonly string[]): Promise<void>;
 }
 
-export async function startCluster(origin: number, settings: ClusterSettings = OUT_OF_REACH): Promise<Cluster> {
-  const endpoint = { address: '127.0.0.1', port: origin };
+/** By default it asks the origin by plain HTTP, as Varnish must. */
+export async function startCluster(
+  origin: number,
+  settings: ClusterSettings = OUT_OF_REACH,
+  scheme: 'http' | 'https' = 'http',
+): Promise<Cluster> {
+  const endpoint = { address: '127.0.0.1', port: origin, link: ORIGIN_NAME };
   const [port, tlsPort, folder] = [await freePort(), await freePort(), folderWithCertificate()];
   const node = new LocalNode({
     mode: 'tiered',
@@ -69,13 +77,21 @@ export async function startCluster(origin: number, settings: ClusterSettings = O
         certificate: { chain: `${folder}/chain.pem`, key: `${folder}/key.pem` },
       },
     ],
-    listen: { address: '127.0.0.1', httpPort: port, httpsPort: tlsPort },
+    listen: { address: '127.0.0.1', httpPort: port, httpsPort: tlsPort, peerPort: await freePort() },
   });
+  const link = paths.link(node.layout);
+  makeLocalLink(link, [originGroup(ORIGIN_NAME)], scheme);
   await node.start();
   await followReleases(node);
   const invalidate = async (markers: readonly string[]): Promise<void> => {
-    const headers = { host: node.subscriber.hostHeader, authorization: `Bearer ${ORIGIN_KEY}` };
-    const sent = request({ host: '127.0.0.1', port, path: NODE_PATHS.tags, method: 'POST', headers });
+    const [key, cert] = [link.key, link.certificate].map((path) => readFileSync(path));
+    const sent = request(`https://${node.subscriber.address}${NODE_PATHS.tags}`, {
+      method: 'POST',
+      headers: { host: node.subscriber.serverName, authorization: `Bearer ${ORIGIN_KEY}` },
+      key,
+      cert,
+      ca: cert,
+    });
     await once(sent.end(JSON.stringify({ markers })), 'response');
   };
   // So that a hit has marks to be checked against.

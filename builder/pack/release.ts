@@ -26,6 +26,7 @@ import { uploadPatterns } from './seeds';
 export const LAUNCHER_FILES = [
   'launcher',
   'guards',
+  'link',
   'own-fetch',
   'prerendered',
   'publisher',
@@ -35,7 +36,11 @@ export const LAUNCHER_FILES = [
   'subscriber',
   'invalidation-log',
   'write-hints',
-].map((name) => join(__dirname, '..', 'release', `${name}.mjs`));
+].map(launcherFile);
+
+export function launcherFile(name: string): string {
+  return join(__dirname, '..', 'release', `${name}.mjs`);
+}
 
 /** Other platforms read these and never serve them. rules/index.ts takes out those with rules. */
 const PLATFORM_SETTINGS = ['_routes.json', '_worker.js', 'staticwebapp.config.json'];

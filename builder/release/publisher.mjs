@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { setTimeout as delay } from 'node:timers/promises';
+import { NodeLink } from './link.mjs';
 import { Subscriber } from './subscriber.mjs';
 import { takeHeader } from './take-header.mjs';
 
@@ -117,7 +118,8 @@ export class Publisher {
   #readNodes() {
     const read = (name) => readFileSync(join(this.folder, name), 'utf8').trim();
     const lines = read('nodes').split('\n').filter(Boolean);
-    const subscriberOf = (line) => this.#subscribers.get(line) ?? new Subscriber(line, read('key'), this.log);
+    const subscriberOf = (line) =>
+      this.#subscribers.get(line) ?? new Subscriber(new NodeLink(line, this.folder), read('key'), this.log);
     this.#subscribers = new Map(lines.map((line) => [line, subscriberOf(line)]));
     return [...this.#subscribers.values()];
   }

@@ -11,10 +11,9 @@ export class Subscriber {
   #latest = Promise.resolve();
   #waiting;
 
-  /** `line` is one of the file `nodes`. */
-  constructor(line, key, log) {
-    [this.name, this.address, this.hostHeader] = line.split(' ');
-    Object.assign(this, { key, log });
+  /** `link` is a NodeLink, and `key` the origin's. */
+  constructor(link, key, log) {
+    Object.assign(this, { name: link.name, link, key, log });
   }
 
   /** Resolves to whether the node has all that the log had at the time of the call. */
@@ -22,6 +21,7 @@ export class Subscriber {
     this.#waiting ??= this.#latest = this.#latest.then(async () => {
       this.#waiting = undefined;
       const agent = new Agent({ keepAlive: true });
+      agent.createConnection = (_, done) => this.link.connect(done);
       this.fault = await this.#catchUp(agent).catch((error) => error.code ?? error.message);
       agent.destroy();
       return this.fault === undefined;
@@ -42,15 +42,10 @@ export class Subscriber {
   }
 
   #ask(agent, method, path, body = '') {
-    const headers = { host: this.hostHeader, authorization: `Bearer ${this.key}` };
+    const headers = { host: this.link.plainHost, authorization: `Bearer ${this.key}` };
     return new Promise((resolve, reject) => {
-      const sent = request(`http://${this.address}${TAGS_PATH}${path}`, {
-        method,
-        headers,
-        agent,
-        timeout: SILENCE_MS,
-      });
-      sent.on('timeout', () => sent.destroy(new Error('no answer'))).on('error', reject);
+      const sent = request({ path: TAGS_PATH + path, method, headers, agent });
+      sent.setTimeout(SILENCE_MS, () => sent.destroy(new Error('no answer'))).on('error', reject);
       sent.end(body).on('response', (answer) => {
         const { statusCode: status } = answer;
         const isMissing = status === 404 && method === 'GET';

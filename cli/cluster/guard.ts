@@ -12,6 +12,9 @@ export interface Foresight {
   /** The names of the hosts that did not. */
   readonly silent: readonly string[];
 
+  /** The names of those that lack another host's key, as when they were down while it was rebuilt. */
+  readonly lackingKeys: readonly string[];
+
   /** A sentence for each site whose data is not yet where the app wants it. */
   readonly moves: readonly string[];
 }
@@ -69,6 +72,7 @@ export async function foresee(folder: string, options: ForeseeOptions = {}): Pro
   return {
     progress: new Map(fields('role').map(([machine, role, progress]) => [`${machine} ${role}`, progress as 'blank'])),
     silent: fields('silent').flat(),
+    lackingKeys: fields('outdated-keys').flat(),
     moves: fields('move').flat(),
   };
 }

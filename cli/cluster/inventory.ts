@@ -1,5 +1,6 @@
 // The web clusters and origins of a stack, read back from the settings of its parts.
 import { socketAddress } from '../../constructs/core/addresses';
+import { LinkFolder } from '../../constructs/link/link';
 import { ORIGIN } from '../../constructs/origin/driver';
 import type { SettingsOf } from '../../constructs/remote/driver';
 import { MOUNT } from '../../constructs/storage/drivers';
@@ -58,6 +59,9 @@ export interface SiteEndpoint {
   /** With the port. */
   readonly address: string;
   readonly tlsName?: string;
+
+  /** Set where the nodes reach it by mutual TLS: the path of their configuration for curl. */
+  readonly curlConfig?: string;
 
   /** Set where this stack runs it. */
   readonly origin?: AstroOrigin;
@@ -144,8 +148,9 @@ function sitesOf(front: Front, origins: readonly AstroOrigin[]): Site[] {
       probeName,
       probePath,
       endpoints: values(front.siteEndpoints).map((value) => {
-        const [address = '', tlsName] = value.split(' ');
-        return { address, tlsName, origin: origins.find((origin) => origin.address === address) };
+        const [, address = '', group, tlsName] = /^(\S+)(?: link=(.+)| (.+))?$/.exec(value) ?? [];
+        const curlConfig = group && new LinkFolder(front.linkFolder).curlConfig(group);
+        return { address, tlsName, curlConfig, origin: origins.find((origin) => origin.address === address) };
       }),
     };
   });

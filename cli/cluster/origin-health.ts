@@ -1,3 +1,4 @@
+import { ANY_LINK } from '../../constructs/link/link';
 import { describeAnswer, fetchAll, type Request } from './http';
 import type { Site, SiteEndpoint } from './inventory';
 import type { Session } from './session';
@@ -33,13 +34,20 @@ export function describeEndpoint({ origin, address }: SiteEndpoint): string {
   return origin ? `${origin.host} (${address})` : address;
 }
 
-function originRequest(site: Site, { address, tlsName }: SiteEndpoint): Request {
-  const host = firstNameOf(site);
+/** For a web node to send, past every cache. */
+export function endpointRequest(endpoint: SiteEndpoint, path: string, headers: readonly string[]): Request {
+  const { address, tlsName, curlConfig: config } = endpoint;
   return {
-    url: `${tlsName ? `https://${tlsName}` : `http://${address}`}${site.probePath ?? '/'}`,
-    headers: [`Host: ${host}`, `X-Forwarded-Host: ${host}`, `X-Forwarded-Proto: ${site.schemes.at(-1)}`],
-    curl: { 'connect-timeout': String(CONNECT_SECONDS), ...(tlsName && { 'connect-to': `::${address}` }) },
+    url: (config ? ANY_LINK : tlsName ? `https://${tlsName}` : `http://${address}`) + path,
+    headers,
+    curl: { ...(config && { config }), 'connect-timeout': String(CONNECT_SECONDS), 'connect-to': `::${address}` },
   };
+}
+
+function originRequest(site: Site, endpoint: SiteEndpoint): Request {
+  const host = firstNameOf(site);
+  const headers = [`Host: ${host}`, `X-Forwarded-Host: ${host}`, `X-Forwarded-Proto: ${site.schemes.at(-1)}`];
+  return endpointRequest(endpoint, site.probePath ?? '/', headers);
 }
 
 /** As a deploy judges it. A site with no `probePath` promises nothing of `/`. */

@@ -21,11 +21,15 @@ export function isReachable({ connection }: HostPlan): boolean {
   return Object.values(connection).every((value) => value !== UNKNOWN && value !== SENSITIVE);
 }
 
-export function remarksOf({ moves, silent }: Foresight): string[] {
-  return [...moves, ...silent.map((name) => `${name} does not answer, so it is not known to be as the state has it.`)];
+export function remarksOf({ moves, lackingKeys, silent }: Foresight): string[] {
+  return [
+    ...moves,
+    ...lackingKeys.map((name) => `${name} gets the new key of another host, which it does not admit yet.`),
+    ...silent.map((name) => `${name} does not answer, so it is not known to be as the state has it.`),
+  ];
 }
 
-/** Plans again where Terraform sees no reason to visit a host that `revise` changes, or to take a move further. */
+/** Plans again where Terraform sees no reason to visit a host that `revise` changes, to take a move further, or to carry a key. */
 export async function withHostsRevised(
   made: MadePlan,
   planAgain: (args: readonly string[]) => Promise<MadePlan>,
@@ -33,7 +37,8 @@ export async function withHostsRevised(
   revise: (host: HostPlan) => Partial<HostPlan> | undefined,
 ): Promise<MadePlan> {
   const overlooked = made.plan.hosts.filter((host) => host.action === 'none' && revise(host));
-  const needsGuard = overlooked.length > 0 || (foresight.moves.length > 0 && !made.plan.changesAnything);
+  const hasErrands = foresight.moves.length + foresight.lackingKeys.length > 0;
+  const needsGuard = overlooked.length > 0 || (hasErrands && !made.plan.changesAnything);
   const addresses = [guardAddress('guard'), ...overlooked.map(({ address }) => address)];
   const { plan, fullText } = needsGuard ? await planAgain(addresses.map((it) => `-replace=${it}`)) : made;
   const hosts = plan.hosts.map((host) => ({ ...host, ...revise(host) }));

@@ -2,19 +2,19 @@ import { socketAddress } from '../../constructs/core/addresses';
 import { LocalNode, type LocalNodeOptions } from './local-node';
 import type { NginxProcess } from './nginx-process';
 
-/** Web nodes on one address, each with a port of its own. They have one share, and the first runs the store. */
+/** Web nodes on one address, each with ports of its own. They have one share, and the first runs the store. */
 export class LocalCluster {
   readonly nodes: LocalNode[] = [];
 
   constructor(
     address: string,
-    ports: readonly number[],
+    ports: readonly { readonly httpPort: number; readonly peerPort: number }[],
     options: Pick<LocalNodeOptions, 'mode' | 'settings' | 'sites'>,
   ) {
-    const peers = { nodes: ports.map((port) => socketAddress(address, port)), admitted: [address] };
-    for (const httpPort of ports) {
+    const peers = ports.map(({ peerPort }) => socketAddress(address, peerPort));
+    for (const own of ports) {
       const [first] = this.nodes;
-      const listen = { address, httpPort, httpsPort: 0, keyPort: first?.model.listen.httpPort };
+      const listen = { address, ...own, httpsPort: 0, keyPort: first?.model.listen.httpPort };
       const shared = first && { store: first.model.store, layout: { sharedCache: first.layout.sharedCache } };
       this.nodes.push(new LocalNode({ ...options, listen, peers, ...shared }));
     }

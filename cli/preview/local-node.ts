@@ -4,13 +4,16 @@ import { dirname } from 'node:path';
 import { socketAddress } from '../../constructs/core/addresses';
 import { serialize } from '../../common/nginx/serialize';
 import { directive } from '../../common/nginx/tree';
+import { linkName, NODES } from '../../constructs/link/link';
 import type { Subscriber } from '../../constructs/origin/release-server';
 import { DISTRIBUTION } from '../../constructs/remote/distribution';
 import { type Layout, paths } from '../../constructs/web/config/layout';
+import { originGroups } from '../../constructs/web/config/link-groups';
 import type { Folder, RenderedWeb, WebModel } from '../../constructs/web/config/model';
 import { renderWeb } from '../../constructs/web/config/render';
-import { catchAllName } from '../../constructs/web/config/servers/listeners';
+import { catchAllName } from '../../constructs/web/config/servers/addresses';
 import { standaloneNginx } from '../../constructs/web/config/standalone';
+import { makeLocalLink } from './local-link';
 import { findLuaModules, NginxProcess } from './nginx-process';
 import { temporaryFolder } from './temporary-folder';
 
@@ -49,10 +52,14 @@ export class LocalNode {
       ...options,
       listen: { ...options.listen, ipv6: false },
       layout: this.layout,
-      store: options.store ?? { address: storeSocket, port: 0, candidates: [storeSocket], fronts: ['unix:'] },
+      store: options.store ?? { address: storeSocket, port: 0, candidates: [storeSocket] },
     };
     this.rendered = renderWeb(this.model);
     this.writeFiles();
+    const link = paths.link(this.layout);
+    makeLocalLink(link, [NODES, ...Object.keys(originGroups(this.model.sites))]);
+    const ids = this.workerIds;
+    if (ids) chownSync(link.key, ids.uid, ids.gid);
   }
 
   /** Those of nginx's workers, unless they are this process's own. */
@@ -62,9 +69,15 @@ export class LocalNode {
 
   /** How an origin reaches it. */
   get subscriber(): Subscriber {
-    const { address = '', httpPort } = this.model.listen;
-    const socket = socketAddress(address, httpPort);
-    return { name: socket, address: socket, hostHeader: catchAllName(this.model.name) };
+    const { address = '', httpPort, peerPort } = this.model.listen;
+    const plainAddress = socketAddress(address, httpPort);
+    return {
+      name: plainAddress,
+      address: socketAddress(address, peerPort),
+      serverName: linkName(this.model.name),
+      plainAddress,
+      plainHost: catchAllName(this.model.name),
+    };
   }
 
   async start(): Promise<void> {

@@ -16,14 +16,17 @@ import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { serialize } from '../../common/nginx/serialize';
+import { NODES } from '../../constructs/link/link';
 import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
 import { originScript } from '../../constructs/origin/driver';
+import { linkOf } from '../../constructs/origin/layout';
 import type { Endpoint } from '../../constructs/origin/origin';
 import { proxyConfig } from '../../constructs/origin/proxy';
 import { nodesFile, type Subscriber } from '../../constructs/origin/release-server';
 import type { Artifact } from '../../constructs/remote/part';
 import type { SiteReleases } from '../../constructs/web/config/model';
 import { Daemon } from './daemon';
+import { makeLocalLink } from './local-link';
 import { findNginx } from './nginx-process';
 import { freePort } from './port';
 import { sandbox } from './sandbox';
@@ -55,7 +58,7 @@ export interface LocalOriginOptions {
 export class LocalOrigin {
   static async assemble(build: Required<Artifact>, options: LocalOriginOptions = {}): Promise<LocalOrigin> {
     const artifacts = [build, ...build.needs()];
-    const origin = new LocalOrigin({ address: '127.0.0.1', port: await freePort() }, options);
+    const origin = new LocalOrigin({ address: '127.0.0.1', port: await freePort(), link: NAME }, options);
     try {
       await origin.unpack(artifacts, build.id);
     } catch (error) {
@@ -68,7 +71,7 @@ export class LocalOrigin {
   readonly folder = temporaryFolder();
   readonly release = join(this.folder, 'releases', RELEASE_ID);
   readonly operatorSocket = join(this.folder, 'slot', 'operator.sock');
-  private readonly socket = join(this.folder, 'slot', 'http.sock');
+  readonly socket = join(this.folder, 'slot', 'http.sock');
   private children: Daemon[] = [];
   private output = '';
 
@@ -159,12 +162,12 @@ export class LocalOrigin {
     }
     symlinkSync(release, join(folder, 'current'));
     this.subscribe([]);
+    makeLocalLink(linkOf({ folder }), [NODES]);
     const proxy = proxyConfig({
       name: NAME,
       address: endpoint.address,
       port: endpoint.port,
       ipv6: false,
-      clients: [],
       socket,
       folder,
     });

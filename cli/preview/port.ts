@@ -29,3 +29,11 @@ export async function freePorts(first: number, count: number): Promise<number[]>
     }
   }
 }
+
+/** Gives each node a free port for its peers, which is none of the others'. */
+export async function withPeerPorts(httpPorts: readonly number[]): Promise<{ httpPort: number; peerPort: number }[]> {
+  const taken = new Set(httpPorts);
+  while (taken.size < 2 * httpPorts.length) taken.add(await freePort());
+  const peerPorts = [...taken].slice(httpPorts.length);
+  return httpPorts.map((httpPort, at) => ({ httpPort, peerPort: peerPorts[at] ?? 0 }));
+}

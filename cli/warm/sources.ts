@@ -3,6 +3,7 @@ import { createReadStream, statSync } from 'node:fs';
 import { RELEASE_HOST, RELEASE_PATHS } from '../../constructs/origin/release-server';
 import { describeAnswer, fetchOne, NO_RESPONSE } from '../cluster/http';
 import type { Site } from '../cluster/inventory';
+import { endpointRequest } from '../cluster/origin-health';
 import { siteServing } from '../cluster/sites';
 import { urlsInDist } from './dist-folder';
 import { type Entry, readListing } from './listing';
@@ -51,10 +52,9 @@ export async function inRelease(warmer: Warmer, site: Site): Promise<string[]> {
   const origins = site.endpoints.filter(({ origin }) => origin);
   if (origins.length === 0) throw new Error(`site ${site.name} has no AstroOrigin. Give --build a folder.`);
   let response = NO_RESPONSE;
-  for (const { address } of origins) {
-    const request = { url: `http://${address}${RELEASE_PATHS.urls}`, headers: [`Host: ${RELEASE_HOST}`] };
-    const curl = { 'connect-timeout': '5' };
-    response = await warmer.first((session) => fetchOne(session, { ...request, withBody: true, curl }));
+  for (const endpoint of origins) {
+    const request = endpointRequest(endpoint, RELEASE_PATHS.urls, [`Host: ${RELEASE_HOST}`]);
+    response = await warmer.first((session) => fetchOne(session, { ...request, withBody: true }));
     if (response.status === 200) return response.body.toString().split('\n').filter(Boolean);
   }
   throw new Error(`the origin of ${site.name} does not list its files: ${describeAnswer(response)}. Is it up?`);

@@ -5,28 +5,27 @@ import type { Part } from '../remote/part';
 import { paths } from '../web/config/layout';
 import type { Topology } from '../web/topology';
 import { EXPORTERS } from './drivers';
-import { metricsProxyConfig } from './proxy';
-import { monitoringFile } from './names';
+import { type MetricsAccess, metricsProxyConfig } from './proxy';
+import { EXPORTERS_ACCOUNT as ACCOUNT, monitoringFile, proxyUnitName } from './names';
 import { probeFiles } from './probe-files';
 import { serviceFile } from './service';
 
-const ACCOUNT = 'astro-cluster-metrics';
-
 /** What each web node runs. The units and ports are the cluster's own, so the host's exporters go on as they were. */
-export function exportersPart(topology: Topology, port: number, scrapers: readonly string[]): Part {
+export function exportersPart(topology: Topology, access: MetricsAccess): Part {
+  const { port } = access;
   const { name, layout, listen } = topology.model;
   const folder = `/etc/astro-cluster/metrics/${name}`;
   const units = {
     logs: `astro-mtail-${name}`,
     probes: `astro-textfile-${name}`,
-    proxy: `astro-metrics-${name}`,
+    proxy: proxyUnitName(name),
   };
   const probeUnit = `astro-probe-${name}`;
   const program = `${folder}/nginx.mtail`;
   const logsSocket = `/run/${units.logs}/mtail.sock`;
   const probesAddress = `127.0.0.1:${port + 1}`;
   const logs = [paths.accessLog(layout), paths.errorLog(layout, 'front'), paths.errorLog(layout, 'store')];
-  const proxy = metricsProxyConfig({ port, ipv6: listen.ipv6, scrapers, logsSocket, probesAddress });
+  const proxy = metricsProxyConfig({ ...access, ipv6: listen.ipv6, logsSocket, probesAddress });
 
   return {
     name: `${name}-metrics`,

@@ -6,9 +6,10 @@ import { Deployment } from '../remote/deployment';
 import { alertRules } from './alert-rules';
 import { configText } from './config-text';
 import { exportersPart } from './exporters-part';
+import { exportersLink, exportersLinkPart, prometheusLink, prometheusLinkPart } from './links';
 import { prometheusPart } from './prometheus-part';
 import { checkMonitoringProps, DEFAULTS, type MonitoringProps } from './props';
-import { scrapeJob } from './scrape-config';
+import { overLink, scrapeJob } from './scrape-config';
 
 /** Metrics and alerts for a web cluster, for your own Prometheus or for one that it installs. */
 export class Monitoring extends Construct {
@@ -27,7 +28,11 @@ export class Monitoring extends Construct {
     this.alertRules = configText(alertRules(cluster.name, props.certificateExpiryWarning));
     validate(this, (problems) => checkMonitoringProps(problems, props));
 
-    const scrapers = [...(prometheusHost ? [prometheusHost.clusterAddress] : []), ...scraperAddresses];
+    const access = {
+      port: metricsPort,
+      scrapers: scraperAddresses,
+      link: prometheusHost && exportersLink(cluster.name),
+    };
     const from = [...(prometheusHost ? [prometheusHost] : []), ...scraperAddresses];
     const flows: Flow[] = [{ purpose: 'metrics', from, to: topology.hosts, port: metricsPort, proof: 'advisory' }];
     Deployment.of(cluster).assign({
@@ -36,7 +41,8 @@ export class Monitoring extends Construct {
       // Asked again, since sites may have been added by then.
       parts: () => [
         ...networkParts({ name: `${cluster.name}-metrics`, hosts: topology.hosts, flows }),
-        exportersPart(cluster.topology(), metricsPort, scrapers),
+        exportersPart(cluster.topology(), access),
+        ...(prometheusHost ? [exportersLinkPart(topology, prometheusHost)] : []),
       ],
     });
     if (prometheusHost) {
@@ -46,7 +52,8 @@ export class Monitoring extends Construct {
         hosts: [prometheusHost],
         parts: () => [
           ...networkParts({ name: `${cluster.name}-prometheus`, hosts: [prometheusHost], flows }),
-          prometheusPart(props, job, this.alertRules),
+          prometheusLinkPart(topology),
+          prometheusPart(props, { ...job, ...overLink(prometheusLink(cluster.name)) }, this.alertRules),
         ],
       });
     }

@@ -11,3 +11,9 @@ export function jobName(cluster: string): string {
 export function monitoringFile(name: string): string {
   return join(__dirname, 'host', name);
 }
+
+export const EXPORTERS_ACCOUNT = 'astro-cluster-metrics';
+
+export function proxyUnitName(cluster: string): string {
+  return `astro-metrics-${cluster}`;
+}

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { socketAddress } from '../core/addresses';
-import { AstroOrigin } from '../origin/astro-origin';
+import { ANY_LINK } from '../link/link';
 import { ORIGIN_PATHS, RELEASE_HOST } from '../origin/release-server';
 import { DISTRIBUTION } from '../remote/distribution';
 import type { HostFile } from '../remote/part';
@@ -8,9 +8,10 @@ import { storageScript } from '../storage/scripts';
 import { unitFile } from '../systemd/unit-file';
 import { certificateGroups } from '../web/certificates';
 import { paths } from '../web/config/layout';
+import { originGroup } from '../web/config/link-groups';
 import { envFile } from '../web/parts/env-file';
 import { healthCheck } from '../web/parts/health';
-import type { Site } from '../web/site';
+import { astroOriginsOf, type Site } from '../web/site';
 import { nameToProbe, type Topology } from '../web/topology';
 import { monitoringFile } from './names';
 
@@ -62,27 +63,33 @@ function environment(topology: Topology, results: string): string {
     STORE_PORT: model.store?.port,
     ORIGINS: sites.flatMap((site) => originsOf(topology, site)),
     RELEASE_HOST,
-    BACKUPS: backupsOf(sites),
+    BACKUPS: backupsOf(topology),
     CERTIFICATE_DOMAINS: certificateGroups(topology).map(({ use }) => nameToProbe(topology, use.domains)),
   });
 }
 
-/** `SITE ENDPOINT DOMAIN URL`, or only the first two where no request may be sent. */
+/** `SITE ENDPOINT CURL_CONFIG DOMAIN URL`, or only the first two where no request may be sent. */
 function originsOf(topology: Topology, { name, props, endpoints, asciiDomains }: Site): string[] {
   const { probePath = '/' } = props;
   const domain = nameToProbe(topology, asciiDomains);
-  const origins = endpoints.map(({ address, port, tlsName }) => {
-    const server = tlsName === undefined ? `http://${domain}` : `https://${tlsName}`;
-    const request = probePath === false ? [] : [domain, server + probePath];
+  const origins = endpoints.map(({ address, port, tlsName, link }) => {
+    const server = link ? ANY_LINK : tlsName === undefined ? `http://${domain}` : `https://${tlsName}`;
+    const request =
+      probePath === false ? [] : [link ? curlConfig(topology, link) : '/dev/null', domain, server + probePath];
     return [name, socketAddress(address, port), ...request].join(' ');
   });
   return [...new Set(origins)];
 }
 
-/** `ORIGIN URL`. One without scheduled backups answers 404, so setting them up changes no web node. */
-function backupsOf(sites: readonly Site[]): string[] {
-  const origins = new Set(sites.flatMap((site) => site.origins).filter((origin) => origin instanceof AstroOrigin));
-  return [...origins].flatMap(({ layout, endpoints }) =>
-    endpoints.map(({ address, port }) => `${layout.name} http://${socketAddress(address, port)}${ORIGIN_PATHS.backup}`),
+/** `ORIGIN ENDPOINT CURL_CONFIG URL`. One without scheduled backups answers 404, so setting them up changes no web node. */
+function backupsOf(topology: Topology): string[] {
+  return astroOriginsOf(topology.sites).flatMap(({ layout: { name }, endpoints }) =>
+    endpoints.map(({ address, port }) =>
+      [name, socketAddress(address, port), curlConfig(topology, name), ANY_LINK + ORIGIN_PATHS.backup].join(' '),
+    ),
   );
+}
+
+function curlConfig({ model }: Topology, origin: string): string {
+  return paths.link(model.layout).curlConfig(originGroup(origin));
 }

@@ -77,7 +77,7 @@ export function checkMonitoringProps(problems: Problems, props: MonitoringProps)
   problems.duration('certificateExpiryWarning', props.certificateExpiryWarning, { min: Duration.hours(1) });
 
   problems.knownInteger('metricsPort', metricsPort, { min: FIRST_UNPRIVILEGED_PORT, max: 65_534 });
-  const taken = [model.listen.httpPort, model.listen.httpsPort, model.store?.port];
+  const taken = [model.listen.httpPort, model.listen.httpsPort, model.listen.peerPort, model.store?.port];
   if (taken.includes(metricsPort) || taken.includes(metricsPort + 1)) {
     problems.add('metricsPort', metricsPort, 'is a port of the cluster, or just below one', 'Choose another.');
   }

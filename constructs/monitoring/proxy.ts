@@ -1,10 +1,21 @@
-import { block, type Config, directive, directives } from '../../common/nginx/tree';
+import { block, type Config, directive, directives, when } from '../../common/nginx/tree';
+import { type LinkFolder, PLAIN_REQUEST } from '../link/link';
+import { onStatus } from '../nginx/http';
+import { SCRAPERS } from './links';
 import { METRICS_PATHS } from './names';
 
-export interface MetricsProxyOptions {
+export interface MetricsAccess {
   readonly port: number;
-  readonly ipv6: boolean;
+
+  /** The addresses of Prometheus servers that are not ours, which speak plain HTTP. */
   readonly scrapers: readonly string[];
+
+  /** Set if one is installed. */
+  readonly link?: LinkFolder;
+}
+
+export interface MetricsProxyOptions extends MetricsAccess {
+  readonly ipv6: boolean;
   readonly logsSocket: string;
   readonly probesAddress: string;
 }
@@ -14,7 +25,7 @@ export interface MetricsProxyOptions {
  * reporting. Its own files are relative to the prefix that it is started with.
  */
 export function metricsProxyConfig(options: MetricsProxyOptions): Config {
-  const { port, ipv6, scrapers, logsSocket, probesAddress } = options;
+  const { port, ipv6, scrapers, link, logsSocket, probesAddress } = options;
   const pass = (path: string, url: string): Config => [block('location', ['=', path], [directive('proxy_pass', url)])];
   return [
     directives({ daemon: 'off', pid: 'nginx.pid', error_log: 'stderr', worker_processes: 1 }),
@@ -26,13 +37,24 @@ export function metricsProxyConfig(options: MetricsProxyOptions): Config {
         ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => directive(`${kind}_temp_path`, kind)),
         directives({ access_log: 'off', server_tokens: 'off', proxy_buffering: 'off' }),
         block(
+          'geo',
+          ['$is_listed'],
+          [...new Set(scrapers)].map((address) => directive(address, 'yes')),
+        ),
+        block(
           'server',
           [],
           [
-            directive('listen', port),
-            ipv6 && directive('listen', `[::]:${port}`),
-            scrapers.map((address) => directive('allow', address)),
-            directive('deny', 'all'),
+            [port, ...(ipv6 ? [`[::]:${port}`] : [])].map((socket) =>
+              directive('listen', socket, ...(link ? ['ssl'] : [])),
+            ),
+            directive('set', '$is_admitted', '$is_listed'),
+            link && [
+              link.serve(),
+              onStatus(PLAIN_REQUEST, '$uri'),
+              when(['-f', link.admission(SCRAPERS)], directive('set', '$is_admitted', 'yes')),
+            ],
+            when(['$is_admitted', '=', ''], directive('return', 403)),
             pass(METRICS_PATHS.logs, `http://unix:${logsSocket}:/metrics`),
             pass(METRICS_PATHS.probes, `http://${probesAddress}/metrics`),
             block('location', ['/'], [directive('return', 404)]),

@@ -1,4 +1,5 @@
 import { socketAddress } from '../core/addresses';
+import { ANY_LINK, type LinkFolder, NODES } from '../link/link';
 import type { Topology } from '../web/topology';
 import { jobName, METRICS_PATHS } from './names';
 
@@ -15,5 +16,13 @@ export function scrapeJob({ model, hosts }: Topology, port: number): object {
         labels: { cluster: model.name, instance: host.name, exporter, __metrics_path__: path },
       })),
     ),
+  };
+}
+
+/** What the job has besides in the Prometheus that we install. */
+export function overLink(link: LinkFolder): object {
+  return {
+    scheme: 'https',
+    tls_config: { ca_file: link.bundle(NODES), cert_file: link.certificate, key_file: link.key, server_name: ANY_LINK },
   };
 }

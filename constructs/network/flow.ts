@@ -16,6 +16,9 @@ export interface Flow {
   /** Where the connection goes, if that is not the `clusterAddress` of those in `to`. */
   readonly floatingAddress?: string;
 
+  /** Set where those in `to` have another role, whose turn comes after that of those in `from`. */
+  readonly isToLaterRole?: boolean;
+
   /**
    * What a deploy asks of a TCP flow. A machine that is down never fails it.
    *

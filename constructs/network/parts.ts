@@ -88,7 +88,8 @@ function dutiesOf(flows: readonly Flow[], batches: ReadonlyMap<Party, number>): 
         const address = addressOf(target);
         const name = typeof target === 'string' ? target : target.name;
         const firewall = opensUfw(target) ? 'ufw' : 'theirs';
-        outbound.add([port, address, name, turnOf(target, host, batches), firewall, proof, purpose].join(' '));
+        const turn = flow.isToLaterRole ? 'later' : turnOf(target, host, batches);
+        outbound.add([port, address, name, turn, firewall, proof, purpose].join(' '));
         if (opensUfw(host) && (isIP(address) || isToken(address))) rules.add(`out ${port} ${address}`);
       }
     }

@@ -10,6 +10,8 @@ import { localPath } from '../core/local-path';
 import type { Problems } from '../core/problems';
 import { Secret } from '../core/secret';
 import { validate } from '../core/validation';
+import { linkName, NODES } from '../link/link';
+import { type LinkEnds, linkPart } from '../link/part';
 import type { Flow } from '../network/flow';
 import { networkParts } from '../network/parts';
 import { Deployment } from '../remote/deployment';
@@ -20,14 +22,18 @@ import { type AstroOriginProps, checkOriginProps, DEFAULTS } from './astro-origi
 import { backupParts } from './backup/part';
 import { plainDataPaths } from './data-paths';
 import { checkKeptReleases } from './keep-release';
-import { type Layout, layoutOf } from './layout';
+import { type Layout, layoutOf, linkOf } from './layout';
 import type { Endpoint, Origin } from './origin';
 import { originPart } from './origin-part';
 
 /** The nodes of a cluster, as an origin tells them of releases and invalidations. */
 interface Subscription {
+  readonly cluster: string;
   readonly hosts: readonly Host[];
-  readonly port: number;
+  readonly peerPort: number;
+  readonly httpPort: number;
+
+  /** Under which they answer for themselves on `httpPort`. */
   readonly hostHeader: string;
 
   /** Whether the site has other origins too. */
@@ -58,17 +64,18 @@ export class AstroOrigin extends Construct implements Origin {
     super(scope, id);
     this.layout = layoutOf(this, props.renamedFrom);
     this.host = props.host;
-    this.endpoints = [{ address: props.host.clusterAddress, port: props.port ?? DEFAULTS.port }];
+    this.endpoints = [{ address: props.host.clusterAddress, port: this.port, link: this.layout.name }];
     this.unitName = `${this.layout.unit}.service`;
 
     validate(this, (problems) => this.check(problems));
     Deployment.of(this).assign({
       role: 'origin',
       hosts: [props.host],
-      parts: () => [...this.network(), this.part(), ...backupParts(this.layout, props.backup)],
+      parts: () => [...this.network(), this.part(), this.link(), ...backupParts(this.layout, props.backup)],
     });
   }
 
+  /** A cluster calls this for its nodes. Any other host, such as a proxy of your own, is let in by plain HTTP. */
   admit(hosts: readonly Host[], domains: readonly string[] = []): void {
     for (const host of hosts) this.clients.add(host);
     this.domains.push(...domains);
@@ -79,25 +86,54 @@ export class AstroOrigin extends Construct implements Origin {
     this.subscriptions.push(subscription);
   }
 
+  /**
+   * Between it and these nodes, both ways.
+   *
+   * @internal
+   */
+  flowsWith(nodes: readonly Host[], peerPort: number): Flow[] {
+    const purpose = 'telling the web nodes of releases and invalidations';
+    return [
+      this.flowFrom(nodes),
+      { purpose, from: [this.host], to: nodes, port: peerPort, proof: 'unfiltered', isToLaterRole: true },
+    ];
+  }
+
   /** @internal */
-  flowsFrom(from: readonly Host[]): Flow[] {
-    const purpose = `the origin ${this.layout.name}`;
-    return this.endpoints.map(({ port }) => ({ purpose, from, to: [this.host], port, proof: 'unfiltered' }));
+  get linkEnds(): LinkEnds {
+    return { name: this.layout.unit, hosts: [this.host] };
+  }
+
+  private get port(): number {
+    return this.props.port ?? DEFAULTS.port;
+  }
+
+  private flowFrom(from: readonly Host[]): Flow {
+    return { purpose: `the origin ${this.layout.name}`, from, to: [this.host], port: this.port, proof: 'unfiltered' };
+  }
+
+  private plainClients(): Host[] {
+    const nodes = new Set(this.subscriptions.flatMap(({ hosts }) => hosts));
+    return sortHosts(this.clients).filter((host) => !nodes.has(host));
   }
 
   private network(): Part[] {
-    const purpose = 'telling the web nodes of releases and invalidations';
     const flows = [
-      ...this.flowsFrom(sortHosts(this.clients)),
-      ...this.subscriptions.map(({ hosts: to, port }): Flow => ({
-        purpose,
-        from: [this.host],
-        to,
-        port,
-        proof: 'advisory',
-      })),
+      ...this.subscriptions.flatMap(({ hosts, peerPort }) => this.flowsWith(hosts, peerPort)),
+      this.flowFrom(this.plainClients()),
     ];
     return networkParts({ name: this.layout.name, hosts: [this.host], flows });
+  }
+
+  private link(): Part {
+    return linkPart({
+      name: this.linkEnds.name,
+      folder: linkOf(this.layout),
+      reader: this.layout.account,
+      groups: { [NODES]: this.subscriptions.map(({ cluster: name, hosts }) => ({ name, hosts })) },
+      units: [this.unitName],
+      plainPeers: sortHosts(this.clients),
+    });
   }
 
   private check(problems: Problems): void {
@@ -123,8 +159,15 @@ export class AstroOrigin extends Construct implements Origin {
     const domains = this.domains.some(isToken) ? [] : this.domains;
     return originPart(this.layout, this.props, project, {
       clients: sortHosts(this.clients),
-      subscribers: this.subscriptions.flatMap(({ hosts, port, hostHeader }) =>
-        hosts.map(({ name, clusterAddress }) => ({ name, address: socketAddress(clusterAddress, port), hostHeader })),
+      plainClients: this.plainClients(),
+      subscribers: this.subscriptions.flatMap(({ cluster, hosts, peerPort, httpPort, hostHeader }) =>
+        hosts.map(({ name, clusterAddress }) => ({
+          name,
+          address: socketAddress(clusterAddress, peerPort),
+          serverName: linkName(cluster),
+          plainAddress: socketAddress(clusterAddress, httpPort),
+          plainHost: hostHeader,
+        })),
       ),
       replaces: (this.props.replaces ?? []).map((id) => layoutOf(this, id).unit),
       domains,

@@ -1,6 +1,7 @@
 import type { IConstruct } from 'constructs';
 import { TerraformStack } from '../core/cdktf';
 import { nameFromIds } from '../core/names';
+import { LinkFolder } from '../link/link';
 
 /** What an origin is called, and where it is on its host. The scripts in host/ know these paths too. */
 export interface Layout {
@@ -42,6 +43,11 @@ export function layoutOf(origin: IConstruct, renamedFrom?: string): Layout {
     configFolder: `/etc/astro-cluster/origins/${name}`,
     dataFolder: dataFolderOf(name),
   };
+}
+
+/** Its key, and the group NODES. The launcher and astro-releases.sh know this place too. */
+export function linkOf({ folder }: Pick<Layout, 'folder'>): LinkFolder {
+  return new LinkFolder(`${folder}/link`);
 }
 
 export function dataFolderOf(name: string): string {

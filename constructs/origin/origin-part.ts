@@ -10,6 +10,7 @@ import {
   NetworkBuildError,
   type Project,
 } from '../../builder';
+import { launcherFile } from '../../builder/pack/release';
 import { progress } from '../../builder/workstation/commands';
 import type { Secret } from '../core/secret';
 import { serialize } from '../../common/nginx/serialize';
@@ -30,6 +31,9 @@ type Sites = Pick<BuildOptions, 'domains' | 'hasPeers'>;
 /** Whom an origin serves. */
 export interface Audience extends Sites {
   readonly clients: readonly Host[];
+
+  /** Those of them that are no web nodes, and so have no key. */
+  readonly plainClients?: readonly Host[];
   readonly subscribers: readonly Subscriber[];
 
   /** The parts of the origins that it takes the place of. */
@@ -41,7 +45,7 @@ export function originPart(
   layout: Layout,
   props: AstroOriginProps,
   project: Project,
-  { clients, subscribers, replaces = [], ...sites }: Audience,
+  { clients, plainClients = [], subscribers, replaces = [], ...sites }: Audience,
 ): Part {
   const { port = DEFAULTS.port, healthPath, startTimeout = DEFAULTS.startTimeout } = props;
   const { name, account, unit, folder, configFolder } = layout;
@@ -53,7 +57,7 @@ export function originPart(
     name,
     port,
     ipv6: [props.host.clusterAddress, ...addresses].some((address) => isIPv6(address)),
-    clients: addresses,
+    plainClients: plainClients.map((host) => host.clusterAddress),
     socket: `${folder}/live.sock`,
     folder,
   });
@@ -75,6 +79,8 @@ export function originPart(
       ...environment.map(([key, content]) => ({ path: `${configFolder}/environment/${key}`, content })),
       ...secrets.map(([key, secret]) => ({ path: `${configFolder}/secrets/${key}`, content: '', secret })),
       installed('start-release.sh', folder),
+      installed('format-1-link.mjs', folder),
+      { path: `${folder}/link.mjs`, content: readFileSync(launcherFile('link'), 'utf8') },
       installed('astro-releases.sh', folder),
       { ...installed('rollback.sh', folder), mode: '0755' },
     ].sort((a, b) => (a.path < b.path ? -1 : 1)),

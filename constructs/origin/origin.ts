@@ -7,6 +7,13 @@ export interface Endpoint {
 
   /** Set for HTTPS: the name that the certificate must have. */
   readonly tlsName?: string;
+
+  /**
+   * Set where it is reached by the cluster's own mutual TLS: the name of that `AstroOrigin` on its hosts.
+   *
+   * @internal
+   */
+  readonly link?: string;
 }
 
 /** What renders a site's pages. */

@@ -1,4 +1,7 @@
 import { block, comment, type Config, directive, directives, map, when } from '../../common/nginx/tree';
+import { NODES, PLAIN_REQUEST } from '../link/link';
+import { location, onStatus, server } from '../nginx/http';
+import { linkOf } from './layout';
 import { FILES_PATH, INVALIDATIONS_PATH, ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS, STAMP } from './release-server';
 
 export interface ProxyOptions {
@@ -9,8 +12,8 @@ export interface ProxyOptions {
   readonly port: number;
   readonly ipv6: boolean;
 
-  /** The addresses that may connect, besides the host itself. */
-  readonly clients: readonly string[];
+  /** The addresses that may ask without a key and by plain HTTP, as the host itself may. */
+  readonly plainClients?: readonly string[];
 
   /** A link to the live release's socket. */
   readonly socket: string;
@@ -21,6 +24,7 @@ export interface ProxyOptions {
 
 /** The nginx in front of an origin's releases. Its own files are relative to the prefix that it is started with. */
 export function proxyConfig(options: ProxyOptions): Config {
+  const page = [stamp(options), proxy(options.socket)];
   return [
     directives({
       daemon: 'off',
@@ -35,34 +39,54 @@ export function proxyConfig(options: ProxyOptions): Config {
       [],
       [
         ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => directive(`${kind}_temp_path`, kind)),
-        directives({ access_log: 'off', server_tokens: 'off' }),
+        directives({ access_log: 'off', server_tokens: 'off', recursive_error_pages: 'on' }),
         map('$realpath_root', '$current_release', [['~/([^/]+)$', `${options.name}/$1`]]),
         map('$http_upgrade', '$connection_upgrade', [
           ['default', 'upgrade'],
           ['', 'close'],
         ]),
-        block(
-          'server',
-          [],
-          [
-            access(options, 'backlog=4096'),
-            noLimits(),
-            block('location', ['/'], [stamp(options), proxy(options.socket)]),
-            away(),
-          ],
+        admission(options),
+        server(
+          listen(options, 'backlog=4096'),
+          noLimits(),
+          location('/', page),
+          comment('A named location keeps the method and the body, but skips what the server itself checks.'),
+          onStatus(PLAIN_REQUEST, '@plain'),
+          location('@plain', ADMIT, page),
+          away(),
         ),
-        block('server', [], [access(options), releaseFacts(options)]),
+        server(listen(options), onStatus(PLAIN_REQUEST, '$uri$is_args$args'), releaseFacts(options)),
       ],
     ),
   ];
 }
 
-function access({ address, port, ipv6, clients }: ProxyOptions, ...socketOptions: string[]): Config {
+/** To a web node this is a dead host, so it serves the copies that it has. */
+const ADMIT = when(['!-f', '$admission'], directive('return', 444));
+
+/** A file that exists for a web node with its key, for a plain client, and during an upgrade for a node without. */
+function admission(options: ProxyOptions): Config {
+  const link = linkOf(options);
   return [
-    directive('listen', address ? `${address}:${port}` : port, ...socketOptions),
-    ipv6 && directive('listen', `[::]:${port}`, ...socketOptions),
-    ['127.0.0.1', ...clients].map((client) => directive('allow', client)),
-    directive('deny', 'all'),
+    link.serve(),
+    block(
+      'geo',
+      ['$is_listed'],
+      ['127.0.0.1', ...(options.plainClients ?? [])].map((address) => directive(address, 'yes')),
+    ),
+    map('$https:$is_listed', '$admission', [
+      ['~^on', link.admission(NODES)],
+      [':yes', link.certificate],
+      ['default', `${link.plain}/$remote_addr`],
+    ]),
+  ];
+}
+
+function listen({ address, port, ipv6 }: ProxyOptions, ...socketOptions: string[]): Config {
+  return [
+    directive('listen', address ? `${address}:${port}` : port, 'ssl', ...socketOptions),
+    ipv6 && directive('listen', `[::]:${port}`, 'ssl', ...socketOptions),
+    ADMIT,
   ];
 }
 

@@ -73,13 +73,20 @@ export const READS = {
 export interface Subscriber {
   readonly name: string;
 
-  /** With the port. */
+  /** With the node's `peerPort`, and the name of its cluster there. */
   readonly address: string;
-  readonly hostHeader: string;
+  readonly serverName: string;
+
+  /** The same for its HTTP port, where a node of format 1 listens. */
+  readonly plainAddress: string;
+  readonly plainHost: string;
 }
 
-/** The file `nodes` in the origin's folder. */
+/** The file `nodes` in the origin's folder. The releases that 0.2.0 built read the first three words of a line. */
 export function nodesFile(subscribers: readonly Subscriber[]): string {
-  const lines = subscribers.map(({ name, address, hostHeader }) => `${name} ${address} ${hostHeader}\n`);
+  const lines = subscribers.map(
+    ({ name, plainAddress, plainHost, address, serverName }) =>
+      `${name} ${plainAddress} ${plainHost} ${address} ${serverName}\n`,
+  );
   return [...new Set(lines)].sort().join('');
 }

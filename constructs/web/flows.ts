@@ -24,13 +24,13 @@ function visitorFlows({ model, hosts }: Topology): Flow[] {
 
 function nodeFlows(topology: Topology): Flow[] {
   const { props, model, hosts: from, failoverHosts: to } = topology;
-  const { httpPort: port } = model.listen;
+  const { httpPort: port, peerPort } = model.listen;
   const flows: Flow[] = [];
   if (model.store) flows.push({ purpose: 'the store', from, to, port: model.store.port, proof: 'unfiltered' });
   if (hasElections(topology)) {
     flows.push(
       { purpose: 'the elections', from: to, to, port: 'vrrp', proof: 'none' },
-      { purpose: 'asking who won the elections', from, to, port, proof: 'listening' },
+      { purpose: 'asking who won the elections', from, to, port: peerPort, proof: 'listening' },
     );
   }
   for (const [purpose, addresses = []] of [
@@ -44,18 +44,18 @@ function nodeFlows(topology: Topology): Flow[] {
 
 function peerFlow(topology: Topology): Flow {
   const { model, hosts: from, failoverHosts } = topology;
-  const flow = { purpose: 'telling each other of posts and purges', from, port: model.listen.httpPort };
+  const flow = { purpose: 'telling each other of posts and purges', from, port: model.listen.peerPort };
   // The elections prove the way to these.
   const to = hasElections(topology) ? from.filter((host) => !failoverHosts.includes(host)) : from;
   if (from.length <= MAX_PROVEN_PEERS) return { ...flow, to, proof: 'unfiltered' };
   return { ...flow, to: to.map(({ clusterAddress }) => clusterAddress), proof: 'none' };
 }
 
-function originFlows({ hosts: from }: Topology, { origins, props }: Site): Flow[] {
+function originFlows({ model, hosts: from }: Topology, { origins, props }: Site): Flow[] {
   const proof = props.probePath === false ? 'advisory' : 'unfiltered';
   return origins.flatMap((origin): Flow[] =>
     origin instanceof AstroOrigin
-      ? origin.flowsFrom(from)
+      ? origin.flowsWith(from, model.listen.peerPort)
       : origin.endpoints.map(({ address, port }) => ({ purpose: 'an origin', from, to: [address], port, proof })),
   );
 }

@@ -3,6 +3,7 @@ import { warn } from '../core/cdktf';
 import { nameFromIds } from '../core/names';
 import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
+import { AstroOrigin } from '../origin/astro-origin';
 import type { Endpoint, Origin } from '../origin/origin';
 import type { Certificate } from '../tls/certificate';
 import { checkSiteOptions } from './settings/check';
@@ -35,6 +36,10 @@ export function sitesScopeOf(cluster: Construct): Construct {
   const scope = cluster.node.tryFindChild('sites') ?? new Construct(cluster, 'sites');
   sitesScopes.add(scope);
   return scope;
+}
+
+export function astroOriginsOf(sites: readonly Site[]): AstroOrigin[] {
+  return [...new Set(sites.flatMap(({ origins }) => origins))].filter((origin) => origin instanceof AstroOrigin);
 }
 
 /** A site of a cluster. `WebCluster.addSite` makes one. */

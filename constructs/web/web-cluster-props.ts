@@ -89,6 +89,13 @@ export interface WebClusterProps extends ClusterSettings {
   readonly storePort?: number;
 
   /**
+   * Where the other nodes and the origins reach a node, by mutual TLS. Clusters on a node can share it.
+   *
+   * @default 8470
+   */
+  readonly peerPort?: number;
+
+  /**
    * Whether nginx listens on IPv6 too.
    *
    * @default true
@@ -116,6 +123,7 @@ export const DEFAULTS = {
   httpPort: 80,
   httpsPort: 443,
   storePort: 8480,
+  peerPort: 8470,
   ipv6: true,
   warmRequestsPerSecond: 200,
 } as const satisfies Partial<WebClusterProps>;
@@ -150,7 +158,7 @@ function checkShare(problems: Problems, props: WebClusterProps): void {
 
 function checkPorts(problems: Problems, props: WebClusterProps): void {
   const users = new Map<number, string>();
-  for (const prop of ['httpPort', 'httpsPort', 'storePort'] as const) {
+  for (const prop of ['httpPort', 'httpsPort', 'storePort', 'peerPort'] as const) {
     const port = props[prop] ?? DEFAULTS[prop];
     problems.port(prop, port);
     if (users.has(port)) problems.add(prop, port, `${users.get(port)} is too`, 'Give each its own port.');
@@ -163,7 +171,7 @@ function checkFailover(problems: Problems, props: WebClusterProps): void {
   problems.knownInteger('vrrpRouterId', props.vrrpRouterId, { min: 1, max: 254 });
   problems.matches('floatingInterface', props.floatingInterface, /^\w[\w.-]{0,14}$/, 'Use a name such as eth0.');
   const hasPeers = cacheModeOf(props) === 'tiered' || floatingAddresses.length > 0;
-  // The nodes tell each other of posts and purges, and know each other by address.
+  // The nodes tell each other of posts and purges, and resolve no names.
   if (hasPeers || hosts.length > 1) {
     for (const host of hosts) host.checkClusterAddress(problems, 'a web node');
   }

@@ -1,6 +1,6 @@
 import { Construct } from 'constructs';
 import { socketAddress } from '../core/addresses';
-import { warn } from '../core/cdktf';
+import { TerraformStack, warn } from '../core/cdktf';
 import { nameOnHost } from '../core/names';
 import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
@@ -18,17 +18,18 @@ import { checkCertificates, installCertificates } from './certificates';
 import { layoutOnHost } from './config/layout';
 import type { CacheMode, WebModel } from './config/model';
 import { renderWeb } from './config/render';
-import { catchAllName } from './config/servers/listeners';
+import { catchAllName } from './config/servers/addresses';
 import { clusterFlows } from './flows';
 import { electionProofParts } from './parts/election-proof';
 import { failoverParts } from './parts/failover';
 import { frontPart } from './parts/front';
+import { nodeLinkPart } from './parts/link';
 import { logRotation } from './parts/log-rotation';
 import { withReleases } from './parts/site-facts';
 import { storePart } from './parts/store';
 import { warmingParts } from './parts/warming';
 import { checkDomainsAreDistinct } from './settings/domains';
-import { Site, type SiteProps, sitesScopeOf } from './site';
+import { astroOriginsOf, Site, type SiteProps, sitesScopeOf } from './site';
 import type { Topology } from './topology';
 import { cacheModeOf, checkClusterProps, DEFAULTS, type WebClusterProps } from './web-cluster-props';
 
@@ -80,11 +81,11 @@ export class WebCluster extends Construct {
   addSite(id: string, props: SiteProps): Site {
     const site = new Site(sitesScopeOf(this), id, props);
     const { hosts } = this;
-    const { httpPort: port = DEFAULTS.httpPort } = this.props;
+    const { httpPort = DEFAULTS.httpPort, peerPort = DEFAULTS.peerPort } = this.props;
+    const subscription = { cluster: this.name, hosts, httpPort, peerPort, hostHeader: catchAllName(this.name) };
     for (const origin of site.origins) {
       origin.admit(hosts, site.asciiDomains);
-      if (origin instanceof AstroOrigin)
-        origin.subscribe({ hosts, port, hostHeader: catchAllName(this.name), hasPeers: site.origins.length > 1 });
+      if (origin instanceof AstroOrigin) origin.subscribe({ ...subscription, hasPeers: site.origins.length > 1 });
     }
     if (site.origins.length > 1) {
       const originHosts = site.origins.flatMap((origin) => (origin instanceof AstroOrigin ? origin.host : []));
@@ -105,6 +106,10 @@ export class WebCluster extends Construct {
       problems,
       this.sites.map(({ name, props }) => ({ ...props, name })),
     );
+    for (const origin of astroOriginsOf(this.sites).filter((it) => TerraformStack.of(it) !== TerraformStack.of(this))) {
+      const remedy = "Make it in the cluster's stack, since a deploy carries keys only between its own hosts.";
+      problems.add('an origin', origin.node.path, 'is in another stack', remedy);
+    }
     if (this.sites.length > MAX_SITES) {
       problems.add(
         'the number of sites',
@@ -124,6 +129,7 @@ export class WebCluster extends Construct {
     const { batchSize = DEFAULTS.batchSize } = this.props;
     return [
       ...networkParts({ name, hosts, batchSize, flows: clusterFlows(topology) }),
+      nodeLinkPart(topology),
       ...before,
       ...stores,
       frontPart(topology, front),
@@ -143,7 +149,7 @@ export class WebCluster extends Construct {
     const { props, hosts, failoverHosts, mount, name } = this;
     const sites = this.sites.toSorted((a, b) => (a.name < b.name ? -1 : 1));
     const addresses = (of: readonly Host[]): string[] => of.map((host) => host.clusterAddress);
-    const { httpPort = DEFAULTS.httpPort } = props;
+    const { httpPort = DEFAULTS.httpPort, peerPort = DEFAULTS.peerPort } = props;
     const model: WebModel = {
       name,
       mode: this.cacheMode,
@@ -153,20 +159,14 @@ export class WebCluster extends Construct {
       listen: {
         httpPort,
         httpsPort: props.httpsPort ?? DEFAULTS.httpsPort,
+        peerPort,
         ipv6: props.ipv6 ?? DEFAULTS.ipv6,
       },
       store:
         this.cacheMode === 'tiered'
-          ? {
-              port: props.storePort ?? DEFAULTS.storePort,
-              candidates: addresses(failoverHosts),
-              fronts: addresses(hosts),
-            }
+          ? { port: props.storePort ?? DEFAULTS.storePort, candidates: addresses(failoverHosts) }
           : undefined,
-      peers:
-        hosts.length > 1
-          ? { nodes: addresses(hosts).map((address) => socketAddress(address, httpPort)), admitted: addresses(hosts) }
-          : undefined,
+      peers: hosts.length > 1 ? addresses(hosts).map((address) => socketAddress(address, peerPort)) : undefined,
     };
     return { props, model, hosts, failoverHosts, sites, mount };
   }

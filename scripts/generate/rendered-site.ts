@@ -4,7 +4,7 @@ import { renderWeb } from '../../constructs/web/config/render';
 /** The nginx configuration of a cluster with one site, so that a review shows what a change does to it. */
 export function renderedSite(): string {
   const nodes = ['192.0.2.11', '192.0.2.12'];
-  const origin = { address: '192.0.2.21', port: 4321 };
+  const origin = { address: '192.0.2.21', port: 4321, link: 'blog' };
   const { front, store } = renderWeb({
     name: 'web',
     mode: 'tiered',
@@ -18,10 +18,10 @@ export function renderedSite(): string {
         certificate: { chain: '/etc/ssl/blog.pem', key: '/etc/ssl/private/blog.key' },
       },
     ],
-    listen: { httpPort: 80, httpsPort: 443, ipv6: true },
+    listen: { httpPort: 80, httpsPort: 443, peerPort: 8470, ipv6: true },
     layout: layoutOnHost('web', '/mnt/cache/web'),
-    store: { port: 8080, candidates: nodes, fronts: nodes },
-    peers: { nodes: nodes.map((node) => `${node}:80`), admitted: nodes },
+    store: { port: 8080, candidates: nodes },
+    peers: nodes.map((node) => `${node}:8470`),
   });
   return [...front.files, ...(store?.files ?? [])]
     .filter(({ path }) => !/\/(pages|lua)\//.test(path))

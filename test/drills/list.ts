@@ -47,6 +47,8 @@ export const DRILLS: readonly Drill[] = [
   drill('storage/cluster/hosts-in-use', CLUSTERED),
   drill('network/four-nodes', [...NETWORK, 'spare-14']),
   drill('cli/ci/workflows', ['spare-9']),
+  drill('link/links', NETWORK),
+  drill('link/upgrade', ['spare-1', 'spare-2', 'spare-14']),
   drill('network/drain', NETWORK),
   drill('cli/deploy/deploy', ['spare-3', 'spare-4', 'spare-15']),
   drill('storage/kernel-modules', ['guest-1', 'spare-7']),

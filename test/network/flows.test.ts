@@ -52,15 +52,20 @@ test('each host admits just those who need it', () => {
     new Monitoring(scope, 'monitoring', { cluster: cluster(scope), prometheusHost: host(scope, 41) });
   });
   expect(network('web_h11').open).toEqual([
-    'in 80 192.0.2.12',
-    'in 80 192.0.2.13',
     'in 80 any',
+    'in 8470 192.0.2.12',
+    'in 8470 192.0.2.13',
     'in 8480 192.0.2.12',
     'in 8480 192.0.2.13',
     'in 8490 192.0.2.41',
     'in vrrp 192.0.2.12',
   ]);
-  expect(network('web_h13').open).toEqual(['in 80 192.0.2.11', 'in 80 192.0.2.12', 'in 80 any', 'in 8490 192.0.2.41']);
+  expect(network('web_h13').open).toEqual([
+    'in 80 any',
+    'in 8470 192.0.2.11',
+    'in 8470 192.0.2.12',
+    'in 8490 192.0.2.41',
+  ]);
   expect(network('storage_h31').rules).toEqual([11, 12, 13].map((octet) => `in 445 192.0.2.${octet}`));
   expect(network('web_h41').rules).toEqual([11, 12, 13].map((octet) => `out 8490 192.0.2.${octet}`));
 });
@@ -79,8 +84,8 @@ test('without the prop there are flows to prove, and no rules', () => {
 test.each<[string, Partial<WebClusterProps>]>([
   ['with elections', {}],
   ['without', { cacheMode: 'local', share: undefined, failoverHosts: undefined }],
-])('%s, each node proves its way to the HTTP port of every other, once', (_, props) => {
-  const network = networkOf((scope) => cluster(scope, { httpPort: 8080, ...props }));
+])('%s, each node proves its way to the peer port of every other, once', (_, props) => {
+  const network = networkOf((scope) => cluster(scope, { peerPort: 8080, ...props }));
   const octets = [11, 12, 13];
   for (const octet of octets) {
     const proven = network(`web_h${octet}`).outbound.filter((flow) => /^8080 .* (listening|unfiltered) /.test(flow));

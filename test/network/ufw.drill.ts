@@ -71,7 +71,7 @@ test('without the prop no rule is added, and a deploy says what is shut', async 
   await sh(FIRST, 'ufw default deny outgoing');
   expect(result.output).toContain(`${FIRST}: WARNING: ufw denies by default, and no rule admits TCP port 80.`);
   expect(result.output).not.toContain(`${SECOND}: WARNING: ufw denies by default, and no rule admits TCP port 80.`);
-  expect(errorsOf(result)).toContain(`Open TCP port 80 from ${described(SECOND)} to ${described(FIRST)}`);
+  expect(errorsOf(result)).toContain(`Open TCP port 8470 from ${described(SECOND)} to ${described(FIRST)}`);
   expect(await Promise.all(GUARDED.map(ufwFiles))).toEqual(before);
 });
 
@@ -79,7 +79,7 @@ test('with it, each role gets just its ports, from just those who need them', as
   expect(await stack.deploy(cluster('ufw', {}, true), ENV)).not.toContain('WARNING');
   expect(await ourRules(SECOND)).toEqual([
     `allow from ${hosts[FIRST].address} proto vrrp`,
-    `allow from ${hosts[FIRST].address} to any port 80 proto tcp`,
+    `allow from ${hosts[FIRST].address} to any port 8470 proto tcp`,
     `allow from ${hosts[OUTSIDER].address} to any port 8490 proto tcp`,
   ]);
   expect(await ourRules(STORAGE)).toEqual([`allow from ${hosts[FIRST].address} to any port 445 proto tcp`]);

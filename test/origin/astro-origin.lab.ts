@@ -66,8 +66,10 @@ test('a bare host serves the project, unprivileged and sandboxed, with its varia
   ).toBe('600 root\n');
 });
 
+const CURL_EMPTY_REPLY = 52;
+
 test('only the web nodes get in, and port 80 is left alone', async () => {
-  expect(await sh(APP, `curl -s -o /dev/null -w '%{http_code}' ${url('/')}`)).toBe('403');
+  expect(await sh(APP, `curl -s ${url('/')}; echo $?`)).toBe(`${CURL_EMPTY_REPLY}\n`);
   expect(await sh(APP, "ss -Hltn | awk '{ print $4 }' | grep -v :22$")).toBe('0.0.0.0:4321\n');
 });
 

@@ -1,13 +1,17 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, mkdirSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
-import { createServer, request, type RequestOptions, type Server } from 'node:http';
+import { chmodSync, mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { createServer, request as plainRequest, type Server } from 'node:http';
+import { request, type RequestOptions } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { buffer, text } from 'node:stream/consumers';
+import { makeLocalLink } from '../../cli/preview/local-link';
 import { serialize } from '../../common/nginx/serialize';
+import { linkOf } from '../../constructs/origin/layout';
 import { proxyConfig } from '../../constructs/origin/proxy';
 import { RELEASE_HOST } from '../../constructs/origin/release-server';
+import { keyIn, NO_KEY, strangersKey } from '../support/link';
 import { eventually } from '../support/wait';
 import { scratchFolder } from '../builder/fixtures/project';
 
@@ -35,7 +39,11 @@ function switchTo(name: string) {
   renameSync(join(folder, 'next'), join(folder, 'live'));
 }
 
-const send = (options: RequestOptions = {}) => request({ host: '127.0.0.1', port, localAddress: WEB_NODE, ...options });
+const send = (options: RequestOptions = {}) =>
+  (options.protocol === 'http:' ? plainRequest : request)({
+    ...{ host: '127.0.0.1', port, localAddress: WEB_NODE, servername: '', ...keyIn(`${folder}/link`) },
+    ...options,
+  });
 const answer = async (options?: RequestOptions) => (await once(send(options).end(), 'response'))[0];
 const seen = async (options?: RequestOptions) => JSON.parse(await text(await answer(options)));
 
@@ -48,11 +56,11 @@ beforeAll(async () => {
   chmodSync(folder, 0o755);
   ['a', 'b'].forEach(startSlot);
   switchTo('a');
+  makeLocalLink(linkOf({ folder }), ['nodes']);
   const config = proxyConfig({
     name: 'blog',
     port,
     ipv6: false,
-    clients: [WEB_NODE],
     socket: join(folder, 'live'),
     folder,
   });
@@ -66,8 +74,32 @@ afterAll(async () => {
   slots.forEach((slot) => slot.close());
 });
 
-test('only web nodes get in', async () => {
-  expect((await answer({ localAddress: '127.0.0.3', headers: { 'x-forwarded-for': WEB_NODE } })).statusCode).toBe(403);
+const PLAIN = { protocol: 'http:' };
+
+test("only a web node's key gets in, and the host itself", async () => {
+  for (const other of [strangersKey(), NO_KEY, PLAIN]) {
+    for (const host of ['blog.example.net', RELEASE_HOST])
+      await expect(answer({ ...other, path: '/id', headers: { host } })).rejects.toThrow('hang up');
+  }
+  await expect(answer({ ...NO_KEY, localAddress: '127.0.0.1' })).rejects.toThrow('hang up');
+  expect(await seen({ ...PLAIN, localAddress: '127.0.0.1' })).toMatchObject({ slot: 'a' });
+});
+
+test('a key that leaves is refused at once, on a connection that is open too', async () => {
+  await seen();
+  renameSync(`${folder}/link/nodes`, `${folder}/link/left`);
+  await expect(answer()).rejects.toThrow('hang up');
+  renameSync(`${folder}/link/left`, `${folder}/link/nodes`);
+});
+
+test('during an upgrade, a node without a key posts by plain HTTP, and no other address does', async () => {
+  mkdirSync(`${folder}/link/plain`, { mode: 0o755 });
+  writeFileSync(`${folder}/link/plain/${WEB_NODE}`, '');
+  const [response] = await once(send({ ...PLAIN, method: 'POST' }).end(Buffer.alloc(500_000)), 'response');
+  expect([response.statusCode, String(await once(response, 'data'))]).toEqual([200, '500000 bytes']);
+  response.destroy();
+  await expect(answer({ ...PLAIN, localAddress: '127.0.0.3' })).rejects.toThrow('hang up');
+  rmSync(`${folder}/link/plain`, { recursive: true });
 });
 
 test('web nodes alone can read the id of the release, and none of its other files', async () => {
@@ -78,7 +110,7 @@ test('web nodes alone can read the id of the release, and none of its other file
   const headers = { host: RELEASE_HOST };
   expect(await text(await answer({ path: '/id', headers }))).toBe('id');
   expect((await answer({ path: '/secrets', headers })).statusCode).toBe(404);
-  expect((await answer({ path: '/id', headers, localAddress: '127.0.0.3' })).statusCode).toBe(403);
+  expect(await text(await answer({ ...PLAIN, path: '/id', headers, localAddress: '127.0.0.1' }))).toBe('id');
   expect(await seen({ path: '/id' })).toMatchObject({ slot: 'a' });
 });
 

@@ -4,15 +4,18 @@ import { once } from 'node:events';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as pause } from 'node:timers/promises';
 import { fileOf } from '../../cli/cluster/cache-files';
+import { makeLocalLink } from '../../cli/preview/local-link';
 import { LocalNode, type LocalNodeOptions } from '../../cli/preview/local-node';
 import { LOG_COLUMNS } from '../../constructs/web/config/features/access-log';
 import { type Instance, paths } from '../../constructs/web/config/layout';
+import { originGroup } from '../../constructs/web/config/link-groups';
 import type { renderWeb } from '../../constructs/web/config/render';
+import { keyIn } from './link';
 import { open, visit, type Visit } from './http';
 import { eventually } from './wait';
 
 export const DOMAIN = 'blog.example.net';
-export const PORTS = { httpPort: 17080, httpsPort: 17443 };
+export const PORTS = { httpPort: 17080, httpsPort: 17443, peerPort: 17470 };
 export const STORE_PORT = 17081;
 export const GZIP = { 'Accept-Encoding': 'gzip' };
 
@@ -54,6 +57,13 @@ export class WebNode extends LocalNode {
     return { responses };
   }
 
+  /** On the peer port, with the key in that folder. */
+  call(path: string, headers: Visit['headers'] = {}, more: Visit = {}, link = paths.link(this.layout).path) {
+    const { serverName } = this.subscriber;
+    const tls = { protocol: 'https:', port: PORTS.peerPort, servername: serverName, ...keyIn(link) };
+    return this.get(path, { Host: serverName, ...headers }, { ...tls, ...more });
+  }
+
   getPrivately(host: string, path: string) {
     return visit({ socketPath: this.rendered.front.privateSocket, path, headers: { Host: host } });
   }
@@ -62,6 +72,12 @@ export class WebNode extends LocalNode {
     const maxHeaderSize = 128 * 1024;
     const port = more.protocol === 'https:' ? PORTS.httpsPort : PORTS.httpPort;
     return { host: this.address, port, path, headers: { Host: DOMAIN, ...headers }, maxHeaderSize, ...more };
+  }
+
+  /** Before it starts. As during an upgrade, for a scripted origin that stands for an AstroOrigin. */
+  speakPlainlyTo(origin: string) {
+    makeLocalLink(paths.link(this.layout), [originGroup(origin)], 'http');
+    return this;
   }
 
   /** Before it starts. */
@@ -150,7 +166,6 @@ export function expiry(seconds: number, since = Date.now()) {
   return pause(Math.max(0, since + seconds * 1000 + 50 - Date.now()));
 }
 
-/** For nodes on these addresses, which all call from 127.0.0.1. */
 export function peersAt(addresses: readonly string[]) {
-  return { nodes: addresses.map((address) => `${address}:${PORTS.httpPort}`), admitted: ['127.0.0.1'] };
+  return addresses.map((address) => `${address}:${PORTS.peerPort}`);
 }

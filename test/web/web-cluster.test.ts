@@ -42,7 +42,7 @@ test('reordering nodes changes nothing, and every node learns of a new one', () 
   expect(triggersByHost(cluster([4, 2, 1, 3]))).toEqual(before);
   const after = triggersByHost(cluster([1, 2, 3, 4, 5]));
   const knowing = (triggers: typeof before) =>
-    Object.keys(before).filter((host) => JSON.stringify(triggers[host]).includes('192.0.2.5:80'));
+    Object.keys(before).filter((host) => JSON.stringify(triggers[host]).includes('192.0.2.5:8470'));
   expect([knowing(before), knowing(after)]).toEqual([[], ['web-1', 'web-2', 'web-3', 'web-4']]);
 });
 

@@ -40,23 +40,23 @@ probe_front() {
 }
 
 probe_origin() {
-  local site endpoint domain url labels
-  read -r site endpoint domain url <<<"$1"
+  local site endpoint config domain url labels
+  read -r site endpoint config domain url <<<"$1"
   labels="{site=\"$site\",endpoint=\"$endpoint\"}"
   if [[ ! $url ]]; then
     flag "astro_origin_up$labels" accepts_connections "$endpoint"
     return
   fi
-  fetch "$domain" "$url" --connect-to "::$endpoint"
+  fetch "$domain" "$url" --config "$config" --connect-to "::$endpoint"
   flag "astro_origin_up$labels" test "$STATUS" -ge 200 -a "$STATUS" -lt 500 &&
     echo "astro_origin_probe_seconds$labels $TOOK"
 }
 
 probe_backup() {
-  local origin url record labels
-  read -r origin url <<<"$1"
+  local origin endpoint config url record labels
+  read -r origin endpoint config url <<<"$1"
   record=$(curl --disable --silent --fail --globoff --noproxy '*' --max-time "$PATIENCE_SECONDS" \
-    --header "Host: $RELEASE_HOST" "$url")
+    --config "$config" --connect-to "::$endpoint" --header "Host: $RELEASE_HOST" "$url")
   [[ $record =~ ^([0-9]+)\ ([0-9]+)\ ([a-z]+)$ ]] || return
   labels="{origin=\"$origin\"}"
   [[ ${BASH_REMATCH[1]} == 0 ]] || echo "astro_backup_success_timestamp_seconds$labels ${BASH_REMATCH[1]}"

@@ -143,7 +143,7 @@ activate() {
   if [[ $release == "$(wanted_release)" ]] && ! is_intact "$release"; then
     assemble "$release"
     roll "$release"
-  elif ! is_serving "$release" || file_changed "/etc/systemd/system/$ORIGIN@.service"; then
+  elif ! is_serving "$release" || file_changed "/etc/systemd/system/$ORIGIN@.service" || file_changed "$FOLDER/start-release.sh"; then
     roll "$release"
   fi
   if file_changed "$CONFIG/nginx.conf"; then

@@ -5,7 +5,8 @@
 #   current       a link to the release that was last deployed, or rolled back to, with success
 #   deployed      a link to `current`, or after a rollback to the release that was last deployed
 #   history       the ids of the releases that have been current
-#   nodes, key    the web nodes, and what they know this origin by
+#   nodes, key    the web nodes, and what tells this origin from their others
+#   link/         its end of the mutual TLS with them
 
 use_origin() {
   ORIGIN=astro-$1
@@ -54,14 +55,15 @@ is_rolled_back() {
 
 # The web nodes would ask within half a minute. This has them ask now, and one that does not answer is no fault.
 make_current() {
-  local address host told=()
+  local address name told=()
   # First, so that a node that sees the new id finds the old one here.
   [[ -e $FOLDER/history && $(tail -n 1 "$FOLDER/history") == "$1" ]] || echo "$1" >>"$FOLDER/history"
   [[ $(current_release) != "$1" ]] || return 0
   set_link "$FOLDER/current" "releases/$1"
-  while read -r _ address host; do
-    curl --disable --silent --globoff --noproxy '*' --max-time 2 --output /dev/null --request PUT --data '' \
-      --header "Host: $host" --header @- "http://$address/.astro-cluster/released" <<<"Authorization: Bearer $(<"$FOLDER/key")" &
+  while read -r _ _ _ address name; do
+    curl --disable --config "$FOLDER/link/nodes.curl" --connect-to "::$address" --silent --globoff --noproxy '*' \
+      --max-time 2 --output /dev/null --request PUT --data '' --header @- "$name/.astro-cluster/released" \
+      <<<"Authorization: Bearer $(<"$FOLDER/key")" &
     told+=($!)
   done <"$FOLDER/nodes"
   ((${#told[@]} == 0)) || wait "${told[@]}" || true

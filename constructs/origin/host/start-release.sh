@@ -52,8 +52,12 @@ if [[ -s data-paths ]]; then
   prepare_data 9<"$DATA"
 fi
 
-# A server finds node and its packages' commands, as under `npm start`. The latter hide none of the system's.
-[[ -e build/nginx.conf ]] || PATH=$PWD/runtime/package/bin:$PATH:$PWD/node_modules/.bin exec runtime/package/bin/node launcher.mjs
+if [[ ! -e build/nginx.conf ]]; then
+  launch=(launcher.mjs)
+  if [[ -e subscriber.mjs && ! -e link.mjs ]]; then launch=(--import "${0%/*}/format-1-link.mjs" launcher.mjs); fi
+  # A server finds node and its packages' commands, as under `npm start`. The latter hide none of the system's.
+  PATH=$PWD/runtime/package/bin:$PATH:$PWD/node_modules/.bin exec runtime/package/bin/node "${launch[@]}"
+fi
 
 ln -sfn "$PWD" "$RUNTIME_DIRECTORY/release"
 cd "$RUNTIME_DIRECTORY"

@@ -1,8 +1,8 @@
 # Large folders, kept once on a host under their ids.
 
 readonly ARTIFACTS=/opt/astro-cluster/artifacts
-# Asks the workstation for uploads and another run. Keep in step with visit.sh.
-readonly NEEDS_UPLOAD=75
+# Asks the workstation to send what is missing, and then the request again. Keep in step with visit.sh.
+readonly NEEDS_ANOTHER_RUN=75
 
 # Sets LINES_FOUND to the ids that a manifest names.
 artifacts_of() {
@@ -37,7 +37,7 @@ require_artifacts() {
     echo "needs-artifact $id"
     complete=false
   done
-  $complete || exit "$NEEDS_UPLOAD"
+  $complete || exit "$NEEDS_ANOTHER_RUN"
 }
 
 # receive_artifact ID, with the .tar.gz on standard input

@@ -22,3 +22,8 @@ migrate_format_1() {
     ENTRIES["$key"]=$script
   done
 }
+
+# For drivers: whether this deploy takes the host over from a release that wrote format 1.
+upgrades_format_1() {
+  [[ ${ENTRIES[$CURRENT|format]-} == 1 ]]
+}

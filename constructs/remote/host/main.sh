@@ -13,13 +13,13 @@ main() {
   cd / || exit
   stop_at_errors
   detect_system
-  if [[ $action =~ ^(apply|remove|settle)$ ]]; then outlive_the_connection; fi
+  if [[ $action =~ ^(apply|learn|remove|settle)$ ]]; then outlive_the_connection; fi
   if [[ $action =~ ^(check|survey)$ ]]; then use_scratch_folder "$RUNS-check-$$"; else join_runs; fi
 
-  if [[ $action =~ ^(apply|stage|check|drift)$ ]]; then read_request; fi
+  if [[ $action =~ ^(apply|stage|check|drift|learn)$ ]]; then read_request; fi
   if [[ ! $action =~ ^(check|survey)$ ]]; then lock_host; fi
-  if [[ $action =~ ^(apply|stage|move|remove|settle)$ ]]; then require_ownership; fi
-  if [[ ! $action =~ ^(claim|survey)$ ]]; then
+  if [[ $action =~ ^(apply|stage|learn|move|remove|settle)$ ]]; then require_ownership; fi
+  if [[ ! $action =~ ^(claim|learn|survey)$ ]]; then
     load_history
     load_neighbours
   fi
@@ -28,6 +28,7 @@ main() {
     check) check_host ;;
     claim) claim_host "${@:4}" ;;
     drift) report_drift ;;
+    learn) learn_keys ;;
     move) move_step "${@:4}" ;;
     receive) receive_artifact "$4" ;;
     recover) recover_files ;;

@@ -14,6 +14,7 @@ survey_host() {
   list_sites "$STATE_ROOT/scopes/$stack.origin"
   grep -sh '^folder ' "$STATE_ROOT"/data/* || true
   require_ownership
+  report_keys
   if [[ ${1-} == needs-lua ]]; then foresee_lua; fi
 }
 

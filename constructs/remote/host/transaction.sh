@@ -11,6 +11,7 @@ stage_manifest() {
 
   make_state_folders
   install_software "${PARTS[@]}"
+  introduce_parts "${PARTS[@]}"
 }
 
 apply_manifest() {
@@ -28,6 +29,7 @@ apply_manifest() {
     run_hook wanted "$part" commit
   done
   if [[ ${RUN_FACTS[departing]-} ]]; then postpone_removals; else settle; fi
+  report_keys
   note "deployed: ${#CHANGED[@]} of ${#PARTS[@]} parts changed"
 }
 
@@ -48,8 +50,12 @@ make_state_folders() {
   chmod 0700 "$STATE_ROOT"/{scopes,originals}
 }
 
-prepare_part() {
+make_part_state() {
   [[ -d $SCOPE_STATE/parts/$1 ]] || mkdir -m 0700 "$SCOPE_STATE/parts/$1"
+}
+
+prepare_part() {
+  make_part_state "$1"
   run_hook "$GOAL" "$1" prepare
 }
 

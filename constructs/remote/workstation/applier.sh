@@ -19,16 +19,20 @@ facts_for_host() {
   if [[ ${ASTRO_CLUSTER_ADOPTING-} ]]; then echo 'adopting yes'; fi
 }
 
-# Keeps the requests for artifacts, and drops the details.
+# Keeps the requests for artifacts and what is said of keys, and drops the details.
 relay_output() {
   local line
+  : >"$WORK/keys"
   while IFS= read -r line; do
     if [[ $line == 'needs-artifact '* ]]; then
       echo "${line#* }" >>"$WORK/needs"
+    elif [[ $line == 'public-key '* || $line == 'trusts '* ]]; then
+      printf '%s\n' "$line" >>"$WORK/keys"
     elif [[ ${ASTRO_CLUSTER_VERBOSE-} || $line != "$ASTRO_CLUSTER_HOST:   "* ]]; then
       printf '%s\n' "$line"
     fi
   done
+  if [[ -s $WORK/keys ]]; then keep_keys "$WORK/keys"; fi
 }
 
 skipping_hint() {

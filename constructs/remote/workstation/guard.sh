@@ -16,7 +16,7 @@ survey() {
   rm -rf "$RUN/state" "$RUN/vouched"
   find "$RUN/machines" -type f ! -name socket -delete
   look_at_stack
-  each_machine print_report
+  each_machine print_report "$(machines_with_outdated_keys)"
 }
 
 foresee() {
@@ -26,8 +26,10 @@ foresee() {
   each_move describe_move | sed $'s/^/move\t/'
 }
 
+# print_report MACHINES_WITH_OUTDATED_KEYS
 print_report() {
   local role progress
+  if [[ $'\n'$1$'\n' == *$'\n'"$MACHINE"$'\n'* ]]; then printf 'outdated-keys\t%s\n' "$ASTRO_CLUSTER_HOST"; fi
   if [[ -s $MACHINE/errors && -e $MACHINE/listed ]]; then printf 'silent\t%s\n' "$ASTRO_CLUSTER_HOST"; fi
   while read -r _ role progress; do
     printf 'role\t%s\t%s\t%s\n' "$ASTRO_CLUSTER_MACHINE" "$role" "$progress"
@@ -72,6 +74,8 @@ case $ASTRO_CLUSTER_ACTION in
   confirm)
     verify_once
     amend_state next "$ASTRO_CLUSTER_DEPLOY"
+    end_plain_links
+    spread_keys
     each_machine confirm_to_machine 2> >(sed 's/^ERROR on/WARNING: could not tell/')
     ;;
 esac

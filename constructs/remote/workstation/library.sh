@@ -6,6 +6,7 @@ readonly HERE BUNDLE=${HERE%/*}
 source "$HERE/run-folder.sh"
 source "$HERE/ssh.sh"
 source "$HERE/applier.sh"
+source "$HERE/keys.sh"
 source "$HERE/state.sh"
 source "$HERE/survey.sh"
 source "$HERE/sites.sh"

@@ -17,6 +17,17 @@ add_machine() (
   if [[ ${2-} && $ASTRO_CLUSTER_SCOPE == *.origin ]]; then echo "$ASTRO_CLUSTER_HOST $MACHINE" >>"$RUN/$2-origins"; fi
 )
 
+# After a deploy that failed early, the state lacks the hosts that had not had their turn.
+add_visited_machine() {
+  local name
+  [[ -e $MACHINE/connection ]] || add_machine "$(
+    for name in "${!ASTRO_CLUSTER_SSH_@}" "${!ASTRO_CLUSTER_JUMP_@}" ASTRO_CLUSTER_{HOST,MACHINE,ADDRESS,SCOPE}; do
+      printf '%s=%s\n' "$name" "${!name}"
+    done
+  )"
+  : >>"$MACHINE/report"
+}
+
 add_machines() {
   local connection record variable
   : >"$RUN/listed-origins"
@@ -63,6 +74,9 @@ survey_machine() {
     run_applier survey "$needs" >"$MACHINE/report"
   ) 2>"$MACHINE/errors" && : >"$MACHINE/errors"
   if grep -q '^standing ' "$MACHINE/report"; then : >"$MACHINE/reached"; fi
+  rm -f "$MACHINE/keys"
+  # A machine that is leaving may have the name of the one that takes its place.
+  if [[ -e $MACHINE/wanted || (-e $MACHINE/listed && ! ${ASTRO_CLUSTER_WANTED_0-}) ]]; then keep_keys "$MACHINE/report"; fi
 }
 
 is_new_machine() {

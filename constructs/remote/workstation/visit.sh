@@ -6,7 +6,7 @@ set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/secrets.sh"
 source "$(dirname "${BASH_SOURCE[0]}")/library.sh"
 
-readonly NEEDS_UPLOAD=75
+readonly NEEDS_ANOTHER_RUN=75
 readonly SSH_WAIT_SECONDS=${ASTRO_CLUSTER_READY_TIMEOUT-180} APT_WAIT_SECONDS=${ASTRO_CLUSTER_READY_TIMEOUT-900}
 
 REQUEST=()
@@ -74,7 +74,7 @@ build_request() {
 
 # send_request ACTION
 send_request() {
-  printf '%s\0' "${REQUEST[@]}" | run_applier "$1" | relay_output
+  { offer_keys && printf '%s\0' "${REQUEST[@]}"; } | run_applier "$1" | relay_output
   return "${PIPESTATUS[1]}"
 }
 
@@ -115,17 +115,18 @@ is_marked_as_skipped() {
   return 1
 }
 
-# send_with_artifacts ACTION
-send_with_artifacts() {
-  local status=0
-  send_request "$1" || status=$?
-  if ((status == NEEDS_UPLOAD)); then
-    upload_needed_artifacts
+# send_until_complete ACTION: the host may first ask for artifacts, and then bring out a new key.
+send_until_complete() {
+  local status _
+  for _ in artifacts keys complete; do
     status=0
     send_request "$1" || status=$?
-  fi
-  if ((status == NEEDS_UPLOAD)); then fail 'another deploy pruned the upload.' 'Deploy again.'; fi
-  return "$status"
+    ((status == NEEDS_ANOTHER_RUN)) || return "$status"
+    upload_needed_artifacts
+    # A web node's proof needs its peers to know it. An origin's peers must not turn to its key before it answers with it.
+    if [[ $ASTRO_CLUSTER_SCOPE == *.web ]]; then spread_keys; fi
+  done
+  fail 'another deploy pruned the upload.' 'Deploy again.'
 }
 
 # each_arrival COMMAND
@@ -149,10 +150,10 @@ copy_data() {
 # All that takes time comes before the sites stop on their old hosts.
 apply_with_data() {
   each_arrival refuse_impossible_move
-  send_with_artifacts stage
+  send_until_complete stage
   try copy_data
   if ((STATUS == 0)); then
-    try send_with_artifacts apply
+    try send_until_complete apply
     # The old host may start the site again only if this one is known not to have it.
     if ((STATUS)) && ! step "$MACHINE" assert-absent "${ARRIVING[0]}" </dev/null; then
       fail 'it may have the site, which therefore stays stopped on its old host.' 'Deploy again, which finishes the move.'
@@ -179,8 +180,12 @@ apply() {
   build_request
   skipping_hint
   connect "$SSH_WAIT_SECONDS"
-  if [[ -d $MACHINE ]]; then : >"$MACHINE/reached"; fi
-  if ((${#ARRIVING[@]})); then apply_with_data; else send_with_artifacts apply; fi
+  add_visited_machine
+  : >"$MACHINE/reached"
+  # An earlier run may have made this node's key, and not have reached all who trust it.
+  if [[ $ASTRO_CLUSTER_SCOPE == *.web ]]; then spread_keys; fi
+  if ((${#ARRIVING[@]})); then apply_with_data; else send_until_complete apply; fi
+  spread_keys
 }
 
 inspect() {

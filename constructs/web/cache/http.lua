@@ -1,6 +1,6 @@
 -- The least HTTP/1.1 client. It only ever talks to an nginx of the cluster's, and Debian packages no other.
 local use = ...
-local fields = use 'fields'
+local fields, link, settings = use 'fields', use 'link', use 'settings'
 
 local http = {}
 
@@ -125,14 +125,21 @@ local function read_head(socket, question)
   return reply
 end
 
----The address is `unix:PATH`, or has a port.
----@type fun(address: string, timeout: number): table?
-function http.connect(address, timeout)
+---The address is `unix:PATH`, or has a port. Any but this nginx's own is another node's, and reached by mutual TLS.
+---@type fun(address: string, timeout: number, handshake_timeout: number?): table?
+function http.connect(address, timeout, handshake_timeout)
   local socket = ngx.socket.tcp()
   socket:settimeout(timeout * 1000)
+  if address == settings.backend or address == settings.front then return socket:connect(address) and socket or nil end
+  -- Clusters that share this nginx share ports too, but not keys.
+  local options = { pool = settings.prefix .. address }
   local host, port = address:match '^([^/]*):(%d+)$'
-  local is_connected = host and socket:connect(host, tonumber(port)) or not host and socket:connect(address)
-  return is_connected and socket or nil
+  local is_connected = host and socket:connect(host, tonumber(port), options)
+    or not host and socket:connect(address, options)
+  -- The kernel accepts a connection at once, but a handshake waits for a worker.
+  socket:settimeout((handshake_timeout or timeout) * 1000)
+  if is_connected and (socket:getreusedtimes() > 0 or link.secure(socket)) then return socket end
+  socket:close()
 end
 
 ---@class Question
@@ -169,7 +176,7 @@ end
 ---@return string? fault `unreachable` if nothing was sent.
 function http.ask(address, question)
   while true do
-    local socket = http.connect(address, question.connect_timeout or question.timeout)
+    local socket = http.connect(address, question.connect_timeout or question.timeout, question.timeout)
     if not socket then return nil, 'unreachable' end
     local was_idle = socket:getreusedtimes() > 0
     local reply, fault = send(socket, question)

@@ -27,7 +27,7 @@ end
 local function call(address, message, timeout)
   message.node = shared.node
   local reply = http.ask(address, {
-    method = 'POST', uri = PATH, lines = { 'Host', settings.peerHost }, body = cjson.encode(message),
+    method = 'POST', uri = PATH, lines = { 'Host', settings.linkName }, body = cjson.encode(message),
     timeout = timeout, connect_timeout = math.min(timeout, TELL_SECONDS),
   })
   local text = reply and reply:read_all()

@@ -97,8 +97,8 @@ end
 
 ---@type fun(origin: string, path: string): string?
 local function ask(origin, path)
-  local uri, lines = '/' .. origin .. path, { 'Host', settings.originsHost }
-  local reply = http.ask(settings.backend, { method = 'GET', uri = uri, lines = lines, timeout = ASK_SECONDS })
+  local lines = { 'Host', origin .. settings.originSuffix }
+  local reply = http.ask(settings.backend, { method = 'GET', uri = path, lines = lines, timeout = ASK_SECONDS })
   local text = reply and reply:read_all()
   return text and reply.status == 200 and text or nil
 end

@@ -87,8 +87,8 @@ end
 
 function server.serve()
   local var = ngx.var
-  -- Someone who only tries the port gets an answer. Whoever else does not speak this version goes to the origin.
-  if var.http_x_astro_store ~= '2' then return ngx.exit(var.http_x_astro_key and CLOSE_CONNECTION or 204) end
+  -- A front that does not speak this version goes to the origin.
+  if var.http_x_astro_store ~= '2' then return ngx.exit(CLOSE_CONNECTION) end
   local socket = assert(ngx.req.socket())
   local line = socket:receive()
   if not line then return ngx.exit(CLOSE_CONNECTION) end

@@ -13,8 +13,9 @@
 ---@field front string The address of this nginx's private socket.
 ---@field store string[] Where the store may run. Empty if there is none.
 ---@field peers string[] Every web node, this one too.
----@field peerHost string
----@field originsHost string
+---@field linkFolder string
+---@field linkName string
+---@field originSuffix string
 ---@field origins string[] The names of all AstroOrigins.
 ---@field originsFolder string
 ---@field journal string

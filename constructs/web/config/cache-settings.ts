@@ -1,5 +1,6 @@
 // The settings that the cache's program reads, as JSON. cache/types.lua describes them.
 import type { Duration } from '../../core/duration';
+import { linkName } from '../../link/link';
 import type { ResolvedCluster, ResolvedRoute } from '../settings/resolve';
 import { isOnEntry } from './features/directives';
 import { endpointAddress, patience } from './features/origins';
@@ -9,8 +10,7 @@ import type { ConfigFile, WebModel } from './model';
 import type { Program } from './program';
 import { forcesHttps, schemesOf, type Site } from './resolved-site';
 import type { Scope } from './scope';
-import { ORIGINS_HOST } from './servers/backend';
-import { catchAllName } from './servers/listeners';
+import { ORIGIN_SUFFIX } from './servers/origins';
 
 /** The backend's own timeouts come first, since only it can try another endpoint. */
 const MARGIN_SECONDS = 1;
@@ -57,9 +57,10 @@ function frontSettings({ model, settings, sites }: CacheSettingsInputs): object 
     backend: `unix:${paths.backendSocket(layout)}`,
     front: `unix:${paths.privateSocket(layout, 'front')}`,
     store: mode === 'tiered' ? store?.candidates.map((address) => endpointAddress(address, store.port)) : [],
-    peers: peers?.nodes ?? [],
-    peerHost: catchAllName(model.name),
-    originsHost: ORIGINS_HOST,
+    peers: peers ?? [],
+    linkFolder: paths.link(layout).path,
+    linkName: linkName(model.name),
+    originSuffix: ORIGIN_SUFFIX,
     origins: [...new Set(sites.flatMap(originsOf))],
     originsFolder: releases.origins,
     journal: releases.marks,

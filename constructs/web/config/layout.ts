@@ -1,3 +1,5 @@
+import { nameFromIds } from '../../core/names';
+import { LinkFolder } from '../../link/link';
 import { DISTRIBUTION } from '../../remote/distribution';
 
 /** Where a cluster's things are on a web node. */
@@ -89,6 +91,9 @@ export const paths = {
     };
   },
 
+  /** The node's key, and the groups of `linkGroups`. */
+  link: ({ state }: Layout): LinkFolder => new LinkFolder(`${state}/link`),
+
   /** While this file exists, the health path answers 503. */
   drainFlag: (layout: Layout): string => `${layout.state}/drain`,
 
@@ -109,5 +114,6 @@ export const paths = {
   storeTemp: (layout: Layout): string => `${layout.state}/store-temp`,
   backendSocket: (layout: Layout): string => `${layout.run}/backend.sock`,
   relaySocket: (layout: Layout): string => `${layout.run}/relay.sock`,
+  originSocket: (layout: Layout, origin: string): string => `${layout.run}/${nameFromIds([origin], 14)}.sock`,
   privateSocket: (layout: Layout, instance: Instance): string => `${layout.run}/${instance}.sock`,
 };

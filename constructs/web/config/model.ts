@@ -21,8 +21,8 @@ export interface WebModel {
   /** The nodes that may hold an ACME challenge. Without any, the challenge path belongs to the origin. */
   readonly acmeNodes?: readonly string[];
 
-  /** Missing where there is one node. */
-  readonly peers?: PeersModel;
+  /** Every node's address, with its `peerPort`. Missing where there is one node. */
+  readonly peers?: readonly string[];
 }
 
 export interface SiteModel {
@@ -59,6 +59,7 @@ export interface SiteReleases {
 export interface ListenModel {
   readonly httpPort: number;
   readonly httpsPort: number;
+  readonly peerPort: number;
 
   /** For a site with no domains: the port that stands for `httpPort` in the key, where nodes differ only by port. */
   readonly keyPort?: number;
@@ -70,22 +71,11 @@ export interface ListenModel {
   readonly address?: string;
 }
 
-export interface PeersModel {
-  /** Every node's address, with its HTTP port. */
-  readonly nodes: readonly string[];
-
-  /** The addresses that they call from. */
-  readonly admitted: readonly string[];
-}
-
 export interface StoreModel {
   readonly port: number;
 
   /** The nodes on which the store may run. A front tries each, so keep them few. */
   readonly candidates: readonly string[];
-
-  /** The nodes that it admits. */
-  readonly fronts: readonly string[];
 
   /** Listens on this one address instead of all. */
   readonly address?: string;

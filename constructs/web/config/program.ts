@@ -99,6 +99,7 @@ export function luaDefaults(): Config {
     // A standby store refuses every connection, which is no error.
     lua_socket_log_errors: 'off',
     lua_socket_buffer_size: '64k',
+    lua_ssl_protocols: 'TLSv1.3',
   });
 }
 

@@ -15,6 +15,8 @@ import type { Site } from './resolved-site';
 import { Scope } from './scope';
 import { backend } from './servers/backend';
 import { Listeners } from './servers/listeners';
+import { originServers } from './servers/origins';
+import { peerServer } from './servers/peers';
 import type { Piece } from './servers/piece';
 import { Routes } from './servers/routes';
 import { Sites } from './servers/sites';
@@ -52,10 +54,11 @@ function renderFront(model: WebModel, settings: ResolvedCluster): RenderedNginx 
       { global: definitionsOf(features, sites), forSite: (site) => features.origins.upstream(site) },
       listeners,
       new Sites(features, { sites, httpsPort: listen.httpsPort, privateSocket }, listeners, new Routes(features)),
-      backend(features, layout, sites),
+      backend(features, layout),
+      originServers(features, layout, sites),
+      peerServer(features, model),
     ],
     otherFiles: features.errorPages.files(sites),
-    sockets: [paths.backendSocket(layout), paths.relaySocket(layout)],
     folders: [
       ...(model.mode === 'shared' ? [] : [{ path: layout.localCache, owner: 'worker', mode: '0700' } as const]),
       { path: paths.releases(layout).folder, owner: 'worker', mode: '0700' },
@@ -65,7 +68,7 @@ function renderFront(model: WebModel, settings: ResolvedCluster): RenderedNginx 
 }
 
 function renderStore(model: WebModel, settings: ResolvedCluster, store: StoreModel): RenderedNginx {
-  const { layout, listen } = model;
+  const { layout } = model;
   const scope = new Scope(model.name, layout.storeConfig);
   const program = new Program(scope, 'store');
   const process = {
@@ -85,9 +88,8 @@ function renderStore(model: WebModel, settings: ResolvedCluster, store: StoreMod
     sites: [],
     entryFile: `${layout.storeConfig}/nginx.conf`,
     wrapEntry: (http) => standaloneNginx(process, http),
-    pieces: [storeServer(scope, program, store, listen.ipv6)],
+    pieces: [storeServer(scope, program, store, model)],
     otherFiles: [],
-    sockets: [],
     folders: [{ path: paths.storeTemp(layout), owner: 'root', mode: '0755' }],
   });
 }
@@ -110,7 +112,6 @@ interface Plan extends CacheSettingsInputs {
   wrapEntry(http: Config): Config;
   readonly pieces: readonly Piece[];
   readonly otherFiles: readonly ConfigFile[];
-  readonly sockets: readonly string[];
   readonly folders: readonly Folder[];
 }
 
@@ -166,7 +167,7 @@ function assemble(plan: Plan): RenderedNginx {
       { path: layout.logs, owner: 'root', mode: '0750' },
       ...plan.folders,
     ],
-    sockets: [...plan.sockets, privateSocket],
+    sockets: [...pieces.flatMap(({ sockets = [] }) => sockets), privateSocket],
     privateSocket,
     errorLog: paths.errorLog(layout, instance),
     fingerprint: fingerprint + program.digest,

@@ -19,14 +19,23 @@ ask() {
   curl -q -sg --noproxy '*' --connect-timeout 3 --speed-limit 1 --speed-time 30 "$@"
 }
 
-# fact URL PATH
-fact() {
-  ask --fail --header "Host: $RELEASE_HOST" "$1$2"
+# ask_origin ADDRESS HOST CURL_ARGUMENT..., and ask_peer ADDRESS CURL_ARGUMENT... A URL is $LINK_NAME and a path.
+ask_origin() {
+  ask --config "$LINK_FOLDER/to-origin.$ORIGIN.curl" --connect-to "::$1" --header "Host: $2" "${@:3}"
 }
 
-# ask_peer PEER PATH [CURL_OPTION...]
 ask_peer() {
-  ask --fail --header "Host: $PEER_HOST" "${@:3}" "http://$1$PEER_PATH$ORIGIN/$2"
+  ask --config "$LINK_FOLDER/nodes.curl" --connect-to "::$1" "${@:2}"
+}
+
+# fact ADDRESS PATH
+fact() {
+  ask_origin "$1" "$RELEASE_HOST" --fail "$LINK_NAME$2"
+}
+
+# peers_file PEER PATH [CURL_OPTION...]
+peers_file() {
+  ask_peer "$1" --fail "${@:3}" "$LINK_NAME$PEER_PATH$ORIGIN/$2"
 }
 
 # nginx asks the origin which release is live, and reads this folder again.
@@ -34,14 +43,14 @@ tell_nginx() {
   ask --max-time 10 --unix-socket "$SOCKET" --output /dev/null "http://localhost$RELEASED_PATH"
 }
 
-# draft_from_origin URL DOMAIN ID: a release that 0.2.0 built has no manifest. 22 is an HTTP error.
+# draft_from_origin ADDRESS DOMAIN ID: a release that 0.2.0 built has no manifest. 22 is an HTTP error.
 draft_from_origin() {
   local path status
   fact "$1" "$MANIFEST_PATH" >draft/manifest || { (($? == 22)) && rm draft/manifest; } || return
   if [[ -e draft/manifest ]]; then
     path=$(fact "$1" "$UNKNOWN_PATH") || return
     # The page may be rendered on demand, and nginx takes a path for missing only if it has it.
-    status=$(ask --max-time 30 --header "Host: $2" --output draft/not-found.html --write-out '%{http_code}' "$1$path")
+    status=$(ask_origin "$1" "$2" --max-time 30 --output draft/not-found.html --write-out '%{http_code}' "$LINK_NAME$path")
     [[ $status == 404 ]] || rm -f draft/not-found.html
   fi
   [[ $(fact "$1" "$ID_PATH") == "$3" ]] && echo "$3 $EPOCHSECONDS" >draft/id
@@ -50,12 +59,12 @@ draft_from_origin() {
 # draft_from_peer PEER: only of a release that it had later than this node had its own.
 draft_from_peer() {
   local theirs id=none since=0
-  theirs=$(ask_peer "$1" release/id) && [[ $theirs =~ ^([[:alnum:]-]+)\ ([0-9]+)$ ]] || return
+  theirs=$(peers_file "$1" release/id) && [[ $theirs =~ ^([[:alnum:]-]+)\ ([0-9]+)$ ]] || return
   [[ ! -e release/id ]] || read -r id since <release/id
   [[ ${BASH_REMATCH[1]} != "$id" ]] && ((BASH_REMATCH[2] > since)) || return
-  ask_peer "$1" release/manifest --output draft/manifest || return
-  ask_peer "$1" release/not-found.html --output draft/not-found.html || (($? == 22)) || return
-  [[ $(ask_peer "$1" release/id) == "$theirs" ]] && echo "$theirs" >draft/id
+  peers_file "$1" release/manifest --output draft/manifest || return
+  peers_file "$1" release/not-found.html --output draft/not-found.html || (($? == 22)) || return
+  [[ $(peers_file "$1" release/id) == "$theirs" ]] && echo "$theirs" >draft/id
 }
 
 adopt_draft() {
@@ -65,7 +74,7 @@ adopt_draft() {
   echo "<5>Following release $(release_id .) of $ORIGIN"
 }
 
-# fetch_batch HOST URL_PREFIX COLUMN, with lines of missing_files on standard input. COLUMN is the one that ends each URL.
+# fetch_batch PATH_PREFIX COLUMN COMMAND..., with lines of missing_files on standard input. COLUMN is the one that ends each URL.
 fetch_batch() {
   local batch needed
   batch=$(</dev/stdin)
@@ -76,8 +85,8 @@ fetch_batch() {
   fi
   sleep 1 &
   rm -rf incoming && mkdir -p incoming files || return
-  awk -v url="$2" -v column="$3" '{ printf "url = \"%s%s\"\noutput = incoming/%s\n", url, $column, $1 }' <<<"$batch" |
-    ask --fail --fail-early --header "Host: $1" --config -
+  awk -v url="$LINK_NAME$1" -v column="$2" '{ printf "url = \"%s%s\"\noutput = incoming/%s\n", url, $column, $1 }' <<<"$batch" |
+    "${@:3}" --fail --fail-early --config -
   # A file is taken only if it is what its name says, and on the disk.
   (cd incoming && find . -type f -printf '%P\n' | xargs -r sha256sum | awk '$1 == $2 { print $1 }' >../verified &&
     xargs -r sync <../verified && xargs -r mv -t ../files <../verified)
@@ -85,7 +94,7 @@ fetch_batch() {
   (($(wc -l <verified) < RATE)) || wait "$!"
 }
 
-# fetch_files HOST URL_PREFIX COLUMN: returns 2 if there is no room, and 3 if there is a newer release.
+# fetch_files PATH_PREFIX COLUMN COMMAND...: returns 2 if there is no room, and 3 if there is a newer release.
 fetch_files() {
   local batch
   missing_files . >missing || return
@@ -120,7 +129,7 @@ compress() {
   rm -rf incoming
 }
 
-# follow URL DOMAIN
+# follow ADDRESS DOMAIN
 follow() {
   local release key peer
   rm -rf draft && mkdir -p draft keys || return
@@ -139,15 +148,15 @@ follow() {
   rm -rf draft
 }
 
-# copy URL
+# copy ADDRESS
 copy() {
   local peer status=0
   [[ -e release/manifest ]] || return 0
   if [[ $(missing_files . | head -n 1) || ! -e release/whole ]]; then
     rm -f release/whole
-    fetch_files "$RELEASE_HOST" "$1$FILES_PATH" 2 || status=$?
+    fetch_files "$FILES_PATH" 2 ask_origin "$1" "$RELEASE_HOST" || status=$?
     for peer in "${PEERS[@]}"; do
-      if ((status == 1)); then fetch_files "$PEER_HOST" "http://$peer$PEER_PATH$ORIGIN/files/" 1 && status=0 || status=$?; fi
+      if ((status == 1)); then fetch_files "$PEER_PATH$ORIGIN/files/" 1 ask_peer "$peer" && status=0 || status=$?; fi
     done
     # The release before stands in until this one is whole, unless it is in the way.
     if ((status == 0 || status == 2)); then prune; fi
@@ -162,7 +171,7 @@ copy() {
   compress .gz gzip -9 --no-name && compress .br brotli --quality=9
 }
 
-# for_each_origin COMMAND: it gets the origin's URL, a domain of its site, and whether its files are copied.
+# for_each_origin COMMAND: it gets the origin's address, a domain of its site, and whether its files are copied.
 for_each_origin() {
   local entry words
   for entry in "${ORIGINS[@]}"; do
@@ -180,7 +189,7 @@ copy_or_prune() {
 
 mapfile -t PEERS < <(((${#PEERS[@]} == 0)) || shuf -n "$PEERS_TRIED" -e "${PEERS[@]}")
 for folder in "$ORIGINS_FOLDER"/*; do
-  [[ " ${ORIGINS[*]}" == *" ${folder##*/} http://"* ]] || rm -rf -- "$folder"
+  [[ " ${ORIGINS[*]%% *} " == *" ${folder##*/} "* ]] || rm -rf -- "$folder"
 done
 # Word of another release interrupts the copying.
 while rm -f "$RELEASED_FLAG"; do

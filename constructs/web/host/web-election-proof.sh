@@ -69,20 +69,19 @@ has_published() {
 
 # Sets HOLDERS to the names that hold each prize, and UNSEEN to the candidates that gave no results.
 read_results() {
-  local name prize address url lines results=$SCRATCH/$PART.results fetches=()
-  url=$(setting httpPort)$(setting resultsUrl)$(results_name)
+  local name prize address url lines results=$SCRATCH/$PART.results fetches=() options
+  url=$(setting resultsUrl)$(results_name)
+  options=(--config "$(setting curlConfig)" -sgf --noproxy '*' --connect-timeout 2 --max-time 10)
   for name in "${CANDIDATES[@]}"; do
     address=${ADDRESS_OF[$name]}
     if [[ $address == *:* ]]; then address=[$address]; fi
     : >"$results.$name"
-    is_skipped "$name" || fetches+=(-o "$results.$name" "http://$address:$url")
+    is_skipped "$name" || fetches+=(--next "${options[@]}" --connect-to "::$address:$(setting peerPort)" -o "$results.$name" "$url")
   done
-  curl -sgf --parallel --parallel-immediate --no-progress-meter --noproxy '*' --connect-timeout 2 --max-time 10 \
-    -H "Host: $(setting healthHost)" "${fetches[@]}" 2>/dev/null || true
+  curl --parallel --parallel-immediate --no-progress-meter "${fetches[@]:1}" 2>/dev/null || true
   HOLDERS=() UNSEEN=()
   for name in "${CANDIDATES[@]}"; do
     mapfile -t lines <"$results.$name"
-    # Another site of that nginx may have answered.
     if [[ ${lines[0]-} == holds: ]]; then
       for prize in "${lines[@]:1}"; do HOLDERS[$prize]+=${HOLDERS[$prize]:+ }$name; done
     elif [[ $name != "$HOST_NAME" ]]; then

@@ -4,7 +4,7 @@ readonly MAIN_ERROR_LOG=/var/log/nginx/error.log
 
 preflight() {
   local port
-  for port in $(setting httpPort) $(setting httpsPort); do refuse_busy_port "$port" nginx.service; done
+  for port in $(setting httpPort) $(setting httpsPort) $(setting peerPort); do refuse_busy_port "$port" nginx.service; done
   if [[ $(setting ipv6) == true && ! -e /proc/net/if_inet6 ]]; then
     fail 'its kernel has IPv6 turned off. Nothing was changed.' 'Set ipv6 to false on the cluster.'
   fi

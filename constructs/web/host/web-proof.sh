@@ -92,9 +92,18 @@ prove_sites() {
   done < <(setting probes)
 }
 
+# ask_origin ENDPOINT PATH [CURL_OPTION...]
+ask_origin() {
+  local site endpoint way link=(--proto-default http)
+  while read -r site endpoint way; do
+    if [[ $site && $endpoint == "$1" && $way == link=* ]]; then link=(--config "$(setting linkFolder)/${way#link=}.curl"); fi
+  done < <(setting siteEndpoints)
+  curl "${link[@]}" -sg --noproxy '*' --max-time 5 --connect-to "::$1" "${@:3}" "peer.link.invalid$2"
+}
+
 # Only an AstroOrigin tells it: see release-server.ts.
 health_path_of() {
-  curl -fsg --noproxy '*' --max-time 5 --header 'Host: release.invalid' "http://$1/health-path" | grep -m 1 '^/[!-~]*$'
+  ask_origin "$1" /health-path --fail --header 'Host: release.invalid' | grep -m 1 '^/[!-~]*$'
 }
 
 # An origin that is down for patching must not keep a node from being changed or repaired.
@@ -104,7 +113,7 @@ excuse_or_fail_site() {
     return
   fi
   fail "site $1 answers $2 with ${CODE/000/nothing}." \
-    "See that its origin ($3) is up, that its TCP port is open to $HOST_NAME ($CLUSTER_ADDRESS), and that it admits that address." \
+    "See that its origin ($3) is up, that its TCP port is open to $HOST_NAME ($CLUSTER_ADDRESS), and that it admits this node." \
     'Look at any nginxDirectives too.' \
     "If that answer is meant, set the site's probePath to another path, or to false."
 }
@@ -113,7 +122,7 @@ origin_answers() {
   local endpoint
   for endpoint in $1; do
     # Any status but a gateway's own error counts, also a 400 from a port that wants TLS.
-    if [[ $(curl -s --noproxy '*' --max-time 5 -o /dev/null -w '%{http_code}' "http://$endpoint/") == [1-4]?? ]]; then
+    if [[ $(ask_origin "$endpoint" / --header "Host: $endpoint" -o /dev/null -w '%{http_code}') == [1-4]?? ]]; then
       return 0
     fi
   done

@@ -1,3 +1,4 @@
+import { linkName, NODES } from '../../link/link';
 import type { Part } from '../../remote/part';
 import { ELECTIONS_URL, paths } from '../config/layout';
 import { hasElections, routerIds, type Topology } from '../topology';
@@ -32,7 +33,9 @@ export function electionProofParts(topology: Topology): Part[] {
         unit: failoverUnit(model.name),
         candidates: failoverHosts.map(({ name, clusterAddress }) => `${name} ${clusterAddress}`),
         terms: electionTerms(topology),
-        resultsUrl: ELECTIONS_URL,
+        peerPort: model.listen.peerPort,
+        curlConfig: paths.link(model.layout).curlConfig(NODES),
+        resultsUrl: linkName(model.name) + ELECTIONS_URL,
         resultsFolder: paths.elections(model.layout),
         ...healthCheck(model),
         storePort: model.store?.port,

@@ -27,6 +27,8 @@ export function frontPart(topology: Topology, nginx: RenderedNginx): Part {
       ...siteSettings(topology),
       mode: model.mode,
       httpsPort: model.sites.some(({ certificate }) => certificate) ? listen.httpsPort : undefined,
+      peerPort: listen.peerPort,
+      linkFolder: paths.link(layout).path,
       ipv6: listen.ipv6,
       domains,
       probes: sites.flatMap((site) => probeOf(topology, site)),

@@ -1,6 +1,6 @@
 import type { Settings } from '../../remote/driver';
 import type { WebModel } from '../config/model';
-import { catchAllName } from '../config/servers/listeners';
+import { catchAllName } from '../config/servers/addresses';
 import { resolveCluster } from '../settings/resolve';
 import type { HEALTH_CHECK } from './drivers';
 

@@ -1,6 +1,7 @@
 import { socketAddress } from '../../core/addresses';
 import { AstroOrigin } from '../../origin/astro-origin';
 import type { Settings } from '../../remote/driver';
+import { originGroup } from '../config/link-groups';
 import type { SiteReleases } from '../config/model';
 import { schemesOf } from '../config/resolved-site';
 import { resolveCluster, resolveSite } from '../settings/resolve';
@@ -57,7 +58,9 @@ export function siteSettings(topology: Topology): Settings<typeof SITES> {
     siteSchemes: bySite(({ schemes }) => schemes),
     siteCertificates: bySite(({ chain }) => (chain ? [chain] : [])),
     siteEndpoints: bySite(({ site }) =>
-      site.endpoints.map(({ address, port, tlsName = '' }) => `${socketAddress(address, port)} ${tlsName}`.trim()),
+      site.endpoints.map(({ address, port, tlsName = '', link }) =>
+        `${socketAddress(address, port)} ${link ? `link=${originGroup(link)}` : tlsName}`.trim(),
+      ),
     ),
     trackingParameters: resolveCluster(topology.model.settings).trackingParameters,
   };

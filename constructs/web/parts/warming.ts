@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { socketAddress } from '../../core/addresses';
+import { linkName } from '../../link/link';
 import { FILES_PATH, ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS } from '../../origin/release-server';
 import { DISTRIBUTION } from '../../remote/distribution';
 import type { Part } from '../../remote/part';
@@ -8,7 +9,6 @@ import { paths } from '../config/layout';
 import type { WebModel } from '../config/model';
 import { TEXT_TYPES } from '../config/features/compression';
 import { OPERATOR_PATHS, PEER_PATHS } from '../config/protocol';
-import { catchAllName } from '../config/servers/listeners';
 import { DEFAULTS } from '../web-cluster-props';
 import { WARMING } from './drivers';
 import { envFile } from './env-file';
@@ -75,21 +75,22 @@ export function followVariables(model: WebModel, rate: number): string {
     UNKNOWN_PATH: RELEASE_PATHS.unknownPath,
     FILES_PATH,
     KEY_PATH: ORIGIN_PATHS.key,
-    PEER_HOST: catchAllName(model.name),
+    LINK_FOLDER: paths.link(layout).path,
+    LINK_NAME: linkName(model.name),
     PEER_PATH: PEER_PATHS.releases,
-    PEERS: peers?.nodes ?? [],
+    PEERS: peers ?? [],
     ORIGINS: originsToFollow(model),
   });
 }
 
-/** `NAME URL DOMAIN COPIED`. An origin with several sites is asked for its 404 page under the first one's name. */
+/** `NAME ADDRESS DOMAIN COPIED`. An origin with several sites is asked for its 404 page under the first one's name. */
 function originsToFollow({ sites }: WebModel): string[] {
   const all = sites.flatMap(({ releases }) => releases ?? []);
   const origins = new Map(all.flatMap(({ origins }) => Object.entries(origins)));
   return [...origins].map(([name, { address, port }]) => {
     const domain = all.find((releases) => name in releases.origins)?.domain;
     const isCopied = all.some(({ manifestOf, isCopied }) => manifestOf === name && isCopied);
-    return `${name} http://${socketAddress(address, port)} ${domain} ${isCopied ? 'copied' : 'listed'}`;
+    return `${name} ${socketAddress(address, port)} ${domain} ${isCopied ? 'copied' : 'listed'}`;
   });
 }
 

@@ -10,6 +10,7 @@ import { scratchFolder } from '../fixtures/project';
 const PLAYER = `
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { connect } from 'node:net';
 import { json, text } from 'node:stream/consumers';
 import { InvalidationLog } from '${join(ROOT, 'builder/release/invalidation-log.mjs')}';
 import { Subscriber } from '${join(ROOT, 'builder/release/subscriber.mjs')}';
@@ -27,12 +28,13 @@ const node = createServer(async (request, response) => {
   response.end(files.get(path));
 });
 await once(node.listen(0, '127.0.0.1'), 'listening');
+const link = { plainHost: 'node', connect: () => connect(node.address().port, '127.0.0.1') };
 
 const results = [];
 for (const [index, steps] of (await json(process.stdin)).entries()) {
   [files, takesMany] = [new Map(), index % 2 === 0];
   const logs = [0, 1].map(() => new InvalidationLog(process.argv[1] + '/' + index, 7));
-  const subscribers = logs.map((log) => new Subscriber('node 127.0.0.1:' + node.address().port + ' host', 'key', log));
+  const subscribers = logs.map((log) => new Subscriber(link, 'key', log));
   const responses = [];
   for (const { kind, slot, tags } of steps) {
     if (kind === 'invalidate') await logs[slot].append(tags);

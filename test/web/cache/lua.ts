@@ -13,7 +13,7 @@ import { visit } from '../../support/http';
 const EVALUATOR = `
 local cjson, folder = require 'cjson', ...
 if ngx.var.uri == '/fingerprint' then return ngx.print 'ready' end
-local modules = package.loaded.modules or {}
+local modules = package.loaded.modules or { settings = {} }
 package.loaded.modules = modules
 local function use(name)
   modules[name] = modules[name] or assert(loadfile(folder .. '/' .. name .. '.lua'))(use)

@@ -2,6 +2,8 @@ import { spawnSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname } from 'node:path';
+import { makeLocalLink } from '../../../cli/preview/local-link';
+import { LinkFolder } from '../../../constructs/link/link';
 import { findLuaModules, NginxProcess } from '../../../cli/preview/nginx-process';
 import { layoutOnHost } from '../../../constructs/web/config/layout';
 import type { WebModel } from '../../../constructs/web/config/model';
@@ -23,9 +25,9 @@ function model(more: Partial<WebModel> = {}): WebModel {
     mode: 'tiered',
     settings: {},
     sites: [site('blog'), site('shop')],
-    listen: { httpPort: 80, httpsPort: 443, ipv6: true },
+    listen: { httpPort: 80, httpsPort: 443, peerPort: 8470, ipv6: true },
     layout: layoutOnHost(more.name ?? 'web', '/mnt/cache/web'),
-    store: { port: 8080, candidates: ['192.0.2.11'], fronts: ['192.0.2.11'] },
+    store: { port: 8080, candidates: ['192.0.2.11'] },
     ...more,
   };
 }
@@ -53,13 +55,12 @@ test('tokens reach the files, and their numbers do not reach the fingerprint', (
     renderWeb(
       model({
         sites: [site('blog', {}, { address, port: 80 })],
-        store: { port: 81, candidates: [address], fronts: [address] },
+        store: { port: 81, candidates: [address] },
       }),
     ),
   );
   const text = ({ files }) => files.map(({ content }) => content).join('');
   expect(text(first.front)).toContain('"${TfToken[TOKEN.1]}:81"');
-  expect(text(first.store!)).toContain('allow "${TfToken[TOKEN.1]}";');
   expect([first.front.fingerprint, first.store!.fingerprint]).toEqual([
     second.front.fingerprint,
     second.store!.fingerprint,
@@ -74,8 +75,8 @@ test('no file reaches 100 kB with the longest names, the most routes and 1,000 n
     model({
       name,
       sites: [site(name, { routes })],
-      store: { port: 81, candidates: fronts.slice(0, 3), fronts },
-      peers: { nodes: fronts.map((it) => `[${it}]:80`), admitted: fronts },
+      store: { port: 81, candidates: fronts.slice(0, 3) },
+      peers: fronts.map((it) => `[${it}]:8470`),
     }),
   );
   expect(Math.max(...[...front.files, ...store!.files].map(({ content }) => content.length))).toBeLessThan(100_000);
@@ -95,6 +96,7 @@ test('two clusters join an nginx that has another site and a hand-made cache, an
       state: folder,
       logs: folder,
     };
+    makeLocalLink(new LinkFolder(`${folder}/link`), ['nodes']);
     return renderWeb(
       model({
         name,

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { chmodSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { statfsSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import type { ServerResponse } from 'node:http';
+import { createServer } from 'node:https';
 import { tmpdir } from 'node:os';
 import { dirname } from 'node:path';
 import { text as textOf } from 'node:stream/consumers';
@@ -13,6 +14,7 @@ import { paths } from '../../../constructs/web/config/layout';
 import { PROBE_HOST } from '../../../constructs/web/config/probe';
 import { visit } from '../../support/http';
 import { asFile, hangUp, held, reply, ScriptedOrigin } from '../../support/scripted-origin';
+import { keyIn, NO_KEY, strangersKey } from '../../support/link';
 import { eventually } from '../../support/wait';
 import {
   cacheFile,
@@ -21,6 +23,7 @@ import {
   GZIP,
   loopbackAddress,
   peersAt,
+  PORTS,
   STORE_PORT,
   stored as storedIn,
   WebNode,
@@ -40,7 +43,7 @@ function scratchFolder() {
 }
 
 /** Two nodes with one share. The store runs on the first. */
-async function cluster({ fronts = ['127.0.0.1'], share = scratchFolder(), layout = {}, settings = {} } = {}) {
+async function cluster({ share = scratchFolder(), layout = {}, settings = {} } = {}) {
   const origin = await new ScriptedOrigin().start();
   const candidates = [loopbackAddress(), loopbackAddress()];
   const routes = { '/brief/': { cacheLifetime: Duration.seconds(1) } };
@@ -52,7 +55,7 @@ async function cluster({ fronts = ['127.0.0.1'], share = scratchFolder(), layout
           sites,
           settings: { limits: false, ...settings },
           peers: peersAt(candidates),
-          store: { address, port: STORE_PORT, candidates, fronts },
+          store: { address, port: STORE_PORT, candidates },
           layout: { sharedCache: share, ...layout },
         },
         address,
@@ -167,15 +170,14 @@ test.concurrent(
 
 test.concurrent('only the nodes can mark a copy or read a release', async () => {
   const { a } = await cluster();
-  const [Host, body] = [a.subscriber.hostHeader, '{"marks":{"w":0}}'];
-  const ask = (path: string, headers: object, localAddress?: string) =>
-    a.get(path, { Host, ...headers }, { method: 'POST', body, localAddress });
+  const post = { method: 'POST', body: '{"marks":{"w":0}}' };
   for (const path of ['/.astro-cluster/marks', '/.astro-cluster/releases/app/release/manifest']) {
-    await expect(ask(path, {}, '127.0.0.9')).rejects.toThrow('hang up');
-    await expect(ask(path, { 'X-Forwarded-For': '192.0.2.7' })).rejects.toThrow('hang up');
+    for (const other of [strangersKey(), NO_KEY, { protocol: 'http:' }, { protocol: 'http:', port: PORTS.httpPort }])
+      await expect(a.call(path, {}, { ...post, ...other })).rejects.toThrow('hang up');
+    await expect(a.get(path, { Host: a.subscriber.plainHost }, post)).rejects.toThrow('hang up');
   }
-  await expect(a.get('/.astro-cluster/releases/app/keys/', { Host })).rejects.toThrow('hang up');
-  expect((await ask('/.astro-cluster/marks', {})).status).toBe(200);
+  await expect(a.call('/.astro-cluster/releases/app/keys/')).rejects.toThrow('hang up');
+  expect((await a.call('/.astro-cluster/marks', {}, post)).status).toBe(200);
 });
 
 test.concurrent(
@@ -398,7 +400,7 @@ test.concurrent('what cannot be cached does not touch the store', async () => {
   await ask();
   await a.store!.stop();
   const asked: string[] = [];
-  const standIn = new ScriptedOrigin();
+  const standIn = new ScriptedOrigin(createServer(keyIn(paths.link(a.layout).path)));
   cleanups.push(() => standIn.stop());
   standIn.page(async (request, response) => asked.push(await textOf(request)) && response.end('{"now":0}\n'), '/ask');
   standIn.page(reply('{}\n'), '/release');
@@ -445,25 +447,45 @@ test.concurrent('what cannot be cached leaves no file in any cache', async () =>
   }
 });
 
-test.concurrent('ordinary traffic logs no error, and the store answers a front that only tries its port', async () => {
+test.concurrent('ordinary traffic logs no error', async () => {
   const { origin, a } = await cluster();
   for (const headers of [{}, { Cookie: 'a=b' }, { Cookie: '_ga=1' }]) {
     for (const { path } of [reply('hello', asFile()), reply('mine')].map((script) => origin.page(script)))
       for (const method of ['GET', 'GET', 'POST', 'GET']) await a.get(path, headers, { method });
   }
-  expect((await visit({ host: a.address, port: STORE_PORT })).status).toBe(204);
   for (const instance of ['front', 'store'] as const)
     expect(readFileSync(paths.errorLog(a.layout, instance), 'utf8')).not.toMatch(/\[(error|crit|alert)\]/);
 });
 
+test.concurrent('a front tells nothing to a store that has a key which is no node’s', async () => {
+  const { origin, a, b } = await cluster();
+  await a.store!.stop();
+  const impostor = createServer(strangersKey()).listen(STORE_PORT, a.address);
+  cleanups.push(async () => impostor.close());
+  const heard: unknown[] = [];
+  impostor.on('request', ({ url }) => heard.push(url));
+  const refused = new Promise((resolve) => {
+    impostor.on('tlsClientError', resolve).on('secureConnection', (socket) => socket.on('close', resolve));
+  });
+  expect((await b.get(origin.page(reply('hello', asFile())).path)).text).toBe('hello');
+  await refused;
+  expect(heard).toEqual([]);
+});
+
 test.concurrent('the store refuses strangers, and a front that it refuses goes to the origin', async () => {
-  const { origin, a, share } = await cluster({ fronts: ['192.0.2.11'] });
+  const { origin, a, share } = await cluster();
   const page = origin.page(reply('hello', asFile()));
-  for (const headers of [{}, { Cookie: 'a=b' }]) {
-    await expect(visit({ host: a.address, port: STORE_PORT, path: page.path, headers })).rejects.toThrow(
-      'socket hang up',
+  const ask = (more: object) =>
+    a.call(
+      '/ask',
+      { 'X-Astro-Store': '2' },
+      { port: STORE_PORT, method: 'POST', body: '{"key":"a","after":0}\n', ...more },
     );
-  }
+  expect((await ask({})).status).toBe(200);
+  for (const other of [strangersKey(), NO_KEY, { protocol: 'http:' }])
+    await expect(ask(other)).rejects.toThrow('hang up');
+  rmSync(`${paths.link(a.layout).path}/nodes`, { recursive: true });
+  await expect(ask({})).rejects.toThrow('hang up');
   expect(await a.get(page.path)).toMatchObject({ text: 'hello', source: 'MISS origin' });
   expect(readdirSync(share)).toEqual([]);
 });

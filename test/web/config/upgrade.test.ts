@@ -38,14 +38,15 @@ async function oldCluster(version: keyof typeof RELEASES, mode: CacheMode = 'tie
   const candidates = [loopbackAddress(), loopbackAddress()];
   const options = { domains: [DOMAIN], cacheLifetime: Duration.seconds(1) };
   const releases = isAstro ? { origins: { app: origin.endpoint }, isCopied: false, domain: DOMAIN } : undefined;
-  const sites = [{ name: 'blog', options, endpoints: [origin.endpoint], releases }];
+  const sites = [
+    { name: 'blog', options, endpoints: [{ ...origin.endpoint, ...(isAstro && { link: 'app' }) }], releases },
+  ];
   const store = { port: STORE_PORT, candidates, fronts: ['127.0.0.1'] };
-  const [a, b] = candidates.map(
-    (address) =>
-      new WebNode(
-        { mode, sites, store: { ...store, address }, peers: peersAt(candidates), layout: { sharedCache: share } },
-        address,
-      ),
+  const [a, b] = candidates.map((address) =>
+    new WebNode(
+      { mode, sites, store: { ...store, address }, peers: peersAt(candidates), layout: { sharedCache: share } },
+      address,
+    ).speakPlainlyTo('app'),
   );
   cleanups.push(() =>
     Promise.all([origin.stop(), a.remove(), b.remove()]).then(() => rmSync(share, { recursive: true })),

@@ -2,6 +2,7 @@ import { existsSync, readFileSync, rmSync, truncateSync } from 'node:fs';
 import { paths } from '../../../constructs/web/config/layout';
 import { visit } from '../../support/http';
 import { asFile, hangUp, held, reply, type Script } from '../../support/scripted-origin';
+import { strangersKey } from '../../support/link';
 import { eventually } from '../../support/wait';
 import { cacheFile, expiry, GZIP, stored } from '../../support/web-node';
 import { OTHER_DOMAIN, type ScriptedSite, scriptedSite } from './scripted-site';
@@ -194,11 +195,7 @@ test.concurrent('a release that 0.2.0 built, which sends one marker at a time, s
   const [epoch, , marker] = String((await visit({ host, port, path: page.path })).headers['x-astro-tags']).split('/');
   const Authorization = `Bearer ${readFileSync(`${site.origin.folder}/key`, 'utf8').trim()}`;
   const [node] = site.nodes;
-  const put = await node!.get(
-    `/.astro-cluster/tags/${epoch}/${marker}`,
-    { Host: node!.subscriber.hostHeader, Authorization },
-    { method: 'PUT' },
-  );
+  const put = await node!.call(`/.astro-cluster/tags/${epoch}/${marker}`, { Authorization }, { method: 'PUT' });
   expect([put.status, (await node!.get(page.path)).text]).toEqual([204, 'new']);
 });
 
@@ -264,11 +261,15 @@ test.concurrent('only the origin and the operator can invalidate', async () => {
   const site = await scriptedSite();
   const page = await changedPage(site, 'a');
   const [node] = site.nodes;
-  const { hostHeader: Host } = node!.subscriber;
-  for (const key of ['', 'Bearer preview.guess', 'Bearer preview...', 'Bearer preview.../release/id']) {
-    for (const path of ['/.astro-cluster/tags/position', '/.astro-cluster/released']) {
-      await expect(node!.get(path, { Host, Authorization: key }, { method: 'PUT' })).rejects.toThrow('hang up');
-    }
+  const [put, Authorization] = [
+    { method: 'PUT' },
+    `Bearer ${readFileSync(`${site.origin.folder}/key`, 'utf8').trim()}`,
+  ];
+  for (const path of ['/.astro-cluster/tags/position', '/.astro-cluster/released']) {
+    for (const key of ['', 'Bearer preview.guess', 'Bearer preview...', 'Bearer preview.../release/id'])
+      await expect(node!.call(path, { Authorization: key }, put)).rejects.toThrow('hang up');
+    await expect(node!.call(path, { Authorization }, { ...put, ...strangersKey() })).rejects.toThrow('hang up');
+    await expect(node!.get(path, { Host: node!.subscriber.plainHost, Authorization }, put)).rejects.toThrow('hang up');
   }
   const { address: host, port } = site.origin.endpoint;
   const asVisitor = { Host: 'release.invalid', 'X-Forwarded-For': '192.0.2.7' };

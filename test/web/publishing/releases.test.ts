@@ -336,8 +336,10 @@ test.concurrent(
     const origin = await new ScriptedOrigin().start();
     const releases = { origins: { app: origin.endpoint }, isCopied: false, domain: DOMAIN };
     const node = new WebNode({
-      sites: [{ name: 'blog', options: { domains: [DOMAIN] }, endpoints: [origin.endpoint], releases }],
-    });
+      sites: [
+        { name: 'blog', options: { domains: [DOMAIN] }, endpoints: [{ ...origin.endpoint, link: 'app' }], releases },
+      ],
+    }).speakPlainlyTo('app');
     try {
       await node.start();
       const closing = () => {

@@ -130,7 +130,7 @@ export class ScriptedSite {
     const sites = [{ name: 'blog', options, endpoints: [this.origin.endpoint], releases }];
     for (const address of candidates) {
       const layout = this.nodes[0] && { sharedCache: this.nodes[0].layout.sharedCache };
-      const store = { address, port: STORE_PORT, candidates, fronts: ['127.0.0.1'] };
+      const store = { address, port: STORE_PORT, candidates };
       this.nodes.push(new WebNode({ mode, sites, store, layout, peers: peersAt(candidates), workers }, address));
     }
     await Promise.all([this.nodes[0]!.start(), this.nodes[1]!.startFront()]);

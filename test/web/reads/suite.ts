@@ -33,7 +33,7 @@ export function readsSuite(project: () => string, { hasOwnHandler = false } = {}
     const sites = [{ name: 'blog', options: { domains: [DOMAIN] }, endpoints: [origin.endpoint], releases }];
     for (const address of candidates) {
       const layout = nodes[0] && { sharedCache: nodes[0].layout.sharedCache };
-      const store = { address, port: STORE_PORT, candidates, fronts: ['127.0.0.1'] };
+      const store = { address, port: STORE_PORT, candidates };
       nodes.push(new WebNode({ sites, store, layout, peers: peersAt(candidates), workers: 1 }, address));
     }
     await Promise.all([nodes[0].start(), nodes[1].startFront()]);

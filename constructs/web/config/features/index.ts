@@ -27,7 +27,7 @@ export function featuresOf(scope: Scope, layout: Layout, settings: ResolvedClust
   return {
     scope,
     program: new Program(scope, 'front'),
-    origins: new Origins(scope, layout.caBundle),
+    origins: new Origins(scope, layout),
     limits: new Limits(scope, settings),
     forwarding: new Forwarding(scope, settings),
     siteHeaders: new SiteHeaders(scope),

@@ -3,6 +3,10 @@ import { socketAddress } from '../../../core/addresses';
 import { Duration } from '../../../core/duration';
 import { passHeaders } from '../../../nginx/http';
 import { type Config, block, directive, directives } from '../../../../common/nginx/tree';
+import { LINK_SCHEME } from '../../../link/link';
+import type { Endpoint } from '../../../origin/origin';
+import { type Layout, paths } from '../layout';
+import { originGroup, siteGroup } from '../link-groups';
 import type { Site } from '../resolved-site';
 import type { Scope } from '../scope';
 
@@ -22,24 +26,27 @@ export function endpointAddress(address: string, port: number): string {
 export class Origins {
   constructor(
     private readonly scope: Scope,
-    private readonly caBundle: string,
+    private readonly layout: Layout,
   ) {}
 
+  /** A site with one AstroOrigin uses that origin's upstream. */
   upstream(site: OriginSite): Config {
-    const addresses = site.endpoints.map(({ address, port }) => endpointAddress(address, port));
-    return [
-      block(
-        'upstream',
-        [this.nameOf(site)],
-        [
-          addresses.map((address) => directive('server', address, 'max_fails=2', 'fail_timeout=5s')),
-          // One slow page can get them all marked as failed. They are then tried all the same.
-          addresses.length > 1 && addresses.map((address) => directive('server', address, 'max_fails=0', 'backup')),
-          // Node closes an idle connection after 5 s, and a request that meets the close is not repeated.
-          directives({ keepalive: 64, keepalive_timeout: '4s' }),
-        ],
-      ),
-    ];
+    if (soleOriginOf(site)) return [];
+    // One upstream has one scheme, so beside an ExternalOrigin ours is reached through a server of servers/origins.ts.
+    const addresses = site.endpoints.map(({ address, port, link }) =>
+      link && !siteGroup(site) ? `unix:${paths.originSocket(this.layout, link)}` : endpointAddress(address, port),
+    );
+    return upstreamOf(this.nameOf(site), [...new Set(addresses)]);
+  }
+
+  upstreamOfOrigin(origin: string, endpoints: readonly Endpoint[]): Config {
+    const addresses = endpoints.map(({ address, port }) => endpointAddress(address, port));
+    return upstreamOf(this.nameOfOrigin(origin), addresses);
+  }
+
+  /** For a location. */
+  passToOrigin(origin: string): Config {
+    return this.passOverLink(originGroup(origin), this.nameOfOrigin(origin));
   }
 
   /** For a server block that talks to the site's origin. */
@@ -54,7 +61,7 @@ export class Origins {
         proxy_ssl_server_name: 'on',
         proxy_ssl_verify: 'on',
         proxy_ssl_verify_depth: 4,
-        proxy_ssl_trusted_certificate: this.caBundle,
+        proxy_ssl_trusted_certificate: this.layout.caBundle,
         proxy_ssl_protocols: ['TLSv1.2', 'TLSv1.3'],
       }),
     });
@@ -63,12 +70,15 @@ export class Origins {
   /** Gives each endpoint this long to answer. A second one is tried after a first that was silent, but no third. */
   ask(site: OriginSite, timeout: Duration): Config {
     const scheme = site.endpoints[0]?.tlsName === undefined ? 'http' : 'https';
-    return directives({
-      proxy_pass: `${scheme}://${this.nameOf(site)}`,
-      proxy_read_timeout: timeout,
-      proxy_send_timeout: timeout,
-      proxy_next_upstream_timeout: site.endpoints.length > 1 ? oneAttempt(site, timeout) : undefined,
-    });
+    const group = siteGroup(site);
+    return [
+      group ? this.passOverLink(group, this.nameOf(site)) : directive('proxy_pass', `${scheme}://${this.nameOf(site)}`),
+      directives({
+        proxy_read_timeout: timeout,
+        proxy_send_timeout: timeout,
+        proxy_next_upstream_timeout: site.endpoints.length > 1 ? oneAttempt(site, timeout) : undefined,
+      }),
+    ];
   }
 
   /** What every location that asks an origin has. */
@@ -82,9 +92,38 @@ export class Origins {
     ];
   }
 
-  private nameOf(site: OriginSite): string {
-    return this.scope.name(`origin.${site.name}`);
+  private passOverLink(group: string, upstream: string): Config {
+    return [this.scope.include(`links/${group}.conf`), directive('proxy_pass', `${LINK_SCHEME}://${upstream}`)];
   }
+
+  private nameOf(site: OriginSite): string {
+    const origin = soleOriginOf(site);
+    return origin ? this.nameOfOrigin(origin) : this.scope.name(`origin.${site.name}`);
+  }
+
+  private nameOfOrigin(origin: string): string {
+    return this.scope.name(`link.${origin}`);
+  }
+}
+
+function soleOriginOf({ endpoints }: OriginSite): string | undefined {
+  return new Set(endpoints.map(({ link }) => link)).size === 1 ? endpoints[0]?.link : undefined;
+}
+
+function upstreamOf(name: string, addresses: readonly string[]): Config {
+  return [
+    block(
+      'upstream',
+      [name],
+      [
+        addresses.map((address) => directive('server', address, 'max_fails=2', 'fail_timeout=5s')),
+        // One slow page can get them all marked as failed. They are then tried all the same.
+        addresses.length > 1 && addresses.map((address) => directive('server', address, 'max_fails=0', 'backup')),
+        // Node closes an idle connection after 5 s, and a request that meets the close is not repeated.
+        directives({ keepalive: 64, keepalive_timeout: '4s', keepalive_requests: 1_000_000 }),
+      ],
+    ),
+  ];
 }
 
 /** The longest that `ask` can take to give up. */

@@ -1,22 +1,16 @@
 // The servers on Unix sockets through which the cache's program reaches the origins. They are transport alone: nginx
 // resolves the names, keeps the connections, checks certificates and tries a second endpoint.
-import { socketAddress } from '../../../core/addresses';
 import { answered, asked, dropRequestHeaders, hideHeaders, location, onStatus } from '../../../nginx/http';
 import { requestHeaders, responseHeaders, server, serverNames } from '../../../nginx/http';
-import { type Config, block, comment, directive, directives, literal } from '../../../../common/nginx/tree';
-import { RELEASE_HOST } from '../../../origin/release-server';
+import { type Config, block, comment, directive, directives } from '../../../../common/nginx/tree';
 import type { Features } from '../features';
 import { CROWD_BACKLOG } from '../features/defaults';
 import { directivesFor } from '../features/directives';
 import { NO_ANSWER } from '../features/origins';
 import { type Layout, paths } from '../layout';
 import { PROBE_HOST } from '../probe';
-import type { Site } from '../resolved-site';
 import type { Piece } from './piece';
 import { KEY_HEADER, matchOf } from './routes';
-
-/** Under this name, `/ORIGIN/PATH` is what that AstroOrigin says of itself. */
-export const ORIGINS_HOST = 'origins.invalid';
 
 /** Marks the backend's own answer, since any status may be the origin's. */
 const FAILURE = 'X-Astro-Failure';
@@ -24,15 +18,12 @@ const FAILURE = 'X-Astro-Failure';
 /** The origin's Connection header, which nginx keeps back without dropping the headers that it names. */
 const HOP = 'X-Astro-Hop';
 
-export function backend(features: Features, layout: Layout, sites: readonly Site[]): Piece {
+export function backend(features: Features, layout: Layout): Piece {
   const { scope, program, origins, forwarding } = features;
   const [socket, relaySocket] = [`unix:${paths.backendSocket(layout)}`, `unix:${paths.relaySocket(layout)}`];
   const serverOn = (listen: readonly string[], ...children: Config): Config => [
     server(directive('listen', ...listen), scope.include('internal.conf'), children),
   ];
-  const astroOrigins = new Map(sites.flatMap(({ releases }) => Object.entries(releases?.origins ?? {})));
-  // An origin that is down is asked each second.
-  const quiet = directive('error_log', literal(paths.errorLog(layout, 'front')), 'crit');
 
   return {
     global: [
@@ -40,15 +31,6 @@ export function backend(features: Features, layout: Layout, sites: readonly Site
       serverOn([relaySocket, CROWD_BACKLOG], location('/', program.content('relay'))),
       comment('A worker that is being replaced may ask for a site that has left.'),
       serverOn([socket, CROWD_BACKLOG], responseHeaders({ [FAILURE]: 'yes' }), directive('return', 502)),
-      serverOn(
-        [socket],
-        serverNames([ORIGINS_HOST]),
-        directive('proxy_connect_timeout', '300ms'),
-        requestHeaders({ Host: RELEASE_HOST }),
-        [...astroOrigins].map(([name, { address, port }]) =>
-          location(`/${name}/`, directive('proxy_pass', `http://${socketAddress(address, port)}/`), quiet),
-        ),
-      ),
       comment("The probe's origin. Each answer differs, so that equal bodies prove a hit."),
       serverOn(
         [socket],
@@ -56,6 +38,7 @@ export function backend(features: Features, layout: Layout, sites: readonly Site
         directives({ default_type: 'text/plain', return: [200, '$request_id\n'] }),
       ),
     ],
+    sockets: [paths.backendSocket(layout), paths.relaySocket(layout)],
     includes: {
       'backend.conf': [
         origins.common(),

@@ -1,13 +1,13 @@
 // What every server that faces visitors has: its ports, TLS, the health path and ACME's challenges.
 import { socketAddress } from '../../../core/addresses';
 import { asked, location, onStatus, requestHeaders, responseHeaders, server, serverNames } from '../../../nginx/http';
-import { type Config, block, directive, directives, literal, map, when } from '../../../../common/nginx/tree';
-import { NODE_PATHS } from '../../../origin/release-server';
+import { type Config, block, directive, directives, literal, when } from '../../../../common/nginx/tree';
 import type { Features } from '../features';
-import { ELECTIONS_URL, paths } from '../layout';
+import { paths } from '../layout';
 import type { SiteModel, WebModel } from '../model';
-import { CLOSE_CONNECTION, PEER_PATHS } from '../protocol';
-import { Scope } from '../scope';
+import { CLOSE_CONNECTION } from '../protocol';
+import { catchAllName, listenOn } from './addresses';
+import { plainOriginLocations } from './peers';
 import type { Piece } from './piece';
 
 const RELAYED = 'X-Astro-Relayed';
@@ -25,16 +25,11 @@ const CIPHERS = [
 
 type Certificate = SiteModel['certificate'];
 
-export interface ListenerSettings extends Pick<WebModel, 'name' | 'listen' | 'acmeNodes' | 'layout' | 'peers'> {
+export interface ListenerSettings extends Pick<WebModel, 'name' | 'listen' | 'acmeNodes' | 'layout'> {
   readonly healthPath: string;
 
   /** For a client that names no site in its handshake, and may still name one in its request. */
   readonly anyCertificate: Certificate;
-}
-
-/** The Host under which a node answers for itself. */
-export function catchAllName(cluster: string): string {
-  return `${new Scope(cluster, '').name('unknown')}.invalid`;
 }
 
 export class Listeners implements Piece {
@@ -44,30 +39,16 @@ export class Listeners implements Piece {
   ) {}
 
   get global(): Config {
-    const { scope } = this.features;
-    const { acmeNodes = [], listen, layout, anyCertificate, peers } = this.settings;
+    const { scope, program } = this.features;
+    const { acmeNodes = [], listen, layout, anyCertificate } = this.settings;
     const nodes = acmeNodes.map((node) => directive('server', socketAddress(node, listen.httpPort), 'max_fails=0'));
     return [
       nodes.length > 0 && block('upstream', [scope.name('acme')], nodes),
-      block(
-        'geo',
-        ['$realip_remote_addr', scope.variable('is_peer')],
-        [...new Set(peers?.admitted)].map((address) => directive(address, 'yes')),
-      ),
-      map(`${scope.variable('is_peer')} ${asked('X-Forwarded-For')}`, scope.variable('is_stranger'), [
-        ['yes ', ''],
-        ['default', 'yes'],
-      ]),
       // As the first server on a port, this is that port's default. It closes the connection on a Host that no site has.
       server(
         this.open([catchAllName(this.settings.name)], anyCertificate),
         directive('access_log', 'off'),
-        location(
-          ELECTIONS_URL,
-          directive('alias', literal(`${paths.elections(layout)}/`)),
-          directives({ open_file_cache: 'off', log_not_found: 'off', autoindex: 'off' }),
-        ),
-        this.clusterLocations(),
+        plainOriginLocations(program, layout),
         location('/', directive('return', CLOSE_CONNECTION)),
       ),
     ];
@@ -104,12 +85,12 @@ export class Listeners implements Piece {
   /** For a server block: listens for these names over HTTP, and with a certificate over HTTPS too. */
   open(names: readonly string[], certificate: Certificate, otherNames: readonly string[] = []): Config {
     const { scope } = this.features;
-    const { httpPort, httpsPort } = this.settings.listen;
+    const { listen } = this.settings;
     return [
-      this.listen(httpPort),
+      listenOn(listen, listen.httpPort),
       certificate && [
         // nginx 1.25 prefers `http2 on`, which older ones do not know.
-        this.listen(httpsPort, 'ssl', 'http2'),
+        listenOn(listen, listen.httpsPort, 'ssl', 'http2'),
         directives({
           ssl_certificate: literal(certificate.chain),
           ssl_certificate_key: literal(certificate.key),
@@ -123,30 +104,6 @@ export class Listeners implements Piece {
       ],
       serverNames(names, otherNames),
       scope.include('public.conf'),
-    ];
-  }
-
-  private listen(port: number, ...options: string[]): Config {
-    const { address, ipv6 } = this.settings.listen;
-    const sockets = address === undefined ? [port, ...(ipv6 ? [`[::]:${port}`] : [])] : [socketAddress(address, port)];
-    return sockets.map((socket) => directive('listen', socket, ...options));
-  }
-
-  /** Where origins and the other nodes call. A load balancer on a node would pass for it, but for X-Forwarded-For. */
-  private clusterLocations(): Config {
-    const { scope, program } = this.features;
-    const onlyPeers = when([scope.variable('is_stranger')], directive('return', CLOSE_CONNECTION));
-    const shared = '[\\w-]+/(?:files/[0-9a-f]{64}|release/(?:id|manifest|not-found\\.html))';
-    return [
-      directives({ client_max_body_size: '16m', open_file_cache: 'off', log_not_found: 'off' }),
-      location(['=', NODE_PATHS.released], program.content('serve_origin')),
-      location(NODE_PATHS.tags, program.content('serve_origin')),
-      location(['=', PEER_PATHS.marks], onlyPeers, program.content('serve_peer')),
-      location(
-        ['~', `^${PEER_PATHS.releases}(${shared})$`],
-        onlyPeers,
-        directive('alias', `${paths.releases(this.settings.layout).origins}/$1`),
-      ),
     ];
   }
 

@@ -9,6 +9,9 @@ export interface Piece {
   /** The files that it includes, by name. */
   readonly includes?: Readonly<Record<string, Config>>;
 
+  /** The Unix sockets that it listens on. */
+  readonly sockets?: readonly string[];
+
   /** For `sites/NAME.conf`. */
   forSite?(site: Site): Config;
 }

@@ -1,26 +1,27 @@
 // The one server of the store's nginx. It knows no sites: see cache/store-server.lua.
-import { location, onStatus, server } from '../../../nginx/http';
 import { directive } from '../../../../common/nginx/tree';
+import { NODES, PLAIN_REQUEST } from '../../../link/link';
+import { location, onStatus, server } from '../../../nginx/http';
 import { CROWD_BACKLOG } from '../features/defaults';
-import { endpointAddress } from '../features/origins';
-import type { StoreModel } from '../model';
+import { paths } from '../layout';
+import type { StoreModel, WebModel } from '../model';
 import type { Program } from '../program';
 import { CLOSE_CONNECTION } from '../protocol';
 import type { Scope } from '../scope';
+import { listenOn } from './addresses';
 import type { Piece } from './piece';
 
-export function storeServer(scope: Scope, program: Program, store: StoreModel, ipv6: boolean): Piece {
-  const { address, port, fronts } = store;
-  const listens = address === undefined ? [port, ...(ipv6 ? [`[::]:${port}`] : [])] : [endpointAddress(address, port)];
+export function storeServer(scope: Scope, program: Program, store: StoreModel, { listen, layout }: WebModel): Piece {
+  const link = paths.link(layout);
   return {
     global: [
       server(
-        listens.map((listen) => directive('listen', listen, CROWD_BACKLOG)),
+        listenOn({ address: store.address, ipv6: listen.ipv6 }, store.port, 'ssl', CROWD_BACKLOG),
         scope.include('internal.conf'),
-        [...new Set(['unix:', ...fronts])].map((front) => directive('allow', front)),
-        directive('deny', 'all'),
-        onStatus(403, '@refuse'),
-        location('@refuse', directive('allow', 'all'), directive('return', CLOSE_CONNECTION)),
+        link.serve(),
+        link.admitOnly(NODES),
+        onStatus(PLAIN_REQUEST, '@plain'),
+        location('@plain', directive('return', CLOSE_CONNECTION)),
         location('/', program.content('serve')),
       ),
     ],

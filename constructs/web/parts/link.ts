@@ -1,0 +1,26 @@
+import { NODES } from '../../link/link';
+import { type LinkEnds, linkPart } from '../../link/part';
+import { DISTRIBUTION } from '../../remote/distribution';
+import type { Part } from '../../remote/part';
+import { paths } from '../config/layout';
+import { originGroups } from '../config/link-groups';
+import { astroOriginsOf } from '../site';
+import type { Topology } from '../topology';
+import { storeUnit } from './names';
+
+/** A node's key, and those of the other nodes and of the origins. */
+export function nodeLinkPart({ model, hosts, sites }: Topology): Part {
+  const origins = new Map(astroOriginsOf(sites).map(({ layout, linkEnds }) => [layout.name, linkEnds]));
+  const groups = Object.entries(originGroups(model.sites)).map(([group, names]): [string, LinkEnds[]] => [
+    group,
+    names.flatMap((name) => origins.get(name) ?? []),
+  ]);
+  return linkPart({
+    name: model.name,
+    folder: paths.link(model.layout),
+    reader: DISTRIBUTION.webGroup,
+    groups: { [NODES]: [{ name: model.name, hosts }], ...Object.fromEntries(groups) },
+    units: ['nginx.service', storeUnit(model.name)],
+    plainPeers: [...origins.values()].flatMap((ends) => ends.hosts),
+  });
+}
