@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { cut, heal, type HostName, hosts, remove, reset } from '../../lab';
+import { cut, heal, type HostName, hosts, remove, reset, start, stop } from '../../lab';
 import { captureBetween, plainHttpIn } from '../support/capture';
 import { sh } from '../support/lab';
 import { TestStack } from '../support/stack';
@@ -100,10 +100,10 @@ test('a rebuilt node regains access, its old key has none, and a host that was d
     'rm -r /root/link && tar -xC /root --null -f <(base64 -d)',
     await sh(SECOND, `tar -cC ${LINK}/.. link | base64`),
   );
-  await Promise.all([reset(SECOND), cut(FIRST)]);
+  await Promise.all([reset(SECOND), stop(FIRST)]);
   const replace = `-replace=terraform_data.astro_cluster_web_${SECOND}`;
-  expect(await stack.terraform(['apply', '-auto-approve', replace])).toMatchObject({ status: 0 });
-  await heal(FIRST);
+  const { status, output } = await stack.terraform(['apply', '-auto-approve', replace]).finally(() => start(FIRST));
+  expect(status && output.slice(-3000)).toBe(0);
   expect(await statusesFor(SECOND, LINK)).toBe('200 000 ');
   expect(await stack.cli('drift')).toMatchObject({
     status: 2,
