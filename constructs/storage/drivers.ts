@@ -79,6 +79,7 @@ export const CTDB_SHARE = new Driver({
   ],
   settings: {
     members: 'list',
+    privatePattern: 'value?',
     floatingAddress: 'value',
     shareName: 'value',
     account: 'value',

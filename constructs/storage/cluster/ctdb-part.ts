@@ -9,6 +9,8 @@ import { KEEP_TRYING, membersOnly } from './units';
 /** `directory` is on the cluster filesystem, and holds the lock and the share's own folder. */
 export interface CtdbSpec extends SambaSpec {
   readonly members: readonly string[];
+  /** What the members' addresses must match. */
+  readonly privatePattern?: string;
   readonly floatingAddress: string;
   readonly uid: number;
   /** Where the cluster filesystem is mounted. */
@@ -72,6 +74,7 @@ export function ctdbPart(spec: CtdbSpec): Part {
     ],
     ...CTDB_SHARE.with({
       members,
+      privatePattern: spec.privatePattern,
       floatingAddress,
       shareName,
       account,

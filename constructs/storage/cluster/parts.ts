@@ -4,6 +4,7 @@ import type { Part } from '../../remote/part';
 import type { SambaSpec } from '../samba-part';
 import { ctdbPart } from './ctdb-part';
 import { glusterPart, VOLUME_UNIT } from './gluster-part';
+import { patternForHosts } from './private-network';
 import { type ClusteredShareProps, DEFAULT_RESERVE_PERCENT, DEFAULT_UID } from './props';
 
 /** What each host of a clustered share gets. */
@@ -16,7 +17,8 @@ export function clusterParts(samba: SambaSpec, hosts: readonly Host[], props: Cl
   } = props;
   // In the order of the visits, so that a host can tell whether it is the last.
   const members = sortHosts(hosts).map((host) => host.clusterAddress);
-  const cluster = { ...samba, members, floatingAddress, uid };
+  const privatePattern = props.privateNetwork ? undefined : patternForHosts(hosts);
+  const cluster = { ...samba, members, privatePattern, floatingAddress, uid };
   if (clusterFilesystem !== undefined) return [ctdbPart({ ...cluster, filesystem: clusterFilesystem })];
 
   const mountPoint = `/srv/astro-cluster/${samba.name}/volume`;

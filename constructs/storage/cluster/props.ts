@@ -2,6 +2,7 @@ import { isIPv4, isIPv6 } from 'node:net';
 import { isToken } from '../../core/cdktf';
 import type { Problems } from '../../core/problems';
 import { checkHosts, type Host } from '../../remote/host';
+import { checkAddressesArePrivate } from './private-network';
 
 /** Two could not tell a dead partner from a broken link. */
 export const CLUSTER_SIZE = 3;
@@ -19,6 +20,14 @@ export interface ClusteredShareProps {
    * @default - none
    */
   readonly floatingAddress?: string;
+
+  /**
+   * With three hosts: says that nobody else can read the network between them, although their `clusterAddress`es are
+   * not private ones. They send each other the share's files and accounts unencrypted.
+   *
+   * @default false
+   */
+  readonly privateNetwork?: boolean;
 
   /**
    * With three hosts: where each has mounted a cluster filesystem of yours, such as CephFS. It must keep `fcntl` locks
@@ -48,7 +57,7 @@ const PLAIN_PATH = /^[\w./-]+$/;
 const PLAIN_PATH_REMEDY = 'For a clustered share, use only ASCII letters, digits, dots, hyphens and underscores.';
 
 export function refuseClusterProps(problems: Problems, props: ClusteredShareProps): void {
-  for (const prop of ['floatingAddress', 'clusterFilesystem', 'uid', 'reservePercent'] as const) {
+  for (const prop of ['floatingAddress', 'privateNetwork', 'clusterFilesystem', 'uid', 'reservePercent'] as const) {
     if (props[prop] !== undefined) {
       problems.add(prop, props[prop], 'has no effect on one host', 'List three hosts, or leave it out.');
     }
@@ -61,6 +70,8 @@ export function checkClusterProps(
 ): void {
   const { hosts, floatingAddress, clusterFilesystem, directory } = props;
   checkMembers(problems, hosts);
+  problems.oneOf('privateNetwork', props.privateNetwork, [true, false]);
+  if (!props.privateNetwork) checkAddressesArePrivate(problems, hosts);
   checkFloatingAddress(problems, floatingAddress, hosts);
   problems.integer('uid', props.uid, { min: 100, max: 2 ** 31 - 1 });
   problems.integer('reservePercent', props.reservePercent, { min: 1, max: 90 });

@@ -1,4 +1,6 @@
+import { TerraformVariable } from 'cdktf';
 import { Host, SambaShare, type SambaShareProps, Secret } from '../../../constructs';
+import { runAsDriver } from '../../support/driver-shell';
 import { type Build, problemsOf, synth } from '../../support/stack';
 import { triggerLines } from '../fixtures/offline';
 
@@ -51,4 +53,41 @@ test('hosts take turns in the order of the member list, whose last forms the clu
 test("GlusterFS is left alone on the user's own cluster filesystem", () => {
   expect(triggerLines(synth(share({})), /gluster/)).not.toEqual([]);
   expect(triggerLines(synth(share({ clusterFilesystem: '/mnt/ceph' })), /gluster/)).toEqual([]);
+});
+
+describe('the network between the hosts', () => {
+  const withFirst = (address: string) => [address, ...ADDRESSES.slice(1)];
+  const withToken =
+    (props: Partial<SambaShareProps>): Build =>
+    (stack) =>
+      share(props, withFirst(new TerraformVariable(stack, 'address', {}).stringValue))(stack);
+  const patternOf = (build: Build) => triggerLines(synth(build), /^setting privatePattern /)[0]?.split(' ')[2];
+  const pattern = patternOf(withToken({}))!;
+
+  test.each([
+    ['10.255.0.1', true],
+    ['172.16.0.1', true],
+    ['172.31.255.1', true],
+    ['192.168.0.1', true],
+    ['169.254.7.1', true],
+    ['172.15.0.1', false],
+    ['172.32.0.1', false],
+    ['172.160.0.1', false],
+    ['110.0.0.1', false],
+    ['100.64.0.1', false],
+    ['192.0.20.1', false],
+    ['203.0.113.1', false],
+  ])('that %s is private is %s, to synth and, for a token, to a host', (address, isPrivate) => {
+    expect(problemsOf(share({}, withFirst(address)))).toMatch(isPrivate ? /^$/ : /nas-0 is .*privateNetwork: true/);
+    const { stdout, stderr } = runAsDriver(['storage/cluster/host/ctdb-refusals.sh'], 'refuse_public_members', {
+      SETTING_privatePattern: pattern,
+      SETTING_members: withFirst(address).join('\n'),
+    });
+    expect(stdout + stderr).toMatch(isPrivate ? /^$/ : `${address} is not a private`);
+  });
+
+  test('is not judged where the app says that it is private', () => {
+    expect(problemsOf(share({ privateNetwork: true }, withFirst('203.0.113.1')))).toBe('');
+    expect(patternOf(withToken({ privateNetwork: true }))).toBeUndefined();
+  });
 });

@@ -27,6 +27,19 @@ refuse_server_in_use() {
   fi
 }
 
+# For addresses that were tokens at synth. Each host judges them all, so the first refuses before any has changed.
+refuse_public_members() {
+  local member pattern
+  pattern=$(setting privatePattern)
+  [[ $pattern ]] || return 0
+  for member in $(setting members); do
+    [[ $member =~ $pattern ]] ||
+      objection "$member is not a private IPv4 address, and a clustered share's hosts send each other its files and accounts unencrypted." \
+        'Nothing was changed. Set clusterAddress to an address in a private network.' \
+        'If nobody else can read this one, set privateNetwork: true.'
+  done
+}
+
 refuse_taken_uid() {
   local database owner
   for database in passwd group; do

@@ -6,6 +6,7 @@ preflight() {
   go_on_after refuse_unusable_password password
   # Otherwise the part for GlusterFS has looked.
   [[ $(setting ownFilesystem) == true ]] || refuse_foreign_cluster_address
+  refuse_public_members
   refuse_unreachable_address
   if is_new; then
     go_on_after refuse_server_in_use
