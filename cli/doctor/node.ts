@@ -25,7 +25,7 @@ const LONGEST_MAINTENANCE_SECONDS = 86_400;
 export async function examineNode(session: Session, cluster: Cluster, node: WebNode): Promise<NodeExamination> {
   const { layout, mode } = cluster;
   const roles = await readRoles(session, cluster, node);
-  const share = node.mount ? await examineShare(session, node.mount) : [];
+  const share = node.mount ? await examineShare(session, cluster, node.mount) : [];
   const port = await examinePort(session, node);
   const cache = port ?? (await examineCache(session, cluster));
   const store = cache || share.length > 0 || mode === 'local' ? undefined : await examineStore(session, cluster);

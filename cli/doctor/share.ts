@@ -1,4 +1,4 @@
-import type { Mount } from '../cluster/inventory';
+import type { Cluster, Mount } from '../cluster/inventory';
 import type { Session } from '../cluster/session';
 import { count, size } from '../cluster/text';
 import { type MountState, readMount, readNumber } from '../survey/readings';
@@ -11,18 +11,47 @@ const MIN_FREE_BYTES = 1024 ** 2;
 const LOGIN_ERRORS = ['13', '126', '127', '128'];
 const NETWORK_ERRORS = ['101', '110', '111', '112', '113', '115'];
 
+/** The trial login of each cluster that began last, and whether the next node may make its own. */
+const lastLogins = new WeakMap<Cluster, Promise<boolean>>();
+
 /** Tries a cluster's share as nginx's worker, and then whether it could be mounted again. */
-export async function examineShare(session: Session, mount: Mount): Promise<Fault[]> {
+export async function examineShare(session: Session, cluster: Cluster, mount: Mount): Promise<Fault[]> {
+  const resumesAt = await readNumber(session, 'login_resumes_at', mount.guardFolder);
+  if (resumesAt !== undefined) return [paused(mount, resumesAt)];
+
   let state = await readMount(session, mount);
   if (!state.type && state.hasAutomount) {
     await session.run(['spring_automount', mount.mountPoint]);
     state = await readMount(session, mount);
   }
   const fault = state.isSmb ? await exercise(session, mount, state) : await unmounted(session, mount, state);
-  const login = await tryLogin(session, mount);
+  const login = await inTurn(cluster, () => tryLogin(session, mount));
   // A session that cannot be renewed looks like a silent server.
   if (login?.code === 'share-login' && fault?.code === 'share-silent') return [login];
   return [fault, login?.code === fault?.code ? undefined : login].flatMap((each) => each ?? []);
+}
+
+function paused({ source, kerberosFiles }: Mount, resumesAt: number): Fault {
+  const refused =
+    kerberosFiles.length > 0 ? "The KDC refused the keytab's key" : 'The server refused the user name or password';
+  const time = new Date(resumesAt * 1000).toISOString().slice(0, 16).replace('T', ' ');
+  return {
+    code: 'share-login',
+    cause: `${refused} for ${source}, or the account is locked. To spare the account, this host's logins are paused until ${time} UTC.`,
+    remedy: `Unlock it if need be, give the share its current credentials, and deploy. If they are right already, run: ${REPAIR}`,
+  };
+}
+
+/** One node logs in at a time, and none after a refusal, since each counts towards a lockout. Nor after a silence. */
+function inTurn(cluster: Cluster, logIn: () => Promise<Fault | undefined>): Promise<Fault | undefined> {
+  const mayTry = lastLogins.get(cluster) ?? Promise.resolve(true);
+  const result = mayTry.then((may) => (may ? logIn() : undefined));
+  const next = result.then(
+    (fault) => fault?.code !== 'share-login' && fault?.code !== 'share-silent' && mayTry,
+    () => mayTry,
+  );
+  lastLogins.set(cluster, next);
+  return result;
 }
 
 async function unmounted(session: Session, mount: Mount, { type, hasAutomount }: MountState): Promise<Fault> {

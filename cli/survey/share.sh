@@ -27,6 +27,11 @@ smb_statistics() {
   grep -E 'reconnects|^[0-9]+\) ' /proc/fs/cifs/Stats 2>/dev/null || true
 }
 
+# login_resumes_at GUARD_FOLDER: prints nothing unless logins are paused.
+login_resumes_at() {
+  cat -- "$1/resumes-at" 2>/dev/null || true
+}
+
 spring_automount() {
   bounded "$SHARE_SECONDS" env --chdir "$1" true || true
 }

@@ -65,6 +65,14 @@ export interface CifsMountProps {
   readonly allowAllLocalUsers?: boolean;
 
   /**
+   * Says that the name of every file used through the mount is ASCII. A kernel without the module `nls_utf8` garbles
+   * other names, and is refused unless this is set.
+   *
+   * @default false
+   */
+  readonly asciiNamesOnly?: boolean;
+
+  /**
    * How many of the hosts change at once.
    *
    * @default 1
@@ -111,6 +119,8 @@ export class CifsMount extends Construct {
           source: subdirectory === undefined ? share.unc : `${share.unc}/${subdirectory}`,
           credentials: share.credentials,
           closeParent: closesParent(props),
+          asciiNamesOnly: props.asciiNamesOnly ?? false,
+          retries: share.loginRetries(),
           mountPoint,
           type,
           options,

@@ -17,6 +17,7 @@ export const MOUNT = new Driver({
     'mount-proof.sh',
     'mount-kerberos.sh',
     'mount-by-users.sh',
+    'mount-guard.sh',
   ].map(storageScript),
   settings: {
     fstabEntry: 'value',
@@ -33,6 +34,9 @@ export const MOUNT = new Driver({
     passwords: 'list',
     localUser: 'value',
     closeParent: 'flag',
+    asciiNamesOnly: 'flag',
+    guardUnit: 'value',
+    guardFolder: 'value',
     proof: 'value',
     mountSeconds: 'value',
     idleSeconds: 'value',

@@ -13,6 +13,7 @@ import { memberFlows } from './cluster/flows';
 import { clusterParts } from './cluster/parts';
 import { checkClusterProps, CLUSTER_SIZE, type ClusteredShareProps, refuseClusterProps } from './cluster/props';
 import { checkPassword } from './credentials';
+import { type LoginRetries, PROMPT_RETRIES } from './login-guard';
 import { reaches } from './options/check';
 import { DIALECTS } from './options/option';
 import type { MountOptions } from './options/table';
@@ -123,6 +124,11 @@ export class SambaShare extends SmbShare {
   override addMount(mount: MountOfShare): void {
     super.addMount(mount);
     this.mounts.push(mount.options);
+  }
+
+  /** @internal */
+  override loginRetries(): LoginRetries {
+    return PROMPT_RETRIES;
   }
 
   /** @internal */

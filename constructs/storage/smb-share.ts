@@ -5,6 +5,7 @@ import type { Flow } from '../network/flow';
 import type { Host } from '../remote/host';
 import { checkCredentials, type SmbCredentials } from './credentials';
 import { asksForKerberos, checkKeytabOptions, checkServerName, isKerberos } from './kerberos-credentials';
+import { type LoginRetries, sparingRetries } from './login-guard';
 import type { MountOptions } from './options/table';
 import { checkUnc, formatUnc, parseUnc } from './unc';
 
@@ -33,6 +34,7 @@ export abstract class SmbShare extends Construct {
   /** `//server/share`, with forward slashes. */
   abstract readonly unc: string;
   abstract readonly credentials: SmbCredentials;
+  private mountCount = 0;
 
   /** Lets the hosts connect, where the server is ours to set up. A mount does this for its hosts. */
   abstract admit(hosts: readonly Host[]): void;
@@ -55,6 +57,16 @@ export abstract class SmbShare extends Construct {
    */
   addMount(mount: MountOfShare): void {
     this.admit(mount.hosts);
+    this.mountCount += mount.hosts.length;
+  }
+
+  /**
+   * When a host may try a refused password again.
+   *
+   * @internal
+   */
+  loginRetries(): LoginRetries {
+    return sparingRetries(this.mountCount);
   }
 
   /**

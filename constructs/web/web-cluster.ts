@@ -70,6 +70,7 @@ export class WebCluster extends Construct {
         mountPoint: props.mountPoint ?? `/srv/astro-cluster/${this.name}/share`,
         options: { ...MountPresets.nginxCache, ...props.mountOptions },
         localUser: DISTRIBUTION.webUser,
+        asciiNamesOnly: true,
       });
     }
     validate(this, (problems) => this.check(problems));

@@ -1,4 +1,4 @@
-import { CifsMount, MountPresets, SambaShare } from '../../constructs';
+import { CifsMount, type CifsMountProps, SambaShare } from '../../constructs';
 import { reboot, remove, reset } from '../../lab';
 import { labHost, sh } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
@@ -7,24 +7,18 @@ import { secretIn } from './fixtures/secret-in';
 
 jest.setTimeout(900_000);
 
-const [CLIENT, SERVER] = ['guest-1', 'spare-7'] as const;
+const [CLIENT, SERVER] = ['guest-4', 'spare-7'] as const;
 const MOUNT_POINT = '/srv/media/share';
 const DATA = '/srv/samba/nls-cache';
+const TAKE_MODULE = 'module=$(modinfo -n nls_utf8) && echo $module >/root/path && mv $module /root/module && sync';
 const stack = new TestStack('nls');
 
 const mount =
-  (subdirectory?: string): Build =>
+  (props: Partial<CifsMountProps> = {}): Build =>
   (scope) => {
     const password = secretIn(stack, 'share-password');
     const share = new SambaShare(scope, 'cache', { hosts: [labHost(scope, SERVER)], password });
-    const options = MountPresets.nginxCache;
-    new CifsMount(scope, 'media', {
-      hosts: [labHost(scope, CLIENT)],
-      share,
-      mountPoint: MOUNT_POINT,
-      subdirectory,
-      options,
-    });
+    new CifsMount(scope, 'media', { hosts: [labHost(scope, CLIENT)], share, mountPoint: MOUNT_POINT, ...props });
   };
 
 beforeAll(async () => {
@@ -42,26 +36,36 @@ test('a cifs module that is disabled is refused', async () => {
   await sh(CLIENT, 'rm /etc/modprobe.d/cifs.conf');
 });
 
-test('without nls_utf8 the mount works, at boot too, and says how names differ', async () => {
-  await sh(CLIENT, 'module=$(modinfo -n nls_utf8) && echo $module >/root/path && mv $module /root/module && sync');
-  expect(await stack.deploy(mount())).toContain('WARNING: this kernel has no nls_utf8 module');
-  await reboot(CLIENT);
+test('a kernel without nls_utf8 is refused', async () => {
+  await sh(CLIENT, TAKE_MODULE);
+  expect((await stack.tryDeploy(mount())).output).toContain('would garble names');
+});
 
-  await sh(CLIENT, `cd ${MOUNT_POINT} && mkdir plain && echo kept >plain/café-日本`);
-  expect(await sh(CLIENT, `cd ${MOUNT_POINT}/plain && ls && cat café-日本`)).toBe('café-日本\nkept\n');
-  expect(await sh(SERVER, `ls ${DATA}/plain`)).toBe(`${Buffer.from('café-日本').toString('latin1')}\n`);
+test('unless all names are ASCII', async () => {
+  expect(await stack.deploy(mount({ asciiNamesOnly: true }))).not.toContain('WARNING');
+  await sh(CLIENT, `touch ${MOUNT_POINT}/plain`);
+  expect(await sh(SERVER, `ls ${DATA}`)).toBe('plain\n');
   expect(await stack.cli('drift')).toMatchObject({ status: 0 });
 });
 
 test('a folder whose own name has an accent is refused', async () => {
   await sh(SERVER, `install -d -o smb-nls-cache ${DATA}/été`);
-  expect((await stack.tryDeploy(mount('été'))).output).toContain('cannot spell');
+  expect((await stack.tryDeploy(mount({ subdirectory: 'été', asciiNamesOnly: true }))).output).toContain(
+    'cannot spell',
+  );
 });
 
 test('once the module is there, a deploy uses it', async () => {
   await sh(CLIENT, 'mv /root/module $(cat /root/path)');
-  expect(await stack.deploy(mount('été'))).not.toContain('WARNING');
+  expect(await stack.deploy(mount({ subdirectory: 'été' }))).not.toContain('WARNING');
 
   await sh(CLIENT, `touch ${MOUNT_POINT}/café-日本`);
   expect(await sh(SERVER, `ls ${DATA}/été`)).toBe('café-日本\n');
+});
+
+test('after a boot into a kernel that has lost it, the mount fails rather than garble names', async () => {
+  await sh(CLIENT, TAKE_MODULE);
+  await reboot(CLIENT);
+  await expect(sh(CLIENT, `touch ${MOUNT_POINT}/été`)).rejects.toThrow('No such device');
+  expect((await stack.cli('drift', '--repair')).output).toContain('has no nls_utf8 module');
 });

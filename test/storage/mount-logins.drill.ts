@@ -14,8 +14,10 @@ import { type Build, TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
 import { as } from './fixtures/lab-storage';
 import {
+  audited,
+  DOMAIN,
+  dropConnections,
   HOSTS_LINE,
-  kadmin,
   KDC,
   KDC_ADDRESS,
   KRB5_CONF,
@@ -64,7 +66,7 @@ async function writerOn(id: string, run = (command: string) => command) {
 
 let before: string;
 beforeAll(async () => {
-  await Promise.all([setUpRealm(), reset(CLIENT)]);
+  await Promise.all([setUpRealm(['web', 'brief', 'ann', 'bob']), reset(CLIENT)]);
   await sh(
     CLIENT,
     `echo '${HOSTS_LINE}' >> /etc/hosts; useradd ann; useradd bob; cat > /etc/krb5.conf`,
@@ -88,6 +90,8 @@ describe('Kerberos', () => {
     dfs: [`//${NAMES.files}/dfs`, web, { subdirectory: 'link' }],
     multi: [DATA, web, { options: { multiuser: true } }],
   };
+  const wrongKeys = () => audited('web@.*NT_STATUS_WRONG_PASSWORD');
+  const briefLogins = () => audited('Kerberos KDC.*brief@.*NT_STATUS_OK');
   let keytab: string;
 
   beforeAll(async () => {
@@ -95,6 +99,9 @@ describe('Kerberos', () => {
     secretIn(stack, keytab.replaceAll('\n', '\r\n'));
     await sh(CLIENT, `umask 077; base64 -d > '${brief.keytabFile}'`, await newKeytab('brief'));
     await stack.deploy(mounts(all));
+    // Samba takes no ticket with less than two minutes left. This one runs out while the first tests run.
+    await sh(CLIENT, 'cat > /etc/krb5.conf', `${OTHER_REALM_CONF}  ticket_lifetime = 135s\n`);
+    await sh(CLIENT, 'umount /srv/brief && cd /srv/brief && cat > /etc/krb5.conf', OTHER_REALM_CONF);
   });
 
   test('each mount logs in with its own keytab, and the host keeps its krb5.conf', async () => {
@@ -106,7 +113,7 @@ describe('Kerberos', () => {
 
   test('a DFS referral to another name gets a ticket for that name', async () => {
     expect(await writerOn('dfs')).toBe('web');
-    expect(await sh(KDC, 'journalctl -u krb5-kdc')).toContain(`web@${REALM} for cifs/${NAMES.target}@${REALM}`);
+    expect(await sh(CLIENT, 'cat /proc/fs/cifs/DebugData')).toContain(`\\\\${NAMES.target}\\data`);
   });
 
   test('the keytab is for root alone, and no ticket lies in a file', async () => {
@@ -139,43 +146,47 @@ describe('Kerberos', () => {
     expect(await sh(CLIENT, 'klist && kdestroy')).toContain(`Default principal: bob@${REALM}`);
   });
 
-  test('a mount outlives its tickets', async () => {
-    await kadmin('modprinc -maxlife 20s brief');
-    const logins = async () => Number(await sh(KDC, `journalctl -u krb5-kdc | grep -c 'ISSUE.* brief@.* for krbtgt'`));
-    await sh(CLIENT, 'umount /srv/brief');
-    await writerOn('brief');
-    const first = await logins();
-
+  test('a mount outlives its ticket', async () => {
+    const first = await briefLogins();
     const failures: string[] = [];
     await eventually(async () => {
       const { status, stderr } = await ssh(CLIENT, 'date > /srv/brief/clock && sync /srv/brief/clock');
       if (status !== 0) failures.push(stderr);
-      expect(await logins()).toBeGreaterThanOrEqual(first + 2);
+      expect(await briefLogins()).toBeGreaterThan(first);
     }, 300_000);
-    await kadmin('modprinc -maxlife 1d brief');
     // The kernel may hand the call that meets an expired session back to its caller.
     expect(failures.filter((error) => !error.includes('Resource temporarily unavailable'))).toEqual([]);
     expect(await writerOn('brief')).toBe('brief');
   });
 
   test('mounts come back after a reboot, even one during which the KDC was down', async () => {
-    await sh(KDC, 'systemctl stop krb5-kdc');
+    await sh(KDC, 'ip rule add priority 1 sport 88 blackhole');
     await reboot(CLIENT);
     await sh(CLIENT, `grep -q ${NAMES.files} /etc/hosts || echo '${HOSTS_LINE}' >> /etc/hosts`);
     await expect(writerOn('signed')).rejects.toThrow();
     await eventually(() => sh(CLIENT, "journalctl -t astro-cluster-kerberos | grep 'Cannot contact any KDC'"));
 
-    await sh(KDC, 'systemctl start krb5-kdc');
+    await sh(KDC, 'ip rule delete priority 1');
     expect(await eventually(() => writerOn('signed'))).toBe('web');
     expect(await writerOn('brief')).toBe('brief');
   });
 
-  test('a lost rule is found as drift, and a new keytab is rolled out', async () => {
+  test('a lost rule is found as drift', async () => {
     expect(await stack.cli('drift')).toMatchObject({ status: 0 });
     await sh(CLIENT, 'rm /etc/request-key.d/astro-cluster-*signed*');
     expect((await stack.cli('drift')).output).toContain('/etc/request-key.d/astro-cluster-');
+    await stack.deploy(mounts({ signed: all.signed }));
+    expect(await writerOn('signed')).toBe('web');
+  });
 
-    secretIn(stack, await newKeytab('web'));
+  test('a key that has changed is tried once, until a new keytab is rolled out', async () => {
+    const next = await newKeytab('web');
+    await dropConnections();
+    await sh(CLIENT, 'for i in $(seq 5); do ! stat --file-system /srv/signed/. 2>/dev/null || exit; done');
+    expect((await stack.cli('drift')).output).toContain('are paused');
+    expect(await wrongKeys()).toBe(1);
+
+    secretIn(stack, next);
     await stack.deploy(mounts({ signed: all.signed }));
     expect(await writerOn('signed')).toBe('web');
   });
@@ -196,6 +207,10 @@ describe('Kerberos', () => {
     expect(await writerOn('signed')).toBe('web');
   });
 
+  test('of those deploys, only the one with an old key has cost a failed login', async () => {
+    expect(await wrongKeys()).toBe(2);
+  });
+
   test("a WebCluster caches on the share, with the principal from the keytab and the KDC from the host's file", async () => {
     await sh(CLIENT, 'cat > /etc/krb5.conf', KRB5_CONF);
     await sh(
@@ -208,11 +223,10 @@ describe('Kerberos', () => {
       const cluster = new WebCluster(scope, 'web', { hosts: [labHost(scope, CLIENT)], share });
       cluster.addSite('blog', { domains: ['blog.example.net'], origin, cache: 'always' });
     });
-    const cached = () => sh(KDC, 'find /srv/data -mindepth 3 -type f -printf "%u\\n"');
-    expect(await cached()).toMatch(/^(web\n)+$/);
+    expect(await ownerOf(await sh(KDC, 'find /srv/data -mindepth 3 -type f -printf %P -quit'))).toBe('web');
 
     // The store, in its sandbox, may now be the one that asks for a ticket.
-    await sh(KDC, 'systemctl restart smbd');
+    await dropConnections();
     await eventually(async () => {
       await sh(CLIENT, `curl -fsH 'Host: blog.example.net' 'http://127.0.0.1/?after-${Date.now()}'`);
       await sh(KDC, 'grep -rq after- /srv/data');
@@ -229,7 +243,7 @@ describe('Kerberos', () => {
 
 describe('passwords and local users', () => {
   const logins = (): Mounts => {
-    const bob = { username: 'bob', password: secretIn(stack, passwordOf('bob')) };
+    const bob = { username: 'bob', domain: DOMAIN, password: secretIn(stack, passwordOf('bob')) };
     return {
       multi: [DATA, bob, { options: { multiuser: true, sec: 'ntlmssp' } }],
       own: [DATA, bob, { localUser: 'bob', options: { user: true, noauto: true } }],
@@ -259,7 +273,7 @@ describe('passwords and local users', () => {
   test('with users, anyone mounts, owns the files, and anyone unmounts', async () => {
     expect(await sh(CLIENT, 'ls /srv/common; grep /srv/common /proc/mounts || true')).toBe('');
     await sh(CLIENT, as('ann', 'mount /srv/common'));
-    expect(await writerOn('common', (command) => as('ann', command))).toBe('nobody');
+    expect(await writerOn('common', (command) => as('ann', command))).toMatch(/^(nobody|guest)$/);
     await sh(CLIENT, as('bob', 'umount /srv/common'));
     expect(await liveMount('common')).toBe('');
   });

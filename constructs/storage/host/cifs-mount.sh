@@ -24,6 +24,7 @@ preflight() {
   fi
   go_on_after refuse_unfit_kernel
   go_on_after refuse_unknown_server
+  go_on_after refuse_blocked_server
   go_on_after find_local_user
   go_on_after refuse_taken_mount_point
   if [[ $(setting closeParent) == true ]]; then refuse_shared_parent; fi
@@ -45,6 +46,7 @@ activate() {
   if [[ $(systemctl show --property NeedDaemonReload --value "$UNIT.mount") == yes ]] || ! systemd_knows_entry; then
     systemctl daemon-reload
   fi
+  renew_guard
 
   if is_mounted_by_users; then
     hand_over_to_users
@@ -73,6 +75,7 @@ inspect() {
   has_line /etc/fstab "$OUR_ENTRY" "$(for_this_kernel "$(setting fstabEntry)")" ||
     differs "the entry for $MOUNT_POINT in /etc/fstab is missing or changed"
   inspect_mount_point
+  inspect_guard
   if is_mounted_by_users; then return; fi
   inspect_mount
   [[ $TRAP_OPTIONS ]] || differs "the automount at $MOUNT_POINT is not running"
@@ -82,6 +85,7 @@ remove() {
   end_kerberos_trial
   # A part that failed on trial has put nothing there, and the mount point may be another part's.
   [[ -e $PART_STATE/activated ]] || return 0
+  stop_unit "$GUARD_UNIT"
   if inherits_claim "mount point $MOUNT_POINT"; then return; fi
   # First, since systemd looks at every mount point when it reads fstab, and would wait for a dead server.
   detach_mounts

@@ -39,7 +39,9 @@ check() {
 
 # get_ticket FOLDER
 get_ticket() {
-  local keytab principal principals
+  local keytab principal principals refusal paused
+  paused=$(pause_file "$1")
+  if [[ -s $paused ]]; then cat "$paused" >&2 && return 1; fi
   export KRB5CCNAME=KEYRING:session:astro-cluster KRB5_CONFIG=$1/krb5.conf:/etc/krb5.conf
   if [[ -e $1/keytab.path ]]; then
     keytab=$(<"$1/keytab.path")
@@ -59,7 +61,17 @@ get_ticket() {
     echo "the keytab has no key for $principal, only for: ${principals//$'\n'/ }" >&2
     return 1
   fi
-  kinit -k -t "FILE:$keytab" -- "$principal"
+  if refusal=$(kinit -k -t "FILE:$keytab" -- "$principal" 2>&1); then return; fi
+  echo "$refusal" >&2
+  # A wrong key counts towards a lockout as a wrong password does, and a locked account may hide one.
+  if [[ $refusal =~ Preauthentication\ failed|Password\ incorrect|revoked ]]; then echo "$refusal" >"$paused"; fi
+  return 1
+}
+
+# pause_file FOLDER: that of a live mount is login-guard.sh's, which ends the pause. A trial's goes with its folder.
+pause_file() {
+  local name=${1##*/}
+  if [[ $name == trial-* ]]; then echo "$1/paused"; else echo "/run/astro-login-${name%.kerberos}/paused"; fi
 }
 
 # Takes Windows line endings, and the lines that certutil puts around base64.

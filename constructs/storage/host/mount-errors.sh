@@ -49,7 +49,7 @@ explain_mount_error() {
       REMEDY="Use a name that the server knows as its own (for Samba, add it to netbios aliases), or mount the link's target." ;;
     79:*)
       CAUSE="the kernel lacks a module, usually that of the iocharset"
-      REMEDY="$(how_to_get_modules) Or leave iocharset out." ;;
+      REMEDY=$(how_to_get_modules) ;;
     95:*)
       CAUSE='the server does not support the dialect, or a feature that the options ask for'
       REMEDY="Try vers: '3'. Check that it offers what seal, persistenthandles or nounix: false need." ;;

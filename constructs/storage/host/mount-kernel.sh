@@ -5,7 +5,7 @@
 for_this_kernel() {
   local text=$1
   if [[ $(uname -r) == [45].* ]]; then text=${text/closetimeo=0,/}; fi
-  # UTF-8 is the default too, but one that gives way to Latin-1 where the option would fail the mount.
+  # The kernel then takes Latin-1, which refuse_unfit_kernel allows only where all names are ASCII.
   if [[ $text == *iocharset=utf8,* ]] && lacks_utf8; then text=${text/iocharset=utf8,/}; fi
   printf '%s' "$text"
 }
@@ -31,8 +31,9 @@ refuse_unfit_kernel() {
     [[ $SOURCE != *[^\ -~]* ]] ||
       fail "this kernel has no nls_utf8 module, and cannot spell $SOURCE without it. Nothing was changed." \
         "$(how_to_get_modules)"
-    warn "this kernel has no nls_utf8 module, so names in $MOUNT_POINT that are not ASCII will look" \
-      "different on other machines. nginx's cache has no such names. $(how_to_get_modules)"
+    [[ $(setting asciiNamesOnly) == true ]] ||
+      fail "this kernel has no nls_utf8 module, and would garble names in $MOUNT_POINT that are not ASCII. Nothing was changed." \
+        "$(how_to_get_modules)" 'Or set asciiNamesOnly, if the share has no other names.'
   elif lacks_module "nls_$(charset)"; then
     fail "this kernel has no module for iocharset=$(charset). Nothing was changed." "$(how_to_get_modules)" \
       'Or leave iocharset out.'

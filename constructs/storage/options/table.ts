@@ -58,7 +58,10 @@ const security = {
   sign: { summary: 'Signs every packet.' },
   seal: { dialect: '3.0', summary: 'Encrypts every packet.' },
   domainauto: { summary: "Takes the domain from the server's challenge, where the credentials have none." },
-  cruid: { type: account, summary: 'Whose Kerberos ticket cache is used, where the share has no keytab.' },
+  cruid: {
+    type: account,
+    summary: 'Whose Kerberos ticket cache is used, with sec=krb5 where the share has no keytab.',
+  },
   multiuser: { summary: 'Each local user logs in with credentials of their own, and the server checks access.' },
   backupuid: { type: account, summary: 'This user opens files with backup intent.' },
   backupgid: { type: account, summary: "This group's members open files with backup intent." },
@@ -94,7 +97,10 @@ const files = {
   noserverino: { opposite: ['serverino'], summary: 'The client makes up inode numbers.' },
   mfsymlinks: { conflicts: ['sfu'], summary: 'Stores symbolic links as small files.' },
   sfu: { summary: 'Stores devices and pipes as Services for Unix does.' },
-  iocharset: { type: text(/^[\w-]{1,64}$/, "a kernel character set, such as 'utf8'"), summary: 'Of local names.' },
+  iocharset: {
+    type: text(/^[\w-]{1,64}$/, "a kernel character set, such as 'utf8'"),
+    summary: 'Of local names. By default utf8.',
+  },
   mapchars: {
     opposite: ['nomapchars'],
     conflicts: ['mapposix'],
