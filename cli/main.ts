@@ -17,6 +17,7 @@ const COMMANDS: Readonly<Record<string, () => Command>> = {
   explain: () => (require('./explain') as typeof import('./explain')).explainCommand(),
   warm: () => (require('./warm') as typeof import('./warm')).warmCommand(),
   purge: () => (require('./purge') as typeof import('./purge')).purgeCommand(),
+  renew: () => (require('./renew') as typeof import('./renew')).renewCommand(),
   maintenance: () => (require('./maintenance') as typeof import('./maintenance')).maintenanceCommand(),
   drain: () => (require('./drain') as typeof import('./drain')).drainCommand(),
   undrain: () => (require('./drain') as typeof import('./drain')).undrainCommand(),

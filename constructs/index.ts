@@ -19,6 +19,7 @@ export type { BackupProps } from './origin/backup/props';
 export { ExternalOrigin, type ExternalOriginProps } from './origin/external-origin';
 export type { Endpoint, Origin } from './origin/origin';
 export type { AcmeCertificateProps } from './tls/acme-props';
+export type { DnsChallenge } from './tls/dns-challenge';
 export { Certificate } from './tls/certificate';
 export type { OwnCertificateProps } from './tls/own-certificate';
 export type { CacheMode } from './web/config/model';

@@ -1,4 +1,5 @@
 import type { StoredPart } from '../../constructs/remote/driver';
+import { sortHosts } from '../../constructs/remote/host-order';
 import { partNamesIn, settingsIn, type Triggers } from '../../constructs/remote/part-triggers';
 import { type Role, ROLES } from '../../constructs/remote/role';
 import { isBehind } from '../../constructs/remote/skipping';
@@ -48,13 +49,14 @@ interface State {
 export function hostsInState(json: string): DeployedHost[] {
   const instances = instancesIn(json);
   return ROLES.flatMap((role) =>
-    (instances.get(PREFIX + role) ?? []).map((lifetime) => {
-      const name = lifetime.index_key ?? '';
-      const visits = instances.get(PREFIX + visitName(role, name)) ?? [];
-      const good = lastGood(visits.map((each) => ({ ...each, tainted: each.status === 'tainted' })));
-      const visit = good ?? visits[0];
-      return { ...deployedHost(name, role, mapOf(lifetime), visit ? mapOf(visit) : {}), settled: good !== undefined };
-    }),
+    sortHosts((instances.get(PREFIX + role) ?? []).map((it) => ({ name: it.index_key ?? '', lifetime: it }))).map(
+      ({ name, lifetime }) => {
+        const visits = instances.get(PREFIX + visitName(role, name)) ?? [];
+        const good = lastGood(visits.map((each) => ({ ...each, tainted: each.status === 'tainted' })));
+        const visit = good ?? visits[0];
+        return { ...deployedHost(name, role, mapOf(lifetime), visit ? mapOf(visit) : {}), settled: good !== undefined };
+      },
+    ),
   );
 }
 

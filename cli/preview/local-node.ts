@@ -19,7 +19,10 @@ import { temporaryFolder } from './temporary-folder';
 
 const CA_BUNDLES = [DISTRIBUTION.caBundle, '/etc/pki/tls/certs/ca-bundle.crt', '/etc/ssl/cert.pem'];
 
-export interface LocalNodeOptions extends Pick<WebModel, 'mode' | 'settings' | 'sites' | 'acmeNodes' | 'peers'> {
+export interface LocalNodeOptions extends Pick<
+  WebModel,
+  'mode' | 'settings' | 'sites' | 'acmeNodes' | 'peerFiles' | 'peers'
+> {
   readonly listen: Omit<WebModel['listen'], 'ipv6'>;
 
   /** @default - a store of this node's own, on a Unix socket */

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import type { Problems } from '../core/problems';
-import { clientPart, holderPart } from './acme-parts';
+import { clientPart, holderPart, orderedNames } from './acme-parts';
 import { type AcmeCertificateProps, checkAcmeProps } from './acme-props';
 import { acmeLayout } from './layout';
 import type { CertificateSource, CertificateUse, InstalledCertificate } from './source';
@@ -11,29 +11,30 @@ const MAX_NAMES = 100;
 export class AcmeCertificate implements CertificateSource {
   constructor(private readonly props: AcmeCertificateProps) {}
 
-  check(problems: Problems, { domains, hosts, sharedFolder }: CertificateUse): void {
+  check(problems: Problems, { domains }: CertificateUse): void {
     checkAcmeProps(problems, this.props);
-    const remedy = 'Give that site a certificate of its own, with Certificate.fromFiles.';
-    for (const domain of domains.filter((each) => each.includes('*') || isIP(each))) {
-      problems.add('domain', domain, 'is not a plain name, as an HTTP challenge needs', remedy);
+    for (const domain of domains) {
+      if (isIP(domain)) {
+        problems.add('domain', domain, 'is not a name', 'Give that site its own Certificate.fromFiles.');
+      } else if (domain.startsWith('*') && !this.props.dnsChallenge) {
+        problems.add('domain', domain, 'is a wildcard, and only DNS can prove one', 'Set dnsChallenge.');
+      }
     }
-    const { size } = new Set(domains);
+    const size = orderedNames(domains).length;
     if (size > MAX_NAMES) {
       problems.add('domains', size, `is over ${MAX_NAMES} names`, 'Give some sites a Certificate of their own.');
-    }
-    if (hosts.length > 1 && sharedFolder === undefined) {
-      const fault = 'is more than one node, with no share to pass an ACME certificate through';
-      problems.add('hosts', hosts.length, fault, 'Give the cluster a share, or use Certificate.fromFiles.');
     }
   }
 
   install(use: CertificateUse): InstalledCertificate {
-    const { bundle } = acmeLayout(use.name);
+    const { bundle, urlPath, state, run } = acmeLayout(use.name);
     return {
       chainPath: bundle,
       keyPath: bundle,
       before: [holderPart(this.props, use)],
       after: [clientPart(this.props, use)],
+      hasHttpChallenges: !this.props.dnsChallenge,
+      peerFiles: use.link && { [`${urlPath}/offer.pem`]: `${state}/offer.pem`, [`${urlPath}/turn`]: `${run}/turn` },
     };
   }
 }

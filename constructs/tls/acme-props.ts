@@ -1,4 +1,5 @@
 import type { Problems } from '../core/problems';
+import { checkDnsChallenge, type DnsChallenge } from './dns-challenge';
 import { readCertificates } from './pem-file';
 
 export interface AcmeCertificateProps {
@@ -18,6 +19,13 @@ export interface AcmeCertificateProps {
    * @default - the roots that the hosts trust
    */
   readonly trustedCaFile?: string;
+
+  /**
+   * Proves the names by records in your DNS zone. Wildcards need this, and so do sites that the CA cannot reach.
+   *
+   * @default - the CA fetches a file from port 80 under each name
+   */
+  readonly dnsChallenge?: DnsChallenge;
 }
 
 export function checkAcmeProps(problems: Problems, props: AcmeCertificateProps): void {
@@ -30,4 +38,5 @@ export function checkAcmeProps(problems: Problems, props: AcmeCertificateProps):
     problems.add('acceptTerms', props.acceptTerms, 'is not true', "Read the CA's terms of service, and then set it.");
   }
   if (props.trustedCaFile !== undefined) readCertificates(problems, 'trustedCaFile', props.trustedCaFile);
+  if (props.dnsChallenge) checkDnsChallenge(problems.within('dnsChallenge'), props.dnsChallenge);
 }

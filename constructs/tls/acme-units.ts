@@ -1,29 +1,36 @@
+import { basename } from 'node:path';
 import { DISTRIBUTION } from '../remote/distribution';
 import type { HostFile } from '../remote/part';
 import { SANDBOX, unitFile } from '../systemd/unit-file';
 import type { AcmeLayout } from './layout';
 
 /** One short-lived service, and two timers for it. acme-after-sync.sh starts and stops the quick one. */
-export function acmeUnits({ part, account, unit, config, scripts, state }: AcmeLayout): HostFile[] {
+export function acmeUnits({ part, account, unit, config, scripts, state, run }: AcmeLayout): HostFile[] {
   const service = unitFile({
-    Unit: { Description: `Share and renew the certificate ${part}`, StartLimitIntervalSec: '0' },
+    Unit: {
+      Description: `Fetch and renew the certificate ${part}`,
+      After: 'network-online.target',
+      StartLimitIntervalSec: '0',
+    },
     Service: {
       Type: 'oneshot',
-      ExecStart: `/bin/bash ${scripts}/acme-sync.sh ${config} ${state}`,
+      ExecStart: `/bin/bash ${scripts}/acme-sync.sh ${config} ${state} ${run}`,
       ExecStopPost: `+/bin/bash ${scripts}/acme-after-sync.sh ${state} ${unit}.quick.timer`,
-      // acme-order.sh has the limit that counts. This leaves room for two of its longest orders.
-      TimeoutStartSec: '1h',
+      // Each step has a limit of its own.
+      TimeoutStartSec: 'infinity',
       TimeoutStopSec: '30s',
       User: account,
-      // The way to the share is open to this group alone.
-      SupplementaryGroups: DISTRIBUTION.webGroup,
+      // For the link's key, and for the files that nginx shows the other nodes.
+      Group: DISTRIBUTION.webGroup,
+      RuntimeDirectory: basename(run),
+      RuntimeDirectoryMode: '0710',
       CapabilityBoundingSet: '',
       // Keeps systemd's "Starting" and "Finished" out of the journal.
       LogLevelMax: 'notice',
       SyslogLevel: 'notice',
       SyslogIdentifier: unit,
       ...SANDBOX,
-      // `strict` needs the share in ReadWritePaths, and systemd would then hang on a dead one.
+      // `strict` would remount the node's share too, which may be dead.
       ProtectSystem: 'full',
     },
   });
@@ -35,6 +42,8 @@ export function acmeUnits({ part, account, unit, config, scripts, state }: AcmeL
   const quickTimer = unitFile({
     Unit: { Description: `Wait for the certificate ${part}` },
     Timer: { Unit: `${unit}.service`, OnActiveSec: '5s', OnUnitInactiveSec: '5s', AccuracySec: '1s' },
+    // A node that was down may have missed a renewal.
+    Install: { WantedBy: 'timers.target' },
   });
   return Object.entries({ service, timer, 'quick.timer': quickTimer }).map(([suffix, content]) => ({
     path: `/etc/systemd/system/${unit}.${suffix}`,

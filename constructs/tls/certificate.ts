@@ -18,15 +18,6 @@ export class Certificate {
 
   private constructor(private readonly source: CertificateSource) {}
 
-  /**
-   * Whether every node's HTTP port must serve `/.well-known/acme-challenge/` for the domains.
-   *
-   * @internal
-   */
-  get needsChallenges(): boolean {
-    return this.source instanceof AcmeCertificate;
-  }
-
   /** @internal */
   check(problems: Problems, use: CertificateUse): void {
     this.source.check(problems, use);

@@ -1,7 +1,7 @@
 import { Driver } from '../remote/driver';
 import { tlsScript } from './layout';
 
-const ACME_LIBRARIES = ['x509.sh', 'acme-bundle.sh'].map(tlsScript);
+export const ACME_LIBRARIES = ['x509.sh', 'acme-bundle.sh', 'acme-request.sh'].map(tlsScript);
 const ACME = { account: 'value', unit: 'value', config: 'value', state: 'value' } as const;
 
 export const OWN_CERTIFICATE = new Driver({
@@ -21,6 +21,6 @@ export const ACME_HOLDER = new Driver({
 export const ACME_CLIENT = new Driver({
   script: tlsScript('acme-client.sh'),
   libraries: ACME_LIBRARIES,
-  settings: { ...ACME, webroot: 'value', order: 'list', last_host: 'value?', nodes: 'list' },
+  settings: { ...ACME, challenge: 'value', webroot: 'value', order: 'list', nodes: 'list' },
   change: () => 'orders a certificate if its names are new',
 });

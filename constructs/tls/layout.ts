@@ -7,7 +7,10 @@ export function ownLayout(name: string): Record<'part' | 'chain' | 'key', string
   return { part: `tls-${name}`, chain: `${folder}/chain.pem`, key: `${folder}/key.pem` };
 }
 
-export type AcmeLayout = Record<'part' | 'account' | 'unit' | 'config' | 'scripts' | 'state' | 'bundle', string>;
+export type AcmeLayout = Record<
+  'part' | 'account' | 'unit' | 'config' | 'scripts' | 'state' | 'run' | 'bundle' | 'urlPath',
+  string
+>;
 
 export function acmeLayout(name: string): AcmeLayout {
   const state = `/var/lib/astro-cluster-acme/${name}`;
@@ -18,8 +21,10 @@ export function acmeLayout(name: string): AcmeLayout {
     config: `/etc/astro-cluster/acme/${name}`,
     scripts: `/opt/astro-cluster/acme/${name}`,
     state,
+    run: `/run/astro-acme-${name}`,
     // The chain and the key in one file, so that one rename swaps both.
     bundle: `${state}/certificate.pem`,
+    urlPath: `/.astro-cluster/acme/${name}`,
   };
 }
 

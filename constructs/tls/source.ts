@@ -14,14 +14,14 @@ export interface CertificateUse {
   readonly httpPort: number;
   readonly httpsPort: number;
 
-  /** The nodes that every node asks for an ACME challenge that it lacks. The rollout's last host is among them. */
-  readonly challengeHosts: readonly Host[];
+  /** The nodes that can order from an ACME CA: the last few of the rollout. */
+  readonly orderers: readonly Host[];
 
   /** The folder under which those nodes' nginx finds `.well-known/acme-challenge/`. */
   readonly webroot: string;
 
-  /** A folder on the mounted share, outside nginx's cache. It is made when it is needed. */
-  readonly sharedFolder?: string;
+  /** How the nodes call each other. Missing where there is only one. */
+  readonly link?: { readonly curlConfig: string; readonly name: string; readonly port: number };
 }
 
 export interface InstalledCertificate {
@@ -31,11 +31,17 @@ export interface InstalledCertificate {
   /** For `ssl_certificate_key`. */
   readonly keyPath: string;
 
-  /** To be applied after the share's mount, and before nginx's part. */
+  /** To be applied after the link's part, and before nginx's part. */
   readonly before: readonly Part[];
 
   /** To be applied last. */
   readonly after: readonly Part[];
+
+  /** Whether every node's HTTP port must serve `/.well-known/acme-challenge/` for the domains. */
+  readonly hasHttpChallenges?: boolean;
+
+  /** The files that nginx must show the other nodes, and nobody else, by the paths of their URLs. */
+  readonly peerFiles?: Readonly<Record<string, string>>;
 }
 
 export interface CertificateSource {

@@ -1,5 +1,6 @@
 import { nameFromIds } from '../core/names';
 import type { Problems } from '../core/problems';
+import { linkName, NODES } from '../link/link';
 import type { Part } from '../remote/part';
 import { Certificate } from '../tls/certificate';
 import type { CertificateUse } from '../tls/source';
@@ -7,7 +8,7 @@ import { paths } from './config/layout';
 import type { Site } from './site';
 import type { Topology } from './topology';
 
-const CHALLENGE_HOSTS = 3;
+const ORDERERS = 3;
 
 export interface CertificateGroup {
   readonly certificate: Certificate;
@@ -16,7 +17,7 @@ export interface CertificateGroup {
 }
 
 /** Each certificate in use, with the sites that share it. */
-export function certificateGroups({ props, model, hosts, sites, mount }: Topology): CertificateGroup[] {
+export function certificateGroups({ props, model, hosts, sites }: Topology): CertificateGroup[] {
   const sitesByCertificate = new Map<Certificate, Site[]>();
   for (const site of sites) {
     const certificate = site.props.certificate ?? props.certificate;
@@ -33,9 +34,13 @@ export function certificateGroups({ props, model, hosts, sites, mount }: Topolog
       hosts,
       httpPort: model.listen.httpPort,
       httpsPort: model.listen.httpsPort,
-      challengeHosts: hosts.slice(-CHALLENGE_HOSTS),
+      orderers: hosts.slice(-ORDERERS),
       webroot: paths.acmeWebroot(model.layout),
-      sharedFolder: mount && `${mount.mountPoint}/astro-cluster.certificates`,
+      link: model.peers && {
+        curlConfig: paths.link(model.layout).curlConfig(NODES),
+        name: linkName(model.name),
+        port: model.listen.peerPort,
+      },
     },
   }));
 }
@@ -62,10 +67,11 @@ export function installCertificates(topology: Topology): { topology: Topology; b
     const group = groups.find((each) => each.sites.some(({ name }) => name === site.name));
     return group ? { ...site, certificate: { chain: group.chainPath, key: group.keyPath } } : site;
   });
-  const acme = groups.find(({ certificate }) => certificate.needsChallenges);
-  const acmeNodes = acme?.use.challengeHosts.map((host) => host.clusterAddress);
+  const { peers = [] } = topology.model;
+  const acmeNodes = groups.some(({ hasHttpChallenges }) => hasHttpChallenges) ? peers.slice(-ORDERERS) : undefined;
+  const peerFiles = Object.fromEntries(groups.flatMap((group) => Object.entries(group.peerFiles ?? {})));
   return {
-    topology: { ...topology, model: { ...topology.model, sites, acmeNodes } },
+    topology: { ...topology, model: { ...topology.model, sites, acmeNodes, peerFiles } },
     before: groups.flatMap(({ before }) => before),
     after: groups.flatMap(({ after }) => after),
   };

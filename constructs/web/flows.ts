@@ -33,12 +33,7 @@ function nodeFlows(topology: Topology): Flow[] {
       { purpose: 'asking who won the elections', from, to, port: peerPort, proof: 'listening' },
     );
   }
-  for (const [purpose, addresses = []] of [
-    ['the floating address', props.floatingAddresses],
-    ['ACME challenges', model.acmeNodes],
-  ] as const) {
-    flows.push({ purpose, from, to: addresses, port, proof: 'none' });
-  }
+  flows.push({ purpose: 'the floating address', from, to: props.floatingAddresses ?? [], port, proof: 'none' });
   return flows;
 }
 

@@ -13,13 +13,13 @@ test('every drill is listed once', () => {
 test('a drill waits for its hosts, and until there is room for it and its guests', () => {
   const waiting = named('tls/own-certificate', 'network/ipv6', 'network/drain');
   expect(nextDrill(waiting, [])?.name).toBe('network/ipv6');
-  expect(nextDrill(waiting, named('tls/acme'))?.name).toBe('network/drain');
-  expect(nextDrill(waiting.slice(0, 2), named('tls/acme'))).toBeUndefined();
-  expect(nextDrill(waiting, named('tls/acme', 'builder/themes'))).toBeUndefined();
+  expect(nextDrill(waiting, named('tls/acme-upgrade'))?.name).toBe('network/drain');
+  expect(nextDrill(waiting.slice(0, 2), named('tls/acme-upgrade'))).toBeUndefined();
+  expect(nextDrill(waiting, named('tls/acme-upgrade', 'builder/themes'))).toBeUndefined();
 });
 
 test('a light drill does not take the room that a heavy one waits for', () => {
-  const waiting = named('network/drain', 'tls/acme');
+  const waiting = named('network/drain', 'tls/acme-upgrade');
   expect(nextDrill(waiting, named('builder/themes', 'builder/versions'))).toBeUndefined();
-  expect(nextDrill(waiting, named('builder/themes'))?.name).toBe('tls/acme');
+  expect(nextDrill(waiting, named('builder/themes'))?.name).toBe('tls/acme-upgrade');
 });

@@ -1,5 +1,5 @@
 import { TerraformVariable, Token } from 'cdktf';
-import { type AcmeCertificateProps, Certificate, ExternalOrigin, Host, WebCluster } from '../../constructs';
+import { type AcmeCertificateProps, Certificate, ExternalOrigin, Host, Secret, WebCluster } from '../../constructs';
 import type { CertificateUse } from '../../constructs/tls/source';
 import { synth } from '../support/stack';
 import { problemsIn, useOn } from './fixtures/use';
@@ -7,10 +7,37 @@ import { problemsIn, useOn } from './fixtures/use';
 const props = { directoryUrl: 'https://ca.example.net/dir', email: 'admin@example.net', acceptTerms: true } as const;
 const acme = (overrides: object = {}) => Certificate.fromAcme({ ...props, ...overrides });
 
-test('one node needs no share, and several do', () => {
-  expect(problemsIn(acme(), useOn(1))).toEqual([]);
-  expect(problemsIn(acme(), useOn(2, { sharedFolder: '/mnt/share/certificates' }))).toEqual([]);
-  expect(problemsIn(acme(), useOn(2))).toEqual([expect.stringContaining('Give the cluster a share')]);
+const dns = (overrides: object = {}) => acme({ dnsChallenge: { provider: 'rfc2136', ...overrides } });
+
+test('several nodes need no share', () => {
+  expect(problemsIn(acme(), useOn(2))).toEqual([]);
+});
+
+test.each<[object, string]>([
+  [{ provider: 'cloudflare' }, "the distribution's lego does not have"],
+  [{ provider: 'manual' }, "the distribution's lego does not have"],
+  [{ secrets: { RFC2136_TSIG_SECRET: 'hunter2' } }, 'is not a Secret'],
+  [{ secrets: { RFC2136_TSIG_SECRET: undefined } }, 'is not a Secret'],
+  [{ secrets: { RFC2136_TSIG_SECRET: Secret.fromEnv('ASTRO_CLUSTER_UNSET') } }, 'is missing or empty'],
+  [{ secrets: { A_B: Secret.fromEnv('PATH') }, environment: { A_B: 'x' } }, 'is in both'],
+  [{ environment: { '../A_B': 'x' } }, "is not one of lego's"],
+  [{ environment: { PATH: '/tmp' } }, "is not one of lego's"],
+  [{ environment: { A_B: 'two\nlines' } }, 'control character'],
+  [{ resolvers: ['ns.example.net'] }, 'is not an IP address'],
+])('a DNS challenge is refused: %#', (overrides, fault) => {
+  const problems = problemsIn(dns(overrides), useOn(1));
+  expect(problems).toEqual([expect.stringContaining(fault)]);
+  expect(problems[0]).not.toContain('hunter2');
+});
+
+test('a wildcard stands for the names that it covers, however many', () => {
+  const covered = Array.from({ length: 101 }, (_, index) => `site-${index}.example.net`);
+  const use = useOn(1, { domains: [...covered, '*.example.net', 'example.net', 'a.b.example.net', '*.b.example.org'] });
+  expect(problemsIn(dns(), use)).toEqual([]);
+  expect(dns().install(use).after[0]!.settings!.order).toEqual([
+    props.directoryUrl,
+    ...['example.net', '*.example.net', '*.b.example.org', 'a.b.example.net'],
+  ]);
 });
 
 test.each<[keyof AcmeCertificateProps, unknown]>([
@@ -26,8 +53,8 @@ test.each<[keyof AcmeCertificateProps, unknown]>([
 });
 
 test.each([
-  [['*.example.net'], 'is not a plain name'],
-  [['192.0.2.1'], 'is not a plain name'],
+  [['*.example.net'], 'Set dnsChallenge'],
+  [['192.0.2.1'], 'is not a name'],
   [Array.from({ length: 101 }, (_, index) => `site-${index}.example.net`), 'is over 100 names'],
 ])('names that cannot be ordered are refused: %#', (domains, fault) => {
   expect(problemsIn(acme(), useOn(1, { domains }))).toEqual([expect.stringContaining(fault)]);

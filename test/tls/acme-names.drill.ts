@@ -60,13 +60,13 @@ afterAll(async () => {
   pki.dispose();
 });
 
-test('what the first release stored is not ordered again, and a token that is made anew changes nothing', async () => {
+test("the first release's keys are replaced once, and a token that is made anew changes nothing", async () => {
   const sites = { blog: [BLOG], shop: [SHOP] };
   await stack.deploy(cluster(sites, firstRelease(join(stack.root, 'released'))));
-  const before = await served();
+  expect((await served())[2]).toBe(2);
 
   await stack.deploy(cluster(sites));
-  expect(await served()).toEqual(before);
+  expect((await served())[2]).toBe(4);
   expect((await stack.plan(cluster(sites))).status).toBe(0);
 });
 

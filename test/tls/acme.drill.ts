@@ -1,30 +1,30 @@
-import { Certificate, ExternalOrigin, SambaShare, Secret, WebCluster } from '../../constructs';
-import { cut, heal, type HostName, hosts, reboot, remove, reset, start, stop } from '../../lab';
+import { Certificate, ExternalOrigin, WebCluster } from '../../constructs';
+import { DEFAULTS } from '../../constructs/web/web-cluster-props';
+import { type HostName, hosts, remove, reset, start, stop } from '../../lab';
 import { labHost, sh, succeeds } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
-import { Pebble } from './fixtures/pebble';
+import { Pebble, servedKey } from './fixtures/pebble';
 import { Pki } from './fixtures/pki';
 
-jest.setTimeout(900_000);
+jest.setTimeout(600_000);
 
-const CA_HOST = 'spare-3';
-const NODES = ['web-1', 'web-2'] as const;
+const [FIRST, SECOND, THIRD, CA_HOST] = ['spare-5', 'spare-6', 'spare-15', 'spare-16'] as const;
 const [BLOG, SHOP] = ['blog.example.net', 'xn--bcher-kva.example.net'];
 const UNIT = 'astro-acme-test-web';
+const STATE = '/var/lib/astro-cluster-acme/test-web';
 
 const pki = new Pki();
 const stack = new TestStack();
-const password = Secret.fromFile(pki.file('the password of the share'));
 const staging = new Pebble(CA_HOST, pki, 14_000);
-const production = new Pebble(CA_HOST, pki, 14_001);
+const ca = new Pebble(CA_HOST, pki, 14_001);
+let nodes: HostName[] = [FIRST, SECOND];
 
 const cluster =
   ({ directoryUrl, trustedCaFile }: Pebble, ...domains: string[]): Build =>
   (scope) => {
     const web = new WebCluster(scope, 'web', {
-      hosts: NODES.map((node) => labHost(scope, node)),
-      share: new SambaShare(scope, 'cache', { hosts: [labHost(scope, 'storage-1')], password }),
+      hosts: nodes.map((node) => labHost(scope, node)),
       certificate: Certificate.fromAcme({ directoryUrl, trustedCaFile, email: 'admin@example.net', acceptTerms: true }),
     });
     // Certificates need no origin, so nothing listens there.
@@ -32,97 +32,130 @@ const cluster =
     domains.forEach((domain, index) => web.addSite(`site-${index}`, { domains: [domain], origin, probePath: false }));
   };
 
-/** The serial number of the valid certificate that both nodes present. */
-async function commonSerial(ca: Pebble, domain: string) {
-  const serial = await ca.verifiedSerial('web-1', domain);
-  expect(await ca.verifiedSerial('web-2', domain)).toBe(serial);
-  return serial;
-}
-
-/** Restarts a unit with a drop-in that lasts until the node reboots. */
-function restartWith(node: HostName, unit: string, dropIn: string) {
-  const folder = `/run/systemd/system/${unit}.d`;
-  const restart = `systemctl daemon-reload && systemctl restart --no-block ${unit}`;
-  return sh(node, `mkdir ${folder} && cat > ${folder}/drill.conf && ${restart}`, dropIn);
-}
-
-/** Starts a round of the timer that has read today's files, and lasts until somebody else asks for one. */
-async function startLingeringRound(node: HostName) {
-  const asked = `pgrep -fx "systemctl [a-z]*start ${UNIT}.service"`;
-  await restartWith(
-    node,
-    `${UNIT}.service`,
-    `[Service]\nExecStartPost=+/bin/sh -c 'mkdir /run/lingered || exit 0; until ${asked}; do sleep 1; done'\n`,
-  );
-  await eventually(() => sh(node, 'test -d /run/lingered'));
+/** Gives every node a six-day certificate with a day left, as if renewals had failed. */
+async function makeOverdue() {
+  const { certificate, key } = pki.issue('old', { names: [BLOG], days: [-5, 1] });
+  const replace = `{ head -n 1 certificate.pem; cat; } > /run/old && tee offer.pem < /run/old > certificate.pem`;
+  for (const node of nodes) await sh(node, `systemctl stop ${UNIT}.timer ${UNIT}.quick.timer`);
+  for (const node of nodes) await sh(node, `cd ${STATE} && ${replace} && systemctl reload nginx`, certificate + key);
 }
 
 beforeAll(async () => {
-  await Promise.all([...NODES, 'storage-1' as const, CA_HOST as const].map((host) => reset(host)));
+  await Promise.all([FIRST, SECOND, THIRD, CA_HOST].map((host) => reset(host)));
   await staging.start();
 });
 
 afterAll(async () => {
-  try {
-    await Promise.all([heal('storage-1'), start('web-2')]);
-    await stack.destroy();
-  } finally {
-    await remove(CA_HOST);
-    stack.dispose();
-    pki.dispose();
-  }
+  if (!process.env.KEEP) await Promise.all([FIRST, SECOND, THIRD, CA_HOST].map((host) => remove(host)));
+  stack.dispose();
+  pki.dispose();
 });
 
-test('the first deploy gets one certificate for both nodes, though the challenge reaches the one that does not order', async () => {
-  await staging.point({ [BLOG]: 'web-1' });
+test('two nodes without a share get one certificate, though the challenge reaches the one that does not order', async () => {
+  await staging.point({ [BLOG]: FIRST });
   await stack.deploy(cluster(staging, BLOG));
-  await commonSerial(staging, BLOG);
+  await staging.commonSerial(nodes, BLOG);
   expect(await staging.issued()).toBe(1);
   expect((await stack.plan(cluster(staging, BLOG))).status).toBe(0);
+  expect(await stack.cli('drift')).toMatchObject({ status: 0 });
+});
+
+test('neither a host without a key nor another user of a node gets the key', async () => {
+  const name = 'test-web.link.invalid';
+  const offer = `--connect-to ::${hosts[FIRST].address}:${DEFAULTS.peerPort} https://${name}/.astro-cluster/acme/test-web/offer.pem`;
+  expect(await sh(SECOND, `curl -s --config $(cat /etc/astro-cluster/acme/test-web/link) ${offer}`)).toContain('KEY');
+  expect(await sh(CA_HOST, `curl -sk ${offer} || true`)).toBe('');
+  expect(await sh(SECOND, `runuser -u guest -- cat ${STATE}/offer.pem ${STATE}/certificate.pem || true`)).toBe('');
 });
 
 test("a refused name fails the apply in the CA's words, and the next deploy orders it", async () => {
-  const before = await commonSerial(staging, BLOG);
+  const before = await staging.commonSerial(nodes, BLOG);
   const build = cluster(staging, BLOG, 'bücher.example.net');
-  await staging.point({ [BLOG]: 'web-1', [SHOP]: 'storage-1' });
+  await staging.point({ [BLOG]: FIRST, [SHOP]: CA_HOST });
   expect(await stack.tryDeploy(build)).toMatchObject({
     status: 1,
     output: expect.stringContaining('urn:ietf:params:acme:error:connection'),
   });
-  expect(await commonSerial(staging, BLOG)).toBe(before);
+  expect(await staging.commonSerial(nodes, BLOG)).toBe(before);
 
-  await staging.point({ [BLOG]: 'web-1', [SHOP]: 'web-2' });
+  await staging.point({ [BLOG]: FIRST, [SHOP]: SECOND });
   await stack.deploy(build);
-  expect(await commonSerial(staging, SHOP)).toBe(await commonSerial(staging, BLOG));
+  expect(await staging.commonSerial(nodes, SHOP)).toBe(await staging.commonSerial(nodes, BLOG));
   expect(await staging.issued()).toBe(2);
 });
 
-test('a node restarts with its certificate while the share is silent', async () => {
-  const before = await commonSerial(staging, BLOG);
-  await cut('storage-1');
-  await eventually(async () => expect(await succeeds('web-2', `systemctl start ${UNIT}`)).toBe(false));
-  expect(await sh('web-2', `journalctl --sync; journalctl -u ${UNIT}`)).toContain('cannot be used');
-  await reboot('web-1');
-  await eventually(async () => expect(await commonSerial(staging, BLOG)).toBe(before));
+test('a deploy to another directory lets an order that is under way finish, and then orders anew', async () => {
+  await ca.start();
+  await ca.point({ [BLOG]: FIRST, [SHOP]: FIRST });
+  const heldBack = '#!/bin/sh\nuntil [ -e /run/go-on ]; do sleep 0.2; done\nexec /usr/bin/lego "$@"\n';
+  await sh(FIRST, 'install /dev/stdin /usr/local/bin/lego', heldBack);
+  await sh(FIRST, `systemctl start ${UNIT}; touch ${STATE}/asked-to-renew; systemctl start --no-block ${UNIT}`);
+  await eventually(() => sh(FIRST, 'pgrep -f "/usr/local/bin/[l]ego"'));
 
-  await heal('storage-1');
-  for (const node of NODES) await eventually(() => sh(node, `systemctl start ${UNIT}`), 180_000);
+  const deployed = stack.deploy(cluster(ca, BLOG));
+  await eventually(() => sh(FIRST, `test -e ${STATE}/asked-to-fetch`), 180_000);
+  await sh(FIRST, 'touch /run/go-on; rm /usr/local/bin/lego');
+  await deployed;
+  await ca.commonSerial(nodes, BLOG);
+  expect([await staging.issued(), await ca.issued()]).toEqual([3, 1]);
 });
 
-test('another directory orders anew, also during a round, and a renewal reaches a node that was down for it', async () => {
-  await production.start({ lifetimeSeconds: 300 });
-  await production.point({ [BLOG]: 'web-1' });
-  await startLingeringRound('web-1');
-  await stack.deploy(cluster(production, BLOG));
-  await commonSerial(production, BLOG);
+test('a node that joins, and one that is rebuilt, take the certificate from the others', async () => {
+  const before = await ca.commonSerial(nodes, BLOG);
+  nodes = [...nodes, THIRD];
+  await stack.deploy(cluster(ca, BLOG));
+  expect(await ca.commonSerial(nodes, BLOG)).toBe(before);
 
-  await stop('web-2');
-  // From here on it has another root, so only a renewed certificate verifies.
-  await production.start();
-  await restartWith('web-1', `${UNIT}.timer`, '[Timer]\nOnUnitInactiveSec=10s\nRandomizedDelaySec=0\nAccuracySec=1s\n');
-  await eventually(() => production.verifiedSerial('web-1', BLOG), 360_000);
+  await reset(FIRST);
+  expect(await stack.cli('drift', '--repair')).toMatchObject({ status: 0 });
+  expect(await ca.commonSerial(nodes, BLOG)).toBe(before);
+});
 
-  await start('web-2');
-  await eventually(() => commonSerial(production, BLOG), 480_000);
-  expect(await production.issued()).toBe(2);
+test('renew gives every node a new key at once, and one that was down takes it as it boots', async () => {
+  const leaked = await servedKey(FIRST, BLOG);
+  expect(await stack.cli('renew')).toMatchObject({ status: 0, stdout: expect.stringContaining(nodes.join(', ')) });
+  await ca.commonSerial(nodes, BLOG);
+  expect(await servedKey(FIRST, BLOG)).not.toBe(leaked);
+
+  await ca.point({ [BLOG]: SECOND });
+  await stop(FIRST);
+  const { status, stdout } = await stack.cli('renew', '--site', 'site-0', '--json', '--timeout', '5s');
+  expect([status, JSON.parse(stdout).renewed]).toMatchObject([
+    2,
+    [{ servedBy: [SECOND, THIRD], errors: [{ host: FIRST }] }],
+  ]);
+  await start(FIRST);
+  await eventually(() => ca.commonSerial(nodes, BLOG));
+  expect(await ca.issued()).toBe(3);
+});
+
+test("a renewal that the CA refuses fails in the CA's words, and leaves the certificate", async () => {
+  const before = await ca.commonSerial(nodes, BLOG);
+  await ca.point({ [BLOG]: CA_HOST });
+  expect(await stack.cli('renew')).toMatchObject({ status: 1, stdout: expect.stringContaining('acme:error') });
+  expect(await ca.commonSerial(nodes, BLOG)).toBe(before);
+  await ca.point({ [BLOG]: FIRST });
+});
+
+test('drift objects to a renewal that is overdue, and a repair makes it', async () => {
+  await makeOverdue();
+  expect(await stack.cli('drift')).toMatchObject({ status: 2, stdout: expect.stringContaining('renewal is overdue') });
+  expect(await stack.cli('drift', '--repair')).toMatchObject({ status: 0 });
+  await ca.commonSerial(nodes, BLOG);
+});
+
+test('of three nodes that find a renewal due at the same moment, one orders', async () => {
+  const before = await ca.issued();
+  await makeOverdue();
+  await Promise.all(nodes.map((node) => sh(node, `systemctl start ${UNIT}`)));
+  await eventually(() => ca.commonSerial(nodes, BLOG));
+  expect(await ca.issued()).toBe(before + 1);
+});
+
+test('destroy leaves no key and no unit', async () => {
+  await stack.destroy();
+  for (const node of nodes) {
+    expect(await succeeds(node, `test -e ${STATE}`)).toBe(false);
+    expect(await sh(node, "find /etc/systemd /run -name 'astro-acme-*'")).toBe('');
+  }
 });

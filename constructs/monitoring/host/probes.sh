@@ -69,7 +69,7 @@ probe_certificate() {
   local dates
   dates=$(timeout "$PATIENCE_SECONDS" openssl s_client -connect "127.0.0.1:$HTTPS_PORT" -servername "$1" </dev/null |
     openssl x509 -noout -dates)
-  [[ $dates =~ notBefore=(.*)$'\n'notAfter=(.*) ]] || return
+  [[ $dates =~ notBefore=(.*GMT).notAfter=(.*) ]] || return
   echo "astro_certificate_start_timestamp_seconds{domain=\"$1\"} $(date --date "${BASH_REMATCH[1]}" +%s)"
   echo "astro_certificate_expiry_timestamp_seconds{domain=\"$1\"} $(date --date "${BASH_REMATCH[2]}" +%s)"
 } 2>/dev/null

@@ -1,5 +1,5 @@
 # acme-after-sync.sh STATE QUICK_TIMER
-# The part of a round that needs root. It reads nothing that came from the share or the CA.
+# The part of a round that needs root. It reads nothing that came from another node or the CA.
 
 set -euo pipefail
 

@@ -1,8 +1,11 @@
-# A bundle is one file: a line that names the order, the chain, and last the key, so that half of one is never sound.
+# A bundle is one file: a line with the order and its time, the chain, and last the key, so that half of one is never sound.
 # An order stands for a CA and a set of names. The caller sets CONFIG and STATE.
 
 # shellcheck disable=SC2034
 readonly BUNDLE_NAME=certificate.pem INHERITED_NAME=inherited.pem
+# A renewal is due with a third of the lifetime left, and overdue with a quarter.
+# shellcheck disable=SC2034
+readonly DUE_DIVISOR=3 OVERDUE_DIVISOR=4
 
 # domains_in FILE: shortest first, since lego makes the first the common name, which has room for 64 characters.
 domains_in() {
@@ -11,7 +14,7 @@ domains_in() {
 }
 
 # order_id DIRECTORY_FILE DOMAINS_FILE. Made here, since synth does not know a name that is a token.
-# Bundles and the share have it, so it must stay the same in every release.
+# Bundles have it, so it must stay the same in every release.
 order_id() {
   printf '%s %s' "$(<"$1")" "$(domains_in "$2" | paste -sd ' ')" | sha256sum | cut -c 1-16
 }
@@ -20,14 +23,22 @@ todays_order() {
   order_id "$CONFIG/directory" "$CONFIG/domains"
 }
 
-# answers_order FILE ORDER
+# answers_order FILE ORDER. 0.2.0 knows no line with a time, so a node that falls back to it puts no new key on the share.
 answers_order() {
-  grep -sqxF "Order: $2" -- "$1"
+  grep -sqxE "Order: $2( [0-9]+)?" -- "$1"
 }
 
-# make_bundle CHAIN KEY
+# ordered_at FILE: in microseconds. Of two bundles the later one wins, which the CA's dates cannot tell: some have only the day.
+# Those of 0.2.0 and before give 0.
+ordered_at() {
+  grep -sm 1 -Po '^Order: \w+ \K\d+$' -- "$1" || echo 0
+}
+
+# make_bundle CHAIN KEY: later than the one that it replaces, whatever the clocks say.
 make_bundle() {
-  printf 'Order: %s\n' "$(todays_order)"
+  local now=${EPOCHREALTIME//[!0-9]/} before
+  before=$(ordered_at "$STATE/$BUNDLE_NAME")
+  printf 'Order: %s %s\n' "$(todays_order)" $((now > before ? now : before + 1))
   cat -- "$1" "$2"
 }
 
@@ -52,17 +63,29 @@ holds_certificate() {
   is_sound "$STATE/$BUNDLE_NAME"
 }
 
+# Prints why the node should have another certificate by now, and fails if there is no reason.
+certificate_fault() {
+  local bundle=$STATE/$BUNDLE_NAME
+  if ! holds_certificate; then
+    echo 'it has no valid certificate from the CA for all its names'
+  elif [[ $(ordered_at "$bundle") == 0 ]]; then
+    echo 'its key is from a release that kept keys on the share, and has yet to be replaced'
+  elif has_less_left_than "$OVERDUE_DIVISOR" "$bundle"; then
+    echo "its renewal is overdue, and it expires at $(end_of "$bundle")"
+  else
+    return 1
+  fi
+}
+
+end_of() {
+  date -u -d "@$(date_of enddate "$1")" '+%F %R UTC'
+}
+
 # date_of startdate|enddate FILE: in seconds since 1970.
 date_of() {
   local line
   line=$(openssl x509 -in "$2" -noout "-$1")
   date -d "${line#*=}" +%s
-}
-
-# is_newer FILE OTHER. The fingerprint breaks a tie, so that all nodes settle on the same one.
-is_newer() {
-  local lead=$(($(date_of startdate "$1") - $(date_of startdate "$2")))
-  ((lead > 0)) || { ((lead == 0)) && [[ $(fingerprint <"$1") > $(fingerprint <"$2") ]]; }
 }
 
 # has_less_left_than N FILE: than one Nth of its lifetime.

@@ -2,25 +2,25 @@
 
 # shellcheck disable=SC2034
 CONFIG=$(setting config) STATE=$(setting state) ACCOUNT=$(setting account) UNIT=$(setting unit)
-CHALLENGES=$(setting webroot)/.well-known/acme-challenge
+CHALLENGE=$(setting challenge) CHALLENGES=$(setting webroot)/.well-known/acme-challenge
 readonly NODES_SECONDS=120
 
 prepare() {
   make_folder "$CHALLENGES"
-  chown -- "$ACCOUNT:" "$CHALLENGES"
+  chown -- "$ACCOUNT:$ACCOUNT" "$CHALLENGES"
 }
 
 inspect() {
   [[ $(stat -c %U -- "$CHALLENGES" 2>/dev/null) == "$ACCOUNT" ]] || differs "$ACCOUNT does not own $CHALLENGES"
   # Makes the next deploy, or a repair, run `commit`.
-  if is_last_host && ! holds_certificate; then differs 'the certificate has yet to be ordered'; fi
+  if is_last_host && certificate_fault >/dev/null; then differs 'the certificate has yet to be ordered'; fi
 }
 
 # Not in `probe`: a refusal must leave the node as it is, serving challenges like the others.
 commit() {
   is_last_host || return 0
-  if ! holds_certificate; then
-    await_challenge_routes
+  if certificate_fault >/dev/null; then
+    if [[ $CHALLENGE == http ]]; then await_challenge_routes; fi
     order_now
   fi
   await_certificate_on_nodes
@@ -30,21 +30,23 @@ remove() {
   others_use_driver || remove_our_empty_folders "$CHALLENGES"
 }
 
+# The lines of the nodes that this deploy visits.
+visited_nodes() {
+  local line
+  while read -r line; do is_skipped "${line%% *}" || echo "$line"; done < <(setting nodes)
+}
+
 is_last_host() {
-  [[ $HOST_NAME == "$(setting last_host)" ]]
+  [[ $(visited_nodes | tail -n 1) == "$HOST_NAME "* ]]
 }
 
 order_now() {
   local report remedy="See that this node reaches the CA, and that every name leads to the cluster's port 80."
-  note "ordering a certificate, which takes up to 5 seconds for each of: $(paste -sd ' ' "$CONFIG/domains")"
-  install -T -o "$ACCOUNT" /dev/null "$STATE/order-now"
-  # The first start may only join a round that had begun already.
-  for _ in 1 2; do
-    if [[ -e $STATE/order-now ]]; then systemctl start "$UNIT.service" 2>/dev/null || true; fi
-  done
-  if holds_certificate; then return; fi
-  journalctl --sync 2>/dev/null || true
-  report=$(journalctl --unit "$UNIT" --since "@$STARTED_AT" --lines 15 --output cat --quiet | grep -vF "$UNIT.service") || true
+  [[ $CHALLENGE == http ]] || remedy='See that this node reaches the CA and the DNS provider, and check dnsChallenge.'
+  note "ordering a certificate for: $(paste -sd ' ' "$CONFIG/domains")"
+  run_round_and_settle order || true
+  certificate_fault >/dev/null || return 0
+  report=$(report_since "$STARTED_AT")
   case $report in
     *'The CA was too slow'*) remedy='Give some sites a Certificate of their own, or wait until the CA is less busy.' ;;
     *rateLimited*) remedy='Wait for as long as the CA says.' ;;
@@ -54,7 +56,7 @@ order_now() {
 
 # await_nodes TEST: repeats `TEST HTTP_ADDRESS HTTPS_ADDRESS` for each node. Leaves the lines of those that never passed in LATE.
 await_nodes() {
-  mapfile -t LATE < <(setting nodes)
+  mapfile -t LATE < <(visited_nodes)
   local deadline=$((SECONDS + NODES_SECONDS))
   wait_until "$NODES_SECONDS" drop_ready_nodes "$1" "$deadline"
 }
@@ -92,7 +94,7 @@ await_certificate_on_nodes() {
     name=${https%% *} https=${https##* }
     if [[ $(served_fingerprint "$https" "$(first_domain)") ]]; then
       fail "$name does not serve the cluster's certificate after $NODES_SECONDS seconds." \
-        "See that it can use the share, and read there: journalctl -u $UNIT"
+        "See that it reaches this node's peerPort, and read there: journalctl -u $UNIT"
     fi
     note "$name does not answer at $https, so its certificate was not checked"
   done

@@ -2,12 +2,16 @@
 
 # shellcheck disable=SC2034
 CONFIG=$(setting config) STATE=$(setting state) ACCOUNT=$(setting account) UNIT=$(setting unit)
+# Names the folder on the share in which 0.2.0 kept the key, until that is deleted.
+readonly EXPOSED=$PART_STATE/shared-folder
 
 prepare() {
   local bundle=$STATE/$BUNDLE_NAME
   ensure_account "$ACCOUNT"
   install -d -m 0755 "${STATE%/*}"
-  install -d -m 0700 -o "$ACCOUNT" -g "$ACCOUNT" "$STATE"
+  install -d -m 0710 -o "$ACCOUNT" -g "$WEB_GROUP" "$STATE"
+  install -T -o "$ACCOUNT" /dev/null "$STATE/deployed"
+  if [[ -e $CONFIG/shared-folder ]]; then cp -- "$CONFIG/shared-folder" "$EXPOSED"; fi
   if ! $RESTORING; then inherit_certificate; fi
   if key_matches "$bundle" "$bundle"; then return; fi
   print_placeholder >"$SCRATCH/placeholder"
@@ -34,15 +38,22 @@ print_placeholder() {
 }
 
 activate() {
+  if [[ -e /run/$UNIT/turn ]]; then note 'waiting for the order of a certificate, which is under way'; fi
   # A node that joins takes the cluster's certificate here, before its nginx starts.
-  # `start` would only join a round that is under way, and that one has read the files of the last deploy.
-  systemctl restart "$UNIT.service" 2>/dev/null || note "$UNIT.service failed, and will try again: see its journal"
+  run_round_and_settle fetch || note "$UNIT.service failed, and will try again: see its journal"
   start_unit "$UNIT.timer"
+  enable_unit "$UNIT.quick.timer"
+}
+
+commit() {
+  delete_from_share
 }
 
 inspect() {
+  local fault
   inspect_unit "$UNIT.timer"
-  holds_certificate || differs 'it has no valid certificate from the CA for all its names'
+  if fault=$(certificate_fault); then differs "$fault"; fi
+  if [[ -e $EXPOSED ]]; then differs "$(<"$EXPOSED") may still hold a private key"; fi
 }
 
 remove() {
@@ -50,18 +61,19 @@ remove() {
   stop_unit "$UNIT.quick.timer"
   stop_unit "$UNIT.service"
   rm -rf -- "$STATE"
-  # A site was renamed or removed. A node that leaves deletes nothing, since the others still use it.
-  if others_use_driver; then delete_from_share; fi
   # The end of a round that was running may have started it again.
   stop_unit "$UNIT.quick.timer"
   rmdir "${STATE%/*}" 2>/dev/null || true
   if [[ ! -e ${STATE%/*} ]]; then remove_account "$ACCOUNT"; fi
 }
 
-# A node that has yet to have its turn may put it back, and will then delete it too.
+# A node that still runs 0.2.0 puts its key back, and deletes it again when it is upgraded.
 delete_from_share() {
-  local folder
-  folder=$(cat "$CONFIG/shared-folder" 2>/dev/null) || return 0
-  setpriv --reuid "$ACCOUNT" --regid "$ACCOUNT" --groups "$WEB_GROUP" timeout --signal KILL 20 rm -rf -- "$folder" \
-    </dev/null &>/dev/null || warn "$folder may still hold a private key that nothing uses. Delete it."
+  [[ -e $EXPOSED ]] || return 0
+  if setpriv --reuid "$ACCOUNT" --regid "$ACCOUNT" --groups "$WEB_GROUP" timeout --signal KILL 20 rm -rf -- "$(<"$EXPOSED")" \
+    </dev/null &>/dev/null; then
+    rm -- "$EXPOSED"
+  else
+    warn "$(<"$EXPOSED") may still hold a private key. Once the share answers, run: astro-cluster drift --repair"
+  fi
 }

@@ -11,6 +11,7 @@ local front = {
   serve_origin = control.serve_origin,
   serve_operator = control.serve_operator,
   relay = use('relay').serve,
+  relay_challenge = use('challenges').relay,
 }
 
 -- config/features/error-pages.ts makes these into the 429 and 503 pages.

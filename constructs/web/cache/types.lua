@@ -13,6 +13,7 @@
 ---@field front string The address of this nginx's private socket.
 ---@field store string[] Where the store may run. Empty if there is none.
 ---@field peers string[] Every web node, this one too.
+---@field acmeNodes string[]? Those that may hold an ACME challenge.
 ---@field linkFolder string
 ---@field linkName string
 ---@field originSuffix string

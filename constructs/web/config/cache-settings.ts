@@ -58,6 +58,7 @@ function frontSettings({ model, settings, sites }: CacheSettingsInputs): object 
     front: `unix:${paths.privateSocket(layout, 'front')}`,
     store: mode === 'tiered' ? store?.candidates.map((address) => endpointAddress(address, store.port)) : [],
     peers: peers ?? [],
+    acmeNodes: model.acmeNodes,
     linkFolder: paths.link(layout).path,
     linkName: linkName(model.name),
     originSuffix: ORIGIN_SUFFIX,

@@ -18,8 +18,11 @@ export interface WebModel {
   /** Needed in the `tiered` mode. */
   readonly store?: StoreModel;
 
-  /** The nodes that may hold an ACME challenge. Without any, the challenge path belongs to the origin. */
+  /** Those of `peers` that may hold an ACME challenge. If missing, the challenge path belongs to the origin. */
   readonly acmeNodes?: readonly string[];
+
+  /** Files for the other nodes alone, by the paths of their URLs. */
+  readonly peerFiles?: Readonly<Record<string, string>>;
 
   /** Every node's address, with its `peerPort`. Missing where there is one node. */
   readonly peers?: readonly string[];

@@ -31,3 +31,6 @@ export const PEER_PATHS = { marks: '/.astro-cluster/marks', releases: '/.astro-c
 
 /** What cache/control.lua does for a command on the private socket, under the name `localhost`. */
 export const OPERATOR_PATHS = { released: '/released', purge: '/purge', status: '/status', crawl: '/crawl' } as const;
+
+/** Where a CA asks for an HTTP challenge, and where a node that lacks it asks the others. */
+export const ACME_CHALLENGES = '/.well-known/acme-challenge/';

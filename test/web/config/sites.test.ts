@@ -9,7 +9,7 @@ import { paths } from '../../../constructs/web/config/layout';
 import { asFile, hangUp, reply, ScriptedOrigin } from '../../support/scripted-origin';
 import { selfSigned } from '../../support/self-signed';
 import { eventually } from '../../support/wait';
-import { DOMAIN, loopbackAddress, PORTS, WebNode } from '../../support/web-node';
+import { DOMAIN, loopbackAddress, peersAt, PORTS, WebNode } from '../../support/web-node';
 
 const SHOP = 'shop.example.net';
 const LONG_NAME = `${'long'.repeat(15)}.${'name'.repeat(15)}.example.net`;
@@ -77,10 +77,11 @@ beforeAll(async () => {
     site('remote', {}, { endpoints: [{ ...secure.endpoint, tlsName: 'upstream.example.net' }] }),
     site('misnamed', {}, { endpoints: [{ ...secure.endpoint, tlsName: 'other.example.net' }] }),
   ];
-  const acmeNodes = [loopbackAddress(), loopbackAddress(), loopbackAddress()];
+  const addresses = [loopbackAddress(), loopbackAddress(), loopbackAddress()];
+  const acmeNodes = peersAt(addresses);
   const settings = { headers: { 'X-Scope': 'cluster' }, trustedProxies: ['127.0.0.8/31'] };
   const layout = { caBundle: upstreamCertificate.chain };
-  [node, peer] = acmeNodes.slice(1).map((address) => new WebNode({ sites, settings, acmeNodes, layout }, address));
+  [node, peer] = addresses.slice(1).map((address) => new WebNode({ sites, settings, acmeNodes, layout }, address));
   await Promise.all([node.start(), peer.start()]);
 });
 

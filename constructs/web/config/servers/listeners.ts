@@ -1,16 +1,13 @@
 // What every server that faces visitors has: its ports, TLS, the health path and ACME's challenges.
-import { socketAddress } from '../../../core/addresses';
-import { asked, location, onStatus, requestHeaders, responseHeaders, server, serverNames } from '../../../nginx/http';
-import { type Config, block, directive, directives, literal, when } from '../../../../common/nginx/tree';
+import { location, onStatus, responseHeaders, server, serverNames } from '../../../nginx/http';
+import { type Config, directive, directives, literal, when } from '../../../../common/nginx/tree';
 import type { Features } from '../features';
 import { paths } from '../layout';
 import type { SiteModel, WebModel } from '../model';
-import { CLOSE_CONNECTION } from '../protocol';
+import { ACME_CHALLENGES, CLOSE_CONNECTION } from '../protocol';
 import { catchAllName, listenOn } from './addresses';
 import { plainOriginLocations } from './peers';
 import type { Piece } from './piece';
-
-const RELAYED = 'X-Astro-Relayed';
 
 /** nginx's own status for headers that do not fit its buffers. */
 const HEADERS_TOO_LARGE = 494;
@@ -39,11 +36,9 @@ export class Listeners implements Piece {
   ) {}
 
   get global(): Config {
-    const { scope, program } = this.features;
-    const { acmeNodes = [], listen, layout, anyCertificate } = this.settings;
-    const nodes = acmeNodes.map((node) => directive('server', socketAddress(node, listen.httpPort), 'max_fails=0'));
+    const { program } = this.features;
+    const { layout, anyCertificate } = this.settings;
     return [
-      nodes.length > 0 && block('upstream', [scope.name('acme')], nodes),
       // As the first server on a port, this is that port's default. It closes the connection on a Host that no site has.
       server(
         this.open([catchAllName(this.settings.name)], anyCertificate),
@@ -56,7 +51,7 @@ export class Listeners implements Piece {
 
   get includes(): Record<string, Config> {
     const { scope, forwarding } = this.features;
-    const { healthPath, layout, acmeNodes = [] } = this.settings;
+    const { healthPath, layout, acmeNodes } = this.settings;
     return {
       'public.conf': [
         scope.include('defaults.conf'),
@@ -77,7 +72,7 @@ export class Listeners implements Piece {
           when(['-f', literal(paths.drainFlag(layout))], directive('return', 503, 'draining\n')),
           directive('return', 200, 'ok\n'),
         ),
-        acmeNodes.length > 0 && this.acmeLocations(),
+        acmeNodes && this.acmeLocations(),
       ],
     };
   }
@@ -110,22 +105,10 @@ export class Listeners implements Piece {
   private acmeLocations(): Config {
     return [
       location(
-        ['^~', '/.well-known/acme-challenge/'],
+        ['^~', ACME_CHALLENGES],
         directives({ root: literal(paths.acmeWebroot(this.settings.layout)), try_files: ['$uri', '@acme'] }),
       ),
-      location(
-        '@acme',
-        when([asked(RELAYED)], directive('return', 404)),
-        directives({
-          proxy_pass: `http://${this.features.scope.name('acme')}`,
-          proxy_next_upstream: ['error', 'timeout', 'http_404'],
-          proxy_connect_timeout: '2s',
-          proxy_read_timeout: '3s',
-        }),
-        requestHeaders({ Host: '$host', [RELAYED]: 1 }),
-        onStatus([502, 504], '@no_challenge'),
-      ),
-      location('@no_challenge', directive('return', 404)),
+      location('@acme', this.features.program.content('relay_challenge')),
     ];
   }
 }

@@ -8,13 +8,14 @@ import { ELECTIONS_URL, type Layout, paths } from '../layout';
 import { ORIGINS } from '../link-groups';
 import type { WebModel } from '../model';
 import type { Program } from '../program';
-import { CLOSE_CONNECTION, PEER_PATHS } from '../protocol';
+import { ACME_CHALLENGES, CLOSE_CONNECTION, PEER_PATHS } from '../protocol';
 import { catchAllName, listenOn } from './addresses';
 import type { Piece } from './piece';
 
 const SHARED_FILES = '[\\w-]+/(?:files/[0-9a-f]{64}|release/(?:id|manifest|not-found\\.html))';
 
-export function peerServer({ scope, program }: Features, { name, layout, listen }: WebModel): Piece {
+export function peerServer({ scope, program }: Features, model: WebModel): Piece {
+  const { name, layout, listen, acmeNodes, peerFiles = {} } = model;
   const link = paths.link(layout);
   const forNodes = (match: string | string[], ...children: Config): Config => [
     location(match, link.admitOnly(NODES), children),
@@ -34,6 +35,8 @@ export function peerServer({ scope, program }: Features, { name, layout, listen 
           directive('alias', `${paths.releases(layout).origins}/$1`),
         ),
         forNodes(ELECTIONS_URL, directive('alias', literal(`${paths.elections(layout)}/`))),
+        acmeNodes && forNodes(ACME_CHALLENGES, directive('root', literal(paths.acmeWebroot(layout)))),
+        Object.entries(peerFiles).map(([path, file]) => forNodes(['=', path], directive('alias', literal(file)))),
         onStatus(PLAIN_REQUEST, '@plain'),
         ['@plain', '/'].map((match) => location(match, directive('return', CLOSE_CONNECTION))),
       ),
