@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { gzipSync } from 'node:zlib';
-import { FILES_PATH, ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS, STAMP } from '../../constructs/origin/release-server';
+import { FILES_PATH, RELEASE_HOST, RELEASE_PATHS, STAMP } from '../../constructs/origin/release-server';
 import { manifestOf } from '../../builder/release/manifest';
 import { DEFAULT_ROUTING, routesOf } from '../../builder/release/routes';
 import type { RuleSet } from '../../builder/rules/rule';
@@ -78,7 +78,6 @@ function releaseFacts(rules: RuleSet | undefined): RequestListener {
     [RELEASE_PATHS.id, 'first'],
     [RELEASE_PATHS.manifest, manifest],
     [RELEASE_PATHS.unknownPath, ON_DEMAND],
-    [ORIGIN_PATHS.key, ORIGIN_KEY],
     ...files.map((file) => [FILES_PATH + file, textOf(file)] as const),
   ]);
   return ({ url }, response) => response.writeHead(facts.has(url) ? 200 : 404).end(facts.get(url));

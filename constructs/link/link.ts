@@ -7,6 +7,7 @@
 //   GROUP.curl          the same with the key, for `curl --config`. Give it URLs without a scheme.
 //   GROUP.nginx         sets LINK_SCHEME
 //   plain/ADDRESS       during an upgrade from format 1, the peers that may not have a key yet
+//   plain/GROUP         likewise, the groups that are asked by plain HTTP
 import { type Config, directive, directives, literal, when } from '../../common/nginx/tree';
 
 /** Every certificate is for the names one label below this. They tell servers on a port apart, and prove nothing. */

@@ -32,7 +32,7 @@ export const ORIGIN_PATHS = {
   /** The ids of the releases that have been current, the latest last. */
   history: '/history',
 
-  /** `NAME.RANDOM`, by which the nodes know this origin when it calls them. */
+  /** `NAME.RANDOM`, which it sends when it calls the nodes. Those of format 1 know it by nothing else. */
   key: '/key',
 
   /** `LAST_GOOD OVERDUE_AT OUTCOME` of its scheduled backups, if it has any: see backup/host/backup-repository.sh. */

@@ -32,7 +32,10 @@ activate() {
 
 learn() {
   offered_key plain-links
-  if [[ $OFFERED ]]; then rm -rf "$FOLDER/plain"; fi
+  case $OFFERED in
+    closing) rm -f "$FOLDER"/plain/to-* ;;
+    closed) rm -rf "$FOLDER/plain" ;;
+  esac
   write_trust
   reload_readers
   sync --file-system "$FOLDER" "$PART_STATE"
@@ -114,13 +117,9 @@ each_file() {
   for group in "${!MEMBERS_OF[@]}"; do
     keys=() scheme=https
     for id in ${MEMBERS_OF[$group]}; do
-      if [[ ${KEY_OF[$id]} != unknown ]]; then
-        keys+=("${KEY_OF[$id]}")
-      # An origin has its turn before the nodes, so one without a key was skipped, and still runs format 1.
-      elif [[ -d $FOLDER/plain && $group == to-* ]]; then
-        scheme=http
-      fi
+      [[ ${KEY_OF[$id]} == unknown ]] || keys+=("${KEY_OF[$id]}")
     done
+    if [[ -e $FOLDER/plain/$group ]]; then scheme=http; fi
     each_group_file "$1" "$FOLDER" "$group" "$scheme" "${keys[@]}"
     for file in "$FOLDER/$group"/*; do
       [[ ! -e $file || " ${keys[*]%%:*} " == *" ${file##*/} "* ]] || "$2" "$file"
@@ -147,12 +146,19 @@ report_stranger() { differs "$1 admits a key that is no host's"; }
 
 # The hosts of format 1 have no keys. They may go on without until a deploy has reached every host.
 allow_plain_links() {
-  local address
+  local address group id
   for address in $(setting plainPeers); do
     # nginx names a visitor by the shortest form.
     if [[ $address == *:* ]]; then read -r address _ < <(getent ahosts "$address") || continue; fi
     [[ -d $FOLDER/plain ]] || mkdir "$FOLDER/plain"
     : >"$FOLDER/plain/$address"
+  done
+  read_members
+  # An origin has its turn before the nodes, so one without a key was skipped, and speaks no TLS.
+  for group in "${!MEMBERS_OF[@]}"; do
+    [[ $group == to-* && -d $FOLDER/plain ]] || continue
+    for id in ${MEMBERS_OF[$group]}; do [[ ${KEY_OF[$id]} == unknown ]] || continue 2; done
+    : >"$FOLDER/plain/$group"
   done
 }
 

@@ -74,8 +74,8 @@ case $ASTRO_CLUSTER_ACTION in
   confirm)
     verify_once
     amend_state next "$ASTRO_CLUSTER_DEPLOY"
-    end_plain_links
     spread_keys
+    end_plain_links
     each_machine confirm_to_machine 2> >(sed 's/^ERROR on/WARNING: could not tell/')
     ;;
 esac

@@ -45,7 +45,13 @@ send_keys() {
   { offer_keys && printf 'format\0002\0'; } | run_applier learn | relay_output
 }
 
-# Once every host has had its turn, none needs the unencrypted links of format 1. link/host/link.sh takes this for a key.
+# Once every host has had its turn, none needs the unencrypted links of format 1. All stop using them before any refuses
+# them. link/host/link.sh takes each step for a new key.
 end_plain_links() {
-  [[ ${ASTRO_CLUSTER_SKIPPED-} ]] || echo 'key plain-links ended' >"$RUN/keys"
+  local step
+  [[ ! ${ASTRO_CLUSTER_SKIPPED-} ]] || return 0
+  for step in closing closed; do
+    echo "key plain-links $step" >"$RUN/keys"
+    spread_keys
+  done
 }

@@ -123,8 +123,7 @@ send_until_complete() {
     send_request "$1" || status=$?
     ((status == NEEDS_ANOTHER_RUN)) || return "$status"
     upload_needed_artifacts
-    # A web node's proof needs its peers to know it. An origin's peers must not turn to its key before it answers with it.
-    if [[ $ASTRO_CLUSTER_SCOPE == *.web ]]; then spread_keys; fi
+    spread_keys
   done
   fail 'another deploy pruned the upload.' 'Deploy again.'
 }
@@ -182,8 +181,8 @@ apply() {
   connect "$SSH_WAIT_SECONDS"
   add_visited_machine
   : >"$MACHINE/reached"
-  # An earlier run may have made this node's key, and not have reached all who trust it.
-  if [[ $ASTRO_CLUSTER_SCOPE == *.web ]]; then spread_keys; fi
+  # An earlier run may have made this host's key, and not have reached all who trust it.
+  spread_keys
   if ((${#ARRIVING[@]})); then apply_with_data; else send_until_complete apply; fi
   spread_keys
 }

@@ -9,11 +9,18 @@ local control, commands = {}, {}
 
 local CLOSE_CONNECTION = 444
 
----See origin/release-server.ts. An origin's key names a file, which the node has made after asking that origin for it.
+---The certificate shows whether the caller is that origin. One of format 1 has none, but a key that this node has fetched.
+---@type fun(origin: string, key: string): boolean
+local function is_origin(origin, key)
+  local fingerprint = ngx.var.ssl_client_fingerprint
+  if fingerprint then return files.exists(settings.linkFolder .. '/to-origin.' .. origin .. '/' .. fingerprint) end
+  return files.exists(settings.originsFolder .. '/' .. origin .. '/keys/' .. key)
+end
+
+---See origin/release-server.ts.
 function control.serve_origin()
   local origin, key = (ngx.var.http_authorization or ''):match '^Bearer ([%w_-]+)%.([%w_-]+)$'
-  local is_known = origin and files.exists(settings.originsFolder .. '/' .. origin .. '/keys/' .. key)
-  if not is_known then return ngx.exit(CLOSE_CONNECTION) end
+  if not (origin and is_origin(origin, key)) then return ngx.exit(CLOSE_CONNECTION) end
   local method, name, body = ngx.req.get_method(), ngx.var.uri:match '/tags/(.*)', http.request_body()
   if not name then
     releases.ask_origin(origin)

@@ -64,8 +64,7 @@ export interface Releases {
 
   /**
    * Has a folder for each origin. In that, `files/` has the releases' files by their SHA-256, text also with `.gz` and
-   * `.br`. `release` is a link to the latest `release.TIME/`, with its `id`, `manifest` and `not-found.html`. `keys/`
-   * has an empty file named as the origin's key.
+   * `.br`. `release` is a link to the latest `release.TIME/`, with its `id`, `manifest` and `not-found.html`.
    */
   readonly origins: string;
 

@@ -131,14 +131,9 @@ compress() {
 
 # follow ADDRESS DOMAIN
 follow() {
-  local release key peer
-  rm -rf draft && mkdir -p draft keys || return
+  local release peer
+  rm -rf draft && mkdir draft || return
   if release=$(fact "$1" "$ID_PATH"); then
-    key=$(fact "$1" "$KEY_PATH")
-    if [[ $key =~ ^$ORIGIN\.([[:alnum:]-]+)$ && ! -e keys/${BASH_REMATCH[1]} ]]; then
-      find keys -type f -delete
-      : >"keys/${BASH_REMATCH[1]}"
-    fi
     [[ $(release_id .) == "$release" ]] || { draft_from_origin "$1" "$2" "$release" && adopt_draft; }
   else
     for peer in "${PEERS[@]}"; do

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { socketAddress } from '../../core/addresses';
 import { linkName } from '../../link/link';
-import { FILES_PATH, ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS } from '../../origin/release-server';
+import { FILES_PATH, RELEASE_HOST, RELEASE_PATHS } from '../../origin/release-server';
 import { DISTRIBUTION } from '../../remote/distribution';
 import type { Part } from '../../remote/part';
 import { unitFile } from '../../systemd/unit-file';
@@ -74,7 +74,6 @@ export function followVariables(model: WebModel, rate: number): string {
     MANIFEST_PATH: RELEASE_PATHS.manifest,
     UNKNOWN_PATH: RELEASE_PATHS.unknownPath,
     FILES_PATH,
-    KEY_PATH: ORIGIN_PATHS.key,
     LINK_FOLDER: paths.link(layout).path,
     LINK_NAME: linkName(model.name),
     PEER_PATH: PEER_PATHS.releases,

@@ -266,7 +266,7 @@ test.concurrent('only the origin and the operator can invalidate', async () => {
     `Bearer ${readFileSync(`${site.origin.folder}/key`, 'utf8').trim()}`,
   ];
   for (const path of ['/.astro-cluster/tags/position', '/.astro-cluster/released']) {
-    for (const key of ['', 'Bearer preview.guess', 'Bearer preview...', 'Bearer preview.../release/id'])
+    for (const key of ['', 'Bearer other.guess', 'Bearer preview...', 'Bearer preview.../release/id'])
       await expect(node!.call(path, { Authorization: key }, put)).rejects.toThrow('hang up');
     await expect(node!.call(path, { Authorization }, { ...put, ...strangersKey() })).rejects.toThrow('hang up');
     await expect(node!.get(path, { Host: node!.subscriber.plainHost, Authorization }, put)).rejects.toThrow('hang up');
