@@ -22,7 +22,7 @@ export interface Tarball {
 }
 
 /** A release's files, with no secret and no path of this machine in them. */
-export interface Build extends Tarball {
+export interface Build extends Tarball, Pick<Outcome, 'suppliesSessions' | 'sessionFiles'> {
   /** Node.js, packages and media, which a host unpacks beside it. */
   readonly needs: readonly Tarball[];
 
@@ -60,11 +60,13 @@ export function build(project: Project, options: BuildOptions): Build {
     serverOnly(options).filter((name) => outcome.builtInVariables.includes(name)),
   );
   const tarball = (id: string): Tarball => ({ id, path: tarballOf(id) });
-  const { id, needs, summary, secretFiles } = outcome;
+  const { id, needs, summary, secretFiles, suppliesSessions, sessionFiles } = outcome;
   return {
     ...tarball(id),
     needs: needs.map(tarball),
     summary,
+    suppliesSessions,
+    sessionFiles,
     warnings: [...warningsOf(project, secretFiles), ...unused],
   };
 }

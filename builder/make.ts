@@ -36,6 +36,12 @@ export interface Outcome {
   readonly dropped: readonly Dropped[];
   readonly secretFiles: readonly string[];
   readonly builtInVariables: readonly string[];
+
+  /** Whether it has our session driver. */
+  readonly suppliesSessions: boolean;
+
+  /** Set if its own driver keeps sessions in this folder. */
+  readonly sessionFiles?: string;
 }
 
 /** A build has failed that reads from the network, so the project itself may be sound. */
@@ -87,6 +93,8 @@ export function make(inputsId: string, checkout: Checkout, options: BuildOptions
       ],
       secretFiles: own?.secret ?? [],
       builtInVariables: report.builtInVariables,
+      suppliesSessions: !release.isStatic && report.sessions !== undefined,
+      sessionFiles: release.isStatic ? undefined : report.sessionFiles,
     };
   });
 }

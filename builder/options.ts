@@ -28,6 +28,6 @@ export interface BuildOptions extends Platform {
   /** Whose rule files count, where the project does not say. */
   readonly platform?: RulesPlatform;
 
-  /** Whether a site of its has other origins too, whose pages it could not invalidate. */
+  /** Whether a site of its has origins of another project too, whose pages it could not invalidate. */
   readonly hasPeers?: boolean;
 }

@@ -2,9 +2,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from 'commander';
 import { DeployedStack } from './cluster/deployed-stack';
-import { clustersOf, type WebNode } from './cluster/inventory';
+import { clustersOf, originsOf, type WebNode } from './cluster/inventory';
+import { partiesOf } from './cluster/pools';
 import type { ProcessResult } from './cluster/process';
 import { type StackOptions, withStackOptions } from './cluster/stack-folder';
+import { drainParties, refuseLoss, undrainParties } from './drain/pools';
 
 interface DrainOptions extends StackOptions {
   readonly force?: boolean;
@@ -14,19 +16,20 @@ interface DrainOptions extends StackOptions {
 const TIMEOUT_MS = 150_000;
 
 export function drainCommand(): Command {
-  return nodeCommand('drain', 'take a web node out of service, for patching')
+  return nodeCommand('drain', 'take a host out of service, for patching')
     .description(
       'Makes the health path of a web node answer 503, and waits until the node has given up the store and the ' +
         'floating addresses. Requests to those addresses finish first. It goes on serving whoever still asks, and ' +
-        'stays drained across reboots.',
+        "stays drained across reboots. One of an origin's several hosts gets no more requests, and finishes those that " +
+        'it has. A member of a session store is drained only while the other two are there.',
     )
-    .option('--force', 'drain it even if no healthy node can take over')
+    .option('--force', 'drain it even if no other host can take over')
     .action((name: string, options: DrainOptions) => change('drain', name, options));
 }
 
 export function undrainCommand(): Command {
-  return nodeCommand('undrain', 'put a drained web node back into service')
-    .description('Puts a drained web node back into service, and waits until it is healthy.')
+  return nodeCommand('undrain', 'put a drained host back into service')
+    .description('Puts a drained host back into service, and waits until it is healthy.')
     .action((name: string, options: DrainOptions) => change('undrain', name, options));
 }
 
@@ -41,10 +44,19 @@ async function change(action: 'drain' | 'undrain', name: string, options: DrainO
   const stack = await DeployedStack.load(options);
   const all = clustersOf(stack.hosts).flatMap(({ nodes }) => nodes);
   const chosen = all.filter((node) => node.name === name);
-  if (chosen.length === 0) {
-    const known = [...new Set(all.map((node) => node.name))].join(', ');
-    throw new Error(`there is no web node ${name}. This stack has: ${known || 'none'}.`);
+  const parties = partiesOf(stack.hosts).filter(({ host }) => host.name === name);
+  const lone = originsOf(stack.hosts).find(({ host, pool }) => host === name && !pool);
+  if (chosen.length + parties.length === 0) {
+    if (lone)
+      throw new Error(
+        `${name} is the only host of ${lone.id}. Give that several, or use: astro-cluster maintenance begin`,
+      );
+    const known = new Set([...all, ...partiesOf(stack.hosts).map(({ host }) => host)].map((each) => each.name));
+    throw new Error(`${name} is nothing that can be drained. This stack has: ${[...known].join(', ') || 'none'}.`);
   }
+  if (action === 'drain' && !options.force) await refuseLoss(stack, parties);
+  if (action === 'drain' && lone)
+    console.error(`warning: ${name} is the only host of ${lone.id}, which goes on serving there.`);
   const alone = new Set<WebNode>();
   for (const node of action === 'drain' ? chosen : []) {
     if (await hasStandIn(stack, node, all)) continue;
@@ -60,6 +72,7 @@ async function change(action: 'drain' | 'undrain', name: string, options: DrainO
     if (status !== 0) throw new Error(`${name}: ${stderr.trim()}`);
     if (stderr.trim()) console.error(`warning: ${name}: ${stderr.trim()}`);
   }
+  await (action === 'drain' ? drainParties : undrainParties)(stack, parties);
   const drained = action === 'drain';
   console.log(
     options.json ? JSON.stringify({ host: name, drained }) : `${name} is ${drained ? 'drained' : 'in service'}`,

@@ -3,6 +3,7 @@ import { Command } from 'commander';
 import { mapConcurrently } from './cluster/concurrency';
 import { DeployedStack } from './cluster/deployed-stack';
 import { foresee, runGuard } from './cluster/guard';
+import { partiesOf, rollOutPools } from './cluster/pools';
 import { type StackOptions, withStackOptions } from './cluster/stack-folder';
 import type { DeployedHost } from './cluster/state';
 import { withLockTimeout } from './cluster/terraform';
@@ -57,6 +58,7 @@ async function drift(options: DriftOptions): Promise<void> {
   const { stack, found } = await inspectAtRest(await DeployedStack.load(options), options.lockTimeout);
   if (!options.json) found.forEach(({ report }) => console.log(describe(report)));
 
+  let hasFailed = false;
   if (options.repair) {
     for (const entry of found.filter(({ report }) => report.differences.length > 0)) {
       const { status } = await stack.revisit(entry.host, 'apply', { echo: true });
@@ -64,11 +66,13 @@ async function drift(options: DriftOptions): Promise<void> {
       // As in a deploy, what broke one host is not tried on the next.
       if (status !== 0) break;
     }
+    const isRepaired = found.every(({ report }) => report.repaired !== false);
+    if (isRepaired && partiesOf(stack.hosts).length > 0) hasFailed = (await rollOutPools(stack)).status !== 0;
   }
 
   const reports = found.map(({ report }) => report);
   if (options.json) console.log(JSON.stringify(reports, undefined, 2));
-  if (reports.some(({ error }) => error)) process.exitCode = 1;
+  if (hasFailed || reports.some(({ error }) => error)) process.exitCode = 1;
   else if (
     reports.some(
       ({ differences, repaired, behind, intended }) => behind || intended || (differences.length > 0 && !repaired),

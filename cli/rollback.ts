@@ -2,6 +2,7 @@ import { Command } from 'commander';
 import { ORIGINS_FOLDER } from '../constructs/origin/layout';
 import { DeployedStack } from './cluster/deployed-stack';
 import { chooseOrigins, type DeployedOrigin } from './cluster/origins';
+import { partiesOf, rollBackPool } from './cluster/pools';
 import { type StackOptions, withStackOptions } from './cluster/stack-folder';
 
 interface RollbackOptions extends StackOptions {
@@ -36,14 +37,14 @@ export function rollbackCommand(): Command {
 async function rollback(ids: readonly string[], options: RollbackOptions): Promise<void> {
   const stack = await DeployedStack.load(options);
   const reports: Report[] = [];
-  for (const origin of chooseOrigins(stack.hosts, ids, 'the origins to roll back')) {
-    console.error(
-      `Starting the ${options.undo ? 'deployed' : 'previous'} release of ${origin.id} on ${origin.host.name}`,
-    );
-    const report = await rollBack(stack, origin, options);
-    reports.push(report);
-    if (!options.json) print(report, options);
-    if (report.error) {
+  const origins = chooseOrigins(stack.hosts, ids, 'the origins to roll back');
+  for (const origin of new Map(origins.map((each) => [each.pool ?? each, each])).values()) {
+    const place = origin.pool ? 'its hosts' : origin.host.name;
+    console.error(`Starting the ${options.undo ? 'deployed' : 'previous'} release of ${origin.id} on ${place}`);
+    const own = origin.pool ? await rollBackAll(stack, origin, options) : [await rollBack(stack, origin, options)];
+    reports.push(...own);
+    if (!options.json) own.forEach((report) => print(report, options));
+    if (own.some(({ error }) => error)) {
       process.exitCode = 1;
       break;
     }
@@ -66,6 +67,27 @@ async function rollBack(
     host: host.name,
     ...(status === 0 ? { from, to } : { error: stderr.trim() || `status ${status}` }),
   };
+}
+
+async function rollBackAll(
+  stack: DeployedStack,
+  { id: origin, pool = '' }: DeployedOrigin,
+  { undo = false }: RollbackOptions,
+): Promise<Report[]> {
+  const { status, stdout, stderr } = await rollBackPool(stack, pool, undo);
+  if (status !== 0) return [{ origin, host: 'its hosts', error: stderr.trim().replace(/^ERROR:? /gm, '') }];
+  process.stderr.write(stderr);
+  const reports = [...stdout.matchAll(/^rolled\t(.*)\t(.*)\t(.*)$/gm)].map(([, host = '', from, to]) => ({
+    origin,
+    host,
+    from,
+    to,
+  }));
+  for (const { host } of partiesOf(stack.hosts).filter((party) => party.pool === pool && party.kind === 'replica')) {
+    if (!reports.some((report) => report.host === host.name))
+      console.error(`warning: ${host.name} has not followed, and gets no requests until: astro-cluster drift --repair`);
+  }
+  return reports;
 }
 
 function print({ origin, host, from, to, error }: Report, { undo }: RollbackOptions): void {

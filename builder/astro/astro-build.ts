@@ -40,6 +40,12 @@ interface Progress {
   /** By their paths less `base`, if the Node adapter has asked Astro for them. */
   readonly pageHeaders?: Readonly<Record<string, Readonly<Record<string, string>>>>;
 
+  /** Set if it has our session driver: its folder in `.astro`, and the longest life that the config gives a session. */
+  readonly sessions?: { readonly folder: string; readonly seconds: number };
+
+  /** Set if its own driver keeps sessions in this folder. */
+  readonly sessionFiles?: string;
+
   /** The files that have server islands. */
   readonly islands: readonly string[];
 }

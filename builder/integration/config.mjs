@@ -6,6 +6,7 @@ import { chooseAdapter, isPlatformModule } from './adapter.mjs';
 import { observer } from './observer.mjs';
 import { readHooks } from './read-hooks.mjs';
 import { Report } from './report.mjs';
+import { sessionDriver } from './sessions.mjs';
 import { runtimeVariables } from './variables.mjs';
 
 /** The project's config, with what is ours to supply, and an integration that reports on the build. */
@@ -27,6 +28,7 @@ export async function adapt(exported, settingsFile) {
   if (isPlatformModule(config.image?.service?.entrypoint)) adapted.image = { ...config.image, service: undefined };
   if (isPlatformModule(config.cache?.provider?.entrypoint)) adapted.cache = undefined;
   if (adapter) {
+    adapted.integrations.push(sessionDriver(settings, report));
     const allowedDomains = [...(config.security?.allowedDomains ?? []), ...settings.allowedDomains];
     adapted.security = { ...config.security, allowedDomains };
     if (settings.supplyCache && settings.astroMajor >= 7 && !adapted.cache?.provider) {

@@ -25,6 +25,7 @@ import { uploadPatterns } from './seeds';
 
 export const LAUNCHER_FILES = [
   'launcher',
+  'etcd',
   'guards',
   'link',
   'own-fetch',
@@ -32,6 +33,9 @@ export const LAUNCHER_FILES = [
   'publisher',
   'reads',
   'read-report',
+  'session-files',
+  'session-store',
+  'sessions',
   'take-header',
   'subscriber',
   'invalidation-log',
@@ -151,10 +155,8 @@ export class ReleaseFolder {
       paths: prerenderedPaths(routes),
       headers: groupByHeaders(routes, headersOf),
     };
-    write(
-      'launcher.json',
-      JSON.stringify({ preload: this.preload(), home: homeOf(report.routing), prerendered, guards, variables }),
-    );
+    const [preload, home, { sessions }] = [this.preload(), homeOf(report.routing), report];
+    write('launcher.json', JSON.stringify({ preload, home, prerendered, guards, variables, sessions }));
   }
 
   /** Code that runs for a path with no route may answer it. Middleware does not run for a prerendered 404 page. */

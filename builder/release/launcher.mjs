@@ -11,6 +11,7 @@ import { withOwnFetch } from './own-fetch.mjs';
 import { readOnly } from './prerendered.mjs';
 import { Publisher } from './publisher.mjs';
 import { reportingReads } from './read-report.mjs';
+import { Sessions } from './sessions.mjs';
 import './write-hints.mjs';
 
 // Time to accept the connections that nginx made just before a switch.
@@ -18,7 +19,8 @@ const ACCEPT_MS = 500;
 const DRAIN_MS = 30_000;
 // The redirect to the base is the same for everyone, so the web nodes may keep it for an outage.
 const KEPT_FOR_OUTAGES = 'max-age=0, stale-if-error=86400';
-const { preload, home, prerendered, guards, variables } = JSON.parse(readFileSync('launcher.json', 'utf8'));
+const settings = JSON.parse(readFileSync('launcher.json', 'utf8'));
+const { preload, home, prerendered, guards, variables } = settings;
 const socketPath = join(process.env.RUNTIME_DIRECTORY, 'http.sock');
 
 /** Names and values, each ended by a NUL. Variables that are set here never show in /proc. */
@@ -46,7 +48,7 @@ function asVisited(handler) {
   return (request, response) => {
     // A visitor's request always has X-Forwarded-For: see proxy.ts.
     if (request.headers.host === 'release.invalid' && !request.headers['x-forwarded-for'])
-      return publisher.serveNode(request, response);
+      return serveNode(request, response);
     // nginx would take an interim response for the final one.
     response.writeEarlyHints = (_, done) => done?.();
     response.writeProcessing = (done) => done?.();
@@ -64,24 +66,56 @@ function drain(server) {
   setTimeout(() => process.exit(), DRAIN_MS);
 }
 
-/** Its socket is one that no visitor's request can reach. */
 function startPublisher() {
   const log = new InvalidationLog(join(process.env.STATE_DIRECTORY, 'invalidations'));
   const publisher = new Publisher(log, resolve('../..'));
-  const path = join(process.env.RUNTIME_DIRECTORY, 'operator.sock');
-  rmSync(path, { force: true });
-  createServer(publisher.serveOperator.bind(publisher)).listen(path);
   void publisher.keepNodesUpToDate();
   return (globalThis[Symbol.for('astro-cluster.publisher')] = publisher);
 }
 
+function startSessions({ folder, seconds }) {
+  const sessions = new Sessions(join(process.env.STATE_DIRECTORY, folder), resolve('../..'), seconds);
+  void sessions.keepSweeping();
+  return (globalThis[Symbol.for('astro-cluster.sessions')] = sessions);
+}
+
+/** See constructs/origin/release-server.ts. */
+function serveNode(request, response) {
+  if (request.url === '/alive') return response.end();
+  if (request.url !== '/sessions') return publisher.serveNode(request, response);
+  const describe = ({ name, isUp, canWrite }) => `${name} ${canWrite ? 'writable' : isUp ? 'up' : 'down'}\n`;
+  answerWith(response, async () => (await sessions.etcd.health()).map(describe).join(''), 404);
+}
+
+/** For origin/host/replica.sh and `astro-cluster purge`, on a socket that no visitor's request can reach. */
+function serveOperator(request, response) {
+  const [, step, option] = /^\/sessions\/(share|gather|place)(?:\?(\w+))?$/.exec(request.url) ?? [];
+  if (!step) return publisher.serveOperator(request, response);
+  answerWith(response, async () => {
+    if (step !== 'place') await sessions?.[step]({ [option]: true });
+    return !sessions ? 'own' : sessions.isShared ? 'store' : 'files';
+  });
+}
+
+function answerWith(response, text, failure = 500) {
+  text().then(
+    (body) => response.end(body),
+    ({ message }) => response.writeHead(failure).end(message),
+  );
+}
+
 const publisher = startPublisher();
+const sessions = settings.sessions && startSessions(settings.sessions);
+const operatorPath = join(process.env.RUNTIME_DIRECTORY, 'operator.sock');
+rmSync(operatorPath, { force: true });
+createServer(serveOperator).listen(operatorPath);
 for (const [name, value] of Object.entries(variables)) process.env[name] ??= value;
 loadSecrets();
 process.env.ASTRO_KEY = islandKey(process.env.ASTRO_KEY);
 // Before the site's code is loaded, since that may keep the `fetch` that it finds.
+const render = (request, response) => handler(request, response);
 const serve = withOwnFetch(
-  reportingReads(readOnly(prerendered, (request, response) => handler(request, response))),
+  reportingReads(readOnly(prerendered, sessions?.watching(render) ?? render)),
   socketPath,
   publisher.noteSource.bind(publisher),
 );

@@ -9,16 +9,17 @@ const HANDSHAKE_MS = 3000;
 /** A node of format 1 may drop the packets for a port that it does not have, and a call waits for only two seconds. */
 const BEFORE_PLAIN_MS = 700;
 
-let loaded = {};
+const loaded = new Map();
 
-/** A deploy changes the files under a running release. */
-function contextOf(folder) {
-  const [ca, cert, key] = ['nodes', 'certificate', 'key'].map((name) => readFileSync(`${folder}/${name}.pem`, 'utf8'));
-  if (loaded.text !== ca + cert) loaded = { text: ca + cert, context: createSecureContext({ ca, cert, key }) };
-  return loaded.context;
+/** For calling the members of a group. A deploy changes the files under a running release. */
+export function contextOf(folder, group) {
+  const [ca, cert, key] = [group, 'certificate', 'key'].map((name) => readFileSync(`${folder}/${name}.pem`, 'utf8'));
+  if (loaded.get(group)?.text !== ca + cert)
+    loaded.set(group, { text: ca + cert, context: createSecureContext({ ca, cert, key }) });
+  return loaded.get(group).context;
 }
 
-function parseAddress(address) {
+export function parseAddress(address) {
   const { hostname, port } = new URL(`tcp://${address}`);
   return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port) };
 }
@@ -44,7 +45,7 @@ export class NodeLink {
 
   async #open() {
     const mayBePlain = existsSync(`${this.folder}/plain/${this.plain.host}`);
-    const socket = connect({ ...this.secure, secureContext: contextOf(this.folder) }).setNoDelay();
+    const socket = connect({ ...this.secure, secureContext: contextOf(this.folder, 'nodes') }).setNoDelay();
     return opened(socket, 'secureConnect', mayBePlain ? BEFORE_PLAIN_MS : HANDSHAKE_MS).catch((error) => {
       if (!mayBePlain) throw error;
       return opened(connectPlainly(this.plain), 'connect', HANDSHAKE_MS);

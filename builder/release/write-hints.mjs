@@ -7,6 +7,8 @@ import { fileURLToPath } from 'node:url';
 
 const MAX_HINTS = 20;
 const REMEDY = "name the path or its folder in the origin's dataPaths (--data-path in a preview).";
+const ON_SEVERAL_HOSTS =
+  'An origin on several hosts can write only /tmp, since the others would not see the file. Use a database server or an object store.';
 
 /** A release lacks the project's empty folders, and is another user's, so the code is not always EROFS. */
 const REFUSALS = ['EROFS', 'EACCES', 'ENOENT'];
@@ -20,6 +22,7 @@ const WRITERS = [
   [['open'], ([path, flags]) => (isForWriting(flags) ? [path] : [])],
 ];
 
+const { STATE_DIRECTORY, RUNTIME_DIRECTORY, ASTRO_CLUSTER_REPLICA: isReplica } = process.env;
 const release = process.cwd();
 const dataPaths = fs.readFileSync('data-paths', 'utf8').split(/\/?\n/).filter(Boolean);
 const hinted = new Set();
@@ -44,7 +47,6 @@ function nameOf(target) {
 
 function isWritable(name) {
   if (name.startsWith('./')) return ['.astro', ...dataPaths].some((path) => isIn(`./${path}`, name));
-  const { STATE_DIRECTORY, RUNTIME_DIRECTORY } = process.env;
   // A preview's releases are under /tmp.
   const temporary = isIn(resolve(release, '../..'), name) ? [] : ['/tmp', '/var/tmp', '/dev/shm'];
   return [STATE_DIRECTORY, RUNTIME_DIRECTORY, ...temporary].some((folder) => isIn(folder, name));
@@ -62,7 +64,12 @@ function explain(error, targets) {
   if (!REFUSALS.includes(error?.code)) return;
   for (const name of targets.flatMap((target) => nameOf(target) ?? [])) {
     const shown = JSON.stringify(name);
-    if (isWritable(name)) {
+    if (isReplica) {
+      const isState = name.startsWith('./') || isIn(STATE_DIRECTORY, name);
+      if (isWritable(name) && !isState) continue;
+      if (/\/(sessions?|invalidations)(\/|$)/.test(name) && isState && error.code === 'ENOENT') continue;
+      hint(name, `Cannot write ${shown}. ${ON_SEVERAL_HOSTS}`);
+    } else if (isWritable(name)) {
       if (error.code === 'EROFS' && dataPaths.includes(name.slice(2)))
         hint(name, `Cannot replace or remove ${shown}, which is a link to the data. Name its folder in dataPaths.`);
     } else if (name.startsWith('./')) {

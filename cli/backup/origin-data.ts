@@ -18,6 +18,7 @@ export class OriginData {
   static async load(id: string | undefined, options: StackOptions): Promise<OriginData> {
     const stack = await DeployedStack.load(options);
     const [origin, twin] = chooseOrigins(stack.hosts, id === undefined ? [] : [id], 'the origin');
+    if (origin?.pool) throw new Error(`${origin.id} runs on several hosts, and so has no files to back up or restore.`);
     if (!origin || twin) throw new Error(`the state has ${id} on several hosts. Finish the deploy that moves it.`);
     return new OriginData(stack, origin);
   }

@@ -73,7 +73,12 @@ export interface AstroOrigin {
   readonly host: string;
   readonly unit: string;
   readonly address: string;
+  readonly port: string;
   readonly startTimeoutMs: number;
+
+  /** Set where it is one of several: what the web nodes call them together, and this one. */
+  readonly pool?: string;
+  readonly replica?: string;
 }
 
 export function originsOf(hosts: readonly DeployedHost[]): AstroOrigin[] {
@@ -81,14 +86,16 @@ export function originsOf(hosts: readonly DeployedHost[]): AstroOrigin[] {
     host.parts
       .filter(({ driver }) => driver === ORIGIN.name)
       .map((part) => {
-        const { id, name, port, start_timeout: startSeconds } = ORIGIN.read(part);
+        const { id, name, port, pool, replica, start_timeout: startSeconds } = ORIGIN.read(part);
         return {
           id,
           name,
           host: host.name,
           unit: `${part.name}.service`,
           address: socketAddress(host.clusterAddress, Number(port)),
+          port,
           startTimeoutMs: Number(startSeconds) * 1000,
+          ...(pool && { pool, replica }),
         };
       }),
   );

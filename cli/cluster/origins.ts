@@ -10,9 +10,10 @@ export function chooseOrigins(
   wanted: string,
 ): DeployedOrigin[] {
   const origins = hosts.flatMap((host) => originsOf([host]).map((origin) => ({ ...origin, host })));
-  const known = origins.map(({ id }) => id).join(', ');
+  const known = [...new Set(origins.map(({ id }) => id))].join(', ');
   if (origins.length === 0) throw new Error('this stack has deployed no AstroOrigin.');
-  if (ids.length === 0 && origins.length > 1) throw new Error(`name ${wanted}, out of ${known}.`);
+  if (ids.length === 0 && new Set(origins.map(({ pool, name }) => pool ?? name)).size > 1)
+    throw new Error(`name ${wanted}, out of ${known}.`);
   const unknown = ids.find((given) => !origins.some(({ id }) => id === given));
   if (unknown !== undefined) throw new Error(`there is no origin ${unknown}. This stack has ${known}.`);
   return origins.filter(({ id }) => ids.length === 0 || ids.includes(id));

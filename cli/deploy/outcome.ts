@@ -30,13 +30,19 @@ function placesOf({ floatingAddresses, nodes }: Cluster): string {
   return floatingAddresses.join(', ') || nameList(nodes.map(({ name }) => name));
 }
 
-/** `diagnostics` is what Terraform said of the failure. */
-export function describeFailure(hosts: readonly HostPlan[], turns: readonly Turn[], diagnostics: string): string[] {
+/** `diagnostics` is what Terraform said of the failure, and `refusal` what a step for the whole stack did. */
+export function describeFailure(
+  hosts: readonly HostPlan[],
+  turns: readonly Turn[],
+  diagnostics: string,
+  refusal: readonly string[] = [],
+): string[] {
   const explained = turns.filter(({ isDone, errors }) => !isDone && errors.length > 0);
   // Terraform repeats all that a provisioner printed.
   const isRepeat = (text: string): boolean =>
     text.startsWith('Error: local-exec') &&
-    explained.some(({ host, role }) => new RegExp(`_${role}(_${host},|\\["${host}"\\])`).test(text));
+    ((refusal.length > 0 && text.includes('/guard.sh')) ||
+      explained.some(({ host, role }) => new RegExp(`_${role}(_${host},|\\["${host}"\\])`).test(text)));
   const others = diagnostics.split(/^(?=Error: )/m).filter((text) => text.trim() && !isRepeat(text));
 
   const wasInterrupted = diagnostics.includes('Error: execution halted');
@@ -55,6 +61,7 @@ export function describeFailure(hosts: readonly HostPlan[], turns: readonly Turn
   }
   return [
     ...others.flatMap((text) => [...text.trim().split('\n'), '']),
+    ...(refusal.length > 0 ? [...refusal, ''] : []),
     ...explained.flatMap(({ host, errors: [cause, ...rest] }) => [
       `The deploy failed on ${host}: ${cause}`,
       ...rest,

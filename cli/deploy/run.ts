@@ -52,7 +52,7 @@ export async function applyPlan(
       ? [`${done} in ${span((Date.now() - started) / 1000)}.`, ...describeSuccess(plan.hosts)]
       : rollout.refusal.length > 0 && rollout.turns.length === 0
         ? [foldRefusals(rollout.refusal.join('\n'))]
-        : describeFailure(plan.hosts, rollout.turns, stderr);
+        : describeFailure(plan.hosts, rollout.turns, stderr, rollout.refusal);
   display.print(['', ...ending, `The full log is in ${log}`]);
   if (status !== 0) process.exitCode = 1;
 }

@@ -54,15 +54,19 @@ function originFindings({ sites }: Cluster, nodes: readonly NodeExamination[]): 
         host,
         code: 'origin-unreachable',
         cause: `It cannot use the origin ${describeEndpoint(endpoint)} of ${site.name}, though other nodes can: ${answer}.`,
-        remedy: "Check the firewalls between them, and that the origin admits this node's address.",
+        remedy: "Check the firewalls between them. astro-cluster drift tells if one lacks the other's key.",
       }));
     }
     const { origin, address } = endpoint;
+    const hasOthers = nodes.some(({ origins }) => origins.some((each) => each.site === site && each.up));
+    const answer = failures[0]?.answer;
     return [
       {
         host: origin?.host ?? address,
-        code: 'origin-down',
-        cause: `The origin of ${site.name} is down for every node: ${failures[0]?.answer}. What is not cached fails.`,
+        code: hasOthers ? 'one-origin-down' : 'origin-down',
+        cause: hasOthers
+          ? `This origin of ${site.name} is down: ${answer}. Its others serve the site.`
+          : `The origin of ${site.name} is down for every node: ${answer}. What is not cached fails.`,
         remedy: origin
           ? `Start it with systemctl start ${origin.unit}, or see: journalctl -t ${origin.unit.replace('.service', '')}`
           : 'Start it, and see that it admits the nodes.',

@@ -1,14 +1,18 @@
+import { originsOf } from '../cluster/inventory';
 import type { Target } from '../cluster/operation';
 import type { Progress } from '../cluster/progress';
 import type { Session } from '../cluster/session';
+import { readCacheStatus } from '../status/publishing';
 import { type Cause, causesOf, isOfState, readCause, rollbackNote } from '../survey/causes';
 import { type Machine, machinesOf } from '../survey/machines';
+import { poolStatuses, readStores, type ReplicaConditions, type StoreView } from '../survey/pools';
 import { isRunning, readOrigin, readServices } from '../survey/readings';
 import { backupFindings } from './backups';
 import { type Clock, readClock, skewedClocks } from './clocks';
 import { clusterFindings } from './cluster';
 import { type Finding, REPAIR } from './finding';
 import { examineNode, type NodeExamination } from './node';
+import { poolFindings } from './pools';
 
 export interface Diagnosis {
   readonly healthy: boolean;
@@ -21,6 +25,8 @@ interface Examination {
   readonly clock: Clock;
   readonly findings: readonly Finding[];
   readonly nodes: readonly NodeExamination[];
+  readonly stores?: readonly StoreView[];
+  readonly conditions?: readonly (ReplicaConditions | undefined)[];
 }
 
 export async function diagnose(target: Target, progress: Progress): Promise<Diagnosis> {
@@ -57,6 +63,11 @@ export async function diagnose(target: Target, progress: Progress): Promise<Diag
         nodes.filter((node) => node.cluster === cluster),
       ),
     ),
+    ...poolStatuses(
+      originsOf(target.hosts),
+      examinations.flatMap(({ conditions = [] }) => conditions),
+      examinations.flatMap(({ stores = [] }) => stores),
+    ).flatMap(poolFindings),
     ...skewedClocks(examinations.map(({ clock }) => clock)),
   ];
   const causes = causesOf(target, machines, new Map([...results].map(([machine, { cause }]) => [machine, cause])));
@@ -102,5 +113,8 @@ async function examine(session: Session, target: Target, machine: Machine): Prom
   const nodes: NodeExamination[] = [];
   for (const { cluster, node } of machine.nodes) nodes.push(await examineNode(session, cluster, node));
   const backups = await backupFindings(session, machine.name, target.hosts);
-  return { cause, clock, findings: [...findings, ...rollbacks, ...backups], nodes };
+  const stores = await readStores(session, machine.origins);
+  const caches = await Promise.all(machine.nodes.map(({ cluster }) => readCacheStatus(session, cluster)));
+  const conditions = caches.map(({ replicas }) => replicas);
+  return { cause, clock, findings: [...findings, ...rollbacks, ...backups], nodes, stores, conditions };
 }

@@ -12,7 +12,7 @@ import { localArchitecture } from '../../builder/install/runtime';
 import { cacheFolder } from '../../builder/workstation/cache-folder';
 import { checkDataPaths, plainDataPaths } from '../../constructs/origin/data-paths';
 import { digestOf } from '../../builder/workstation/files';
-import { originBuild } from '../../constructs/origin/origin-part';
+import { originBuild } from '../../constructs/origin/origin-build';
 import type { Platform } from '../../builder/rules/rule';
 import type { Artifact } from '../../constructs/remote/part';
 import type { LocalOriginOptions } from './local-origin';

@@ -2,7 +2,7 @@
 import type { AstroOrigin } from '../cluster/inventory';
 import { EXIT, type Outcome, type Target } from '../cluster/operation';
 import { chooseSites } from '../cluster/sites';
-import { describeErrors } from '../cluster/fleet';
+import { describeErrors, type Fleet, type HostError } from '../cluster/fleet';
 import { columns, indent } from '../cluster/text';
 
 /** As release/publisher.mjs answers. */
@@ -16,21 +16,45 @@ const STATIC_RELEASE = 'static';
 export async function purgeTags({ clusters, fleet }: Target, tags: readonly string[], site?: string): Promise<Outcome> {
   if (tags.includes('')) throw new Error('--tag is empty. Give the tag as the page sets it.');
   const endpoints = chooseSites(clusters, site).flatMap(({ site }) => site.endpoints);
-  const origins = new Map(endpoints.flatMap(({ origin }) => (origin ? [[origin.name, origin] as const] : [])));
-  if (origins.size === 0) throw new Error('only the pages of an AstroOrigin have tags. Purge by URL or with --prefix.');
+  const all = endpoints.flatMap(({ origin }) => origin ?? []);
+  if (all.length === 0) throw new Error('only the pages of an AstroOrigin have tags. Purge by URL or with --prefix.');
 
-  const targets = [...origins.values()].map((origin) => ({ name: origin.host, origin }));
-  const { results, errors } = await fleet.each(targets, async (session, { origin }) => {
-    const answer = await session.run(['invalidate_tags', origin.name, JSON.stringify({ tags })]);
-    return answer.trim() === STATIC_RELEASE ? undefined : (JSON.parse(answer) as Delivery[]);
-  });
-  const invalidated = [...results].map(([{ origin }, nodes]) => ({ origin, nodes }));
+  const nameOf = ({ pool, name }: AstroOrigin): string => pool ?? name;
+  const outcomes = await Promise.all(
+    [...new Set(all.map(nameOf))].map((name) =>
+      invalidate(
+        fleet,
+        all.filter((origin) => nameOf(origin) === name),
+        tags,
+      ),
+    ),
+  );
+  const invalidated = outcomes.flatMap((outcome) => ('origin' in outcome ? outcome : []));
+  const errors = outcomes.flatMap((outcome) => ('errors' in outcome ? outcome.errors : []));
   const isPending = invalidated.some(({ nodes }) => nodes?.some(({ fault }) => fault));
   return {
     report: { invalidated: invalidated.map(({ origin, nodes = [] }) => ({ origin: origin.id, nodes })), errors },
     lines: [...invalidated.flatMap(({ origin, nodes }) => describe(origin, nodes)), ...describeErrors(errors)],
     exitCode: errors.length > 0 ? EXIT.error : isPending ? EXIT.attention : EXIT.ok,
   };
+}
+
+/** Any one replica of a pool speaks for all. */
+async function invalidate(
+  fleet: Fleet,
+  replicas: readonly AstroOrigin[],
+  tags: readonly string[],
+): Promise<{ origin: AstroOrigin; nodes?: Delivery[] } | { errors: HostError[] }> {
+  const errors: HostError[] = [];
+  for (const origin of replicas) {
+    try {
+      const answer = await fleet.session(origin.host).run(['invalidate_tags', origin.name, JSON.stringify({ tags })]);
+      return { origin, nodes: answer.trim() === STATIC_RELEASE ? undefined : (JSON.parse(answer) as Delivery[]) };
+    } catch (error) {
+      errors.push({ host: origin.host, error: (error as Error).message });
+    }
+  }
+  return { errors };
 }
 
 function describe({ id }: AstroOrigin, nodes: readonly Delivery[] | undefined): string[] {

@@ -6,6 +6,7 @@ import { fetchOne } from '../cluster/http';
 import type { AstroOrigin, Cluster } from '../cluster/inventory';
 import type { Session } from '../cluster/session';
 import { count } from '../cluster/text';
+import type { ReplicaConditions } from '../survey/pools';
 import { readRows } from '../survey/readings';
 import type { NodeCrawl } from './crawls';
 
@@ -23,7 +24,7 @@ export interface Holding extends Progress {
   readonly missingFiles?: number;
 }
 
-/** By origin. */
+/** By origin, and for a pool's invalidations by `logOf`. */
 export type NodeProgress = ReadonlyMap<string, Holding>;
 
 export interface SiteStatus {
@@ -52,6 +53,7 @@ export async function readOriginProgress(session: Session, { name }: AstroOrigin
 export interface CacheStatus {
   readonly positions?: Record<string, string>;
   readonly crawls?: Record<string, NodeCrawl>;
+  readonly replicas?: ReplicaConditions;
 }
 
 export async function readCacheStatus(session: Session, cluster: Cluster): Promise<CacheStatus> {
@@ -66,19 +68,22 @@ export async function readNodeProgress(
   { positions = {} }: CacheStatus,
 ): Promise<NodeProgress> {
   const rows = await readRows(session, 'node_progress', paths.releases(cluster.layout).origins);
-  return new Map(
-    rows.map(([name = '', release, missing]) => [
-      name,
-      {
-        release: release || undefined,
-        invalidations: positions[name],
-        missingFiles: missing ? Number(missing) : undefined,
-      },
-    ]),
+  const holdings = new Map<string, Holding>(
+    Object.entries(positions).map(([log, invalidations]) => [log, { invalidations }]),
   );
+  for (const [name = '', release, missing] of rows) {
+    const missingFiles = missing ? Number(missing) : undefined;
+    holdings.set(name, { release: release || undefined, invalidations: positions[name], missingFiles });
+  }
+  return holdings;
 }
 
-/** `origins` and `nodes` have only those that answered, by name. */
+/** As cache/marks.lua names its log of invalidations. */
+export function logOf({ name, pool, replica }: AstroOrigin): string {
+  return pool ? `${pool}@${replica}` : name;
+}
+
+/** `origins` and `nodes` have only those that answered, by `logOf` and by name. */
 export function siteStatuses(
   { sites, warmedSites }: Pick<Cluster, 'sites' | 'warmedSites'>,
   origins: ReadonlyMap<string, Progress>,
@@ -87,21 +92,25 @@ export function siteStatuses(
   if (warmedSites === undefined) return [];
   const known = [...nodes.values()];
   return sites.flatMap(({ name: site, endpoints }) => {
-    const names = endpoints.flatMap(({ origin }) => origin?.name ?? []);
-    const [first] = names;
+    const own = endpoints.flatMap(({ origin }) => origin ?? []);
+    const first = own[0]?.pool ?? own[0]?.name;
     if (first === undefined) return [];
-    const behind = (lags: (has: Progress, knows: Progress) => boolean): string[] =>
-      [...nodes].flatMap(([host, node]) =>
-        names.some((name) => lags(origins.get(name) ?? {}, node.get(name) ?? {})) ? host : [],
-      );
-    // While the origin is down, it is the nodes' word that counts.
-    const release = origins.get(first)?.release ?? known.map((it) => it.get(first)?.release).find(Boolean);
+    const releasesOf = (name: string): string[] =>
+      own.flatMap((origin) => ((origin.pool ?? origin.name) === name && origins.get(logOf(origin))?.release) || []);
+    const behind = (lags: (origin: AstroOrigin, node: NodeProgress) => boolean): string[] =>
+      [...nodes].flatMap(([host, node]) => (own.some((origin) => lags(origin, node)) ? host : []));
+    // The nodes know which replica is not behind. While the origin is down, it is their word alone that counts.
+    const [live, followed] = [releasesOf(first), known.flatMap((it) => it.get(first)?.release ?? [])];
+    const release = live.find((id) => followed.includes(id)) ?? live[0] ?? followed[0];
     const holdings = [...nodes].flatMap(([host, node]) =>
       node.get(first)?.release === release ? { host, files: node.get(first)?.missingFiles } : [],
     );
     const isCopied = warmedSites.includes(site) && !holdings.some(({ files }) => release && files === undefined);
     const lacking = holdings.flatMap(({ host, files }) => (isCopied && files ? { host, files } : []));
-    const behindRelease = behind((has, knows) => has.release !== undefined && has.release !== knows.release);
+    const behindRelease = behind(({ name, pool = name }, node) => {
+      const wanted = pool === first && live.length > 0 ? release : releasesOf(pool)[0];
+      return wanted !== undefined && wanted !== node.get(pool)?.release;
+    });
     return {
       site,
       release,
@@ -110,9 +119,10 @@ export function siteStatuses(
         : undefined,
       behindRelease,
       lacking,
-      behindInvalidations: behind(
-        ({ invalidations = ' 0' }, knows) => !invalidations.endsWith(' 0') && invalidations !== knows.invalidations,
-      ),
+      behindInvalidations: behind((origin, node) => {
+        const { invalidations = ' 0' } = origins.get(logOf(origin)) ?? {};
+        return !invalidations.endsWith(' 0') && invalidations !== node.get(logOf(origin))?.invalidations;
+      }),
     };
   });
 }

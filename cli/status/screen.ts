@@ -1,10 +1,11 @@
 import { CATCH_UP, columns, count, indent, size, span } from '../cluster/text';
+import type { PoolStatus } from '../survey/pools';
 import { isRunning } from '../survey/readings';
 import { describeCrawl } from './crawls';
 import { describeSite } from './publishing';
 import type { ClusterStatus, HostStatus, NodeStatus, Snapshot } from './snapshot';
 
-export function screenOf({ causes, hosts, clusters }: Snapshot): string[] {
+export function screenOf({ causes, hosts, pools, clusters }: Snapshot): string[] {
   const mounts = hosts.flatMap(({ host, mounts }) =>
     mounts.map(({ source, state, freeBytes, reconnects }) => [
       host,
@@ -26,6 +27,7 @@ export function screenOf({ causes, hosts, clusters }: Snapshot): string[] {
     hosts.flatMap(({ host, behind }) => (behind ? `${host} is behind: ${CATCH_UP}` : [])),
     table(['HOST', 'SHARE', 'MOUNT', 'FREE', 'RECONNECTS'], mounts),
     table(['ORIGIN', 'HOST', 'RELEASE'], releases),
+    ...pools.map(poolLines),
     ...clusters.map(clusterLines),
   ]
     .filter((block) => block.length > 0)
@@ -43,6 +45,18 @@ function servicesOf({ error, services }: HostStatus): string {
     return isRunning(service) ? name : `${name} (${service.state.toUpperCase()})`;
   });
   return describe.join(', ') || '-';
+}
+
+function poolLines({ origin, replicas, sessions }: PoolStatus): string[] {
+  const named = (host: string, fault: string | false): string => (fault ? `${host} (${fault.toUpperCase()})` : host);
+  const rows = [
+    ['Hosts', replicas.map(({ host, condition }) => named(host, condition !== 'serving' && condition)).join(', ')],
+  ];
+  if (sessions) {
+    const members = sessions.members.map(({ host, isUp }) => named(host, !isUp && 'down')).join(', ');
+    rows.push(['Sessions', `${sessions.hasQuorum ? 'a quorum' : 'NO QUORUM'} of ${members}`]);
+  }
+  return [`Origin ${origin}`, ...indent(columns(rows))];
 }
 
 function clusterLines({

@@ -1,10 +1,11 @@
 import type { HostError } from '../cluster/fleet';
-import type { Cluster, Mount, WebNode } from '../cluster/inventory';
+import { type Cluster, type Mount, originsOf, type WebNode } from '../cluster/inventory';
 import type { Target } from '../cluster/operation';
 import type { Session } from '../cluster/session';
 import type { Finding } from '../doctor/finding';
 import { type Cause, causesOf, readCause, rollbackNote } from '../survey/causes';
 import { type Machine, machinesOf } from '../survey/machines';
+import { type PoolStatus, poolStatuses, readStores, type StoreView } from '../survey/pools';
 import {
   type CertificateLife,
   type NodeRoles,
@@ -20,6 +21,7 @@ import {
 import { type CrawlStatus, crawlStatuses } from './crawls';
 import {
   type CacheStatus,
+  logOf,
   type NodeProgress,
   type Progress,
   readCacheStatus,
@@ -87,6 +89,9 @@ export interface Snapshot {
   /** What explains the rest, such as a wiped host or a rollback. */
   readonly causes: readonly Finding[];
   readonly hosts: readonly HostStatus[];
+
+  /** The origins that have several hosts. */
+  readonly pools: readonly PoolStatus[];
   readonly clusters: readonly ClusterStatus[];
 }
 
@@ -96,6 +101,7 @@ interface Reading {
   readonly nodes: ReadonlyMap<Cluster, NodeStatus>;
   readonly followed: ReadonlyMap<Cluster, NodeProgress>;
   readonly caches: ReadonlyMap<Cluster, CacheStatus>;
+  readonly stores: readonly StoreView[];
   readonly published: readonly (readonly [origin: string, Progress])[];
 }
 
@@ -118,6 +124,11 @@ export async function takeSnapshot(target: Target): Promise<Snapshot> {
       ...rollbacks,
     ],
     hosts: machines.map((machine) => results.get(machine)?.host ?? unreached(machine, errors)),
+    pools: poolStatuses(
+      originsOf(target.hosts),
+      readings.flatMap(({ caches }) => [...caches.values()].map(({ replicas }) => replicas)),
+      readings.flatMap(({ stores }) => stores),
+    ),
     clusters: target.clusters.map((cluster) => summarize(cluster, readings)),
   };
 }
@@ -134,7 +145,7 @@ async function readMachine(session: Session, machine: Machine): Promise<Reading>
     Promise.all(machine.mounts.map((mount) => readMountStatus(session, mount))),
   ]);
   const published = await Promise.all(
-    machine.origins.map(async (origin) => [origin.name, await readOriginProgress(session, origin)] as const),
+    machine.origins.map(async (origin) => [logOf(origin), await readOriginProgress(session, origin)] as const),
   );
   const [nodes, followed] = [new Map<Cluster, NodeStatus>(), new Map<Cluster, NodeProgress>()];
   const caches = new Map<Cluster, CacheStatus>();
@@ -153,7 +164,7 @@ async function readMachine(session: Session, machine: Machine): Promise<Reading>
     mounts,
     releases: origins.map(({ origin, release, rolledBackFrom }) => ({ origin, release, rolledBackFrom })),
   };
-  return { host, nodes, followed, caches, published };
+  return { host, nodes, followed, caches, published, stores: await readStores(session, machine.origins) };
 }
 
 async function readMountStatus(session: Session, mount: Mount): Promise<MountStatus> {

@@ -1,3 +1,4 @@
+import { SESSION_MEMBER } from '../../constructs/origin/sessions/driver';
 import { MOUNT, SAMBA_SHARE } from '../../constructs/storage/drivers';
 import { type AstroOrigin, type Cluster, type Mount, originsOf, type WebNode } from '../cluster/inventory';
 import type { Target } from '../cluster/operation';
@@ -29,7 +30,11 @@ export function machinesOf({ hosts, clusters }: Target): Machine[] {
     const nodes = clusters.flatMap((cluster) =>
       cluster.nodes.flatMap((node) => (node.name === name ? { cluster, node } : [])),
     );
-    const units = [...nodes.flatMap(({ node }) => node.units), ...SAMBA_SHARE.among(parts).map(() => 'smbd.service')];
+    const units = [
+      ...nodes.flatMap(({ node }) => node.units),
+      ...SAMBA_SHARE.among(parts).map(() => 'smbd.service'),
+      ...SESSION_MEMBER.among(parts).flatMap(({ unit }) => [`${unit}.service`, `${unit}-proxy.service`]),
+    ];
     return {
       name,
       stack: visits[0]?.connection.ASTRO_CLUSTER_SCOPE?.split('.')[0] ?? '',

@@ -1,5 +1,5 @@
 // The library's only import of cdktf, which is archived: moving to a fork means changing this file.
-import { Annotations, dependable, type ITerraformDependable, TerraformStack, Token } from 'cdktf';
+import { Annotations, dependable, Fn, type ITerraformDependable, TerraformStack, Token } from 'cdktf';
 import { insideTfExpression } from 'cdktf/lib/tfExpression';
 import type { Construct } from 'constructs';
 
@@ -10,6 +10,11 @@ export type { ITerraformDependable } from 'cdktf';
 /** Whether the value is, or contains, something that only Terraform will know. */
 export function isToken(value: unknown): boolean {
   return Token.isUnresolved(value);
+}
+
+/** For a text with a token: has Terraform work out its SHA-256. */
+export function sha256Token(text: string): string {
+  return Fn.sha256(text);
 }
 
 /** Prints a warning at synth. */

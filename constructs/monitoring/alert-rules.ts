@@ -22,6 +22,7 @@ export function alertRules(cluster: string, certificateExpiryWarning?: Duration)
     ...cacheAlerts(job),
     ...shareAlerts(job),
     ...servingAlerts(job, certificateExpiryWarning),
+    ...poolAlerts(job),
     ...backupAlerts(job),
     ...blindnessAlerts(job),
   };
@@ -127,10 +128,10 @@ function servingAlerts(job: string, certificateExpiryWarning?: Duration): Record
       remedy: 'Read the journal of nginx.service on that node.',
     },
     AstroOriginDown: {
-      expr: `astro_origin_up{${job}} == 0 unless on (cluster) astro_cache_held{${job}} == 1`,
+      expr: `max without (endpoint) (astro_origin_up{${job}}) == 0 unless on (cluster) astro_cache_held{${job}} == 1`,
       for: '2m',
       severity: 'critical',
-      summary: `The origin {{ $labels.endpoint }} of ${SITE} fails for ${NODE}.`,
+      summary: `No origin of ${SITE} answers ${NODE}.`,
       remedy: 'Check the origin. Cached pages are still served.',
     },
     AstroServerErrors: {
@@ -146,6 +147,42 @@ function servingAlerts(job: string, certificateExpiryWarning?: Duration): Record
       severity: 'warning',
       summary: `The certificate for {{ $labels.domain }} on ${NODE} has {{ $value | humanizeDuration }} left.`,
       remedy: 'Deploy a new one, or find out why it was not renewed.',
+    },
+  };
+}
+
+/** Visitors notice only the last of these. */
+function poolAlerts(job: string): Record<string, Alert> {
+  const [up, remedy] = [`astro_origin_up{${job}}`, 'Run astro-cluster doctor, which names the cause.'];
+  const quorum = `max by (cluster, origin) (astro_session_quorum{${job}})`;
+  return {
+    AstroOneOriginDown: {
+      expr: `${up} == 0 and ignoring (endpoint) max without (endpoint) (${up}) == 1`,
+      for: '15m',
+      severity: 'warning',
+      summary: `The origin {{ $labels.endpoint }} of ${SITE} fails for ${NODE}. Its others serve the site.`,
+      remedy,
+    },
+    AstroOriginBehind: {
+      expr: `max by (cluster, origin, replica) (astro_replica{${job},condition="behind"}) == 1`,
+      for: '15m',
+      severity: 'warning',
+      summary: '{{ $labels.origin }} on {{ $labels.replica }} has missed a change, and gets no requests.',
+      remedy,
+    },
+    AstroSessionMemberDown: {
+      expr: `max by (cluster, origin, member) (astro_session_member_up{${job}}) == 0 and on (cluster, origin) ${quorum} == 1`,
+      for: '15m',
+      severity: 'warning',
+      summary: 'The session store of {{ $labels.origin }} lacks {{ $labels.member }}, and cannot lose another.',
+      remedy,
+    },
+    AstroSessionsDown: {
+      expr: `${quorum} == 0`,
+      for: '1m',
+      severity: 'critical',
+      summary: 'The session store of {{ $labels.origin }} has no quorum, so requests that use a session fail.',
+      remedy,
     },
   };
 }

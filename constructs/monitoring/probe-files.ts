@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { socketAddress } from '../core/addresses';
 import { ANY_LINK } from '../link/link';
-import { ORIGIN_PATHS, RELEASE_HOST } from '../origin/release-server';
+import { LAUNCHER_PATHS, ORIGIN_PATHS, RELEASE_HOST } from '../origin/release-server';
 import { DISTRIBUTION } from '../remote/distribution';
 import type { HostFile } from '../remote/part';
 import { storageScript } from '../storage/scripts';
@@ -11,7 +11,7 @@ import { paths } from '../web/config/layout';
 import { originGroup } from '../web/config/link-groups';
 import { envFile } from '../web/parts/env-file';
 import { healthCheck } from '../web/parts/health';
-import { astroOriginsOf, type Site } from '../web/site';
+import { poolsOf, type Site } from '../web/site';
 import { nameToProbe, type Topology } from '../web/topology';
 import { monitoringFile } from './names';
 
@@ -64,6 +64,8 @@ function environment(topology: Topology, results: string): string {
     ORIGINS: sites.flatMap((site) => originsOf(topology, site)),
     RELEASE_HOST,
     BACKUPS: backupsOf(topology),
+    SESSIONS: factsOf(topology, true, LAUNCHER_PATHS.sessions),
+    STATUS_SOCKET: paths.privateSocket(model.layout, 'front'),
     CERTIFICATE_DOMAINS: certificateGroups(topology).map(({ use }) => nameToProbe(topology, use.domains)),
   });
 }
@@ -83,9 +85,15 @@ function originsOf(topology: Topology, { name, props, endpoints, asciiDomains }:
 
 /** `ORIGIN ENDPOINT CURL_CONFIG URL`. One without scheduled backups answers 404, so setting them up changes no web node. */
 function backupsOf(topology: Topology): string[] {
-  return astroOriginsOf(topology.sites).flatMap(({ layout: { name }, endpoints }) =>
+  return factsOf(topology, false, ORIGIN_PATHS.backup);
+}
+
+/** Likewise, for each replica of the pools that have several, or of the others. */
+function factsOf(topology: Topology, isReplicated: boolean, path: string): string[] {
+  const pools = poolsOf(topology.sites).filter((pool) => pool.isReplicated === isReplicated);
+  return pools.flatMap(({ name, endpoints }) =>
     endpoints.map(({ address, port }) =>
-      [name, socketAddress(address, port), curlConfig(topology, name), ANY_LINK + ORIGIN_PATHS.backup].join(' '),
+      [name, socketAddress(address, port), curlConfig(topology, name), ANY_LINK + path].join(' '),
     ),
   );
 }

@@ -3,13 +3,32 @@ import { isToken } from '../core/cdktf';
 import { Duration } from '../core/duration';
 import type { Problems } from '../core/problems';
 import type { Secret } from '../core/secret';
-import type { Host } from '../remote/host';
+import { checkHosts, type Host } from '../remote/host';
 import { type Architecture, ARCHITECTURES } from '../../builder/install/runtime';
 import { type BackupProps, checkBackupProps } from './backup/props';
 import { checkDataPaths } from './data-paths';
 
 export interface AstroOriginProps {
-  readonly host: Host;
+  /**
+   * The one host that runs the site.
+   *
+   * @default - `hosts` is required
+   */
+  readonly host?: Host;
+
+  /**
+   * Several hosts that run the site together, so that forms and sign-ins go on while any one is down.
+   *
+   * @default - `host` is required
+   */
+  readonly hosts?: readonly Host[];
+
+  /**
+   * With several hosts: how long a session lasts without being used.
+   *
+   * @default - 30 days, or the `ttl` or the cookie's `maxAge` of the project's `session` if that is longer
+   */
+  readonly sessionLifetime?: Duration;
 
   /**
    * The folder in which `astro build` works.
@@ -182,8 +201,16 @@ export const NODE_VERSION: TextRule = {
 
 const RESERVED = ['ASTRO_KEY', 'ASTRO_NODE_AUTOSTART', 'CREDENTIALS_DIRECTORY', 'NOTIFY_SOCKET', 'RUNTIME_DIRECTORY'];
 
+export function hostsOf({ host, hosts = host ? [host] : [] }: AstroOriginProps): readonly Host[] {
+  return hosts;
+}
+
 /** Checks all but the contents of the project. */
 export function checkOriginProps(problems: Problems, props: AstroOriginProps): void {
+  if (props.hosts !== undefined && props.host !== undefined)
+    problems.add('host', props.host.name, 'hosts is given too', 'Keep one.');
+  checkHosts(problems, 'hosts', hostsOf(props));
+  problems.duration('sessionLifetime', props.sessionLifetime, { min: Duration.minutes(1) });
   problems.port('port', props.port);
   problems.matches('healthPath', props.healthPath, HEALTH_PATH.pattern, HEALTH_PATH.remedy);
   problems.duration('startTimeout', props.startTimeout, { min: Duration.seconds(1), max: Duration.minutes(10) });

@@ -4,57 +4,71 @@ import { Project, ProjectFault } from '../../builder';
 import { patternFor } from '../../builder/project/git';
 import type { Selection } from '../../builder/project/inputs';
 import { SET_ISLAND_KEY } from '../../builder/project/project';
-import { socketAddress } from '../core/addresses';
 import { isToken } from '../core/cdktf';
 import { localPath } from '../core/local-path';
 import type { Problems } from '../core/problems';
 import { Secret } from '../core/secret';
 import { validate } from '../core/validation';
-import { linkName, NODES } from '../link/link';
-import { type LinkEnds, linkPart } from '../link/part';
-import type { Flow } from '../network/flow';
+import { NODES } from '../link/link';
+import { linkPart } from '../link/part';
 import { networkParts } from '../network/parts';
 import { Deployment } from '../remote/deployment';
 import type { Host } from '../remote/host';
-import { sortHosts } from '../remote/host-order';
 import type { Part } from '../remote/part';
-import { type AstroOriginProps, checkOriginProps, DEFAULTS } from './astro-origin-props';
+import { type AstroOriginProps, checkOriginProps, DEFAULTS, hostsOf } from './astro-origin-props';
 import { backupParts } from './backup/part';
 import { plainDataPaths } from './data-paths';
-import { checkKeptReleases } from './keep-release';
+import { checkKeptReleases, keepsRelease } from './keep-release';
 import { type Layout, layoutOf, linkOf } from './layout';
 import type { Endpoint, Origin } from './origin';
-import { originPart } from './origin-part';
-
-/** The nodes of a cluster, as an origin tells them of releases and invalidations. */
-interface Subscription {
-  readonly cluster: string;
-  readonly hosts: readonly Host[];
-  readonly peerPort: number;
-  readonly httpPort: number;
-
-  /** Under which they answer for themselves on `httpPort`. */
-  readonly hostHeader: string;
-
-  /** Whether the site has other origins too. */
-  readonly hasPeers: boolean;
-}
+import { originBuild, type OriginBuild } from './origin-build';
+import { originParts, releaseInputs } from './origin-part';
+import { Pool, type Replica } from './pool';
+import { checkReplicaProps } from './replica-checks';
+import { MEMBERS, SessionStore } from './sessions/session-store';
 
 const projectsByApp = new WeakMap<IConstruct, Map<string, Project | ProjectFault>>();
 
-/** An Astro project, built at synth and run on a host. A new release takes over only once it is healthy. */
+/** An Astro project, built at synth and run on one host or several. A new release takes over only once it is healthy. */
 export class AstroOrigin extends Construct implements Origin {
-  readonly host: Host;
-  readonly endpoints: readonly Endpoint[];
+  /**
+   * Makes those of one project into one pool.
+   *
+   * @internal
+   */
+  static join(origins: readonly AstroOrigin[]): void {
+    for (const origin of origins) {
+      const twin = origins.find((other) => other.folder === origin.folder && other.pool !== origin.pool);
+      if (!twin) continue;
+      const [pools, all] = [
+        [origin.pool, twin.pool],
+        [...origin.twins, ...twin.twins],
+      ];
+      const pool = new Pool(
+        pools.flatMap(({ replicas }) => replicas),
+        pools,
+      );
+      for (const each of all) Object.assign(each, { pool, twins: all });
+      origin.planStore();
+    }
+  }
 
-  /** The systemd unit that starts and stops the whole origin. */
+  /** The first of `hosts`. */
+  readonly host: Host;
+  readonly hosts: readonly Host[];
+
+  /** The systemd unit that starts and stops the whole origin on a host. */
   readonly unitName: string;
 
   /** @internal */
   readonly layout: Layout;
-  private readonly clients = new Set<Host>();
-  private readonly domains: string[] = [];
-  private readonly subscriptions: Subscription[] = [];
+
+  /** @internal */
+  readonly pool: Pool;
+
+  /** All in its pool, itself too. */
+  private readonly twins: readonly AstroOrigin[] = [this];
+  private store?: SessionStore;
 
   constructor(
     scope: Construct,
@@ -62,83 +76,68 @@ export class AstroOrigin extends Construct implements Origin {
     private readonly props: AstroOriginProps,
   ) {
     super(scope, id);
-    this.layout = layoutOf(this, props.renamedFrom);
-    this.host = props.host;
-    this.endpoints = [{ address: props.host.clusterAddress, port: this.port, link: this.layout.name }];
-    this.unitName = `${this.layout.unit}.service`;
+    const { port = DEFAULTS.port } = props;
+    const layout = (this.layout = layoutOf(this, props.renamedFrom));
+    this.hosts = hostsOf(props);
+    this.host = this.hosts[0] as Host;
+    this.pool = new Pool(this.hosts.map((host) => ({ layout, host, port })));
+    this.unitName = `${layout.unit}.service`;
 
     validate(this, (problems) => this.check(problems));
+    if (this.pool.isReplicated) this.planStore();
     Deployment.of(this).assign({
       role: 'origin',
-      hosts: [props.host],
-      parts: () => [...this.network(), this.part(), this.link(), ...backupParts(this.layout, props.backup)],
+      hosts: this.hosts,
+      parts: () => [...this.network(), ...this.parts(), this.link(), ...backupParts(layout, props.backup)],
     });
+  }
+
+  get endpoints(): readonly Endpoint[] {
+    return this.pool.endpoints;
   }
 
   /** A cluster calls this for its nodes. Any other host, such as a proxy of your own, is let in by plain HTTP. */
   admit(hosts: readonly Host[], domains: readonly string[] = []): void {
-    for (const host of hosts) this.clients.add(host);
-    this.domains.push(...domains);
+    for (const host of hosts) this.pool.clients.add(host);
+    this.pool.domains.push(...domains);
   }
 
-  /** @internal */
-  subscribe(subscription: Subscription): void {
-    this.subscriptions.push(subscription);
+  private get folder(): string | undefined {
+    return typeof this.props.project === 'string' ? localPath(this.props.project) : undefined;
   }
 
-  /**
-   * Between it and these nodes, both ways.
-   *
-   * @internal
-   */
-  flowsWith(nodes: readonly Host[], peerPort: number): Flow[] {
-    const purpose = 'telling the web nodes of releases and invalidations';
-    return [
-      this.flowFrom(nodes),
-      { purpose, from: [this.host], to: nodes, port: peerPort, proof: 'unfiltered', isToLaterRole: true },
-    ];
-  }
-
-  /** @internal */
-  get linkEnds(): LinkEnds {
-    return { name: this.layout.unit, hosts: [this.host] };
-  }
-
-  private get port(): number {
-    return this.props.port ?? DEFAULTS.port;
-  }
-
-  private flowFrom(from: readonly Host[]): Flow {
-    return { purpose: `the origin ${this.layout.name}`, from, to: [this.host], port: this.port, proof: 'unfiltered' };
-  }
-
-  private plainClients(): Host[] {
-    const nodes = new Set(this.subscriptions.flatMap(({ hosts }) => hosts));
-    return sortHosts(this.clients).filter((host) => !nodes.has(host));
+  private get replicas(): Replica[] {
+    return this.pool.replicas.filter(({ layout }) => layout === this.layout);
   }
 
   private network(): Part[] {
+    const { pool, replicas, hosts } = this;
     const flows = [
-      ...this.subscriptions.flatMap(({ hosts, peerPort }) => this.flowsWith(hosts, peerPort)),
-      this.flowFrom(this.plainClients()),
+      ...pool.subscriptions.flatMap(({ hosts: nodes, peerPort }) => pool.flowsWith(nodes, peerPort, replicas)),
+      ...pool.flowsFrom(pool.plainClients, replicas),
     ];
-    return networkParts({ name: this.layout.name, hosts: [this.host], flows });
+    return networkParts({ name: this.layout.name, hosts, flows });
   }
 
   private link(): Part {
+    const { pool, store } = this;
     return linkPart({
-      name: this.linkEnds.name,
+      name: this.layout.unit,
       folder: linkOf(this.layout),
       reader: this.layout.account,
-      groups: { [NODES]: this.subscriptions.map(({ cluster: name, hosts }) => ({ name, hosts })) },
+      groups: {
+        [NODES]: pool.subscriptions.map(({ cluster: name, hosts }) => ({ name, hosts })),
+        ...(store && { [MEMBERS]: [store.linkEnds] }),
+      },
       units: [this.unitName],
-      plainPeers: sortHosts(this.clients),
+      plainPeers: pool.nodes,
     });
   }
 
   private check(problems: Problems): void {
     checkOriginProps(problems, this.props);
-    for (const host of this.clients) host.checkClusterAddress(problems, 'a web node');
+    for (const host of this.pool.clients) host.checkClusterAddress(problems, 'a web node');
+    if (this.pool.isReplicated) checkReplicaProps(problems, this.props);
 
     checkKeptReleases(problems, this.layout.id, () =>
       this.node.root.node.findAll().flatMap((each) => (each instanceof AstroOrigin ? each.layout.id : [])),
@@ -152,27 +151,42 @@ export class AstroOrigin extends Construct implements Origin {
     }
   }
 
-  private part(): Part {
+  /** Only the build can tell whether the sessions are ours to keep, so that waits for synth. */
+  private planStore(): void {
+    const { pool } = this;
+    Deployment.of(this).assignLate((hostsInUse, problems) => {
+      // It may have joined another since.
+      if (pool !== this.pool) return [];
+      const store = SessionStore.of(pool, this.build()?.made(), hostsInUse, problems);
+      for (const twin of this.twins) twin.store = store;
+      return store ? [store.assignment] : [];
+    });
+  }
+
+  private parts(): Part[] {
+    const { layout, props, pool, replicas, store } = this;
+    const [project, build] = [this.validProject(), this.build()];
+    // A pool has one id for a release, whatever its origins' own variables are.
+    const twins = this.twins.toSorted((a, b) => (a.layout.name < b.layout.name ? -1 : 1));
+    const inputs = twins.map((twin) => releaseInputs(twin.layout, twin.props, twin.build(), pool.isReplicated));
+    const replaces = (props.replaces ?? []).map((id) => layoutOf(this, id).unit);
+    return originParts({ layout, props, project, build, pool, replicas, store, replaces, release: inputs });
+  }
+
+  /** There is none while the live release is kept. */
+  private build(): OriginBuild | undefined {
+    const { pool, layout } = this;
+    if (this.twins.some((twin) => keepsRelease(twin.layout.id))) return undefined;
+    // A name that only Terraform knows cannot be built in. The web nodes pass on no names but their sites'.
+    const domains = pool.domains.some(isToken) ? [] : pool.domains;
+    const sites = { domains, hasPeers: pool.subscriptions.some(({ hasPeers }) => hasPeers) };
+    return originBuild(this.validProject(), this.props, sites, layout.id);
+  }
+
+  private validProject(): Project {
     const project = this.project();
     if (project instanceof ProjectFault) throw project;
-    // A name that only Terraform knows cannot be built in. The web nodes pass on no names but their sites'.
-    const domains = this.domains.some(isToken) ? [] : this.domains;
-    return originPart(this.layout, this.props, project, {
-      clients: sortHosts(this.clients),
-      plainClients: this.plainClients(),
-      subscribers: this.subscriptions.flatMap(({ cluster, hosts, peerPort, httpPort, hostHeader }) =>
-        hosts.map(({ name, clusterAddress }) => ({
-          name,
-          address: socketAddress(clusterAddress, peerPort),
-          serverName: linkName(cluster),
-          plainAddress: socketAddress(clusterAddress, httpPort),
-          plainHost: hostHeader,
-        })),
-      ),
-      replaces: (this.props.replaces ?? []).map((id) => layoutOf(this, id).unit),
-      domains,
-      hasPeers: this.subscriptions.some(({ hasPeers }) => hasPeers),
-    });
+    return project;
   }
 
   /** Read once for all the origins of an app. */

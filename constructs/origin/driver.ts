@@ -12,6 +12,9 @@ export const ORIGIN = new Driver({
     name: 'value',
     account: 'value',
     port: 'value',
+    // Set where it is one of several.
+    pool: 'value?',
+    replica: 'value?',
     architecture: 'value',
     health_path: 'value?',
     start_timeout: 'value',

@@ -14,6 +14,13 @@ export interface Endpoint {
    * @internal
    */
   readonly link?: string;
+
+  /**
+   * Set where that origin has several: which of them this is.
+   *
+   * @internal
+   */
+  readonly replica?: string;
 }
 
 /** What renders a site's pages. */

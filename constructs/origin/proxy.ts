@@ -2,7 +2,15 @@ import { block, comment, type Config, directive, directives, map, when } from '.
 import { NODES, PLAIN_REQUEST } from '../link/link';
 import { location, onStatus, server } from '../nginx/http';
 import { linkOf } from './layout';
-import { FILES_PATH, INVALIDATIONS_PATH, ORIGIN_PATHS, RELEASE_HOST, RELEASE_PATHS, STAMP } from './release-server';
+import {
+  DRAINED_HEADER,
+  FILES_PATH,
+  LAUNCHER_PATHS,
+  ORIGIN_PATHS,
+  RELEASE_HOST,
+  RELEASE_PATHS,
+  STAMP,
+} from './release-server';
 
 export interface ProxyOptions {
   readonly name: string;
@@ -97,14 +105,18 @@ function releaseFacts({ folder, socket }: ProxyOptions): Config {
     directives({ server_name: RELEASE_HOST, log_not_found: 'off' }),
     comment("A visitor's request has this header, and a preview passes on any Host."),
     when(['$http_x_forwarded_for'], directive('return', 404)),
+    directives({ set: ['$drained', ''], add_header: [DRAINED_HEADER, '$drained'] }),
+    when(['-f', `${folder}/drained`], directive('set', '$drained', 'yes')),
     serve(RELEASE_PATHS, `${folder}/current`),
     serve(ORIGIN_PATHS, folder),
     block('location', [FILES_PATH], directives({ alias: `${folder}/current/dist/client/`, sendfile: 'on' })),
     block(
       'location',
-      ['=', INVALIDATIONS_PATH],
+      ['~', `^(${Object.values(LAUNCHER_PATHS).join('|')})$`],
       [
         directives({ proxy_pass: `http://unix:${socket}:`, proxy_buffering: 'off' }),
+        comment('A release that is down is asked twice a second.'),
+        directive('error_log', 'stderr', 'crit'),
         directive('proxy_set_header', 'Host', RELEASE_HOST),
       ],
     ),

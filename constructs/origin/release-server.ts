@@ -24,16 +24,34 @@ export const RELEASE_PATHS = {
 /** Below this are the files of the current release, by their paths in the build. */
 export const FILES_PATH = '/files/';
 
-/** With `?known=` and a node's position, what it lacks of the log of invalidations. The launcher answers this. */
-export const INVALIDATIONS_PATH = '/invalidations';
+/** The launcher answers these. */
+export const LAUNCHER_PATHS = {
+  /** With `?known=` and a node's position, what it lacks of the log of invalidations. */
+  invalidations: '/invalidations',
+
+  /** Any answer shows that the release runs. */
+  alive: '/alive',
+
+  /** `HOST STATE` for each member of its session store: `writable`, `up` without a quorum, or `down`. */
+  sessions: '/sessions',
+} as const;
+
+/** An origin's answers about itself have this header while its folder has the file `drained`. */
+export const DRAINED_HEADER = 'X-Astro-Drained';
 
 /** Of the origin itself. */
 export const ORIGIN_PATHS = {
   /** The ids of the releases that have been current, the latest last. */
   history: '/history',
 
-  /** `NAME.RANDOM`, which it sends when it calls the nodes. Those of format 1 know it by nothing else. */
+  /**
+   * `NAME.RANDOM`, which it sends when it calls the nodes. Those of format 1 know it by nothing else. A
+   * replica's is `POOL.REPLICA`.
+   */
   key: '/key',
+
+  /** `GENERATION RELEASE`. Of a pool's replicas, only those with the highest generation get requests. */
+  replica: '/replica',
 
   /** `LAST_GOOD OVERDUE_AT OUTCOME` of its scheduled backups, if it has any: see backup/host/backup-repository.sh. */
   backup: '/backup',

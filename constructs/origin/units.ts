@@ -29,7 +29,7 @@ export function proxyUnit(layout: Layout): string {
 }
 
 /** A template, whose instances `a` and `b` each run the release that their link leads to. */
-export function slotUnit(layout: Layout, startTimeout: Duration): string {
+export function slotUnit(layout: Layout, startTimeout: Duration, isReplica: boolean): string {
   const { name, unit, folder } = layout;
   const release = `${folder}/slots/%i`;
   return unitFile({
@@ -53,10 +53,19 @@ export function slotUnit(layout: Layout, startTimeout: Duration): string {
       RuntimeDirectory: `${unit}.%i`,
       StateDirectory: unit,
       StateDirectoryMode: '0700',
+      ...(isReplica && withoutOwnFiles(layout)),
       CapabilityBoundingSet: '',
       ...daemon(layout),
     },
   });
+}
+
+/** The other replicas would not see a file that the site wrote, so only the launcher's own folders can be written. */
+function withoutOwnFiles({ unit, dataFolder }: Layout): Section {
+  return {
+    Environment: `NODE_ENV=production HOME=${dataFolder} STATE_DIRECTORY=${dataFolder} ASTRO_CLUSTER_REPLICA=yes`,
+    StateDirectory: ['invalidations', 'session', 'sessions'].map((name) => `${unit}/${name}`).join(' '),
+  };
 }
 
 function daemon({ account }: Layout): Section {

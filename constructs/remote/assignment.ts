@@ -1,3 +1,4 @@
+import type { Problems } from '../core/problems';
 import type { HostFacts } from './host-props';
 import type { Part } from './part';
 import type { Role } from './role';
@@ -17,3 +18,6 @@ export interface Assignment {
    */
   readonly batchSize?: number;
 }
+
+/** One whose hosts are known only at synth. It gets those that have a role by then, and may report problems. */
+export type LateAssignment = (hostsInUse: readonly HostFacts[], problems: Problems) => readonly Assignment[];

@@ -1,7 +1,8 @@
 import { constants, copyFileSync, cpSync, linkSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Artifact, Part } from './part';
-import type { PlacedSite } from './plan';
+import { partyLine } from './part-triggers';
+import type { PlacedParty, PlacedSite } from './plan';
 
 /** Beside `cdk.tf.json`. With it, the synthesized folder needs nothing but Terraform, bash and ssh. */
 export const BUNDLE_FOLDER = 'astro-cluster';
@@ -16,13 +17,14 @@ export const HOSTS_FILE = 'hosts.json';
 export interface BundleContents {
   readonly parts: readonly Part[];
   readonly sites?: readonly PlacedSite[];
+  readonly parties?: readonly PlacedParty[];
   readonly destroysFirst?: boolean;
   readonly connections?: readonly Readonly<Record<string, string>>[];
 }
 
 export function writeBundle(
   stackFolder: string,
-  { parts, sites = [], destroysFirst, connections = [] }: BundleContents,
+  { parts, sites = [], parties = [], destroysFirst, connections = [] }: BundleContents,
 ): void {
   const bundle = join(stackFolder, BUNDLE_FOLDER);
   rmSync(bundle, { recursive: true, force: true });
@@ -30,6 +32,7 @@ export function writeBundle(
     cpSync(join(__dirname, folder), join(bundle, folder), { recursive: true });
   for (const folder of ['drivers', 'artifacts']) mkdirSync(join(bundle, folder));
   writeFileSync(join(bundle, 'sites'), [...sites.flatMap(siteLines), destroysFirst ? 'destroys-first\n' : ''].join(''));
+  writeFileSync(join(bundle, 'pools'), parties.map((it) => `${it.host} ${partyLine(it)} ${it.part}\n`).join(''));
   writeFileSync(join(bundle, HOSTS_FILE), JSON.stringify(connections));
 
   // Manifests name a script by its file name alone, so two of one name must fail here.
@@ -52,8 +55,8 @@ export function writeBundle(
 }
 
 /** For workstation/sites.sh. A destroy provisioner needs them too, and may not refer to a local. */
-function siteLines({ part, host, folder, id, replaces }: PlacedSite): string[] {
-  return [`site ${part} ${host} ${folder} ${id}\n`, ...replaces.map((name) => `replaces ${name}\n`)];
+function siteLines({ part, hosts, folder, id, replaces }: PlacedSite): string[] {
+  return [`site ${part} ${hosts.join()} ${folder} ${id}\n`, ...replaces.map((name) => `replaces ${name}\n`)];
 }
 
 function linkOrCopy(from: string, to: string): void {

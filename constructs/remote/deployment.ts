@@ -3,15 +3,16 @@ import type { Construct } from 'constructs';
 import { addCustomSynthesis, requireNullProvider, TerraformElement, TerraformStack, warn } from '../core/cdktf';
 import { Problems } from '../core/problems';
 import { appIsValid, validate } from '../core/validation';
-import type { Assignment } from './assignment';
+import type { Assignment, LateAssignment } from './assignment';
 import { writeBundle } from './bundle';
 import { knownConnectionOf } from './connection';
 import { GUARD_BODIES } from './guard-resources';
+import { sortHosts } from './host-order';
 import type { HostFacts } from './host-props';
 import { Plan } from './plan';
 import { checkPlan } from './plan-checks';
 import { LateResource, lifetimeBody, localsOf, type ResourceType, visitBody } from './resources';
-import { ROLES } from './role';
+import { type Role, ROLES } from './role';
 import { hostsToSkip, objectionsToSkipping, SKIP_VARIABLE, type SkippingRules, withHostsSkipped } from './skipping';
 import { GUARD_NAMES, visitName } from './terraform-names';
 
@@ -37,6 +38,7 @@ export class Deployment extends TerraformElement {
 
   private readonly resourceType: ResourceType;
   private readonly assignments: Assignment[] = [];
+  private readonly lateAssignments: LateAssignment[] = [];
   private readonly hosts: HostFacts[] = [];
   private readonly skipping: SkippingRules = { forbidden: {}, rivals: [] };
   private plan: Plan | undefined;
@@ -76,6 +78,7 @@ export class Deployment extends TerraformElement {
         writeBundle(join(outdir, manifest.forStack(stack).workingDirectory), {
           parts: [...(this.plan?.parts.keys() ?? [])],
           sites: this.plan?.sites,
+          parties: this.plan?.parties,
           destroysFirst: this.plan?.dependsOnOthers,
           connections: this.hosts.map(knownConnectionOf),
         }),
@@ -89,6 +92,7 @@ export class Deployment extends TerraformElement {
    */
   addHost(host: HostFacts): void {
     this.hosts.push(host);
+    if (this.lateAssignments.length > 0) this.declareVisit('origin', host);
   }
 
   /**
@@ -98,14 +102,17 @@ export class Deployment extends TerraformElement {
    */
   assign(assignment: Assignment): void {
     this.assignments.push(assignment);
-    for (const host of assignment.hosts) {
-      const name = visitName(assignment.role, host.name);
-      if (this.node.tryFindChild(name)) continue;
-      new LateResource(this, name, this.resourceType, () => {
-        const visit = this.plan?.visits.get(name);
-        return this.plan && visit && visitBody(this.plan, this.resourceType, visit);
-      });
-    }
+    for (const host of assignment.hosts) this.declareVisit(assignment.role, host);
+  }
+
+  /**
+   * For parts of the role `origin`, which any host may then come to have.
+   *
+   * @internal
+   */
+  assignLate(assignment: LateAssignment): void {
+    this.lateAssignments.push(assignment);
+    for (const host of this.hosts) this.declareVisit('origin', host);
   }
 
   /**
@@ -132,13 +139,27 @@ export class Deployment extends TerraformElement {
     return this.plan ? { locals: withHostsSkipped(localsOf(this.plan, this.skipping), hostsToSkip()) } : {};
   }
 
-  private makePlan(): Plan | undefined {
-    return appIsValid(this) ? new Plan(this.cdktfStack.node.id, this.assignments) : undefined;
+  /** The resource stays out of the stack unless the plan has that visit. */
+  private declareVisit(role: Role, host: HostFacts): void {
+    const name = visitName(role, host.name);
+    if (this.node.tryFindChild(name)) return;
+    new LateResource(this, name, this.resourceType, () => {
+      const visit = this.plan?.visits.get(name);
+      return this.plan && visit && visitBody(this.plan, this.resourceType, visit);
+    });
+  }
+
+  private makePlan(problems: Problems = new Problems()): Plan | undefined {
+    if (!appIsValid(this)) return undefined;
+    const inUse = sortHosts(new Set(this.assignments.flatMap(({ hosts }) => hosts)));
+    const late = this.lateAssignments.flatMap((assign) => assign(inUse, problems));
+    return new Plan(this.cdktfStack.node.id, [...this.assignments, ...late]);
   }
 
   private planProblems(): string[] {
     const problems = new Problems();
-    this.plan ??= this.makePlan();
+    // cdktf has made a plan before it validates, but only a late assignment has problems of its own.
+    if (!this.plan || this.lateAssignments.length > 0) this.plan = this.makePlan(problems);
     if (!this.plan) return [];
     checkPlan(problems, this.plan);
     const forgotten = process.env[FORGET_VARIABLE];

@@ -2,21 +2,26 @@
 import { dependencyAddress } from '../core/cdktf';
 import type { Plan } from './plan';
 import { type Body, provisioner, quoted } from './provisioner';
-import { type ResourceType, SKIPPED_HOSTS, triggersExpression } from './resources';
+import { afterRollout, type ResourceType, SKIPPED_HOSTS, triggersExpression } from './resources';
 import { ROLES } from './role';
 import { type GuardName, guardAddress, PREFIX, visitName } from './terraform-names';
 import { literal } from './terraform-text';
 
 const HOSTS = ROLES.map((role) => `local.${PREFIX}hosts_${role}`);
 
-export const GUARD_BODIES: Readonly<Record<GuardName, (plan: Plan, type: ResourceType) => Body>> = {
+export const GUARD_BODIES: Readonly<Record<GuardName, (plan: Plan, type: ResourceType) => Body | undefined>> = {
   /** Its id is the state's name on the hosts. */
   owner: () => ({}),
   guard: guardBody,
+  rollout: rolloutBody,
   ledger: ledgerBody,
   confirm: (plan, type) => ({
     triggers_replace: `\${${guardAddress('guard')}.id}`,
-    depends_on: [guardAddress('ledger'), ...[...plan.visits.keys()].map((name) => `${type}.${PREFIX}${name}`)],
+    depends_on: [
+      guardAddress('ledger'),
+      ...afterRollout(plan),
+      ...[...plan.visits.keys()].map((name) => `${type}.${PREFIX}${name}`),
+    ],
     provisioner: [provisioner('confirm', SKIPPED_HOSTS, '{ ASTRO_CLUSTER_DEPLOY = self.triggers_replace }')],
   }),
 };
@@ -52,17 +57,30 @@ function guardBody(plan: Plan): Body {
  * that fails leaves it as it was. A null_resource could not do that.
  */
 function ledgerBody(plan: Plan, type: ResourceType): Body {
-  const sites = plan.sites.map(({ part, host, folder, id }) => [
+  const sites = plan.sites.map(({ part, hosts: [host], folder, id }) => [
     part,
     { id: literal(id), folder, host: `\${local.${PREFIX}hosts_origin["${host}"]}` },
   ]);
   return {
     input: { deploy: `\${${guardAddress('guard')}.id}`, sites: Object.fromEntries(sites) as Body },
-    depends_on: [...plan.visits.values()].flatMap(({ role, host }) =>
-      role === 'origin' ? `${type}.${PREFIX}${visitName(role, host.name)}` : [],
-    ),
+    depends_on: originVisits(plan, type),
     provisioner: [provisioner('verify')],
   };
+}
+
+/** Puts a release live on all replicas of a pool together, once each has had its turn and before any web node has. */
+function rolloutBody(plan: Plan, type: ResourceType): Body | undefined {
+  if (plan.parties.length === 0) return undefined;
+  return {
+    triggers_replace: originVisits(plan, type).map((address) => `\${${address}.id}`),
+    provisioner: [provisioner('rollout', SKIPPED_HOSTS)],
+  };
+}
+
+function originVisits(plan: Plan, type: ResourceType): string[] {
+  return [...plan.visits.values()].flatMap(({ role, host }) =>
+    role === 'origin' ? `${type}.${PREFIX}${visitName(role, host.name)}` : [],
+  );
 }
 
 /** Synth cannot check a token, and addresses go into access rules. */

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import type { Secret } from '../core/secret';
-import type { Part } from './part';
+import type { Part, Party } from './part';
 
 export type Triggers = Record<string, string>;
 
@@ -25,6 +25,7 @@ export function triggersOf(part: Part, secretSalt: string): Triggers {
     ...(part.data?.site
       ? [`site ${part.data.site.id}`, ...part.data.site.writers.map((unit) => `writer ${unit}`)]
       : []),
+    ...(part.party ? [`party ${partyLine(part.party)}`] : []),
     ...Object.entries(part.settings ?? {}).flatMap(([name, value]) =>
       [value ?? []].flat().map((entry) => `setting ${name} ${entry}`),
     ),
@@ -40,6 +41,10 @@ export function triggersOf(part: Part, secretSalt: string): Triggers {
   if (broken) throw new Error(`The part ${part.name} has a line break in ${JSON.stringify(broken)}.`);
   triggers[`part/${part.name}`] = lines.map((line) => `${line}\n`).join('');
   return triggers;
+}
+
+export function partyLine({ pool, kind, id, script }: Party): string {
+  return `${pool} ${kind} ${id} ${script}`;
 }
 
 /** Reads the parts' names back from the `order` trigger. */

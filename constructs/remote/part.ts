@@ -34,12 +34,29 @@ export interface Part {
 
   /** What its service writes. That is kept when the part is removed. */
   readonly data?: PartData;
+
+  /** Set where it takes steps together with parts on other hosts. */
+  readonly party?: Party;
+}
+
+/** A part's place in a pool, whose steps workstation/pools.sh leads. */
+export interface Party {
+  readonly pool: string;
+
+  /** A replica serves the site, and a member keeps its sessions. */
+  readonly kind: 'replica' | 'member';
+
+  /** Unique among the pool's of its kind. */
+  readonly id: string;
+
+  /** On the host: the program that takes a step. */
+  readonly script: string;
 }
 
 export interface PartData {
   readonly folder: string;
 
-  /** Set where the data follows the part to another host. Such a part is on one host, and its name is unique in the stack. */
+  /** Set where the data follows the part to another host. Its name is unique in the stack, but for a pool's replicas. */
   readonly site?: SiteData;
 }
 

@@ -10,6 +10,7 @@ const ACTIONS = {
   remove: { script: 'visit.sh', when: 'destroy' },
   guard: { script: 'guard.sh' },
   verify: { script: 'guard.sh', when: 'destroy' },
+  rollout: { script: 'guard.sh' },
   confirm: { script: 'guard.sh' },
 } as const;
 

@@ -93,7 +93,7 @@ export function visitBody(plan: Plan, type: ResourceType, visit: Visit): Body {
     visit.after.size === 0 ? ['origin'] : [...visit.after].map((other) => visitName(other.role, other.host.name));
   return {
     [ATTRIBUTES[type].triggers]: `\${${triggersExpression(plan, visit)}}`,
-    depends_on: after.map((name) => `${type}.${PREFIX}${name}`),
+    depends_on: [...after.map((name) => `${type}.${PREFIX}${name}`), ...(role === 'web' ? afterRollout(plan) : [])],
     lifecycle: { create_before_destroy: canCreateFirst(plan) },
     provisioner: [
       provisioner('apply', `local.${PREFIX}hosts_${role}["${host.name}"]`, entries, SKIPPED_HOSTS),
@@ -139,6 +139,10 @@ export function lifetimeBody(plan: Plan, type: ResourceType, role: Role): Body {
       ),
     ],
   };
+}
+
+export function afterRollout({ parties }: Plan): string[] {
+  return parties.length > 0 ? [guardAddress('rollout')] : [];
 }
 
 /** Terraform forces this setting on all dependencies, and that must not happen to the user's own machines. */

@@ -8,7 +8,7 @@ export function visitName(role: string, host: string): string {
 }
 
 /** The resources that stand for the stack as a whole, in the order of their making. */
-export const GUARD_NAMES = ['owner', 'guard', 'ledger', 'confirm'] as const;
+export const GUARD_NAMES = ['owner', 'guard', 'rollout', 'ledger', 'confirm'] as const;
 export type GuardName = (typeof GUARD_NAMES)[number];
 
 export function guardAddress(name: GuardName): string {

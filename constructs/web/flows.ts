@@ -1,6 +1,5 @@
 import type { Flow } from '../network/flow';
-import { AstroOrigin } from '../origin/astro-origin';
-import type { Site } from './site';
+import { poolsOf, type Site } from './site';
 import { hasElections, type Topology } from './topology';
 
 /** Each node's files name every other's flow, so beyond this the state would grow with the square of the nodes. */
@@ -46,11 +45,12 @@ function peerFlow(topology: Topology): Flow {
   return { ...flow, to: to.map(({ clusterAddress }) => clusterAddress), proof: 'none' };
 }
 
-function originFlows({ model, hosts: from }: Topology, { origins, props }: Site): Flow[] {
-  const proof = props.probePath === false ? 'advisory' : 'unfiltered';
-  return origins.flatMap((origin): Flow[] =>
-    origin instanceof AstroOrigin
-      ? origin.flowsWith(from, model.listen.peerPort)
-      : origin.endpoints.map(({ address, port }) => ({ purpose: 'an origin', from, to: [address], port, proof })),
-  );
+function originFlows({ model, hosts: from }: Topology, site: Site): Flow[] {
+  const proof = site.props.probePath === false ? 'advisory' : 'unfiltered';
+  return [
+    ...poolsOf([site]).flatMap((pool) => pool.flowsWith(from, model.listen.peerPort)),
+    ...site.endpoints.flatMap(({ address, port, link }): Flow[] =>
+      link ? [] : [{ purpose: 'an origin', from, to: [address], port, proof }],
+    ),
+  ];
 }

@@ -5,13 +5,14 @@ import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
 import { AstroOrigin } from '../origin/astro-origin';
 import type { Endpoint, Origin } from '../origin/origin';
+import type { Pool } from '../origin/pool';
 import type { Certificate } from '../tls/certificate';
 import { checkSiteOptions } from './settings/check';
 import { toAsciiDomain } from './settings/domains';
 import type { SiteOptions } from './settings/props';
 
 export interface SiteProps extends SiteOptions {
-  /** Several origins share the load, and stand in for each other. */
+  /** Several origins share the load, and stand in for each other. Those of one project are as one with several `hosts`. */
   readonly origin: Origin | readonly Origin[];
 
   /**
@@ -40,6 +41,10 @@ export function sitesScopeOf(cluster: Construct): Construct {
 
 export function astroOriginsOf(sites: readonly Site[]): AstroOrigin[] {
   return [...new Set(sites.flatMap(({ origins }) => origins))].filter((origin) => origin instanceof AstroOrigin);
+}
+
+export function poolsOf(sites: readonly Site[]): Pool[] {
+  return [...new Set(astroOriginsOf(sites).map(({ pool }) => pool))];
 }
 
 /** A site of a cluster. `WebCluster.addSite` makes one. */
@@ -73,7 +78,8 @@ export class Site extends Construct {
   }
 
   get endpoints(): Endpoint[] {
-    return this.origins.flatMap((origin) => origin.endpoints);
+    const distinct = new Set(this.origins.map((origin) => (origin instanceof AstroOrigin ? origin.pool : origin)));
+    return [...distinct].flatMap(({ endpoints }) => endpoints);
   }
 
   private check(problems: Problems): void {

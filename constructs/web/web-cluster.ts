@@ -29,7 +29,7 @@ import { withReleases } from './parts/site-facts';
 import { storePart } from './parts/store';
 import { warmingParts } from './parts/warming';
 import { checkDomainsAreDistinct } from './settings/domains';
-import { astroOriginsOf, Site, type SiteProps, sitesScopeOf } from './site';
+import { astroOriginsOf, poolsOf, Site, type SiteProps, sitesScopeOf } from './site';
 import type { Topology } from './topology';
 import { cacheModeOf, checkClusterProps, DEFAULTS, type WebClusterProps } from './web-cluster-props';
 
@@ -84,15 +84,16 @@ export class WebCluster extends Construct {
     const { hosts } = this;
     const { httpPort = DEFAULTS.httpPort, peerPort = DEFAULTS.peerPort } = this.props;
     const subscription = { cluster: this.name, hosts, httpPort, peerPort, hostHeader: catchAllName(this.name) };
-    for (const origin of site.origins) {
-      origin.admit(hosts, site.asciiDomains);
-      if (origin instanceof AstroOrigin) origin.subscribe({ ...subscription, hasPeers: site.origins.length > 1 });
-    }
-    if (site.origins.length > 1) {
-      const originHosts = site.origins.flatMap((origin) => (origin instanceof AstroOrigin ? origin.host : []));
+    AstroOrigin.join(astroOriginsOf([site]));
+    const pools = poolsOf([site]);
+    const hasPeers = pools.length > 1 || site.origins.length > astroOriginsOf([site]).length;
+    for (const origin of site.origins) origin.admit(hosts, site.asciiDomains);
+    for (const pool of pools) pool.subscriptions.push({ ...subscription, hasPeers });
+    if (hasPeers) {
+      const originHosts = pools.flatMap((pool) => pool.hosts);
       Deployment.of(this).forbidSkipping(
         originHosts,
-        `it is one of several origins of ${site.name}, and would come back with a release that lacks the new assets. ` +
+        `it is one of several different origins of ${site.name}, and would come back with a release that lacks the new assets. ` +
           "Take it out of that site's origins, and put it back once it has caught up.",
       );
     }
@@ -110,6 +111,12 @@ export class WebCluster extends Construct {
     for (const origin of astroOriginsOf(this.sites).filter((it) => TerraformStack.of(it) !== TerraformStack.of(this))) {
       const remedy = "Make it in the cluster's stack, since a deploy carries keys only between its own hosts.";
       problems.add('an origin', origin.node.path, 'is in another stack', remedy);
+    }
+    for (const site of this.sites.filter(({ endpoints }) => new Set(endpoints.map(({ link }) => link)).size > 1)) {
+      for (const { name } of poolsOf([site]).filter(({ isReplicated }) => isReplicated)) {
+        const remedy = 'Give the site only origins of one project, or only different ones with a host each.';
+        problems.add(`an origin of ${site.name}`, name, 'has several hosts, and stands beside another', remedy);
+      }
     }
     if (this.sites.length > MAX_SITES) {
       problems.add(

@@ -10,7 +10,7 @@ import { deriveIslandKey } from '../../builder/pack/island-key';
 import { localArchitecture } from '../../builder/install/runtime';
 import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
 import { cacheFolder } from '../../builder/workstation/cache-folder';
-import { originBuild } from '../../constructs/origin/origin-part';
+import { originBuild } from '../../constructs/origin/origin-build';
 import { Project, SET_ISLAND_KEY } from '../../builder/project/project';
 import { visit } from '../support/http';
 import { eventually } from '../support/wait';

@@ -51,6 +51,8 @@ export const DRILLS: readonly Drill[] = [
   drill('cli/ci/workflows', ['spare-9']),
   drill('link/links', NETWORK),
   drill('link/upgrade', ['spare-1', 'spare-2', 'spare-14']),
+  drill('origin/pool', ['spare-1', 'spare-2', 'spare-14', 'spare-13']),
+  drill('origin/pool-changes', ['spare-10', 'spare-11', 'spare-12', 'origin']),
   drill('network/drain', NETWORK),
   drill('cli/deploy/deploy', ['spare-3', 'spare-4', 'spare-15']),
   drill('storage/kernel-modules', ['guest-4', 'spare-7']),

@@ -15,6 +15,7 @@ const certificate = (life: number, left: number) => ({
   [CERTIFICATE_START]: `${(left - life) * DAY}`,
   [CERTIFICATE]: `${left * DAY}`,
 });
+const QUORUM = 'astro_session_quorum{origin="a"}';
 const RECONNECTS = 'astro_smb_reconnects_total{kind="session"}';
 const BACKUP_OVERDUE = 'astro_backup_overdue_timestamp_seconds{origin="prod-blog"}';
 const BACKUP_FAILING = 'astro_backup_failing{origin="prod-blog"}';
@@ -31,6 +32,7 @@ const HEALTHY: Series = {
   [requests('BYPASS', 500)]: '0+1',
   ...certificate(90, 23),
   [RECONNECTS]: '7',
+  [QUORUM]: '1',
   [BACKUP_OVERDUE]: `${2 * DAY}`,
   [BACKUP_FAILING]: '0',
   'astro_front_cache_write_errors_total{}': '9',
@@ -64,6 +66,15 @@ const CASES: [string, Series, number, string?][] = [
   ['reconnects', { [RECONNECTS]: '0+1' }, 5, 'AstroSmbReconnects'],
   ['no front', { 'astro_front_up{}': '0' }, 1, 'AstroFrontDown'],
   ['no origin', originDown, 2, 'AstroOriginDown'],
+  ['one origin of two', { 'astro_origin_up{site="blog",endpoint="192.0.2.22:4321"}': '0' }, 15, 'AstroOneOriginDown'],
+  [
+    'an origin that is behind',
+    { 'astro_replica{origin="a",replica="b",condition="behind"}': '1' },
+    15,
+    'AstroOriginBehind',
+  ],
+  ['a member that is away', { 'astro_session_member_up{origin="a",member="b"}': '0' }, 15, 'AstroSessionMemberDown'],
+  ['no quorum', { [QUORUM]: '0', 'astro_session_member_up{origin="a",member="b"}': '0' }, 1, 'AstroSessionsDown'],
   ['a brief outage of the origin', originDown, 1],
   ['maintenance', { ...originDown, ...held }, 10],
   ['forgotten maintenance', held, 240, 'AstroCacheStillHeld'],

@@ -62,7 +62,7 @@ test('null_resource carries the same triggers, provisioners and order as terrafo
     );
   expect(plain(nulls.resource)).toEqual(plain(data.resource));
   expect(Object.keys(nulls.resource.terraform_data).sort()).toEqual(
-    GUARD_NAMES.map((name) => `astro_cluster_${name}`).sort(),
+    GUARD_NAMES.flatMap((name) => (name === 'rollout' ? [] : `astro_cluster_${name}`)).sort(),
   );
 });
 

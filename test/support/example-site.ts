@@ -1,7 +1,7 @@
 import { LocalOrigin } from '../../cli/preview/local-origin';
 import { Secret } from '../../constructs';
 import { localArchitecture } from '../../builder/install/runtime';
-import { originBuild } from '../../constructs/origin/origin-part';
+import { originBuild } from '../../constructs/origin/origin-build';
 import { Project } from '../../builder/project/project';
 import { ROOT } from './stack';
 

@@ -64,6 +64,26 @@ probe_backup() {
   flag "astro_backup_failing$labels" test "${BASH_REMATCH[3]}" != good -a "${BASH_REMATCH[3]}" != none
 }
 
+# As one replica of a pool sees them. A project with a session driver of its own has none.
+probe_sessions() {
+  local origin endpoint config url members member state
+  read -r origin endpoint config url <<<"$1"
+  members=$(curl --disable --silent --fail --globoff --noproxy '*' --max-time "$PATIENCE_SECONDS" \
+    --config "$config" --connect-to "::$endpoint" --header "Host: $RELEASE_HOST" "$url") || return
+  while read -r member state; do
+    [[ $member =~ ^[a-z0-9-]+$ ]] || return
+    flag "astro_session_member_up{origin=\"$origin\",endpoint=\"$endpoint\",member=\"$member\"}" test "$state" = writable
+  done <<<"$members"
+  flag "astro_session_quorum{origin=\"$origin\",endpoint=\"$endpoint\"}" grep -q ' writable$' <<<"$members"
+}
+
+probe_replicas() {
+  local origin replica condition
+  while read -r origin replica condition; do
+    echo "astro_replica{origin=\"$origin\",replica=\"$replica\",condition=\"$condition\"} 1"
+  done < <(curl --disable --silent --fail --max-time "$PATIENCE_SECONDS" --unix-socket "$STATUS_SOCKET" http://localhost/replicas)
+}
+
 # What visitors are given, which after a failed reload is not what lies on disk.
 probe_certificate() {
   local dates
@@ -133,6 +153,8 @@ mkdir -- "$SCRATCH"
 start probe_front
 for origin in "${ORIGINS[@]}"; do start probe_origin "$origin"; done
 for backup in "${BACKUPS[@]}"; do start probe_backup "$backup"; done
+for replica in "${SESSIONS[@]}"; do start probe_sessions "$replica"; done
+if ((${#SESSIONS[@]})); then start probe_replicas; fi
 for domain in "${CERTIFICATE_DOMAINS[@]}"; do start probe_certificate "$domain"; done
 if [[ $SHARE ]]; then
   start probe_share

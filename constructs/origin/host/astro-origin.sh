@@ -6,7 +6,9 @@ UNIT=$ORIGIN.service
 
 # The variables are hashed here, since Terraform alone knows the values of tokens.
 wanted_release() {
-  if brings_release; then
+  if brings_release && is_replica; then
+    setting release | sha256sum | cut -c 1-12
+  elif brings_release; then
     { setting release && setting health_path && environment_file; } | sha256sum | cut -c 1-12
   else
     deployed_release
@@ -15,6 +17,8 @@ wanted_release() {
 
 # A deploy that is told to keep the live release has no build.
 brings_release() { [[ $(setting release) ]]; }
+
+is_replica() { [[ $(setting pool) ]]; }
 
 refuse_without_release() {
   brings_release || fail "$(setting id) has no intact release to keep." 'Synthesize without ASTRO_CLUSTER_KEEP_RELEASES, and deploy.'
@@ -90,6 +94,7 @@ prune_releases() {
   kept=$({
     current_release
     deployed_release
+    linked_name "$FOLDER/staged"
     linked_name "$FOLDER/current/previous"
     releases_by_deploy
   } | awk -v count="$(setting keep)" '!seen[$0]++ && ++n <= count')
@@ -107,6 +112,17 @@ preflight() {
   fi
   [[ -d $FOLDER/current ]] || refuse_without_release
   refuse_busy_port "$(setting port)" "$UNIT"
+  if is_replica; then refuse_own_files; fi
+}
+
+# The pool's other hosts lack them, so the site would find them only for some requests.
+refuse_own_files() {
+  local data=/var/lib/$ORIGIN file
+  [[ -d $data ]] || return 0
+  file=$(find "$data/" -mindepth 1 -regextype posix-extended \
+    -regex "$data/(invalidations|sessions?|\.cache|project\.seeded)" -prune -o ! -type d -print -quit)
+  [[ ! $file ]] || fail "$(setting id) has written files, such as $file, which its other hosts would not have. Nothing was changed." \
+    'Move that data to a database server or an object store, and delete the files. Or keep the site on one host.'
 }
 
 prepare() {
@@ -115,6 +131,7 @@ prepare() {
   fi
   ensure_account "$(setting account)"
   install -d -m 0755 "$FOLDER" "$RELEASES" "$FOLDER/slots"
+  if is_replica; then install -d -m 0700 -o "$(setting account)" "/var/lib/$ORIGIN"; fi
   [[ -s $FOLDER/key ]] || (umask 077 && echo "$(setting name).$(</proc/sys/kernel/random/uuid)" >"$FOLDER/key")
   chown "$(setting account)" "$FOLDER/key"
   # Format 1 kept no history.
@@ -131,12 +148,18 @@ check() {
 
 activate() {
   local release
+  # Its sessions have gone to another host's files.
+  [[ -e $FOLDER/sessions.json ]] || rm -f "/var/lib/$ORIGIN"/session{,s}/.shared
   release=$(wanted_release)
   if keeps_rollback; then
     release=$(current_release)
     note "$(setting id) stays rolled back to release $release"
   elif [[ $RESTORING == true && -d $FOLDER/current ]] && is_intact "$(current_release)"; then
     release=$(current_release)
+  elif is_replica && [[ $release != "$(live_release)" ]] && is_intact "$(live_release)"; then
+    try_beside "$release"
+    start_proxy
+    return
   fi
 
   # Only the wanted release can be made again.
@@ -146,13 +169,26 @@ activate() {
   elif ! is_serving "$release" || file_changed "/etc/systemd/system/$ORIGIN@.service" || file_changed "$FOLDER/start-release.sh"; then
     roll "$release"
   fi
+  start_proxy
+  if [[ $RESTORING == true ]]; then commit; fi
+}
+
+start_proxy() {
   if file_changed "$CONFIG/nginx.conf"; then
     remember_workers "$UNIT"
     reload_unit "$UNIT"
     await_old_workers
   fi
   start_unit "$UNIT"
-  if [[ $RESTORING == true ]]; then commit; fi
+}
+
+# A replica only proves a new release. workstation/replicas.sh puts it live, once all the others have too.
+try_beside() {
+  note "Trying release $1 of $ORIGIN"
+  is_intact "$1" || assemble "$1"
+  start_beside "$1"
+  stop_slot "$(idle_slot)"
+  share_assets "$(live_release)" "$1"
 }
 
 roll() {
@@ -161,20 +197,20 @@ roll() {
 }
 
 probe() {
+  # The release that is being replaced may be the very fault.
+  if is_replica && [[ $(live_release) != "$(wanted_release)" ]]; then return; fi
   await_health "$(live_release)" "http://127.0.0.1:$(setting port)" --header 'Host: localhost' ||
     fail_with_journal "$UNIT" "$ORIGIN is not healthy on port $(setting port): $ANSWER."
 }
 
 commit() {
-  local release previous
-  release=$(live_release)
-  previous=$(current_release)
-  if [[ $previous && $release != "$previous" ]]; then set_link "$RELEASES/$release/previous" "../$previous"; fi
-  if [[ $release == "$(wanted_release)" ]]; then
-    # First, so that no power cut can leave what looks like a rollback.
-    set_link "$FOLDER/deployed" current
-    touch "$RELEASES/$release/deployed"
-    make_current "$release"
+  if [[ $(live_release) == "$(wanted_release)" ]]; then record_deploy "$(live_release)"; fi
+  if is_replica; then
+    set_link "$FOLDER/staged" "releases/$(wanted_release)"
+    echo "$(setting pool).$(setting replica)" >"$FOLDER/key"
+  else
+    rm -f "$FOLDER"/{staged,drained}
+    [[ $(<"$FOLDER/key") == "$(setting name)".* ]] || echo "$(setting name).alone" >"$FOLDER/key"
   fi
   stop_slot "$(idle_slot)"
   prune_releases
@@ -203,7 +239,7 @@ remove() {
   stop_unit "$(slot_unit a)"
   stop_unit "$(slot_unit b)"
   # The log is ours. The applier keeps the rest of that folder.
-  rm -rf "$FOLDER" "/var/lib/${ORIGIN:?}/invalidations"
+  rm -rf "$FOLDER" "/var/lib/${ORIGIN:?}/invalidations" "/var/lib/$ORIGIN"/session{,s}/.shared
   rmdir "${FOLDER%/*}" /opt/astro-cluster 2>/dev/null || true
   remove_account "$(setting account)"
 }

@@ -5,6 +5,9 @@
 #   current       a link to the release that was last deployed, or rolled back to, with success
 #   deployed      a link to `current`, or after a rollback to the release that was last deployed
 #   history       the ids of the releases that have been current
+#   staged        in a pool, a link to the release that was last deployed here, which goes live on all hosts together
+#   replica       the generation and the current release, for the web nodes
+#   drained       while this exists, a pool's requests go to its other hosts
 #   nodes, key    the web nodes, and what tells this origin from their others
 #   link/         its end of the mutual TLS with them
 
@@ -53,11 +56,18 @@ is_rolled_back() {
   [[ -d $FOLDER/current && $(deployed_release) && $(current_release) != "$(deployed_release)" ]]
 }
 
+generation() {
+  if [[ -s $FOLDER/replica ]]; then cut -d ' ' -f 1 "$FOLDER/replica"; else echo 0; fi
+}
+
+# make_current RELEASE [GENERATION]
 # The web nodes would ask within half a minute. This has them ask now, and one that does not answer is no fault.
 make_current() {
   local address name told=()
   # First, so that a node that sees the new id finds the old one here.
   [[ -e $FOLDER/history && $(tail -n 1 "$FOLDER/history") == "$1" ]] || echo "$1" >>"$FOLDER/history"
+  echo "${2:-$(generation)} $1" >"$FOLDER/replica.new"
+  mv "$FOLDER/replica.new" "$FOLDER/replica"
   [[ $(current_release) != "$1" ]] || return 0
   set_link "$FOLDER/current" "releases/$1"
   while read -r _ _ _ address name; do
@@ -92,11 +102,12 @@ await_health() {
   done
 }
 
-# Cached pages ask for the hashed files of the release that rendered them. Its files from public/ end with it.
+# share_assets RELEASE [OTHER]: by default those of all that have been live. Cached pages ask for the hashed files of the
+# release that rendered them. Its files from public/ end with it.
 share_assets() {
   local other source assets seen own
   seen=$(ls "$RELEASES/$1/media" 2>/dev/null) || true
-  for other in "$RELEASES"/*/deployed; do
+  for other in "$RELEASES"/*/deployed ${2:+"$RELEASES/$2/id"}; do
     [[ -e $other ]] || continue
     other=${other%/*}
     assets=dist/client/$(<"$other/build/assets-folder")
@@ -139,8 +150,8 @@ stop_slot() {
   systemctl reset-failed "$(slot_unit "$1")" 2>/dev/null || true
 }
 
-# Starts a release beside the live one, and sends requests to it once it is healthy. The other keeps running.
-switch_to() {
+# start_beside RELEASE: in the idle slot, until it is healthy.
+start_beside() {
   local release=$1 slot unit time started=$EPOCHREALTIME
   slot=$(idle_slot)
   unit=$(slot_unit "$slot")
@@ -153,14 +164,35 @@ switch_to() {
   ANSWER='it did not start'
   if systemctl start "$unit" 2>/dev/null &&
     await_health "$release" http://localhost --unix-socket "$(slot_socket "$slot")"; then
-    echo "$time" >"$FOLDER/file-time"
-    # After a power cut, the link must not lead to files that never reached the disk.
+    echo "$time" >"$FOLDER/file-time.next"
+    # After a power cut, no link may lead to files that never reached the disk.
     sync --file-system "$FOLDER"
-    set_link "$FOLDER/live.sock" "$(slot_socket "$slot")"
   else
     stop_slot "$slot"
     journalctl --sync
     fail "Release $release of $ORIGIN is not healthy, and was not put live: $ANSWER." \
       "$(journalctl --unit "$unit" --since "@${started/,/.}" --lines 40 --quiet --output cat --no-pager)"
   fi
+}
+
+# Sends requests to what `start_beside` has started. The other slot keeps running.
+switch_slots() {
+  mv "$FOLDER/file-time.next" "$FOLDER/file-time"
+  set_link "$FOLDER/live.sock" "$(slot_socket "$(idle_slot)")"
+}
+
+switch_to() {
+  start_beside "$1"
+  switch_slots
+}
+
+# record_deploy RELEASE [GENERATION]: once it is live.
+record_deploy() {
+  local previous
+  previous=$(current_release)
+  if [[ $previous && $previous != "$1" ]]; then set_link "$RELEASES/$1/previous" "../$previous"; fi
+  # First, so that no power cut can leave what looks like a rollback.
+  set_link "$FOLDER/deployed" current
+  touch "$RELEASES/$1/deployed"
+  make_current "$@"
 }

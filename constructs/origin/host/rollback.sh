@@ -16,6 +16,8 @@ fail() {
   exit 1
 }
 
+[[ ! -L $FOLDER/staged ]] || fail 'This origin has several hosts. astro-cluster rollback takes them all back together.'
+
 # The applier's lock.
 install -d -m 0700 /run/astro-cluster-runs
 exec 9</run/astro-cluster-runs

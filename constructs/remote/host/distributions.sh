@@ -22,6 +22,7 @@ declare -rA SOFTWARE_PACKAGES=(
   [cifs]='cifs-utils keyutils e2fsprogs'
   [kerberos]='krb5-user'
   [ctdb]='ctdb ethtool iptables samba-vfs-modules'
+  [etcd]='etcd-server etcd-client'
   [glusterfs]='glusterfs-server'
   [nginx-lua]='libnginx-mod-http-lua lua-cjson lua-filesystem lua-zlib'
   [ubuntu-22.04:nginx]='nginx-core'
@@ -38,6 +39,7 @@ declare -rA STOCK_VERSIONS=(
 # The units that a package enables by itself.
 declare -rA SOFTWARE_UNITS=(
   [ctdb]='ctdb.service'
+  [etcd]='etcd.service'
   [glusterfs]='glusterd.service glustereventsd.service'
   [keepalived]='keepalived.service'
   [mtail]='mtail.service'

@@ -18,7 +18,8 @@ survey_host() {
   if [[ ${1-} == needs-lua ]]; then foresee_lua; fi
 }
 
-# list_sites SCOPE_FOLDER: prints `site PART FOLDER FATE ID` for each part whose data follows it from host to host.
+# list_sites SCOPE_FOLDER: prints `site PART FOLDER FATE ID` for each part whose data follows it from host to host,
+# and `party POOL KIND ID SCRIPT PART` for each that is in a pool.
 list_sites() {
   local manifest part folder
   for manifest in "$1"/{current,retired.*}; do
@@ -26,6 +27,7 @@ list_sites() {
     load_manifest "$manifest" "$manifest"
     parts_of "$manifest"
     for part in "${LINES_FOUND[@]}"; do
+      if [[ ${SPECS[$manifest|$part|party]-} && $manifest == */current ]]; then echo "party ${SPECS[$manifest|$part|party]%$'\n'} $part"; fi
       [[ ${SPECS[$manifest|$part|site]-} && -d $1/parts/$part ]] || continue
       folder=${SPECS[$manifest|$part|data]%$'\n'}
       printf 'site %s %s %s %s' "$part" "$folder" "$(fate_of "$folder" | sed -E 's/^(kept|arrived)$/live/')" \

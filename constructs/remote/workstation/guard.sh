@@ -2,9 +2,11 @@
 # What a deploy does for the stack as a whole. ASTRO_CLUSTER_ACTION is one of:
 #   guard     before anything is created: refuses another state's hosts, and a change that would part a site from its data
 #   verify    before anything is destroyed: refuses another state's hosts
+#   rollout   after the origins' turns: puts the release live on the replicas of each pool
 #   confirm   after all else: tells the hosts of the deploy, which outdates every earlier copy of the state
 #   foresee   for the astro-cluster command: as `guard`, but changes nothing. With ASTRO_CLUSTER_OFFLINE it logs in nowhere.
 #   survey    for the command: as `verify`
+#   rollback  for the command: takes the pool ASTRO_CLUSTER_POOL back, or with ASTRO_CLUSTER_UNDO forward
 # Each ASTRO_CLUSTER_WANTED_n is the connection to one of the app's hosts.
 # Those named in ASTRO_CLUSTER_LUA_HOSTS are refused if they cannot get nginx's Lua module.
 set -euo pipefail
@@ -23,6 +25,7 @@ foresee() {
   survey
   refuse_unexplained_rename
   [[ ${ASTRO_CLUSTER_OFFLINE-} ]] || each_move refuse_impossible_move
+  [[ ${ASTRO_CLUSTER_OFFLINE-} ]] || refuse_stranded_sessions
   each_move describe_move | sed $'s/^/move\t/'
 }
 
@@ -43,10 +46,12 @@ guard() {
   look_at_stack
   refuse_unexplained_rename
   each_move refuse_impossible_move
+  refuse_stranded_sessions
   claim_machines 'claimable|ours'
   each_machine warn_if_blank
   each_move describe_move
   each_move move_back
+  prepare_pools
 }
 
 warn_if_blank() {
@@ -71,6 +76,16 @@ open_run_folder
 case $ASTRO_CLUSTER_ACTION in
   guard | foresee | survey) alone "$ASTRO_CLUSTER_ACTION" ;;
   verify) verify_once ;;
+  rollout)
+    # A repair has changed the hosts since the command surveyed them.
+    if [[ ${ASTRO_CLUSTER_REPAIRING-} ]]; then alone survey >/dev/null; fi
+    verify_once
+    roll_out_pools
+    ;;
+  rollback)
+    verify_once
+    roll_back_pool "$ASTRO_CLUSTER_POOL"
+    ;;
   confirm)
     verify_once
     amend_state next "$ASTRO_CLUSTER_DEPLOY"

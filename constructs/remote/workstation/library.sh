@@ -11,6 +11,9 @@ source "$HERE/state.sh"
 source "$HERE/survey.sh"
 source "$HERE/sites.sh"
 source "$HERE/move.sh"
+source "$HERE/pools.sh"
+source "$HERE/replicas.sh"
+source "$HERE/members.sh"
 
 look_at_stack() {
   read_state

@@ -1,10 +1,10 @@
 # Where each site's data is, and what the app's changes mean for it. The bundle's `sites` has what the app wants:
-# `site PART HOST FOLDER ID`, `replaces PART`, and `destroys-first` where Terraform does so before it creates.
+# `site PART HOST[,HOST...] FOLDER ID`, `replaces PART`, and `destroys-first` where Terraform does so before it creates.
 
 readonly WANTED_SITES=astro-cluster/sites
 
 # Writes `sites`, with `PART FOLDER MACHINE ID` for each. The ledger's word stands unless its machine has given the site up
-# and another has it, as after a deploy that did not end.
+# and another has it, as after a deploy that did not end. Of a pool's replicas, one that stays counts.
 locate_sites() {
   local part folder connection id fate report
   {
@@ -15,10 +15,31 @@ locate_sites() {
     done < <(state_says site)
     for report in "$RUN"/machines/*/report; do
       while read -r _ part folder fate id; do
-        if [[ $fate == live ]]; then echo "2 $part $folder ${report%/*} $id"; fi
+        [[ $fate == live ]] || continue
+        if grep -q "^party .* $part$" "$report" && is_wanted_on "$part" "${report%/*}"; then printf 0; else printf 2; fi
+        echo " $part $folder ${report%/*} $id"
       done < <(grep -s '^site ' "$report")
     done
   } | sort -s -k 1,1 | awk '!seen[$2]++' | cut -c 3- >"$RUN/sites"
+}
+
+# wanted_hosts_of PART: prints their names.
+wanted_hosts_of() {
+  grep -s "^site $1 " "$WANTED_SITES" | cut -d ' ' -f 3 | tr , '\n' || true
+}
+
+# is_wanted_on PART MACHINE
+is_wanted_on() {
+  local host
+  for host in $(wanted_hosts_of "$1"); do
+    if [[ $(machine_named "$host") == "$2" ]]; then return 0; fi
+  done
+  return 1
+}
+
+# A replica has no data of its own to take along.
+is_replicated() {
+  grep -qs " replica .* $1$" "$WANTED_POOLS"
 }
 
 # runs_site MACHINE PART [FATE]
@@ -80,6 +101,7 @@ each_move() {
   local part host target
   [[ -e $WANTED_SITES ]] || return 0
   while read -r _ part host _ <&4; do
+    if is_replicated "$part"; then continue; fi
     read -r _ target < <(grep "^$host " "$RUN/wanted-origins") || continue
     find_move "$part" "$target"
     if [[ $MOVE != none ]]; then "$1" "$part" "$target"; fi
@@ -88,10 +110,11 @@ each_move() {
 
 # Prints the id of each site that is on this machine, and that the app wants on a host of another name.
 departing_sites() {
-  local part place id
+  local part place id wanted
   while read -r part _ place id; do
     [[ $place == "$MACHINE" ]] || continue
-    if grep -s "^site $part " "$WANTED_SITES" | grep -qv "^site $part $ASTRO_CLUSTER_HOST "; then echo "$id"; fi
+    wanted=$(wanted_hosts_of "$part")
+    if [[ $wanted && $wanted != "$ASTRO_CLUSTER_HOST" ]] && ! is_replicated "$part"; then echo "$id"; fi
   done <"$RUN/sites"
 }
 

@@ -39,6 +39,15 @@ add_machines() {
   for variable in ${!ASTRO_CLUSTER_WANTED_*}; do add_machine "${!variable}" wanted; done
 }
 
+# machine_named HOST: prints its folder, or `none`.
+machine_named() {
+  local file found=none
+  while read -r file; do
+    if [[ $found == none || -e ${file%/*}/wanted ]]; then found=${file%/*}; fi
+  done < <(grep -slx "ASTRO_CLUSTER_HOST=$1" "$RUN"/machines/*/connection)
+  echo "$found"
+}
+
 # each_machine COMMAND [ARGUMENT...]: runs it for several at once, with the connection of each, and returns all the same.
 each_machine() {
   local folder jobs=()

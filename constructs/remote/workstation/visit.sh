@@ -30,7 +30,7 @@ add_entry() {
         REQUEST+=("script/$name" "$script")
       elif [[ $kind == artifact ]]; then
         add_artifact_size "${name#* }"
-      elif [[ $kind == site && -e $RUN/sites ]]; then
+      elif [[ $kind == site && -e $RUN/sites && $text != *$'\nparty '* ]]; then
         add_move "${key#part/}"
       fi
     done <<<"$text"
@@ -218,6 +218,9 @@ leave() {
       echo "$ASTRO_CLUSTER_HOST: left serving, until its sites have moved"
       return
     fi
+    if [[ $ASTRO_CLUSTER_SCOPE == *.origin ]]; then alone prepare_pools; fi
+  elif [[ $ASTRO_CLUSTER_SCOPE == *.origin ]]; then
+    alone dissolve_pools
   fi
   connect 0
   run_applier remove </dev/null | relay_output

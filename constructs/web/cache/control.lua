@@ -3,13 +3,13 @@ local use = ...
 local cjson = require 'cjson'
 local crawl, files, health, http, marks = use 'crawl', use 'files', use 'health', use 'http', use 'marks'
 local peers, releases, requests = use 'peers', use 'releases', use 'requests'
-local settings, shared = use 'settings', use 'shared'
+local replicas, settings, shared = use 'replicas', use 'settings', use 'shared'
 
 local control, commands = {}, {}
 
 local CLOSE_CONNECTION = 444
 
----The certificate shows whether the caller is that origin. One of format 1 has none, but a key that this node has fetched.
+---The certificate shows whether the caller is that origin. One of format 1 has none, but a key that the node fetched.
 ---@type fun(origin: string, key: string): boolean
 local function is_origin(origin, key)
   local fingerprint = ngx.var.ssl_client_fingerprint
@@ -22,16 +22,17 @@ function control.serve_origin()
   local origin, key = (ngx.var.http_authorization or ''):match '^Bearer ([%w_-]+)%.([%w_-]+)$'
   if not (origin and is_origin(origin, key)) then return ngx.exit(CLOSE_CONNECTION) end
   local method, name, body = ngx.req.get_method(), ngx.var.uri:match '/tags/(.*)', http.request_body()
+  local log = marks.log_of(origin, key)
   if not name then
     releases.ask_origin(origin)
   elseif method == 'GET' then
-    return http.answer(200, marks.position(origin))
+    return http.answer(200, marks.position(log))
   elseif method == 'POST' then
     local news = cjson.decode(body)
-    marks.add_markers(origin, news.markers, news.position)
+    marks.add_markers(log, news.markers, news.position)
   elseif method == 'PUT' then
     -- A release that 0.2.0 built sends them one by one.
-    marks.add_markers(origin, { name ~= 'position' and name or nil }, body)
+    marks.add_markers(log, { name ~= 'position' and name or nil }, body)
   end
   return ngx.exit(204)
 end
@@ -59,11 +60,28 @@ end
 
 function commands.status()
   local status = { positions = {}, origins = {}, crawls = {}, deadPeers = table.concat(peers.dead(), ' ') }
-  for _, origin in ipairs(settings.origins) do status.positions[origin] = marks.position(origin) end
+  for _, log in ipairs(marks.logs()) do status.positions[log] = marks.position(log) end
+  status.replicas = replicas.status()
   for name, site in pairs(settings.sites) do
     status.origins[name], status.crawls[name] = health.of(site) or nil, crawl.status(site)
   end
   return status
+end
+
+---Tells follow-releases.sh which replica to copy from.
+---@param pool string
+local function serve_replica(pool)
+  local replica = settings.pools[pool] and releases.ask_origin(pool) and replicas.choose(pool, {})
+  http.answer(replica and 200 or 404, replica and replica.address or nil)
+end
+
+---For the metrics: a line of `POOL REPLICA CONDITION` for each.
+local function serve_replicas()
+  local lines = {}
+  for pool, all in pairs(replicas.status()) do
+    for id, condition in pairs(all) do lines[#lines + 1] = pool .. ' ' .. id .. ' ' .. condition .. '\n' end
+  end
+  http.answer(200, table.concat(lines))
 end
 
 ---On the private socket.
@@ -72,6 +90,8 @@ function control.serve_operator(configuration)
   local name = ngx.var.uri:sub(2)
   -- nginx -t passes broken Lua, so only this shows that the policy has been loaded, and which.
   if name == 'fingerprint' then return http.answer(200, configuration .. settings.digest .. '\n') end
+  if name == 'replica' then return serve_replica(ngx.var.args) end
+  if name == 'replicas' then return serve_replicas() end
   if name == 'crawl' then return crawl.serve() end
   if not commands[name] then return ngx.exit(404) end
   http.answer(200, cjson.encode(commands[name]()) .. '\n')

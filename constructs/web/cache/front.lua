@@ -5,8 +5,10 @@ local backend, control, deliver, fetch = use 'backend', use 'control', use 'deli
 local fields, flow, http, limits = use 'fields', use 'flow', use 'http', use 'limits'
 local marks, peers, policy, requests = use 'marks', use 'peers', use 'policy', use 'requests'
 local files, routing, settings, shared = use 'files', use 'routing', use 'settings', use 'shared'
+local replicas = use 'replicas'
 
 local front = {
+  balance = replicas.balance,
   serve_peer = peers.serve,
   serve_origin = control.serve_origin,
   serve_operator = control.serve_operator,
@@ -54,6 +56,7 @@ end
 function front.serve(name)
   local request = requests.of_visitor(settings.sites[name])
   local way = requests.decide('receive', request)
+  if request.site.manifestOf then replicas.await(request.site.manifestOf) end
   if way == 'cache' then peers.await_catching_up() end
   local ruled = way ~= 'too long' and way ~= 'several ranges' and routing.apply(request)
   if ruled == 'rewritten' then way = requests.decide('receive', request) end
@@ -104,6 +107,7 @@ function front.filter(way)
 end
 
 function front.start()
+  replicas.start()
   for _, module in ipairs { marks, use 'eviction', use 'health', use 'store', peers, use 'renewal', use 'crawl' } do
     module.start()
   end

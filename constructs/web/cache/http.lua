@@ -125,9 +125,9 @@ local function read_head(socket, question)
   return reply
 end
 
----The address is `unix:PATH`, or has a port. Any but this nginx's own is another node's, and reached by mutual TLS.
----@type fun(address: string, timeout: number, handshake_timeout: number?): table?
-function http.connect(address, timeout, handshake_timeout)
+---The address is `unix:PATH`, or has a port. Any but this nginx's own is another host's, and reached by mutual TLS.
+---@type fun(address: string, timeout: number, question: Question?): table?
+function http.connect(address, timeout, question)
   local socket = ngx.socket.tcp()
   socket:settimeout(timeout * 1000)
   if address == settings.backend or address == settings.front then return socket:connect(address) and socket or nil end
@@ -137,8 +137,9 @@ function http.connect(address, timeout, handshake_timeout)
   local is_connected = host and socket:connect(host, tonumber(port), options)
     or not host and socket:connect(address, options)
   -- The kernel accepts a connection at once, but a handshake waits for a worker.
-  socket:settimeout((handshake_timeout or timeout) * 1000)
-  if is_connected and (socket:getreusedtimes() > 0 or link.secure(socket)) then return socket end
+  socket:settimeout(question.timeout * 1000)
+  local group = question.group or 'nodes'
+  if is_connected and (socket:getreusedtimes() > 0 or link.secure(socket, group)) then return socket end
   socket:close()
 end
 
@@ -150,6 +151,7 @@ end
 ---@field file Body? Sent after `body`.
 ---@field timeout number For each silence.
 ---@field connect_timeout number?
+---@field group string? Of the link: who may answer, if it is not a web node.
 ---@field on_silence (fun(): number|false)? Says once how much longer to wait for the head.
 
 ---@type fun(socket: table, question: Question): (sent: integer?, fault: string?)
@@ -176,7 +178,7 @@ end
 ---@return string? fault `unreachable` if nothing was sent.
 function http.ask(address, question)
   while true do
-    local socket = http.connect(address, question.connect_timeout or question.timeout, question.timeout)
+    local socket = http.connect(address, question.connect_timeout or question.timeout, question)
     if not socket then return nil, 'unreachable' end
     local was_idle = socket:getreusedtimes() > 0
     local reply, fault = send(socket, question)

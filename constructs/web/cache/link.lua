@@ -1,4 +1,4 @@
--- Mutual TLS on a connection to another web node. constructs/link/link.ts describes the folder that has the keys.
+-- Mutual TLS on a connection to another host. constructs/link/link.ts describes the folder that has the keys.
 local use = ...
 local ffi = require 'ffi'
 local files, settings = use 'files', use 'settings'
@@ -16,17 +16,17 @@ ffi.cdef [[
 local SHA1_BYTES = 20
 local certificate, key
 
----@type fun(session: ffi.cdata*): boolean
-local function is_node(session)
+---@type fun(session: ffi.cdata*, group: string): boolean
+local function is_member(session, group)
   local peer, digest = ffi.C.astro_cluster_peer_of(session), ffi.new('uint8_t[?]', SHA1_BYTES)
   if peer == nil or ffi.C.astro_cluster_digest(peer, ffi.C.astro_cluster_sha1(), digest, nil) ~= 1 then return false end
   local fingerprint = ffi.string(digest, SHA1_BYTES):gsub('.', function(byte) return ('%02x'):format(byte:byte()) end)
-  return files.exists(settings.linkFolder .. '/nodes/' .. fingerprint)
+  return files.exists(settings.linkFolder .. '/' .. group .. '/' .. fingerprint)
 end
 
 ---Shakes hands on a new connection.
----@type fun(socket: table): (is_trusted: boolean)
-function link.secure(socket)
+---@type fun(socket: table, group: string): (is_member: boolean)
+function link.secure(socket, group)
   if not key then
     local ssl = require 'ngx.ssl'
     certificate = assert(ssl.parse_pem_cert(assert(files.read(settings.linkFolder .. '/certificate.pem'))))
@@ -34,7 +34,7 @@ function link.secure(socket)
   end
   assert(socket:setclientcert(certificate, key))
   local session = socket:sslhandshake(nil, settings.linkName, false)
-  return session ~= nil and is_node(session)
+  return session ~= nil and is_member(session, group)
 end
 
 return link

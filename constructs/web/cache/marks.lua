@@ -91,21 +91,53 @@ function marks.now()
   return ngx.now()
 end
 
----@param origin string
----@return string? position `LOG_ID RECORDS`: how much of that origin's log of invalidations this node has.
-function marks.position(origin) return state:get('position ' .. origin) end
+---Each replica of a pool has a log of its own.
+---@type fun(origin: string, replica: string|false|nil): (log: string)
+function marks.log_of(origin, replica)
+  for _, each in ipairs(settings.pools[origin] or {}) do
+    if each.id == replica then return origin .. '@' .. replica end
+  end
+  return origin
+end
 
----@type fun(origin: string, markers: string[], position: string?)
-function marks.add_markers(origin, markers, position)
-  local added, now = {}, marks.now()
+---@return string[]
+function marks.logs()
+  local logs = {}
+  for _, origin in ipairs(settings.origins) do
+    for _, replica in ipairs(settings.pools[origin] or { {} }) do logs[#logs + 1] = marks.log_of(origin, replica.id) end
+  end
+  return logs
+end
+
+---@param log string
+---@return string? position `LOG_ID RECORDS`: how much of that log of invalidations this node has.
+function marks.position(log) return state:get('position ' .. log) end
+
+---Whether its copies may have been stamped from another log than the one that an invalidation comes from. That is so
+---for a while after a pool has become one host, too.
+---@type fun(origin: string): boolean?
+local function has_several_logs(origin) return settings.pools[origin] ~= nil or state:get('several logs ' .. origin) end
+
+---@type fun(log: string, position: string)
+local function set_position(log, position)
+  state:set('position ' .. log, position)
+  local pool = log:match '^(.*)@'
+  if pool then state:set('several logs ' .. pool, true) end
+end
+
+---@type fun(log: string, markers: string[], position: string?)
+function marks.add_markers(log, markers, position)
+  local added, now, origin = {}, marks.now(), log:match '^[^@]*'
   for _, marker in ipairs(markers) do
     local name = marks.tag(marker)
     added[name] = not times:get(name) and now or nil
+    -- A generation means nothing in another log, so for the other replicas' pages the tag gets a time, as a purge does.
+    if added[name] and has_several_logs(origin) then added[marks.tag(origin .. (marker:match '/[^.]*' or ''))] = now end
   end
   marks.add(added)
-  if position and position:find '^%w+ %d+$' and position ~= marks.position(origin) then
-    state:set('position ' .. origin, position)
-    append_to_journal('@' .. origin .. ' ' .. position .. '\n')
+  if position and position:find '^%w+ %d+$' and position ~= marks.position(log) then
+    set_position(log, position)
+    append_to_journal('@' .. log .. ' ' .. position .. '\n')
   end
 end
 
@@ -162,13 +194,22 @@ local function has_invalidated_tag(stamp)
   return false
 end
 
+---@type fun(copy: Copy): number
+local function withdrawn_by_other_replica(copy)
+  local origin = copy.tags and copy.release and copy.release:match '^[^/]*'
+  if not (origin and has_several_logs(origin)) then return 0 end
+  local latest = times:get(marks.tag(origin)) or 0
+  for tag in copy.tags:gmatch '/[^./]*' do latest = math.max(latest, times:get(marks.tag(origin .. tag)) or 0) end
+  return latest
+end
+
 ---@param copy Copy
 ---@return number withdrawn When, or 0.
 ---@return number changed When, or 0.
 function marks.of(copy)
   local withdrawn, changed = state:get(LATEST.w) or 0, state:get(LATEST.c) or 0
   if withdrawn > 0 and copy.tags and has_invalidated_tag(copy.tags) then return math.huge, 0 end
-  withdrawn = withdrawn >= copy.requested and withdrawn_by_url(copy) or 0
+  withdrawn = withdrawn >= copy.requested and math.max(withdrawn_by_url(copy), withdrawn_by_other_replica(copy)) or 0
   if changed < copy.requested then return withdrawn, 0 end
   return withdrawn, math.max(times:get(CHANGED) or 0, times:get(marks.changed(copy.key)) or 0)
 end
@@ -194,8 +235,8 @@ end
 local function rewrite_journal()
   local began, lines = marks.now(), {}
   -- Read first, so that no position claims a marker that came later.
-  for _, origin in ipairs(settings.origins) do
-    lines[#lines + 1] = marks.position(origin) and '@' .. origin .. ' ' .. marks.position(origin) .. '\n'
+  for _, log in ipairs(marks.logs()) do
+    lines[#lines + 1] = marks.position(log) and '@' .. log .. ' ' .. marks.position(log) .. '\n'
   end
   local function add_lines(into, since)
     for name, time in pairs(marks.since(since)) do into[#into + 1] = ('%s %.3f\n'):format(name, time) end
@@ -220,7 +261,7 @@ local function load()
   for name, rest in (journal or ''):gmatch '(%S+) ([^\n]+)\n' do
     lines = lines + 1
     if name:sub(1, 1) == '@' then
-      state:set('position ' .. name:sub(2), rest)
+      set_position(name:sub(2), rest)
     elseif CAPACITY[name:sub(1, 1)] and tonumber(rest) then
       remember(name, tonumber(rest))
     end

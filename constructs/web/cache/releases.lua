@@ -3,6 +3,7 @@
 local use = ...
 local cjson, lfs = require 'cjson.safe', require 'lfs'
 local files, http, marks, memo = use 'files', use 'http', use 'marks', use 'memo'
+local replicas = use 'replicas'
 local open_manifest, settings, shared, storage = use 'manifest', use 'settings', use 'shared', use 'storage'
 
 local releases = {}
@@ -104,28 +105,39 @@ local function ask(origin, path)
 end
 
 ---Learns which release is live. If this node lacks it, the flag has systemd start follow-releases.sh.
----@type fun(origin: string): (has_answered: boolean)
+---@type fun(origin: string): (has_answered: boolean, answered: Replica[]?)
 function releases.ask_origin(origin)
   -- Of two answers, that to the later question counts.
   local turn = state:incr('asked ' .. origin, 1, 0)
-  local id = (ask(origin, '/id') or ''):match '^[%w-]+'
+  local id, answered
+  if settings.pools[origin] then
+    id, answered = replicas.live_release(origin)
+  else
+    id = (ask(origin, '/id') or ''):match '^[%w-]+'
+  end
   if not id then return false end
-  if turn < (state:get('answered ' .. origin) or 0) then return true end
+  if turn < (state:get('answered ' .. origin) or 0) then return true, answered end
   state:set('answered ' .. origin, turn)
-  if id == state:get('live ' .. origin) then return true end
+  if id == state:get('live ' .. origin) then return true, answered end
   state:set('live ' .. origin, id)
   releases.reload()
   refresh(origin)
   if not (copied[origin] and copied[origin].id == id) then files.write(settings.releasedFlag, '') end
-  return true
+  return true, answered
 end
 
 ---Learns that, and what the origin has invalidated meanwhile.
 ---@type fun(origin: string): (has_answered: boolean)
 function releases.catch_up(origin)
-  if not releases.ask_origin(origin) then return false end
-  local news = cjson.decode(ask(origin, '/invalidations?known=' .. ngx.escape_uri(marks.position(origin) or '')) or '')
-  if type(news) == 'table' and news.markers then marks.add_markers(origin, news.markers, news.position) end
+  local has_answered, answered = releases.ask_origin(origin)
+  if not has_answered then return false end
+  shared.side_by_side(answered or { false }, function(replica)
+    local log = marks.log_of(origin, replica and replica.id)
+    local path = '/invalidations?known=' .. ngx.escape_uri(marks.position(log) or '')
+    local text = replica and replicas.ask(origin, replica, path, ASK_SECONDS) or not replica and ask(origin, path)
+    local news = cjson.decode(text or '')
+    if type(news) == 'table' and news.markers then marks.add_markers(log, news.markers, news.position) end
+  end)
   return true
 end
 

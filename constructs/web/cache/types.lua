@@ -17,6 +17,8 @@
 ---@field linkFolder string
 ---@field linkName string
 ---@field originSuffix string
+---@field pools table<string, { id: string, address: string }[]> The origins that have several replicas.
+---@field generations string
 ---@field origins string[] The names of all AstroOrigins.
 ---@field originsFolder string
 ---@field journal string

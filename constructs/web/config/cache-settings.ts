@@ -6,6 +6,7 @@ import { isOnEntry } from './features/directives';
 import { endpointAddress, patience } from './features/origins';
 import { chosenHeaders } from './features/site-headers';
 import { type Instance, paths } from './layout';
+import { endpointsOf } from './link-groups';
 import type { ConfigFile, WebModel } from './model';
 import type { Program } from './program';
 import { forcesHttps, schemesOf, type Site } from './resolved-site';
@@ -53,6 +54,13 @@ export function cacheSettingsFiles(inputs: CacheSettingsInputs): ConfigFile[] {
 function frontSettings({ model, settings, sites }: CacheSettingsInputs): object {
   const { layout, listen, store, peers, mode } = model;
   const releases = paths.releases(layout);
+  const origins = [...new Set(sites.flatMap(originsOf))];
+  const pools = origins.flatMap((origin) => {
+    const replicas = endpointsOf(origin, sites).flatMap(({ replica: id, address, port }) =>
+      id ? { id, address: endpointAddress(address, port) } : [],
+    );
+    return replicas.length > 0 ? [[origin, replicas] as const] : [];
+  });
   return {
     backend: `unix:${paths.backendSocket(layout)}`,
     front: `unix:${paths.privateSocket(layout, 'front')}`,
@@ -62,7 +70,9 @@ function frontSettings({ model, settings, sites }: CacheSettingsInputs): object 
     linkFolder: paths.link(layout).path,
     linkName: linkName(model.name),
     originSuffix: ORIGIN_SUFFIX,
-    origins: [...new Set(sites.flatMap(originsOf))],
+    origins,
+    pools: Object.fromEntries(pools),
+    generations: releases.generations,
     originsFolder: releases.origins,
     journal: releases.marks,
     releasedFlag: releases.released,

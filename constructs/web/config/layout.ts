@@ -71,6 +71,9 @@ export interface Releases {
   /** The journal of cache/marks.lua. */
   readonly marks: string;
 
+  /** Has the highest generation of each pool: see cache/replicas.lua. */
+  readonly generations: string;
+
   /** Has the report of each site's last crawl: see cache/crawl.lua. */
   readonly crawls: string;
 
@@ -85,6 +88,7 @@ export const paths = {
       folder,
       origins: `${folder}/origins`,
       marks: `${folder}/marks`,
+      generations: `${folder}/generations`,
       crawls: `${folder}/crawls`,
       released: `${folder}/released`,
     };

@@ -14,6 +14,11 @@ export function originsAmong(endpoints: readonly Endpoint[]): string[] {
   return [...new Set(endpoints.flatMap(({ link }) => link ?? []))];
 }
 
+export function endpointsOf(origin: string, sites: readonly WithEndpoints[]): Endpoint[] {
+  const own = sites.flatMap(({ endpoints }) => endpoints.filter(({ link }) => link === origin));
+  return [...new Map(own.map((endpoint) => [endpoint.replica, endpoint])).values()];
+}
+
 export function originGroup(origin: string): string {
   return upstreamGroup(`origin.${origin}`);
 }

@@ -46,7 +46,7 @@ export interface SiteModel {
 }
 
 export interface SiteReleases {
-  /** By their names on hosts. */
+  /** By their names on hosts. For a pool it is any one of its replicas. */
   readonly origins: Readonly<Record<string, Endpoint>>;
 
   /** The origin whose manifest tells which paths the site has. Missing if an ExternalOrigin may have others. */

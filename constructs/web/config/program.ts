@@ -58,9 +58,7 @@ export class Program {
 
   /** Has one of the main module's functions answer a location. If the program cannot be loaded, `fallback` does. */
   content(name: string, argument?: string, fallback?: string): Config {
-    const { folder } = this.scope;
-    const [boot, place] = [`${folder}/lua/boot.lua`, folder].map(luaString);
-    const program = `${this.loaded} or dofile(${boot})(${luaString(this.scope.name('cache'))}, ${place})`;
+    const { program } = this;
     const call = `${name}(${argument ? luaString(argument) : ''})`;
     const code = fallback
       ? `local has_loaded, cache = pcall(function() return ${program} end) ` +
@@ -69,11 +67,24 @@ export class Program {
     return [lua('content_by_lua_block', code)];
   }
 
+  /** For a pool's upstream. If the program cannot be loaded, nginx takes the replicas in turn. */
+  balancer(pool: string): Config {
+    const code = `local has_loaded, cache = pcall(function() return ${this.program} end)`;
+    return [lua('balancer_by_lua_block', `${code} if has_loaded then return cache.balance(${luaString(pool)}) end`)];
+  }
+
   /** For a location that a request reaches only after `content`. */
   headerFilter(name: string, argument: string): Config {
     return [
       lua('header_filter_by_lua_block', `if ${this.loaded} then ${this.loaded}.${name}(${luaString(argument)}) end`),
     ];
+  }
+
+  /** Loads it, unless this worker has. */
+  private get program(): string {
+    const { folder } = this.scope;
+    const [boot, place] = [`${folder}/lua/boot.lua`, folder].map(luaString);
+    return `${this.loaded} or dofile(${boot})(${luaString(this.scope.name('cache'))}, ${place})`;
   }
 
   private get loaded(): string {

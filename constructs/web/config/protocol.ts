@@ -30,7 +30,13 @@ export const CLOSE_CONNECTION = 444;
 export const PEER_PATHS = { marks: '/.astro-cluster/marks', releases: '/.astro-cluster/releases/' } as const;
 
 /** What cache/control.lua does for a command on the private socket, under the name `localhost`. */
-export const OPERATOR_PATHS = { released: '/released', purge: '/purge', status: '/status', crawl: '/crawl' } as const;
+export const OPERATOR_PATHS = {
+  released: '/released',
+  replica: '/replica',
+  purge: '/purge',
+  status: '/status',
+  crawl: '/crawl',
+} as const;
 
 /** Where a CA asks for an HTTP challenge, and where a node that lacks it asks the others. */
 export const ACME_CHALLENGES = '/.well-known/acme-challenge/';

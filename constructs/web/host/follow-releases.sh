@@ -21,6 +21,7 @@ ask() {
 
 # ask_origin ADDRESS HOST CURL_ARGUMENT..., and ask_peer ADDRESS CURL_ARGUMENT... A URL is $LINK_NAME and a path.
 ask_origin() {
+  [[ $1 != none ]] || return 1
   ask --config "$LINK_FOLDER/to-origin.$ORIGIN.curl" --connect-to "::$1" --header "Host: $2" "${@:3}"
 }
 
@@ -171,6 +172,8 @@ for_each_origin() {
   local entry words
   for entry in "${ORIGINS[@]}"; do
     read -ra words <<<"$entry"
+    # Only nginx knows which of a pool's replicas is up and not behind.
+    if [[ ${words[1]} == pool ]]; then words[1]=$(ask --fail --unix-socket "$SOCKET" "http://localhost$REPLICA_PATH?${words[0]}") || words[1]=none; fi
     (ORIGIN=${words[0]} && mkdir -p "$ORIGINS_FOLDER/$ORIGIN" && cd "$ORIGINS_FOLDER/$ORIGIN" && "$1" "${words[@]:1}") &
     # Asking costs nothing, but copies would add up to more than RATE.
     [[ $1 == follow ]] || wait

@@ -4,13 +4,13 @@ import { DISTRIBUTION } from '../../remote/distribution';
 import type { Part } from '../../remote/part';
 import { paths } from '../config/layout';
 import { originGroups } from '../config/link-groups';
-import { astroOriginsOf } from '../site';
+import { poolsOf } from '../site';
 import type { Topology } from '../topology';
 import { storeUnit } from './names';
 
 /** A node's key, and those of the other nodes and of the origins. */
 export function nodeLinkPart({ model, hosts, sites }: Topology): Part {
-  const origins = new Map(astroOriginsOf(sites).map(({ layout, linkEnds }) => [layout.name, linkEnds]));
+  const origins = new Map(poolsOf(sites).map(({ name, linkEnds }) => [name, linkEnds]));
   const groups = Object.entries(originGroups(model.sites)).map(([group, names]): [string, LinkEnds[]] => [
     group,
     names.flatMap((name) => origins.get(name) ?? []),
@@ -21,6 +21,6 @@ export function nodeLinkPart({ model, hosts, sites }: Topology): Part {
     reader: DISTRIBUTION.webGroup,
     groups: { [NODES]: [{ name: model.name, hosts }], ...Object.fromEntries(groups) },
     units: ['nginx.service', storeUnit(model.name)],
-    plainPeers: [...origins.values()].flatMap((ends) => ends.hosts),
+    plainPeers: poolsOf(sites).flatMap((pool) => pool.hosts),
   });
 }

@@ -1,5 +1,4 @@
 import { socketAddress } from '../../core/addresses';
-import { AstroOrigin } from '../../origin/astro-origin';
 import type { Settings } from '../../remote/driver';
 import { originGroup } from '../config/link-groups';
 import type { SiteReleases } from '../config/model';
@@ -34,12 +33,12 @@ function servedSites({ model, sites }: Topology): ServedSite[] {
 export function withReleases(topology: Topology): Topology {
   const served = servedSites(topology);
   const releasesOf = ({ site, domains }: ServedSite): SiteReleases | undefined => {
-    const origins = site.origins.filter((origin) => origin instanceof AstroOrigin);
+    const origins = site.endpoints.flatMap((endpoint) => (endpoint.link ? [[endpoint.link, endpoint] as const] : []));
     const domain = domains.find((name) => !name.startsWith('*')) ?? nameToProbe(topology, domains);
     if (origins.length === 0) return undefined;
     return {
-      origins: Object.fromEntries(origins.flatMap(({ layout, endpoints }) => endpoints.map((it) => [layout.name, it]))),
-      manifestOf: origins.length === site.origins.length ? origins[0]?.layout.name : undefined,
+      origins: Object.fromEntries(origins),
+      manifestOf: origins.length === site.endpoints.length ? origins[0]?.[0] : undefined,
       isCopied: topology.props.warmAfterRelease !== false,
       domain,
     };

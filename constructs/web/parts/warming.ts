@@ -65,6 +65,7 @@ export function followVariables(model: WebModel, rate: number): string {
   return envFile({
     SOCKET: paths.privateSocket(layout, 'front'),
     RELEASED_PATH: OPERATOR_PATHS.released,
+    REPLICA_PATH: OPERATOR_PATHS.replica,
     RELEASED_FLAG: places.released,
     ORIGINS_FOLDER: places.origins,
     RATE: rate,
@@ -86,10 +87,10 @@ export function followVariables(model: WebModel, rate: number): string {
 function originsToFollow({ sites }: WebModel): string[] {
   const all = sites.flatMap(({ releases }) => releases ?? []);
   const origins = new Map(all.flatMap(({ origins }) => Object.entries(origins)));
-  return [...origins].map(([name, { address, port }]) => {
+  return [...origins].map(([name, { address, port, replica }]) => {
     const domain = all.find((releases) => name in releases.origins)?.domain;
     const isCopied = all.some(({ manifestOf, isCopied }) => manifestOf === name && isCopied);
-    return `${name} ${socketAddress(address, port)} ${domain} ${isCopied ? 'copied' : 'listed'}`;
+    return `${name} ${replica ? 'pool' : socketAddress(address, port)} ${domain} ${isCopied ? 'copied' : 'listed'}`;
   });
 }
 

@@ -116,14 +116,7 @@ export class ScriptedSite {
     cacheLifetime = Duration.minutes(10),
     { workers = 1, refreshTimeout = Duration.seconds(2), crawl = false, routes = {} } = {},
   ) {
-    await this.server.start();
-    this.server.page(reply('ok'), '/health');
-    this.origin = await LocalOrigin.assemble(fakeBuild(this.folder), {
-      environment: { SCRIPTED_PORT: String(this.server.port) },
-      onOutput: (text) => (this.output += text),
-    });
-    await this.origin.start();
-
+    await this.startOrigin();
     const candidates = [loopbackAddress(), loopbackAddress()];
     const options = { domains: [DOMAIN, OTHER_DOMAIN], cacheLifetime, refreshTimeout, crawl, routes };
     const releases = this.origin.releases(DOMAIN);
@@ -138,6 +131,16 @@ export class ScriptedSite {
     await this.follow();
     this.origin.subscribe(this.nodes.map(({ subscriber }) => subscriber));
     return this;
+  }
+
+  async startOrigin() {
+    await this.server.start();
+    this.server.page(reply('ok'), '/health');
+    this.origin = await LocalOrigin.assemble(fakeBuild(this.folder), {
+      environment: { SCRIPTED_PORT: String(this.server.port) },
+      onOutput: (text) => (this.output += text),
+    });
+    await this.origin.start();
   }
 
   /** Makes a release current, as a deploy does. */

@@ -24,10 +24,11 @@ export interface Features {
 }
 
 export function featuresOf(scope: Scope, layout: Layout, settings: ResolvedCluster): Features {
+  const program = new Program(scope, 'front');
   return {
     scope,
-    program: new Program(scope, 'front'),
-    origins: new Origins(scope, layout),
+    program,
+    origins: new Origins(scope, layout, program),
     limits: new Limits(scope, settings),
     forwarding: new Forwarding(scope, settings),
     siteHeaders: new SiteHeaders(scope),

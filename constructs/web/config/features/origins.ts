@@ -2,11 +2,12 @@
 import { socketAddress } from '../../../core/addresses';
 import { Duration } from '../../../core/duration';
 import { passHeaders } from '../../../nginx/http';
-import { type Config, block, directive, directives } from '../../../../common/nginx/tree';
+import { type Config, block, directive, directives, map } from '../../../../common/nginx/tree';
 import { LINK_SCHEME } from '../../../link/link';
 import type { Endpoint } from '../../../origin/origin';
 import { type Layout, paths } from '../layout';
 import { originGroup, siteGroup } from '../link-groups';
+import type { Program } from '../program';
 import type { Site } from '../resolved-site';
 import type { Scope } from '../scope';
 
@@ -14,6 +15,12 @@ type OriginSite = Pick<Site, 'name' | 'endpoints' | 'connectTimeout'>;
 
 /** The most that a response's headers may have. */
 const HEADER_BUFFER = '44k';
+
+/** Node closes an idle connection after 5 s, and a request that meets the close is not repeated. */
+const KEEP_ALIVE = directives({ keepalive: 64, keepalive_timeout: '4s', keepalive_requests: 1_000_000 });
+
+/** Ends the name of a pool's upstream that keeps no connections. */
+const FRESH = '.fresh';
 
 /** What nginx ends a request with when the origin does not answer. */
 export const NO_ANSWER = [502, 504];
@@ -27,6 +34,7 @@ export class Origins {
   constructor(
     private readonly scope: Scope,
     private readonly layout: Layout,
+    private readonly program: Program,
   ) {}
 
   /** A site with one AstroOrigin uses that origin's upstream. */
@@ -44,6 +52,29 @@ export class Origins {
     return upstreamOf(this.nameOfOrigin(origin), addresses);
   }
 
+  /**
+   * A post is never sent twice, so it must not go down an idle connection to a host that has just died. On a new one it
+   * fails before anything is sent, and goes to another replica.
+   */
+  poolDefinitions(): Config {
+    return [
+      map('$request_method', this.scope.variable('fresh'), [
+        ['GET', ''],
+        ['HEAD', ''],
+        ['default', FRESH],
+      ]),
+    ];
+  }
+
+  upstreamsOfPool(origin: string, endpoints: readonly Endpoint[]): Config {
+    const replicas = [
+      endpoints.map(({ address, port }) => directive('server', endpointAddress(address, port))),
+      this.program.balancer(origin),
+    ];
+    const name = this.nameOfOrigin(origin);
+    return [block('upstream', [name], [replicas, KEEP_ALIVE]), block('upstream', [name + FRESH], replicas)];
+  }
+
   /** For a location. */
   passToOrigin(origin: string): Config {
     return this.passOverLink(originGroup(origin), this.nameOfOrigin(origin));
@@ -55,7 +86,9 @@ export class Origins {
     return directives({
       proxy_connect_timeout: site.connectTimeout,
       // A link may work only once, so a request is repeated only where another endpoint stands by.
-      proxy_next_upstream: site.endpoints.length > 1 ? ['error', 'timeout', 'http_502', 'http_503'] : 'off',
+      // A replica's own 503 is the page's answer, or that of a session store which all of them share.
+      proxy_next_upstream:
+        site.endpoints.length > 1 ? ['error', 'timeout', ...(isPool(site) ? [] : ['http_502', 'http_503'])] : 'off',
       ...(tlsName !== undefined && {
         proxy_ssl_name: tlsName,
         proxy_ssl_server_name: 'on',
@@ -71,8 +104,9 @@ export class Origins {
   ask(site: OriginSite, timeout: Duration): Config {
     const scheme = site.endpoints[0]?.tlsName === undefined ? 'http' : 'https';
     const group = siteGroup(site);
+    const upstream = this.nameOf(site) + (isPool(site) ? this.scope.variable('fresh') : '');
     return [
-      group ? this.passOverLink(group, this.nameOf(site)) : directive('proxy_pass', `${scheme}://${this.nameOf(site)}`),
+      group ? this.passOverLink(group, upstream) : directive('proxy_pass', `${scheme}://${this.nameOf(site)}`),
       directives({
         proxy_read_timeout: timeout,
         proxy_send_timeout: timeout,
@@ -106,6 +140,10 @@ export class Origins {
   }
 }
 
+function isPool({ endpoints }: OriginSite): boolean {
+  return endpoints.every(({ replica }) => replica);
+}
+
 function soleOriginOf({ endpoints }: OriginSite): string | undefined {
   return new Set(endpoints.map(({ link }) => link)).size === 1 ? endpoints[0]?.link : undefined;
 }
@@ -119,8 +157,7 @@ function upstreamOf(name: string, addresses: readonly string[]): Config {
         addresses.map((address) => directive('server', address, 'max_fails=2', 'fail_timeout=5s')),
         // One slow page can get them all marked as failed. They are then tried all the same.
         addresses.length > 1 && addresses.map((address) => directive('server', address, 'max_fails=0', 'backup')),
-        // Node closes an idle connection after 5 s, and a request that meets the close is not repeated.
-        directives({ keepalive: 64, keepalive_timeout: '4s', keepalive_requests: 1_000_000 }),
+        KEEP_ALIVE,
       ],
     ),
   ];

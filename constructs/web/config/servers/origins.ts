@@ -1,13 +1,12 @@
 // What a node has for each AstroOrigin, whichever sites it serves: its upstream, and the way to ask it about itself.
 import { type Config, directive, directives, literal } from '../../../../common/nginx/tree';
 import { asked, location, onStatus, requestHeaders, server, serverNames } from '../../../nginx/http';
-import type { Endpoint } from '../../../origin/origin';
 import { RELEASE_HOST } from '../../../origin/release-server';
 import type { Features } from '../features';
 import { CROWD_BACKLOG } from '../features/defaults';
 import { NO_ANSWER } from '../features/origins';
 import { type Layout, paths } from '../layout';
-import { originGroups, originsAmong, ORIGINS, siteGroup } from '../link-groups';
+import { endpointsOf, originGroups, originsAmong, ORIGINS, siteGroup } from '../link-groups';
 import { CLOSE_CONNECTION } from '../protocol';
 import type { Site } from '../resolved-site';
 import type { Piece } from './piece';
@@ -18,7 +17,6 @@ export const ORIGIN_SUFFIX = '.origin.invalid';
 export function originServers({ scope, origins }: Features, layout: Layout, sites: readonly Site[]): Piece {
   const endpoints = sites.flatMap((site) => site.endpoints);
   const besideExternal = originsAmong(sites.flatMap((site) => (siteGroup(site) ? [] : site.endpoints)));
-  const endpointsOf = (origin: string): Endpoint[] => [...new Set(endpoints.filter(({ link }) => link === origin))];
 
   const facts = (origin: string): Config => [
     server(
@@ -47,19 +45,21 @@ export function originServers({ scope, origins }: Features, layout: Layout, site
     ),
   ];
 
-  const files = originsAmong(endpoints).map((origin): [string, Config] => [
-    `origins/${origin}.conf`,
-    [
-      origins.upstreamOfOrigin(origin, endpointsOf(origin)),
-      facts(origin),
-      besideExternal.includes(origin) && tunnel(origin),
-    ],
-  ]);
+  const configOf = (origin: string): Config => {
+    const own = endpointsOf(origin, sites);
+    // cache/replicas.lua asks each replica by itself.
+    if (own.length > 1) return origins.upstreamsOfPool(origin, own);
+    return [origins.upstreamOfOrigin(origin, own), facts(origin), besideExternal.includes(origin) && tunnel(origin)];
+  };
+  const files = originsAmong(endpoints).map((origin): [string, Config] => [`origins/${origin}.conf`, configOf(origin)]);
   const links = Object.keys(originGroups(sites))
     .filter((group) => group !== ORIGINS)
     .map((group): [string, Config] => [`links/${group}.conf`, paths.link(layout).connect(group)]);
   return {
-    global: files.map(([name]) => scope.include(name)),
+    global: [
+      endpoints.some(({ replica }) => replica) && origins.poolDefinitions(),
+      files.map(([name]) => scope.include(name)),
+    ],
     includes: Object.fromEntries([...files, ...links]),
     sockets: besideExternal.map((origin) => paths.originSocket(layout, origin)),
   };

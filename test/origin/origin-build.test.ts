@@ -1,7 +1,7 @@
 import { chmodSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { type AstroOriginProps, Secret } from '../../constructs';
-import { originBuild } from '../../constructs/origin/origin-part';
+import { originBuild } from '../../constructs/origin/origin-build';
 import { Project } from '../../builder/project/project';
 import { edition, project } from '../builder/fixtures/project';
 

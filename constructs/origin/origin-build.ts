@@ -1,0 +1,76 @@
+import { basename } from 'node:path';
+import {
+  build,
+  type Build,
+  type BuildOptions,
+  type BuildSecret,
+  idOf,
+  NetworkBuildError,
+  type Project,
+} from '../../builder';
+import { progress } from '../../builder/workstation/commands';
+import type { Secret } from '../core/secret';
+import type { Artifact } from '../remote/part';
+import { type AstroOriginProps, DEFAULTS } from './astro-origin-props';
+import { keepAdvice } from './keep-release';
+
+/** What the build must know of the origin's sites. */
+type Sites = Pick<BuildOptions, 'domains' | 'hasPeers'>;
+
+export interface OriginBuild extends Required<Artifact> {
+  /** Builds it now, if that has not been done. */
+  made(): Build;
+}
+
+/** A synth asks for a build several times, and tells of it once. */
+const toldOf = new WeakMap<Project, Set<string>>();
+
+/** It is built when it is first packed, and may then get another id. `origin` is the id of the one that it is for. */
+export function originBuild(
+  project: Project,
+  props: Omit<AstroOriginProps, 'host' | 'project'>,
+  sites: Sites = {},
+  origin?: string,
+): OriginBuild {
+  const { nodeVersion = DEFAULTS.nodeVersion, architecture = DEFAULTS.architecture } = props;
+  const secrets = Object.entries(props.buildSecrets ?? {});
+  const options: BuildOptions = {
+    nodeVersion,
+    architecture,
+    environment: props.buildEnvironment,
+    secrets: Object.fromEntries(secrets.map(([name, secret]) => [name, forBuild(secret, name)])),
+    islandKey: props.islandKey && forBuild(props.islandKey, 'islandKey'),
+    runtimeVariables: Object.keys({ ...props.environment, ...props.secrets }),
+    ...sites,
+    acceptDropped: props.acceptDropped,
+    platform: props.platform,
+  };
+  let made: Build | undefined;
+  const ensure = (): Build => (made ??= buildAndTell(project, options, origin));
+  return {
+    get id() {
+      return made?.id ?? idOf(project, options);
+    },
+    made: ensure,
+    pack: () => ensure().path,
+    needs: () => ensure().needs.map(({ id, path }) => ({ id, pack: () => path })),
+  };
+}
+
+function buildAndTell(project: Project, options: BuildOptions, origin: string | undefined): Build {
+  try {
+    const made = build(project, options);
+    const told = toldOf.get(project) ?? new Set<string>();
+    if (told.has(`${origin} ${made.id}`)) return made;
+    toldOf.set(project, told.add(`${origin} ${made.id}`));
+    progress(`${origin ?? basename(project.folder)}: ${made.summary}`);
+    for (const warning of made.warnings) progress(`Warning: ${warning}`);
+    return made;
+  } catch (error) {
+    throw origin && error instanceof NetworkBuildError ? new Error(`${error.message}\n${keepAdvice(origin)}`) : error;
+  }
+}
+
+function forBuild(secret: Secret, salt: string): BuildSecret {
+  return { value: secret.read(), fingerprint: secret.fingerprint(salt), source: secret.toString() };
+}

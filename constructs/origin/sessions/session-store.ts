@@ -1,0 +1,99 @@
+import type { Build } from '../../../builder';
+import { socketAddress } from '../../core/addresses';
+import type { Duration } from '../../core/duration';
+import type { Problems } from '../../core/problems';
+import type { LinkEnds } from '../../link/part';
+import { networkParts } from '../../network/parts';
+import type { Assignment } from '../../remote/assignment';
+import type { Host } from '../../remote/host';
+import { sortHosts } from '../../remote/host-order';
+import type { HostFacts } from '../../remote/host-props';
+import type { Pool } from '../pool';
+import { memberParts, type StoreLayout, storeLayout } from './member-parts';
+
+/** The group of an origin's link that has the store's members. builder/release/etcd.mjs knows it too. */
+export const MEMBERS = 'members';
+
+const SIZE = 3;
+
+/** Each pool on a host has its own port, and so its own store there. */
+const PORT_OFFSET = 10_000;
+const MAX_PORT = 65_535;
+
+/** The etcd that keeps a pool's sessions. */
+export class SessionStore {
+  /** Nothing if the pool needs none. Without a build that is not known, and one that it has must stay. */
+  static of(
+    pool: Pool,
+    build: Build | undefined,
+    hostsInUse: readonly HostFacts[],
+    problems: Problems,
+  ): SessionStore | undefined {
+    const { layout, port = 0 } = pool.replicas[0] ?? {};
+    const refuse = (cause: string, remedy: string): undefined =>
+      void problems.messages.push(`${layout?.id} runs on several hosts, ${cause}. ${remedy}`);
+    if (build?.sessionFiles !== undefined) {
+      return refuse(
+        `and each would keep sessions of its own in ${build.sessionFiles}`,
+        "Take the session's driver out of the project's config, or give it a shared one.",
+      );
+    }
+    if (build && !build.suppliesSessions) return undefined;
+
+    const members = [...new Set([...pool.hosts, ...pool.nodes, ...(hostsInUse as Host[])])].slice(0, SIZE);
+    if (members.length < SIZE) {
+      const cause =
+        `so its sessions need a store on three, of which any two can tell that they have the latest. ` +
+        `This stack has only ${members.map(({ name }) => name).join(' and ')}`;
+      return build && refuse(cause, 'Add a host in any role, or give the project a shared session driver of its own.');
+    }
+    if (port + PORT_OFFSET > MAX_PORT)
+      return refuse(`and its sessions need the port ${PORT_OFFSET} above its own`, 'Give it a lower port.');
+    for (const host of members) host.checkClusterAddress(problems, 'a member of a session store');
+    return new SessionStore(pool, sortHosts(members), port + PORT_OFFSET);
+  }
+
+  private readonly layout: StoreLayout;
+
+  private constructor(
+    private readonly pool: Pool,
+    private readonly members: readonly Host[],
+    private readonly port: number,
+  ) {
+    this.layout = storeLayout(pool.name);
+  }
+
+  get linkEnds(): LinkEnds {
+    return { name: this.layout.unit, hosts: this.members };
+  }
+
+  get assignment(): Assignment {
+    const { pool, members, port, layout } = this;
+    const hosts = sortHosts(new Set([...members, ...pool.hosts]));
+    const flow = {
+      purpose: `the sessions of ${pool.name}`,
+      from: hosts,
+      to: members,
+      port,
+      proof: 'unfiltered',
+    } as const;
+    return {
+      role: 'origin',
+      hosts,
+      parts: () => [
+        ...networkParts({ name: `${pool.name}-sessions`, hosts, batchSize: 1, flows: [flow] }),
+        ...memberParts({ layout, pool: pool.name, members, port, origins: pool.linkEnds }),
+      ],
+    };
+  }
+
+  /** The file `sessions.json` of a replica on that host, for builder/release/sessions.mjs. */
+  settingsFor(host: Host, lifetime: Duration | undefined): string {
+    const nearestFirst = this.members.toSorted((a, b) => Number(b === host) - Number(a === host));
+    const members = nearestFirst.map(({ name, clusterAddress }) => ({
+      name,
+      address: socketAddress(clusterAddress, this.port),
+    }));
+    return `${JSON.stringify({ members, lifetime: lifetime?.seconds }, undefined, 1)}\n`;
+  }
+}

@@ -1,0 +1,116 @@
+# The steps of a pool's replicas: see pools.sh, and origin/host/replica.sh for the other end.
+# Web nodes send requests only to the replicas that have the highest generation, so one that misses a step gets none.
+
+readonly RELEASE_NOT_KEPT=3
+
+# read_replicas PARTIES POOL: sets REPLICAS, ABSENT, an entry of each list below for each replica, and LEADER to the
+# index of the one that is furthest ahead.
+read_replicas() {
+  local at answer
+  parties_of "$1" "$2" replica
+  ((${#PARTIES[@]})) || stop "none of the hosts of $2 answers." 'Bring one up.'
+  REPLICAS=("${PARTIES[@]}") GENERATION=() STAGED=() CURRENT=() PREVIOUS=() ROLLED_BACK=() SESSIONS=() LEADER=0
+  for at in "${!REPLICAS[@]}"; do
+    answer=$(tell "${REPLICAS[at]}" status)
+    [[ $answer =~ ^[0-9]+(\ [a-z0-9]+){5}$ ]] || stop "a host of $2 does not say which release it has."
+    read -r "GENERATION[at]" "STAGED[at]" "CURRENT[at]" "PREVIOUS[at]" "ROLLED_BACK[at]" "SESSIONS[at]" <<<"$answer"
+    if ((GENERATION[at] > GENERATION[LEADER])); then LEADER=$at; fi
+  done
+}
+
+# By the clock, so that it is also later than any which the nodes remember of hosts that are gone.
+next_generation() {
+  local now
+  now=$(date +%s)
+  echo $((now > GENERATION[LEADER] ? now : GENERATION[LEADER] + 1))
+}
+
+# roll_out POOL PARTIES
+roll_out() {
+  local at target generation
+  read_replicas "$2" "$1"
+  target=${STAGED[LEADER]} generation=${GENERATION[LEADER]}
+  for at in "${!REPLICAS[@]}"; do
+    [[ ${STAGED[at]} == "$target" ]] ||
+      stop "the hosts of $1 were last given different releases, so none is put live." 'Run astro-cluster deploy, which finishes that.'
+  done
+  if [[ ${ROLLED_BACK[LEADER]} == true ]]; then target=${CURRENT[LEADER]}; fi
+  # A host that a deploy leaves out may miss more than a release.
+  if [[ $target != "${CURRENT[LEADER]}" || $generation == 0 || (${ABSENT[*]-} && ! ${ASTRO_CLUSTER_REPAIRING-}) ]]; then
+    generation=$(next_generation)
+  fi
+  start_on_all "$target"
+  if grep -q "^[^ ]* $1 member " <<<"$2"; then share_sessions "$target"; fi
+  switch_all "$target" "$generation"
+  [[ $target == "${CURRENT[LEADER]}" ]] || echo "Release $target of $1 is live on ${#READY[@]} hosts."
+}
+
+# Prints `rolled HOST FROM TO` for each host, with tabs.
+roll_back_pool() {
+  local at target=none
+  read_replicas "$(present_parties)" "$1"
+  if [[ ${ASTRO_CLUSTER_UNDO-} ]]; then
+    [[ ${ROLLED_BACK[LEADER]} == true ]] || stop 'It is not rolled back.'
+    target=${STAGED[LEADER]}
+  else
+    for at in "${!REPLICAS[@]}"; do
+      if [[ $target == none ]] && ((GENERATION[at] == GENERATION[LEADER])); then target=${PREVIOUS[at]}; fi
+    done
+    [[ $target != none ]] || stop "No release before ${CURRENT[LEADER]} is kept on its hosts."
+  fi
+  start_on_all "$target"
+  switch_all "$target" "$(next_generation)"
+  for at in "${READY[@]}"; do
+    (use_machine "${REPLICAS[at]%% *}" && printf 'rolled\t%s\t%s\t%s\n' "$ASTRO_CLUSTER_HOST" "${CURRENT[at]}" "$target")
+  done
+}
+
+# start_on_all RELEASE: beside the live one. Sets READY to the indexes of those that have it running.
+start_on_all() {
+  local at started
+  READY=()
+  for at in "${!REPLICAS[@]}"; do
+    try tell "${REPLICAS[at]}" start "$1"
+    if ((STATUS == 0)); then
+      READY+=("$at")
+    elif ((STATUS == RELEASE_NOT_KEPT)); then
+      say "${REPLICAS[at]}" "WARNING: it never had release $1, and gets no requests until the rollback ends." >&2
+    else
+      for started in ${READY[@]+"${READY[@]}"}; do tell "${REPLICAS[started]}" stop || true; done
+      stop "release $1 was put live on no host."
+    fi
+  done
+  ((${#READY[@]})) || stop "no host that answers has release $1."
+}
+
+# switch_all RELEASE GENERATION
+switch_all() {
+  local at job jobs=() has_failed=false
+  for at in "${READY[@]}"; do
+    tell "${REPLICAS[at]}" switch "$@" &
+    jobs+=($!)
+  done
+  for job in "${jobs[@]}"; do wait "$job" || has_failed=true; done
+  ! $has_failed || stop "release $1 is not live on every host. Those that lack it get no requests." 'Run astro-cluster drift --repair.'
+}
+
+# share_sessions RELEASE: a replica must use the store before it gets the generation, and so any request.
+share_sessions() {
+  local at files
+  for at in "${READY[@]}"; do
+    [[ ${SESSIONS[at]} != store ]] || continue
+    files=keep
+    if [[ ${SESSIONS[LEADER]} == store ]] && ((GENERATION[at] < GENERATION[LEADER])); then files=discard; fi
+    tell "${REPLICAS[at]}" switch "$1" "${GENERATION[at]}"
+    tell "${REPLICAS[at]}" share "$files"
+  done
+}
+
+# gather_sessions INDEX [serializable]: that replica takes all requests, and then the sessions, into its own files.
+gather_sessions() {
+  local at
+  say "${REPLICAS[$1]}" 'taking the sessions out of the store'
+  tell "${REPLICAS[$1]}" switch "${CURRENT[$1]}" "$(next_generation)"
+  for at in "${!REPLICAS[@]}"; do ((at == $1)) || tell "${REPLICAS[at]}" await-idle; done
+  tell "${REPLICAS[$1]}" gather "${2-}"
+}
