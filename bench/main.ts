@@ -4,6 +4,7 @@ import { deploy } from './deploy';
 import { labTiers } from './lab-tiers';
 import { plan } from './plan';
 import { publishing } from './publishing';
+import { sessions } from './sessions';
 import { synth } from './synth';
 import { crowd } from './traffic/crowd';
 import { cacheHits } from './traffic/hits';
@@ -21,6 +22,7 @@ const BENCHMARKS: Readonly<Record<string, () => Promise<void>>> = {
   'node-memory': nodeMemory,
   crowd,
   publishing,
+  sessions,
   synth,
   plan,
   build,

@@ -29,7 +29,7 @@ const edition =
 const editions = (...origins: HostName[]) =>
   Promise.all(origins.map((host) => sh(host, `cut -d '"' -f 2 ${FOLDER}/current/environment | tr -d '\\n'`)));
 const codes = async () =>
-  JSON.parse((await stack.cli('doctor', '--json', '--timeout', '5')).stdout).problems.map(
+  JSON.parse((await stack.cli('doctor', '--json', '--timeout', '5s')).stdout).problems.map(
     ({ code, host }) => `${code} ${host}`,
   );
 const untilHealthy = () => eventually(async () => expect(await codes()).toEqual([]), 120_000);

@@ -8,7 +8,7 @@ import { ROOT } from '../support/stack';
 const PREAMBLE = `
   import type * as library from 'cdktf-astro-cluster';
   declare global {
-    const app: library.Host, nas: library.Host, nas1: library.Host, nas2: library.Host, nas3: library.Host;
+    const app: library.Host, app1: library.Host, app2: library.Host, nas: library.Host, nas1: library.Host, nas2: library.Host, nas3: library.Host;
     const web1: library.Host, web2: library.Host, workstation: library.Host, monitor: library.Host;
     const hosts: library.Host[];
     const share: library.SambaShare;

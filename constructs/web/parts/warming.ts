@@ -6,6 +6,7 @@ import { DISTRIBUTION } from '../../remote/distribution';
 import type { Part } from '../../remote/part';
 import { unitFile } from '../../systemd/unit-file';
 import { paths } from '../config/layout';
+import { endpointsOf } from '../config/link-groups';
 import type { WebModel } from '../config/model';
 import { TEXT_TYPES } from '../config/features/compression';
 import { OPERATOR_PATHS, PEER_PATHS } from '../config/protocol';
@@ -87,10 +88,10 @@ export function followVariables(model: WebModel, rate: number): string {
 function originsToFollow({ sites }: WebModel): string[] {
   const all = sites.flatMap(({ releases }) => releases ?? []);
   const origins = new Map(all.flatMap(({ origins }) => Object.entries(origins)));
-  return [...origins].map(([name, { address, port, replica }]) => {
+  return [...origins].map(([name, { address, port }]) => {
     const domain = all.find((releases) => name in releases.origins)?.domain;
     const isCopied = all.some(({ manifestOf, isCopied }) => manifestOf === name && isCopied);
-    return `${name} ${replica ? 'pool' : socketAddress(address, port)} ${domain} ${isCopied ? 'copied' : 'listed'}`;
+    return `${name} ${endpointsOf(name, sites).length > 1 ? 'pool' : socketAddress(address, port)} ${domain} ${isCopied ? 'copied' : 'listed'}`;
   });
 }
 
