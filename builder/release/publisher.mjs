@@ -1,5 +1,5 @@
 // Stamps responses with their tags, and invalidates tags on every web node. See invalidation-log.mjs.
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -118,8 +118,12 @@ export class Publisher {
   #readNodes() {
     const read = (name) => readFileSync(join(this.folder, name), 'utf8').trim();
     const lines = read('nodes').split('\n').filter(Boolean);
+    const credentials = () => ({
+      authorization: `Bearer ${read('key')}`,
+      ...(existsSync(join(this.folder, 'pool')) && { 'x-astro-replica': read('pool') }),
+    });
     const subscriberOf = (line) =>
-      this.#subscribers.get(line) ?? new Subscriber(new NodeLink(line, this.folder), read('key'), this.log);
+      this.#subscribers.get(line) ?? new Subscriber(new NodeLink(line, this.folder), credentials, this.log);
     this.#subscribers = new Map(lines.map((line) => [line, subscriberOf(line)]));
     return [...this.#subscribers.values()];
   }

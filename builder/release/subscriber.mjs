@@ -11,9 +11,9 @@ export class Subscriber {
   #latest = Promise.resolve();
   #waiting;
 
-  /** `link` is a NodeLink, and `key` the origin's. */
-  constructor(link, key, log) {
-    Object.assign(this, { name: link.name, link, key, log });
+  /** `link` is a NodeLink, and `credentials` gives the headers that say who calls. */
+  constructor(link, credentials, log) {
+    Object.assign(this, { name: link.name, link, credentials, log });
   }
 
   /** Resolves to whether the node has all that the log had at the time of the call. */
@@ -42,7 +42,7 @@ export class Subscriber {
   }
 
   #ask(agent, method, path, body = '') {
-    const headers = { host: this.link.plainHost, authorization: `Bearer ${this.key}` };
+    const headers = { host: this.link.plainHost, ...this.credentials() };
     return new Promise((resolve, reject) => {
       const sent = request({ path: TAGS_PATH + path, method, headers, agent });
       sent.setTimeout(SILENCE_MS, () => sent.destroy(new Error('no answer'))).on('error', reject);

@@ -79,6 +79,7 @@ export function originParts(plan: OriginPlan): Part[] {
       files: [
         ...commonFiles,
         { path: `${configFolder}/nginx.conf`, content: serialize(proxy) },
+        ...(id ? [{ path: `${folder}/pool`, content: `${pool.name}@${id}\n` }] : []),
         ...(store
           ? [{ path: `${folder}/sessions.json`, content: store.settingsFor(host, props.sessionLifetime) }]
           : []),

@@ -44,10 +44,7 @@ export const ORIGIN_PATHS = {
   /** The ids of the releases that have been current, the latest last. */
   history: '/history',
 
-  /**
-   * `NAME.RANDOM`, which it sends when it calls the nodes. Those of format 1 know it by nothing else. A
-   * replica's is `POOL.REPLICA`.
-   */
+  /** `NAME.RANDOM`, which it sends when it calls the nodes. Those of format 1 know it by nothing else. */
   key: '/key',
 
   /** `GENERATION RELEASE`. Of a pool's replicas, only those with the highest generation get requests. */
@@ -57,7 +54,7 @@ export const ORIGIN_PATHS = {
   backup: '/backup',
 } as const;
 
-/** What an origin writes to on a node, with its key as a bearer token. */
+/** What an origin writes to on a node, with its key as a bearer token. A replica adds `X-Astro-Replica: POOL@ID`. */
 export const NODE_PATHS = {
   /** Has the node ask for the current release at once. */
   released: '/.astro-cluster/released',

@@ -207,10 +207,8 @@ commit() {
   if [[ $(live_release) == "$(wanted_release)" ]]; then record_deploy "$(live_release)"; fi
   if is_replica; then
     set_link "$FOLDER/staged" "releases/$(wanted_release)"
-    echo "$(setting pool).$(setting replica)" >"$FOLDER/key"
   else
     rm -f "$FOLDER"/{staged,drained}
-    [[ $(<"$FOLDER/key") == "$(setting name)".* ]] || echo "$(setting name).alone" >"$FOLDER/key"
   fi
   stop_slot "$(idle_slot)"
   prune_releases

@@ -5,6 +5,7 @@
 #   current       a link to the release that was last deployed, or rolled back to, with success
 #   deployed      a link to `current`, or after a rollback to the release that was last deployed
 #   history       the ids of the releases that have been current
+#   pool          in a pool, `POOL@REPLICA`
 #   staged        in a pool, a link to the release that was last deployed here, which goes live on all hosts together
 #   replica       the generation and the current release, for the web nodes
 #   drained       while this exists, a pool's requests go to its other hosts
@@ -73,6 +74,7 @@ make_current() {
   while read -r _ _ _ address name; do
     curl --disable --config "$FOLDER/link/nodes.curl" --connect-to "::$address" --silent --globoff --noproxy '*' \
       --max-time 2 --output /dev/null --request PUT --data '' --header @- "$name/.astro-cluster/released" \
+      --header "X-Astro-Replica: $(cat "$FOLDER/pool" 2>/dev/null)" \
       <<<"Authorization: Bearer $(<"$FOLDER/key")" &
     told+=($!)
   done <"$FOLDER/nodes"

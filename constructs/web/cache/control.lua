@@ -20,9 +20,11 @@ end
 ---See origin/release-server.ts.
 function control.serve_origin()
   local origin, key = (ngx.var.http_authorization or ''):match '^Bearer ([%w_-]+)%.([%w_-]+)$'
+  local pool, replica = (ngx.var.http_x_astro_replica or ''):match '^([%w-]+)@([%w-]+)$'
+  origin = origin and pool or origin
   if not (origin and is_origin(origin, key)) then return ngx.exit(CLOSE_CONNECTION) end
   local method, name, body = ngx.req.get_method(), ngx.var.uri:match '/tags/(.*)', http.request_body()
-  local log = marks.log_of(origin, key)
+  local log = marks.log_of(origin, replica)
   if not name then
     releases.ask_origin(origin)
   elseif method == 'GET' then

@@ -93,12 +93,7 @@ end
 
 ---Each replica of a pool has a log of its own.
 ---@type fun(origin: string, replica: string|false|nil): (log: string)
-function marks.log_of(origin, replica)
-  for _, each in ipairs(settings.pools[origin] or {}) do
-    if each.id == replica then return origin .. '@' .. replica end
-  end
-  return origin
-end
+function marks.log_of(origin, replica) return replica and origin .. '@' .. replica or origin end
 
 ---@return string[]
 function marks.logs()

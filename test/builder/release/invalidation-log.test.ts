@@ -34,7 +34,7 @@ const results = [];
 for (const [index, steps] of (await json(process.stdin)).entries()) {
   [files, takesMany] = [new Map(), index % 2 === 0];
   const logs = [0, 1].map(() => new InvalidationLog(process.argv[1] + '/' + index, 7));
-  const subscribers = logs.map((log) => new Subscriber(link, 'key', log));
+  const subscribers = logs.map((log) => new Subscriber(link, () => ({}), log));
   const responses = [];
   for (const { kind, slot, tags } of steps) {
     if (kind === 'invalidate') await logs[slot].append(tags);

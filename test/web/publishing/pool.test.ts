@@ -36,7 +36,7 @@ async function answerers() {
 beforeAll(async () => {
   for (const [name, site] of Object.entries(REPLICAS)) {
     await site.startOrigin();
-    write(site, 'key', `preview.${name}`);
+    write(site, 'pool', `preview@${name}`);
     await site.release({ files: { 'index.html': 'home' }, onDemand: [{ pattern: '/[...path]', regex: '' }] });
     write(site, 'replica', '1 release-1');
   }
