@@ -41,8 +41,10 @@ each_group_file() {
   # nginx does not start on an empty bundle.
   "$command" "$group.pem" "${bundle:-$(<"$folder/certificate.pem")}"
   "$command" "$group.nginx" "set \$astro_cluster_link_scheme $scheme;"
+  # Debian's curl would trust the system's authorities besides.
   "$command" "$group.curl" "cert = \"$folder/certificate.pem\"
 key = \"$folder/key.pem\"
 cacert = \"$group.pem\"
+capath = /nonexistent
 proto-default = $scheme"
 }

@@ -8,8 +8,7 @@ ask_nodes() {
   mkdir "$WORK/answers"
   [[ -e $CONFIG/$1 ]] || return 0
   while read -r address; do
-    # Without a folder of its own, curl would trust the system's authorities beside the nodes.
-    curl --disable --config "$(<"$CONFIG/link")" --capath /nonexistent --noproxy '*' --silent --fail --globoff \
+    curl --disable --config "$(<"$CONFIG/link")" --noproxy '*' --silent --fail --globoff \
       --connect-timeout 3 --max-time 10 --connect-to "::$address" --output "$WORK/answers/$address" \
       "$(<"$CONFIG/url")/$2" </dev/null 2>/dev/null &
   done <"$CONFIG/$1"
