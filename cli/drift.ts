@@ -66,8 +66,9 @@ async function drift(options: DriftOptions): Promise<void> {
       // As in a deploy, what broke one host is not tried on the next.
       if (status !== 0) break;
     }
-    const isRepaired = found.every(({ report }) => report.repaired !== false);
-    if (isRepaired && partiesOf(stack.hosts).length > 0) hasFailed = (await rollOutPools(stack)).status !== 0;
+    // After an interrupted deploy the replicas may have been given different releases, which only a deploy settles.
+    const isWhole = found.every(({ host, report }) => host.settled && report.repaired !== false);
+    if (isWhole && partiesOf(stack.hosts).length > 0) hasFailed = (await rollOutPools(stack)).status !== 0;
   }
 
   const reports = found.map(({ report }) => report);

@@ -8,6 +8,7 @@ import { toTypeScript } from '../../cli/import-fstab/typescript';
 import * as library from '../../constructs';
 import { Problems } from '../../constructs/core/problems';
 import { formatFstabEntry } from '../../constructs/storage/fstab';
+import { sessionTagOf } from '../../constructs/storage/login-guard';
 import { asksForKerberos } from '../../constructs/storage/kerberos-credentials';
 import { isMountedByUsers } from '../../constructs/storage/options/by-users';
 import { checkOptions } from '../../constructs/storage/options/check';
@@ -100,9 +101,16 @@ test('importing a line and deploying the printed code gives an equivalent line',
       const canonical = formatFstabEntry({ ...fields, options: [...login, ...words] }).split(' ');
       const timeout = chosen['x-systemd.mount-timeout'] ? [] : ['x-systemd.mount-timeout=30s'];
       const closing = chosen.closetimeo ? [] : ['closetimeo=0'];
-      const added = ['nosharesock', 'x-systemd.automount', ...timeout, ...closing];
+      const charset = chosen.iocharset ? [] : ['iocharset=utf8'];
+      const added = ['nosharesock', 'x-systemd.automount', ...timeout, ...closing, ...charset];
       expect(deployed.slice(0, 3)).toEqual(canonical.slice(0, 3));
-      expect(new Set(deployed[3].split(',').slice(0, -1))).toEqual(new Set([...canonical[3].split(','), ...added]));
+      const expected = [...canonical[3].split(','), ...added];
+      const usesPassword = login[0] !== 'guest' && !asksForKerberos(chosen);
+      const tagged = [
+        ...expected.filter((word) => !word.startsWith('cruid=')),
+        `cruid=${sessionTagOf(fields.mountPoint)}`,
+      ];
+      expect(new Set(deployed[3].split(',').slice(0, -1))).toEqual(new Set(usesPassword ? tagged : expected));
     }),
     SEEDED,
   );

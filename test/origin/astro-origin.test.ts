@@ -95,7 +95,7 @@ test('another checkout, and another order of variables and web nodes, give the s
       const webNodes = order.map((n) => new Host(stack, `web-${n}`, { address: `192.0.2.${n}` }));
       origin(stack, { environment, buildEnvironment: environment }).admit(webNodes);
     });
-  expect(renderWith([1, 2])).toContain('allow 192.0.2.2;');
+  expect(renderWith([1, 2])).toContain('192.0.2.2 yes;');
   expect(renderWith([2, 1])).toBe(renderWith([1, 2]));
 });
 

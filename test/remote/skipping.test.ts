@@ -22,16 +22,16 @@ test.each<[string, Build, string]>([
   [
     'a',
     (scope) => {
-      const props = { project: project(), islandKey: Secret.fromFile(__filename) };
+      const islandKey = Secret.fromFile(__filename);
       const origin = hostsIn(scope, 'a', 'b').map(
-        (host) => new AstroOrigin(scope, `on-${host.name}`, { host, ...props }),
+        (host) => new AstroOrigin(scope, `on-${host.name}`, { host, project: project(), islandKey }),
       );
       new WebCluster(scope, 'web', { hosts: hostsIn(scope, 'c') }).addSite('blog', {
         domains: ['example.net'],
         origin,
       });
     },
-    'a, which cannot be skipped: it is one of several origins of blog',
+    'a, which cannot be skipped: it is one of several different origins of blog',
   ],
 ])('skipping %s is refused at synth', (name, build, message) => {
   process.env.ASTRO_CLUSTER_SKIP_HOSTS = name;

@@ -25,9 +25,24 @@ next_generation() {
   echo $((now > GENERATION[LEADER] ? now : GENERATION[LEADER] + 1))
 }
 
+# A host that a deploy skips may miss more than a release. One that is merely down has missed nothing.
+leaves_a_replica_out() {
+  local party
+  [[ ! ${ASTRO_CLUSTER_REPAIRING-} ]] || return 1
+  for party in ${ABSENT[@]+"${ABSENT[@]}"}; do
+    if (use_machine "${party%% *}" && is_skipped); then return 0; fi
+  done
+  return 1
+}
+
 # roll_out POOL PARTIES
 roll_out() {
   local at target generation
+  parties_of "$2" "$1" replica
+  if ((${#PARTIES[@]} == 0)); then
+    echo "WARNING: none of the hosts of $1 answers, so its release is left as it is."
+    return
+  fi
   read_replicas "$2" "$1"
   target=${STAGED[LEADER]} generation=${GENERATION[LEADER]}
   for at in "${!REPLICAS[@]}"; do
@@ -35,8 +50,7 @@ roll_out() {
       stop "the hosts of $1 were last given different releases, so none is put live." 'Run astro-cluster deploy, which finishes that.'
   done
   if [[ ${ROLLED_BACK[LEADER]} == true ]]; then target=${CURRENT[LEADER]}; fi
-  # A host that a deploy leaves out may miss more than a release.
-  if [[ $target != "${CURRENT[LEADER]}" || $generation == 0 || (${ABSENT[*]-} && ! ${ASTRO_CLUSTER_REPAIRING-}) ]]; then
+  if [[ $target != "${CURRENT[LEADER]}" || $generation == 0 ]] || leaves_a_replica_out; then
     generation=$(next_generation)
   fi
   start_on_all "$target"

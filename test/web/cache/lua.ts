@@ -13,7 +13,7 @@ import { visit } from '../../support/http';
 const EVALUATOR = `
 local cjson, folder = require 'cjson', ...
 if ngx.var.uri == '/fingerprint' then return ngx.print 'ready' end
-local modules = package.loaded.modules or { settings = {} }
+local modules = package.loaded.modules or { settings = { prefix = '' } }
 package.loaded.modules = modules
 local function use(name)
   modules[name] = modules[name] or assert(loadfile(folder .. '/' .. name .. '.lua'))(use)
@@ -38,9 +38,10 @@ beforeAll(async () => {
     `loadfile(${luaString(`${folder}/evaluator.lua`)})(${luaString(folder)})`,
   );
   const server = block('server', [], [directive('listen', `unix:${socketPath}`), block('location', ['/'], [evaluate])]);
+  const state = directive('lua_shared_dict', 'state', '1m');
   const errorLog = `${folder}/error.log`;
   const process = { pid: `${folder}/pid`, errorLog, temp: folder, workers: 1, modules: findLuaModules() };
-  writeFileSync(`${folder}/nginx.conf`, serialize(standaloneNginx(process, [server])));
+  writeFileSync(`${folder}/nginx.conf`, serialize(standaloneNginx(process, [state, server])));
   const rendered = { sockets: [], privateSocket: socketPath, fingerprint: 'ready', errorLog };
   nginx = await NginxProcess.start(folder, `${folder}/nginx.conf`, rendered as never);
 });

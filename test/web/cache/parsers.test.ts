@@ -168,7 +168,7 @@ test('a chunked body is read whole, however it is split on the wire', () => {
     const code = `local tcp, at = ngx.socket.tcp, 1
       local function yes() return 1 end
       ngx.socket.tcp = function() return {
-        connect = yes, send = yes, settimeout = yes, setkeepalive = yes, close = yes, getreusedtimes = function() return 0 end,
+        connect = yes, send = yes, settimeout = yes, setkeepalive = yes, close = yes, getreusedtimes = yes,
         receiveany = function() at = at + given.step return at - given.step <= #given.wire and given.wire:sub(at - given.step, at - 1) or nil end,
       } end
       local reply = use('http').ask('unix:/none', { method = 'GET', uri = '/', lines = {}, timeout = 1 })
