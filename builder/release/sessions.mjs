@@ -54,7 +54,10 @@ export class Sessions {
   remove(key) {
     const visit = visits.getStore();
     const removal = this.#write(key, '', visit?.seen.get(key));
-    if (visit) (visit.removals.push(removal), removal.catch(() => (visit.isStillSignedIn = true)));
+    if (visit) {
+      visit.removals.push(removal);
+      removal.catch(() => (visit.isStillSignedIn = true));
+    }
     return removal;
   }
 

@@ -82,7 +82,9 @@ const twoOrigins: Build = (scope) => {
 test('two origins of one project are as one with two hosts', async () => {
   await change(twoOrigins);
   expect(await members()).toEqual([NEWCOMER, SECOND, NODE]);
-  for (const _ of [1, 2]) await expectLinksWork([NODE]);
+  // The origins take turns.
+  await expectLinksWork([NODE]);
+  await expectLinksWork([NODE]);
 });
 
 test('destroy keeps the sessions, and the next deploy has them again', async () => {

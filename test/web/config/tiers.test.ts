@@ -12,7 +12,6 @@ import { Size } from '../../../constructs/core/size';
 import { Duration } from '../../../constructs/core/duration';
 import { paths } from '../../../constructs/web/config/layout';
 import { PROBE_HOST } from '../../../constructs/web/config/probe';
-import { visit } from '../../support/http';
 import { asFile, hangUp, held, reply, ScriptedOrigin } from '../../support/scripted-origin';
 import { keyIn, NO_KEY, strangersKey } from '../../support/link';
 import { eventually } from '../../support/wait';
