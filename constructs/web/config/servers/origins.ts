@@ -38,9 +38,8 @@ export function originServers({ scope, origins }: Features, layout: Layout, site
       directive('listen', `unix:${paths.originSocket(layout, origin)}`, CROWD_BACKLOG),
       scope.include('internal.conf'),
       directives({ proxy_connect_timeout: '1s', proxy_send_timeout: '7d' }),
-      origins.common(),
       requestHeaders({ Host: asked('Host'), Upgrade: asked('Upgrade'), Connection: asked('Connection') }),
-      location('/', origins.passToOrigin(origin), onStatus(NO_ANSWER, '@away')),
+      location('/', origins.common(), origins.passToOrigin(origin), onStatus(NO_ANSWER, '@away')),
       location('@away', directive('return', CLOSE_CONNECTION)),
     ),
   ];
