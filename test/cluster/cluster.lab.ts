@@ -1,7 +1,7 @@
 import { runProcess } from '../../cli/cluster/process';
 import { coreHosts, hosts, paths, reboot, reset } from '../../lab';
 import { labCluster } from '../../stacks/lab';
-import { sh, succeeds } from '../support/lab';
+import { sh } from '../support/lab';
 import { astroCluster, ROOT, TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
 import {
@@ -13,6 +13,7 @@ import {
   NODES,
   ORIGIN_UNIT,
   PATIENCE_MS,
+  storeNode,
   untilNodesShare,
   untilOnShare,
 } from './lab-cluster';
@@ -75,16 +76,17 @@ test('with the origin down, a node serves what only the other has fetched, what 
 
 test('the store and the origin answer the web nodes alone', async () => {
   await sh('storage-1', 'apt-get install -y curl');
-  const answers = (host: 'web-1' | 'storage-1', url: string) => succeeds(host, `curl -sf -m 20 -o /dev/null ${url}`);
-  expect([await answers('web-1', 'http://origin:4321/'), await answers('storage-1', 'http://origin:4321/')]).toEqual([
-    true,
-    false,
-  ]);
-  const stores = NODES.map((node) => `http://${hosts[node].address}:8480/`);
-  const statuses = (host: 'web-1' | 'storage-1') =>
-    sh(host, `curl -s -m 20 -o /dev/null -o /dev/null -w '%{http_code} ' ${stores.join(' ')} || true`);
+  const link = '/var/lib/astro-cluster-lab-web/link';
+  const key = `--cert ${link}/certificate.pem --key ${link}/key.pem`;
+  const store = `-H X-Astro-Store:2 --data-binary @- https://${hosts[await storeNode()].address}:8480/release`;
+  const statuses = (host: 'web-1' | 'storage-1', options = '') => {
+    const ask = (request: string) =>
+      `echo '{"leases":[]}' | curl -sk -m 20 ${options} -o /dev/null -w '%{http_code} ' ${request};`;
+    return sh(host, `${ask('https://origin:4321/')} ${ask(store)} true`);
+  };
   expect(await statuses('storage-1')).toBe('000 000 ');
-  expect(await statuses('web-1')).not.toBe('000 000 ');
+  expect(await statuses('web-1')).toBe('000 000 ');
+  expect(await statuses('web-1', key)).toBe('200 200 ');
 });
 
 test('after a reboot of every host the site comes back unaided', async () => {
