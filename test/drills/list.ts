@@ -34,6 +34,7 @@ export const DRILLS: readonly Drill[] = [
   drill('storage/lockout', ['guest-1', 'guest-4', 'spare-8']),
   drill('storage/mount-failures', [], ['web-2', 'storage-1']),
   drill('storage/mount-options', [], ['web-2', 'storage-1']),
+  drill('storage/cifs-mount', [], ['web-2', 'storage-1']),
   drill('storage/cluster/failover', [...CLUSTERED, 'guest-1']),
   drill('storage/cluster/lifecycle', CLUSTERED),
   drill('tls/acme-names', ['spare-5', 'spare-6']),
