@@ -38,6 +38,18 @@ test.each<[string, Build, string]>([
   expect(problemsOf(build)).toContain(message);
 });
 
+test('one of several origins of one project may be skipped', () => {
+  process.env.ASTRO_CLUSTER_SKIP_HOSTS = 'a';
+  const props = { project: project(), islandKey: Secret.fromFile(__filename) };
+  const problems = problemsOf((scope) => {
+    const origin = hostsIn(scope, 'a', 'b').map(
+      (host) => new AstroOrigin(scope, `on-${host.name}`, { host, ...props }),
+    );
+    new WebCluster(scope, 'web', { hosts: hostsIn(scope, 'c') }).addSite('blog', { domains: ['example.net'], origin });
+  });
+  expect(problems).toBe('');
+});
+
 test("a host of the app's other stack may be named", () => {
   process.env.ASTRO_CLUSTER_SKIP_HOSTS = 'b';
   const app = new App({ outdir: new TestStack().root });

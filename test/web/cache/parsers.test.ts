@@ -167,12 +167,15 @@ test('a chunked body is read whole, however it is split on the wire', () => {
     const body = pieces.map((piece) => `${piece.length.toString(16)}\r\n${piece}\r\n`).join('');
     const code = `local tcp, at = ngx.socket.tcp, 1
       local function yes() return 1 end
+      local link = use 'link'
+      local secure = link.secure
+      link.secure = yes
       ngx.socket.tcp = function() return {
-        connect = yes, send = yes, settimeout = yes, setkeepalive = yes, close = yes, getreusedtimes = yes,
+        connect = yes, send = yes, settimeout = yes, setkeepalive = yes, close = yes, getreusedtimes = function() return 0 end,
         receiveany = function() at = at + given.step return at - given.step <= #given.wire and given.wire:sub(at - given.step, at - 1) or nil end,
       } end
       local reply = use('http').ask('unix:/none', { method = 'GET', uri = '/', lines = {}, timeout = 1 })
-      ngx.socket.tcp = tcp
+      ngx.socket.tcp, link.secure = tcp, secure
       return reply:read_all()`;
     const wire = `HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n${body}0\r\n\r\n`;
     expect((await run(code, { wire, step }))[0]).toBe(pieces.join(''));
