@@ -11,11 +11,11 @@ import { prepareWorkstation } from './machine/workstation';
 import { withProgress } from './support/progress';
 import { run, runAttached, type RunOptions, type RunResult } from './support/run';
 
-const DEFAULT_RELEASE: DebianRelease = 12;
+const DEFAULT_RELEASE: DebianRelease = 13;
 const SSH_FAILED = 255;
 
 export interface ReleaseOptions {
-  /** @default - the release that the host has, else the lab's, else 12 */
+  /** @default - the release that the host has, else the lab's, else 13 */
   readonly release?: DebianRelease;
 }
 

@@ -1,7 +1,7 @@
 import { runProcess } from '../../cli/cluster/process';
 import { coreHosts, hosts, paths, reboot, reset } from '../../lab';
 import { labCluster } from '../../stacks/lab';
-import { sh } from '../support/lab';
+import { sh, succeeds } from '../support/lab';
 import { astroCluster, ROOT, TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
 import {
