@@ -9,7 +9,7 @@ import { unitFile } from '../systemd/unit-file';
 import { certificateGroups } from '../web/certificates';
 import { paths } from '../web/config/layout';
 import { originGroup } from '../web/config/link-groups';
-import { envFile } from '../web/parts/env-file';
+import { envFile } from '../core/env-file';
 import { healthCheck } from '../web/parts/health';
 import { poolsOf, type Site } from '../web/site';
 import { nameToProbe, type Topology } from '../web/topology';

@@ -6,7 +6,7 @@ import { paths } from '../config/layout';
 import { hasElections, routerIds, type Topology } from '../topology';
 import { FAILOVER } from './drivers';
 import { electionTerms } from './election-proof';
-import { envFile } from './env-file';
+import { envFile } from '../../core/env-file';
 import { healthCheck } from './health';
 import { keepalivedConfig } from './keepalived';
 import { failoverUnit, webScript, storeUnit } from './names';

@@ -12,7 +12,7 @@ import { TEXT_TYPES } from '../config/features/compression';
 import { OPERATOR_PATHS, PEER_PATHS } from '../config/protocol';
 import { DEFAULTS } from '../web-cluster-props';
 import { WARMING } from './drivers';
-import { envFile } from './env-file';
+import { envFile } from '../../core/env-file';
 import { webScript } from './names';
 
 export const FOLLOW_SCRIPT = 'follow-releases.sh';

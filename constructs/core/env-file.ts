@@ -1,4 +1,4 @@
-import { shellQuote } from '../../core/shell';
+import { shellQuote } from './shell';
 
 type Value = string | number | undefined | readonly string[];
 
