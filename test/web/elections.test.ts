@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
-import { envFile } from '../../constructs/web/parts/env-file';
+import { envFile } from '../../constructs/core/env-file';
 import { webScript } from '../../constructs/web/parts/names';
 import { scratchFolder } from '../builder/fixtures/project';
 import { folderWith } from '../package/fixtures/package';
