@@ -1,7 +1,7 @@
 export interface Finding {
   readonly host: string;
 
-  /** For scripts. docs/diagnosis.md lists them, and they stay the same in every release. */
+  /** For scripts. docs/monitoring.md lists them, and they stay the same in every release. */
   readonly code: string;
   readonly cause: string;
   readonly remedy: string;

@@ -1,6 +1,6 @@
 import { span } from '../cluster/text';
 
-/** By X-Cache-Rule. constructs/web/cache/policy.lua decides, and docs/caching.md has the table. */
+/** By X-Cache-Rule. constructs/web/cache/policy.lua decides, and docs/cache-rules.md has the table. */
 const REASONS: Readonly<Record<string, string>> = {
   'file release': 'A file of the release. The node keeps it for everyone, under any query, until the next release.',
   'file rule': "Answered by one of the project's redirect rules, which the steps name by file and line.",

@@ -2,7 +2,7 @@ import type { Problems } from '../core/problems';
 import type { Secret } from '../core/secret';
 
 export interface DnsChallenge {
-  /** lego's code for the service that has your zone, such as `rfc2136` or `route53`. docs/tls.md lists them. */
+  /** lego's code for the service that has your zone, such as `rfc2136` or `route53`. Synth lists them if yours is missing. */
   readonly provider: string;
 
   /**

@@ -8,7 +8,7 @@ const INTRODUCTION = `# Mount options
 
 A mount's \`options\` are spelled as in fstab. A flag is \`true\`; \`false\` writes its opposite, where it has one; and
 \`undefined\` takes a preset's option away. Synth checks values, conflicts and dialects. A deploy then tries the options
-on a private mount before it changes the live one. [Storage](storage.md) has the presets and the credentials.
+on a private mount before it changes the live one. [Mounts](mounts.md) has the presets.
 
 Other spellings are for \`astro-cluster import-fstab\`, which reads them. The code takes the first column only.`;
 

@@ -151,7 +151,7 @@ export class WebNode extends LocalNode {
   }
 }
 
-/** Where docs/caching.md says that a copy is. */
+/** Where docs/architecture.md says that a copy is. */
 export function cacheFile(folder: string, path: string, scheme = 'http') {
   return `${folder}/${fileOf(`blog ${scheme}://${DOMAIN}${path}`)}`;
 }

@@ -1,4 +1,4 @@
-// docs/hosts.md allows 100 sites in a cluster.
+// docs/limits.md allows 100 sites in a cluster.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Certificate, ExternalOrigin, Host, HostPart, Secret, SmbShare, WebCluster } from '../../constructs';

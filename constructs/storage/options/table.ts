@@ -128,7 +128,7 @@ const caching = {
   closetimeo: {
     type: attributeLifetime,
     linux: '6.0',
-    summary: 'How long a closed file stays open on the server. 0 unless you set it: see storage.md.',
+    summary: 'How long a closed file stays open on the server. 0 unless you set it: see mounts.md.',
   },
   nohandlecache: { opposite: ['handlecache'], summary: "Does not keep the share's root folder open." },
   nostrictsync: { opposite: ['strictsync'], summary: 'fsync does not ask the server to flush.' },

@@ -1,6 +1,6 @@
 -- Every decision of the cache, in the order in which a request meets them. A phase is a list of named rules, and the
 -- first that gives an answer decides. The rules only read their arguments: flow.lua does what they say.
--- docs/caching.md says the same in words, and `astro-cluster explain` shows the rules that a request has met.
+-- docs/cache-rules.md says the same in words, and `astro-cluster explain` shows the rules that a request has met.
 local use = ...
 local answers, conditions, fields, variants = use 'answers', use 'conditions', use 'fields', use 'variants'
 

@@ -1,4 +1,4 @@
-# Proves that a cluster's elections have one winner each. docs/hosts.md has the method.
+# Proves that a cluster's elections have one winner each. docs/architecture.md has the method.
 # A prize is `store` or a floating address. A candidate that is down, or has yet to have its turn, publishes none.
 
 readonly PATIENCE_SECONDS=30 VRRP='VRRP, IP protocol 112'

@@ -216,7 +216,7 @@ export interface ClusterSettings extends SiteSettings {
   /**
    * Query parameters that do not split the cache. A final `*` matches any ending.
    *
-   * @default - `utm_*`, `gclid`, `fbclid` and the others in docs/caching.md
+   * @default - `utm_*`, `gclid`, `fbclid` and the others in docs/cache-rules.md
    */
   readonly trackingParameters?: readonly string[];
 
@@ -224,7 +224,7 @@ export interface ClusterSettings extends SiteSettings {
    * Cookies that are no login. A visitor who has only these is served cached pages, even where it is not known what a
    * page has read. A final `*` matches any ending.
    *
-   * @default - `_ga`, `_fbp`, `OptanonConsent` and the others in docs/caching.md
+   * @default - `_ga`, `_fbp`, `OptanonConsent` and the others in docs/cache-rules.md
    */
   readonly analyticsCookies?: readonly string[];
 
