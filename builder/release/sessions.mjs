@@ -27,11 +27,13 @@ export class Sessions {
 
   /** `origin` is the folder with `sessions.json` and the link. `seconds` is the life that the project's config asks for. */
   constructor(folder, origin, seconds = 0) {
-    // A deploy changes it without a new release.
-    const settings = () => JSON.parse(readFileSync(join(origin, 'sessions.json'), 'utf8'));
-    this.files = new SessionFiles(folder);
+    // A deploy changes it without a new release. A single host has it only for a `sessionLifetime`.
+    const path = join(origin, 'sessions.json');
+    const settings = () => (existsSync(path) ? JSON.parse(readFileSync(path, 'utf8')) : {});
+    const lifetime = () => settings().lifetime ?? Math.max(DEFAULT_LIFETIME_SECONDS, seconds);
+    this.files = new SessionFiles(folder, lifetime);
     this.etcd = new Etcd(() => settings().members, join(origin, 'link'));
-    this.store = new SessionStore(this.etcd, () => settings().lifetime ?? Math.max(DEFAULT_LIFETIME_SECONDS, seconds));
+    this.store = new SessionStore(this.etcd, lifetime);
   }
 
   get isShared() {
@@ -83,13 +85,15 @@ export class Sessions {
   async keepSweeping() {
     for (let pause = FIRST_SWEEP_MS; ; pause = SWEEP_MS) {
       await delay(pause, undefined, { ref: false });
-      if (this.isShared) await this.store.deleteExpired().catch(({ message }) => console.warn(message));
+      await (this.isShared ? this.store : this.files).deleteExpired().catch(({ message }) => console.warn(message));
     }
   }
 
   /** Moves the sessions to the store. `discard` is for a host that joins others, whose files are from another time. */
   async share({ discard = false } = {}) {
     if (this.isShared) return;
+    // Files that work are not given up for a store without a quorum.
+    if (!discard) await this.etcd.get('health');
     this.#written = new Set();
     await Promise.allSettled(this.#underWay);
     const keys = discard ? [] : await this.files.keys();
@@ -104,20 +108,20 @@ export class Sessions {
     await this.#deleteFiles();
   }
 
-  /** Moves the sessions to files, once no other host uses the store. `serializable` reads one that has no quorum. */
-  async gather({ serializable = false } = {}) {
+  /** Moves the sessions to files, once no other host uses the store. */
+  async gather() {
     if (!this.isShared && existsSync(join(this.files.folder, OUTDATED))) return;
     if (this.isShared) await this.#deleteFiles();
     const copy = async (options) => {
       let first;
-      for await (const { sessions, revision } of this.store.pages({ serializable, ...options })) {
+      for await (const { sessions, revision } of this.store.pages(options)) {
         first ??= revision;
         await inBatches(sessions, ({ key, data }) => this.files.write(key, data));
       }
       await this.files.sync();
       return first;
     };
-    const revision = await copy({});
+    const revision = await copy();
     await this.#whilePaused(async () => {
       await copy({ min_mod_revision: revision });
       await this.#setFlags(OUTDATED);

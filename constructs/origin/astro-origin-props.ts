@@ -24,7 +24,7 @@ export interface AstroOriginProps {
   readonly hosts?: readonly Host[];
 
   /**
-   * With several hosts: how long a session lasts without being used.
+   * How long a session lasts without being used.
    *
    * @default - 30 days, or the `ttl` or the cookie's `maxAge` of the project's `session` if that is longer
    */

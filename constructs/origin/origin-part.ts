@@ -14,7 +14,7 @@ import type { OriginBuild } from './origin-build';
 import type { Pool, Replica } from './pool';
 import { proxyConfig } from './proxy';
 import { nodesFile } from './release-server';
-import type { SessionStore } from './sessions/session-store';
+import { sessionSettings, type SessionStore } from './sessions/session-store';
 import { proxyUnit, slotUnit } from './units';
 
 export interface OriginPlan {
@@ -80,9 +80,7 @@ export function originParts(plan: OriginPlan): Part[] {
         ...commonFiles,
         { path: `${configFolder}/nginx.conf`, content: serialize(proxy) },
         ...(id ? [{ path: `${folder}/pool`, content: `${pool.name}@${id}\n` }] : []),
-        ...(store
-          ? [{ path: `${folder}/sessions.json`, content: store.settingsFor(host, props.sessionLifetime) }]
-          : []),
+        ...sessionSettings(folder, store?.membersFrom(host), props.sessionLifetime),
       ].sort((a, b) => (a.path < b.path ? -1 : 1)),
       ...ORIGIN.with({
         id: layout.id,

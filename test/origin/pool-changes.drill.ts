@@ -5,8 +5,9 @@ import { type HostName, remove, reset, type SpareName, stop } from '../../lab';
 import { expectLinksWork } from '../link/setting';
 import { hostsOf } from '../network/setting';
 import { sh, succeeds } from '../support/lab';
-import { Shopper } from '../support/shopper';
+import { NOBODY, Shopper } from '../support/shopper';
 import { type Build, TestStack } from '../support/stack';
+import { eventually } from '../support/wait';
 import { cluster, Doors, originProps, pool, whileShopping } from './fixtures/pool';
 
 jest.setTimeout(900_000);
@@ -59,6 +60,27 @@ test('one host needs no daemon, and cannot become several while it has files, or
 test('a second host', async () => {
   await change(pool([FIRST, SECOND], [NODE]));
   expect(await members()).toEqual([FIRST, SECOND, NODE]);
+});
+
+test('a store without a quorum holds up no deploy, and the loss of two members undoes no logout', async () => {
+  const unit = 'astro-sessions-test-shop';
+  const leaving = new Shopper(door);
+  await leaving.signIn();
+  const { cookie } = leaving;
+  await sh(NODE, `systemctl stop ${unit}`);
+  await eventually(async () => expect((await leaving.signOut()).status).toBe(303));
+
+  await sh(SECOND, `systemctl kill --signal STOP ${unit}`);
+  const output = await stack.deploy(pool([FIRST, SECOND], [NODE], { keepReleases: 4 }));
+  expect(output).toContain('has no quorum. It is left as it is');
+
+  for (const host of [FIRST, SECOND])
+    await sh(host, `systemctl kill --signal KILL ${unit}; systemctl stop ${unit}; rm -r /var/lib/${unit}/*`);
+  await sh(NODE, `systemctl start ${unit}`);
+  expect(await stack.cli('drift', '--repair')).toMatchObject({ output: expect.stringContaining('are signed out') });
+  expect(await leaving.look(cookie)).toMatchObject({ status: 200, basket: NOBODY });
+  await regular.signIn();
+  await regular.add('tea');
 });
 
 test("a third, which takes the web node's place in the store", async () => {

@@ -163,3 +163,30 @@ test('a session lasts while it is used, and is then deleted', () => {
     return [read, left];`);
   expect(results).toEqual([['data', null], ['used']]);
 });
+
+test("so does one in files, where those of Astro's own driver count as used at the upgrade", () => {
+  const results = withStore(`
+    const { mkdirSync, utimesSync, writeFileSync } = await import('node:fs');
+    const { SessionFiles } = await import('${launcherFile('session-files')}');
+    const folder = '${first.folder}/other-sessions';
+    mkdirSync(folder);
+    writeFileSync(folder + '/old', 'data');
+    utimesSync(folder + '/old', 1, 1);
+    const files = new SessionFiles(folder, () => 100);
+    await files.write('idle', 'data');
+    later(60);
+    await files.read('old');
+    later(60);
+    const restarted = new SessionFiles(folder, () => 100);
+    const read = [(await restarted.read('old')).data, (await restarted.read('idle')).data];
+    await restarted.deleteExpired();
+    return [read, await restarted.keys()];`);
+  expect(results).toEqual([['data', null], ['old']]);
+});
+
+test('a host does not give its files up for a store without a quorum', async () => {
+  await moveSessions(first, 'gather');
+  await Promise.all([members[1]!.kill(), members[2]!.kill()]);
+  await expect(moveSessions(first, 'share')).rejects.toThrow('no quorum');
+  await signedIn(() => at(first));
+});

@@ -149,7 +149,7 @@ check() {
 activate() {
   local release
   # Its sessions have gone to another host's files.
-  [[ -e $FOLDER/sessions.json ]] || rm -f "/var/lib/$ORIGIN"/session{,s}/.shared
+  grep -qs '"members"' "$FOLDER/sessions.json" || rm -f "/var/lib/$ORIGIN"/session{,s}/.shared
   release=$(wanted_release)
   if keeps_rollback; then
     release=$(current_release)

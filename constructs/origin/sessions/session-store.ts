@@ -8,6 +8,7 @@ import type { Assignment } from '../../remote/assignment';
 import type { Host } from '../../remote/host';
 import { sortHosts } from '../../remote/host-order';
 import type { HostFacts } from '../../remote/host-props';
+import type { HostFile } from '../../remote/part';
 import type { Pool } from '../pool';
 import { memberParts, type StoreLayout, storeLayout } from './member-parts';
 
@@ -19,6 +20,11 @@ const SIZE = 3;
 /** Each pool on a host has its own port, and so its own store there. */
 const PORT_OFFSET = 10_000;
 const MAX_PORT = 65_535;
+
+interface Member {
+  readonly name: string;
+  readonly address: string;
+}
 
 /** The etcd that keeps a pool's sessions. */
 export class SessionStore {
@@ -87,13 +93,16 @@ export class SessionStore {
     };
   }
 
-  /** The file `sessions.json` of a replica on that host, for builder/release/sessions.mjs. */
-  settingsFor(host: Host, lifetime: Duration | undefined): string {
-    const nearestFirst = this.members.toSorted((a, b) => Number(b === host) - Number(a === host));
-    const members = nearestFirst.map(({ name, clusterAddress }) => ({
-      name,
-      address: socketAddress(clusterAddress, this.port),
-    }));
-    return `${JSON.stringify({ members, lifetime: lifetime?.seconds }, undefined, 1)}\n`;
+  /** The nearest first. */
+  membersFrom(host: Host): Member[] {
+    return this.members
+      .toSorted((a, b) => Number(b === host) - Number(a === host))
+      .map(({ name, clusterAddress }) => ({ name, address: socketAddress(clusterAddress, this.port) }));
   }
+}
+
+/** What builder/release/sessions.mjs reads, where there is anything to say. */
+export function sessionSettings(folder: string, members?: readonly Member[], lifetime?: Duration): HostFile[] {
+  const content = `${JSON.stringify({ members, lifetime: lifetime?.seconds }, undefined, 1)}\n`;
+  return members || lifetime ? [{ path: `${folder}/sessions.json`, content }] : [];
 }

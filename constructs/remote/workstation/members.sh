@@ -1,5 +1,5 @@
 # The steps of a session store's members: see pools.sh, and origin/sessions/host/member.sh for the other end.
-# etcd replaces one member of three while it serves. For any larger change the sessions go to one replica's files, and
+# etcd replaces one member of three while it serves. For a larger planned change the sessions go to one replica's files, and
 # from there into a new store. A store's token, the second of its making, tells it from an earlier one.
 
 # release_leaving_members POOL PRESENT WANTED
@@ -91,11 +91,11 @@ complete_store() {
   if [[ $HEALTHY ]]; then
     replace_members "${ids[@]}"
   elif ((${#HOLDERS[@]} + away >= 2)); then
-    stop "the session store of $1 has no quorum, though two of its members may have its data." \
-      "Bring up those that are down, and see: journalctl -u 'astro-sessions-*'" \
-      'If a member is gone for good, take its host out of the app.'
+    echo "WARNING: the session store of $1 has no quorum. It is left as it is, since two members may have its data."
+    echo "  Bring up those that are down, and run astro-cluster drift --repair. See: journalctl -u 'astro-sessions-*'"
+    echo '  If a member is gone for good, take its host out of the app.'
   else
-    found_store "$1" "$2" "${ids[@]}"
+    found_store "$1" "${ids[@]}"
   fi
 }
 
@@ -114,16 +114,13 @@ replace_members() {
   done
 }
 
-# found_store POOL WANTED ID...
+# found_store POOL ID...: what a single member has is dropped, since it may have missed a logout.
 found_store() {
   local party id cluster='' token
-  read_replicas "$2" "$1"
-  if ((${#HOLDERS[@]})); then
-    echo "WARNING: only one member of the session store of $1 is left. Sessions are as that one last knew them."
-    gather_sessions "$LEADER" serializable
-  fi
+  ((${#HOLDERS[@]} == 0)) ||
+    echo "WARNING: two members of the session store of $1 have lost its data, so all its visitors are signed out."
   token=$(date +%s)
-  for id in "${@:3}"; do cluster+=${cluster:+,}$id=unix://$id:1; done
+  for id in "${@:2}"; do cluster+=${cluster:+,}$id=unix://$id:1; done
   for party in "${MEMBERS[@]}"; do tell "$party" join "$(id_of "$party")" "$((token > TOKEN ? token : TOKEN + 1))" new "$cluster"; done
   for party in "${MEMBERS[@]}"; do tell "$party" await-quorum; done
 }

@@ -120,11 +120,11 @@ share_sessions() {
   done
 }
 
-# gather_sessions INDEX [serializable]: that replica takes all requests, and then the sessions, into its own files.
+# gather_sessions INDEX: that replica takes all requests, and then the sessions, into its own files.
 gather_sessions() {
   local at
   say "${REPLICAS[$1]}" 'taking the sessions out of the store'
   tell "${REPLICAS[$1]}" switch "${CURRENT[$1]}" "$(next_generation)"
   for at in "${!REPLICAS[@]}"; do ((at == $1)) || tell "${REPLICAS[at]}" await-idle; done
-  tell "${REPLICAS[$1]}" gather "${2-}"
+  tell "${REPLICAS[$1]}" gather
 }
