@@ -18,8 +18,8 @@ export interface GuardSpec {
   readonly mountPoint: string;
   readonly port: number;
   readonly retries: LoginRetries;
-  /** Set where the mount logs in with a password. */
-  readonly sessionTag?: number;
+  /** The mount's `cruid`, where it logs in with a password. */
+  readonly sessionTag?: number | string;
   /** The credentials file that would have `password2`. */
   readonly lastCredentials?: string;
 }
@@ -49,7 +49,7 @@ export function sparingRetries(hosts: number): LoginRetries {
 
 /**
  * The kernel lists a session without its mount or user name, but with its `cruid`. Only Kerberos uses that option, so
- * a mount with a password is given one to be known by.
+ * a mount with a password that has none is given one to be known by.
  */
 export function sessionTagOf(mountPoint: string): number {
   return FIRST_TAG + createHash('sha256').update(mountPoint).digest().readUIntBE(0, 3);

@@ -41,7 +41,7 @@ export function mountPart(spec: MountSpec): Part {
   const ownFiles = login.files.map(({ path }) => path);
   const timeout = spec.options['x-systemd.mount-timeout'] ?? DEFAULT_MOUNT_TIMEOUT;
   const usesPassword = ('password' in credentials || 'file' in credentials) && !asksForKerberos(spec.options);
-  const sessionTag = usesPassword ? sessionTagOf(mountPoint) : undefined;
+  const sessionTag = usesPassword ? (spec.options.cruid ?? sessionTagOf(mountPoint)) : undefined;
   const foreignCredentials = 'file' in credentials ? credentials.file : undefined;
   const guard = loginGuard({
     partName: name,

@@ -106,10 +106,7 @@ test('importing a line and deploying the printed code gives an equivalent line',
       expect(deployed.slice(0, 3)).toEqual(canonical.slice(0, 3));
       const expected = [...canonical[3].split(','), ...added];
       const usesPassword = login[0] !== 'guest' && !asksForKerberos(chosen);
-      const tagged = [
-        ...expected.filter((word) => !word.startsWith('cruid=')),
-        `cruid=${sessionTagOf(fields.mountPoint)}`,
-      ];
+      const tagged = [...expected, `cruid=${chosen.cruid ?? sessionTagOf(fields.mountPoint)}`];
       expect(new Set(deployed[3].split(',').slice(0, -1))).toEqual(new Set(usesPassword ? tagged : expected));
     }),
     SEEDED,

@@ -31,6 +31,7 @@ watch() {
 
 # The log does not say whose login it was.
 meet_refusal() {
+  if [[ $SESSION_TAG == *[!0-9]* ]]; then SESSION_TAG=$(id -u -- "$SESSION_TAG" || echo "$SESSION_TAG"); fi
   read_lost_sessions
   if ((${#REFUSING[@]})); then
     second_password_is_next || stop_reconnecting
@@ -62,7 +63,7 @@ read_lost_sessions() {
       'TCP status: '*) tcp=${line#*: } ;;
       'Local Users'*) requests=${line#*Wire: } ;;
       *') Address: '* | *') Name: '*) address=${line#*: } ;;
-      *"Cred User: $SESSION_TAG"*) ours=true ;;
+      *"Cred User: $SESSION_TAG" | *"Cred User: $SESSION_TAG"[!0-9]*) ours=true ;;
       *'Cred User: '*) ours=false ;;
       *'Maximal Access'*DISCONNECTED*)
         $ours || continue

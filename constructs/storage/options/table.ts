@@ -60,7 +60,7 @@ const security = {
   domainauto: { summary: "Takes the domain from the server's challenge, where the credentials have none." },
   cruid: {
     type: account,
-    summary: 'Whose Kerberos ticket cache is used, with sec=krb5 where the share has no keytab.',
+    summary: 'Whose Kerberos ticket cache is used, where the share has no keytab.',
   },
   multiuser: { summary: 'Each local user logs in with credentials of their own, and the server checks access.' },
   backupuid: { type: account, summary: 'This user opens files with backup intent.' },
