@@ -125,12 +125,21 @@ local function read_head(socket, question)
   return reply
 end
 
----The address is `unix:PATH`, or has a port. Any but this nginx's own is another host's, and reached by mutual TLS.
----@type fun(address: string, timeout: number, question: Question?): table?
-function http.connect(address, timeout, question)
+---To one of this nginx's own sockets.
+---@type fun(address: string, timeout: number): table?
+function http.connect(address, timeout)
   local socket = ngx.socket.tcp()
   socket:settimeout(timeout * 1000)
-  if address == settings.backend or address == settings.front then return socket:connect(address) and socket or nil end
+  return socket:connect(address) and socket or nil
+end
+
+---The address is `unix:PATH`, or has a port. Any but this nginx's own is another host's, and reached by mutual TLS.
+---@type fun(address: string, question: Question): table?
+local function connect_for(address, question)
+  local timeout = question.connect_timeout or question.timeout
+  if address == settings.backend or address == settings.front then return http.connect(address, timeout) end
+  local socket = ngx.socket.tcp()
+  socket:settimeout(timeout * 1000)
   -- Clusters that share this nginx share ports too, but not keys.
   local options = { pool = settings.prefix .. address }
   local host, port = address:match '^([^/]*):(%d+)$'
@@ -178,7 +187,7 @@ end
 ---@return string? fault `unreachable` if nothing was sent.
 function http.ask(address, question)
   while true do
-    local socket = http.connect(address, question.connect_timeout or question.timeout, question)
+    local socket = connect_for(address, question)
     if not socket then return nil, 'unreachable' end
     local was_idle = socket:getreusedtimes() > 0
     local reply, fault = send(socket, question)
