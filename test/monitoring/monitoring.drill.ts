@@ -10,7 +10,7 @@ import { addBlog, DOMAIN, installStandIns, LOGS, visit } from './fixtures/site';
 jest.setTimeout(900_000);
 
 // One host is the web node, the origin and the monitoring host. It runs a Prometheus and a node exporter already.
-const HOST = 'spare-3';
+const HOST = 'spare-6';
 const THEIRS = ['prometheus', 'prometheus-node-exporter'];
 const { address } = hosts[HOST];
 

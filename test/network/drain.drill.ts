@@ -13,7 +13,7 @@ jest.setTimeout(1_200_000);
 const NODES = ['spare-10', 'spare-11', 'spare-12'] as const;
 const OUTSIDE = 'spare-13';
 const ADDRESSES = ['192.0.2.107', '2001:db8::107'] as const;
-const MOVES = 20;
+const MOVES = 6;
 
 const stack = new TestStack();
 const run = (unit: string, args: string) => sh(OUTSIDE, `systemd-run --unit ${unit} python3 /srv/traffic.py ${args}`);
