@@ -6,6 +6,7 @@ import { describeAnswer, fetchAll, fetchOne } from '../cluster/http';
 import type { Cluster, WebNode } from '../cluster/inventory';
 import type { Session } from '../cluster/session';
 import { size } from '../cluster/text';
+import { readCacheStatus } from '../status/publishing';
 import { readNumber } from '../survey/readings';
 import { type Fault, REPAIR } from './finding';
 
@@ -40,15 +41,17 @@ export async function examineCache(session: Session, cluster: Cluster): Promise<
   };
 }
 
-/** A front shows HIT whether or not the store works, so only the file on the share proves that. */
-export async function examineStore(session: Session, cluster: Cluster): Promise<Fault | undefined> {
+/** A front shows HIT whether or not the store works. The file on the share proves that, on the nodes that mount it. */
+export async function examineStore(session: Session, cluster: Cluster, { mount }: WebNode): Promise<Fault | undefined> {
   const { sharedCache } = cluster.layout;
   // After a failure, a front and the store each wait a moment before they try again.
   for (let attempt = 0; attempt < 2; attempt++) {
     const url = newProbeUrl();
     await fetchOne(session, frontRequest(cluster, url), PROBE_SECONDS);
-    const { status } = await session.call(['appears', `${sharedCache}/${fileOf(`${PROBE_SITE} ${url}`)}`]);
-    if (status === 0) return undefined;
+    const isShared = mount
+      ? (await session.call(['appears', `${sharedCache}/${fileOf(`${PROBE_SITE} ${url}`)}`])).status === 0
+      : (await readCacheStatus(session, cluster)).hasStore;
+    if (isShared) return undefined;
   }
   return {
     code: 'not-sharing',

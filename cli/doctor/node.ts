@@ -28,7 +28,7 @@ export async function examineNode(session: Session, cluster: Cluster, node: WebN
   const share = node.mount ? await examineShare(session, cluster, node.mount) : [];
   const port = await examinePort(session, node);
   const cache = port ?? (await examineCache(session, cluster));
-  const store = cache || share.length > 0 || mode === 'local' ? undefined : await examineStore(session, cluster);
+  const store = cache || share.length > 0 || mode === 'local' ? undefined : await examineStore(session, cluster, node);
   const certificates = (await readCertificates(session, cluster, node)).map(certificateFault);
 
   const origins = await askOrigins(session, cluster.sites);

@@ -4,7 +4,7 @@ import { paths } from '../../constructs/web/config/layout';
 import { OPERATOR_PATHS } from '../../constructs/web/config/protocol';
 import { fileOf, format1FileOf } from '../cluster/cache-files';
 import type { Fleet, HostError } from '../cluster/fleet';
-import type { WebNode } from '../cluster/inventory';
+import type { Cluster, WebNode } from '../cluster/inventory';
 import { askOrigins, describeEndpoint } from '../cluster/origin-health';
 import type { Progress } from '../cluster/progress';
 import type { Session } from '../cluster/session';
@@ -44,14 +44,17 @@ export async function objectionTo(fleet: Fleet, { cluster, site }: Selection): P
 export async function purge(fleet: Fleet, selection: Selection, progress: Progress): Promise<PurgeReport> {
   const { cluster, site, pattern, keys, subject } = selection;
   const { layout, nodes, mode } = cluster;
-  const swept = await fleet.each(mode === 'tiered' ? await nodeWithShare(fleet, nodes) : [], async (session, node) => {
-    const onRecord = ({ tag }: { tag: string }): void => progress(`Purging the share through ${node.name}: ${tag}`);
-    await requireShare(session, node);
-    const call = keys
-      ? ['delete_named', layout.sharedCache, ...keys.flatMap((key) => [fileOf(key), format1FileOf(key)])]
-      : ['delete_matching', layout.sharedCache, pattern];
-    return { host: node.name, files: Number(await session.run(call, { silenceMs: SILENCE_MS, onRecord })) };
-  });
+  const swept = await fleet.each(
+    mode === 'tiered' ? await nodeWithShare(fleet, cluster) : [],
+    async (session, node) => {
+      const onRecord = ({ tag }: { tag: string }): void => progress(`Purging the share through ${node.name}: ${tag}`);
+      await requireShare(session, node);
+      const call = keys
+        ? ['delete_named', layout.sharedCache, ...keys.flatMap((key) => [fileOf(key), format1FileOf(key)])]
+        : ['delete_matching', layout.sharedCache, pattern];
+      return { host: node.name, files: Number(await session.run(call, { silenceMs: SILENCE_MS, onRecord })) };
+    },
+  );
   const [socket, url] = [paths.privateSocket(layout, 'front'), `http://localhost${OPERATOR_PATHS.purge}`];
   const marked = await fleet.each(nodes, async (session) => {
     const answer = await session.run(['mark', socket, url, JSON.stringify(subject), paths.releases(layout).marks]);
@@ -71,7 +74,8 @@ export async function purge(fleet: Fleet, selection: Selection, progress: Progre
 }
 
 /** The store's node if possible, whose kernel would otherwise go on seeing the files for a while. */
-async function nodeWithShare(fleet: Fleet, nodes: readonly WebNode[]): Promise<WebNode[]> {
+async function nodeWithShare(fleet: Fleet, cluster: Cluster): Promise<WebNode[]> {
+  const nodes = cluster.nodes.filter(({ mount }) => mount);
   const { results } = await fleet.each(nodes, async (session, { storeUnit }) => {
     const { status } = await session.call(storeUnit ? ['systemctl', 'is-active', '--quiet', storeUnit] : ['false']);
     return status === 0;

@@ -54,6 +54,7 @@ export interface CacheStatus {
   readonly positions?: Record<string, string>;
   readonly crawls?: Record<string, NodeCrawl>;
   readonly replicas?: ReplicaConditions;
+  readonly hasStore?: boolean;
 }
 
 export async function readCacheStatus(session: Session, cluster: Cluster): Promise<CacheStatus> {

@@ -11,6 +11,7 @@ import { paths } from '../web/config/layout';
 import { originGroup } from '../web/config/link-groups';
 import { envFile } from '../core/env-file';
 import { healthCheck } from '../web/parts/health';
+import { storeUnit } from '../web/parts/names';
 import { poolsOf, type Site } from '../web/site';
 import { nameToProbe, type Topology } from '../web/topology';
 import { monitoringFile } from './names';
@@ -61,6 +62,7 @@ function environment(topology: Topology, results: string): string {
     HOLD_FLAG: paths.holdFlag(model.layout),
     SHARE: mount?.mountPoint,
     STORE_PORT: model.store?.port,
+    STORE_UNIT: storeUnit(model.name),
     ORIGINS: sites.flatMap((site) => originsOf(topology, site)),
     RELEASE_HOST,
     BACKUPS: backupsOf(topology),

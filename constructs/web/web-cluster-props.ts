@@ -13,7 +13,7 @@ export interface WebClusterProps extends ClusterSettings {
   readonly hosts: readonly Host[];
 
   /**
-   * Mounted on every node, for the cache.
+   * For the cache. It is mounted on the `failoverHosts` in the `tiered` mode, and otherwise on every node.
    *
    * @default - none: each node has only its own cache
    */

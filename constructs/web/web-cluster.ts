@@ -64,7 +64,8 @@ export class WebCluster extends Construct {
 
     if (share) {
       this.mount = new CifsMount(this, 'mount', {
-        hosts: this.hosts,
+        // Only a store uses the share, and each host with an outdated password brings a lockout nearer.
+        hosts: this.cacheMode === 'tiered' ? this.failoverHosts : this.hosts,
         share,
         batchSize,
         mountPoint: props.mountPoint ?? `/srv/astro-cluster/${this.name}/share`,

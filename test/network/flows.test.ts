@@ -66,7 +66,7 @@ test('each host admits just those who need it', () => {
     'in 8470 192.0.2.12',
     'in 8490 192.0.2.41',
   ]);
-  expect(network('storage_h31').rules).toEqual([11, 12, 13].map((octet) => `in 445 192.0.2.${octet}`));
+  expect(network('storage_h31').rules).toEqual([11, 12].map((octet) => `in 445 192.0.2.${octet}`));
   expect(network('web_h41').rules).toEqual([11, 12, 13].map((octet) => `out 8490 192.0.2.${octet}`));
 });
 

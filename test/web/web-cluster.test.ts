@@ -46,6 +46,14 @@ test('reordering nodes changes nothing, and every node learns of a new one', () 
   expect([knowing(before), knowing(after)]).toEqual([[], ['web-1', 'web-2', 'web-3', 'web-4']]);
 });
 
+test.each([
+  ['tiered', 3],
+  ['shared', 6],
+] as const)('in the %s mode, %d of six nodes log in to the share', (cacheMode, count) => {
+  const triggers = Object.values(triggersByHost(cluster([1, 2, 3, 4, 5, 6], { cacheMode })));
+  expect(triggers.filter((each) => JSON.stringify(each).includes('username=cache'))).toHaveLength(count);
+});
+
 test('the shared mode warns of its limits', () => {
   const warning = jest.spyOn(Annotations.prototype, 'addWarning');
   synth(cluster([1, 2], { cacheMode: 'shared' }));

@@ -156,7 +156,8 @@ for backup in "${BACKUPS[@]}"; do start probe_backup "$backup"; done
 for replica in "${SESSIONS[@]}"; do start probe_sessions "$replica"; done
 if ((${#SESSIONS[@]})); then start probe_replicas; fi
 for domain in "${CERTIFICATE_DOMAINS[@]}"; do start probe_certificate "$domain"; done
-if [[ $SHARE ]]; then
+# Where there is a store, only the nodes that may run it mount the share.
+if [[ $SHARE && (! $STORE_PORT || -e /etc/systemd/system/$STORE_UNIT) ]]; then
   start probe_share
   start probe_reconnects
 fi

@@ -3,7 +3,7 @@ local use = ...
 local cjson = require 'cjson'
 local crawl, files, health, http, marks = use 'crawl', use 'files', use 'health', use 'http', use 'marks'
 local peers, releases, requests = use 'peers', use 'releases', use 'requests'
-local replicas, settings, shared = use 'replicas', use 'settings', use 'shared'
+local replicas, settings, shared, store = use 'replicas', use 'settings', use 'shared', use 'store'
 
 local control, commands = {}, {}
 
@@ -63,7 +63,7 @@ end
 function commands.status()
   local status = { positions = {}, origins = {}, crawls = {}, deadPeers = table.concat(peers.dead(), ' ') }
   for _, log in ipairs(marks.logs()) do status.positions[log] = marks.position(log) end
-  status.replicas = replicas.status()
+  status.replicas, status.hasStore = replicas.status(), store.is_there()
   for name, site in pairs(settings.sites) do
     status.origins[name], status.crawls[name] = health.of(site) or nil, crawl.status(site)
   end

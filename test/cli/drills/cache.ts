@@ -11,7 +11,6 @@ import {
   get,
   json,
   NODE,
-  HAS_SHARE,
   HOSTS,
   NAME,
   NODES,
@@ -92,11 +91,9 @@ export function cacheDrills() {
 
     expect(status).toBe(0);
     const [{ store, floatingAddresses, hitRatio, nodes }] = report.clusters;
-    if (HAS_SHARE) {
-      await sh(store[0], `systemctl is-active ${STORE_UNIT}`);
-      await sh(floatingAddresses[0].holders[0], `ip -o address | grep ${FLOATING_ADDRESS}`);
-      expect(report.hosts.find(({ host }: any) => host === NODE).mounts).toMatchObject([{ state: 'mounted' }]);
-    }
+    await sh(store[0], `systemctl is-active ${STORE_UNIT}`);
+    await sh(floatingAddresses[0].holders[0], `ip -o address | grep ${FLOATING_ADDRESS}`);
+    expect(report.hosts.find(({ host }: any) => host === NODE).mounts).toMatchObject([{ state: 'mounted' }]);
     expect(hitRatio).toBeGreaterThan(0);
     expect(hitRatio).toBeLessThan(1);
     expect(nodes[0].cacheBytes).toBeGreaterThan(20_000);
@@ -109,11 +106,10 @@ export function cacheDrills() {
   test('explain follows a page through the tiers, and purge takes it out of them all', async () => {
     const id = newId();
     const tiers = async () => (await json('explain', `/probe/${id}`)).report[0].nodes.map(({ tier }: any) => tier);
-    const cold = NODES.map((_, index) => (index > 0 && HAS_SHARE ? 'store' : 'origin'));
-    expect(await tiers()).toEqual(cold);
+    expect(await tiers()).toEqual(['origin', 'store']);
     expect(await tiers()).toEqual(NODES.map(() => 'front'));
     const renders = async () => Number((await get(NODE, `/probe/${id}/count`)).body);
-    expect(await renders()).toBe(cold.filter((tier) => tier === 'origin').length);
+    expect(await renders()).toBe(1);
     for (const how of [[`/probe/${id}`], ['--prefix', `${domain}/probe/`]]) {
       const before = await renders();
       expect(await json('purge', ...how)).toMatchObject({ status: 0 });

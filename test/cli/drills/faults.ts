@@ -3,11 +3,11 @@ import { sh } from '../../support/lab';
 import { eventually } from '../../support/wait';
 import {
   certificateLasting,
-  HAS_SHARE,
   json,
   NAME,
   MOUNT_POINT,
   NODE,
+  NODES,
   ORIGIN,
   ORIGIN_UNIT,
   PATIENCE_MS,
@@ -36,8 +36,7 @@ function edit(host: HostName, file: string, expression: string, apply = 'true') 
   };
 }
 
-/** A container can neither mount nor have a clock of its own. */
-const GUEST_FAULTS: Record<string, Fault> = {
+const FAULTS: Record<string, Fault> = {
   'a mount on which chmod fails': {
     ...edit(NODE, '/etc/fstab', 's/,(noperm|[ug]id=www-data)//g; s/_mode=[0-7]+/_mode=0777/g', REMOUNT),
     named: [[NODE, 'share-chmod', /www-data cannot chmod.*MISS.*noperm/]],
@@ -90,9 +89,11 @@ const GUEST_FAULTS: Record<string, Fault> = {
     mend: () => sh(NODE, "date --set '+10 minutes'"),
     named: [[NODE, 'clock-skew', /10 min behind/]],
   },
-};
-
-const OTHER_FAULTS: Record<string, Fault> = {
+  'a node without a mount that cannot reach the store': {
+    inject: () => sh(NODES[1], 'ip rule add ipproto tcp dport 8480 unreachable; ss --kill dport 8480'),
+    mend: () => sh(NODES[1], 'ip rule delete ipproto tcp dport 8480 unreachable'),
+    named: [[NODES[1], 'not-sharing', /reach the store's port/]],
+  },
   'a stopped origin': {
     inject: () => sh(ORIGIN, `systemctl stop ${ORIGIN_UNIT}`),
     mend: () => sh(ORIGIN, `systemctl start ${ORIGIN_UNIT}`),
@@ -121,8 +122,7 @@ const OTHER_FAULTS: Record<string, Fault> = {
 export function faultDrills() {
   test('raises nothing on a healthy cluster', untilHealthy);
 
-  const faults = Object.entries({ ...(HAS_SHARE && GUEST_FAULTS), ...OTHER_FAULTS });
-  test.each(faults)('names %s, and nothing once it is mended', async (_, { inject, mend, named }) => {
+  test.each(Object.entries(FAULTS))('names %s, and nothing once it is mended', async (_, { inject, mend, named }) => {
     try {
       await inject();
       const { status, report } = await json('doctor');

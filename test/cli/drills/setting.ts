@@ -1,24 +1,23 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { AstroOrigin, Certificate, Duration, type Host, SambaShare, Secret, WebCluster } from '../../../constructs';
-import { domain, type HostName, hosts, paths } from '../../../lab';
+import { domain, type HostName, paths } from '../../../lab';
 import { labSecretFile } from '../../../lab/secrets';
 import { labHost, sh } from '../../support/lab';
 import { type Build, ROOT, TestStack } from '../../support/stack';
 import { eventually } from '../../support/wait';
 import { Pki } from '../../tls/fixtures/pki';
 
-/** `DRILL_NODES=guest-3` saves a guest. `DRILL_NODES=spare-2` needs none, and leaves out all that needs a share. */
-export const NODES = (process.env.DRILL_NODES ?? 'guest-3,guest-4').split(',') as HostName[];
-export const NODE = NODES[0]!;
-export const HAS_SHARE = hosts[NODE].kind === 'guest';
-export const ORIGIN = 'spare-1';
-export const STORAGE = 'spare-2';
-export const HOSTS = [...new Set<HostName>([...NODES, ORIGIN, STORAGE])];
+/** Only the first may run the store. The second needs no mount, and so is a container. */
+export const NODES = ['guest-3', 'spare-14'] as const;
+export const [NODE] = NODES;
+export const ORIGIN = 'spare-15';
+export const STORAGE = 'spare-16';
+export const HOSTS = [...NODES, ORIGIN, STORAGE] as const;
 export const FLOATING_ADDRESS = '192.0.2.109';
 export const PATIENCE_MS = 240_000;
 
-export const NAME = HAS_SHARE ? 'ops' : 'ops-local';
+export const NAME = 'ops';
 export const ORIGIN_UNIT = `astro-${NAME}-blog.service`;
 export const STORE_UNIT = `astro-store-${NAME}-web.service`;
 export const MOUNT_POINT = `/srv/astro-cluster/${NAME}-web/share`;
@@ -31,17 +30,16 @@ export function cluster(environment: Record<string, string> = {}): Build {
     const password = Secret.fromFile(labSecretFile('share-password'));
     const origin = new AstroOrigin(scope, 'blog', {
       host: host(ORIGIN),
-      port: HAS_SHARE ? 4321 : 4322,
       project: join(ROOT, 'lab', 'site'),
       islandKey: Secret.fromFile(labSecretFile('island-key')),
       environment,
     });
     const web = new WebCluster(scope, 'web', {
       hosts: NODES.map(host),
-      ...(HAS_SHARE && {
-        share: new SambaShare(scope, 'cache', { hosts: [host(STORAGE)], password }),
-        floatingAddresses: [FLOATING_ADDRESS],
-      }),
+      failoverHosts: [host(NODE)],
+      share: new SambaShare(scope, 'cache', { hosts: [host(STORAGE)], password }),
+      floatingAddresses: [FLOATING_ADDRESS],
+      batchSize: 2,
       certificate: Certificate.fromFiles({ chainFile: keptCertificate() }),
       redirectHttp: false,
       cacheLifetime: Duration.seconds(3),
