@@ -1,4 +1,4 @@
--- Gathers what an origin's response says of itself, for the policy's verdict. All is pure.
+-- Collects the facts about an origin's response that the policy needs for its verdict. It does no I/O.
 local use = ...
 local conditions, fields, variants = use 'conditions', use 'fields', use 'variants'
 
@@ -9,14 +9,14 @@ local answers = {}
 ---@field control table<string, string> What it says to CDNs, or else its Cache-Control.
 ---@field declared table<string, true> By its Vary and its Netlify-Vary.
 ---@field read table<string, true> Its `reads`, if they are known.
----@field vary string[] Both.
+---@field vary string[] The union of `declared` and `read`.
 ---@field parameters string? The only ones of the query that matter, with `|` between them.
----@field lifetime number? The one that it names.
+---@field lifetime number? In seconds, if its headers give one.
 ---@field is_by_expires boolean
 ---@field is_no_cache boolean
 
----Netlify's groups of languages are not merged, since the page sees the whole header. Nothing here knows a visitor's
----country, so a page has it from a header that it was seen to read, or else from the address.
+---Netlify's groups of languages are not merged, because the page sees the whole header. A node knows no countries. If
+---the page is watched, its reads show where it got the country. Otherwise we must assume that it used the address.
 ---@type fun(given: Fields, is_watched: boolean): (names: table<string, true>, parameters: string?)
 local function declared_by(given, is_watched)
   local names, parameters, has_whole_query = fields.names(given.vary), nil, false
@@ -32,13 +32,13 @@ local function declared_by(given, is_watched)
     if kind == 'country' and not is_watched then names['x-forwarded-for'] = true end
     has_whole_query = has_whole_query or (kind == 'query' and list == '')
   end
-  -- A clean request has none.
+  -- A clean request never sends Accept-Encoding, so that makes no variant.
   names['accept-encoding'] = nil
   return names, not has_whole_query and parameters or nil
 end
 
----Middleware may refuse an image, but does not make it. One that it lets a clean request have needs no login, and one
----that is made from a hashed file is as public as that.
+---Middleware can refuse an image, but cannot change it. So an image that was given to a request without a login is for
+---everyone, and reads of the login are ignored. One that is made from a hashed file is as public as that file.
 ---@type fun(request: Request, reads: string[]?): string[]?
 local function reads_of_image(request, reads)
   if not reads or request.is_hashed then return nil end

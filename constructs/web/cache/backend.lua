@@ -40,7 +40,8 @@ local function question_lines(request, asked, is_clean)
   for name, values in pairs(request.address and asked or ngx.req.get_headers(0, true)) do
     local lower = name:lower()
     if asked[lower] and not (NOT_ASKED[lower] or lower:find '^x[-_]astro[-_]') then
-      -- A variant is filed under the joined lines, and Node.js reads only the first of some.
+      -- A repeated header is sent as one line. The variant is keyed by all its lines, but Node.js may read only the
+      -- first.
       if is_clean then values = not done[lower] and asked[lower] or {} end
       done[lower] = true
       for _, value in ipairs(type(values) == 'table' and values or { values }) do fields.add(lines, name, value) end
@@ -81,7 +82,7 @@ local function describe(fetched, lines)
   fetched.expires_in = given.expires and math.max(0, (ngx.parse_http_time(given.expires) or 0) - date)
 end
 
----Takes note of reads. The cache answers conditions and compresses by itself, so those make no variant.
+---Records what the page has read. Conditions and Accept-Encoding are left out, because the cache handles those itself.
 ---@type fun(fetched: Fetched, names: string[]?)
 function backend.add_reads(fetched, names)
   local kept = {}
@@ -133,7 +134,8 @@ function backend.fetch(request, is_clean, timeout, copy)
     lines = lines, timeout = timeout, on_silence = request.on_silence,
   }
   local reply, fault = ask(question)
-  -- When an origin's proxy is reloaded, it closes its idle connections without a look at what has just come.
+  -- A reload of the origin's proxy closes idle connections, even one that a request has just been sent on. So try
+  -- again.
   if fault == 'failed' and is_ours and ngx.now() - requested < CLOSING_SECONDS then reply, fault = ask(question) end
   if not reply then return nil, fault end
   local given = reply.fields
@@ -152,7 +154,8 @@ end
 -- They describe the stored bytes: RFC 9111, 3.2.
 local OF_THE_BODY = fields.set 'content-encoding content-range'
 
----A 304 need not repeat a page's tags. Once an epoch has ended, the stored stamp withdraws the copy.
+---A 304 need not repeat a page's tags, so the stamps are merged. If the epoch has changed, the stored stamp is kept,
+---because it must still withdraw the copy.
 ---@type fun(stored: string?, new: string?): string?
 local function joined_stamps(stored, new)
   if not (stored and new and stored:match '^[^/]*' == new:match '^[^/]*') then return stored or new end
@@ -174,7 +177,7 @@ function backend.confirm(fetched, copy)
   describe(fetched, lines)
 end
 
----Says of a copy how long it lasts and whom it is for.
+---Fills in a copy's lifetime and variant from the verdict.
 ---@type fun(copy: Copy, fetched: Fetched, verdict: Verdict): Copy
 function backend.classify(copy, fetched, verdict)
   for _, name in ipairs { 'kind', 'rule', 'lifetime', 'grace', 'must_revalidate', 'vary', 'reads', 'parameters' } do

@@ -2,7 +2,7 @@
 -- an nginx has only one of each, and we may share it with other sites and with clusters of other releases.
 local cjson = require 'cjson'
 
--- These two also make globals of themselves, of which nginx would warn in its log.
+-- lfs and zlib set globals when they load. Lift nginx's guard on globals meanwhile, or it would log a warning.
 local guard = getmetatable(_G)
 setmetatable(_G, nil)
 local has_libraries, fault = pcall(function() return require 'lfs', require 'zlib' end)
@@ -24,7 +24,7 @@ end
 return function(name, folder)
   ---@type Settings
   local settings = cjson.decode(read(folder .. '/settings.json'))
-  -- A deploy tries new settings in a second nginx, which this keeps away from the live one's cache and peers.
+  -- A deploy tries new settings in a second nginx. trial.json keeps that one away from the live cache and the peers.
   for key, value in pairs(cjson.decode(read(folder .. '/trial.json') or '{}')) do settings[key] = value end
   for site in pairs(settings.sites) do
     local text = read(folder .. '/sites/' .. site .. '.json')

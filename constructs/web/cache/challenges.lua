@@ -1,4 +1,4 @@
--- A CA asks whichever node a name leads to for an HTTP challenge, and only the node that orders has it.
+-- A CA may ask any node for an ACME challenge, but only the node that is ordering has it. So the others ask that node.
 local use = ...
 local http, settings, shared = use 'http', use 'settings', use 'shared'
 

@@ -1,4 +1,4 @@
--- What a request's conditions and range make of a stored response: RFC 9110, 13.2.2 and 14.2. All is pure.
+-- What a request's conditions and range make of a stored response: RFC 9110, 13.2.2 and 14.2. It does no I/O.
 local use = ...
 local fields = use 'fields'
 
@@ -40,7 +40,7 @@ function conditions.refusal(asked, stored, time_of)
   return is_modified 'if-modified-since' == false and 304 or nil
 end
 
----Nothing, if the whole is to be sent. The first and the last byte, or false if the body has none of them.
+---Returns the first and last byte to send, nil to send the whole body, or false if the range lies outside it.
 ---@type fun(asked: Fields, stored: Fields, length: integer): (first: integer|false|nil, last: integer?)
 function conditions.range(asked, stored, length)
   local ranges = fields.members((asked.range or ''):lower():match '^bytes=(.*)')

@@ -1,5 +1,5 @@
--- Ends this worker's connections to a host that has died. nginx would wait for each as long as a page may take, and has
--- no way to be told. Once they are shut, it asks another replica for each request that may be sent twice.
+-- Shuts this worker's connections to a host that has died. nginx cannot be told that a host is dead, and would wait out
+-- the response timeout on each. Once they are shut, it retries on another replica the requests that are safe to repeat.
 local use = ...
 local ffi = require 'ffi'
 local files = use 'files'

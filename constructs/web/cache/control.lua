@@ -9,7 +9,8 @@ local control, commands = {}, {}
 
 local CLOSE_CONNECTION = 444
 
----The certificate shows whether the caller is that origin. One of format 1 has none, but a key that the node fetched.
+---The client certificate proves that the caller is that origin. An origin that 0.2.0 deployed has none, and sends a key
+---that the node has fetched from it.
 ---@type fun(origin: string, key: string): boolean
 local function is_origin(origin, key)
   local fingerprint = ngx.var.ssl_client_fingerprint
@@ -33,7 +34,7 @@ function control.serve_origin()
     local news = cjson.decode(body)
     marks.add_markers(log, news.markers, news.position)
   elseif method == 'PUT' then
-    -- A release that 0.2.0 built sends them one by one.
+    -- A release that 0.2.0 built sends its markers one at a time.
     marks.add_markers(log, { name ~= 'position' and name or nil }, body)
   end
   return ngx.exit(204)

@@ -6,12 +6,12 @@ local requests, storage, store, variants = use 'requests', use 'storage', use 's
 
 local copies = {}
 
--- A worker serves a fresh copy from its memory for so long, unless a mark says otherwise. For a URL with
--- variants, the key has only their `vary`.
+-- How long a worker serves a fresh copy from memory before it reads the disk again. Marks still apply meanwhile. For a
+-- URL with variants, the entry under the bare key holds only their `vary`.
 local MEMO_SECONDS = 1
 local remembered = memo(32 * 2 ^ 20)
 
--- Keys that were read lately. A copy is remembered from its second reading, so that the rare ones displace nothing.
+-- Recently read keys. A copy enters memory only on its second read, so that rare pages do not push popular ones out.
 local lately = memo(2 ^ 18)
 
 ---@type fun(request: Request, copy: Copy): Standing
@@ -39,7 +39,7 @@ local function hold(request, copy, standing)
 end
 
 ---@param request Request
----@return string name Of its variant, as far as that is known.
+---@return string name The key, with the request's variant if the URL is known to vary.
 function copies.name_of(request)
   return request.vary and request.key .. '\n' .. variants.name(request.vary, request.fields) or request.key
 end
@@ -64,9 +64,9 @@ end
 ---Sets the request's `held`, `copy` and `standing`.
 ---@param request Request
 function copies.find(request)
-  -- A disk that keeps offering what it cannot give is passed over.
+  -- After two copies have turned out to lack their bodies, stop looking on the disk, or the request would loop.
   if (request.losses or 0) > 1 then return hold(request, nil) end
-  -- A disk that takes nothing more has left this in memory alone.
+  -- `unsaved` is a copy that the disk refused, and that exists only in this request.
   local copy = request.unsaved or recall(request)
   if copy and (request.unsaved or ngx.now() < copy.remembered_until) then
     local standing = standing_of(request, copy)

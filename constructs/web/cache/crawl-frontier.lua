@@ -5,7 +5,7 @@ local requests, settings, urls = use 'requests', use 'settings', use 'urls'
 local MOST = { asset = 50000, sitemap = 1000, page = 100000, query = 2000 }
 local MAX_DEPTH = 20
 
--- A page's assets come before the next page, and last come the queries, of which a calendar or a filter has no end.
+-- In order of priority. URLs with a query come last, because a calendar or a filter can produce them without end.
 local QUEUES = { 'asset', 'sitemap', 'page', 'query' }
 
 ---@alias Role 'page'|'asset'|'sitemap'
@@ -18,7 +18,7 @@ local QUEUES = { 'asset', 'sitemap', 'page', 'query' }
 ---@field of 'named'|'listed'|'linked'|nil For an asset, the source of its page.
 ---@field redirects integer?
 ---@field filed string? The URL under which its copy is kept, which a rule may have rewritten.
----@field is_guess boolean? That it is missing is no fault.
+---@field is_guess boolean? The URL was only guessed, so a 404 is not reported.
 
 ---@class Frontier
 ---@field site Site
@@ -45,7 +45,7 @@ end
 ---@type fun(self: Frontier, url: Url, role: Role, source: string): Url?
 function Frontier:own(url, role, source)
   local home, host = self.home, url.host:gsub(':%d+$', '')
-  -- A preview has none of the names that its sitemap gives.
+  -- A preview runs on loopback while its sitemap names the real domain, so listed URLs are taken as its own.
   if url.host == home.host or (self.site.anyHost and source ~= 'linked') then
     return { scheme = home.scheme, host = home.host, uri = url.uri }
   end

@@ -5,7 +5,7 @@ local zlib = require 'zlib'
 local health, http, links, requests, robots = use 'health', use 'http', use 'links', use 'requests', use 'robots'
 local new_frontier, settings, urls = use 'crawl-frontier', use 'settings', use 'urls'
 
--- These leave out the release's files, and the pages that a command names.
+-- The release's files, and pages that a command names, do not count towards these limits.
 local MAX_PAGES, MAX_PAGES_WITH_QUERY, MAX_FETCHES = 2000, 200, 10000
 local MAX_KEPT_BYTES, MAX_SECONDS_EACH = 16 * 2 ^ 20, 120
 
@@ -21,12 +21,12 @@ local NOTHING_ALLOWED = robots.parse 'User-agent: *\nDisallow: /'
 ---@class Order
 ---@field site Site
 ---@field pages string[] Paths and URLs, which are fetched whatever robots.txt says.
----@field sitemaps string[] The same.
+---@field sitemaps string[] Likewise.
 ---@field is_whole boolean Whether it also starts from `/` and the site's sitemaps, and follows links.
 ---@field is_asked boolean By a command, which also warms the listed pages that the crawl would leave out.
 ---@field rate number The most requests a second that reach the origin.
 ---@field since number A copy that is newer than this is not fetched again.
----@field former string[] What earlier walks have kept. Where a page has failed, its links may have led to these.
+---@field former string[] What earlier walks kept. They are tried if a page fails, since its links are lost.
 ---@field max_bytes number Of all that it keeps.
 ---@field tell fun(outcome: CrawlOutcome, reason: string, url: string, job: Job)
 
@@ -48,7 +48,7 @@ end
 ---@type fun(self: Walk, url: Url): Request
 function Walk:place(url) return requests.of_crawler(self.site, urls.text(url)) end
 
----A command goes on, with what it can do without.
+---The automatic crawl stops at a fault. One that a command ordered records it, and goes on.
 ---@type fun(self: Walk, fault: string)
 function Walk:fail(fault)
   self.fault = self.fault or fault
@@ -57,7 +57,7 @@ end
 
 ---@param url Url
 ---@param may_keep boolean
----@param location string? That of the redirect which a first try has got.
+---@param location string? Where a first try was redirected to. A redirect is kept only if it repeats.
 ---@return Reply?
 function Walk:ask(url, may_keep, location)
   ngx.sleep(math.max(0.001, self.ready - ngx.now()))
@@ -71,7 +71,7 @@ function Walk:ask(url, may_keep, location)
   })
   local given = reply and reply.fields or {}
   if given['x-cache-status'] ~= 'HIT' then
-    -- An origin that is slow gets as long again for its visitors.
+    -- Rest for as long as the origin took, so that the crawl takes at most half of a slow origin's time.
     self.ready = math.max(began + 1 / self.rate, self.is_asked and 0 or 2 * ngx.now() - began)
   end
   local is_stand_in = given['x-cache-status'] == 'STALE' and given['x-cache-rule']:find '^spare'
@@ -95,7 +95,7 @@ local function read_body(reply, max_bytes, take)
   return reply.is_over and length or nil
 end
 
----A search engine stays away from a site whose robots.txt fails, and takes a missing one for a welcome.
+---As search engines do: a robots.txt that fails forbids everything, and a missing one allows everything.
 ---@type fun(self: Walk, url: Url): Robots
 function Walk:robots_of(url)
   local place, pieces = { scheme = url.scheme, host = url.host, uri = '/robots.txt' }, {}
@@ -208,11 +208,11 @@ function Walk:fetch(job, queue, may_keep)
     })
   end
 
-  -- A site that answers every path with a page would otherwise have no end.
+  -- HTML that came in place of an asset is not followed. A site that answers every path with a page would never end.
   local has_links = status == 200 and kind and (kind ~= 'html' or job.role == 'page')
   local read = status == 200 and job.role == 'sitemap' and self:sitemap_reader(job)
     or has_links and self:link_reader(job, reply, kind) or nil
-  -- The node stores only what its visitor takes to the end.
+  -- The node stores a response only if its client reads it to the end.
   local is_needed = read or (is_stored(reply) and given['x-cache-tier'] == 'origin')
   local max_bytes = job.role == 'sitemap' and MAX_SITEMAP_BYTES
     or self.is_asked and is_stored(reply) and (job.of or job.source) ~= 'linked' and math.huge or MAX_KEPT_BYTES
@@ -250,7 +250,7 @@ function Walk:visit_next(most)
     local job, queue = self.frontier:take()
     if not job then return end
     self:visit(job, queue)
-    -- One that is left out waits for nothing, and would keep the worker from its visitors.
+    -- A skipped job does no I/O, so a long run of them would block the worker unless it yields.
     if self:count 'jobs' % JOBS_PER_PAUSE == 0 then ngx.sleep(0.001) end
   end
 end
@@ -280,7 +280,7 @@ local function hosts_of(order)
   return order.site.hosts[1] and order.site.hosts or { named }
 end
 
----Where it cannot go on, it raises an error in words for the operator.
+---Raises an error, worded for the operator, if it cannot go on.
 ---@param order Order
 ---@return string? fault Why it may have missed pages.
 return function(order)

@@ -34,7 +34,8 @@ local function read_report(site, is_head_enough)
   return cjson.decode(head or ''), kept or ''
 end
 
----What makes a report outdated when it changes. Nothing while the node is learning of a release.
+---Identifies the settings and releases that a crawl is of, so a change calls for a new one. Nil during a change of
+---release.
 ---@type fun(site: Site): string?
 local function subject_of(site)
   local release, is_live = releases.of(site)
@@ -56,7 +57,7 @@ local function look_up(site, url)
   return request
 end
 
----No browser agrees with the crawler in these.
+---A crawled copy that varies on these headers is useless, because no browser sends the crawler's values.
 ---@type fun(copy: Copy?): boolean?
 local function varies_by_browser(copy)
   local named = copy and copy.is_crawled and fields.set(table.concat(copy.vary, ' ')) or {}
@@ -69,7 +70,7 @@ local function count(reasons, reason, url)
   reasons[reason].pages = reasons[reason].pages + 1
 end
 
----So that a walk which is partial, or is cut short, leaves no copy that the next would not know of.
+---Adds a copy to the report at once, so that the next walk knows of it even if this one is partial or is cut short.
 ---@type fun(site: Site, url: string)
 local function append(site, url)
   if not files.exists(path_of(site)) then files.write(path_of(site), '\n') end
@@ -79,7 +80,8 @@ local function append(site, url)
   file:close()
 end
 
----A page that the site no longer leads to may have been withdrawn, and would come back in an outage.
+---Deletes the crawled copies that this walk did not reach. Their pages may have been unpublished, and must not come
+---back in an outage.
 ---@type fun(site: Site, since: number, is_kept: table<string, true>, lines: string[])
 local function drop_the_rest(site, since, is_kept, lines)
   for url in select(2, read_report(site)):gmatch '%S+ (%S+)' do
@@ -104,7 +106,7 @@ end
 ---@return boolean has_ended
 local function run(site, subject, order, tell)
   local report, lines, is_kept, is_known = { began = ngx.now(), subject = subject, reasons = {} }, {}, {}, {}
-  -- The probe's site is one of these, and so leaves a part to the visitors.
+  -- Each site gets an equal share of the cache. The probe's site counts too, and its unused share is left for visitors.
   local sites = 0
   for _ in pairs(settings.sites) do sites = sites + 1 end
   order.site, order.max_bytes, order.former = site, settings.cache.maxBytes / sites, {}
@@ -144,7 +146,7 @@ local function run_by_itself(site, subject, token)
     rate = REQUESTS_PER_SECOND / math.max(1, #settings.peers),
   }
   local _, fault = pcall(run, site, subject, order, function()
-    -- The next walk finds the copies that this one has made.
+    -- Stopping early loses nothing, because the next walk reuses the copies that this one has made.
     if ngx.worker.exiting() or state:get(turn) ~= token or subject_of(site) ~= subject then error(crawl, 0) end
     state:set(turn, token, TURN_SECONDS)
   end)

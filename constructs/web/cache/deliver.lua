@@ -48,7 +48,7 @@ function deliver.is_editable(given)
   return (given.etag or ''):sub(1, 1) == '"' and (fields.mentions(kind, 'json') or fields.mentions(kind, 'xml'))
 end
 
----nginx compresses text on its way for whoever accepts that, and can be told otherwise only so.
+---The only way to stop nginx from compressing one response is to remove the request's Accept-Encoding.
 ---@param given Fields
 function deliver.leave_uncompressed(given)
   if not given['content-encoding'] then ngx.req.clear_header 'Accept-Encoding' end
@@ -98,7 +98,7 @@ end
 local function set_header(name, value, status, is_file)
   local header, lower = ngx.header, name:lower()
   if lower == 'cache-control' then
-    -- A page knows best how long it lasts, and a missing file may come yet.
+    -- A page's own Cache-Control wins over a rule's. Errors get none, because a missing file may yet appear.
     if status < 400 and (is_file or not header[name]) then header[name] = value or nil end
   elseif value and (lower == 'vary' or lower == 'set-cookie') then
     local own = header[name]
@@ -132,7 +132,7 @@ local function send_head(request, status, head)
     if not replaced[lower] and not (status == 304 and NOT_IN_A_304[lower]) then header[name] = head.values[at] end
   end
   if request.rule_headers or request.entry then deliver.amend(request, status) end
-  -- A clean request has gone without the visitor's port.
+  -- A clean request omits the visitor's port, so a redirect to the same host needs it put back.
   local location = request.sent_host ~= request.host and not head.is_as_sent and head.fields.location
   local own = location and request.scheme .. '://' .. request.host .. '/'
   if location and location:sub(1, #own) == own then
@@ -140,7 +140,7 @@ local function send_head(request, status, head)
   end
 end
 
----nginx would go over them again, by rules of its own.
+---The cache has answered the conditions. Remove them, or nginx would evaluate them again by its own rules.
 ---@param request Request
 local function clear_conditions(request)
   for _, name in ipairs(conditions.NAMES) do
@@ -244,7 +244,7 @@ function deliver.file(request, entry, cache_status)
   return true
 end
 
----What the release says of a path that is no file.
+---Sends the release's redirect or 404 page, during an outage.
 ---@type fun(request: Request, status: integer, lines: Lines, body: Body)
 function deliver.stand_in(request, status, lines, body)
   local given = fields.of(lines)

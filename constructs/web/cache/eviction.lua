@@ -65,7 +65,7 @@ local function walk(visit, pause)
       seen = seen + 1
       if seen % FILES_PER_PAUSE == 0 then pause() end
     end
-    -- Those of format 1 are not made again.
+    -- Folders of the format 1 layout are no longer used, so remove them as they empty.
     if #names == 0 then lfs.rmdir(folder) end
   end
   for _, name in ipairs(files.names(cache.folder)) do
@@ -73,7 +73,7 @@ local function walk(visit, pause)
   end
 end
 
----Steps of a few percent.
+---Groups idle times on a logarithmic scale, in steps of about 5%, so that a sweep needs only a histogram.
 local function age_group(seconds) return math.floor(math.log(seconds + 1) * 20) end
 
 ---@type fun(is_crowded: boolean, pause: fun())

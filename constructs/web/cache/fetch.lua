@@ -7,17 +7,18 @@ local shared, storage, store, variants = use 'shared', use 'storage', use 'store
 local fetch = {}
 local decide, notes = requests.decide, shared.notes
 
--- After this, one request again makes others wait while it shows what the page is.
+-- How long a page is remembered as uncacheable (hit-for-pass). Until then, requests for it do not wait for each other.
 local UNCACHEABLE_SECONDS = 600
 local RETRY_SECONDS, RECRAWL_SECONDS = 1, 5
 
--- A page that shows only at its end that it cannot be shared looks, to every visitor, like one that can.
+-- A page that turns out to be personal only at its end looks cacheable at its start, and would be fetched again in the
+-- background after every visit. This spaces those fetches out.
 local LATE_RETRY_SECONDS = 60
 
 -- How long the head waits for the body's first piece, so that a small response goes out in one write.
 local FIRST_PIECE_SECONDS = 0.005
 
--- How long others wait for a fetch that its visitor is slow to take. A socket's buffer takes the first bytes at once.
+-- How long others wait for a fetch whose own visitor reads slowly. The first BUFFERED_BYTES never block.
 local SLOW_VISITOR_SECONDS, BUFFERED_BYTES = 1.5, 65536
 
 ---@type fun(request: Request): string
@@ -28,7 +29,8 @@ function fetch.lock_name(request)
   return request.lock_name
 end
 
----Visitors with credentials have notes of their own, since a page may be private for them alone.
+---The name of the hit-for-pass note. Visitors with credentials have their own, since a page may be private only for
+---them.
 ---@type fun(request: Request, credentials: string?): string
 local function note_name(request, credentials)
   return 'pass ' .. (credentials or '') .. (request.vary and ngx.md5(request.key) or fetch.lock_name(request))
@@ -37,8 +39,8 @@ end
 ---@type fun(request: Request): boolean
 function fetch.is_uncacheable(request) return notes:get(note_name(request, request.credentials)) ~= nil end
 
--- Asking the store doubles the cost of an uncacheable URL. A busy worker stops asking after so many in a row, and
--- starts again with the first page that it can keep. So the origin has at most that fraction more to render.
+-- Asking the store doubles the cost of an uncacheable URL. So after this many in quick succession, a worker stops
+-- asking until it meets a page that it can keep. That costs the origin at most one extra render in STREAK_LENGTH.
 local STREAK_LENGTH, STREAK_PAUSE_SECONDS = 64, 0.25
 
 ---@type table<Site, { length: integer, last: number }>
@@ -53,7 +55,7 @@ end
 ---@type fun(request: Request): boolean
 function fetch.is_site_uncacheable(request) return streak_of(request.site) >= STREAK_LENGTH end
 
----Lets go whoever waits for this request, on any node.
+---Releases the lock and the lease, which wakes the requests that wait for this one on any node.
 ---@type fun(request: Request, outcome: Outcome?)
 function fetch.release(request, outcome)
   if request.receiver then request.receiver:discard() end
@@ -71,14 +73,16 @@ local function keep(request, copy)
   store.share(copy, request.lease)
   request.lease = nil
   fetch.release(request, not request.is_kept and 'unshared' or nil)
-  -- In an outage, only the copy of a file's own path is served under other queries. An image needs its own.
+  -- Also fetch the file without its query, because in an outage only that copy may stand in for other queries. Not for
+  -- /_image, whose query says which image it is.
   local bare = copy.kind == 'file' and copy.status == 200 and request.key:match '^(.-)%?'
   if bare and not (request.release or request.is_probe or bare:find '/_image/?$') then
     fetch.in_background(requests.clean(request, nil, bare))
   end
 end
 
----What a page has read of others it may yet read of this visitor, after its head.
+---The headers to send with the background fetch. They include those that the page read for other visitors, since it may
+---read them for this one too once its head has left.
 ---@type fun(request: Request, verdict: Verdict): string[]
 local function vary_to_fill(request, verdict)
   local further = {}
@@ -88,7 +92,7 @@ local function vary_to_fill(request, verdict)
   return variants.union(verdict.vary or request.copy.vary, further)
 end
 
----Does what the policy says of an answer, but for storing it.
+---Carries out the policy's sequel to an answer that is not stored.
 ---@type fun(request: Request, sequel: string, verdict: Verdict)
 local function follow_up(request, sequel, verdict)
   if sequel == 'fill' then
@@ -120,7 +124,7 @@ local function judge(request, question, fetched)
   return request.verdict, decide('afterwards', request, question, request.verdict, fetched.status)
 end
 
----Keeps a body that has all come, unless the page has read more on the way than a copy may depend on.
+---Stores a complete body. If the page read more while it streamed, the policy judges it again first.
 ---@type fun(request: Request, fetched: Fetched, copy: Copy, receiver: Receiver)
 local function finish(request, fetched, copy, receiver)
   local known = fetched.reads
@@ -178,7 +182,7 @@ function fetch.ask(request, question, timeout)
   local copy = question == 'clean' and request.copy and not request.copy.format_1_path and request.copy or nil
   if copy and copy.body_id and not storage.has_body(copy) then copy = nil end
   local fetched, fault = backend.fetch(request, question == 'clean', timeout, copy)
-  -- A 304 does not tell what a page reads, and another release's may read other things.
+  -- A 304 does not report what the page reads, and a new release may read other things. So fetch the page whole.
   if fetched and fetched.status == 304 and copy and copy.kind ~= 'file' and copy.release ~= fetched.release then
     copy, fetched, fault = nil, backend.fetch(request, true, timeout)
   end
@@ -244,7 +248,7 @@ local function run(job)
   if not is_done then error(fault, 0) end
 end
 
----One job at a time renews a copy, and one that has led to nothing is not repeated at once.
+---Starts a background fetch, unless one is running for this copy or has just ended without a copy.
 ---@param job Request
 function fetch.in_background(job)
   local name = fetch.lock_name(job)

@@ -1,4 +1,4 @@
--- Reads the values of HTTP's header fields. All is pure.
+-- Reads the values of HTTP's header fields. It does no I/O.
 local fields = {}
 
 -- RFC 9111, 1.2.2.
@@ -96,7 +96,7 @@ function fields.targeted_directives(value)
   return directives
 end
 
--- Each is for one platform's CDN, which passes it on to nobody, and goes by it rather than by CDN-Cache-Control.
+-- Each platform's CDN prefers its own header to CDN-Cache-Control, and does not pass it on. This cache does the same.
 local PLATFORM_CONTROLS = { 'netlify-cdn-cache-control', 'vercel-cdn-cache-control', 'cloudflare-cdn-cache-control' }
 
 ---The headers that are addressed to this cache.

@@ -11,7 +11,7 @@ local decide = requests.decide
 local MAX_AWAITED_BYTES = 16 * 2 ^ 20
 local STORE_POLL_SECONDS = 0.02
 
----How a request ends if it has not been answered: with one of nginx's pages, or on the way that needs no backend.
+---What is left to do for an unanswered request: show the 503 or 429 page, or proxy it straight to the origin.
 ---@alias Ending 'unavailable'|'limited'|'stream'|nil
 
 -- Each is looked up only if a rule asks.
@@ -61,7 +61,7 @@ local function find_anywhere(request)
 end
 
 function stand_ins.file(request)
-  -- A copy that was made of it when it was asked for is better than the file of the release before.
+  -- If this node lacks the file, prefer a cached copy from the live release to the previous release's file.
   local has_copy = request.copy and not releases.is_former(request.site, request.copy.release)
   local former = not has_copy and releases.find_former(request.release, request.path)
   return deliver.file(request, request.entry, 'STALE') or (former and deliver.file(request, former, 'STALE'))
@@ -108,7 +108,7 @@ local function stand_in(request, has_answered)
     local choice = decide('outage', request, outage)
     if stand_ins[choice] and stand_ins[choice](request) then return true end
     if choice ~= 'file' and choice ~= 'copy' then return false end
-    -- Its bytes have turned out to be missing.
+    -- The chosen file or copy is missing from the disk, so choose again without it.
     if choice == 'file' then outage.has_file = false else copies.forget(request) end
   end
 end
@@ -157,7 +157,7 @@ end
 local function ask_origin(request, question)
   local began, site, is_crawled = ngx.now(), request.site, request.copy and request.copy.is_crawled
   if (is_crawled or not request.copy) and not limits.admit_miss(request) then return 'limited' end
-  -- The crawler's copy stands in for an origin that is silent, and not for a page that is slow.
+  -- A crawled copy is for outages only. If the page is slow but the origin answers a health check, keep waiting.
   request.on_silence = is_crawled and function() return health.answers(request) and site.patience end
   local has_fallback = request.copy or (request.entry and request.entry.kind == 'file' and not request.is_release_live)
   local fetched, fault = fetch.ask(request, question, has_fallback and site.refreshTimeout or site.patience)

@@ -13,7 +13,7 @@ local HEADER = ffi.typeof [[struct {
 }]]
 local HEADER_BYTES, MAX_HEAD_BYTES = ffi.sizeof(HEADER), 65536
 
--- They told nginx what to do, and the origin's own went under other names.
+-- 0.2.0 set these to steer nginx's cache, and saved the origin's own values under the names in RENAMED.
 local DROPPED = fields.set [[
   cache-control expires vary connection keep-alive transfer-encoding content-length age cache-tag x-accel-expires
   x-accel-buffering x-accel-redirect x-cache-rule x-cache-status x-cache-tier x-astro-grace x-astro-full
@@ -49,7 +49,7 @@ local function read(path)
   }
 end
 
----As nginx names a variant, for the request that its cache was shown.
+---Computes a variant's name as nginx did, from the headers that 0.2.0 passed to its cache.
 ---@type fun(key: string, vary: string, asked: Fields, encodings: string): (digest: string)
 local function variant_of(key, vary, asked, encodings)
   local text = ngx.md5_bin(key)
@@ -64,7 +64,7 @@ end
 
 ---@type fun(key: string, main: table, asked: Fields): (file: table?)
 local function pick_variant(key, main, asked)
-  -- A front's cache was shown the former, and the store's the latter.
+  -- 0.2.0 gave a front's cache the first Accept-Encoding, and the store's cache none.
   for _, encodings in ipairs { 'gzip, deflate, br, zstd', '' } do
     local digest = variant_of(key, main.vary, asked, encodings)
     if digest == main.variant then return main end
@@ -99,7 +99,7 @@ local function is_forbidden(file, vary)
   local rule, obeyed = file.fields['x-cache-rule'], fields.names(file.vary)
   -- A temporary redirect may have been made for one visitor.
   if rule == 'spare redirect' or not KINDS[(rule or ''):match '^%a*'] then return true end
-  -- nginx 1.22 went by one of several Vary lines.
+  -- nginx 1.22 obeyed only one of several Vary lines, so the copy may vary on a header that its name omits.
   for _, name in ipairs(vary) do
     if not obeyed[name] or name == '*' or name:find 'forwarded' or name == 'x-real-ip' then return true end
   end
@@ -121,10 +121,10 @@ function format_1.get(key, asked, inline_bytes)
 
   local given = file.fields
   local rule = given['x-cache-rule'] or ''
-  -- A header such as an API key may have unlocked it, so it does not get to last its year.
+  -- 0.2.0 may have stored a file that an API key unlocked, so such a copy counts as expired despite `immutable`.
   local may_be_guarded = rule:find '^file' and fields.mentions(given['x-astro-control'], 'immutable')
     and not key:find('/_astro/', 1, true)
-  -- A front's file was written when the store's copy had already aged.
+  -- A front may have got its copy from the store, so the age comes from Date and not from when the file was written.
   local age = math.max(0, file.stored - (ngx.parse_http_time(given.date or '') or file.stored))
   return {
     key = key, status = file.status, lines = (origins_lines(file)), vary = vary, varied = {},

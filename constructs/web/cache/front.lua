@@ -24,7 +24,7 @@ local KEY, GUARDS, AMENDMENTS = settings.prefix .. 'key', settings.prefix .. 'gu
 ---Hands the request to one of nginx's own proxies, which can carry a body and a WebSocket.
 ---@type fun(request: Request, way: 'stream'|'relay')
 local function hand_over(request, way)
-  -- When an upgrade is undone, nginx deletes the sockets while these workers still take requests.
+  -- If a failed upgrade is rolled back, nginx deletes the backend's socket while these workers still take requests.
   if way == 'relay' and not files.exists(settings.backend:sub(#'unix:' + 1)) then way = 'stream' end
   if request.route.cache ~= 'never' then ngx.var[KEY] = request.key end
   if request.guards then ngx.var[GUARDS] = request.guards end
@@ -32,7 +32,7 @@ local function hand_over(request, way)
     ngx.req.set_uri(request.path, false, true)
     ngx.req.set_uri_args(request.sent_uri:match '%?(.*)' or '')
   end
-  -- Only variables outlast the handing over.
+  -- ngx.exec drops the Lua state, so the header filter gets what it needs in a variable.
   local entry = { headers = request.entry and request.entry.headers }
   if request.rule_headers or entry.headers then
     local route = { replaces = request.route.replaces }
@@ -73,7 +73,7 @@ function front.serve(name)
     if not limits.admit_miss(request) then way = 'limited' end
   end
 
-  -- Only closing the connection tells a visitor that there was more.
+  -- Closing the connection is the only way to tell a visitor that the response is incomplete.
   if request.is_cut then return ngx.exit(ngx.ERROR) end
   if way == 'limited' then return ngx.exit(LIMITED) end
   if way == 'unavailable' then

@@ -6,7 +6,7 @@ local http, settings, shared = use 'http', use 'settings', use 'shared'
 local health = {}
 local state = shared.state
 
--- A refusal takes less, and every request can find that out for itself.
+-- Only failures this slow count. A refused connection is quick, so each request can afford to find that out itself.
 local NOTICED_SECONDS = 1
 local FIRST_CHECK_SECONDS = 1
 local CHECK_PATH = '/.astro-cluster/alive'
@@ -31,7 +31,7 @@ function health.answers(request)
   return answers(request.site, FIRST_CHECK_SECONDS)
 end
 
----The visitor waits for the check too, so that their next request meets its result.
+---Checks the origin after a slow failure. The visitor waits for that, so that their next request is answered at once.
 ---@type fun(request: Request, waited: number)
 function health.report_failure(request, waited)
   local site = request.site
@@ -40,7 +40,8 @@ function health.report_failure(request, waited)
   state:set(name, not health.answers(request) and 'away' or nil)
 end
 
----For a request that has given up early for a crawler's copy. Others still wait as long as the site allows.
+---For a request that gave up early because a crawled copy could stand in. The origin counts as away only after the
+---site's full timeout, since requests without a copy should still wait that long.
 ---@param site Site
 function health.report_silence(site)
   local name = 'origin ' .. site.name

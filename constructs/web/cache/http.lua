@@ -1,4 +1,4 @@
--- The least HTTP/1.1 client. It only ever talks to an nginx of the cluster's, and Debian packages no other.
+-- A minimal HTTP/1.1 client, since Debian packages none for nginx's Lua. It only ever talks to the cluster's own nginx.
 local use = ...
 local fields, link, settings = use 'fields', use 'link', use 'settings'
 
@@ -194,7 +194,7 @@ function http.ask(address, question)
     if reply then reply, fault = read_head(socket, question) end
     if reply then return reply end
     socket:close()
-    -- A worker that is being replaced closes its idle connections, without a look at what has just come.
+    -- A reload closes idle connections, even one that a request has just been sent on. So try again on another.
     if not (was_idle and HAS_CLOSED[fault]) then return nil, fault end
   end
 end

@@ -1,4 +1,4 @@
--- Limits how often one address may reach the origin. nginx limits a request only once, before it is known to be a miss.
+-- Limits how often one address may reach the origin. limit_req cannot: it runs before a request is known to be a miss.
 local use = ...
 local settings, shared = use 'settings', use 'shared'
 
@@ -12,7 +12,7 @@ local LEVELS = { info = ngx.INFO, notice = ngx.NOTICE, warn = ngx.WARN, error = 
 function limits.admit_miss(request)
   local site, address = request.site, request.route.limits and ngx.var[COUNTED]
   if not address or address == '' then return true end
-  -- The note is the time by which all of the address's misses so far will have been paid for.
+  -- A leaky bucket, stored as the time at which it will be empty. Each miss moves that time on by `cost`.
   local name, now, cost = 'misses ' .. site.missesPerSecond .. ' ' .. address, ngx.now(), 1 / site.missesPerSecond
   local paid = shared.notes:get(name) or 0
   if paid - now > site.missBurst * cost then

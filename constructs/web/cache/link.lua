@@ -5,8 +5,8 @@ local files, settings = use 'files', use 'settings'
 
 local link = {}
 
--- lua_ssl_trusted_certificate would load every node's certificate once for each location, and need a reload for a new
--- node. So OpenSSL is asked whose key the server has proved to have, which is then looked up as our servers do it.
+-- lua_ssl_trusted_certificate would load every node's certificate once per location, and need a reload for a new node.
+-- Instead, this gets the server's certificate from OpenSSL, and looks for a file named by its fingerprint.
 ffi.cdef [[
   void *astro_cluster_peer_of(void *session) asm("SSL_SESSION_get0_peer");
   void *astro_cluster_sha1(void) asm("EVP_sha1");

@@ -1,4 +1,4 @@
--- Finds the links in a page, a style sheet, a script or a sitemap, in time that grows with its length. All is pure.
+-- Finds the links in a page, a style sheet, a script or a sitemap, in time that grows with its length. It does no I/O.
 local use = ...
 local fields = use 'fields'
 
@@ -75,7 +75,7 @@ local ASSETS = {
 local LOADED = fields.set 'stylesheet icon apple-touch-icon preload modulepreload manifest'
 local FOLLOWED = fields.set 'alternate next prev'
 
--- No tag counts within these.
+-- The content of these elements is not HTML, so tags inside them are ignored.
 local RAW_TEXT = { script = in_script, style = in_css, textarea = false, title = false }
 
 ---@type fun(directives: string?): boolean
@@ -143,7 +143,7 @@ function links.find(kind, text)
   return found
 end
 
--- More than any entry of a sitemap that names a URL which we would ask for.
+-- How much unparsed text is carried over to the next piece. No usable sitemap entry is longer.
 local MAX_ENTRY_BYTES = 8192
 
 -- An entry's first `loc`, with or without a prefix. Those of its images and videos come later.

@@ -5,7 +5,7 @@ local settings, shared = use 'settings', use 'shared'
 local locks = {}
 local held = ngx.shared[settings.prefix .. 'locks']
 
--- Long enough for those who wait to have looked.
+-- How long a fetch's outcome is kept, so that every waiting request can poll it.
 local OUTCOME_SECONDS = 2
 local FIRST_POLL, LAST_POLL = 0.002, 0.025
 

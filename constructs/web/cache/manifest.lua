@@ -21,7 +21,7 @@ Manifest.__index = Manifest
 
 local found = memo(8 * 2 ^ 20)
 
--- Visitors can name any number of these, and a large heap makes every request's garbage dearer to collect.
+-- Paths that the release lacks. This is kept small: visitors can invent any number, and a large heap slows the GC.
 local absent = memo(2 ^ 18)
 
 ---@param line string Less its path.

@@ -44,7 +44,7 @@ local function remember(name, time)
   local kind = name:sub(1, 1)
   if not times:safe_set(name, time) then return #name > 1 and remember(kind, time) end
   if not known then state:incr('count ' .. kind, 1, 0) end
-  -- Spares most copies the lookups. It is set ahead, since two workers may set it at once.
+  -- The time of the latest mark, so that newer copies skip the lookups. The extra second covers a race between workers.
   state:set(LATEST[kind], math.max(time, ngx.now()) + 1)
   local length = name:match '^w(%d+)%.'
   if length and state:add('prefix ' .. length, true) then state:incr('prefix count', 1, 0) end
@@ -53,7 +53,7 @@ end
 
 ---@param text string
 local function append_to_journal(text)
-  -- Once a line is missing, later ones would claim positions that the journal has not reached.
+  -- After a failed write, append nothing more: a later position would claim marks that the journal lacks.
   if text == '' or state:get 'journal is behind' then return end
   local file, fault = io.open(settings.journal, 'ab')
   local is_written
@@ -85,7 +85,7 @@ end
 ---@type fun(name: string): number?
 function marks.time(name) return times:get(name) end
 
----@return number time For a new mark. nginx's own is that of the start of its present round.
+---@return number time The exact time, for a new mark. ngx.now() alone is cached for each turn of the event loop.
 function marks.now()
   ngx.update_time()
   return ngx.now()
@@ -108,8 +108,8 @@ end
 ---@return string? position `LOG_ID RECORDS`: how much of that log of invalidations this node has.
 function marks.position(log) return state:get('position ' .. log) end
 
----Whether its copies may have been stamped from another log than the one that an invalidation comes from. That is so
----for a while after a pool has become one host, too.
+---Whether this origin's copies may carry stamps from several invalidation logs. That is so for a pool, and for a while
+---after a pool has shrunk to one host.
 ---@type fun(origin: string): boolean?
 local function has_several_logs(origin) return settings.pools[origin] ~= nil or state:get('several logs ' .. origin) end
 
@@ -229,7 +229,7 @@ end
 
 local function rewrite_journal()
   local began, lines = marks.now(), {}
-  -- Read first, so that no position claims a marker that came later.
+  -- Read the positions before the marks, so that no position claims a marker that arrived in between.
   for _, log in ipairs(marks.logs()) do
     lines[#lines + 1] = marks.position(log) and '@' .. log .. ' ' .. marks.position(log) .. '\n'
   end
@@ -242,7 +242,7 @@ local function rewrite_journal()
   if not is_written then return state:set('journal is behind', true) end
   state:set('journal lines', #lines)
   state:delete 'journal is behind'
-  -- Other workers have appended these to the file that is now gone.
+  -- Other workers may have appended marks to the old file while it was being replaced, so write the recent ones again.
   if marks.generation() ~= generation then append_to_journal(table.concat(add_lines({}, began - 60))) end
 end
 
@@ -250,7 +250,7 @@ end
 function marks.are_saved() return not state:get 'journal is behind' end
 
 local function load()
-  -- These two must find room when nothing else does.
+  -- Reserve the two marks for everything, which are the fallback when the dictionary is full.
   for kind in pairs(CAPACITY) do times:safe_add(kind, 0) end
   local journal, lines = files.read(settings.journal), 0
   for name, rest in (journal or ''):gmatch '(%S+) ([^\n]+)\n' do

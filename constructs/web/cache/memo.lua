@@ -1,5 +1,5 @@
--- What a worker keeps in its own memory, up to a number of bytes. When half is used, what was not asked for since the
--- last time goes.
+-- A bounded cache in one worker's memory, with two generations. When the young one has used half the bytes, it becomes
+-- the old one, and whatever was not read from the previous old one is dropped.
 
 ---@class Memo
 ---@field private half number

@@ -1,5 +1,5 @@
--- Brings marks to every web node. The node that makes one tells the others at once, and one that did not answer when
--- it does again. A node that has been stopped or cut off asks a peer and its origins before it serves a copy.
+-- Brings marks to every web node. The node that makes a mark tells the others at once, and tells an unreachable node
+-- when it answers again. A node that was stopped or cut off asks a peer and its origins before it serves a copy.
 local use = ...
 local cjson = require 'cjson.safe'
 local http, marks, releases = use 'http', use 'marks', use 'releases'
@@ -15,7 +15,8 @@ local TELL_SECONDS, HELLO_SECONDS, TRANSFER_SECONDS = 1, 0.3, 3
 local CONTACT_SECONDS = 2.5
 local MARGIN_SECONDS = 10
 
----Marks travel as ages, so the nodes' clocks need not agree. The time on the wire only makes a mark cover more.
+---Converts times to ages, or back. Marks travel as ages, so the nodes' clocks need not agree. Network delay only makes
+---a mark later, which errs on the safe side.
 ---@type fun(times: table<string, number>): table<string, number>
 local function flipped(times)
   local now, result = marks.now(), {}
@@ -67,7 +68,7 @@ local function revive(address, timeout)
   if not call(address, {}, timeout) then return end
   local since = state:get('behind ' .. address)
   if not since then return end
-  -- First, so that a mark which is made meanwhile is sent by whoever makes it.
+  -- Clear the flag before sending, so that a mark made meanwhile is sent to this peer directly.
   state:delete('behind ' .. address)
   local missed = { marks = flipped(marks.since(since)), is_late = true }
   if not call(address, missed, TRANSFER_SECONDS) then give_up(address, since) end
@@ -78,7 +79,8 @@ local function revive_all(timeout)
   shared.side_by_side(peers.dead(), function(address) revive(address, timeout) end)
 end
 
----A mark that goes back and forth is a little later each time, and would come to cover the page's next copy.
+---Ignores marks that this node has already. Each transfer makes a mark slightly later, so one that bounced between
+---nodes would end up withdrawing the page's new copy.
 ---@param ages table<string, number>
 local function add_late(ages)
   local times = flipped(ages)
@@ -128,7 +130,8 @@ local function is_in_touch() return ngx.now() - (state:get 'contact' or 0) < CON
 
 local looked = 0
 
----To be called before a copy is served. While visitors keep coming it is the others who are away, and nobody waits.
+---Called before a copy is served. Only the first visitor after a quiet spell waits: if visitors have kept coming, this
+---node was not cut off, and it is the others that are away.
 function peers.await_catching_up()
   if ngx.now() - looked < HELLO_SECONDS then return end
   local is_first = ngx.now() - (state:get 'last visit' or 0) > CONTACT_SECONDS

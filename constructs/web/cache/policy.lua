@@ -50,7 +50,7 @@ policy.receive = phase {
   { 'it is a plain read', always 'cache' },
 }
 
----Whether an answer to a request that took another way than the cache makes the copies of its URL outdated.
+---Whether a request such as a POST has succeeded, which makes the copies of its URL outdated.
 ---@type fun(method: string, status: integer): boolean
 function policy.has_changed_page(method, status)
   return not SAFE_METHODS[method] and status < 400
@@ -80,7 +80,7 @@ policy.standing = phase {
     return copy.kind == 'file' and request.release and not request.is_file and 'withdrawn'
   end },
   { 'a post has changed the page', function(request, copy, facts)
-    -- A copy that is newer than the request has every post that its visitor can know of.
+    -- Posts after this request began do not count, or steady posting would outdate every copy that it fetches.
     return copy.requested <= math.min(facts.changed, request.began) and 'outdated'
   end },
   { 'it is of another release', function(request, _, facts)
@@ -92,7 +92,7 @@ policy.standing = phase {
   { 'it is within its lifetime', function(_, copy, facts)
     return policy.age(copy, facts.now) < copy.lifetime and 'fresh'
   end },
-  -- Or else those who wait for a page that takes longer than it lasts would each render it in turn.
+  -- Otherwise, if a page takes longer to render than it stays fresh, each waiting request would render it again.
   { 'it came while this request waited', function(request, copy) return copy.received > request.began and 'fresh' end },
   { 'it must be revalidated', function(_, copy) return copy.must_revalidate and 'outdated' end },
   { 'it is within stale-while-revalidate', function(_, copy, facts)
@@ -107,7 +107,8 @@ local function has_personal_cookie(request, cookie, is_named)
   return fields.has_other_cookie(cookie, function(name) return is_named(name) or request.is_analytics(name) end)
 end
 
----Only a copy that agrees with the request in its `vary` gets here. Where its reads are known, that has all of them.
+---Whether this visitor may have the copy. The lookup has already matched its `vary`, which has all that the page was
+---seen to read.
 ---@type fun(request: Request, copy: Copy, fails_precondition: boolean?): 'yes'|'no'
 policy.fits = phase {
   { 'a rule that this node lacks may guard the page', function(request, copy)
@@ -143,7 +144,8 @@ policy.fits = phase {
 ---@field is_site_uncacheable boolean Many of its URLs in a row have just turned out to be.
 ---@field has_store boolean
 
----Whether others wait for this request. Its answer must then show, and soon, if the page can be shared.
+---Whether others may be made to wait for this request. Only if its answer will soon show whether the page can be
+---shared.
 ---@type fun(request: Request): boolean
 local function may_lead(request)
   return (not request.credentials or (request.copy and request.copy.reads)) and not request.fields.range
@@ -213,7 +215,7 @@ local function has_unusual_field(asked, vary)
   return false
 end
 
----The cookies of a clean request. A page that says what it reads is shown them all, since none is personal.
+---The cookies to send with a clean request. If the origin reports what the page reads, all are sent: none is personal.
 ---@type fun(request: Request): string?
 function policy.clean_cookie(request)
   local copy = request.copy
@@ -221,8 +223,8 @@ function policy.clean_cookie(request)
   return copy and variants.fields(copy.vary, request.fields).cookie
 end
 
----Only the answer to a clean request is stored: a GET with nothing that the key omits. So a page that reads a login
----where nobody sees it still gives it to nobody else.
+---Only the answer to a clean request is stored: a GET with nothing that the key omits. So even a page that reads a
+---login unobserved is never stored with one visitor's data in it.
 ---@type fun(request: Request): 'clean'|'as sent'
 policy.question = phase {
   { 'it has credentials', function(request) return request.credentials and 'as sent' end },
@@ -253,7 +255,7 @@ local is_preference = fields.matcher {
   '*theme', '*color*scheme', '*lang', '*language', '*locale', '*currency', '*consent*', '*bucket', '*variant',
 }
 
----Whether a clean request must go without this, which a page has read.
+---Whether a header or cookie that a page has read may identify a visitor, so that a clean request must leave it out.
 ---@type fun(request: Request, name: string): boolean
 function policy.is_credential(request, name)
   local cookie = name:match '^cookie:(.*)'
@@ -274,7 +276,7 @@ local function stored(kind, answer, lifetime, reason)
   }
 end
 
----For a page that is nobody's own, but is not to be cached. The crawler keeps it for outages.
+---The verdict on a page that is public but has no lifetime. Only the crawler's request keeps it, for outages.
 ---@type fun(request: Request, answer: Answer, reason: string): Verdict
 local function rendered_each_time(request, answer, reason)
   local crawl, location = request.crawl, answer.status >= 300 and answer.fields.location
@@ -342,7 +344,7 @@ local verdict = phase {
     return (has_mattered or request.route.sets.authorization) and unstored('pass', 'authorization')
   end },
   { 'its route sends a cookie', function(request) return request.route.sets.cookie and unstored('pass', 'cookie') end },
-  -- A release knows its files. Without one, their headers are all that tells them.
+  -- A release lists its files. Without a release, a file can only be recognized by its headers.
   { 'it is a file', function(request, answer)
     return (request.is_file or not request.release) and not answer.is_no_cache and as_file(request, answer)
   end },
@@ -422,7 +424,7 @@ policy.afterwards = phase {
 ---@class Outage
 ---@field has_answered boolean The origin has sent an error of its own.
 ---@field has_file boolean The node has the release's file for this path.
----@field is_of_former_release boolean The copy is.
+---@field is_of_former_release boolean The copy was made by an earlier release.
 ---@field has_route boolean The release may render this path on demand.
 
 ---@alias StandIn 'file'|'copy'|'redirect'|'not found'|'without query'|'error'|'unavailable'

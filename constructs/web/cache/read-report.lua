@@ -1,5 +1,6 @@
--- What our launcher says that a response has read of its request: see builder/release/read-report.mjs. The head has
--- what was read until then. A framed body is pieces, each after a line with its length, and then a line with all of it.
+-- Parses the origin's report of what a page read from its request: see builder/release/read-report.mjs. The head lists
+-- the reads so far. A framed body is a series of pieces, each after a line with its length, and ends with the full
+-- list.
 local cjson = require 'cjson.safe'
 
 local read_report = {}

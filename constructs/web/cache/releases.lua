@@ -107,7 +107,7 @@ end
 ---Learns which release is live. If this node lacks it, the flag has systemd start follow-releases.sh.
 ---@type fun(origin: string): (has_answered: boolean, answered: Replica[]?)
 function releases.ask_origin(origin)
-  -- Of two answers, that to the later question counts.
+  -- Answers can arrive out of order, so number the questions and ignore an answer that has been overtaken.
   local turn = state:incr('asked ' .. origin, 1, 0)
   local id, answered
   if settings.pools[origin] then
@@ -126,7 +126,7 @@ function releases.ask_origin(origin)
   return true, answered
 end
 
----Learns that, and what the origin has invalidated meanwhile.
+---Learns which release is live, and what the origin has invalidated since this node last heard from it.
 ---@type fun(origin: string): (has_answered: boolean)
 function releases.catch_up(origin)
   local has_answered, answered = releases.ask_origin(origin)
@@ -141,7 +141,7 @@ function releases.catch_up(origin)
   return true
 end
 
----An answer with another stamp than expected shows that word of a release has been lost.
+---A response from an unexpected release means that this node missed the announcement, so it asks the origin.
 ---@type fun(site: Site, stamp: string?)
 function releases.notice(site, stamp)
   local origin = releases.is_former(site, stamp) and stamp:match '^[^/]*'
@@ -167,7 +167,7 @@ local function open(release, digest, coding)
   local name = digest .. ENDINGS[coding]
   local body = bodies:get(name)
   if type(body) == 'table' then return body end
-  -- Files are compressed after they have come.
+  -- A number means that the compressed file was missing just now. Compression follows the copying, so look again later.
   if body and ngx.now() < body then return nil end
   body = files.open_body(settings.originsFolder .. '/' .. release.origin .. '/files/' .. name, storage.INLINE_BYTES)
   if body then body.coding = coding ~= 'identity' and coding or nil end

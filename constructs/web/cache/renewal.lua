@@ -12,7 +12,7 @@ local MAX_PAGES, MAX_WITH_QUERY = 10000, 1000
 local PAUSE_SECONDS, REST_FACTOR = 0.05, 10
 local FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS = 2, 60
 
--- After so many in a row, a site's other pages wait for the next round.
+-- After this many fetches in a row get no answer, the site's other pages wait for the next round.
 local MAX_UNANSWERED = 3
 
 ---@param copy Copy
@@ -83,7 +83,7 @@ function renewal.start()
     local is_due = is_news or ngx.now() > (state:get 'renewal retry' or math.huge)
     if not is_due or state:get 'renewal rests' or files.exists(settings.holdFlag) then return end
     local wait = is_news and FIRST_RETRY_SECONDS or math.min(2 * state:get 'renewal wait', LAST_RETRY_SECONDS)
-    -- Set beforehand, for a worker that is replaced meanwhile.
+    -- Schedule the retry first, in case a reload ends this worker in the middle of the round.
     state:set('renewal wait', wait)
     state:set('renewal retry', ngx.now() + wait)
     state:delete 'renewal wanted'

@@ -12,10 +12,10 @@ local PERIOD_SECONDS, ANSWER_SECONDS, FIRST_ANSWER_SECONDS = 0.5, 0.6, 2
 -- Long enough for a second SYN.
 local CONNECT_SECONDS = 1.1
 
--- Nobody asks while no worker has loaded the program.
+-- A condition expires, because the checks stop whenever no worker has the program loaded, as after a reload.
 local MEMORY_SECONDS = 5
 
--- Any other is tried last, since it may have come back.
+-- A replica that is down or unknown is still tried last, since it may have come back.
 local PREFERENCE = { serving = 1, drained = 2 }
 local LAST_RESORT = 3
 local NGX_BUSY = -3
@@ -33,7 +33,7 @@ end
 
 replicas.ask = ask
 
----It is on the disk too, since the only replica that is up after a restart may be one that is behind.
+---The generation is also kept on the disk, because after a restart the only replica that is up may be an outdated one.
 ---@type fun(pool: string): number
 local function highest_generation(pool)
   local name = 'generation ' .. pool
@@ -57,7 +57,7 @@ local function has_serving(pool)
   return false
 end
 
----A host that is only busy still accepts connections, and must keep the requests that it has.
+---Tells a dead host from a busy one. A busy one still accepts connections, and its requests must not be cut.
 ---@type fun(pool: string, replica: Replica)
 local function find_out_if_lost(pool, replica)
   local socket = ngx.socket.tcp()
@@ -124,7 +124,7 @@ end
 ---nginx calls this for each try.
 ---@param pool string
 function replicas.balance(pool)
-  -- A worker that is being replaced may have loaded the settings that follow its own.
+  -- During a reload, an old worker may have loaded the new settings, in which this pool no longer exists.
   if not pools[pool] then return end
   local tried = ngx.ctx.tried or {}
   local replica = replicas.choose(pool, tried)

@@ -9,7 +9,7 @@ local is_tracking, is_analytics = fields.matcher(settings.trackingParameters), f
 local KEPT_OPTIONS = fields.set 'connection upgrade host content-length transfer-encoding'
 local SCHEME = settings.prefix .. 'scheme'
 
--- Reserved for documentation, so that no origin takes the cache for an insider.
+-- The client address of the cache's own requests. It is from a documentation range, so no origin treats it as internal.
 local NO_VISITOR = '192.0.2.1'
 
 ---As config/servers/routes.ts has nginx choose.
@@ -72,7 +72,7 @@ function requests.learn_parameters(request, parameters)
   if parameters ~= request.parameters then shared.notes:set(query_note(request), parameters) end
 end
 
----Makes the key of those parameters alone. The policy still asks each copy whether it has named the same.
+---Reduces the key's query to the remembered parameters. The policy still checks that a copy named the same ones.
 ---@param request Request
 function requests.narrow(request)
   request.parameters = request.sent_uri:find('?', 1, true) and not (request.is_file or request.is_probe)
@@ -95,7 +95,7 @@ local function sent_fields()
   return sent
 end
 
----They are for this hop alone, so no variant may be filed under them.
+---Headers that Connection names never reach the origin, so they must not select a variant either.
 ---@param sent Fields
 local function drop_connection_options(sent)
   for name in pairs(fields.names(sent.connection)) do
@@ -156,7 +156,7 @@ end
 ---A clean request in the visitor's name, with only a browser's ordinary headers and what the page varies on.
 ---@param request Request
 ---@param vary string[]?
----@param key string? Another than the request's own.
+---@param key string? The key to fetch, if it is not the request's own.
 ---@return Request
 function requests.clean(request, vary, key)
   local given = variants.fields(vary, request.fields)
@@ -168,7 +168,7 @@ function requests.clean(request, vary, key)
 end
 
 ---@param copy Copy
----@return Request? request One that would replace it. Nothing if its site has left, or if that would take a secret.
+---@return Request? request One that would replace the copy. Nil if its site is gone, or its variant needs a secret.
 function requests.to_renew(copy)
   local given = { ['user-agent'] = 'astro-cluster' }
   for _, name in ipairs(copy.vary) do given[name] = copy.varied[name] end
@@ -200,7 +200,7 @@ end
 ---@type fun(request: Request, step: string)
 function requests.note(request, step)
   local steps = request.steps
-  -- A wait repeats the same few.
+  -- A waiting request loops through the same steps, so skip one that was noted just now.
   for at = math.max(1, #(steps or {}) - 5), #(steps or {}) do
     if steps[at] == step then return end
   end

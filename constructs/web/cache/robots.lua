@@ -1,4 +1,4 @@
--- Reads a robots.txt by RFC 9309. All is pure.
+-- Reads a robots.txt by RFC 9309. It does no I/O.
 local robots = {}
 
 robots.AGENT = 'astro-cluster'
@@ -39,7 +39,7 @@ function robots.parse(text)
   return { rules = groups[robots.AGENT] or groups['*'] or {}, sitemaps = sitemaps }
 end
 
----Each piece between two stars takes its earliest place, so nothing is tried twice.
+---Matches each piece between stars at its earliest place. That needs no backtracking, so no pattern can be slow.
 ---@type fun(pattern: string, uri: string): boolean
 local function fits(pattern, uri)
   local is_anchored, at = pattern:sub(-1) == '$', 1

@@ -8,10 +8,10 @@ local routing = {}
 local NO_BODY = { text = '', length = 0 }
 local UNTOUCHED = { headers = {}, places = {} }
 
--- So a page that is asked for again costs the same, however many rules there are.
+-- Rulings are cached, so a repeated request costs the same however many rules there are.
 local rulings = memo(16 * 2 ^ 20)
 
--- Most paths are of this kind, and a large heap makes every request's garbage dearer to collect.
+-- Paths that no rule touches. This is kept small, because they are many and a large heap slows the GC.
 local untouched = memo(2 ^ 18)
 
 ---Whether the release only redirects a page's path for its final slash.
@@ -27,7 +27,7 @@ local function lookup_in(release, is_live)
   return function(path)
     local entry = releases.find(release, path)
     if entry then return (entry.kind == 'file' or is_respelling(entry, path)) and 'file' or 'route' end
-    -- The pages of a newer release are served already, and must get their files.
+    -- The origin already serves a newer release whose manifest this node lacks. Assume that its assets exist.
     if not is_live and path:sub(1, #manifest.assets) == manifest.assets then return 'file' end
     if manifest.fits(manifest.onDemand, path) then return 'route' end
     return manifest.fits(manifest.uploads, path) and 'file' or not is_live and 'unknown' or nil
@@ -54,7 +54,7 @@ local function ruling_for(request, release, is_live)
   return ruling, query
 end
 
----The origin would redirect to the target's usual spelling, and so take the visitor away from this URL.
+---Gives a rewrite's target the final slash that the release uses. Otherwise the origin would answer with a redirect.
 ---@type fun(release: Release, target: string): string
 local function as_served(release, target)
   local _, sent, query = targets.split(target)
@@ -104,7 +104,8 @@ function routing.apply(request)
   end
   local passed = request.route.admission
   if target then requests.rewrite(request, as_served(release, target)) end
-  -- nginx has applied only the directives of the route that was asked for.
+  -- nginx has applied only the directives of the requested route. A rewrite must not bypass those of the target's
+  -- route.
   if passed:sub(1, #request.route.admission) ~= request.route.admission then
     requests.note(request, "rules: the target's route has directives of its own")
     status, target = status == 200 and 403 or status, nil

@@ -1,11 +1,11 @@
--- Decides what a release's redirects, rewrites and headers make of a request. All is pure: routing.lua does what it
+-- Decides what a release's redirects, rewrites and headers make of a request. It does no I/O: routing.lua does what it
 -- says. builder/rules/rule.ts describes a rule, and compile.ts their index.
 local use = ...
 local fields, targets = use 'fields', use 'targets'
 
 local rules = {}
 
--- A pattern is the site's own, but a path is anyone's.
+-- Visitors choose the path, so limit the backtracking that one can cause in a site's pattern.
 local STEP_LIMIT = '(*LIMIT_MATCH=200000)'
 local MAX_DECODINGS = 4
 local PERMANENT = { [301] = true, [308] = true }
@@ -87,7 +87,7 @@ end
 
 ---- Spellings ---------------------------------------------------------------------------------------------------------
 
----As the most lenient server would read it.
+---Decodes and normalizes a path as far as any server might, so that no encoding gets past a rule.
 ---@type fun(path: string): string
 local function plain(path)
   if not path:find('%', 1, true) then return path end
@@ -95,7 +95,7 @@ local function plain(path)
   return (path:gsub('/%.%f[/%z]', '/'):gsub('//+', '/'))
 end
 
----An origin may resolve these to another path than nginx has. No browser sends them.
+---Whether an origin might resolve this path differently from nginx. Browsers never send such paths.
 ---@type fun(path: string): boolean
 local function is_ambiguous(path)
   if path:find('%', 1, true) then
@@ -112,7 +112,7 @@ local function without(text, ending) return text:sub(-#ending) == ending and tex
 ---@type fun(path: string): string
 local function page_of(path) return without(without(without(path, '/'), '.html'), '/index') end
 
----The one to which a platform would have sent visitors of this page, if it is a file.
+---The spelling to which the platform would have redirected this page's visitors, if the page is a file.
 ---@type fun(page: string, look_up: Lookup): string?
 local function usual_spelling(page, look_up)
   if look_up(page .. '/index.html') == 'file' then return page .. '/' end
@@ -141,11 +141,11 @@ local function spellings_of(set, path)
   return spellings
 end
 
----A rule for one spelling of a page holds for the others, or else it would guard nothing. Headers and permanent
----redirects go only by the usual spelling, since a site may count on the others not to fit.
+---A rule that hides /staff must also hide /staff/ and /staff/index.html. Headers and permanent redirects match only the
+---usual spelling, because a site may rely on the others not matching, as when it redirects /a to /a/.
 ---@type fun(set: table, rule: table, spelling: Spelling, look_up: Lookup): table?
 local function match_spelling(set, rule, spelling, look_up)
-  -- A pattern that names exceptions would fit their other spellings.
+  -- Skip patterns with a negative lookahead: another spelling of an excepted path would match by mistake.
   if spelling.has_other_ending and rule.pattern:find('(?!', 1, true) then return nil end
   local captures = match(spelling.path, rule.pattern, rule.ignoresCase or set.foldsCase)
   if not captures then return nil end
@@ -198,7 +198,7 @@ local function add_headers(set, ruling, headers, captures)
   end
 end
 
----A redirect to the same URL would never end. One between two spellings of a page is for the first alone.
+---Whether the rule would loop: it redirects to the same URL, or to the same page after matching another spelling.
 ---@type fun(rule: table, target: string, question: Question, spelling: Spelling?): boolean
 local function leads_back(rule, target, question, spelling)
   local site, path, query = targets.split(target)

@@ -31,7 +31,7 @@ function shared.later(task, ...)
   return timer ~= nil
 end
 
--- A worker that crashes leaves its turn behind.
+-- A turn expires, so that a worker that crashes during one does not block the task for ever.
 local TURN_SECONDS = 10
 
 ---Has some worker run the task about once a second, and never two at once. A long one calls `pause`.
@@ -40,7 +40,7 @@ function shared.every_second(name, task)
   local turn = 'turn ' .. name
   local function pause(seconds)
     ngx.sleep(seconds or 0.001)
-    -- The workers of the new configuration take over.
+    -- After a reload, abandon the task. A new worker will run it.
     if ngx.worker.exiting() then error(shared, 0) end
     shared.state:set(turn, true, TURN_SECONDS)
   end

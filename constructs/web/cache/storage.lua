@@ -19,10 +19,10 @@ local GZIP_LEVEL, GZIP_FORMAT = 6, 31
 -- A response of no stated length may never end, and would push all else out.
 local MAX_UNANNOUNCED_BYTES = settings.cache.maxBytes / 8
 
--- What a page reads next may depend on what it has read, so one URL's copies may vary on several lists.
+-- A page may read different things for different visitors, so one URL can have several `vary` lists.
 local MAX_LISTS = 8
 
--- What is written of a copy. The rest of its table is one worker's own.
+-- The fields of a copy that go to the disk. The others exist only in one worker's memory.
 local STORED = {
   'status', 'lines', 'kind', 'rule', 'lifetime', 'grace', 'must_revalidate', 'vary', 'varied', 'requested', 'received',
   'age', 'version', 'release', 'tags', 'length', 'body_id', 'is_forbidden', 'is_tombstone', 'variant', 'reads',
@@ -42,8 +42,8 @@ local function path_of(name)
   return FOLDER .. '/' .. digest:sub(1, 2) .. '/' .. digest
 end
 
----A variant is in one of two of its URL's 256 places, which bounds their number without a count. The plain one, which
----outages depend on, has a place that no visitor can take.
+---A URL has 256 slots for variants, and each variant hashes to two of them. That bounds their number without counting.
+---The variant with no values, which outages depend on, has a slot of its own that visitors cannot displace.
 ---@type fun(index: table, variant: string): string[]
 local function places_of(index, variant)
   if variant:find '^plain' then return { path_of(index.salt .. variant) } end
@@ -131,7 +131,8 @@ local function delete_body(copy)
   os.remove(body_path(copy) .. '.gz')
 end
 
----A copy whose reads are known leaves the others true. Any other that varies in a new way may be correcting them.
+---Returns the URL's index, with this copy's `vary` in it. A list from observed reads joins the others. Any other new
+---list replaces them and drops their copies, since the origin may be correcting its Vary.
 ---@param copy Copy
 ---@param former table? What is at its key.
 ---@return table? index
@@ -163,7 +164,7 @@ local function place_for(index, variant)
   return best, displaced
 end
 
----When a page comes to read more, its former copy is in another place, where other visitors would go on finding it.
+---A page that starts to read more gets a new variant. Delete the old one, or other visitors would still be served it.
 ---@type fun(index: table, copy: Copy)
 local function delete_replaced(index, copy)
   if not copy.replaces or copy.replaces == copy.variant then return end
@@ -293,7 +294,7 @@ local function compress_large(copy)
   body.file:close()
 end
 
----Text is compressed once, when it is first wanted so. Many copies are never asked for again.
+---Compresses a copy the first time that gzip is asked for, and not when it is stored, since many are never read again.
 ---@param copy Copy
 ---@return Body? body Nothing while a large one is being compressed.
 function storage.gzip_body(copy)

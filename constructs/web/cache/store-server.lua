@@ -25,7 +25,7 @@ function operations.ask(message)
   ngx.update_time()
   local now = ngx.now()
   if vary and not variants.are_same(vary, message.vary) then return answer { vary = vary } end
-  -- Times have passed through JSON.
+  -- The margin allows for the rounding of times in JSON.
   if copy and copy.requested > message.after + 0.0005 then
     local text = not copy.body_id and storage.body(copy).text or nil
     return answer({ now = now, vary = vary, copy = storage.head_of(copy) }, text)

@@ -43,8 +43,8 @@ local function exchange(operation, message, body)
   if ending then return cjson.decode(text:sub(1, ending - 1)), text:sub(ending + 1) end
 end
 
----Asks for a copy that is newer than any that the request has seen. Without one, the request learns whether it is the
----cluster's one to fetch the page, if it holds its node's lock.
+---Asks the store for a copy that is newer than any that the request has seen. If there is none and the request holds
+---its node's lock, it also asks for the lease, which makes it the one in the cluster that fetches the page.
 ---@param request Request
 ---@return Copy? copy With its body, unless that is large.
 function store.ask(request)
@@ -62,11 +62,11 @@ function store.ask(request)
     request.vary = answer.vary
     return store.ask(request)
   end
-  -- Both ways round, the time on the wire counts towards a copy's age. So the nodes' clocks need not agree.
+  -- Times are converted by the store's `now`, so the clocks need not agree. Network delay only makes a copy older.
   request.store_time = answer.now
   local copy = answer.copy
   if not copy then
-    -- If a second node has the lease, the first one's fetch has left no copy, and nor will the others'.
+    -- Wait only for the first holder of the lease. If its fetch left no copy, the next holder's will leave none either.
     request.awaited_node = request.awaited_node or (not answer.lease and answer.holder or nil)
     local is_busy = answer.holder and answer.holder == request.awaited_node
     request.store, request.lease = answer.lease and 'leased' or is_busy and 'busy' or 'asked', answer.lease
@@ -105,7 +105,7 @@ local function work_off_queue()
   couriers = couriers - 1
 end
 
----No visitor waits for the share. What does not fit the queue stays on this node alone.
+---Writes to the store are queued, so no visitor waits for the share. If the queue is full, the copy stays on this node.
 ---@param task fun()
 local function enqueue(task)
   if last - first >= MAX_QUEUED or not store.is_there() then return end
@@ -119,7 +119,7 @@ end
 function store.share(copy, lease)
   enqueue(function()
     local message = { key = copy.key, copy = storage.head_of(copy), lease = lease }
-    -- Without a time of the store's own, the clocks must agree.
+    -- Convert to the store's clock. If the store was not asked before the fetch, the two clocks are assumed to agree.
     local shift = (copy.version or copy.requested) - copy.requested
     message.copy.requested, message.copy.received = copy.requested + shift, copy.received + shift
     if copy.body_id then
@@ -135,7 +135,7 @@ end
 
 local released
 
----Leases that have led to no copy go back together, since a site may have any number of uncacheable URLs.
+---Returns unused leases in batches, because a site may have any number of uncacheable URLs.
 ---@param lease string
 function store.release(lease)
   if released then

@@ -1,4 +1,4 @@
--- Fills a rule's templates with what it has captured. That is a visitor's text, so it is always encoded. All is pure.
+-- Fills a rule's templates with its captures. Those are a visitor's text, so they are always encoded. It does no I/O.
 local targets = {}
 
 -- What may stay as it is in each part of a URL.

@@ -1,5 +1,20 @@
 ---@meta
 -- The shapes that the modules hand each other. No host gets this file. Times are seconds, with a fraction.
+--
+-- Words that the modules use:
+--   copy        a stored response
+--   key         a copy's name: its site, scheme, host, path and query
+--   variant     one of a key's copies, for one set of values of the headers and cookies that the page varies on
+--   reads       the headers and cookies that the origin saw a page read
+--   clean       a request that has nothing personal, so that its answer may be stored. The opposite is `as sent`.
+--   spare       a copy that is served only in an outage
+--   outdated    a copy that must be fetched again, but may still be served in an outage
+--   withdrawn   a copy that was invalidated or purged, and is never served again
+--   mark        the record of an invalidation, a purge or a post, against which copies are checked
+--   stamp       the release and the tags' generations that an origin puts on a response
+--   lock, lease the right to fetch a page while others wait: a lock within a node, and a lease among the nodes
+--   note        a hint in shared memory, which may be lost at the cost of a fetch
+--   guards      those of a release's rules that may keep visitors from a page
 
 ---Written by config/cache-settings.ts.
 ---@class Settings
@@ -39,8 +54,8 @@
 ---@field digest string Of these settings.
 ---@field anyHost boolean
 ---@field names table<string, 'serves'|'redirects'> Its domains.
----@field hosts string[] Under which it is crawled, the canonical one first.
----@field schemes string[] The same.
+---@field hosts string[] The names under which it is crawled, the canonical one first.
+---@field schemes string[] The schemes under which it is crawled.
 ---@field isCopied boolean? Whether the nodes copy its release's files.
 ---@field scheme string? Set if visitors can use only this one.
 ---@field endpoints integer
@@ -49,7 +64,7 @@
 ---@field missesPerSecond number
 ---@field missBurst number
 ---@field origins table<string, true> Its AstroOrigins.
----@field manifestOf string? The one whose manifest says which paths the site has.
+---@field manifestOf string? The AstroOrigin whose manifest says which paths the site has.
 ---@field routes Route[] Sorted by prefix, and so starting with `/`.
 
 ---@class Route
@@ -88,24 +103,24 @@
 ---@field is_probe boolean? A deploy or `doctor` wants an answer that only the origin can give.
 ---@field is_crawler boolean?
 ---@field is_rehearsal boolean? `maintenance begin` wants the answer of an outage.
----@field crawl { since: number, location: string? }? Set if it is to leave a copy for outages, unless one is newer.
+---@field crawl { since: number, location: string? }? Set if the crawler wants a copy kept for outages.
 ---@field on_silence (fun(): number|false)? See http.lua.
 ---@field release Release? Of the site's AstroOrigin, if that has a manifest.
 ---@field is_release_live boolean? Whether the origin has no newer one.
 ---@field guards string|false|nil The digest of the rules that it has passed.
----@field rule_headers Header[]? What those set.
----@field is_rewritten boolean? By a rule, so that its path and URIs are not the visitor's.
+---@field rule_headers Header[]? The headers that those rules set.
+---@field is_rewritten boolean? A rule has rewritten it, so its path and URIs are not the visitor's.
 ---@field forced_status integer? The error with which a rule shows the page.
 ---@field entry Entry? What the release has at this path.
 ---@field is_file boolean? Whether the release knows this path for that of a file.
 ---@field is_image boolean? Whether Astro makes that file, at /_image.
 ---@field is_hashed boolean? Whether that file is named by its content, or is an image made from such a one.
----@field copy Copy? One that this visitor may get, if only in an outage.
+---@field copy Copy? The copy that this visitor may be served, if only in an outage.
 ---@field standing Standing? Of that copy.
----@field held Copy? What the node has for this URL, for whomever, unless it is withdrawn.
----@field unsaved Copy? One that the disk did not take.
+---@field held Copy? The node's copy of this URL, even if it is not for this visitor. Never a withdrawn one.
+---@field unsaved Copy? A copy that could not be written to the disk.
 ---@field vary string[]? What this URL is known to vary on.
----@field has_seen_copy boolean? Of its own variant, in either tier.
+---@field has_seen_copy boolean? Whether the node or the store has shown a copy of this request's variant.
 ---@field tier 'store'? Set if the copy has just come from there.
 ---@field store 'asked'|'leased'|'busy'|nil
 ---@field store_version number? Of the newest copy that the store has shown.
@@ -117,22 +132,22 @@
 ---@field is_saved boolean? Its answer is now a copy.
 ---@field is_kept boolean? That copy is served while the origin is well.
 ---@field losses integer? How often a copy has turned out to lack its body.
----@field awaited_node string? The one that had the lease.
+---@field awaited_node string? The other node whose fetch this request has waited for.
 ---@field waited Outcome? How the last wait for another's fetch ended.
 ---@field lacks_origin boolean? It is being answered as in an outage.
 ---@field failure string? How the origin has failed it.
 ---@field is_cut boolean? The visitor has got less than was announced.
 ---@field began number
----@field address string? The client that a request without a visitor names.
+---@field address string? Set only on a background request: the client address to tell the origin.
 ---@field steps string[]? For `explain`.
 
 ---@class Response
 ---@field status integer
 ---@field fields Fields
 ---@field lines Lines
----@field age number When it was asked for: RFC 9111, 4.2.3.
+---@field age number Its age at the time when it was asked for: RFC 9111, 4.2.3.
 ---@field expires_in number? By its Expires and its Date.
----@field cookie string? The Cookie that it answers.
+---@field cookie string? The Cookie header of the request that it answers.
 ---@field reads string[]? What it has read of its request, if that is known. Like a `vary`, with `*` for everything.
 
 ---@class Verdict
@@ -146,7 +161,7 @@
 ---@field vary string[]? See variants.lua.
 ---@field reads string[]? The part of `vary` that the page was seen to read. Nothing if it was not watched.
 ---@field parameters string? The only ones of the query that matter, with `|` between them.
----@field may_hide_cookie boolean? It answers a cookie that is not in `vary`, and nobody saw whether it was read.
+---@field may_hide_cookie boolean? The request had a cookie outside `vary`, which the page may have read unseen.
 
 ---@class Copy: Verdict
 ---@field key string
@@ -154,17 +169,17 @@
 ---@field lines Lines
 ---@field variant string? A digest of the request's values of `vary`.
 ---@field replaces string? The variant that the same request had before.
----@field varied Fields? Those of them that are no secret, for a renewal.
+---@field varied Fields? Those of the values that are no secret, so that a renewal can send them again.
 ---@field requested number
 ---@field received number
 ---@field age number
 ---@field version number? `requested` by the store's clock.
 ---@field release string? `ORIGIN/ID`
 ---@field tags string? `EPOCH/MARKER/MARKER…`
----@field guards string? Those of the request that fetched it.
+---@field guards string? The digest of the rules that its request had passed.
 ---@field length integer
 ---@field body_id string? Set if the body has a file of its own.
----@field is_forbidden boolean? An earlier release has stored what is now never served.
+---@field is_forbidden boolean? An earlier version of the cache stored it, and today's rules forbid it.
 ---@field is_tombstone boolean?
 
 ---How a fetch ends that leaves no fresh copy. After `fell back`, its own visitor has got the stale one.

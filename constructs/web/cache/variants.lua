@@ -1,5 +1,5 @@
 -- What tells the copies of one URL apart. A `vary` is a sorted list of request headers, and of cookies as
--- `cookie:NAME`. All is pure.
+-- `cookie:NAME`. It does no I/O.
 local use = ...
 local fields = use 'fields'
 
@@ -43,7 +43,8 @@ function variants.fields(vary, asked)
   return given
 end
 
----A digest, since a value may be a secret. That of a request with none of the values starts with `plain`.
+---Names a variant by a digest, since a value may be a secret. The name starts with `plain` if the request has no
+---values.
 ---@type fun(vary: string[], asked: Fields): string
 function variants.name(vary, asked)
   local text, prefix = '', 'plain '
