@@ -41,7 +41,7 @@ const MAX_PASSWORD_BYTES = 128;
 
 const PASSWORD_LINE = /^\s*pass(word)?\s*=/im;
 
-/** What may be part of a password, and more often came with copying it. */
+/** Things that can be part of a password, but more often come from copying and pasting. They cause a warning. */
 const DOUBTS: readonly (readonly [RegExp, string])[] = [
   [/^\s/, 'starts with a space'],
   [/\s$/, 'ends in a space'],

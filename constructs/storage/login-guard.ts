@@ -33,7 +33,7 @@ export interface LoginGuard {
   readonly runFolder: string;
 }
 
-/** So many hosts can fail together, and stay well below the usual threshold of 10. */
+/** This many hosts can retry in one period, and still stay well below the usual lockout threshold of 10. */
 const HOSTS_IN_A_PERIOD = 3;
 /** Above the ids of accounts and containers. */
 const FIRST_TAG = 2_000_000_000;
@@ -80,7 +80,7 @@ export function loginGuard(spec: GuardSpec): LoginGuard {
       ExecStopPost: `/bin/bash ${folder}/guard.sh let_go`,
       RuntimeDirectory: name,
       RuntimeDirectoryPreserve: 'restart',
-      // It races the kernel's next login.
+      // The guard must react before the kernel repeats the refused login.
       Nice: '-20',
       Restart: 'always',
       RestartSec: '2s',

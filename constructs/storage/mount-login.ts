@@ -15,7 +15,7 @@ export interface MountLogin {
   readonly secrets: Readonly<Record<string, Secret>>;
 }
 
-/** `reader` is a user who mounts, and for whom mount.cifs reads only what that user can. */
+/** `reader` is a user who runs `mount`. mount.cifs then reads the credentials as that user, who must own them. */
 export function mountLogin(credentials: SmbCredentials, partName: string, reader?: string): MountLogin {
   if (isKerberos(credentials)) {
     const options = [`username=${partName}`, 'cruid=0'];

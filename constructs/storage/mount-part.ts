@@ -63,7 +63,7 @@ export function mountPart(spec: MountSpec): Part {
       ...spec.options,
       sec: spec.options.sec ?? (login.kerberosFiles && 'krb5i'),
       cruid: sessionTag ?? spec.options.cruid,
-      // The default is UTF-8 too, but one that silently gives way to Latin-1 in a kernel without the module.
+      // Without this option the kernel also uses UTF-8, but silently falls back to Latin-1 if it lacks the module.
       iocharset: spec.options.iocharset ?? 'utf8',
       nosharesock: true,
       // Linux 6.1.176 crashes where an unmount meets a deferred close that waits for the server.

@@ -59,7 +59,7 @@ export function sambaPart(spec: SambaSpec, demands: MountDemands): Part {
   };
 }
 
-/** It spells out the defaults that guard access and space, in case an administrator moves it below their [global]. */
+/** Spells out the defaults for access and space, so that they hold even if someone moves the include below [global]. */
 export function renderShareSection(spec: SambaSpec, vfsObjects = ''): string {
   const parameters = {
     path: spec.directory,

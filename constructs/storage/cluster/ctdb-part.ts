@@ -39,9 +39,9 @@ const SAMBA_GLOBALS = [
   '  clustering = yes',
   // The same on every host, since the accounts belong to this name.
   '  netbios name = ASTRO-CLUSTER',
-  // It would lead clients to a host's own address.
+  // Multichannel would lead clients to a host's own address, which does not fail over.
   '  server multi channel support = no',
-  // Device numbers differ between hosts, and locks go by them.
+  // Samba identifies a locked file by its device number, which differs between hosts. The fsid does not.
   '  fileid:algorithm = fsid',
   '',
 ];
@@ -110,10 +110,10 @@ function ctdbConf(lock: string): string {
 
 function daemonDropIn({ members, floatingAddress, filesystem, filesystemUnit }: CtdbSpec, files: string): string {
   return unitFile({
-    // Samba's open files do not outlive a mount, so it starts afresh with each.
+    // Samba's open files become invalid when the filesystem is mounted again, so CTDB restarts with it.
     Unit: { ...KEEP_TRYING.Unit, After: filesystemUnit ?? 'remote-fs.target', PartOf: filesystemUnit },
     Service: {
-      // The last host makes the folder, and that is the others' sign to start.
+      // The last host of the first deploy makes the folder. Until then this fails, and the other hosts keep retrying.
       ExecStartPre: [`/bin/mountpoint --quiet ${filesystem}`, `/usr/bin/test -d ${files}`],
       // Drops the floating address after a crash.
       ExecStopPost: `-/bin/ip -4 address flush to ${floatingAddress}/32`,
@@ -124,8 +124,8 @@ function daemonDropIn({ members, floatingAddress, filesystem, filesystemUnit }: 
 }
 
 /**
- * As the address moves, CTDB breaks off its connections by sending to both their ends. Otherwise a client that waits
- * for an answer would wait for minutes. A file apart, since systemd changes the filter without a restart.
+ * Lets CTDB reach the clients, to reset their connections when the address moves. Otherwise they would hang for
+ * minutes. It is a separate drop-in, because systemd applies a changed filter without restarting CTDB.
  */
 function clientsDropIn({ floatingAddress, clientAddresses }: CtdbSpec): string {
   return unitFile({ Service: { IPAddressAllow: [floatingAddress, ...clientAddresses] } });

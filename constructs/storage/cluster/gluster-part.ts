@@ -55,7 +55,7 @@ function volumeOptions({ members, reservePercent }: GlusterSpec): Record<string,
     'server.keepalive-count': 3,
     // What Samba has acknowledged must not be in one host's memory alone.
     'performance.write-behind': 'off',
-    // Bricks write as root, past what the filesystem keeps back, and fill all three hosts at the same moment.
+    // Bricks write as root, so they ignore the filesystem's own reserve, and would fill all three disks at once.
     'storage.reserve': reservePercent,
   };
 }
@@ -78,7 +78,7 @@ function daemonUnit({ members, directory, mountPoint }: GlusterSpec): string {
       PIDFile: '/run/glusterd.pid',
       Environment: 'LOG_LEVEL=INFO',
       EnvironmentFile: '-/etc/default/glusterd',
-      // Debian's allow-hotplug does not hold up network-online.target, and a brick that lacks its address ends for good.
+      // network-online.target does not wait for allow-hotplug, and a brick that starts without its address stays down.
       ExecStartPre: `/bin/sh -c "hostname -I | grep -qwF ${members.map((member) => `-e ${member}`).join(' ')}"`,
       ExecStart: '/usr/sbin/glusterd --pid-file /run/glusterd.pid --log-level $LOG_LEVEL $GLUSTERD_OPTIONS',
       SuccessExitStatus: '15',
@@ -92,7 +92,7 @@ function daemonUnit({ members, directory, mountPoint }: GlusterSpec): string {
   });
 }
 
-/** A service, since systemd does not try a mount unit again. */
+/** A service and not a mount unit, because systemd never retries a failed mount. */
 function mountUnit({ mountPoint }: GlusterSpec): string {
   return unitFile({
     Unit: { Description: "The clustered share's GlusterFS volume", After: 'glusterd.service', ...KEEP_TRYING.Unit },

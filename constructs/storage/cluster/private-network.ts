@@ -21,7 +21,7 @@ export function checkAddressesArePrivate(problems: Problems, hosts: readonly Hos
   }
 }
 
-/** What the hosts must hold the addresses against, where synth could not see them. */
+/** The pattern for the hosts to check their addresses with, where those are tokens that synth cannot check. */
 export function patternForHosts(hosts: readonly Host[]): string | undefined {
   return hosts.some(({ clusterAddress }) => isToken(clusterAddress)) ? PRIVATE_ADDRESS : undefined;
 }

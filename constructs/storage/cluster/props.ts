@@ -4,7 +4,7 @@ import type { Problems } from '../../core/problems';
 import { checkHosts, type Host } from '../../remote/host';
 import { checkAddressesArePrivate } from './private-network';
 
-/** Two could not tell a dead partner from a broken link. */
+/** A quorum needs three: two hosts cannot tell a dead partner from a broken link. */
 export const CLUSTER_SIZE = 3;
 /** Above what `useradd` hands out, and below systemd's dynamic users. */
 export const DEFAULT_UID = 60_600;

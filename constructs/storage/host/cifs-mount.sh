@@ -17,7 +17,7 @@ preflight() {
   file=$(setting foreignCredentials)
   if [[ $file ]]; then go_on_after refuse_unusable_credentials_file "$file"; fi
   go_on_after refuse_missing_keytab
-  # An older mount.cifs would take it for the first password.
+  # An older mount.cifs reads a password2 line as `password`, and so replaces the real one.
   if [[ $(setting passwords) == *password2* ]] && is_older_than cifs-utils 7.2; then
     objection 'password2 needs cifs-utils 7.2 or later. Nothing was changed.' \
       'Leave it out, or use a newer system, such as Debian 13.'
@@ -54,7 +54,7 @@ activate() {
     return
   fi
   if $RESTORING && ! try_mount; then
-    # After a rotation, the session that is open may be the only one to be had.
+    # After a password change, the old settings cannot log in again. Keep the open session, which still works.
     note "the earlier settings do not mount $SOURCE now, so what is at $MOUNT_POINT stays"
     read_mount_table
     [[ $TOP_MOUNT$TRAP_OPTIONS ]] || start_automount
@@ -83,11 +83,12 @@ inspect() {
 
 remove() {
   end_kerberos_trial
-  # A part that failed on trial has put nothing there, and the mount point may be another part's.
+  # If the trial mount failed, this part never used the mount point, which may belong to another part.
   [[ -e $PART_STATE/activated ]] || return 0
   stop_unit "$GUARD_UNIT"
   if inherits_claim "mount point $MOUNT_POINT"; then return; fi
-  # First, since systemd looks at every mount point when it reads fstab, and would wait for a dead server.
+  # Detach before editing fstab: systemd touches every mount point when it rereads that, and would hang on a dead
+  # server.
   detach_mounts
   stop_automount
   set_line /etc/fstab "$OUR_ENTRY"

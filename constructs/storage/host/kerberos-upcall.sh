@@ -13,7 +13,7 @@ answer() {
   # The kernel's requests belong to root. creduid is root for the mount's own login, and the user under multiuser.
   local ours='^ver=[^;]*;host=([^;]*);ip[46]=[^;]*;sec=[^;]*;uid=[^;]*;creduid=0x0;user=([a-z0-9-]+);pid=' folder
   if [[ $2 == 0 && $3 =~ $ours ]]; then
-    # A login that is on trial lies beside this copy.
+    # A deploy's trial login has its folder beside this script. Live ones are in /etc/astro-cluster.
     for folder in {"${0%/*}",/etc/astro-cluster}/"${BASH_REMATCH[2]}.kerberos"; do
       if [[ -d $folder ]]; then
         log_in "$1" "$folder" "${BASH_REMATCH[1]}" 2>&1 | logger --tag astro-cluster-kerberos --priority daemon.err
@@ -46,7 +46,7 @@ get_ticket() {
   if [[ -e $1/keytab.path ]]; then
     keytab=$(<"$1/keytab.path")
   else
-    # A file without a name, which ends with this process.
+    # The file is unlinked at once, so the keytab disappears when this process ends.
     keytab=$(mktemp -p /run astro-cluster-keytab.XXXXXX)
     exec 3<>"$keytab"
     rm "$keytab"
@@ -63,12 +63,14 @@ get_ticket() {
   fi
   if refusal=$(kinit -k -t "FILE:$keytab" -- "$principal" 2>&1); then return; fi
   echo "$refusal" >&2
-  # A wrong key counts towards a lockout as a wrong password does, and a locked account may hide one.
+  # A wrong key counts towards a lockout, as a wrong password does. A locked account pauses too: its key may also be
+  # wrong.
   if [[ $refusal =~ Preauthentication\ failed|Password\ incorrect|revoked ]]; then echo "$refusal" >"$paused"; fi
   return 1
 }
 
-# pause_file FOLDER: that of a live mount is login-guard.sh's, which ends the pause. A trial's goes with its folder.
+# pause_file FOLDER: prints the path of the flag that pauses logins. login-guard.sh removes a live mount's flag, and a
+# trial's is deleted with its folder.
 pause_file() {
   local name=${1##*/}
   if [[ $name == trial-* ]]; then echo "$1/paused"; else echo "/run/astro-login-${name%.kerberos}/paused"; fi

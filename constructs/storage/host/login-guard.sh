@@ -29,7 +29,7 @@ watch() {
   done < <(exec dmesg --follow-new)
 }
 
-# The log does not say whose login it was.
+# The kernel's log does not say which mount was refused, so check whether our own session has lost its login.
 meet_refusal() {
   if [[ $SESSION_TAG == *[!0-9]* ]]; then SESSION_TAG=$(id -u -- "$SESSION_TAG" || echo "$SESSION_TAG"); fi
   read_lost_sessions
@@ -83,7 +83,7 @@ stop_reconnecting() {
   local address addresses=("${REFUSING[@]}") patience=$((SECONDS + QUIET_SECONDS))
   forbid_logins
   : >>"$PAUSED"
-  # A request that is cut off takes the session's only credit along, and unwritten data then waits for one for ever.
+  # Let a pending request finish. Cutting it off would lose the session's only SMB credit, and writes would then hang.
   while read_lost_sessions && $IS_BUSY && ((SECONDS < patience)); do sleep 0.01; done
   for address in "${addresses[@]}"; do
     echo "$address" >>"$BLOCKED"
@@ -95,11 +95,12 @@ stop_reconnecting() {
   if is_mounted; then umount --lazy --no-canonicalize --internal-only -- "$MOUNT_POINT" & fi
 }
 
-# Takes effect sooner than any program could start, but holds for every mount of the host that has no sec option.
+# Turns off new SMB logins in the kernel. That is quicker than starting `ip` to block the server, but it also affects
+# every other mount that has no `sec` option.
 forbid_logins() {
   local flags
   read -r flags <"$SECURITY_FLAGS"
-  # Otherwise the guard of another mount is at work.
+  # If the flags are off already, another mount's guard has cleared them and will restore them.
   ((flags & MAY_NTLMSSP_OR_KRB5)) || return 0
   echo "$flags" >"$OLD_FLAGS"
   echo "$((flags & ~MAY_NTLMSSP_OR_KRB5))" >"$SECURITY_FLAGS"
@@ -111,7 +112,8 @@ allow_logins() {
   rm "$OLD_FLAGS"
 }
 
-# A session that is stuck without credits gets one from a new connection, and its next refusal blocks it again.
+# Lifts the block once the session has gone. One that is stuck without credits needs a new connection, so that is let
+# through too, and its next refusal blocks it again.
 review_block() {
   if ! read_lost_sessions || { $LACKS_CREDITS && ((SECONDS - blocked_at > STUCK_SECONDS)); }; then unblock; fi
 }
@@ -148,8 +150,8 @@ mount_was_refused() {
   [[ $(journalctl --unit "$MOUNT_UNIT" --since "@$since" --output cat) == *'mount error(13)'* ]]
 }
 
-# A server forgets failures only after a quiet time. So all hosts try again at the ends of the same periods, and
-# where they are many, each draws one of the next few.
+# A server resets its count of failed logins only after a quiet time. So all hosts retry at the same period boundaries,
+# which leaves quiet in between. Where there are many hosts, each picks one of the next few at random.
 keep_time() {
   local at
   if [[ ! -s $RESUMES_AT ]]; then

@@ -11,7 +11,7 @@ refuse_blocked_server() {
       "Nothing was changed. Restart the programs that have a file or their working directory in $MOUNT_POINT."
 }
 
-# Ends a pause, since a stop takes the guard's folder away and a restart does not.
+# Ends a pause. It stops and starts the guard, because only a stop deletes the folder that has the pause's flag.
 renew_guard() {
   systemctl stop "$GUARD_UNIT"
   start_unit "$GUARD_UNIT"

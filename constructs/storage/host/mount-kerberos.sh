@@ -24,7 +24,7 @@ start_kerberos_trial() {
   # The script is on disk, so that a rule which a power cut leaves behind still answers for other mounts.
   replace_file "$PART_STATE/upcall.sh" <"$LOGIN_FOLDER/upcall.sh"
   ln -sfT "$LOGIN_FOLDER" "$PART_STATE/$TRIAL_LOGIN.kerberos"
-  # A closer match than that of any live rule.
+  # request-key takes the most specific rule, and `ver=0x*` beats the `ver=*` of the live mounts.
   replace_file "$TRIAL_RULE" <<<"create cifs.spnego ver=0x* * /bin/bash $PART_STATE/upcall.sh answer %k %u %d"
 }
 

@@ -14,7 +14,7 @@ charset() {
   if [[ ,$(setting options), =~ ,iocharset=([^,]+), ]]; then echo "${BASH_REMATCH[1]}"; else echo utf8; fi
 }
 
-# As Ubuntu's cloud images do.
+# Ubuntu's cloud images, for example, lack this module.
 lacks_utf8() {
   [[ $(charset) == utf8 ]] && lacks_module nls_utf8
 }

@@ -45,7 +45,8 @@ refuse_shared_parent() {
   local entry
   if [[ -e $PART_STATE/parent ]] || ! parent_is_open; then return; fi
   for entry in "$PARENT"/{*,.[!.]*}; do
-    # The entry may be another mount, so it is not looked at: a pattern that matched nothing ends in its own star.
+    # Do not stat the entry, which may be a dead mount. An empty folder shows as the unexpanded pattern, which ends in
+    # `*`.
     [[ $entry == "$MOUNT_POINT" || $entry == *'*' ]] ||
       fail "noperm would open the share to every local user, since $PARENT also holds ${entry##*/} and cannot be closed." \
         'Nothing was changed. Put the mountPoint in a folder of its own, or set allowAllLocalUsers.'
@@ -55,7 +56,7 @@ refuse_shared_parent() {
 # close_parent GID
 close_parent() {
   if [[ ! -e $PART_STATE/parent ]]; then
-    # One that is closed already is somebody's choice. The probe tells whether our user can pass.
+    # Leave a folder that the administrator has closed already. The probe will show whether our user can get through.
     parent_is_open || return 0
     stat -c '%a %u:%g' -- "$PARENT" >"$PART_STATE/parent.new"
     mv "$PART_STATE/parent.new" "$PART_STATE/parent"
@@ -68,7 +69,7 @@ reopen_parent() {
   local mode owner target
   [[ -e $PART_STATE/parent ]] || return 0
   while read -r _ target _; do
-    # Another mount relies on it.
+    # Another mount in the same folder needs it to stay closed.
     if [[ ${target%/*} == "${PARENT// /\\040}" && $target != "${MOUNT_POINT// /\\040}" ]]; then return; fi
   done </proc/self/mounts
   read -r mode owner <"$PART_STATE/parent"
@@ -83,7 +84,7 @@ beneath() {
     "${PARENT:-/}" "$SCRATCH" "${MOUNT_POINT##*/}" "$@"
 }
 
-# Modes do not stop root, and nginx's master makes its cache folders as root.
+# Makes the bare folder immutable. Modes would not do: nginx's master creates its cache folders as root.
 seal_mount_point() {
   read_mount_table
   if [[ -z $TOP_MOUNT$TRAP_OPTIONS ]]; then make_folder "$MOUNT_POINT"; fi

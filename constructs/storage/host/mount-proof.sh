@@ -47,7 +47,7 @@ exercise_command() {
 # mount_and_run TYPE SOURCE OPTIONS SECONDS COMMAND...: for a mount namespace of its own, whose end unmounts.
 mount_and_run() {
   echo 'step mount'
-  # A way to the mount that any user can walk.
+  # Mount under a private /tmp, so that the local user can reach the path whatever the host's modes are.
   mount -n -t tmpfs -o mode=0755 trial /tmp && mkdir /tmp/share || return
   timeout --foreground --signal KILL "$4" mount -n -t "$1" -o "$3" -- "$2" /tmp/share || return
   # With nofail, mount.cifs reports success when the server is away.
@@ -55,7 +55,7 @@ mount_and_run() {
   "${@:5}"
 }
 
-# Tries the part's options and credentials in a session of their own. Leaves the story in OUTPUT.
+# Tries the part's options and credentials in a session of their own. Leaves its log in OUTPUT.
 try_mount() {
   local login='' file seconds options status=0
   seconds=$(setting mountSeconds) options=$(for_this_kernel "$(setting options)")
@@ -74,7 +74,7 @@ try_mount() {
   return "$status"
 }
 
-# Springs the automount, and believes only the mount table.
+# Triggers the automount, and then checks the mount table, since the bare folder would pass any other test.
 require_live_mount() {
   local status=0
   mark_kernel_log
@@ -95,7 +95,7 @@ prove_live_mount() {
   ((EXERCISE_STATUS == 0)) || fail_at_step "$EXERCISE_STATUS"
 }
 
-# Sets EXERCISE_STATUS. A refusal is an answer too.
+# Sets EXERCISE_STATUS, and succeeds if the server answered at all, even with an error.
 exercise_is_answered() {
   EXERCISE_STATUS=0
   bounded "$EXERCISE_SECONDS" "${EXERCISE[@]}" || EXERCISE_STATUS=$?

@@ -22,7 +22,7 @@ detach_mounts() {
   local layer
   read_mount_table
   for ((layer = LAYERS; layer > 0; layer--)); do
-    # The mount is out of the tree at once. What can take long is the farewell to a dead server.
+    # A lazy unmount detaches at once, but may then hang logging off from a dead server. So a timeout counts as success.
     bounded 5 umount --lazy --no-canonicalize --internal-only -- "$MOUNT_POINT" || (($? == TIMED_OUT)) ||
       fail "$MOUNT_POINT could not be unmounted." "$OUTPUT"
   done
@@ -37,7 +37,7 @@ describe_top_mount() {
   done
 }
 
-# Another kernel words the same mount differently, so a record counts only for the one that made it.
+# Kernels list the same mount's options differently, so the record is kept for each kernel version.
 mount_record() {
   printf '%s/mounted-%s' "$PART_STATE" "$(</proc/sys/kernel/osrelease)"
 }

@@ -1,6 +1,7 @@
 # The folder that holds a share's data.
 
-# How a removed share leaves its folder: closed, since the account's id will be given out again, and recognisable.
+# The mode and owner of a removed share's folder. It is closed because the account's uid will be reused, and the unusual
+# mode lets a later share recognize it.
 readonly KEPT='1700 root'
 
 # refuse_foreign_directory DIRECTORY ACCOUNT
@@ -31,7 +32,7 @@ take_directory() {
   grep -qsxF -- "$1" "$PART_STATE/directories" || printf '%s\n' "$1" >>"$PART_STATE/directories"
   make_folder "$1"
   if [[ $(stat -Lc %U -- "$1") != "$2" ]]; then
-    # The top comes last, so that a run which is cut short starts again.
+    # The top folder changes owner last, so that an interrupted run is repeated.
     find "$1/" -xdev -mindepth 1 -path "$1/lost+found" -prune -o -exec chown --no-dereference -- "$2:" {} +
   fi
   chown -- "$2:" "$1"

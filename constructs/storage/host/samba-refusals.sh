@@ -144,7 +144,8 @@ server_admits() {
   [[ $(testparm --suppress-prompt "$SCRATCH/access.conf" "${name:-$1}" "$1" 2>&1) != *'Deny connection'* ]]
 }
 
-# Earlier releases put our include last. A line that was added below it would join another share once it has moved.
+# 0.1.0 put our include last. Once it moves to the top, a line that was added below it would become part of another
+# share.
 refuse_stranded_line() {
   local line share='' after_ours=false
   [[ -e $SMB_CONF ]] || return 0

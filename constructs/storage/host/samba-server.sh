@@ -2,7 +2,7 @@
 
 readonly PASSDB=/var/lib/samba/private/passdb.tdb
 
-# The package's own file does serve home folders and user shares, to those who have an account.
+# The stock smb.conf serves home folders and user shares, so it counts as unused only without accounts and user shares.
 server_is_unused() {
   cmp -s "$SMB_CONF" /usr/share/samba/smb.conf && has_no_accounts && [[ -z $(user_shares) ]]
 }
@@ -14,7 +14,7 @@ has_no_accounts() {
     [[ $(grep -ac USER_ "$PASSDB") == 0 ]]
     return
   fi
-  # Even to list accounts, pdbedit writes to Samba's folders.
+  # pdbedit writes to Samba's folders even to list accounts, so run it on a copy.
   mkdir -p "$copy" && cp "$PASSDB" "$copy/" || return
   printf '%s = %s\n' 'private dir' "$copy" 'lock dir' "$copy" 'state directory' "$copy" 'cache directory' "$copy" \
     'log file' "$copy/log" 'ncalrpc dir' "$copy" >"$copy/smb.conf"

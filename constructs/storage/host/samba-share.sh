@@ -40,7 +40,7 @@ activate() {
   update_apparmor_profile
   reload_samba
   start_unit smbd
-  # A connection keeps the path that it began with. Clients come back by themselves.
+  # Open connections would go on using the old directory, so close them. Clients reconnect by themselves.
   if [[ $(previous_setting directory) && $(previous_setting directory) != "$DIRECTORY" ]]; then close_share; fi
 }
 
@@ -53,7 +53,7 @@ probe() {
   prove_writable "$ACCOUNT" "$DIRECTORY"
 }
 
-# The password comes last, since a restore has no secret to go back to. Sessions that are open stay open.
+# The password is set in `commit`, because a failed deploy has no old secret to restore. Open sessions stay open.
 commit() {
   set_samba_password "$ACCOUNT"
   release_directories "$DIRECTORY"
@@ -79,13 +79,13 @@ remove() {
   remove_account "$ACCOUNT"
 }
 
-# Not for a first deploy that is being undone, nor for a share that lives on under another id.
+# Never delete data while undoing a failed deploy, or when a renamed share is taking the directory over.
 may_delete_data() {
   [[ $(setting deleteDataOnRemoval) == true && -e $PART_STATE/account ]] &&
     ! $RESTORING && ! inherits_claim "directory $DIRECTORY"
 }
 
-# A share starts from what [global] has set so far. So ours comes first, and starts from Samba's own defaults.
+# A share inherits what [global] has set above it. So our include comes first, where it gets Samba's own defaults.
 with_our_include() {
   printf '%s\n' "$INCLUDE"
   with_line "$SMB_CONF" "$OUR_INCLUDE"

@@ -99,7 +99,7 @@ run_testparm() {
   local status=0
   TESTPARM_DUMP=$SCRATCH/testparm.conf
   testparm --suppress-prompt "$1" >"$TESTPARM_DUMP" 2>"$SCRATCH/testparm.log" || status=$?
-  # What it says of every file.
+  # Drop the lines that testparm prints for every file.
   COMPLAINTS=$(sed -E '/^(Load smb config files from |Loaded services file OK|Weak crypto is |Server role: |$)/d' \
     "$SCRATCH/testparm.log")
   return "$status"

@@ -14,7 +14,7 @@ is_older_than() {
   dpkg --compare-versions "$(version_of "$1")" lt "$2"
 }
 
-# Loads nothing. A container cannot see the kernel's modules, and so lacks none as far as it knows.
+# Checks without loading the module. A container cannot see the kernel's modules, so there it is assumed to exist.
 lacks_module() {
   local how file
   if [[ -d /sys/module/${1//-/_} ]] || systemd-detect-virt --quiet --container; then return 1; fi

@@ -25,7 +25,7 @@ another_member_accepts() {
   return 1
 }
 
-# For the later parts of this visit, which must then leave the host healthy.
+# Tells the later parts of this visit that the cluster was running, so they must leave this host healthy.
 mark_cluster_as_serving() {
   : >"$SCRATCH/cluster-was-serving"
 }

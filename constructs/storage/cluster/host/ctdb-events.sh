@@ -25,7 +25,7 @@ case $1 in
       unhealthy 'smbd is not running'
     fi
     [[ $(ss -Hlnt 'sport = :445') ]] || unhealthy 'smbd does not listen'
-    # Opening the folder reaches the filesystem, where its attributes may come from a cache.
+    # Open the folder, because a stat may be answered from a cache while the filesystem hangs.
     timeout 25 head -c 0 "$FILES" || unhealthy "$FILES does not answer"
     ;;
 esac

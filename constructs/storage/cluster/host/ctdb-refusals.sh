@@ -2,7 +2,7 @@
 
 readonly LOCAL_FILESYSTEMS='^(ext[234]|xfs|btrfs|zfs|f2fs|vfat|tmpfs|overlay)$'
 
-# CTDB takes a host's whole Samba, with its accounts.
+# CTDB takes over a host's whole Samba, accounts included, so it cannot share one that is in use.
 refuse_server_in_use() {
   local line
   if inherits_claim 'port 4379'; then
@@ -55,7 +55,7 @@ refuse_unreachable_address() {
       'Choose a free address in a network that all three hosts are on.'
 }
 
-# Hosts change one at a time, and those that disagreed on these would be two clusters.
+# These cannot change: hosts are deployed one at a time, and hosts that disagreed on them would split the cluster.
 refuse_reshaping() {
   refuse_change members "$(previous_setting members)" "$(setting members)"
   refuse_change directory "$(previous_setting directory)" "$(setting directory)"

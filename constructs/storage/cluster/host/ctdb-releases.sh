@@ -10,7 +10,7 @@ refuse_old_ctdb() {
   fi
 }
 
-# A deploy is on one host at a time, and the others may have none of our software yet. But sshd tells its version.
+# We cannot log in to the other hosts from here, so their release is inferred from the version in sshd's greeting.
 refuse_mixed_releases() {
   local member system
   if has_joined && is_healthy; then return; fi

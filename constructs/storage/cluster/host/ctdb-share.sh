@@ -4,7 +4,7 @@ ACCOUNT=$(setting account) DIRECTORY=$(setting directory) FILES=$(setting files)
 
 preflight() {
   go_on_after refuse_unusable_password password
-  # Otherwise the part for GlusterFS has looked.
+  # On GlusterFS, the volume's part has checked this already.
   [[ $(setting ownFilesystem) == true ]] || refuse_foreign_cluster_address
   refuse_public_members
   refuse_unreachable_address
@@ -46,7 +46,7 @@ activate() {
   if is_healthy; then
     reload_samba
   elif must_serve; then
-    # A host that is unwell may be running Samba with the earlier file.
+    # Wait for health first, because an unhealthy host may still be running Samba with the earlier file.
     require_health
     reload_samba
   fi
@@ -62,7 +62,7 @@ probe() {
   prove_writable "$ACCOUNT" "$FILES"
 }
 
-# The hosts have one database of accounts. A new password counts only once all of them have passed.
+# The hosts share one database of accounts, so the last host sets a new password, once all have passed their probes.
 commit() {
   if is_last_member; then set_samba_password "$ACCOUNT"; fi
 }
@@ -114,7 +114,7 @@ files_are_private() {
 take_files() {
   if files_are_private; then return; fi
   mkdir -p -- "$DIRECTORY"
-  # First, since it marks the directory as a share's.
+  # The lock file comes first, because a later deploy recognizes the share's directory by it.
   [[ -e $LOCK ]] || (umask 077 && : >>"$LOCK")
   mkdir -p -- "$FILES"
   take_directory "$FILES" "$ACCOUNT"

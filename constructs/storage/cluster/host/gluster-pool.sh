@@ -12,7 +12,7 @@ ask_gluster() {
 # glusterd refuses a command while a peer is busy with another, or has only just joined.
 tell_gluster() {
   wait_until 60 ask_gluster "$@" || fail "gluster $* failed." "$OUTPUT"
-  # It warns with a status of 0.
+  # gluster exits with 0 when it warns, so look at its output.
   if [[ $OUTPUT == *$'\n'* || ${OUTPUT,,} == *warning* ]]; then note "gluster $* says: $OUTPUT"; fi
 }
 
@@ -74,7 +74,7 @@ brick_is_online() {
   wait_until 60 brick_status_is_known && [[ $OUTPUT =~ Online\ +:\ Y ]]
 }
 
-# Even a question locks the volume on all hosts, and `drift` asks them at once.
+# Even `volume status` locks the volume on all hosts, and `drift` asks them all at once. So a lock error means "retry".
 brick_status_is_known() {
   ask_gluster volume status "$VOLUME" "$CLUSTER_ADDRESS:$BRICK" detail ||
     [[ $OUTPUT != *'Another transaction'* && $OUTPUT != *'Locking failed'* ]]

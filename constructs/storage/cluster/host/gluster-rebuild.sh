@@ -1,6 +1,6 @@
 # Brings back a host that was reinstalled, or that got a new disk, from the copies of the other two.
 
-# Outlasts a failed deploy, after which the copy may look sound and still be empty.
+# Marks a copy that has yet to be refilled. After a failed deploy, such a copy could otherwise pass for a healthy one.
 readonly REFILL_MARK=$GLUSTER_STATE/$VOLUME.refill
 
 # Sets POOL_BRICKS to a line of `ADDRESS:PATH PEER_ID` for each copy, if another member has the volume.
@@ -18,7 +18,8 @@ ask_running_pool() {
   return 1
 }
 
-# The others know a host by an id that it has forgotten. Given that and theirs, glusterd fetches the rest.
+# A reinstalled host has lost the id by which its peers know it. Once it has that id and theirs, glusterd fetches the
+# rest.
 rejoin_pool() {
   local copy id major
   refuse_other_bricks "$(cut -d' ' -f1 <<<"$POOL_BRICKS")"
@@ -47,7 +48,7 @@ refill_brick() {
   note "copying the files to $BRICK, which goes on after this deploy"
   mark_cluster_as_serving
   : >"$REFILL_MARK"
-  # glusterd takes a folder that was missing when it started for another brick.
+  # If the folder is missing when glusterd starts, glusterd later treats it as a different brick.
   mkdir -p -- "$BRICK"
   systemctl restart glusterd
   wait_until 90 reset_brick || fail "the copy in $BRICK could not be started afresh." "$OUTPUT"

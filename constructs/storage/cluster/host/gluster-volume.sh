@@ -16,7 +16,7 @@ preflight() {
     refuse_other_bricks "$(stored_bricks)"
     return
   fi
-  # An empty brick is left where making the volume failed.
+  # A failed attempt to make the volume leaves an empty brick folder, which must not block the next deploy.
   if [[ -d $BRICK ]]; then refuse_filled_directory "$BRICK"; else refuse_filled_directory "$DIRECTORY"; fi
 }
 
@@ -90,12 +90,12 @@ refuse_disk_without_room() {
       'Make room, or lower reservePercent.'
 }
 
-# Not so for the first hosts of a first deploy, which must not wait for those that are visited after them.
+# False for the first hosts of a first deploy, which must not wait for hosts that have yet to be deployed.
 can_have_quorum() {
   has_volume && { is_last_member || another_member_accepts "$GLUSTER_PORT"; }
 }
 
-# From the table, since a look at the mount point may hang.
+# Reads the mount table, because touching the mount point may hang.
 is_mounted() {
   grep -qF " $MOUNT_POINT fuse.glusterfs " /proc/mounts
 }
