@@ -54,7 +54,7 @@ export function holderPart(props: AcmeCertificateProps, use: CertificateUse): Pa
   };
 }
 
-/** On the nodes that can order: what that takes. The last of the rollout does so at once. */
+/** What a node needs in order to order a certificate. The last node of the rollout orders during the deploy. */
 export function clientPart(props: AcmeCertificateProps, use: CertificateUse): Part {
   const { part, account, unit, config, state } = acmeLayout(use.name);
   const hosts = sortHosts(use.hosts);
@@ -104,7 +104,7 @@ function dnsFiles(folder: string, account: string, challenge: DnsChallenge): Hos
   ];
 }
 
-/** Tokens keep their order: their text has a serial number, which any edit of the app can change. */
+/** Tokens are left unsorted: their text has a serial number, so sorting would let any edit of the app reorder them. */
 export function orderedNames(domains: readonly string[]): string[] {
   const all = new Set(domains);
   // Let's Encrypt refuses an order with a name that one of its wildcards covers.

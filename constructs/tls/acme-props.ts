@@ -31,7 +31,7 @@ export interface AcmeCertificateProps {
 export function checkAcmeProps(problems: Problems, props: AcmeCertificateProps): void {
   const url = /^https:\/\/[^\s/@\p{Cc}]+(\/[!-~]*)?$/u;
   problems.matches('directoryUrl', props.directoryUrl ?? '', url, "Use the https:// URL of the CA's ACME directory.");
-  // lego makes a folder of the address.
+  // lego uses the address as a folder's name, so only plain characters are allowed.
   const email = /^[\w.+'=-]+@[A-Za-z0-9.-]+$/;
   problems.matches('email', props.email ?? '', email, 'Use one plain address, such as admin@example.net.');
   if (props.acceptTerms !== true) {

@@ -10,7 +10,7 @@ export function orderChain(certificates: readonly X509Certificate[]): Chain | Fa
   const ends = certificates.filter(
     (issuer) => !certificates.some((other) => other !== issuer && signed(issuer, other)),
   );
-  // `openssl req -x509` marks a self-signed certificate as a CA.
+  // `openssl req -x509` marks a self-signed server certificate as a CA, so one that has names counts as a server's too.
   const servers = ends.filter((certificate) => !certificate.ca || certificate.subjectAltName !== undefined);
   const [leaf] = servers;
   if (!leaf) return new Fault("has no server's certificate, only those of CAs", "Add your site's certificate to it.");

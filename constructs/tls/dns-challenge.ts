@@ -2,7 +2,7 @@ import type { Problems } from '../core/problems';
 import type { Secret } from '../core/secret';
 
 export interface DnsChallenge {
-  /** lego's code for the service that has your zone, such as `rfc2136` or `route53`. Synth lists them if yours is missing. */
+  /** lego's code for your DNS service, such as `rfc2136` or `route53`. If it has no such one, synth lists them all. */
   readonly provider: string;
 
   /**
@@ -46,7 +46,7 @@ export function checkDnsChallenge(problems: Problems, challenge: DnsChallenge): 
     problems.add('provider', provider, "the distribution's lego does not have", remedy);
   }
   for (const name of [...Object.keys(secrets), ...Object.keys(environment)]) {
-    // All of lego's have an underscore, which also keeps PATH and the like as they are.
+    // All of lego's variables have an underscore. Requiring one also keeps a user from overriding PATH and the like.
     if (!/^[A-Z][A-Z0-9]*_[A-Z0-9_]+$/.test(name)) {
       problems.add('variable', name, "is not one of lego's", 'Use a name such as RFC2136_NAMESERVER.');
     }

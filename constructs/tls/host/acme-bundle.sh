@@ -1,5 +1,5 @@
-# A bundle is one file: a line with the order and its time, the chain, and last the key, so that half of one is never sound.
-# An order stands for a CA and a set of names. The caller sets CONFIG and STATE.
+# A bundle is one file: a line with the order's id and time, the chain, and then the key. The key is last so that a
+# truncated file never passes as valid. An order is a CA and a set of names. The caller sets CONFIG and STATE.
 
 # shellcheck disable=SC2034
 readonly BUNDLE_NAME=certificate.pem INHERITED_NAME=inherited.pem
@@ -23,13 +23,14 @@ todays_order() {
   order_id "$CONFIG/directory" "$CONFIG/domains"
 }
 
-# answers_order FILE ORDER. 0.2.0 knows no line with a time, so a node that falls back to it puts no new key on the share.
+# answers_order FILE ORDER: whether the bundle was made for that order. 0.2.0 does not accept the line with a time, so a
+# node that is rolled back to it does not copy a new key to the share.
 answers_order() {
   grep -sqxE "Order: $2( [0-9]+)?" -- "$1"
 }
 
-# ordered_at FILE: in microseconds. Of two bundles the later one wins, which the CA's dates cannot tell: some have only the day.
-# Those of 0.2.0 and before give 0.
+# ordered_at FILE: in microseconds, or 0 for a bundle of 0.2.0 or before. The later of two bundles wins. The
+# certificate's own dates cannot decide that, because some CAs give only the day.
 ordered_at() {
   grep -sm 1 -Po '^Order: \w+ \K\d+$' -- "$1" || echo 0
 }

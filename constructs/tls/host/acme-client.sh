@@ -16,7 +16,7 @@ inspect() {
   if is_last_host && certificate_fault >/dev/null; then differs 'the certificate has yet to be ordered'; fi
 }
 
-# Not in `probe`: a refusal must leave the node as it is, serving challenges like the others.
+# Orders in `commit` and not in `probe`, so that a refusal by the CA does not roll this one node back.
 commit() {
   is_last_host || return 0
   if certificate_fault >/dev/null; then
@@ -71,7 +71,7 @@ drop_ready_nodes() {
   ((${#LATE[@]} == 0))
 }
 
-# Nodes of the same batch may still be changing, and a CA allows few failures.
+# Waits until every node serves challenges. Nodes of the same batch may still be changing, and a CA limits failed tries.
 await_challenge_routes() {
   TOKEN=$(</proc/sys/kernel/random/uuid)
   install -T -m 0644 /dev/stdin "$CHALLENGES/$TOKEN" <<<"$TOKEN"

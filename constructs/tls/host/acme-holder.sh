@@ -61,7 +61,7 @@ remove() {
   stop_unit "$UNIT.quick.timer"
   stop_unit "$UNIT.service"
   rm -rf -- "$STATE"
-  # The end of a round that was running may have started it again.
+  # A round that was still running may have restarted the quick timer as it ended.
   stop_unit "$UNIT.quick.timer"
   rmdir "${STATE%/*}" 2>/dev/null || true
   if [[ ! -e ${STATE%/*} ]]; then remove_account "$ACCOUNT"; fi

@@ -1,7 +1,7 @@
 # Finds a certificate that this node holds already under another name, as it does after a site was renamed.
 # For `prepare`, when the files of every certificate on the node are still those of the last deploy.
 
-# Leaves the answer to the wanted order, if there is one, for the next round to check and take.
+# If another folder has a bundle for the wanted order, copies it for the next round to check and adopt.
 inherit_certificate() {
   local wanted folder copy=$SCRATCH/inherited
   wanted=$(order_id "$(staged "$CONFIG/directory")" "$(staged "$CONFIG/domains")")
@@ -11,7 +11,7 @@ inherit_certificate() {
     print_bundle_in "$folder" >"$copy" || continue
     if ! answers_order "$copy" "$wanted"; then
       has_id_from_synth "$copy" "${CONFIG%/*}/${folder##*/}" "$wanted" || continue
-      # The first line stays, for the scripts that a failed deploy would bring back.
+      # Keep the first line, which the older scripts need if a failed deploy brings them back.
       sed -i "1a Order: $wanted" "$copy"
     fi
     install_bundle "$copy" "$STATE/$INHERITED_NAME"
@@ -19,7 +19,8 @@ inherit_certificate() {
   done
 }
 
-# has_id_from_synth BUNDLE ITS_CONFIG ORDER. Release 0.1 wrote the id into a file, and it is another where a name is a token.
+# has_id_from_synth BUNDLE ITS_CONFIG ORDER: 0.1.0 computed the order's id at synth and stored it in a file. That id
+# differs from today's if a name is a token.
 has_id_from_synth() {
   [[ -e $2/order && $(order_id "$2/directory" "$2/domains") == "$3" ]] && answers_order "$1" "$(<"$2/order")"
 }
@@ -39,7 +40,7 @@ print_closest_bundle() {
   ((most)) && cat "$SCRATCH/closest"
 }
 
-# As the folder's owner, who could have made the file a link to one of root's.
+# Reads as the folder's owner and not as root, because that account could have made the file a link to one of root's.
 print_bundle_in() {
   setpriv --reuid "$ACCOUNT" --regid "$ACCOUNT" --clear-groups cat -- "$1/$BUNDLE_NAME" 2>/dev/null
 }

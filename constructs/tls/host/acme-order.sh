@@ -17,7 +17,7 @@ order_seconds() {
 # order_bundle FILE
 order_bundle() {
   local home key
-  # The other nodes' requests lead nginx's workers through STATE.
+  # nginx's workers can enter STATE to serve the other nodes, so lego's keys need a closed folder.
   install -d -m 0700 "$STATE/lego"
   # lego tells accounts apart by host alone, and one host may have several directories.
   home=$STATE/lego/$(sha256sum <"$CONFIG/directory" | cut -c 1-16)

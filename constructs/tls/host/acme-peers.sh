@@ -15,9 +15,9 @@ ask_nodes() {
   wait
 }
 
-# A node shows that it wants the turn before it looks whether another does, so two never both find it free.
-# systemd deletes the file when the round ends, so a node that dies blocks nobody. Nor does one that is cut off:
-# each side may then order, and the later certificate wins once they meet.
+# A node announces that it wants the turn before it checks the others, so two nodes never both find it free. systemd
+# deletes the flag when the round ends, so a dead node blocks nobody. Nodes that are cut off from each other may both
+# order, and the later certificate wins once they meet.
 take_turn() {
   local deadline=$((SECONDS + 2 * $(order_seconds))) token=$SRANDOM$SRANDOM
   while true; do

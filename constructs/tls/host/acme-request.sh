@@ -5,7 +5,8 @@
 run_round() {
   local status
   install -T -o "$ACCOUNT" /dev/null "$STATE/asked-to-$1"
-  # A round that is under way may be ordering, so it is not restarted. The first start then only waits for its end.
+  # A running round may be ordering, so it is not restarted. Then the first start only waits for it, and the second runs
+  # ours.
   for _ in 1 2; do
     status=0
     systemctl start "$UNIT.service" 2>/dev/null || status=$?

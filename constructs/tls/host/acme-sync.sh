@@ -15,7 +15,7 @@ source "$HERE/acme-order.sh"
 # shellcheck source=acme-peers.sh
 source "$HERE/acme-peers.sh"
 
-# For so long after a deploy its rollout may be under way, with nodes that cannot answer a challenge yet.
+# The timer orders nothing for ROLLOUT_SECONDS after a deploy, because some nodes may not serve challenges yet.
 readonly ROLLOUT_SECONDS=3600 FIRST_PAUSE_SECONDS=1200
 readonly BUNDLE=$STATE/$BUNDLE_NAME
 HOLDS=false
@@ -86,7 +86,7 @@ order() {
 }
 
 finish() {
-  # nginx gives the other nodes this copy. The bundle is not for them, since it may have a placeholder's key.
+  # nginx serves offer.pem to the other nodes. It cannot serve the bundle itself, which may be only a placeholder.
   if $HOLDS && ! cmp -s "$BUNDLE" "$STATE/offer.pem"; then put "$BUNDLE" 0640 "$STATE/offer.pem"; fi
   if ! $HOLDS || { ! rollout_is_over && certificate_fault >/dev/null; }; then
     : >"$STATE/waiting"
@@ -108,7 +108,7 @@ main() {
   if holds_certificate; then HOLDS=true; fi
   if ! $HOLDS && is_sound "$STATE/$INHERITED_NAME"; then adopt "$STATE/$INHERITED_NAME"; fi
   take_latest orderers
-  # The nodes that order may all be new.
+  # If all the ordering nodes are new, only the other nodes have the certificate.
   if ! $HOLDS; then take_latest nodes; fi
   wants_order "$request" || return 0
   take_turn

@@ -16,7 +16,7 @@ check() {
 activate() {
   systemctl is-active --quiet nginx.service || return 0
   remember_workers nginx.service
-  # nginx's own part comes later, and may have yet to mend its configuration. The probe decides.
+  # A failed reload is ignored: nginx's own part comes later, and may still mend the configuration. The probe decides.
   if systemctl reload nginx.service 2>/dev/null; then await_old_workers; fi
 }
 
