@@ -73,7 +73,7 @@ export class LinkFolder {
     });
   }
 
-  /** Closes the connection on anyone else. To a web node that is a dead host, so it serves the copies that it has. */
+  /** Closes the connection of anyone else. A web node takes that for a dead host, and so serves its cached copies. */
   admitOnly(group: string): Config {
     return [when(['!-f', this.admission(group)], directive('return', 444))];
   }

@@ -14,7 +14,7 @@ export const LINK = new Driver({
   removal: () => 'deletes its key',
 });
 
-/** The ends of one name, on some hosts. */
+/** The peers that have the link part of this name, on these hosts. */
 export interface LinkEnds {
   readonly name: string;
   readonly hosts: readonly HostFacts[];
@@ -29,7 +29,7 @@ export interface LinkOptions {
   readonly reader: string;
   readonly groups: Readonly<Record<string, readonly LinkEnds[]>>;
 
-  /** Those that load the key. */
+  /** The systemd units that load the key. */
   readonly units: readonly string[];
 
   /** Those that spoke plain HTTP with this end in format 1. */

@@ -21,7 +21,7 @@ make_key() (
   printf '%s:%s\n' "$(openssl x509 -in certificate.pem -outform DER | openssl sha1 -r | cut -c 1-40)" "$der" >public-key
   chmod 0600 key.pem
   chmod 0644 certificate.pem public-key
-  # The last one tells that the others are there.
+  # public-key is moved last, because its presence means that the key and the certificate are in place.
   rm -f ../public-key
   mv -f key.pem certificate.pem public-key ..
   rm -rf "$draft"

@@ -17,7 +17,7 @@ introduce() {
 }
 
 prepare() {
-  # It is gone if a failed deploy had taken this part away.
+  # Make the key again if it is missing, as it is when a failed deploy removed this part and is now being undone.
   introduce
   chgrp "$(setting reader)" "$FOLDER/key.pem"
   chmod 0640 "$FOLDER/key.pem"
@@ -41,7 +41,7 @@ learn() {
   sync --file-system "$FOLDER" "$PART_STATE"
 }
 
-# Until now, a failed deploy might have needed the groups and keys of the last good one.
+# Old groups and keys are deleted only here, because undoing a failed deploy would still need them.
 commit() {
   local bundle group id
   read_members
@@ -133,7 +133,7 @@ has_text() {
 
 write_file() {
   if has_text "$@"; then return; fi
-  # All else is read at each use.
+  # nginx loads only these files at its start. It reads all the others for each request, so they need no reload.
   if [[ -e $1 && ${1##*/} == to-*.@(pem|nginx) ]]; then : >"$NEEDS_RELOAD"; fi
   [[ -d ${1%/*} ]] || mkdir "${1%/*}"
   printf '%s\n' "$2" >"$FOLDER/draft.file"
