@@ -10,11 +10,13 @@ export interface CompiledRules extends Dialect {
   /** `needle` is a text that all of a rule's paths have. Like the index, it is in lower case. */
   readonly rules: readonly (Omit<Rule, 'outline'> & { readonly needle?: string })[];
 
-  /** The rules' numbers from 1, each under one segment that all its paths have, or else under the empty one. */
+  /**
+   * Rule numbers, counted from 1, by a path segment that all of a rule's paths have. The key '' has the other rules.
+   */
   readonly index: Readonly<Record<string, readonly number[]>>;
   readonly base: string;
 
-  /** That of the guards. */
+  /** The digest of the guards, which are the rules that may keep visitors from a page. */
   readonly digest?: string;
 }
 
@@ -60,13 +62,13 @@ export function guardsOf(set: RuleSet | undefined, isStatic: boolean): Guards | 
   return { digest: createHash('sha256').update(text).digest('hex').slice(0, 16), patterns: [...new Set(patterns)] };
 }
 
-/** A permanent redirect of the whole site leads to the same pages, under another host or spelling. */
+/** Whether a rule may hide a page. A permanent redirect of the whole site does not: it leads to the same pages. */
 function mayGuard({ status, to, yieldsTo, outline }: Rule, isStatic: boolean): boolean {
   if (status === undefined || (status === 200 && !to) || yieldsTo === 'routes' || (yieldsTo && isStatic)) return false;
   return !((status === 301 || status === 308) && outline.segments.length === 0 && outline.next === '');
 }
 
-/** As Lua does it. */
+/** Lowers ASCII letters only, as Lua's string.lower does on the nodes. */
 function lower(text: string): string {
   return text.replace(/[A-Z]+/g, (capitals) => capitals.toLowerCase());
 }

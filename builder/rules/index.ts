@@ -24,7 +24,7 @@ const TITLES: Readonly<Record<Platform, string>> = { netlify: 'Netlify', cloudfl
 const MAX_FAULTS_SHOWN = 10;
 
 export interface BuiltSite extends Routes {
-  /** The one that is served. */
+  /** The folder of the build that is served. */
   readonly folder: string;
   readonly isStatic: boolean;
   readonly publicDir: string;
@@ -94,7 +94,7 @@ function filesOf({ rules, faults }: Reading): string[] {
   return [...new Set([...rules.map(({ place }) => place.replace(/:\d+$/, '')), ...faults.map(({ path }) => path)])];
 }
 
-/** A config file speaks for its platform. `_redirects` and `_headers` may be either of two's. */
+/** A config file identifies its platform. `_redirects` and `_headers` could be Netlify's or Cloudflare's. */
 function platformByFiles(
   { folder }: Project,
   readings: Readonly<Record<Platform, Reading>>,

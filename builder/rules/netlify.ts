@@ -1,4 +1,4 @@
-// Netlify's `_redirects`, `_headers` and netlify.toml. Its own parsers know no lines, and need a later Node.js.
+// Netlify's `_redirects`, `_headers` and netlify.toml. Netlify's parsers give no line numbers and need a later Node.js.
 import { escapeRegex } from '../../common/nginx/tree';
 import { linesOf, oneOf } from '../project/platforms/judge';
 import { settingsIn } from '../project/platforms/nearest';
@@ -48,7 +48,7 @@ export function readNetlify({ redirects, headers, toml }: NetlifyFiles): Reading
   return reading;
 }
 
-/** Those for production come first. The parser tells no lines, so they are found by the tables' headings. */
+/** The production context's tables come first. The TOML parser gives no line numbers, so we find the headings. */
 function tablesOf(reading: Reading, file: RuleFile, name: string): { line: number; table: Table }[] {
   const settings = settingsIn(file.text, readToml);
   const production = (settings.context as Record<string, Table | undefined> | undefined)?.production;
@@ -103,7 +103,7 @@ function ruleOf({ from, status, force, query, ...redirect }: Redirect): Omit<Rul
 
   const [, scheme, host, written = ''] = /^(?:(https?):\/\/([^/]*))?(.*)/is.exec(from) ?? [];
   if (host) conditions.push({ of: 'host', pattern: `(?i)^${escapeRegex(host.replace(/:\d+$/, ''))}$` });
-  // Netlify first sent every visitor to HTTPS, so a rule for that is for all.
+  // Netlify redirected all visitors to HTTPS, so an `https://` rule applied to everyone and needs no condition.
   if (scheme === 'http') conditions.push({ of: 'scheme', pattern: '^http$' });
   if (!/^\/|^$/.test(written) || /\?|\*[^/]/.test(written)) {
     const remedy = 'Start it with a slash, put `*` only at the end of a segment, and write a query as `id=:id`.';

@@ -11,7 +11,7 @@ export interface Outline {
 const PLAIN = /^[^:*?+()[\]{}\\|^$\p{Cc}]+$/u;
 const ANY_ONE = /^(:\w+|(:\w+)?\([\w|-]+\))$/;
 
-/** Such as `:a?.html`, whose slash may be left out too, so that the segment before goes on. */
+/** An optional segment such as `:a?.html`. Its slash is optional too, so its text may continue the segment before. */
 const MAY_RUN_ON = /^(:\w+)?(\(.*\))?[*?{]./;
 
 /** For a decoded path with wildcards in any of the dialects. It may fit more than the rule does, and never less. */

@@ -11,7 +11,7 @@ export interface RuleFile {
   readonly text: string;
 }
 
-/** Its message reads on from `line 3`, and quotes no value, since that may be a password. */
+/** Its message continues a sentence that starts with `line 3`. It quotes no value, which might be a password. */
 export class Refusal extends Error {}
 
 /** For what had no effect on the platform either. The message says what it is. */
@@ -59,7 +59,7 @@ export class Reading {
     this.at(file, line, () => {
       const rule = read();
       if (!rule) return;
-      // The nodes could not read a manifest with the first two in it, and the last would fit no path.
+      // A NUL or a lone surrogate would break the nodes' JSON parser, and U+FFFD (a bad encoding) matches no path.
       if (/(?<!\\)(\\\\)*\\u(0000|d[89a-f])|\uFFFD|%EF%BF%BD/.test(JSON.stringify(rule))) throw new URIError();
       this.rules.push({ place: `${file.path}:${line}`, ...rule });
     });

@@ -33,7 +33,7 @@ export interface Rule {
   readonly outline: Outline;
   readonly conditions?: readonly Condition[];
 
-  /** What comes before the rule where it exists. `routes` includes the files. */
+  /** What wins over the rule if the site has it at that path. `routes` includes files. */
   readonly yieldsTo?: 'files' | 'routes';
   readonly headers?: readonly Header[];
 
@@ -53,7 +53,7 @@ export interface Dialect {
   /** What is rendered on demand gets the headers too. */
   readonly hasHeadersOnDemand?: boolean;
 
-  /** The visitor's query is added to the target's own, and not left out for it. */
+  /** The visitor's query is merged into the target's. Otherwise a target with a query of its own replaces it. */
   readonly mergesQueries?: boolean;
 
   /** The platform found a page by its name in any case. */

@@ -4,7 +4,7 @@ import type { Table } from '../project/platforms/shape';
 import { Refusal, USE_MIDDLEWARE } from './reading';
 import { type Condition, decoded } from './rule';
 
-/** Vercel set these itself, and here a visitor could. */
+/** Vercel set these headers itself. Here a visitor could forge them, so no rule may depend on them. */
 const PLATFORM_HEADER = /^(x-vercel-.*|x-forwarded-for|x-real-ip)$/;
 const STANDS_FOR = new Map<string, Condition['of']>([
   ['x-forwarded-host', 'host'],
@@ -60,7 +60,7 @@ function patternOf(value: unknown): string {
   return checked(`^${tests.join('')}`);
 }
 
-/** A regular expression for a path as it is sent, as one for the decoded path. */
+/** Converts a regular expression for an encoded path into one for the decoded path. */
 export function portable(expression: string): string {
   const unescaped = expression.replace(/\\./g, (escape) => (escape === '\\/' ? '/' : escape));
   return checked(unescaped.replace(/(%[\da-f]{2})+/gi, (escapes) => escapeRegex(decoded(escapes))));

@@ -77,7 +77,7 @@ function settingsOf(reading: Reading, file: RuleFile): Map<string, Node> {
   );
 }
 
-/** Counts on from the node before, since a file may have thousands. */
+/** Finds a node's line. It counts on from the previous node, so that thousands of rules take linear time. */
 function lineFinder(text: string): (node: Node | undefined) => number {
   let [offset, line] = [0, 1];
   return (node) => {
