@@ -25,7 +25,7 @@ export async function examinePort(session: Session, { front }: WebNode): Promise
   };
 }
 
-/** A page that nginx makes up takes the same way as any other, so this needs no origin. */
+/** Tests the cache with a page that nginx generates. That takes the same path as any page, and needs no origin. */
 export async function examineCache(session: Session, cluster: Cluster): Promise<Fault | undefined> {
   const request = frontRequest(cluster, newProbeUrl());
   const responses = await fetchAll(session, [request, request], PROBE_SECONDS);

@@ -1,4 +1,4 @@
-// What shows only when the nodes' examinations are laid side by side.
+// Faults that show only when the nodes' results are compared, such as two nodes that both run the store.
 import type { Cluster } from '../cluster/inventory';
 import { describeEndpoint } from '../cluster/origin-health';
 import type { NodeRoles } from '../survey/readings';

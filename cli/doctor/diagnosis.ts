@@ -75,7 +75,7 @@ export async function diagnose(target: Target, progress: Progress): Promise<Diag
     (finding) => ![...results].some(([machine, { cause }]) => explains(cause, machine, finding)),
   );
   const shown = [...causes, ...(causes.some(isOfState) ? [] : unexplained)];
-  // Each node finds the same of an origin's pages.
+  // Every node reports the same faults for an origin's pages, so drop the duplicates.
   const distinct = [...new Map<string, Finding>(shown.map((each) => [`${each.host} ${each.cause}`, each])).values()];
   const where = (wanted: boolean): Finding[] =>
     distinct.flatMap(({ isNote = false, ...rest }) => (isNote === wanted ? rest : []));

@@ -38,7 +38,7 @@ export async function examineNode(session: Session, cluster: Cluster, node: WebN
     pages.push(...(await examinePages(session, cluster, site, traffic)));
   }
 
-  // Last, so that it has what the probes caused.
+  // Read the logs last, so that they include any errors that the probes above have caused.
   const logs = (['front', 'store'] as const).map((instance) => paths.errorLog(layout, instance));
   const log = (await readRows(session, 'recent_errors', String(LOG_SECONDS), ...logs)).flat();
   const faults = [...share, cache, store, ...certificates, ...statesOf(node, roles)].flatMap((fault) => fault ?? []);
@@ -46,7 +46,7 @@ export async function examineNode(session: Session, cluster: Cluster, node: WebN
   return { cluster, host: node.name, roles, origins, findings };
 }
 
-/** A log tells of what may be over, so it backs up what a probe found, and is otherwise only a note. */
+/** A logged error may be over by now. So it is evidence for a fault that a probe found, and otherwise only a note. */
 function withLog(faults: readonly Fault[], log: readonly string[], { sharedCache, logs }: Layout): Fault[] {
   const linesOn = ({ code }: Fault): string[] => {
     if (code.startsWith('share-')) return log.filter((line) => line.includes(sharedCache));

@@ -1,7 +1,7 @@
 import type { PoolStatus } from '../survey/pools';
 import { type Finding, REPAIR } from './finding';
 
-/** A replica that is down is found as any origin is. */
+/** Replicas that are down are left out here, because the check of the origins reports them. */
 export function poolFindings({ origin, replicas, sessions }: PoolStatus): Finding[] {
   const findings = replicas.flatMap(({ host, condition }): Finding[] => {
     if (condition === 'behind') {

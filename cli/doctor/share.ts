@@ -42,7 +42,7 @@ function paused({ source, kerberosFiles }: Mount, resumesAt: number): Fault {
   };
 }
 
-/** One node logs in at a time, and none after a refusal, since each counts towards a lockout. Nor after a silence. */
+/** Nodes try their logins one at a time, and stop after a refusal, which counts towards a lockout, or a timeout. */
 function inTurn(cluster: Cluster, logIn: () => Promise<Fault | undefined>): Promise<Fault | undefined> {
   const mayTry = lastLogins.get(cluster) ?? Promise.resolve(true);
   const result = mayTry.then((may) => (may ? logIn() : undefined));
