@@ -15,7 +15,8 @@ source "$HERE/acme-order.sh"
 # shellcheck source=acme-peers.sh
 source "$HERE/acme-peers.sh"
 
-# The timer orders nothing for ROLLOUT_SECONDS after a deploy, because some nodes may not serve challenges yet.
+# For ROLLOUT_SECONDS after a deploy, the timer only renews and leaves new orders to the deploy. Some nodes may not
+# serve the new names' challenges yet.
 readonly ROLLOUT_SECONDS=3600 FIRST_PAUSE_SECONDS=1200
 readonly BUNDLE=$STATE/$BUNDLE_NAME
 HOLDS=false
