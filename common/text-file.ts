@@ -1,17 +1,25 @@
 import { existsSync, readFileSync } from 'node:fs';
 
-/** The text of a file that a user saved, or undefined if there is none. Bytes that are not text become U+FFFD. */
+/** The text of a file that a user saved, or undefined if there is none. */
 export function readText(path: string): string | undefined {
-  return existsSync(path) ? decodeText(readFileSync(path)) : undefined;
+  return existsSync(path) ? textOf(readFileSync(path), path) : undefined;
 }
 
+/** Refuses UTF-16 with no byte-order mark, in which a parser would find nothing and say nothing. */
+export function textOf(bytes: Buffer, name: string): string {
+  const text = decodeText(bytes);
+  if (text.slice(0, 2).includes('\0')) {
+    throw new Error(`${name} is not UTF-8 text. If it is UTF-16, convert it: iconv -f UTF-16LE -t UTF-8 FILE`);
+  }
+  return text;
+}
+
+/** UTF-8, unless a byte-order mark says UTF-16. Bytes that are not text become U+FFFD. */
 export function decodeText(bytes: Buffer): string {
   return new TextDecoder(utf16In(bytes) ?? 'utf-8').decode(bytes);
 }
 
-/** Tells UTF-16, which Windows PowerShell writes, by its byte-order mark or by a first character that is ASCII. */
 export function utf16In([first, second]: Buffer): 'utf-16le' | 'utf-16be' | undefined {
-  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'utf-16be';
-  return undefined;
+  if (first === 0xff && second === 0xfe) return 'utf-16le';
+  return first === 0xfe && second === 0xff ? 'utf-16be' : undefined;
 }

@@ -1,9 +1,9 @@
 import { posix } from 'node:path';
+import { textOf } from '../../common/text-file';
 import { Problems } from '../../constructs/core/problems';
 import { checkOptions, type FileSystemType } from '../../constructs/storage/options/check';
 import type { MountOptions } from '../../constructs/storage/options/table';
 import { checkUnc, parseUnc, type Unc } from '../../constructs/storage/unc';
-import { decodeLines } from './decode';
 import { readFields, type SmbEntry } from './fields';
 import { findingsOf } from './findings';
 import { type Login, withHostKeytab } from './login';
@@ -30,7 +30,8 @@ export interface Import {
 export function importFstab(file: Buffer): Import {
   const result: Import = { mounts: [], errors: [] };
   const linesByMountPoint = new Map<string, number>();
-  for (const [index, text] of decodeLines(file).entries()) {
+  const lines = textOf(file, 'the fstab').split(/\r\n?|\n/);
+  for (const [index, text] of lines.entries()) {
     const line = index + 1;
     const notes = new Notes();
     const entry = readFields(text, notes);

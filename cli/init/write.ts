@@ -1,6 +1,6 @@
 import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { decodeText, utf16In } from '../../common/text-file';
+import { textOf } from '../../common/text-file';
 import { jsonText, type NewFile } from './files';
 import { manifestFor } from './packages';
 
@@ -24,9 +24,9 @@ export async function writeProject(folder: string, files: readonly NewFile[]): P
 
 function addIgnored(path: string): void {
   const bytes = existsSync(path) ? readFileSync(path) : Buffer.alloc(0);
-  const text = decodeText(bytes);
+  const text = textOf(bytes, path);
   // git finds no pattern in UTF-16, and would take in the secrets.
-  if (utf16In(bytes)) writeFileSync(path, text);
+  if (bytes.includes(0)) writeFileSync(path, text);
   const lines = IGNORED.filter((line) => !text.split(/\r?\n/).includes(line));
   appendFileSync(path, [...(/[^\n]$/.test(text) ? [''] : []), ...lines, ''].join('\n'));
 }

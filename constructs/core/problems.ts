@@ -2,8 +2,7 @@ import { isIP } from 'node:net';
 import { inspect } from 'node:util';
 import { isToken } from './cdktf';
 import { Duration } from './duration';
-import { Secret } from './secret';
-import type { SecretForm } from './secret-forms';
+import { Secret, type SecretForm } from './secret';
 import { Size } from './size';
 
 export interface Range<T> {
@@ -129,7 +128,8 @@ export class Problems {
         `${remedy}, or give the secret a version to read it at apply only.`,
       );
     } else if (secret.kind === 'file' && value !== undefined && /[\0\uFFFD]/.test(value)) {
-      this.add(prop, secret, 'is not UTF-8 text', 'Save the file as UTF-8.');
+      const remedy = 'Save the file as UTF-8, for example with: iconv -f windows-1252 -t utf-8 FILE';
+      this.add(prop, secret, 'is not UTF-8 text', remedy);
       return undefined;
     }
     return value;

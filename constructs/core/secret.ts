@@ -1,7 +1,12 @@
 import { createHash, scryptSync } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { decodeText } from '../../common/text-file';
 import { expandHome } from './local-path';
-import { fileToText, type SecretForm, textToValue } from './secret-forms';
+
+/** What a secret is used as. A `line` loses the blank lines around it, and a binary `keytab` becomes base64. */
+export type SecretForm = 'text' | 'line' | 'keytab';
+
+export const KEYTAB_MAGIC = '\x05\x02';
 
 export interface SecretOptions {
   /**
@@ -32,7 +37,7 @@ export class Secret {
   }
 
   /**
-   * The text of a file in UTF-8 or UTF-16, less a byte-order mark and the final line ending.
+   * The text of a file, less the final line ending. It is UTF-8, or UTF-16 with a byte-order mark.
    * The path is absolute, starts with `~/`, or is relative to the folder of `cdktf.json`.
    */
   static fromFile(path: string, options: SecretOptions = {}): Secret {
@@ -48,7 +53,7 @@ export class Secret {
   ) {}
 
   /**
-   * The same secret, for a use that tells what in it is the value, and what came from saving or pasting it.
+   * The same secret, read in that form.
    *
    * @internal
    */
@@ -66,27 +71,14 @@ export class Secret {
   }
 
   /**
-   * The file as it is, to tell what it holds where that is not text.
-   *
-   * @internal
-   */
-  readBytes(): Buffer | undefined {
-    try {
-      return this.kind === 'file' ? readFileSync(expandHome(this.location)) : undefined;
-    } catch {
-      return undefined;
-    }
-  }
-
-  /**
-   * The value, or undefined where it is empty or not to be had. Keep in step with `read_secret` in secrets.sh.
+   * The value, or undefined where it is empty or not to be had. Apply has no Node.js, so secrets.sh reads it again.
    *
    * @internal
    */
   read(): string | undefined {
-    const bytes = this.readBytes();
-    const text = this.kind === 'env' ? process.env[this.location] : bytes && fileToText(bytes, this.form);
-    return textToValue(text ?? '', this.form) || undefined;
+    const text = (this.kind === 'env' ? process.env[this.location] : this.readFile()) ?? '';
+    const value = this.form === 'line' ? text.replace(/^[ \t\r\n]*[\r\n]|[\r\n][ \t\r\n]*$/g, '') : text;
+    return value || undefined;
   }
 
   /**
@@ -108,6 +100,17 @@ export class Secret {
 
   toString(): string {
     return `Secret.${this.kind === 'env' ? 'fromEnv' : 'fromFile'}(${JSON.stringify(this.location)})`;
+  }
+
+  private readFile(): string | undefined {
+    let bytes: Buffer;
+    try {
+      bytes = readFileSync(expandHome(this.location));
+    } catch {
+      return undefined;
+    }
+    if (this.form === 'keytab' && bytes.toString('latin1', 0, 2) === KEYTAB_MAGIC) return bytes.toString('base64');
+    return decodeText(bytes).replace(/\r?\n$/, '');
   }
 }
 

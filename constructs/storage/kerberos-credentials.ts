@@ -1,7 +1,6 @@
 import { isIP } from 'node:net';
 import type { Problems } from '../core/problems';
-import type { Secret } from '../core/secret';
-import { KEYTAB_MAGIC } from '../core/secret-forms';
+import { KEYTAB_MAGIC, type Secret } from '../core/secret';
 import type { MountOptions } from './options/table';
 
 interface KerberosProps {

@@ -2,7 +2,6 @@ import { isToken } from '../core/cdktf';
 import { Problems } from '../core/problems';
 import { Secret } from '../core/secret';
 import { type Chain, chainFaults, orderChain } from './chain';
-import { binaryKeyFault } from './conversions';
 import { OWN_CERTIFICATE } from './drivers';
 import { Fault } from './fault';
 import { ownLayout } from './layout';
@@ -57,7 +56,7 @@ export class OwnCertificate implements CertificateSource {
       software: ['openssl'],
       files: [
         { path: layout.chain, content: toPem(chain) },
-        { path: layout.key, content: '', secret: this.key.as('private-key') },
+        { path: layout.key, content: '', secret: this.key },
       ],
       ...OWN_CERTIFICATE.with({ chain: layout.chain, key: layout.key, domain, https_port: httpsPort }),
     };
@@ -76,10 +75,9 @@ export class OwnCertificate implements CertificateSource {
     if (this.key instanceof Secret && this.key.location.includes('-----BEGIN')) {
       return problems.add('key', '(hidden)', 'was given the key itself', 'Give Secret a path or a variable name.');
     }
-    const bytes = this.key instanceof Secret ? this.key.readBytes() : undefined;
-    const binary = bytes && binaryKeyFault(bytes);
-    const text = binary ? undefined : problems.secret('key', this.key, 'private-key');
-    const found = text === undefined ? binary : keyFault(text, chain?.[0]);
+    const text = this.key instanceof Secret ? this.key.read() : undefined;
+    const found = text === undefined ? undefined : keyFault(text, chain?.[0]);
     if (found) problems.add('key', this.key, found.fault, found.remedy);
+    else problems.secret('key', this.key);
   }
 }

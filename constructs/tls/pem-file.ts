@@ -4,11 +4,18 @@ import { decodeText } from '../../common/text-file';
 import { isToken } from '../core/cdktf';
 import { expandHome } from '../core/local-path';
 import type { Problems } from '../core/problems';
-import { certificateFileFault } from './conversions';
 import { Fault } from './fault';
 
 /** A block that is cut short matches too, so that it is refused and not passed over. */
 const BLOCK = /-----BEGIN (?:X509 |TRUSTED )?CERTIFICATE-----[^-]*(?:-----END [A-Z0-9 ]+-----)?/g;
+
+const CONVERSIONS = [
+  'PFX: openssl pkcs12 -legacy -nodes -in FILE -out FILE.pem',
+  'PKCS#7: openssl pkcs7 -print_certs -in FILE -out FILE.pem',
+  'PKCS#7 in DER: openssl pkcs7 -inform DER -print_certs -in FILE -out FILE.pem',
+  'A key in DER, or with a passphrase: openssl pkey -in FILE -out FILE.pem',
+  String.raw`PEM that is indented or on one line: (umask 077; sed 's/\\[rn]/ /g' FILE | grep -oE -- '-----[A-Z0-9 ]+-----|[A-Za-z0-9+/=]+' > FILE.pem)`,
+];
 
 /** The certificates in the file that a prop names, or undefined once the fault is reported. */
 export function readCertificates(problems: Problems, prop: string, path: string): X509Certificate[] | undefined {
@@ -39,17 +46,19 @@ function certificatesInFile(path: string): X509Certificate[] | Fault {
 function parseCertificates(bytes: Buffer): X509Certificate[] | Fault {
   const text = decodeText(bytes);
   try {
-    const certificates = text.match(BLOCK)?.map((block) => new X509Certificate(block)) ?? [fromDer(bytes)];
+    const certificates = (text.match(BLOCK) ?? [bytes]).map((block) => new X509Certificate(block));
     return [...new Map(certificates.map((certificate) => [certificate.fingerprint256, certificate])).values()];
   } catch {
-    return certificateFileFault(bytes, text);
+    return unreadable('a certificate', text);
   }
 }
 
-function fromDer(bytes: Buffer): X509Certificate {
-  const certificate = new X509Certificate(bytes);
-  if (bytes.subarray(certificate.raw.length).toString().trim()) throw new Error('More follows the certificate.');
-  return certificate;
+/** For text in which OpenSSL cannot read what is wanted. It quotes only the labels of the PEM blocks. */
+export function unreadable(wanted: string, text: string): Fault {
+  const labels = [...new Set(text.match(/(?<=-----BEGIN )[A-Z0-9 ]{1,30}(?=-----)/g))];
+  const found = labels.length > 0 ? `Its PEM blocks are: ${labels.join(', ')}.` : 'It has no PEM block.';
+  const remedy = `${found} If it is the right file, and whole, convert it and use the new one:`;
+  return new Fault(`cannot be read as ${wanted}`, [remedy, ...CONVERSIONS].join('\n    '));
 }
 
 export function toPem(certificates: readonly X509Certificate[]): string {

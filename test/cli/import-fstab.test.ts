@@ -138,10 +138,8 @@ describe('a file as people save and type it', () => {
     ['CRLF', text.replaceAll('\n', '\r\n')],
     ['CR', text.replaceAll('\n', '\r')],
     ['UTF-16', utf16],
-    ['UTF-16 with no mark', utf16.subarray(2)],
     ['big-endian UTF-16', Buffer.from(utf16).swap16()],
     ['Latin-1 in a comment', Buffer.concat([Buffer.from('# é\n', 'latin1'), Buffer.from(line)])],
-    ['colours from grep', line.replace('cifs', '\x1B[01;31m\x1B[Kcifs\x1B[m\x1B[K')],
     ['tabs and indentation', `  ${line.replaceAll(' ', ' \t')}  `],
     ['no-break spaces', line.replaceAll(' ', '\u00A0')],
     ['no numbers, and a comment', line.replace('0 0', '# the NAS')],
@@ -152,6 +150,10 @@ describe('a file as people save and type it', () => {
     expect(read(file).errors).toEqual([]);
     expect(json(file)).toMatchObject([{ server: 'files.example.net', share: 'Café Docs', mountPoint: '/srv/café' }]);
   });
+
+  test('UTF-16 with no mark is refused, with the command that converts it', () => {
+    expect(() => read(utf16.subarray(2))).toThrow('iconv -f UTF-16LE');
+  });
 });
 
 test.each<[string | Buffer, string]>([
@@ -160,6 +162,7 @@ test.each<[string | Buffer, string]>([
   ['//files.example.net/a cifs guest 0 0', 'a field is missing'],
   ['//files.example.net/a /srv/a', 'a field is missing'],
   ['//files.example.net/a /srv/a smbfs guest', 'Write cifs'],
+  ['//files.example.net/a /srv/a \x1B[01;31mcifs\x1B[m guest', 'Write cifs'],
   ['//files.example.net/a srv/a cifs guest', 'absolute path'],
   ['files.example.net:/a /srv/a cifs guest', 'server and a share'],
   [Buffer.from('//files.example.net/café /srv/a cifs guest', 'latin1'), 'not UTF-8'],

@@ -41,14 +41,6 @@ test('synth and apply read the same value from a file, however it was saved', ()
   );
 });
 
-test.each([Buffer.from('hunter2\r\n', 'utf16le'), Buffer.from('hunter2\r\n', 'utf16le').swap16()])(
-  'UTF-16 needs no mark: %#',
-  (bytes) => {
-    writeFileSync(file, bytes);
-    expectValue(Secret.fromFile(file), 'hunter2');
-  },
-);
-
 test('a password loses the blank lines around it, and nothing else', () => {
   const [before, after] = [fc.constantFrom('', '\n', ' \r\n\r\n'), fc.constantFrom('', '\r', '\n\n', '\r\n \r\n\t')];
   fc.assert(
@@ -80,6 +72,7 @@ test('a password keeps the fingerprint that release 0.1 gave it', () => {
 
 test.each([
   ['binary', Buffer.from('30820122000a', 'hex')],
+  ['UTF-16 with no byte-order mark', Buffer.from('hunter2', 'utf16le')],
   ['UTF-32', Buffer.from('fffe000061000000', 'hex')],
   ['UTF-16 that was added to as UTF-8', Buffer.concat([ENCODINGS['UTF-16']('hunter2'), Buffer.from('\n')])],
 ])('synth and apply both refuse %s', (_, bytes) => {

@@ -24,7 +24,7 @@ export function readAtApply(reference: string, env = process.env) {
 
 /** Runs the command that a message ends in, for the file. With no terminal, a passphrase is read from `typed`. */
 export function followAdvice(message: string, file: string, { cwd = join(file, '..'), typed = '' } = {}) {
-  const command = /(?:crypt it|Convert it|for example with): (.*)$/m.exec(message)![1]!.replace('FILE', `'${file}'`);
+  const command = /(?:Convert it|for example with): (.*)$/m.exec(message)![1]!.replaceAll('FILE', `'${file}'`);
   const { status, stdout, stderr } = spawnSync('setsid', ['--wait', 'sh', '-c', command], { cwd, input: `${typed}\n` });
   if (status !== 0) throw new Error(`${command} failed: ${String(stderr)}`);
   return stdout;

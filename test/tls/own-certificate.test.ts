@@ -1,7 +1,6 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import fc from 'fast-check';
 import { Certificate, Deployment, Host, Secret } from '../../constructs';
 import { ENCODINGS, followAdvice, readAtApply } from '../support/saved-files';
@@ -67,7 +66,7 @@ test('a binary file that is cut short anywhere is refused', () => {
   fc.assert(
     fc.property(fc.nat(whole.length - 1), (length) => {
       expect(problemsIn(files(whole.subarray(0, length), leaf.key), use)).toEqual([
-        expect.stringContaining('is neither PEM nor'),
+        expect.stringContaining('cannot be read as a certificate'),
       ]);
     }),
     { seed: 5, numRuns: 50 },
@@ -83,48 +82,11 @@ test('a certificate is refused without its issuer, which may be the root of a pr
   expect(problemsIn(files(chain, leaf.key), use)).toEqual([]);
 });
 
-test('however a key was pasted, synth and apply give nginx the same one, and leave text that OpenSSL reads as it is', () => {
-  const publicKeyIn = (text: string) => {
-    try {
-      return String(pki.openssl('pkey', '-pubout', '-in', pki.file(text)));
-    } catch {
-      return undefined;
-    }
-  };
-  const expected = publicKeyIn(leaf.key);
-  const pasted = fc.record({
-    before: fc.constantFrom('', '', ' ', chain, chain.trimEnd(), `${chain}\uFEFF`, 'Key Attributes: <No Attributes>\n'),
-    breaks: fc.constantFrom(
-      '\n',
-      '\n',
-      '\r\n',
-      ' \n',
-      '\r\r\n',
-      '\r',
-      '\n\n',
-      '\n  ',
-      ' ',
-      '\\n',
-      '\\r\\n',
-      '\u00A0\n',
-    ),
-    after: fc.constantFrom('', '\n', '\n\n', chain, `\n${chain}`),
-    encode: fc.constantFrom(...Object.values(ENCODINGS)),
-  });
-  fc.assert(
-    fc.property(pasted, ({ before, breaks, after, encode }) => {
-      const text = before + leaf.key.trimEnd().replaceAll('\n', breaks) + after;
-      const certificate = files(chain, encode(`${text}\n`));
-      const sent = readAtApply(keyOf(certificate).reference);
-      expect([problemsIn(certificate, use), keyOf(certificate).read(), publicKeyIn(sent)]).toEqual([
-        [],
-        sent,
-        expected,
-      ]);
-      if (publicKeyIn(text)) expect(sent).toBe(text);
-    }),
-    { seed: 5, numRuns: 60 },
-  );
+test.each(Object.entries(ENCODINGS))('a key with CRLF, in %s, reaches nginx as synth read it', (_, encode) => {
+  const text = leaf.key.replaceAll('\n', '\r\n');
+  const certificate = files(chain, encode(text));
+  expect(problemsIn(certificate, use)).toEqual([]);
+  expect([keyOf(certificate).read(), readAtApply(keyOf(certificate).reference)]).toEqual([text.trim(), text.trim()]);
 });
 
 describe('the advised command gives a file that is taken', () => {
@@ -133,12 +95,20 @@ describe('the advised command gives a file that is taken', () => {
   const locked = { cipher: 'aes-256-cbc', passphrase: typed };
   const pfx = (...flags: string[]) =>
     pki.openssl('pkcs12', '-export', '-in', pki.file(chain + leaf.key), '-passout', `pass:${typed}`, ...flags);
+  const PASTED = 'PEM that is indented or on one line';
+  const pasted = (text: string) => [
+    [PASTED, text.replace(/^/gm, '  ')],
+    [PASTED, text.replaceAll('\n', ' ')],
+    [PASTED, JSON.stringify({ text })],
+  ];
 
-  function converted(certificate: Certificate, content: string | Buffer, fault: string, result: string) {
+  function converted(certificate: Certificate, content: string | Buffer, kind: string) {
     const problems = problemsIn(certificate, use);
-    expect(problems).toEqual([expect.stringContaining(fault)]);
-    followAdvice(problems[0], pki.file(content), { typed });
-    return readFileSync(join(pki.folder, result));
+    expect(problems).toEqual([expect.stringContaining('cannot be read as')]);
+    const line = problems[0].split('\n').find((each) => each.trim().startsWith(`${kind}:`));
+    const file = pki.file(content);
+    followAdvice(line.replace(kind, 'Convert it'), file, { typed });
+    return readFileSync(`${file}.pem`);
   }
 
   test.each([
@@ -146,34 +116,31 @@ describe('the advised command gives a file that is taken', () => {
     ['PFX with RC2, as older Windows exports it', pfx('-legacy')],
   ])('%s', (_, content) => {
     for (const certificate of [files(content), files(chain, content)]) {
-      const site = files(converted(certificate, content, 'is PFX', 'site.pem'));
+      const site = files(converted(certificate, content, 'PFX'));
       expect([problemsIn(site, use), plannedChain(site)]).toEqual([[], chain]);
     }
   });
 
   test.each([
-    ['is PKCS#7', pkcs7()],
-    ['is PKCS#7', pkcs7('-outform', 'DER')],
-    ['is PKCS#7', String(pkcs7()).replaceAll('PKCS7', 'CERTIFICATE').replaceAll('\n', '\r\n')],
-    ['is indented', chain.replace(/^/gm, '  ')],
-    ['for line breaks', JSON.stringify({ chain })],
-    ['is a file in base64', Buffer.from(chain).toString('base64')],
-  ])('a chain that %s: %#', (fault, content) => {
-    const result = fault.includes('base64') ? 'decoded' : 'chain.pem';
-    expect(plannedChain(files(converted(files(content, leaf.key), content, fault, result), leaf.key))).toBe(chain);
+    ['PKCS#7', pkcs7()],
+    ['PKCS#7', String(pkcs7()).replaceAll('PKCS7', 'CERTIFICATE').replaceAll('\n', '\r\n')],
+    ['PKCS#7 in DER', pkcs7('-outform', 'DER')],
+    ...pasted(chain),
+  ])('a chain as %s: %#', (kind, content) => {
+    expect(plannedChain(files(converted(files(content, leaf.key), content, kind), leaf.key))).toBe(chain);
   });
 
   test.each([
-    ['is encrypted', key.export({ type: 'pkcs8', format: 'pem', ...locked })],
-    ['is encrypted', chain + String(key.export({ type: 'sec1', format: 'pem', ...locked }))],
-    ['is DER', key.export({ type: 'pkcs8', format: 'der' })],
-    ['is DER', key.export({ type: 'sec1', format: 'der' })],
-    ['is DER', key.export({ type: 'pkcs8', format: 'der', ...locked })],
-    ['is a PEM file in base64', Buffer.from(leaf.key).toString('base64')],
-  ])('a key that %s', (fault, content) => {
-    expect(problemsIn(files(chain, converted(files(chain, content), content, fault, 'plain-key.pem')), use)).toEqual(
-      [],
-    );
+    ...[
+      key.export({ type: 'pkcs8', format: 'pem', ...locked }),
+      chain + String(key.export({ type: 'sec1', format: 'pem', ...locked })),
+      key.export({ type: 'pkcs8', format: 'der' }),
+      key.export({ type: 'sec1', format: 'der' }),
+      key.export({ type: 'pkcs8', format: 'der', ...locked }),
+    ].map((content) => ['A key in DER, or with a passphrase', content]),
+    ...pasted(leaf.key),
+  ])('%s: %#', (kind, content) => {
+    expect(problemsIn(files(chain, converted(files(chain, content), content, kind)), use)).toEqual([]);
   });
 });
 
@@ -229,18 +196,21 @@ describe('a fault is named, alone, and never quotes the key', () => {
 
   test.each<[string, () => Certificate]>([
     ['is not the key of this certificate', () => files(chain, other.key)],
-    ['holds no private key', () => files(chain)],
-    ['holds no private key', () => files(chain, der(leaf.certificate))],
-    ['is a key for SSH', () => files(chain, leaf.key.replaceAll('PRIVATE', 'OPENSSH PRIVATE'))],
-    ['private key that is damaged', () => files(chain, leaf.key.replace(keyBody, ''))],
+    ['Its PEM blocks are: CERTIFICATE.', () => files(chain)],
+    ['It has no PEM block', () => files(chain, der(leaf.certificate))],
+    ['are: OPENSSH PRIVATE KEY', () => files(chain, leaf.key.replaceAll('PRIVATE', 'OPENSSH PRIVATE'))],
+    ['cannot be read as a private key', () => files(chain, leaf.key.replace(keyBody, ''))],
     ['has only 1024 bits', () => issued({ rsaBits: 1024 })],
     ['which expired at', () => issued({ days: [-9, -1] })],
     ['is not valid until', () => issued({ days: [1, 9] })],
     ['has an issuer, "CN=Old", that expired at', underExpiredIssuer],
-    ['is neither PEM nor', () => files(Buffer.concat([der(leaf.certificate), der(middle.certificate)]))],
-    ['is a request', () => files(pki.openssl('req', '-new', '-key', pki.file(leaf.key), '-subj', '/CN=x'))],
-    ['holds a key and no certificate', () => files(leaf.key)],
-    ['is damaged or cut short', () => files(chain.slice(0, -80), leaf.key)],
+    [
+      'lacks the certificate of its issuer',
+      () => files(Buffer.concat([leaf, middle].map((pair) => der(pair.certificate))), leaf.key),
+    ],
+    ['are: CERTIFICATE REQUEST', () => files(pki.openssl('req', '-new', '-key', pki.file(leaf.key), '-subj', '/CN=x'))],
+    ['are: PRIVATE KEY', () => files(leaf.key)],
+    ['cannot be read as a certificate', () => files(chain.slice(0, -80), leaf.key)],
     ["has 2 servers' certificates", () => files(chain + other.certificate, leaf.key)],
     ["has no server's certificate", () => files(middle.certificate + root.certificate, leaf.key)],
     ['not in the server\'s chain, "CN=Root"', () => files(leaf.certificate + root.certificate, leaf.key)],

@@ -55,7 +55,7 @@ function accessFiles(folder: string, props: BackupProps): HostFile[] {
     })),
     ...(sshKey
       ? [
-          { path: `${folder}/ssh/key`, content: '', secret: sshKey.as('private-key') },
+          { path: `${folder}/ssh/key`, content: '', secret: sshKey },
           { path: `${folder}/ssh/known_hosts`, content: `pinned ${sshHostKey?.trim()}\n` },
           { path: `${folder}/ssh/ssh`, content: readFileSync(backupScript('backup-ssh.sh'), 'utf8'), mode: '0755' },
         ]

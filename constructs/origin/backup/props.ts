@@ -143,9 +143,10 @@ function checkSsh(problems: Problems, { repository, sshKey, sshHostKey }: Backup
     return problems.add(prop, '(set)', 'only an sftp: repository uses', 'Leave out sshKey and sshHostKey.');
   }
   if (!sshKey) problems.add('sshKey', undefined, 'leaves no way to log in', 'Give a private key as a Secret.');
-  const key = problems.secret('sshKey', sshKey, 'private-key');
-  if (key !== undefined && !key.includes('PRIVATE KEY-----')) {
-    problems.add('sshKey', sshKey, 'is no private key', "Give the key in OpenSSH's format, and not its .pub file.");
+  const key = problems.secret('sshKey', sshKey);
+  if (key !== undefined && !/^\s*-----BEGIN [A-Z ]*PRIVATE KEY-----\s*$/m.test(key)) {
+    const remedy = 'Give the key as ssh-keygen wrote it, with its line breaks, and not its .pub file.';
+    problems.add('sshKey', sshKey, 'is no private key', remedy);
   }
   problems.matches(
     'sshHostKey',
