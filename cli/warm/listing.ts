@@ -31,7 +31,7 @@ export async function* readListing(source: Bytes, name: string): AsyncGenerator<
       else if ((start += text).trim()) {
         reader = (start.trimStart().startsWith('<') ? xmlReader : listReader)((entry) => entries.push(entry));
         reader.write(start);
-      }
+      } else if (start.length > MAX_LINE) throw new Error('it starts with nothing but blank lines.');
       yield* entries.splice(0);
     }
     if (!reader) throw new Error('it is empty.');
@@ -55,7 +55,9 @@ function xmlReader(emit: (entry: Entry) => void): Reader {
     location = '';
     if (open[0] !== 'urlset' && open[0] !== 'sitemapindex') fail(`it starts with <${name}>, so it is no sitemap.`);
   };
-  parser.ontext = parser.oncdata = (text) => (location += text);
+  parser.ontext = parser.oncdata = (text) => {
+    if (open.at(-1) === 'loc' && (location += text).length > MAX_LINE) fail('its <loc> is too long for a URL.');
+  };
   parser.onclosetag = () => {
     const kind = KINDS[open.join(' ')];
     open.pop();

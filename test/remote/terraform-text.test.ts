@@ -4,7 +4,7 @@ import { literal, literalMap } from '../../constructs/remote/terraform-text';
 import { TestStack } from '../support/stack';
 
 const TOKEN = '<token>';
-const pieces = ['$', '%', '{', '}', '${', '%{', '$${', '"', '\\', '\n', '~', 'var.x', 'é', ' ', TOKEN];
+const pieces = ['$', '%', '{', '}', '${', '%{', '$${', '"', '\\', '\n', '~', 'var.x', 'é', ' ', '\uFEFF', TOKEN];
 const texts = fc
   .sample(fc.array(fc.constantFrom(...pieces), { maxLength: 8 }), { seed: 1, numRuns: 600 })
   .map((each) => each.join(''));

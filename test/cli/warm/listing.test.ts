@@ -69,3 +69,15 @@ test.each([
 ])('bad input %# is refused with its cause', async (content, message) => {
   await expect(read(content)).rejects.toThrow(message);
 });
+
+test.each([
+  ['', '\n', 'nothing but blank lines'],
+  ['/', 'x', 'too long for a URL'],
+  ['<urlset><url><loc>', 'x', 'too long for a URL'],
+])('%j, and then %j without end, is refused', async (start, filler, message) => {
+  async function* endless() {
+    yield Buffer.from(start);
+    for (;;) yield Buffer.alloc(65_536, filler);
+  }
+  await expect(readListing(endless(), 'the file').next()).rejects.toThrow(message);
+});
