@@ -99,8 +99,7 @@ move_addresses() {
     echo "$cut connections, such as WebSockets or long downloads, did not end in time and were reset." >&2
   fi
   raise_flag
-  # A node of the first release has no such file, and is outvoted after a few seconds.
-  if [[ -e $YIELD_FILE ]]; then echo 1 >"$YIELD_FILE"; fi
+  echo 1 >"$YIELD_FILE"
   within 10 holds_no_address || true
   end_move
   # If no other node takes the addresses, they are back by then.

@@ -66,13 +66,12 @@ test('an open network passes, over IPv4 and IPv6', async () => {
 });
 
 test('every dropped flow is listed at once', async () => {
-  const found = await whileFiltering([SECOND], 'meta l4proto 112 drop; tcp dport 8480 drop', () =>
+  const found = await whileFiltering([SECOND], 'tcp dport 8480 drop', () =>
     whileFiltering([BACK_END], `ip saddr ${hosts[SECOND].address} tcp dport { 445, ${ORIGIN_PORT} } drop`, problems),
   );
   expect(found).toEqual(
     saying(
       `Open TCP port 8480 from ${described(FIRST)} to ${described(SECOND)}`,
-      `Open VRRP, IP protocol 112, both ways between ${described(FIRST)} and ${described(SECOND)}`,
       `Open TCP port 445 from ${described(SECOND)} to ${described(BACK_END)}`,
       `Open TCP port ${ORIGIN_PORT} from ${described(SECOND)} to ${hosts[BACK_END].address}`,
     ),

@@ -59,15 +59,10 @@ describe('a first deploy', () => {
     );
   });
 
-  test.each([
-    ['both ways', pair, `${THIRD} does not hear ${SECOND}`],
-    // In these two the address has one holder, until a node restarts.
-    ['on the way to the new node', [THIRD], `${THIRD} does not hear ${SECOND}`],
-    ['on the way to the holder', [SECOND], `${SECOND} does not hear ${THIRD}`],
-  ] as const)('fails where VRRP is dropped %s, and leaves one holder', async (_, filtering, cause) => {
-    await whileFiltering(filtering, VRRP, async () => {
+  test('fails where VRRP is dropped, and leaves one holder', async () => {
+    await whileFiltering(pair, VRRP, async () => {
       const errors = errorsOf(await stack.tryDeploy(cluster(pair)));
-      expect(errors).toContain(cause);
+      expect(errors).toContain(`${SECOND} and ${THIRD} each hold the floating address ${FLOATING}`);
       expect(errors).toContain(openVrrp);
       expect(await holdersOf(FLOATING, pair)).toEqual([SECOND]);
     });

@@ -1,7 +1,9 @@
-# Proves that a cluster's elections have one winner each. docs/architecture.md has the method.
+# Proves that a cluster's elections have one winner each, by counting who holds each prize.
 # A prize is `store` or a floating address. A candidate that is down, or has yet to have its turn, publishes none.
 
-readonly PATIENCE_SECONDS=30 VRRP='VRRP, IP protocol 112'
+readonly PATIENCE_SECONDS=30
+# A keepalived that has just started, and hears no master, takes up to this long for each step to becoming one.
+readonly SETTLING_SECONDS=5
 mapfile -t FLOATING_ADDRESSES < <(setting floatingAddresses)
 declare -gA ADDRESS_OF=() HOLDERS=()
 CANDIDATES=()
@@ -10,33 +12,13 @@ while read -r name address; do
   ADDRESS_OF[$name]=$address
 done < <(setting candidates)
 
-reach() {
-  local name
-  if ! is_candidate || ! has_address "$CLUSTER_ADDRESS" || runs_vrrp_daemon; then return 0; fi
-  for name in "${CANDIDATES[@]}"; do
-    if [[ $name == "$HOST_NAME" ]] || ! can_be_knocked_on "$name"; then continue; fi
-    [[ $(vrrp_knock "$CLUSTER_ADDRESS" "${ADDRESS_OF[$name]}") == arrived ]] ||
-      objection "$HOST_NAME cannot reach $(described "$name") with $VRRP: that machine is up, and nothing comes back." \
-        "$(how_to_open "$HOST_NAME" "$name")" "If $name runs a keepalived of yours, that is why, and a deploy will tell."
-  done
-}
-
-# Before this node stands for election: one that is deaf may win, and then the fault no longer shows.
-prepare() {
-  # They are of the old terms.
-  rm -f -- "$PART_STATE"/advert.*
-  if $RESTORING || ! is_candidate; then return 0; fi
-  read_results
-  prove_exchanges
-}
-
 probe() {
   if is_candidate; then
-    wait_until "$PATIENCE_SECONDS" has_published || fail_with_journal "$(setting unit)" 'keepalived has not started its elections.'
+    wait_until "$PATIENCE_SECONDS" has_settled || [[ -e $(own_results) ]] ||
+      fail_with_journal "$(setting unit)" 'keepalived has not started its elections.'
   fi
   wait_until "$PATIENCE_SECONDS" elections_are_decided || fail_undecided
   if ((${#UNSEEN[@]})); then note "the elections are not proven with ${UNSEEN[*]}: down, skipped or yet to be deployed"; fi
-  if is_candidate; then prove_exchanges; fi
   prove_winners_answer
 }
 
@@ -49,22 +31,22 @@ described() {
 }
 
 how_to_open() {
-  echo "Open $VRRP, both ways between $(described "$1") and $(described "$2"). It is needed for the elections."
-}
-
-# A firewall that we open is still shut, and a keepalived that runs swallows the packet.
-can_be_knocked_on() {
-  local address=${ADDRESS_OF[$1]}
-  ! is_skipped "$1" && is_ip_address "$address" && [[ "$(setting terms) " != *" $address ufw "* ]] &&
-    shows_life "$address" && ! answers_as_cluster "$address"
+  echo "Open $(describe_port vrrp), both ways between $(described "$1") and $(described "$2"). It is needed for the elections."
 }
 
 results_name() {
   setting terms | sha256sum | cut -c -32
 }
 
-has_published() {
-  [[ -e $(setting resultsFolder)/$(results_name) ]]
+own_results() {
+  echo "$(setting resultsFolder)/$(results_name)"
+}
+
+# The results are written at each change of state. A clock that was set back leaves them in the future.
+has_settled() {
+  local written
+  written=$(stat --format %Y -- "$(own_results)" 2>/dev/null) &&
+    ((EPOCHSECONDS - written > SETTLING_SECONDS || EPOCHSECONDS < written))
 }
 
 # Sets HOLDERS to the names that hold each prize, and UNSEEN to the candidates that gave no results.
@@ -118,28 +100,6 @@ fail_undecided() {
 
 prize_name() {
   if [[ $1 == store ]]; then echo 'the store'; else echo "the floating address $1"; fi
-}
-
-prove_exchanges() {
-  prove_exchange store "$(setting storeRouterId)"
-  if ((${#FLOATING_ADDRESSES[@]})); then prove_exchange "${FLOATING_ADDRESSES[0]}" "$(setting addressRouterId)"; fi
-}
-
-# prove_exchange PRIZE ROUTER_ID: with the prize's holder. A failure counts if the next try, with fresh results, agrees.
-prove_exchange() {
-  local holder outcome try
-  for try in first second; do
-    if [[ $try == second ]]; then read_results; fi
-    holder=${HOLDERS[$1]-}
-    [[ $holder && $holder != *' '* && $holder != "$HOST_NAME" && ! -e $SCRATCH/$PART.heard.$holder ]] || return 0
-    outcome=$(vrrp_exchange "$CLUSTER_ADDRESS" "${ADDRESS_OF[$holder]}" "$2" "$PART_STATE/advert.$holder.$2")
-    if [[ $outcome == heard ]]; then
-      : >"$SCRATCH/$PART.heard.$holder"
-      return
-    fi
-  done
-  if [[ $outcome == deaf ]]; then outcome="$HOST_NAME does not hear $holder"; else outcome="$holder does not hear $HOST_NAME"; fi
-  fail "$outcome, so both could come to hold $(prize_name "$1")." "$(how_to_open "$holder" "$HOST_NAME")"
 }
 
 prove_winners_answer() {

@@ -1,7 +1,7 @@
 # The driver of a cluster's keepalived. See docs/architecture.md.
 
 UNIT=$(setting unit)
-# An IPv4 election for the store has no address, and nodes of the last release would reject adverts with one.
+# An IPv4 election for the store has no address, and nodes of 0.2.0 would reject adverts with one.
 # keepalived remarks on that and runs. Where it refuses to, the line ends in "required".
 readonly HARMLESS_REMARK='\(store\) No VIP specified; at least one is sensible'
 

@@ -81,9 +81,9 @@ export const FAILOVER = new Driver({
 
 export const ELECTION_PROOF = new Driver({
   script: webScript('web-election-proof.sh'),
-  libraries: [networkScript('connections.sh'), networkScript('vrrp.sh'), webScript('web-health.sh')],
+  libraries: [networkScript('connections.sh')],
   settings: {
-    ...HEALTH_CHECK,
+    httpPort: 'value',
     unit: 'value',
     candidates: 'list',
     terms: 'value',
@@ -92,9 +92,7 @@ export const ELECTION_PROOF = new Driver({
     resultsUrl: 'value',
     resultsFolder: 'value',
     storePort: 'value?',
-    storeRouterId: 'value',
     floatingAddresses: 'list?',
-    addressRouterId: 'value',
   },
 });
 

@@ -3,7 +3,6 @@ import type { Part } from '../../remote/part';
 import { ELECTIONS_URL, paths } from '../config/layout';
 import { hasElections, routerIds, type Topology } from '../topology';
 import { ELECTION_PROOF } from './drivers';
-import { healthCheck } from './health';
 import { failoverUnit } from './names';
 
 /**
@@ -24,7 +23,6 @@ export function electionTerms(topology: Topology): string {
 export function electionProofParts(topology: Topology): Part[] {
   if (!hasElections(topology)) return [];
   const { props, model, failoverHosts } = topology;
-  const ids = routerIds(topology);
   return [
     {
       name: `${model.name}-elections`,
@@ -37,11 +35,9 @@ export function electionProofParts(topology: Topology): Part[] {
         curlConfig: paths.link(model.layout).curlConfig(NODES),
         resultsUrl: linkName(model.name) + ELECTIONS_URL,
         resultsFolder: paths.elections(model.layout),
-        ...healthCheck(model),
+        httpPort: model.listen.httpPort,
         storePort: model.store?.port,
-        storeRouterId: ids.store,
         floatingAddresses: props.floatingAddresses,
-        addressRouterId: ids.address,
       }),
     },
   ];
