@@ -8,13 +8,12 @@ const STACKS = new Map([
 ]);
 
 const name = process.env.ASTRO_CLUSTER_STACK || 'lab';
-try {
-  const Stack = STACKS.get(name);
-  if (!Stack) throw new Error(`ASTRO_CLUSTER_STACK is ${name}. Use one of: ${[...STACKS.keys()].join(', ')}.`);
+const Stack = STACKS.get(name);
+if (Stack) {
   const app = new App({ stackTraces: false });
   new Stack(app, name);
   app.synth();
-} catch (error) {
-  console.error(error instanceof Error ? error.message : error);
+} else {
+  console.error(`ASTRO_CLUSTER_STACK is ${name}. Use one of: ${[...STACKS.keys()].join(', ')}.`);
   process.exitCode = 1;
 }

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import type { Construct } from 'constructs';
 import { addCustomSynthesis, requireNullProvider, TerraformElement, TerraformStack, warn } from '../core/cdktf';
+import { reportMistakesPlainly } from '../core/plain-errors';
 import { Problems } from '../core/problems';
 import { appIsValid, validate } from '../core/validation';
 import type { Assignment, LateAssignment } from './assignment';
@@ -45,6 +46,7 @@ export class Deployment extends TerraformElement {
 
   /** Make one yourself, before the stack's first `Host`, to give it props. */
   constructor(stack: TerraformStack, props: DeploymentProps = {}) {
+    reportMistakesPlainly();
     if (stack.node.tryFindChild(ID)) {
       throw new Error(`[${stack.node.path}] has a Deployment already. Make yours once, before the first Host.`);
     }
@@ -74,14 +76,17 @@ export class Deployment extends TerraformElement {
     });
     this.node.addValidation({ validate: () => this.planProblems() });
     addCustomSynthesis(this, {
-      onSynthesize: ({ outdir, manifest }) =>
+      onSynthesize: ({ outdir, manifest, skipValidation }) => {
+        // The stack would be empty, and deploying it would take the cluster down.
+        if (skipValidation && !this.plan) throw new Error('The app has mistakes. Take skipValidation off to see them.');
         writeBundle(join(outdir, manifest.forStack(stack).workingDirectory), {
           parts: [...(this.plan?.parts.keys() ?? [])],
           sites: this.plan?.sites,
           parties: this.plan?.parties,
           destroysFirst: this.plan?.dependsOnOthers,
           connections: this.hosts.map(knownConnectionOf),
-        }),
+        });
+      },
     });
   }
 
