@@ -34,7 +34,7 @@ export interface AdapterFacts {
 
 const PLATFORM_FUNCTION = /^(netlify\/functions|functions|api)\/.*\.[cm]?[jt]s$/;
 const OWN_SERVER = 'is a server of your own around Astro';
-const MAX_DOUBTS_SHOWN = 3;
+const MAX_DOUBTS_SHOWN = 8;
 
 /** A larger file is not read just to see whether it is a web server's. */
 const MAX_SNIFFED_BYTES = 1024 ** 2;
@@ -111,7 +111,7 @@ function judgeFile({ judge, rules }: Kind, text: string, setting: Setting): Drop
   const { path } = setting;
   const what = typeof judge === 'string' ? judge : doubtsOf(judge, text, setting);
   if (what !== undefined) return [{ path, what, guards: true }];
-  const lost = 'has headers or redirects for another server. Move them to public/_headers and public/_redirects.';
+  const lost = 'has headers or rewrites for another server. Move them to public/_headers and public/_redirects.';
   return rules?.test(text) ? [{ path, what: lost, guards: false, isLoss: true }] : [];
 }
 
@@ -120,8 +120,11 @@ function doubtsOf(judge: Judge, text: string, setting: Setting): string | undefi
   try {
     const doubts = judge(text, setting);
     if (doubts.length === 0) return undefined;
-    const more = doubts.length > MAX_DOUBTS_SHOWN ? [`and ${doubts.length - MAX_DOUBTS_SHOWN} more`] : [];
-    return `has what is not known to be harmless: ${[...doubts.slice(0, MAX_DOUBTS_SHOWN), ...more].join('; ')}`;
+    // One of each kind, so that a long list of redirects cannot hide a login.
+    const byKind = new Map(doubts.toReversed().map((doubt) => [doubt.replace(/\d+|,.*/g, ''), doubt]));
+    const shown = [...byKind.values()].reverse().slice(0, MAX_DOUBTS_SHOWN);
+    const more = doubts.length > shown.length ? [`and ${doubts.length - shown.length} more`] : [];
+    return `has what is not known to be harmless: ${[...shown, ...more].join('; ')}`;
   } catch (error) {
     if (error instanceof Unreadable) return `cannot be checked, since ${error.message}`;
     throw error;

@@ -103,7 +103,7 @@ test('what only the build shows is refused too: a form from Markdown, and a rule
   };
   const other = staticSite(edits);
   expect(() => buildOf(other).pack()).toThrow(
-    /may guard pages.*\n.*htaccess .* line 2, which hides \/staff\/\n[^]*_redirects line 2 depends on Country[^]*dist\/contact\/index.html has a form/,
+    /may guard pages.*\n.*htaccess .* Redirect in line 1; and 1 more\n[^]*_redirects line 2 depends on Country[^]*dist\/contact\/index.html has a form/,
   );
   expect(() =>
     buildOf(other, { acceptDropped: ['public/.htaccess', 'public/_redirects', 'dist/contact/index.html'] }).pack(),

@@ -1,11 +1,13 @@
 import { basename } from 'node:path';
 import { type Judge, oneOf } from './judge';
-import { globMatcher, regexMatcher } from './patterns';
+import { globMatcher } from './patterns';
 import { isAstroAddress, Scope } from './scope';
 import { parseCaddy, placeOf, type Statement } from './statements';
 
 /** Whatever their arguments and blocks. */
-const isHarmless = oneOf('root encode header log log_skip skip_log request_body templates push metrics bind');
+const isHarmless = oneOf(
+  'root encode header log log_skip skip_log request_body templates push metrics bind handle_errors',
+);
 
 /** What may be in the blocks of some others. */
 const OPTIONS: Readonly<Record<string, (name: string) => boolean>> = {
@@ -31,10 +33,7 @@ export const judgeCaddy: Judge = (text, { pages, serverFiles }) => {
       // A matcher does nothing by itself.
       if (statement.name.startsWith('@') || isHarmless(statement.name)) return [];
       const [first = '', ...rest] = statement.args;
-      const isOnlyTarget =
-        ['redir', 'rewrite'].includes(statement.name) && /^(\d+|permanent|temporary|html)?$/.test(rest[0] ?? '');
-      if (statement.name === 'try_files' || isOnlyTarget || !/^[/*@]/.test(first))
-        return judge(statement, scope, matchers);
+      if (statement.name === 'try_files' || !/^[/*@]/.test(first)) return judge(statement, scope, matchers);
       const inner = first.startsWith('@')
         ? namedScope(
             matchers.filter(({ name }) => name === first),
@@ -47,7 +46,7 @@ export const judgeCaddy: Judge = (text, { pages, serverFiles }) => {
 
   function judge(statement: Statement, scope: Scope, matchers: readonly Statement[]): string[] {
     const { name, args, block = [] } = statement;
-    const [first = '', second] = args;
+    const [first = ''] = args;
     const place = placeOf(statement);
     switch (name) {
       case 'handle':
@@ -56,23 +55,21 @@ export const judgeCaddy: Judge = (text, { pages, serverFiles }) => {
       case 'handle_path':
         // It strips the prefix, so a path in it may be any of those that it is for.
         return judgeBlock(block.map(withoutMatcher), scope, matchers);
-      case 'handle_errors':
-        return judgeBlock(block, scope.withoutPages, matchers);
       case 'import':
         return snippets.has(first) || serverFiles.has(basename(first)) ? [] : [place];
       case 'tls':
       case 'file_server':
         return unknownOptions(statement);
       case 'try_files':
-        return [...unknownOptions(statement), ...scope.leadsTo(place, targetOf(first))];
+        return [
+          ...unknownOptions(statement),
+          ...(/^\{(http\.request\.)?(uri|path|uri\.path)\}/.test(first) ? [] : scope.answers(place)),
+        ];
       case 'reverse_proxy':
         return [
           ...unknownOptions(statement),
           ...(args.length > 0 && args.every(isAstroAddress) ? [] : scope.answers(place)),
         ];
-      case 'redir':
-      case 'rewrite':
-        return scope.leadsTo(place, targetOf(first), second);
       case 'respond':
       case 'error':
       case 'abort':
@@ -90,9 +87,8 @@ export const judgeCaddy: Judge = (text, { pages, serverFiles }) => {
   if (rest[0] && !rest[0].block)
     return [...options, ...judgeBlock(isAddress(rest[0].name) ? rest.slice(1) : rest, site)];
   const judgeSite = (each: Statement): string[] => {
-    const { name, block } = each;
-    if (!block || !(isAddress(name) || snippets.has(name.slice(1, -1)))) return judgeBlock([each], site);
-    return isAddress(name) && onlyRedirects(block) ? [] : judgeBlock(block, site);
+    const isSite = isAddress(each.name) || snippets.has(each.name.slice(1, -1));
+    return judgeBlock((isSite && each.block) || [each], site);
   };
   return [...options, ...rest.flatMap(judgeSite)];
 };
@@ -102,11 +98,6 @@ function withoutMatcher(statement: Statement): Statement {
   return /^[/@]/.test(first) && (rest.length > 0 || statement.block)
     ? { ...statement, args: ['*', ...rest] }
     : statement;
-}
-
-/** As the site for `www` or for a former name, which has no pages of its own. */
-function onlyRedirects([first, ...rest]: readonly Statement[]): boolean {
-  return first?.name === 'redir' && /^https?:/.test(first.args[0] ?? '') && rest.length === 0;
 }
 
 function isAddress(name: string): boolean {
@@ -132,15 +123,7 @@ function namedScope(definitions: readonly Statement[], scope: Scope): Scope | un
   if (conditions.some((words) => /^not file( \{path\}.*)?$|^method OPTIONS$/.test(words.join(' '))))
     return scope.withoutPages;
   const globs = conditions.flatMap(([kind, ...values]) => (kind === 'path' ? values : []));
-  const matchers = globs.map(globMatcher);
-  if (globs.length > 0)
-    return scope.within(globs.join(' '), (path) => matchers.find((match) => match(path))?.(path) ?? null);
-  const regex = conditions.find(([kind]) => kind === 'path_regexp')?.at(-1);
-  return regex === undefined ? scope : scope.within(regex, regexMatcher(regex));
-}
-
-function targetOf(written: string): string {
-  return written
-    .replace(/\{(http\.request\.)?(uri|path|uri\.path)\}/g, '$uri')
-    .replace(/\{(?:re|http\.regexp)\.(?:\w+\.)?(\d)\}/g, '$$$1');
+  return globs.length > 0
+    ? scope.within(globs.join(' '), (path) => globs.some((glob) => globMatcher(glob)(path)))
+    : scope;
 }

@@ -1,22 +1,17 @@
 import { ifHiding, type Judge } from './judge';
-import { globMatcher, globRule, isRedirect } from './patterns';
-import { listOf, readJson, type Shape, table, type Table, textOf, where } from './shape';
+import { globMatcher } from './patterns';
+import { listOf, readJson, type Shape, table, textOf } from './shape';
 
 const OTHER_PRODUCTS =
   '$schema firestore database storage functions emulators extensions remoteconfig dataconnect apphosting';
 
 export const judgeFirebase: Judge = (text, { pages }) => {
-  const redirect = ({ source, destination, type = 301 }: Table, key: string): string[] =>
-    ifHiding(key, pages.hiddenBy(globRule(textOf(source), textOf(destination), type)));
   // What it names is never uploaded.
-  const ignored: Shape = (glob, key) => ifHiding(key, pages.hiddenBy({ match: globMatcher(`${textOf(glob)}/*`) }));
+  const ignored: Shape = (glob, key) => ifHiding(key, pages.hiddenBy(globMatcher(`${textOf(glob)}/*`)));
   // Rewrites hold only where no file exists.
   const site = table(
     'site target public source frameworksBackend predeploy postdeploy cleanUrls trailingSlash headers rewrites i18n appAssociation',
-    {
-      ignore: listOf(ignored),
-      redirects: listOf(table('source destination', { type: where(isRedirect) }, redirect)),
-    },
+    { ignore: listOf(ignored) },
   );
   const hosting: Shape = (value, key) => (Array.isArray(value) ? listOf(site) : site)(value, key);
   return table(OTHER_PRODUCTS, { hosting })(readJson(text), '');

@@ -20,7 +20,7 @@ export interface Kind {
   /** A text stands for a file that is never harmless, and says what it is. */
   readonly judge: Judge | string;
 
-  /** Shows that a harmless file has headers or redirects, which would be lost. */
+  /** Shows that a harmless file has headers or rewrites, which would be lost. */
   readonly rules?: RegExp;
 
   /** In the site's own folders, such a file is only a sample or a download. */
@@ -28,7 +28,7 @@ export interface Kind {
 }
 
 const named = (name: string): RegExp => new RegExp(`(^|/)(${name})$`, 'i');
-const RULES_IN_DATA = /\b(headers|globalHeaders|redirects|rewrites|routes)["\]]/;
+const RULES_IN_DATA = /\b(headers|globalHeaders|rewrites)["\]]/;
 const TEMPLATE = '(\\.(template|tmpl|tpl|j2|erb|sigil|in|example|sample|dist))?';
 
 /** All but code, prose, data and media, since a server's file may have any name, such as its site's. */
@@ -57,7 +57,7 @@ export const KINDS: readonly Kind[] = [
   { file: named('staticwebapp\\.config\\.json'), judge: judgeAzure, rules: RULES_IN_DATA },
   { file: /^(\.\.\/)*wrangler\.(toml|jsonc?)$/, judge: judgeWrangler },
   { file: named('web\\.config'), judge: judgeWebConfig, rules: /<customHeaders/ },
-  { file: named('\\.htaccess'), judge: judgeApache, rules: /^\s*(Header|Redirect\w*|RewriteRule)\s/im },
+  { file: named('\\.htaccess'), judge: judgeApache, rules: /^\s*Header\s/im },
 
   ...(
     [
@@ -66,12 +66,12 @@ export const KINDS: readonly Kind[] = [
       {
         file: named('Caddyfile([.-][\\w.-]+)?(?<!\\.md)|[^/]*\\.caddy(file)?'),
         judge: judgeCaddy,
-        rules: /^\s*(header|redir)\s/m,
+        rules: /^\s*header\s/m,
       },
       {
         file: named(`(.*nginx.*\\.conf|[^/]*\\.nginx)${TEMPLATE}`),
         judge: judgeNginx,
-        rules: /^\s*(add_header|rewrite|return 30\d)\s/m,
+        rules: /^\s*add_header\s/m,
       },
       { file: named(`.*(apache|httpd).*\\.conf${TEMPLATE}`), judge: judgeApache },
       {

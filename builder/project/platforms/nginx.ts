@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import { escapeRegex } from '../../../common/nginx/tree';
 import { type Judge, oneOf, type Setting } from './judge';
-import { isRedirect, regexMatcher } from './patterns';
+import { regexMatcher } from './patterns';
 import { isAstroAddress, Scope } from './scope';
 import { parseNginx, placeOf, type Statement } from './statements';
 
@@ -52,7 +52,7 @@ function judgeAll(statements: readonly Statement[], { pages, serverFiles }: Sett
 
   function judge(statement: Statement, scope: Scope): string[] {
     const { name, args, block = [] } = statement;
-    const [first = '', second = '', third] = args;
+    const [first = ''] = args;
     const place = placeOf(statement);
     const inside = (inner: Scope): string[] => block.flatMap((each) => judge(each, inner));
     switch (name) {
@@ -60,7 +60,7 @@ function judgeAll(statements: readonly Statement[], { pages, serverFiles }: Sett
       case 'upstream':
         return inside(scope);
       case 'server':
-        return inside(servesNothing(block) ? scope.withoutPages : scope);
+        return servesNothing(block) ? [] : inside(scope);
       case 'location':
         return inside(locationScope(statement, scope));
       case 'if': {
@@ -70,13 +70,10 @@ function judgeAll(statements: readonly Statement[], { pages, serverFiles }: Sett
       case 'include':
         return STOCK_INCLUDE.test(first) || serverFiles.has(basename(first)) ? [] : [place];
       case 'try_files':
-        return /^\$\{?uri\b/.test(first) ? [] : scope.leadsTo(place, first);
-      case 'rewrite':
-        return scope.within(first, regexMatcher(first)).leadsTo(place, targetOf(second), third);
+        return /^\$\{?uri\b/.test(first) ? [] : scope.answers(place);
       case 'return':
-        if (isRedirect(first)) return scope.leadsTo(place, targetOf(second), first);
-        if (!/^\d+$/.test(first)) return scope.leadsTo(place, targetOf(first));
-        return /^(2..|410)$/.test(first) ? scope.answers(place) : scope.refuses(place);
+        if (/^(2..|410)$/.test(first)) return scope.answers(place);
+        return /^[45]..$/.test(first) ? scope.refuses(place) : [place];
       case 'proxy_pass':
         return isAstroAddress(first) || upstreams.includes(first.split('/')[2]) ? [] : scope.answers(place);
       case 'internal':
@@ -124,8 +121,4 @@ function conditionScope(args: readonly string[], scope: Scope): Scope | undefine
   if (/^\$(request_)?uri$/.test(subject) && operator.startsWith('~'))
     return scope.within(value, regexMatcher(value, operator === '~*'));
   return isAboutTheUrl(subject) || /^(!?-[fde]|\$(request_)?uri)$/.test(subject) ? scope : undefined;
-}
-
-function targetOf(written: string): string {
-  return written.replace(/\$\{?(request_|document_)?uri\b\}?/g, '$uri').replace(/\$is_args.*/, '');
 }

@@ -1,7 +1,7 @@
 // The paths that a block of a web server's configuration is for, and the rules that nginx, Caddy and Apache share.
 import { ifHiding } from './judge';
 import type { Matcher, Pages } from './pages';
-import { EVERY_PATH, exampleOf, isForStrayFiles, isPermanent } from './patterns';
+import { isForStrayFiles } from './patterns';
 
 /** Where Astro's own server usually listens. Anything else may be a proxy that asks for a login. */
 const ASTRO_ADDRESS = /^(https?:\/\/)?[^/]*:(4321|3000|8080|\$\{?\w*PORT\}?|\{\$\w*PORT(:\d+)?\})\/?$/;
@@ -14,18 +14,18 @@ export function isAstroAddress(address: string): boolean {
 export class Scope {
   constructor(
     private readonly pages: Pages,
-    private readonly match: Matcher = EVERY_PATH,
+    private readonly match: Matcher = () => true,
     private readonly pattern: string = '/',
   ) {}
 
-  /** The part of this scope that also matches a pattern, whose groups then count. */
+  /** The part of this scope that also matches a pattern. */
   within(pattern: string, match: Matcher): Scope {
     return new Scope(this.pages, (path) => this.match(path) && match(path), pattern);
   }
 
   /** For what only requests reach that no page would have answered. */
   get withoutPages(): Scope {
-    return this.within('/.none', () => null);
+    return this.within('/.none', () => false);
   }
 
   /** Harmless only where it keeps stray files private, and the site has none of them. */
@@ -35,11 +35,6 @@ export class Scope {
 
   /** With a text of its own, or another server's. */
   answers(place: string): string[] {
-    return ifHiding(place, this.pages.hiddenBy({ match: this.match }));
-  }
-
-  leadsTo(place: string, to: string, status?: string): string[] {
-    const example = isPermanent(status) ? undefined : exampleOf(this.pattern);
-    return ifHiding(place, this.pages.hiddenBy({ match: this.match, to, example }));
+    return ifHiding(place, this.pages.hiddenBy(this.match));
   }
 }

@@ -48,18 +48,10 @@ export function tableOf(shapeOf: (name: string) => Shape | undefined): Shape {
   };
 }
 
-/** `free` has the keys that are harmless with any value, with spaces between them. `then` judges the table as a whole. */
-export function table(
-  free: string,
-  shapes: Readonly<Record<string, Shape>> = {},
-  then: (table: Table, key: string) => string[] = () => [],
-): Shape {
+/** `free` has the keys that are harmless with any value, with spaces between them. */
+export function table(free: string, shapes: Readonly<Record<string, Shape>> = {}): Shape {
   const known = new Map([...free.split(/\s+/).map((name) => [name, ANYTHING] as const), ...Object.entries(shapes)]);
-  const keys = tableOf((name) => known.get(name));
-  return (value, key) => {
-    const doubts = keys(value, key);
-    return doubts.length > 0 ? doubts : then(value as Table, key);
-  };
+  return tableOf((name) => known.get(name));
 }
 
 export function textOf(value: unknown): string {

@@ -56,12 +56,11 @@ test.each([
   ['nginx.conf', inServer('location /internal/ { auth_basic "x"; }'), 'auth_basic in line 3'],
   ['nginx.conf.template', inServer('location /internal/ { allow 192.0.2.0/24; deny all; }'), 'allow in line 3'],
   ['nginx/nginx.conf', inServer('location /admin/ { return 403; }'), 'return in line 3'],
-  ['deploy/www.example.net', inServer('location /internal { return 302 /login; }'), 'hides /internal'],
-  ['nginx.conf', inServer('location /internal { return 301 https://intranet$request_uri; }'), 'hides /internal'],
-  ['nginx.conf', inServer('location /blog/draft { return 302 /; }'), 'hides /blog/[slug]'],
+  ['deploy/www.example.net', inServer('location /internal { return 302 /login; }'), 'return in line 3'],
+  ['nginx.conf', inServer(`${'rewrite ^/a /b;'.repeat(20)} auth_basic x;`), 'auth_basic in line 3; and 19 more'],
   ['nginx.conf', inServer('location /internal { internal; }'), 'hides /internal'],
   ['nginx.conf', inServer('location ~ \\.csv$ { deny all; }'), 'hides /prices.csv'],
-  ['nginx.conf', inServer('rewrite ^/internal /404.html last;'), 'hides /internal'],
+  ['nginx.conf', inServer('rewrite ^/internal /404.html last;'), 'rewrite in line 3'],
   ['nginx.conf', inServer('location / { try_files /soon.html =404; }'), 'try_files in line 3'],
   ['nginx.conf', inServer('location @app { proxy_pass http://oauth2-proxy:4180; }'), 'proxy_pass in line 3'],
   ['nginx.conf', inServer('if ($cookie_staff = "") { return 302 /login; }'), 'if in line 3'],
@@ -75,18 +74,18 @@ test.each([
   ['Caddyfile', inSite('basic_auth /internal/* {\nann hash\n}'), 'basic_auth in line 2'],
   ['Caddyfile', inSite('@out not remote_ip 192.0.2.0/24\nredir @out /old'), 'redir in line 3'],
   ['Caddyfile', inSite('handle /internal/* {\nrespond 404\n}'), 'respond in line 3'],
-  ['Caddyfile', inSite('handle_path /internal/* {\nredir /a /login\n}'), 'hides /internal'],
+  ['Caddyfile', inSite('handle_path /internal/* {\nredir /a /login\n}'), 'redir in line 3'],
   ['Caddyfile', inSite('file_server {\nhide internal\n}'), 'hide in line 3'],
   ['Caddyfile', inSite('tls {\nclient_auth {\n}\n}'), 'client_auth in line 3'],
-  ['docker/Caddyfile.prod', 'example.net\nredir /internal* /login', 'hides /internal'],
+  ['docker/Caddyfile.prod', 'example.net\nredir /internal* /login', 'redir in line 2'],
 
   ['public/internal/.htaccess', 'Require valid-user', 'Require in line 1'],
   ['public/internal/.htaccess', 'Order allow,deny\nAllow from 192.0.2', 'Order in line 1'],
-  ['public/internal/.htaccess', 'RewriteRule .* /login [R]', 'hides /internal/'],
+  ['public/internal/.htaccess', 'RewriteRule .* /login [R]', 'RewriteRule in line 1'],
   ['public/.htaccess', 'RewriteEngine On\nRewriteRule ^internal/ - [F,L]', 'RewriteRule in line 2'],
   ['public/.htaccess', 'RewriteCond %{HTTP_COOKIE} !staff\nRewriteRule ^a /b', 'RewriteCond in line 1'],
   ['public/.htaccess', 'RedirectMatch 403 ^/internal/', 'RedirectMatch in line 1'],
-  ['public/.htaccess', 'Redirect /internal /login', 'hides /internal'],
+  ['public/.htaccess', 'Redirect /internal /login', 'Redirect in line 1'],
   ['.htaccess', '<Files "*.csv">\nRequire all denied\n</Files>', 'hides /prices.csv'],
   ['public/web.config', '<configuration>\n<security/></configuration>', 'security in line 2'],
 
@@ -96,6 +95,7 @@ test.each([
   ['staticwebapp.config.json', '{ "routes": [{ "statusCode": 403 }] }', 'routes[0].statusCode'],
   ['staticwebapp.config.json', '{ "routes": [{ "allowedRoles": ["staff"] }] }', 'routes[0].allowedRoles'],
   ['firebase.json', '{ "hosting": [{ "ignore": ["internal/**"] }] }', 'hosting[0].ignore[0]'],
+  ['firebase.json', '{ "hosting": { "redirects": [] } }', 'hosting.redirects'],
   ['compose.yml', '- "traefik.http.routers.a.middlewares=sso@file"', 'middlewares in line 1'],
   ['k8s/ingress.yaml', 'nginx.ingress.kubernetes.io/auth-type: basic', 'auth-type in line 1'],
 
@@ -167,7 +167,7 @@ test.each([
 test('a refusal has the causes and their remedies, until every file is accepted', () => {
   const found = dropped({ 'nginx.conf': 'deny all;', 'src/A.astro': '<form netlify>' });
   expect(() => judgeDropped('site', found)).toThrow(
-    /may guard pages.*\n {2}nginx.conf .*line 1\nMove.*\n.*forms.*\n {2}src\/A.astro .*\nPost.*\n.*acceptDropped/,
+    /may guard pages.*\n {2}nginx.conf .*line 1\nMove.*\nMove.*\n.*forms.*\n {2}src\/A.astro .*\nPost.*\n.*acceptDropped/,
   );
   expect(() => judgeDropped('site', found, ['nginx.conf'])).toThrow('acceptDropped: ["nginx.conf","src/A.astro"]');
   expect(judgeDropped('site', found, ['nginx.conf', 'src/A.astro'])).toEqual([]);

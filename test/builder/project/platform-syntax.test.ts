@@ -65,10 +65,10 @@ test('any text is judged or called unreadable, and crashes nothing', () => {
 
 test('a pattern matches every path that it was made from', () => {
   const segments = fc.array(fc.stringMatching(/^[a-z.+-]{1,4}$/), { minLength: 1, maxLength: 4 });
-  const rest = fc.constantFrom('*', '**', ':rest*', ':rest+', '(.*)', ':rest(.*)');
+  const rest = fc.constantFrom('*', '**', '{a,b}', '@(a|b)');
   const property = fc.property(segments, fc.nat(), rest, (parts, cut, ending) => {
     const glob = ['', ...parts.slice(0, cut % parts.length), ending].join('/');
-    expect(globMatcher(glob)(`/${parts.join('/')}`)).not.toBeNull();
+    expect(globMatcher(glob)(`/${parts.join('/')}`)).toBe(true);
   });
   fc.assert(property, { seed: 1 });
 });
