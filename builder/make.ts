@@ -89,7 +89,7 @@ export function make(inputsId: string, checkout: Checkout, options: BuildOptions
       dropped: [
         ...droppedFrom(project, report.adapter, report.srcDir, { ...report, folder, files }),
         ...taken.dropped,
-        ...lossesOf(release.strays, own?.displaced ?? [], dependencies?.builtForOtherMachines ?? []),
+        ...lossesOf(release.strays, own?.displaced ?? [], dependencies),
       ],
       secretFiles: own?.secret ?? [],
       builtInVariables: report.builtInVariables,

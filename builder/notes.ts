@@ -1,4 +1,5 @@
 // What the builder says of a build, each time that it is used.
+import type { Dependencies } from './pack/dependencies';
 import type { AstroBuild } from './astro/astro-build';
 import type { Dropped } from './project/platform-files';
 import type { Project } from './project/project';
@@ -41,7 +42,7 @@ export function ignoredWarning({ ignored }: Project): string | undefined {
 export function lossesOf(
   strays: readonly string[],
   displaced: readonly string[],
-  foreign: readonly string[],
+  packages?: Pick<Dependencies, 'builtForOtherMachines' | 'notCompiled'>,
 ): Dropped[] {
   const each = (paths: readonly string[], what: string): Dropped[] =>
     paths.map((path) => ({ path, what, guards: false, isLoss: true }));
@@ -52,8 +53,12 @@ export function lossesOf(
     ),
     ...each(displaced, "is named in the server's code, but a release has something of that name. Rename it."),
     ...each(
-      foreign.map((name) => `node_modules/${name}`),
+      (packages?.builtForOtherMachines ?? []).map((name) => `node_modules/${name}`),
       "was compiled for this machine, which is not of the host's kind. Build on Linux with the host's architecture.",
+    ),
+    ...each(
+      (packages?.notCompiled ?? []).map((name) => `node_modules/${name}`),
+      'was not compiled. Approve its install script in the project: npm install-scripts approve NAME, or pnpm approve-builds.',
     ),
   ];
 }
@@ -79,6 +84,7 @@ export function judgeDropped(folder: string, dropped: readonly Dropped[], accept
           refused.filter(({ isForm, isRule, isLoss }) => !isForm && !isRule && !isLoss),
           'files that may guard pages, and the origin would serve those pages without them',
           "Move their checks into Astro's middleware, on pages that are rendered on demand.",
+          'Move their headers to public/_headers, and redirects that guard nothing to public/_redirects.',
         ),
         ...section(
           refused.filter(({ isRule }) => isRule),

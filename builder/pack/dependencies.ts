@@ -64,6 +64,17 @@ export class Dependencies {
     });
   }
 
+  /** The native packages that the server imports, whose install scripts the manager has skipped, as npm 12 and pnpm do. */
+  get notCompiled(): string[] {
+    const imported = [...this.packages.values()].filter(({ name = '' }) => this.imported.includes(name));
+    const used = [...this.imported, ...imported.flatMap(({ peerDependencies = {} }) => Object.keys(peerDependencies))];
+    return [...this.packages].flatMap(([folder, { name = '', optionalDependencies }]) => {
+      // Optional dependencies are how a package brings its binaries ready-made.
+      if (!used.includes(name) || optionalDependencies || !existsSync(join(folder, 'binding.gyp'))) return [];
+      return filesUnder(folder, 'node_modules').some((file) => file.endsWith('.node')) ? [] : name;
+    });
+  }
+
   /** It must be packed while the checkout is still ours. */
   artifact(): Artifact {
     const { tree } = this.checkout;
