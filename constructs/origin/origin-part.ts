@@ -71,7 +71,8 @@ export function originParts(plan: OriginPlan): Part[] {
     return {
       name: unit,
       only: [host],
-      software: ['nginx', 'curl', 'sqlite3'],
+      // Node.js needs libatomic from version 25 on.
+      software: ['nginx', 'curl', 'sqlite3', 'libatomic1'],
       claims: [`port ${port}`],
       data,
       party: id === undefined ? undefined : { pool: pool.name, kind: 'replica', id, script: `${folder}/replica.sh` },

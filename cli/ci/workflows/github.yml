@@ -33,7 +33,7 @@ jobs:
       - uses: actions/checkout@v6
         with: { persist-credentials: false }
       - uses: actions/setup-node@v6
-        with: { node-version: 22 }
+        with: { node-version: 24 }
       - uses: hashicorp/setup-terraform@v4
         with: { terraform_version: 1.11.4, terraform_wrapper: false }
       - run: npm ci
@@ -64,7 +64,7 @@ jobs:
       - uses: actions/checkout@v6
         with: { persist-credentials: false }
       - uses: actions/setup-node@v6
-        with: { node-version: 22 }
+        with: { node-version: 24 }
       - uses: hashicorp/setup-terraform@v4
         with: { terraform_version: 1.11.4, terraform_wrapper: false }
       - run: npm ci
@@ -98,7 +98,7 @@ jobs:
       - uses: actions/checkout@v6
         with: { persist-credentials: false }
       - uses: actions/setup-node@v6
-        with: { node-version: 22 }
+        with: { node-version: 24 }
       - uses: hashicorp/setup-terraform@v4
         with: { terraform_version: 1.11.4, terraform_wrapper: false }
       - run: npm ci

@@ -9,7 +9,7 @@ variables:
   NPM_CONFIG_YES: 'false' # In a wrong folder, npx must not fetch and run somebody else's astro-cluster.
 
 .job:
-  image: node:22-bookworm
+  image: node:24-trixie
   before_script:
     - |
       if ! command -v "${TERRAFORM_BINARY_NAME:-terraform}"; then
