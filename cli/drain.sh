@@ -25,7 +25,7 @@ holds_nothing() {
 
 raise_flag() {
   touch "$DRAIN_FLAG"
-  sync "${DRAIN_FLAG%/*}"
+  sync --data "${DRAIN_FLAG%/*}"
 }
 
 # within SECONDS CONDITION...

@@ -10,7 +10,7 @@ is_on_smb() {
 mark() {
   curl -q -sf --noproxy '*' --max-time 30 --unix-socket "$1" --data-binary @- "$2" <<<"$3" ||
     { echo 'its nginx does not answer' && return 1; }
-  sync -- "$4" 2>/dev/null || true
+  sync --data -- "$4" 2>/dev/null || true
 }
 
 # delete_matching FOLDER KEY_PATTERN: prints how many copies it deleted, and a record for every thousand that it reads.

@@ -1,4 +1,5 @@
 import { Driver } from '../remote/driver';
+import { storageScript } from '../storage/scripts';
 import { tlsScript } from './layout';
 
 export const ACME_LIBRARIES = ['x509.sh', 'acme-bundle.sh', 'acme-request.sh'].map(tlsScript);
@@ -13,7 +14,7 @@ export const OWN_CERTIFICATE = new Driver({
 
 export const ACME_HOLDER = new Driver({
   script: tlsScript('acme-holder.sh'),
-  libraries: [...ACME_LIBRARIES, tlsScript('acme-inheritance.sh')],
+  libraries: [...ACME_LIBRARIES, tlsScript('acme-inheritance.sh'), storageScript('bounded.sh')],
   settings: { ...ACME, own_chain: 'value', own_key: 'value' },
   removal: () => 'DELETES its copy of the certificate and its key',
 });

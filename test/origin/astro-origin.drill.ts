@@ -1,5 +1,5 @@
 import { AstroOrigin, Duration, Secret, WebCluster } from '../../constructs';
-import { debianReleases, remove, start, stop } from '../../lab';
+import { remove, start, stop } from '../../lab';
 import { labHost, sh } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
@@ -19,9 +19,9 @@ const unhealthy = (startTimeout: Duration) => ({
 
 afterAll(() => Promise.all([remove(APP), remove(WEB)]));
 
-describe.each(debianReleases)('on Debian %i', (release) => {
+describe('an origin', () => {
   const stack = new TestStack();
-  beforeAll(() => resetHosts({ release }));
+  beforeAll(() => resetHosts());
   afterAll(() => stack.dispose());
 
   test("a port that is in use, and another processor's build, are refused", async () => {

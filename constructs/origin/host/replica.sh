@@ -91,7 +91,7 @@ case $1 in
   stop) take_appliers_lock && stop_slot "$(idle_slot)" ;;
   share | gather) sessions "$1${2:+?$2}" >/dev/null ;;
   await-idle) sleep "$NOTICE_SECONDS" && { await_idle || true; } ;;
-  drain) touch "$FOLDER/drained" && sync "$FOLDER" ;;
+  drain) touch "$FOLDER/drained" && sync --data "$FOLDER" ;;
   finish-requests) await_idle || echo 'Some requests, such as WebSockets or long downloads, have not ended.' >&2 ;;
   undrain) rm -f "$FOLDER/drained" ;;
 esac

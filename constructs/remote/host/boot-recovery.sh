@@ -13,7 +13,7 @@ arm_boot_recovery() {
     '[Service]' 'Type=oneshot' "ExecStart=/bin/bash $SCOPE_STATE/recover" >"$RECOVERY_UNIT"
   [[ -d ${RECOVERY_LINK%/*} ]] || mkdir -p "${RECOVERY_LINK%/*}"
   ln -sf "$RECOVERY_UNIT" "$RECOVERY_LINK"
-  sync "$SCOPE_STATE/recover" "$RECOVERY_UNIT" "${RECOVERY_LINK%/*}"
+  sync --data "$SCOPE_STATE/recover" "$RECOVERY_UNIT" "${RECOVERY_LINK%/*}"
 }
 
 disarm_boot_recovery() {

@@ -1,7 +1,9 @@
 # What the distributions call things, and all that differs between them. distribution.ts reads the plain values.
+# Ubuntu 26.04's coreutils are uutils. There `sync FILE` waits for every filesystem, a dead share too, and `chown USER:`
+# leaves the group. So the hosts' scripts write `sync --data FILE`, and name the group.
 # shellcheck disable=SC2034
 
-readonly SUPPORTED_SYSTEMS='debian-12 debian-13 ubuntu-22.04 ubuntu-24.04'
+readonly SUPPORTED_SYSTEMS='debian-12 debian-13 ubuntu-22.04 ubuntu-24.04 ubuntu-26.04'
 # These can be anything but a web node.
 readonly SYSTEMS_WITHOUT_LUA='ubuntu-22.04'
 
@@ -34,6 +36,7 @@ declare -rA STOCK_VERSIONS=(
   [debian-13:ctdb]=4.22 [debian-13:cifs-utils]=7.4 [debian-13:openssh-server]=10.0
   [ubuntu-22.04:ctdb]=4.15 [ubuntu-22.04:cifs-utils]=6.14 [ubuntu-22.04:openssh-server]=8.9
   [ubuntu-24.04:ctdb]=4.19 [ubuntu-24.04:cifs-utils]=7.0 [ubuntu-24.04:openssh-server]=9.6
+  [ubuntu-26.04:ctdb]=4.23 [ubuntu-26.04:cifs-utils]=7.4 [ubuntu-26.04:openssh-server]=10.2
 )
 
 # The units that a package enables by itself.

@@ -119,7 +119,7 @@ swap_files() {
     write_draft "$GOAL" "$path"
     drafts+=("$DRAFT")
   done
-  if ((${#drafts[@]})); then sync -- "${drafts[@]}"; fi
+  if ((${#drafts[@]})); then sync --data -- "${drafts[@]}"; fi
 
   for path in "${OUTDATED[@]}"; do
     draft_path "$path"
@@ -153,7 +153,7 @@ replace_file() {
     chown --reference="$path" -- "$DRAFT"
     chmod --reference="$path" -- "$DRAFT"
   fi
-  sync -- "$DRAFT"
+  sync --data -- "$DRAFT"
   mv -fT -- "$DRAFT" "$path"
   if [[ $1 == /etc/fstab || $1 == */systemd/* ]]; then systemctl daemon-reload; fi
 }

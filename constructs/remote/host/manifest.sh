@@ -91,9 +91,9 @@ save_manifest() {
   for key in "${LINES_FOUND[@]}"; do
     printf '%s\0%s\0' "$key" "${ENTRIES[$1|$key]}"
   done >"$SCOPE_STATE/saving"
-  sync "$SCOPE_STATE/saving"
+  sync --data "$SCOPE_STATE/saving"
   mv "$SCOPE_STATE/saving" "$2"
-  sync "$SCOPE_STATE"
+  sync --data "$SCOPE_STATE"
 }
 
 # Loads this scope's last good manifest as CURRENT, and all that may have left something here as HISTORY, oldest first.

@@ -144,7 +144,7 @@ record_owner() {
 store_record() {
   mkdir -p "${1%/*}"
   replace_file "$1"
-  sync "${1%/*}"
+  sync --data "${1%/*}"
 }
 
 # claim_host [DEPLOY]

@@ -7,7 +7,7 @@ readonly LOGIN_PAUSE_SECONDS=7
 
 # Any login shell can read this. It runs a script that comes, after its length, on standard input.
 # shellcheck disable=SC2016
-readonly BOOTSTRAP='sh -c '\''command -v bash >/dev/null || exit 127; [ "$(id -u)" = 0 ] && exec "$@"; sudo -n true || exit 77; exec sudo -n "$@"'\'' - bash -c '\''read -r length; eval "$(head -c "$length")"'\'
+readonly BOOTSTRAP='sh -c '\''command -v bash >/dev/null || exit 127; [ "$(id -u)" = 0 ] && exec "$@"; sudo -n true || exit 77; exec sudo -n "$@"'\'' - bash -c '\''read -r length; LC_ALL=C read -rN "$length" && eval "$REPLY"'\'
 
 # Ends what a login prints by itself, such as a banner from .bashrc.
 readonly START_MARK=astro-cluster-starts-here

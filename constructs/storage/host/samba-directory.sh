@@ -33,9 +33,9 @@ take_directory() {
   make_folder "$1"
   if [[ $(stat -Lc %U -- "$1") != "$2" ]]; then
     # The top folder changes owner last, so that an interrupted run is repeated.
-    find "$1/" -xdev -mindepth 1 -path "$1/lost+found" -prune -o -exec chown --no-dereference -- "$2:" {} +
+    find "$1/" -xdev -mindepth 1 -path "$1/lost+found" -prune -o -exec chown --no-dereference -- "$2:$2" {} +
   fi
-  chown -- "$2:" "$1"
+  chown -- "$2:$2" "$1"
   chmod -- 00700 "$1"
 }
 
@@ -47,7 +47,7 @@ release_directories() {
     [[ $directory != "${1-}" ]] || continue
     remove_our_empty_folders "$directory"
     [[ -d $directory ]] || continue
-    chown root: -- "$directory"
+    chown root:root -- "$directory"
     chmod 1700 -- "$directory"
     note "the files in $directory are kept"
   done <"$PART_STATE/directories"

@@ -21,7 +21,7 @@ prepare() {
 # install_bundle FILE PATH
 install_bundle() {
   install -T -m 0600 -o "$ACCOUNT" -g "$ACCOUNT" "$1" "$2.new"
-  sync "$2.new"
+  sync --data "$2.new"
   mv -fT "$2.new" "$2"
 }
 
@@ -70,8 +70,7 @@ remove() {
 # A node that still runs 0.2.0 puts its key back, and deletes it again when it is upgraded.
 delete_from_share() {
   [[ -e $EXPOSED ]] || return 0
-  if setpriv --reuid "$ACCOUNT" --regid "$ACCOUNT" --groups "$WEB_GROUP" timeout --signal KILL 20 rm -rf -- "$(<"$EXPOSED")" \
-    </dev/null &>/dev/null; then
+  if bounded 20 setpriv --reuid "$ACCOUNT" --regid "$ACCOUNT" --groups "$WEB_GROUP" rm -rf -- "$(<"$EXPOSED")"; then
     rm -- "$EXPOSED"
   else
     warn "$(<"$EXPOSED") may still hold a private key. Once the share answers, run: astro-cluster drift --repair"

@@ -24,7 +24,7 @@ HOLDS=false
 # put FILE MODE PATH
 put() {
   install -T -m "$2" -- "$1" "$3.new"
-  sync -- "$3.new"
+  sync --data -- "$3.new"
   mv -fT -- "$3.new" "$3"
 }
 

@@ -70,7 +70,7 @@ draft_from_peer() {
 
 adopt_draft() {
   local name=release.$EPOCHREALTIME
-  sync draft/* && mv draft "$name" && ln -sfn "$name" next && mv -T next release || return
+  sync --data draft/* && mv draft "$name" && ln -sfn "$name" next && mv -T next release || return
   tell_nginx
   echo "<5>Following release $(release_id .) of $ORIGIN"
 }
@@ -90,7 +90,7 @@ fetch_batch() {
     "${@:3}" --fail --fail-early --config -
   # A file is taken only if it is what its name says, and on the disk.
   (cd incoming && find . -type f -printf '%P\n' | xargs -r sha256sum | awk '$1 == $2 { print $1 }' >../verified &&
-    xargs -r sync <../verified && xargs -r mv -t ../files <../verified)
+    xargs -r sync --data <../verified && xargs -r mv -t ../files <../verified)
   (($(wc -l <verified) == $(wc -l <<<"$batch"))) || return
   (($(wc -l <verified) < RATE)) || wait "$!"
 }
@@ -124,7 +124,7 @@ compress() {
   while mapfile -t -n 100 batch && ((${#batch[@]})); do
     [[ ! -e $RELEASED_FLAG ]] && (($(stat --file-system --format '%a * %S' .) > RESERVE_BYTES)) || return
     rm -rf incoming && mkdir incoming && (cd files && cp -t ../incoming "${batch[@]}") &&
-      (cd incoming && "${@:2}" "${batch[@]}" && sync "${batch[@]/%/$1}" && mv -t ../files "${batch[@]/%/$1}") || return
+      (cd incoming && "${@:2}" "${batch[@]}" && sync --data "${batch[@]/%/$1}" && mv -t ../files "${batch[@]/%/$1}") || return
   done < <(awk -F '\t' -v text="^($TEXT_TYPES)(;|\$)" -v ending="$1" '$2 == "file" && $4 ~ text && $7 >= 100 { print $3 ending }' release/manifest |
     sort -u | comm -23 - <(find files -type f -printf '%P\n' | sort) | cut -c -64)
   rm -rf incoming

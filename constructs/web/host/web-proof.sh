@@ -67,7 +67,7 @@ new_page_reaches_share() {
   fetch "$PRIVATE_SOCKET" "$url"
   hash=$(printf 'probe.site %s' "$url" | md5sum)
   # The store gets a copy just after the visitor.
-  wait_until 3 timeout --signal KILL 10 test -f "$(setting sharedCache)/copies/${hash:0:2}/${hash:0:32}"
+  wait_until 3 bounded 10 test -f "$(setting sharedCache)/copies/${hash:0:2}/${hash:0:32}"
 }
 
 prove_sites() {

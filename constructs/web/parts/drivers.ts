@@ -1,5 +1,6 @@
 import { networkScript } from '../../network/driver';
 import { Driver } from '../../remote/driver';
+import { storageScript } from '../../storage/scripts';
 import { webScript } from './names';
 
 /** What nginx-instance.sh needs to know of a front or a store. */
@@ -30,7 +31,10 @@ export const SITES = {
 
 export const FRONT = new Driver({
   script: webScript('web-front.sh'),
-  libraries: ['nginx-instance.sh', 'nginx-service.sh', 'web-proof.sh', 'web-trial.sh'].map(webScript),
+  libraries: [
+    ...['nginx-instance.sh', 'nginx-service.sh', 'web-proof.sh', 'web-trial.sh'].map(webScript),
+    storageScript('bounded.sh'),
+  ],
   settings: {
     ...INSTANCE,
     ...HEALTH_CHECK,

@@ -129,6 +129,6 @@ read_series() {
 # write_series FOLDER SERIES
 write_series() {
   echo "$2" >"$1/$SERIES_FILE.new"
-  sync "$1/$SERIES_FILE.new"
+  sync --data "$1/$SERIES_FILE.new"
   mv -T "$1/$SERIES_FILE.new" "$1/$SERIES_FILE"
 }

@@ -80,7 +80,7 @@ join() {
   install -d -m 0700 "$DATA"
   printf 'ETCD_%s\n' "NAME=$1" "INITIAL_ADVERTISE_PEER_URLS=unix://$1:1" "INITIAL_CLUSTER_TOKEN=$2" \
     "INITIAL_CLUSTER_STATE=$3" "INITIAL_CLUSTER=$4" >"$DATA/membership.new"
-  sync "$DATA/membership.new"
+  sync --data "$DATA/membership.new"
   mv "$DATA/membership.new" "$DATA/membership"
   systemctl start "$UNIT.service"
 }
@@ -97,6 +97,6 @@ case $1 in
   await-quorum) await_quorum ;;
   # For `astro-cluster drain`.
   is-available) [[ ! -e $DRAINED ]] && etcd get health >/dev/null 2>&1 ;;
-  drain) touch "$DRAINED" && sync "${0%/*}" ;;
+  drain) touch "$DRAINED" && sync --data "${0%/*}" ;;
   undrain) rm -f "$DRAINED" && await_quorum ;;
 esac

@@ -26,6 +26,7 @@ case $1 in
     fi
     [[ $(ss -Hlnt 'sport = :445') ]] || unhealthy 'smbd does not listen'
     # Open the folder, because a stat may be answered from a cache while the filesystem hangs.
-    timeout 25 head -c 0 "$FILES" || unhealthy "$FILES does not answer"
+    # shellcheck disable=SC2016
+    timeout 25 bash -c ': <"$0"' "$FILES" || unhealthy "$FILES does not answer"
     ;;
 esac
