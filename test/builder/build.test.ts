@@ -136,7 +136,8 @@ test('no secret, ignored file, unused .env value or local path is in the build',
 test('the server has the pinned Node.js, native packages, variables, secrets and sessions', async () => {
   const seen = JSON.parse(await get('/about'));
   expect(seen).toMatchObject({ node: `v${DEFAULTS.nodeVersion}`, png: true, imported: 'at run time', env: { TOKEN } });
-  await eventually(() => expect(readdirSync(join(release, '.astro/sessions'))).toHaveLength(1));
+  const sessions = () => readdirSync(join(release, '.astro/sessions')).filter((name) => !name.startsWith('.'));
+  await eventually(() => expect(sessions()).toHaveLength(1));
 });
 
 test('the data paths start with what git has there, and uploads are served', async () => {
