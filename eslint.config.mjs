@@ -1,4 +1,5 @@
 import js from '@eslint/js';
+import globals from 'globals';
 import typescript from 'typescript-eslint';
 
 /** Imports run one way: main.ts -> stacks -> constructs -> builder -> common. */
@@ -24,6 +25,12 @@ export default typescript.config(
     },
   },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
+  {
+    // Tests are not type-checked, and a name that one lacks would otherwise show only when that line runs.
+    files: ['test/**/*.ts'],
+    languageOptions: { globals: { ...globals.node, ...globals.jest, NodeJS: false } },
+    rules: { 'no-undef': 'error' },
+  },
   mustNotImport(['common/**'], OUTSIDE_LIBRARY, '(^|/)(builder|cdktf|constructs)(/|$)'),
   mustNotImport(['builder/**'], OUTSIDE_LIBRARY, '(^|/)(cdktf|constructs)(/|$)'),
   mustNotImport(['constructs/**'], OUTSIDE_LIBRARY),

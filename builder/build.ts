@@ -22,7 +22,7 @@ export interface Tarball {
 }
 
 /** A release's files, with no secret and no path of this machine in them. */
-export interface Build extends Tarball, Pick<Outcome, 'suppliesSessions' | 'sessionFiles'> {
+export interface Build extends Tarball, Pick<Outcome, 'suppliesSessions' | 'sessionFiles' | 'pages'> {
   /** Node.js, packages and media, which a host unpacks beside it. */
   readonly needs: readonly Tarball[];
 
@@ -32,7 +32,7 @@ export interface Build extends Tarball, Pick<Outcome, 'suppliesSessions' | 'sess
 }
 
 /** Raise it when the same inputs must give a new tarball. */
-const FORMAT = 7;
+const FORMAT = 8;
 
 /** By their inputs. The origins that share a `Project` get the same build, whatever a CMS does meanwhile. */
 const outcomes = new WeakMap<Project, Map<string, Outcome>>();
@@ -48,10 +48,10 @@ export function build(project: Project, options: BuildOptions): Build {
 
   const inputs = inputsIdOf(project, options);
   const known = outcomes.get(project) ?? new Map<string, Outcome>();
+  const earlier = (): Outcome | undefined => (options.isFresh ? undefined : (known.get(inputs) ?? cached(inputs)));
   const outcome =
-    known.get(inputs) ??
-    cached(inputs) ??
-    Checkout.use(project, options.nodeVersion, (checkout) => cached(inputs) ?? makeAndKeep(inputs, checkout, options));
+    earlier() ??
+    Checkout.use(project, options.nodeVersion, (checkout) => earlier() ?? makeAndKeep(inputs, checkout, options));
   outcomes.set(project, known.set(inputs, outcome));
 
   const unused = judgeDropped(project.folder, outcome.dropped, options.acceptDropped);
@@ -60,13 +60,14 @@ export function build(project: Project, options: BuildOptions): Build {
     serverOnly(options).filter((name) => outcome.builtInVariables.includes(name)),
   );
   const tarball = (id: string): Tarball => ({ id, path: tarballOf(id) });
-  const { id, needs, summary, secretFiles, suppliesSessions, sessionFiles } = outcome;
+  const { id, needs, summary, secretFiles, suppliesSessions, sessionFiles, pages } = outcome;
   return {
     ...tarball(id),
     needs: needs.map(tarball),
     summary,
     suppliesSessions,
     sessionFiles,
+    pages,
     warnings: [...warningsOf(project, secretFiles), ...unused],
   };
 }
@@ -96,7 +97,7 @@ function cached(inputs: string): Outcome | undefined {
 
 function makeAndKeep(inputs: string, checkout: Checkout, options: BuildOptions): Outcome {
   const outcome = make(inputs, checkout, options);
-  if (!outcome.readsNetwork) writeFileSync(outcomeFile(inputs), JSON.stringify(outcome));
+  if (!outcome.readsNetwork && !options.isFresh) writeFileSync(outcomeFile(inputs), JSON.stringify(outcome));
   for (const kind of ['artifacts', 'astro', 'checkouts', 'digests', 'tools'] as const) prune(cacheFolder(kind));
   return outcome;
 }

@@ -1,6 +1,6 @@
 // Runs a project's build, checks what it wrote, and packs that.
 import { randomBytes } from 'node:crypto';
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Artifact } from './artifact';
 import { type AstroBuild, buildWithAstro, networkUseOf, otherRuntime } from './astro/astro-build';
@@ -18,6 +18,7 @@ import { setSeedsAside } from './pack/seeds';
 import { serverFilesOf } from './pack/server-files';
 import { type Dropped, droppedFrom } from './project/platform-files';
 import { type Project, SET_ISLAND_KEY } from './project/project';
+import { type Pages, pagesIn } from './release/pages';
 import { takeRules } from './rules';
 import { type Settings, settingsOf } from './settings';
 import { cachedArtifact, idFrom, inWorkFolder, tarballOf, touch } from './workstation/cache';
@@ -36,6 +37,7 @@ export interface Outcome {
   readonly dropped: readonly Dropped[];
   readonly secretFiles: readonly string[];
   readonly builtInVariables: readonly string[];
+  readonly pages: Pages;
 
   /** Whether it has our session driver. */
   readonly suppliesSessions: boolean;
@@ -80,7 +82,7 @@ export function make(inputsId: string, checkout: Checkout, options: BuildOptions
     const imported = [...new Set([...release.chunks, own].flatMap((each) => each?.packages ?? []))].sort();
     const dependencies = release.isStatic ? undefined : new Dependencies(checkout, imported, options.architecture);
     const forServer = dependencies ? [runtimeArtifact(options), dependencies.artifact()] : [];
-    const isPinned = networkUse === undefined && project.manager.lockFile !== undefined;
+    const isPinned = !options.isFresh && networkUse === undefined && project.manager.lockFile !== undefined;
     const files = filesUnder(folder);
     return {
       ...pack(release, forServer, isPinned ? inputsId : undefined),
@@ -93,6 +95,7 @@ export function make(inputsId: string, checkout: Checkout, options: BuildOptions
       ],
       secretFiles: own?.secret ?? [],
       builtInVariables: report.builtInVariables,
+      pages: pagesIn(readFileSync(join(release.folder, 'manifest'), 'utf8')),
       suppliesSessions: !release.isStatic && report.sessions !== undefined,
       sessionFiles: release.isStatic ? undefined : report.sessionFiles,
     };

@@ -30,4 +30,10 @@ export interface BuildOptions extends Platform {
 
   /** Whether a site of its has origins of another project too, whose pages it could not invalidate. */
   readonly hasPeers?: boolean;
+
+  /** Set for a preview: its name, which the build gets as its branch. */
+  readonly preview?: string;
+
+  /** Whether to build even where an earlier build had the same inputs. It is then named by its output. */
+  readonly isFresh?: boolean;
 }

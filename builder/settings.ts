@@ -25,7 +25,9 @@ export function settingsOf(project: Project, options: BuildOptions): Settings {
   return {
     environment: sorted(Object.entries(environment)),
     secretFingerprints: sorted(Object.entries(secrets).map(([name, { fingerprint }]) => [name, fingerprint])),
-    defaults: sorted(Object.entries(platformVariables(project, domains)).filter(([name]) => !isGiven(name))),
+    defaults: sorted(
+      Object.entries(platformVariables(project, domains, options.preview)).filter(([name]) => !isGiven(name)),
+    ),
     standIns: sorted(late.map((name) => [name, `unset-${name}-during-build`])),
     allowedDomains: allowedDomains(domains),
     supplyCache: !options.hasPeers,

@@ -9,7 +9,11 @@ export function ciCommand(): Command {
   ci.command('comment')
     .description("add a comment to the job's pull request")
     .argument('<file>', 'Markdown, as from plan --summary')
-    .action((file: string) => currentForge().comment(readFileSync(file, 'utf8')));
+    .option('--once', 'unless it has that comment already')
+    .action(async (file: string, { once }: { once?: boolean }) => {
+      const [forge, text] = [currentForge(), readFileSync(file, 'utf8')];
+      if (!once || !(await forge.comments()).some((each) => each.trim() === text.trim())) await forge.comment(text);
+    });
   ci.command('fetch-plan')
     .description('download the plan of the pull request that was just merged')
     .argument('<file>', 'where to save it')

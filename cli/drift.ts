@@ -9,6 +9,7 @@ import type { DeployedHost } from './cluster/state';
 import { withLockTimeout } from './cluster/terraform';
 import { CATCH_UP } from './cluster/text';
 import { skippedAmong } from './cluster/visit';
+import { findLostReleases, restoreRelease } from './publishing/restore';
 
 interface DriftOptions extends StackOptions {
   readonly repair?: boolean;
@@ -56,11 +57,13 @@ export function driftCommand(): Command {
 
 async function drift(options: DriftOptions): Promise<void> {
   const { stack, found } = await inspectAtRest(await DeployedStack.load(options), options.lockTimeout);
+  const hostsToRepair = found.filter(({ report }) => report.differences.length > 0);
+  await addLostReleases(stack, found);
   if (!options.json) found.forEach(({ report }) => console.log(describe(report)));
 
   let hasFailed = false;
   if (options.repair) {
-    for (const entry of found.filter(({ report }) => report.differences.length > 0)) {
+    for (const entry of hostsToRepair) {
       const { status } = await stack.revisit(entry.host, 'apply', { echo: true });
       entry.report = { ...entry.report, repaired: status === 0, error: status === 0 ? undefined : 'the repair failed' };
       // As in a deploy, what broke one host is not tried on the next.
@@ -69,6 +72,7 @@ async function drift(options: DriftOptions): Promise<void> {
     // After an interrupted deploy the replicas may have been given different releases, which only a deploy settles.
     const isWhole = found.every(({ host, report }) => host.settled && report.repaired !== false);
     if (isWhole && partiesOf(stack.hosts).length > 0) hasFailed = (await rollOutPools(stack)).status !== 0;
+    if (isWhole && !hasFailed) await restoreLostReleases(stack, found);
   }
 
   const reports = found.map(({ report }) => report);
@@ -80,6 +84,29 @@ async function drift(options: DriftOptions): Promise<void> {
     )
   ) {
     process.exitCode = DRIFTED;
+  }
+}
+
+function entriesOf(found: readonly Inspection[], hosts: readonly string[]): Inspection[] {
+  return found.filter(({ host }) => host.role === 'origin' && hosts.includes(host.name));
+}
+
+/** No manifest has a published release, so a host cannot know that it lacks one. */
+async function addLostReleases(stack: DeployedStack, found: readonly Inspection[]): Promise<void> {
+  for (const { id, name, hosts, archives } of await findLostReleases(stack)) {
+    const text = `it lacks the published release of ${id}, which ${archives[0]?.host.name} has`;
+    for (const entry of entriesOf(found, hosts))
+      entry.report = {
+        ...entry.report,
+        differences: [...entry.report.differences, { part: `astro-${name}`, text, diff: [] }],
+      };
+  }
+}
+
+async function restoreLostReleases(stack: DeployedStack, found: readonly Inspection[]): Promise<void> {
+  for (const lost of await findLostReleases(stack)) {
+    console.error(`Release ${await restoreRelease(stack, lost)} of ${lost.id} is live again.`);
+    for (const entry of entriesOf(found, lost.hosts)) entry.report = { ...entry.report, repaired: true };
   }
 }
 

@@ -1,11 +1,10 @@
-import { Command } from 'commander';
-import { ORIGINS_FOLDER } from '../constructs/origin/layout';
-import { DeployedStack } from './cluster/deployed-stack';
-import { chooseOrigins, type DeployedOrigin } from './cluster/origins';
-import { partiesOf, rollBackPool } from './cluster/pools';
-import { type StackOptions, withStackOptions } from './cluster/stack-folder';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { type AccessOptions, accessTo, type SiteAccess, withAccessOptions } from './publishing/access';
+import { closing, tell } from './publishing/host-steps';
+import { answering, awaitNodes, type HostStatus, leaderOf, statusOf, switchTo, takeInTurn } from './publishing/switch';
 
-interface RollbackOptions extends StackOptions {
+interface RollbackOptions extends AccessOptions {
+  readonly to?: string;
   readonly undo?: boolean;
   readonly json?: boolean;
 }
@@ -18,30 +17,36 @@ interface Report {
   readonly error?: string;
 }
 
-/** For logging in, and for the requests that the outgoing release still has to answer. */
-const MARGIN_MS = 180_000;
-
 export function rollbackCommand(): Command {
-  return withStackOptions(new Command('rollback'))
-    .summary('return an Astro origin to its previous release')
+  return withAccessOptions(new Command('rollback'))
+    .summary('return an Astro origin to an earlier release')
     .description(
       'Returns Astro origins to their previous releases, one at a time, with the variables and secrets that those had. ' +
-        'An origin stays so until a plan shows a new release of it.',
+        'An origin stays so until it is published to, or a plan shows a new release of it.',
     )
-    .argument('[origins...]', 'their construct ids; may be left out if the stack has only one')
-    .option('--undo', 'go forward again, to the release that was last deployed')
+    .argument('[origins...]', 'their construct ids; may be left out if there is only one')
+    .addOption(
+      new Option('--to <id>', 'any release that astro-cluster releases lists').argParser(releaseId).conflicts('undo'),
+    )
+    .option('--undo', 'go forward again, to the release that was last deployed or published')
     .option('--json', 'print JSON')
     .action(rollback);
 }
 
+function releaseId(text: string): string {
+  if (/^[\da-f]{12}$/.test(text)) return text;
+  throw new InvalidArgumentError('Give an id of 12 characters, as astro-cluster releases shows them.');
+}
+
 async function rollback(ids: readonly string[], options: RollbackOptions): Promise<void> {
-  const stack = await DeployedStack.load(options);
   const reports: Report[] = [];
-  const origins = chooseOrigins(stack.hosts, ids, 'the origins to roll back');
-  for (const origin of new Map(origins.map((each) => [each.pool ?? each, each])).values()) {
-    const place = origin.pool ? 'its hosts' : origin.host.name;
-    console.error(`Starting the ${options.undo ? 'deployed' : 'previous'} release of ${origin.id} on ${place}`);
-    const own = origin.pool ? await rollBackAll(stack, origin, options) : [await rollBack(stack, origin, options)];
+  for (const site of await accessTo(ids, options, 'the origins to roll back')) {
+    const host = site.origins.length > 1 ? 'its hosts' : (site.origins[0]?.name ?? '');
+    const which = options.to ? `release ${options.to}` : `the ${options.undo ? 'deployed' : 'previous'} release`;
+    tell(`Starting ${which} of ${site.id} on ${host}`);
+    const own = await closing(site.origins, () => rollBack(site, options)).catch(({ message }: Error): Report[] => [
+      { origin: site.id, host, error: message.replace(`${host}: `, '') },
+    ]);
     reports.push(...own);
     if (!options.json) own.forEach((report) => print(report, options));
     if (own.some(({ error }) => error)) {
@@ -52,45 +57,32 @@ async function rollback(ids: readonly string[], options: RollbackOptions): Promi
   if (options.json) console.log(JSON.stringify(reports, undefined, 2));
 }
 
-async function rollBack(
-  stack: DeployedStack,
-  { id, name, host, startTimeoutMs }: DeployedOrigin,
-  { undo }: RollbackOptions,
-): Promise<Report> {
-  const { status, stdout, stderr } = await stack.run(host, 'exec "$@"', {
-    args: [`${ORIGINS_FOLDER}/${name}/rollback.sh`, ...(undo ? ['--undo'] : [])],
-    timeoutMs: 2 * startTimeoutMs + MARGIN_MS,
-  });
-  const [, from, to] = /^(\w+) -> (\w+)$/m.exec(stdout) ?? [];
-  return {
-    origin: id,
-    host: host.name,
-    ...(status === 0 ? { from, to } : { error: stderr.trim() || `status ${status}` }),
-  };
+/** It is needed most when things are wrong, so it goes on without a host that is down. */
+async function rollBack({ id, origins }: SiteAccess, options: RollbackOptions): Promise<Report[]> {
+  const hosts = (await answering(origins, ({ message }) => tell(`warning: ${message}`))).map(({ host }) => host);
+  await takeInTurn(hosts, 'turn');
+  await takeInTurn(hosts, 'lock-host');
+  const statuses = await Promise.all(hosts.map(statusOf));
+  const to = targetOf(statuses, options);
+  const switched = await switchTo(to, statuses, { isPool: origins.length > 1 });
+  for (const { name } of origins.filter((host) => !switched.some((each) => each.host === host)))
+    tell(`warning: ${name} has not followed, and gets no requests until: astro-cluster drift --repair`);
+  await awaitNodes(leaderOf(switched).host, to).catch(({ message }: Error) => tell(`warning: ${message}`));
+  return switched.map(({ host, current }) => ({ origin: id, host: host.name, from: current, to }));
 }
 
-async function rollBackAll(
-  stack: DeployedStack,
-  { id: origin, pool = '' }: DeployedOrigin,
-  { undo = false }: RollbackOptions,
-): Promise<Report[]> {
-  const { status, stdout, stderr } = await rollBackPool(stack, pool, undo);
-  if (status !== 0) return [{ origin, host: 'its hosts', error: stderr.trim().replace(/^ERROR:? /gm, '') }];
-  process.stderr.write(stderr);
-  const reports = [...stdout.matchAll(/^rolled\t(.*)\t(.*)\t(.*)$/gm)].map(([, host = '', from, to]) => ({
-    origin,
-    host,
-    from,
-    to,
-  }));
-  for (const { host } of partiesOf(stack.hosts).filter((party) => party.pool === pool && party.kind === 'replica')) {
-    if (!reports.some((report) => report.host === host.name))
-      console.error(`warning: ${host.name} has not followed, and gets no requests until: astro-cluster drift --repair`);
-  }
-  return reports;
+function targetOf(statuses: readonly HostStatus[], { to, undo }: RollbackOptions): string {
+  const { generation, current = 'this one', latest, isRolledBack } = leaderOf(statuses);
+  if (undo && !isRolledBack) throw new Error('It is not rolled back.');
+  // A host that has just joined has no earlier release.
+  const before = statuses.find((each) => each.generation === generation && each.before)?.before;
+  const target = to ?? (undo ? latest : before);
+  if (!target) throw new Error(`No release before ${current} is kept.`);
+  return target;
 }
 
 function print({ origin, host, from, to, error }: Report, { undo }: RollbackOptions): void {
   if (error) console.error(`error: ${origin} on ${host}: ${error}`);
+  else if (from === to) console.log(`${origin} on ${host}: release ${to} is live already`);
   else console.log(`${origin} on ${host}: ${undo ? 'went forward' : 'rolled back'} from release ${from} to ${to}`);
 }

@@ -4,6 +4,7 @@ import { EXPORTERS, PROMETHEUS } from './monitoring/drivers';
 import { NETWORK } from './network/driver';
 import { BACKUP } from './origin/backup/driver';
 import { ORIGIN } from './origin/driver';
+import { PUBLISHING } from './origin/publishing/driver';
 import { SESSION_MEMBER } from './origin/sessions/driver';
 import type { Driver, DriverProps, Schema } from './remote/driver';
 import { CTDB_SHARE, GLUSTER_VOLUME, MOUNT, SAMBA_SHARE } from './storage/drivers';
@@ -30,6 +31,7 @@ export const DRIVERS: readonly AnyDriver[] = [
   ORIGIN,
   OWN_CERTIFICATE,
   PROMETHEUS,
+  PUBLISHING,
   SAMBA_SHARE,
   SESSION_MEMBER,
   STORE,

@@ -16,6 +16,7 @@ export { type ExistingShareProps, SmbShare } from './storage/smb-share';
 export { AstroOrigin } from './origin/astro-origin';
 export type { AstroOriginProps } from './origin/astro-origin-props';
 export type { BackupProps } from './origin/backup/props';
+export type { PreviewProps } from './origin/publishing/props';
 export { ExternalOrigin, type ExternalOriginProps } from './origin/external-origin';
 export type { Endpoint, Origin } from './origin/origin';
 export type { AcmeCertificateProps } from './tls/acme-props';

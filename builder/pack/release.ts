@@ -33,6 +33,7 @@ export const LAUNCHER_FILES = [
   'publisher',
   'reads',
   'read-report',
+  'request-id',
   'session-files',
   'session-store',
   'sessions',
@@ -49,7 +50,7 @@ export function launcherFile(name: string): string {
 /** Other platforms read these and never serve them. rules/index.ts takes out those with rules. */
 const PLATFORM_SETTINGS = ['_routes.json', '_worker.js', 'staticwebapp.config.json'];
 
-/** What a host puts in a server's working folder: see assemble-release.sh and astro-origin.sh. */
+/** What a host puts in a server's working folder: see assemble-release.sh and make-release.sh. */
 export const TAKEN_NAMES = [
   'build',
   'media',
@@ -58,6 +59,7 @@ export const TAKEN_NAMES = [
   'id',
   'previous',
   'deployed',
+  '.about',
   'data-paths',
   'health-path',
   'start-timeout',
@@ -124,6 +126,7 @@ export class ReleaseFolder {
       write(name, lines.map((line) => `${line}\n`).join(''));
     const urls = urlsToWarm(routes);
     writeLines('urls', urls);
+    writeLines('data-paths', dataPaths);
     const isHashed = hashedAmong(report);
     const isUnhashed = (file: string): boolean => file.startsWith(`${report.routing.assets}/`) && !isHashed(file);
     const pageHeaders = pageHeadersOf(report, join(folder, 'dist/client'), files);

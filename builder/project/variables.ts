@@ -10,14 +10,7 @@ import type { Project } from './project';
 
 type Variables = Readonly<Record<string, string>>;
 
-const PRODUCTION: Variables = {
-  CONTEXT: 'production',
-  PULL_REQUEST: 'false',
-  VERCEL_ENV: 'production',
-  VERCEL_TARGET_ENV: 'production',
-  PUBLIC_VERCEL_ENV: 'production',
-  PUBLIC_VERCEL_TARGET_ENV: 'production',
-};
+const VERCEL_ENVS = ['VERCEL_ENV', 'VERCEL_TARGET_ENV', 'PUBLIC_VERCEL_ENV', 'PUBLIC_VERCEL_TARGET_ENV'];
 /** Packages turn to a platform's services by these, so they are given only to a project that reads them itself. */
 const FLAGS: Readonly<Record<string, Variables>> = {
   netlify: { NETLIFY: 'true' },
@@ -33,8 +26,8 @@ const NEVER_MISSED = ['NODE_ENV', 'ASTRO_KEY', 'HOST', 'PORT'];
 const DEFINITION = /(?<=^[ \t]*(?:export +)?)\w+(?=[ \t]*=|: )/gm;
 const SAYS_NOTHING = /^[ \t]*(#.*|(export +)?\w+[ \t]*=[ \t]*(""|'')?([ \t]+#.*)?[ \t]*)$/gm;
 
-/** What Netlify, Vercel and Cloudflare would set for the production site, by which it keeps drafts out. */
-export function platformVariables(project: Project, domains: readonly string[]): Variables {
+/** What Netlify, Vercel and Cloudflare would set for the site or that preview of it, by which it keeps drafts out. */
+export function platformVariables(project: Project, domains: readonly string[], preview?: string): Variables {
   const domain = domains.find((name) => !name.includes('*')) ?? 'localhost';
   // These differ between sites and checkouts, and so are given only to code that reads them.
   const ifRead = (names: readonly string[], value: () => string): [string, string][] =>
@@ -42,11 +35,13 @@ export function platformVariables(project: Project, domains: readonly string[]):
       .flatMap((name) => (name.startsWith('VERCEL_') ? [name, `PUBLIC_${name}`] : name))
       .filter((name) => project.code.readVariables.has(name))
       .map((name) => [name, value()]);
-  const configured = buildSettingsOf(project);
+  const configured = buildSettingsOf(project, preview);
   return {
-    ...PRODUCTION,
+    CONTEXT: preview ? 'deploy-preview' : 'production',
+    PULL_REQUEST: String(Boolean(preview)),
     ...Object.fromEntries([
-      ...ifRead(BRANCHES, () => productionBranch(project.repository)),
+      ...VERCEL_ENVS.map((name): [string, string] => [name, preview ? 'preview' : 'production']),
+      ...ifRead(BRANCHES, () => preview ?? productionBranch(project.repository)),
       ...ifRead(URLS, () => `https://${domain}`),
       ...ifRead(HOST_NAMES, () => domain),
       ...flagsOf(project, configured),

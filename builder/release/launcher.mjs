@@ -11,6 +11,7 @@ import { withOwnFetch } from './own-fetch.mjs';
 import { readOnly } from './prerendered.mjs';
 import { Publisher } from './publisher.mjs';
 import { reportingReads } from './read-report.mjs';
+import { labellingOutput } from './request-id.mjs';
 import { Sessions } from './sessions.mjs';
 import './write-hints.mjs';
 
@@ -126,7 +127,7 @@ const handler = await loadHandler().catch((error) => {
 });
 
 // The web nodes set the limits.
-const listener = asVisited(guarded(guards, prerendered.base, publisher.stamping(serve)));
+const listener = labellingOutput(asVisited(guarded(guards, prerendered.base, publisher.stamping(serve))));
 const server = createServer({ requestTimeout: 0, maxHeaderSize: 128 * 1024 }, listener);
 server.listen({ path: socketPath, backlog: 4096 }, () => {
   process.once('SIGTERM', () => drain(server));

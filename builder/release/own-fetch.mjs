@@ -52,6 +52,7 @@ function ask(socketPath, { url, method, headers, signal }, body) {
     'accept-encoding': 'identity',
     'x-forwarded-host': host,
     'x-forwarded-proto': protocol.slice(0, -1),
+    'x-request-id': serving.getStore()['x-request-id'] ?? '',
     'x-forwarded-for': serving.getStore()['x-forwarded-for'] ?? '127.0.0.1',
   };
   return new Promise((resolve, reject) => {

@@ -3,6 +3,9 @@ export interface Forge {
   /** Adds a comment to the pull request that the job runs for. */
   comment(markdown: string): Promise<void>;
 
+  /** The texts of its first hundred comments. */
+  comments(): Promise<string[]>;
+
   /** Saves the plan that was made for the pull request whose merge is the job's commit. */
   fetchPlan(file: string): Promise<void>;
 }

@@ -27,9 +27,11 @@ export class GitHub implements Forge {
   private readonly api = new Api(`${variable('GITHUB_API_URL')}/repos/${this.repository}`, variable('GITHUB_TOKEN'));
 
   async comment(body: string): Promise<void> {
-    const number = /^refs\/pull\/(\d+)\//.exec(variable('GITHUB_REF'))?.[1];
-    if (number === undefined) throw new Error('this job does not run for a pull request.');
-    await this.api.post(`/issues/${number}/comments`, { body });
+    await this.api.post(commentsPath(), { body });
+  }
+
+  async comments(): Promise<string[]> {
+    return (await this.api.get<{ body: string }[]>(`${commentsPath()}?per_page=100`)).map(({ body }) => body);
   }
 
   async fetchPlan(file: string): Promise<void> {
@@ -56,15 +58,25 @@ export class GitHub implements Forge {
     const { workflow_runs: runs } = await this.api.get<{ workflow_runs: Run[] }>(`/actions/runs?${query}`);
     const workflow = variable('GITHUB_WORKFLOW_REF').slice(this.repository.length + 1);
     // Anybody can have a fork upload an artifact.
-    const [run] = runs
+    const own = runs
       .filter(({ head_repository }) => head_repository?.full_name === this.repository)
       .filter(({ path }) => path.split('@')[0] === workflow.split('@')[0])
       .sort((a, b) => b.id - a.id);
-    if (!run) throw noPlan(`the last commit of #${number} was not planned in this repository`);
-
-    const { artifacts } = await this.api.get<{ artifacts: Artifact[] }>(`/actions/runs/${run.id}/artifacts?name=plan`);
-    const artifact = artifacts.find(({ expired }) => !expired);
-    if (!artifact) throw noPlan(`the plan of #${number} has expired`);
-    return artifact;
+    // A run in which the job was skipped, as for Dependabot, has none.
+    for (const run of own) {
+      const { artifacts } = await this.api.get<{ artifacts: Artifact[] }>(
+        `/actions/runs/${run.id}/artifacts?name=plan`,
+      );
+      const artifact = artifacts.find(({ expired }) => !expired);
+      if (artifact) return artifact;
+      if (artifacts.length > 0) throw noPlan(`the plan of #${number} has expired`);
+    }
+    throw noPlan(`the last commit of #${number} was not planned in this repository`);
   }
+}
+
+function commentsPath(): string {
+  const number = /^refs\/pull\/(\d+)\//.exec(variable('GITHUB_REF'))?.[1];
+  if (number === undefined) throw new Error('this job does not run for a pull request.');
+  return `/issues/${number}/comments`;
 }

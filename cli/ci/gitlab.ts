@@ -26,6 +26,11 @@ export class GitLab implements Forge {
     await this.api.post(`/merge_requests/${variable('CI_MERGE_REQUEST_IID')}/notes`, { body });
   }
 
+  async comments(): Promise<string[]> {
+    const path = `/merge_requests/${variable('CI_MERGE_REQUEST_IID')}/notes?per_page=100&sort=asc`;
+    return (await this.api.get<{ body: string }[]>(path)).map(({ body }) => body);
+  }
+
   async fetchPlan(file: string): Promise<void> {
     const { id } = await this.planJobOf(await this.mergedRequest());
     await this.api.download(`/jobs/${id}/artifacts/${UPLOADED_PLAN}`, file);

@@ -36,7 +36,7 @@ export class Fleet {
 
   session(host: string): Session {
     const session =
-      this.sessions.get(host) ?? new Session((script) => this.launch(host, script), this.scripts, this.loginMs);
+      this.sessions.get(host) ?? Session.of((script) => this.launch(host, script), this.scripts, this.loginMs);
     this.sessions.set(host, session);
     return session;
   }

@@ -31,17 +31,15 @@ export function tell(stack: DeployedStack, { host, script }: DeployedParty, step
 /** Brings the replicas and the members that a repair has set up into line with the others. */
 export function rollOutPools(stack: DeployedStack): Promise<ProcessResult> {
   const lines = partiesOf(stack.hosts).map((party) => `${party.host.name} ${partyLine(party)} ${party.part}`);
-  return lead(stack, 'rollout', { ASTRO_CLUSTER_REPAIRING: 'yes', ASTRO_CLUSTER_PARTIES: lines.join('\n') }, true);
-}
-
-export function rollBackPool(stack: DeployedStack, pool: string, undo: boolean): Promise<ProcessResult> {
-  return lead(stack, 'rollback', { ASTRO_CLUSTER_POOL: pool, ...(undo && { ASTRO_CLUSTER_UNDO: 'yes' }) }, false);
-}
-
-function lead(stack: DeployedStack, action: string, env: object, echo: boolean): Promise<ProcessResult> {
   return runProcess('bash', [join(WORKSTATION_SCRIPTS, 'guard.sh')], {
     cwd: stack.folder,
-    echo,
-    env: { ...stackEnvironment(), ...skippedAmong(stack.hosts), ...env, ASTRO_CLUSTER_ACTION: action },
+    echo: true,
+    env: {
+      ...stackEnvironment(),
+      ...skippedAmong(stack.hosts),
+      ASTRO_CLUSTER_REPAIRING: 'yes',
+      ASTRO_CLUSTER_PARTIES: lines.join('\n'),
+      ASTRO_CLUSTER_ACTION: 'rollout',
+    },
   });
 }

@@ -10,6 +10,9 @@ export interface CallOptions {
   /** How long the host may print nothing. */
   readonly silenceMs?: number;
   readonly onRecord?: (record: OutputRecord) => void;
+
+  /** Bytes that follow the call's line. */
+  readonly payload?: Buffer;
 }
 
 export interface CallResult {
@@ -17,6 +20,18 @@ export interface CallResult {
 
   /** What followed the last record. */
   readonly text: string;
+}
+
+/** A local program that logs in, and has the host answer calls with records that end in the mark. */
+export interface Login extends Launch {
+  /** @default 'bash' */
+  readonly command?: string;
+
+  /** Sent before the first call. */
+  readonly greeting?: string;
+
+  /** Why it has ended, by its messages. */
+  explain?(messages: string): string;
 }
 
 interface Call extends CallOptions {
@@ -30,20 +45,27 @@ const KEPT_MESSAGES = 2000;
 
 /** One login to a host, over which the functions of some scripts are called, one at a time. */
 export class Session {
+  /** Sends the scripts along. */
+  static of(launch: (script: string) => Launch, scripts: readonly string[], loginMs: number): Session {
+    const texts = [join(__dirname, 'session.sh'), ...scripts].map((path) => readFileSync(path, 'utf8'));
+    return new Session((mark) => launch([...texts, `serve ${mark}`].join('\n')), loginMs);
+  }
+
   private readonly child: ChildProcessWithoutNullStreams;
   private readonly ended: Promise<void>;
+  private readonly login: Login;
   private queue: Promise<unknown>;
   private current?: Call;
   private watchdog?: NodeJS.Timeout;
   private failure?: Error;
   private messages = '';
 
-  constructor(launch: (script: string) => Launch, scripts: readonly string[], loginMs: number) {
+  constructor(logIn: (mark: string) => Login, loginMs: number) {
     const mark = randomBytes(12).toString('hex');
-    const texts = [join(__dirname, 'session.sh'), ...scripts].map((path) => readFileSync(path, 'utf8'));
-    const { args, env } = launch([...texts, `serve ${mark}`].join('\n'));
+    const { command = 'bash', args, env, greeting = '' } = (this.login = logIn(mark));
     // In a process group of its own, so that a hanging ssh can be ended with it.
-    this.child = spawn('bash', args, { env: { ...process.env, ...env }, detached: true });
+    this.child = spawn(command, args, { env: { ...process.env, ...env }, detached: true });
+    this.child.stdin.write(greeting);
     this.ended = new Promise((resolve) => this.child.on('close', () => resolve()));
     this.listen(new RecordSplitter(mark));
     this.queue = this.answer({ silenceMs: loginMs }).catch(() => undefined);
@@ -55,6 +77,7 @@ export class Session {
       if (this.failure) throw this.failure;
       if (words.some((word) => /[\n\0]/.test(word))) throw new Error(`an argument of ${words[0]} has a line break`);
       this.child.stdin.write(`${words.map(shellQuote).join(' ')}\n`);
+      if (options.payload) this.child.stdin.write(options.payload);
       return this.answer(options);
     });
     this.queue = result.catch(() => undefined);
@@ -66,6 +89,12 @@ export class Session {
     const { status, text } = await this.call(words, options);
     if (status !== 0) throw new Error(text.trim() || `${words[0]} ended with status ${status}`);
     return text;
+  }
+
+  /** For a host that takes an empty line as a sign of life, and ends a login that gives none. */
+  keepAlive(everyMs: number): void {
+    const timer = setInterval(() => this.current ?? this.child.stdin.write('\n'), everyMs).unref();
+    void this.ended.then(() => clearInterval(timer));
   }
 
   async close(): Promise<void> {
@@ -86,8 +115,11 @@ export class Session {
     });
     // A child that has gone says why through its messages.
     child.stdin.on('error', () => undefined);
-    child.on('error', (error) => this.fail(`cannot run bash: ${error.message}`));
-    child.on('close', () => this.fail(/^ERROR on \S+ (.*?)\.?$/m.exec(this.messages)?.[1] ?? 'the connection ended'));
+    child.on('error', (error) => this.fail(`cannot run ${this.login.command ?? 'bash'}: ${error.message}`));
+    child.on('close', () => {
+      const cause = this.login.explain?.(this.messages) ?? /^ERROR on \S+ (.*?)\.?$/m.exec(this.messages)?.[1];
+      this.fail(cause ?? 'the connection ended');
+    });
   }
 
   private answer({ silenceMs = DEFAULT_SILENCE_MS, onRecord }: CallOptions): Promise<CallResult> {

@@ -39,7 +39,7 @@ export function count(amount: number, one: string, many: string = `${one}s`): st
 
 /** Logs and headers are other people's text, and must not steer the terminal. */
 export function printable(line: string): string {
-  return line.replace(/\p{Cc}/gu, ' ');
+  return line.replace(/[\p{Cc}\p{Bidi_Control}]/gu, ' ');
 }
 
 /** Names in order, with a long run of numbers as `web-1 to web-100`. */

@@ -1,7 +1,7 @@
 // Follows a deploy through the lines that Terraform prints, by itself or under cdktf.
 import { stripVTControlCharacters } from 'node:util';
 import { ROLES } from '../../constructs/remote/role';
-import { GUARD_NAMES, PREFIX } from '../../constructs/remote/terraform-names';
+import { GUARD_NAMES, PAGES, PREFIX } from '../../constructs/remote/terraform-names';
 
 /** What one host goes through, in one role. */
 export interface Turn {
@@ -27,7 +27,7 @@ const OUR_LINE = new RegExp(
   `^(?:\\S+ +| *)(?:terraform_data|null_resource)\\.${PREFIX}(${ROLES.join('|')})(?:_([a-z0-9-]+)|\\["([a-z0-9-]+)"\\])(?: \\([^)]*/[^)]*\\))?( \\([^)]*\\))?: ?(.*)$`,
 );
 const GUARD_LINE = new RegExp(
-  `^(?:\\S+ +| *)terraform_data\\.${PREFIX}(?:${GUARD_NAMES.join('|')})(?: \\([^)]*/[^)]*\\))?( \\([^)]*\\))?: ?(.*)$`,
+  `^(?:\\S+ +| *)terraform_data\\.${PREFIX}(?:${GUARD_NAMES.join('|')}|${PAGES}[a-z0-9-]+)(?: \\([^)]*/[^)]*\\))?( \\([^)]*\\))?: ?(.*)$`,
 );
 const LAST_WORDS = /^(deployed:|skipped,|forgotten,|left serving,|this machine is now)/;
 

@@ -1,5 +1,5 @@
 import { mkdirSync, readFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { readText } from '../../common/text-file';
 import { outputOf } from '../cluster/process';
 
@@ -22,7 +22,9 @@ export async function manifestFor(folder: string): Promise<Manifest> {
   const own = JSON.parse(readFileSync(OWN_MANIFEST, 'utf8')) as Manifest;
   const lacking = (names: readonly string[]): Versions =>
     Object.fromEntries(names.filter((name) => !listed[name]).map((name) => [name, own.devDependencies?.[name]]));
-  const library = listed[LIBRARY] ? {} : { [LIBRARY]: await vendorLibrary(folder) };
+  const library = listed[LIBRARY]
+    ? {}
+    : { [LIBRARY]: `file:${relative(folder, await packLibrary(join(folder, 'vendor')))}` };
   return {
     ...{ private: true, ...existing },
     dependencies: { ...existing.dependencies, ...library, ...lacking(DEPENDENCIES) },
@@ -41,12 +43,11 @@ function readManifest(path: string): Manifest {
   }
 }
 
-/** The library is on no registry. A copy in the project serves colleagues and CI too. */
-async function vendorLibrary(folder: string): Promise<string> {
-  const vendor = join(folder, 'vendor');
+/** The library is on no registry. A copy in the project serves colleagues and CI too. Returns its path. */
+export async function packLibrary(vendor: string): Promise<string> {
   mkdirSync(vendor, { recursive: true });
   const output = await outputOf('npm', ['pack', '--no-json', '--loglevel=error', '--pack-destination', vendor], {
     cwd: dirname(OWN_MANIFEST),
   });
-  return `file:vendor/${output.trim().split('\n').at(-1)}`;
+  return join(vendor, output.trim().split('\n').at(-1) ?? '');
 }

@@ -18,7 +18,7 @@ export function dropUnchangedArtifacts(folder: string, { hosts }: Plan): void {
       ?.match(/\S+/g)
       ?.forEach((need) => kept.add(need));
   for (const file of readdirSync(artifacts)) {
-    if (!kept.has(file.replace(/\.(tar\.gz|needs)$/, ''))) rmSync(join(artifacts, file));
+    if (!kept.has(file.replace(/\.(tar\.gz|needs|commit)$/, ''))) rmSync(join(artifacts, file));
   }
 }
 

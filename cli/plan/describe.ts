@@ -1,4 +1,5 @@
 import { count, indent, nameList, printable } from '../cluster/text';
+import { describePageChanges } from '../publishing/page-changes';
 import { type Item, itemsOf } from './host-changes';
 import type { HostAction, Plan } from './read';
 
@@ -26,6 +27,8 @@ export function describePlan(plan: Plan, fullText: string): string {
     sections.set(title, [...(sections.get(title) ?? []), ...indent(item)]);
   }
   const blocks = [...sections].map(([title, lines]) => [title, ...lines].map(printable).join('\n'));
+  for (const { origin, before, after } of plan.pages ?? [])
+    blocks.push([`The release of ${origin}:`, ...indent(describePageChanges(before, after))].map(printable).join('\n'));
   if (plan.remarks?.length) blocks.push(plan.remarks.map(printable).join('\n'));
   if (plan.changesOthers) blocks.push(`Terraform's other changes:\n\n${withoutResources(fullText, plan.addresses)}`);
   else blocks.push(...warningsIn(fullText));

@@ -17,6 +17,9 @@ export type Item = readonly string[];
 /** For the files that we generate, from props that the reader has just seen. */
 const MAX_NEW_FILE_LINES = 20;
 
+/** The plan names an origin's release and its pages in place of these digests. */
+const RELEASE_FACT = /^(setting (release|variables)|artifact build) /;
+
 export function itemsOf(host: HostPlan): Item[] {
   const { action, before, after } = host;
   switch (action) {
@@ -98,7 +101,9 @@ function differences(before: Triggers, after: Triggers): Item[] {
     const old = oldParts.get(part.name);
     const [was, is] = [viewOf(before, old), viewOf(after, part)];
     const subjects = [...new Set([...is.keys(), ...was.keys()])].filter((each) => was.get(each) !== is.get(each));
-    if (subjects.length > 0) effects.add(effectOf(part, 'change', [...subjects, ...changedSettings(old, part)]));
+    const changed = [...subjects, ...changedSettings(old, part)];
+    if (subjects.length > 0 || changed.some((name) => RELEASE_FACT.test(`setting ${name} `)))
+      effects.add(effectOf(part, 'change', changed));
     if (!old) items.push([newPart(after, part.name)]);
     for (const subject of subjects) {
       const [oldText, text] = [was.get(subject), is.get(subject)];
@@ -139,10 +144,10 @@ function viewOf(triggers: Triggers, part: StoredPart | undefined): Map<string, s
   const plain = (text: string): string => (digest ? text.replaceAll(digest, 'DIGEST') : text);
 
   for (const { path, attributes } of filesIn(triggers, part.name)) {
-    view.set(path, plain(triggers[path] ?? ''));
+    view.set(path, plain(triggers[path] ?? '').replace(/^VARIABLES_DIGEST=.*\n/, ''));
     view.set(`the mode, owner or secret of ${path}`, attributes);
   }
-  const facts = linesOf(spec).filter((line) => !line.startsWith('file '));
+  const facts = linesOf(spec).filter((line) => !line.startsWith('file ') && !RELEASE_FACT.test(line));
   view.set(`the settings of ${part.name}`, plain(facts.map((line) => line.replace(/^setting /, '')).join('\n')));
   return view;
 }

@@ -1,8 +1,9 @@
 // What a plan means for each host, read from `terraform show -json`.
+import type { Pages } from '../../builder/release/pages';
 import type { Triggers } from '../../constructs/remote/part-triggers';
 import { type Role, ROLES } from '../../constructs/remote/role';
 import { isBehind } from '../../constructs/remote/skipping';
-import { GUARD_NAMES, guardAddress, PREFIX, visitName } from '../../constructs/remote/terraform-names';
+import { GUARD_NAMES, guardAddress, PAGES, PREFIX, visitName } from '../../constructs/remote/terraform-names';
 import { lastGood } from '../cluster/state';
 import { terraformOrThrow } from '../cluster/terraform';
 
@@ -25,7 +26,15 @@ export interface HostPlan {
   readonly connection: Triggers;
 }
 
+/** The pages of an origin that gets another build, with the state's. */
+export interface PagePlan {
+  readonly origin: string;
+  readonly before: Pages;
+  readonly after: Pages;
+}
+
 export interface Plan {
+  readonly pages?: readonly PagePlan[];
   /** In the order of the roles. */
   readonly hosts: readonly HostPlan[];
   /** What the hosts or the ledger add to the plan, such as data that moves. */
@@ -100,15 +109,29 @@ function planFrom(shown: ShownPlan): Plan {
     }),
   );
 
+  const records = [...changes.values()].filter(({ address }) => address.startsWith(`terraform_data.${PREFIX}${PAGES}`));
+  for (const { address } of records) addresses.add(address);
+
   const outputsChange = Object.values(shown.output_changes ?? {}).some(({ actions }) => actions[0] !== 'no-op');
   const others = [...all, ...(shown.resource_drift ?? [])].filter(({ address }) => !addresses.has(address));
   return {
     hosts,
+    pages: records.flatMap((record) => pagePlan(record, prior)),
     addresses,
     changesOthers: outputsChange || others.some(isChange),
     changesAnything: outputsChange || all.some(isChange),
     shown,
   };
+}
+
+/** See constructs/remote/page-record.ts. There is none for a first build, or for one with too many pages. */
+function pagePlan(record: ResourceChange, prior: readonly PriorInstance[]): PagePlan[] {
+  const known = prior.find(({ address, deposed_key: deposed }) => address === record.address && !deposed);
+  const [before, after] = mapsOf(known, record, 'triggers_replace');
+  if (!before.build || !after.build || before.build === after.build) return [];
+  const pagesOf = (all: Triggers): Pages =>
+    Object.fromEntries(Object.entries(all).filter(([key]) => key.startsWith('/')));
+  return [{ origin: after.origin ?? '', before: pagesOf(before), after: pagesOf(after) }];
 }
 
 export function isChange({ change, previous_address }: ResourceChange): boolean {

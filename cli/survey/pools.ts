@@ -27,12 +27,15 @@ export interface PoolStatus {
 const BEST_FIRST = ['serving', 'drained', 'behind', 'down'] as const;
 const SECONDS = 15;
 
+/** On a host with previews, an origin admits no others from 127.0.0.1. */
+const ROOTS_PORTS = { 'local-port': '600-999' };
+
 export async function readStores(session: Session, origins: readonly AstroOrigin[]): Promise<StoreView[]> {
   const views: StoreView[] = [];
   for (const { pool, port } of origins) {
     if (!pool) continue;
     const request = { url: `http://127.0.0.1:${port}${LAUNCHER_PATHS.sessions}`, headers: [`Host: ${RELEASE_HOST}`] };
-    const { status, body } = await fetchOne(session, { ...request, withBody: true }, SECONDS);
+    const { status, body } = await fetchOne(session, { ...request, curl: ROOTS_PORTS, withBody: true }, SECONDS);
     const members = [...body.toString().matchAll(/^(\S+) (\w+)$/gm)].map(([, host = '', state = '']) => ({
       host,
       state,

@@ -1,4 +1,5 @@
 // The library's only import of cdktf, which is archived: moving to a fork means changing this file.
+import { createHash } from 'node:crypto';
 import { Annotations, dependable, Fn, type ITerraformDependable, TerraformStack, Token } from 'cdktf';
 import { insideTfExpression } from 'cdktf/lib/tfExpression';
 import type { Construct } from 'constructs';
@@ -12,9 +13,10 @@ export function isToken(value: unknown): boolean {
   return Token.isUnresolved(value);
 }
 
-/** For a text with a token: has Terraform work out its SHA-256. */
-export function sha256Token(text: string): string {
-  return Fn.sha256(text);
+/** The start of a text's SHA-256, which Terraform works out if the text has a token. */
+export function shortDigest(text: string, length: number): string {
+  if (isToken(text)) return Fn.substr(Fn.sha256(text), 0, length);
+  return createHash('sha256').update(text).digest('hex').slice(0, length);
 }
 
 /** Prints a warning at synth. */

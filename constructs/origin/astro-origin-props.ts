@@ -7,6 +7,8 @@ import { checkHosts, type Host } from '../remote/host';
 import { type Architecture, ARCHITECTURES } from '../../builder/install/runtime';
 import { type BackupProps, checkBackupProps } from './backup/props';
 import { checkDataPaths } from './data-paths';
+import { checkPublishing, type PreviewProps } from './publishing/props';
+import { checkVariables } from './variables';
 
 export interface AstroOriginProps {
   /**
@@ -33,8 +35,25 @@ export interface AstroOriginProps {
   /**
    * The folder in which `astro build` works.
    * The path is absolute, starts with `~/`, or is relative to the folder of `cdktf.json`.
+   *
+   * @default - a deploy builds nothing, and the site has what its `publishers` publish
    */
-  readonly project: string;
+  readonly project?: string;
+
+  /**
+   * Public SSH keys, each a line such as `ssh-ed25519 AAAAC3Nz… editor`. They can publish this site, roll it back and read
+   * its logs, and do nothing else on any host.
+   *
+   * @default - only a deploy changes the site
+   */
+  readonly publishers?: readonly string[];
+
+  /**
+   * Lets `astro-cluster publish --preview NAME` serve a branch, with no deploy.
+   *
+   * @default - there are no previews
+   */
+  readonly previews?: PreviewProps;
 
   /**
    * Files that the build does not get, as `.gitignore` patterns. Changing them makes no new release.
@@ -199,8 +218,6 @@ export const NODE_VERSION: TextRule = {
   remedy: `Use an exact version from 20 on, such as ${DEFAULTS.nodeVersion}.`,
 };
 
-const RESERVED = ['ASTRO_KEY', 'ASTRO_NODE_AUTOSTART', 'CREDENTIALS_DIRECTORY', 'NOTIFY_SOCKET', 'RUNTIME_DIRECTORY'];
-
 export function hostsOf({ host, hosts = host ? [host] : [] }: AstroOriginProps): readonly Host[] {
   return hosts;
 }
@@ -224,6 +241,7 @@ export function checkOriginProps(problems: Problems, props: AstroOriginProps): v
   checkFormerIds(problems, props);
   checkDataPaths(problems, props.dataPaths);
   if (props.backup) checkBackupProps(problems.within('backup'), props.backup);
+  checkPublishing(problems, props);
   problems.secret('islandKey', props.islandKey);
   checkVariables(problems, props, 'environment', 'secrets');
   checkVariables(problems, props, 'buildEnvironment', 'buildSecrets');
@@ -244,44 +262,5 @@ function checkFormerIds(problems: Problems, { renamedFrom, replaces = [] }: Astr
     if (id !== undefined && (typeof id !== 'string' || isToken(id) || !/^[^\p{Cc}/]+(\/[^\p{Cc}/]+)*$/u.test(id))) {
       problems.add(String(prop), id, 'is no construct id', remedy);
     }
-  }
-}
-
-function checkVariables(
-  problems: Problems,
-  props: AstroOriginProps,
-  plainProp: 'environment' | 'buildEnvironment',
-  secretProp: 'secrets' | 'buildSecrets',
-): void {
-  const plain = props[plainProp] ?? {};
-  for (const [name, value] of Object.entries(plain)) {
-    const prop = `${plainProp}.${name}`;
-    checkName(problems, plainProp, name);
-    if (typeof value !== 'string') {
-      problems.add(prop, value, 'is not a string', `Give text, or put a Secret in ${secretProp}.`);
-    } else if (/[^\P{Cc}\t\n]/u.test(value)) {
-      problems.add(prop, value, 'would not arrive unchanged', 'Remove its control characters.');
-    } else {
-      problems.text(prop, value);
-    }
-  }
-  for (const [name, secret] of Object.entries(props[secretProp] ?? {})) {
-    checkName(problems, secretProp, name);
-    problems.secret(`${secretProp}.${name}`, secret ?? '');
-    if (Object.hasOwn(plain, name))
-      problems.add(`a name in ${secretProp}`, name, `is in ${plainProp} too`, 'Keep one.');
-  }
-}
-
-function checkName(problems: Problems, prop: string, name: string): void {
-  if (!/^[A-Za-z_]\w*$/.test(name)) {
-    problems.add(`a name in ${prop}`, name, 'is not allowed', 'Use letters, digits and _, and no digit first.');
-  } else if (RESERVED.includes(name)) {
-    problems.add(
-      `a name in ${prop}`,
-      name,
-      'the origin sets itself',
-      name === 'ASTRO_KEY' ? 'Use islandKey.' : 'Remove it.',
-    );
   }
 }

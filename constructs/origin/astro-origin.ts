@@ -14,6 +14,7 @@ import { linkPart } from '../link/part';
 import { networkParts } from '../network/parts';
 import { Deployment } from '../remote/deployment';
 import type { Host } from '../remote/host';
+import type { HostFacts } from '../remote/host-props';
 import type { Part } from '../remote/part';
 import { type AstroOriginProps, checkOriginProps, DEFAULTS, hostsOf } from './astro-origin-props';
 import { backupParts } from './backup/part';
@@ -21,15 +22,19 @@ import { plainDataPaths } from './data-paths';
 import { checkKeptReleases, keepsRelease } from './keep-release';
 import { type Layout, layoutOf, linkOf } from './layout';
 import type { Endpoint, Origin } from './origin';
-import { originBuild, type OriginBuild } from './origin-build';
-import { originParts, releaseInputs } from './origin-part';
+import { originBuild, type OriginBuild, type Sites } from './origin-build';
+import { originParts } from './origin-part';
 import { Pool, type Replica } from './pool';
+import { originGateParts, type PublishedOrigin } from './publishing/parts';
+import { Previews } from './publishing/previews';
+import { releaseId, variablesDigest } from './release-settings';
 import { checkReplicaProps } from './replica-checks';
 import { MEMBERS, SessionStore } from './sessions/session-store';
 
 const projectsByApp = new WeakMap<IConstruct, Map<string, Project | ProjectFault>>();
+const hostsWithPreviews = new WeakSet<HostFacts>();
 
-/** An Astro project, built at synth and run on one host or several. A new release takes over only once it is healthy. */
+/** An Astro project, built at synth or published, and run on one host or several. A new release takes over only once it is healthy. */
 export class AstroOrigin extends Construct implements Origin {
   /**
    * Makes those of one project into one pool.
@@ -37,7 +42,7 @@ export class AstroOrigin extends Construct implements Origin {
    * @internal
    */
   static join(origins: readonly AstroOrigin[]): void {
-    for (const origin of origins) {
+    for (const origin of origins.filter(({ folder }) => folder !== undefined)) {
       const twin = origins.find((other) => other.folder === origin.folder && other.pool !== origin.pool);
       if (!twin) continue;
       const [pools, all] = [
@@ -66,6 +71,9 @@ export class AstroOrigin extends Construct implements Origin {
   /** @internal */
   readonly pool: Pool;
 
+  /** @internal */
+  readonly publishing: PublishedOrigin;
+
   /** All in its pool, itself too. */
   private readonly twins: readonly AstroOrigin[] = [this];
   private store?: SessionStore;
@@ -82,14 +90,29 @@ export class AstroOrigin extends Construct implements Origin {
     this.host = this.hosts[0] as Host;
     this.pool = new Pool(this.hosts.map((host) => ({ layout, host, port })));
     this.unitName = `${layout.unit}.service`;
+    const previews = props.previews && new Previews(props.previews, layout, this.host, props);
+    this.publishing = { layout, props, hosts: this.hosts, previews };
+    if (previews && this.host) hostsWithPreviews.add(this.host);
 
     validate(this, (problems) => this.check(problems));
     if (this.pool.isReplicated) this.planStore();
     Deployment.of(this).assign({
       role: 'origin',
       hosts: this.hosts,
-      parts: () => [...this.network(), ...this.parts(), this.link(), ...backupParts(layout, props.backup)],
+      parts: () => [
+        ...this.network(),
+        ...this.parts(),
+        this.link(),
+        ...backupParts(layout, props.backup),
+        ...originGateParts(this.publishing, this.sites, this.pool.isReplicated ? this.store !== undefined : undefined),
+      ],
     });
+    if (props.project !== undefined && this.host) {
+      Deployment.of(this).recordPages(layout.name, this.host, () => {
+        const build = this.build();
+        return build && { origin: layout.id, build: build.id, pages: build.pages };
+      });
+    }
   }
 
   get endpoints(): readonly Endpoint[] {
@@ -143,6 +166,9 @@ export class AstroOrigin extends Construct implements Origin {
       this.node.root.node.findAll().flatMap((each) => (each instanceof AstroOrigin ? each.layout.id : [])),
     );
 
+    this.checkPublishing(problems);
+
+    if (this.props.project === undefined) return;
     const project = this.project();
     if (project instanceof ProjectFault) {
       problems.add('project', this.props.project, project.message, project.remedy);
@@ -151,13 +177,43 @@ export class AstroOrigin extends Construct implements Origin {
     }
   }
 
+  private checkPublishing(problems: Problems): void {
+    const { publishers, previews } = this.props;
+    if (this.twins.length > 1 && (publishers?.length || previews)) {
+      const remedy = 'Make them one AstroOrigin, with several hosts.';
+      problems.add(
+        'project',
+        this.props.project,
+        'another origin of its site has too, so it cannot be published to',
+        remedy,
+      );
+    }
+    const { domain, url } = this.publishing.previews ?? {};
+    if (domain === undefined) return;
+    const own = this.pool.domains.find((name) => name.endsWith(`.${domain}`));
+    if (own)
+      problems.add(
+        'previews.domain',
+        domain,
+        `has the site's own ${own} under it`,
+        'Give previews a domain to themselves.',
+      );
+    if (!url) problems.add('previews', '(set)', 'no cluster would serve', 'Give this origin to a site, with addSite.');
+  }
+
   /** Only the build can tell whether the sessions are ours to keep, so that waits for synth. */
   private planStore(): void {
     const { pool } = this;
     Deployment.of(this).assignLate((hostsInUse, problems) => {
       // It may have joined another since.
       if (pool !== this.pool) return [];
-      const store = SessionStore.of(pool, this.build()?.made(), hostsInUse, problems);
+      // What is published later may have sessions, though the app's own build has none.
+      const store = SessionStore.of(
+        pool,
+        this.props.publishers?.length ? undefined : this.build()?.made(),
+        hostsInUse,
+        problems,
+      );
       for (const twin of this.twins) twin.store = store;
       return store ? [store.assignment] : [];
     });
@@ -165,22 +221,34 @@ export class AstroOrigin extends Construct implements Origin {
 
   private parts(): Part[] {
     const { layout, props, pool, replicas, store } = this;
-    const [project, build] = [this.validProject(), this.build()];
+    const build = this.build();
     // A pool has one id for a release, whatever its origins' own variables are.
     const twins = this.twins.toSorted((a, b) => (a.layout.name < b.layout.name ? -1 : 1));
-    const inputs = twins.map((twin) => releaseInputs(twin.layout, twin.props, twin.build(), pool.isReplicated));
-    const replaces = (props.replaces ?? []).map((id) => layoutOf(this, id).unit);
-    return originParts({ layout, props, project, build, pool, replicas, store, replaces, release: inputs });
+    const digestOf = (origin: AstroOrigin): string =>
+      variablesDigest({ props: origin.props, salt: origin.layout.unit });
+    return originParts({
+      ...{ layout, props, build, pool, replicas, store },
+      release: build && releaseId(twins.flatMap((twin) => [twin.build()?.id ?? '', digestOf(twin)])),
+      variables: this.keepsRelease ? undefined : digestOf(this),
+      previews: this.publishing.previews,
+      hasPreviews: (host) => hostsWithPreviews.has(host),
+      replaces: (props.replaces ?? []).map((id) => layoutOf(this, id).unit),
+    });
   }
 
-  /** There is none while the live release is kept. */
-  private build(): OriginBuild | undefined {
-    const { pool, layout } = this;
-    if (this.twins.some((twin) => keepsRelease(twin.layout.id))) return undefined;
+  private get keepsRelease(): boolean {
+    return this.twins.some((twin) => keepsRelease(twin.layout.id));
+  }
+
+  private get sites(): Sites {
+    const { domains, subscriptions } = this.pool;
     // A name that only Terraform knows cannot be built in. The web nodes pass on no names but their sites'.
-    const domains = pool.domains.some(isToken) ? [] : pool.domains;
-    const sites = { domains, hasPeers: pool.subscriptions.some(({ hasPeers }) => hasPeers) };
-    return originBuild(this.validProject(), this.props, sites, layout.id);
+    return { domains: domains.some(isToken) ? [] : domains, hasPeers: subscriptions.some(({ hasPeers }) => hasPeers) };
+  }
+
+  private build(): OriginBuild | undefined {
+    if (this.keepsRelease || this.props.project === undefined) return undefined;
+    return originBuild(this.validProject(), this.props, this.sites, this.layout.id);
   }
 
   private validProject(): Project {

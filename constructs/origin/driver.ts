@@ -6,7 +6,7 @@ export const originScript = (name: string): string => join(__dirname, 'host', na
 
 export const ORIGIN = new Driver({
   script: originScript('astro-origin.sh'),
-  libraries: ['astro-releases.sh', 'assemble-release.sh'].map(originScript),
+  libraries: ['astro-releases.sh', 'assemble-release.sh', 'make-release.sh', 'rehearsal.sh'].map(originScript),
   settings: {
     id: 'value',
     name: 'value',
@@ -16,20 +16,19 @@ export const ORIGIN = new Driver({
     pool: 'value?',
     replica: 'value?',
     architecture: 'value',
-    health_path: 'value?',
     start_timeout: 'value',
-    keep: 'value',
-    environment: 'list',
-    secrets: 'list',
-    data_paths: 'list',
-    // There is none while the live release is kept.
+    published_only: 'flag',
+    // Neither is set while the live release is kept.
+    variables: 'value?',
     release: 'value?',
   },
   // As `wanted_release` of the driver has it.
-  change: ({ id, name, release }, changed) =>
-    release &&
-    changed.some((each) => ['release', 'health_path'].includes(each) || each.includes(`/${name}/environment/`))
-      ? `puts a new release of ${id} live, which also ends a rollback`
-      : `leaves ${id} on the release that it serves`,
+  change: ({ id, release, variables, published_only: isPublished }, changed) => {
+    if (release && changed.includes('release'))
+      return `puts release ${release} of ${id} live, which also ends a rollback`;
+    if (isPublished && variables && changed.includes('variables'))
+      return `starts what was last published of ${id} with these variables, which also ends a rollback`;
+    return `leaves ${id} on the release that it serves`;
+  },
   removal: ({ id, name }) => `stops ${id}, deletes its releases, and keeps its data in ${dataFolderOf(name)}`,
 });

@@ -8,6 +8,8 @@ import {
   NetworkBuildError,
   type Project,
 } from '../../builder';
+import { commitOf, commitText } from '../../builder/project/commit';
+import type { Pages } from '../../builder/release/pages';
 import { progress } from '../../builder/workstation/commands';
 import type { Secret } from '../core/secret';
 import type { Artifact } from '../remote/part';
@@ -15,11 +17,14 @@ import { type AstroOriginProps, DEFAULTS } from './astro-origin-props';
 import { keepAdvice } from './keep-release';
 
 /** What the build must know of the origin's sites. */
-type Sites = Pick<BuildOptions, 'domains' | 'hasPeers'>;
+export type Sites = Pick<BuildOptions, 'domains' | 'hasPeers'>;
 
 export interface OriginBuild extends Required<Artifact> {
   /** Builds it now, if that has not been done. */
   made(): Build;
+
+  /** None until it is built. */
+  readonly pages: Pages;
 }
 
 /** A synth asks for a build several times, and tells of it once. */
@@ -32,18 +37,11 @@ export function originBuild(
   sites: Sites = {},
   origin?: string,
 ): OriginBuild {
-  const { nodeVersion = DEFAULTS.nodeVersion, architecture = DEFAULTS.architecture } = props;
   const secrets = Object.entries(props.buildSecrets ?? {});
   const options: BuildOptions = {
-    nodeVersion,
-    architecture,
-    environment: props.buildEnvironment,
+    ...buildSettingsOf(props, sites),
     secrets: Object.fromEntries(secrets.map(([name, secret]) => [name, forBuild(secret, name)])),
     islandKey: props.islandKey && forBuild(props.islandKey, 'islandKey'),
-    runtimeVariables: Object.keys({ ...props.environment, ...props.secrets }),
-    ...sites,
-    acceptDropped: props.acceptDropped,
-    platform: props.platform,
   };
   let made: Build | undefined;
   const ensure = (): Build => (made ??= buildAndTell(project, options, origin));
@@ -51,9 +49,26 @@ export function originBuild(
     get id() {
       return made?.id ?? idOf(project, options);
     },
+    get pages() {
+      return made?.pages ?? {};
+    },
+    commit: () => commitText(commitOf(project)),
     made: ensure,
     pack: () => ensure().path,
     needs: () => ensure().needs.map(({ id, path }) => ({ id, pack: () => path })),
+  };
+}
+
+/** All of a build's options that are no secret. */
+export function buildSettingsOf(props: Omit<AstroOriginProps, 'host' | 'project'>, sites: Sites): BuildOptions {
+  return {
+    nodeVersion: props.nodeVersion ?? DEFAULTS.nodeVersion,
+    architecture: props.architecture ?? DEFAULTS.architecture,
+    environment: props.buildEnvironment,
+    runtimeVariables: Object.keys({ ...props.environment, ...props.secrets }),
+    ...sites,
+    acceptDropped: props.acceptDropped,
+    platform: props.platform,
   };
 }
 

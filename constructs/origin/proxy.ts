@@ -1,12 +1,14 @@
-import { block, comment, type Config, directive, directives, map, when } from '../../common/nginx/tree';
+import { block, comment, type Config, directive, directives, escapeRegex, map, when } from '../../common/nginx/tree';
 import { NODES, PLAIN_REQUEST } from '../link/link';
-import { location, onStatus, server } from '../nginx/http';
+import { location, onStatus, server, serverNames } from '../nginx/http';
 import { linkOf } from './layout';
 import {
+  ARCHIVES_PATH,
   DRAINED_HEADER,
   FILES_PATH,
   LAUNCHER_PATHS,
   ORIGIN_PATHS,
+  PREVIEWS_PATH,
   RELEASE_HOST,
   RELEASE_PATHS,
   STAMP,
@@ -22,6 +24,12 @@ export interface ProxyOptions {
 
   /** The addresses that may ask without a key and by plain HTTP, as the host itself may. */
   readonly plainClients?: readonly string[];
+
+  /** For a host with previews, whose code must not pass for the host itself. */
+  readonly admitsOnlyRootLocally?: boolean;
+
+  /** `sockets` has a socket for each, by its name. */
+  readonly previews?: { readonly domain: string; readonly sockets: string };
 
   /** A link to the live release's socket. */
   readonly socket: string;
@@ -48,6 +56,7 @@ export function proxyConfig(options: ProxyOptions): Config {
       [
         ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => directive(`${kind}_temp_path`, kind)),
         directives({ access_log: 'off', server_tokens: 'off', recursive_error_pages: 'on' }),
+        options.previews && directive('server_names_hash_bucket_size', 512),
         map('$realpath_root', '$current_release', [['~/([^/]+)$', `${options.name}/$1`]]),
         map('$http_upgrade', '$connection_upgrade', [
           ['default', 'upgrade'],
@@ -64,6 +73,7 @@ export function proxyConfig(options: ProxyOptions): Config {
           away(),
         ),
         server(listen(options), onStatus(PLAIN_REQUEST, '$uri$is_args$args'), releaseFacts(options)),
+        previewServer(options),
       ],
     ),
   ];
@@ -80,11 +90,14 @@ function admission(options: ProxyOptions): Config {
     block(
       'geo',
       ['$is_listed'],
-      ['127.0.0.1', ...(options.plainClients ?? [])].map((address) => directive(address, 'yes')),
+      [
+        directive('127.0.0.1', options.admitsOnlyRootLocally ? 'root' : 'yes'),
+        (options.plainClients ?? []).map((address) => directive(address, 'yes')),
+      ],
     ),
-    map('$https:$is_listed', '$admission', [
+    map('$https:$is_listed:$remote_port', '$admission', [
       ['~^on', link.admission(NODES)],
-      [':yes', link.certificate],
+      ['~^:(yes:|root:\\d{1,3}$)', link.certificate],
       ['default', `${link.plain}/$remote_addr`],
     ]),
   ];
@@ -98,7 +111,31 @@ function listen({ address, port, ipv6 }: ProxyOptions, ...socketOptions: string[
   ];
 }
 
-function releaseFacts({ folder, socket }: ProxyOptions): Config {
+/** It takes every name under the domain, so that no request for a preview gets to production. */
+function previewServer(options: ProxyOptions): Config {
+  if (!options.previews) return [];
+  const { domain, sockets } = options.previews;
+  return [
+    map('$host', '$preview', [
+      ['default', '.none'],
+      [`~^([a-z0-9-]+)\\.${escapeRegex(domain)}$`, '$1'],
+    ]),
+    server(
+      listen(options),
+      serverNames([`*.${domain}`]),
+      noLimits(),
+      directive('default_type', 'text/plain'),
+      when(
+        ['!-d', `${options.folder}/preview-names/$preview`],
+        directive('return', 404, 'There is no such preview. It may have expired.\n'),
+      ),
+      location('/', proxy(`${sockets}/$preview`)),
+      away(),
+    ),
+  ];
+}
+
+function releaseFacts({ folder, socket, previews }: ProxyOptions): Config {
   const serve = (paths: object, root: string): Config =>
     Object.values(paths).map((path: string) => block('location', ['=', path], [directive('root', root)]));
   return [
@@ -110,6 +147,12 @@ function releaseFacts({ folder, socket }: ProxyOptions): Config {
     serve(RELEASE_PATHS, `${folder}/current`),
     serve(ORIGIN_PATHS, folder),
     block('location', [FILES_PATH], directives({ alias: `${folder}/current/dist/client/`, sendfile: 'on' })),
+    location(ARCHIVES_PATH, linkOf({ folder }).admitOnly(NODES), directives({ root: folder, sendfile: 'on' })),
+    previews &&
+      location(
+        ['~', `^${PREVIEWS_PATH}([a-z0-9-]+(?:${RELEASE_PATHS.id}|${RELEASE_PATHS.manifest}))$`],
+        directive('alias', `${folder}/preview-names/$1`),
+      ),
     block(
       'location',
       ['~', `^(${Object.values(LAUNCHER_PATHS).join('|')})$`],

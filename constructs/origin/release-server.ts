@@ -24,6 +24,12 @@ export const RELEASE_PATHS = {
 /** Below this are the files of the current release, by their paths in the build. */
 export const FILES_PATH = '/files/';
 
+/** Below this are the tarballs of published releases: see publishing/host/keep-archives.sh. */
+export const ARCHIVES_PATH = '/archives/';
+
+/** Below this and its name, a preview has its `id` and its `manifest`. */
+export const PREVIEWS_PATH = '/previews/';
+
 /** The launcher answers these. */
 export const LAUNCHER_PATHS = {
   /** With `?known=` and a node's position, what it lacks of the log of invalidations. */
@@ -56,8 +62,11 @@ export const ORIGIN_PATHS = {
 
 /** What an origin writes to on a node, with its key as a bearer token. A replica adds `X-Astro-Replica: POOL@ID`. */
 export const NODE_PATHS = {
-  /** Has the node ask for the current release at once. */
+  /** Has the node ask for the current release at once. It answers with the id of the one whose manifest it has. */
   released: '/.astro-cluster/released',
+
+  /** The URLs of the pages that the node's crawler has found, a line each. */
+  crawled: '/.astro-cluster/crawled',
 
   /** The markers of invalidated tags: see release/invalidation-log.mjs. */
   tags: '/.astro-cluster/tags/',

@@ -47,6 +47,8 @@ export function writeBundle(
     written.add(artifact.id);
     const path = join(bundle, 'artifacts', artifact.id);
     linkOrCopy(tarball, `${path}.tar.gz`);
+    const commit = artifact.commit?.();
+    if (commit) writeFileSync(`${path}.commit`, commit);
     const needs = artifact.needs?.() ?? [];
     if (needs.length > 0) writeFileSync(`${path}.needs`, needs.map(({ id }) => `${id}\n`).join(''));
     needs.forEach(write);

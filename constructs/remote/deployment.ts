@@ -10,12 +10,13 @@ import { knownConnectionOf } from './connection';
 import { GUARD_BODIES } from './guard-resources';
 import { sortHosts } from './host-order';
 import type { HostFacts } from './host-props';
+import { type PageRecord, pageRecordBody } from './page-record';
 import { Plan } from './plan';
 import { checkPlan } from './plan-checks';
 import { LateResource, lifetimeBody, localsOf, type ResourceType, visitBody } from './resources';
 import { type Role, ROLES } from './role';
 import { hostsToSkip, objectionsToSkipping, SKIP_VARIABLE, type SkippingRules, withHostsSkipped } from './skipping';
-import { GUARD_NAMES, visitName } from './terraform-names';
+import { GUARD_NAMES, PAGES, PREFIX, visitName } from './terraform-names';
 
 export interface DeploymentProps {
   /**
@@ -118,6 +119,23 @@ export class Deployment extends TerraformElement {
   assignLate(assignment: LateAssignment): void {
     this.lateAssignments.push(assignment);
     for (const host of this.hosts) this.declareVisit('origin', host);
+  }
+
+  /**
+   * For the origin of that name, and one of its hosts.
+   *
+   * @internal
+   */
+  recordPages(name: string, host: HostFacts, record: () => PageRecord | undefined): void {
+    const visit = `${this.resourceType}.${PREFIX}${visitName('origin', host.name)}`;
+    // Validation refuses two origins of one name.
+    if (this.node.tryFindChild(PAGES + name)) return;
+    new LateResource(
+      this,
+      PAGES + name,
+      'terraform_data',
+      () => this.plan && pageRecordBody(this.plan, visit, record()),
+    );
   }
 
   /**

@@ -101,4 +101,7 @@ export interface Artifact {
    * links to them. No plan has their ids, so these may come from their contents.
    */
   needs?(): readonly Artifact[];
+
+  /** What it was made from. No plan has this either, so a commit alone changes nothing. */
+  commit?(): string | undefined;
 }

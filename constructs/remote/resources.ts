@@ -146,7 +146,7 @@ export function afterRollout({ parties }: Plan): string[] {
 }
 
 /** Terraform forces this setting on all dependencies, and that must not happen to the user's own machines. */
-function canCreateFirst(plan: Plan): boolean {
+export function canCreateFirst(plan: Plan): boolean {
   return !plan.dependsOnOthers;
 }
 

@@ -6,7 +6,7 @@ import { Certificate } from '../tls/certificate';
 import type { CertificateUse } from '../tls/source';
 import { paths } from './config/layout';
 import type { Site } from './site';
-import type { Topology } from './topology';
+import { allSites, type Topology } from './topology';
 
 const ORDERERS = 3;
 
@@ -17,9 +17,10 @@ export interface CertificateGroup {
 }
 
 /** Each certificate in use, with the sites that share it. */
-export function certificateGroups({ props, model, hosts, sites }: Topology): CertificateGroup[] {
+export function certificateGroups(topology: Topology): CertificateGroup[] {
+  const { props, model, hosts } = topology;
   const sitesByCertificate = new Map<Certificate, Site[]>();
-  for (const site of sites) {
+  for (const site of allSites(topology)) {
     const certificate = site.props.certificate ?? props.certificate;
     if (certificate instanceof Certificate) {
       sitesByCertificate.set(certificate, [...(sitesByCertificate.get(certificate) ?? []), site]);
@@ -46,7 +47,7 @@ export function certificateGroups({ props, model, hosts, sites }: Topology): Cer
 }
 
 export function checkCertificates(problems: Problems, topology: Topology): void {
-  const { props, sites } = topology;
+  const [{ props }, sites] = [topology, allSites(topology)];
   for (const [prop, value] of [
     ['certificate', props.certificate] as const,
     ...sites.map((site) => [`the certificate of site ${site.name}`, site.props.certificate] as const),

@@ -14,7 +14,14 @@ export interface Topology {
   readonly hosts: readonly Host[];
   readonly failoverHosts: readonly Host[];
   readonly sites: readonly Site[];
+
+  /** Those that serve previews. Nothing is cached, probed or crawled there. */
+  readonly previewSites: readonly Site[];
   readonly mount?: CifsMount;
+}
+
+export function allSites({ sites, previewSites }: Topology): Site[] {
+  return [...sites, ...previewSites];
 }
 
 export function hasElections({ model, props }: Topology): boolean {

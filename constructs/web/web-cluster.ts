@@ -7,6 +7,7 @@ import { validate } from '../core/validation';
 import { HostPart } from '../host-part/host-part';
 import { networkParts } from '../network/parts';
 import { AstroOrigin } from '../origin/astro-origin';
+import type { Previews } from '../origin/publishing/previews';
 import { Deployment } from '../remote/deployment';
 import { DISTRIBUTION } from '../remote/distribution';
 import type { Host } from '../remote/host';
@@ -16,7 +17,7 @@ import { CifsMount } from '../storage/cifs-mount';
 import { MountPresets } from '../storage/options/presets';
 import { checkCertificates, installCertificates } from './certificates';
 import { layoutOnHost } from './config/layout';
-import type { CacheMode, WebModel } from './config/model';
+import type { CacheMode, SiteModel, WebModel } from './config/model';
 import { renderWeb } from './config/render';
 import { catchAllName } from './config/servers/addresses';
 import { clusterFlows } from './flows';
@@ -25,10 +26,13 @@ import { failoverParts } from './parts/failover';
 import { frontPart } from './parts/front';
 import { nodeLinkPart } from './parts/link';
 import { logRotation } from './parts/log-rotation';
+import { previewSiteName } from './parts/names';
+import { publisherParts } from './parts/publishers';
 import { withReleases } from './parts/site-facts';
 import { storePart } from './parts/store';
 import { warmingParts } from './parts/warming';
 import { checkDomainsAreDistinct } from './settings/domains';
+import type { RouteSettings } from './settings/props';
 import { astroOriginsOf, poolsOf, Site, type SiteProps, sitesScopeOf } from './site';
 import type { Topology } from './topology';
 import { cacheModeOf, checkClusterProps, DEFAULTS, type WebClusterProps } from './web-cluster-props';
@@ -49,6 +53,7 @@ export class WebCluster extends Construct {
   private readonly hosts: readonly Host[];
   private readonly failoverHosts: readonly Host[];
   private readonly sites: Site[] = [];
+  private readonly previewSites = new Map<Previews, Site>();
 
   constructor(
     scope: Construct,
@@ -99,7 +104,39 @@ export class WebCluster extends Construct {
       );
     }
     this.sites.push(site);
+    for (const { publishing } of astroOriginsOf([site]))
+      if (publishing.previews) this.addPreviews(site, publishing.previews);
     return site;
+  }
+
+  /** They get the settings of the first site that has their origin, such as its lists of addresses. */
+  private addPreviews({ name, props }: Site, previews: Previews): void {
+    if (this.previewSites.has(previews)) return;
+    const { password, certificate } = previews.props;
+    const uncached = <T extends RouteSettings>(settings: T): T => ({
+      ...settings,
+      cache: 'never',
+      headers: { ...settings.headers, 'X-Robots-Tag': 'noindex, nofollow' },
+      // These may hand production's credentials to the origin.
+      nginxDirectives: settings.nginxDirectives?.filter(([directive]) => directive !== 'proxy_set_header'),
+    });
+    const routes = Object.entries(props.routes ?? {}).map(([prefix, route]) => [prefix, uncached(route)] as const);
+    const site = new Site(sitesScopeOf(this), previewSiteName(name), {
+      ...uncached(props),
+      routes: Object.fromEntries(routes),
+      ...{
+        domains: [`*.${previews.domain}`],
+        redirectFrom: [],
+        origin: previews,
+        probePath: false,
+        password,
+        certificate,
+      },
+    });
+    this.previewSites.set(previews, site);
+    const { httpPort = DEFAULTS.httpPort, httpsPort = DEFAULTS.httpsPort } = this.props;
+    const [scheme, port] = (certificate ?? this.props.certificate) ? ['https', httpsPort] : ['http', httpPort];
+    previews.url ??= `${scheme}://*.${previews.domain}${[80, 443].includes(port) ? '' : `:${port}`}/`;
   }
 
   private check(problems: Problems): void {
@@ -107,7 +144,7 @@ export class WebCluster extends Construct {
     checkCertificates(problems, this.topology());
     checkDomainsAreDistinct(
       problems,
-      this.sites.map(({ name, props }) => ({ ...props, name })),
+      [...this.sites, ...this.previewSites.values()].map(({ name, props }) => ({ ...props, name })),
     );
     for (const origin of astroOriginsOf(this.sites).filter((it) => TerraformStack.of(it) !== TerraformStack.of(this))) {
       const remedy = "Make it in the cluster's stack, since a deploy carries keys only between its own hosts.";
@@ -145,6 +182,7 @@ export class WebCluster extends Construct {
       ...failoverParts(topology),
       ...electionProofParts(topology),
       ...warmingParts(topology.model, this.props.warmRequestsPerSecond),
+      ...publisherParts(topology),
       ...after,
     ];
   }
@@ -157,13 +195,17 @@ export class WebCluster extends Construct {
   topology(): Topology {
     const { props, hosts, failoverHosts, mount, name } = this;
     const sites = this.sites.toSorted((a, b) => (a.name < b.name ? -1 : 1));
+    const modelOf = ({ name, props: options, endpoints }: Site): SiteModel => ({ name, options, endpoints });
     const addresses = (of: readonly Host[]): string[] => of.map((host) => host.clusterAddress);
     const { httpPort = DEFAULTS.httpPort, peerPort = DEFAULTS.peerPort } = props;
     const model: WebModel = {
       name,
       mode: this.cacheMode,
       settings: props,
-      sites: sites.map((site) => ({ name: site.name, options: site.props, endpoints: site.endpoints })),
+      sites: [
+        ...sites.map(modelOf),
+        ...[...this.previewSites].map(([{ link }, site]) => ({ ...modelOf(site), previewsOf: link })),
+      ],
       layout: layoutOnHost(name, mount && `${mount.mountPoint}/${name}`),
       listen: {
         httpPort,
@@ -177,6 +219,6 @@ export class WebCluster extends Construct {
           : undefined,
       peers: hosts.length > 1 ? addresses(hosts).map((address) => socketAddress(address, peerPort)) : undefined,
     };
-    return { props, model, hosts, failoverHosts, sites, mount };
+    return { props, model, hosts, failoverHosts, sites, previewSites: [...this.previewSites.values()], mount };
   }
 }

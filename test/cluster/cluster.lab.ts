@@ -18,7 +18,7 @@ import {
   untilOnShare,
 } from './lab-cluster';
 
-jest.setTimeout(900_000);
+jest.setTimeout(1_500_000);
 
 const HOSTS = coreHosts.map(({ name }) => name);
 

@@ -1,4 +1,4 @@
-// How a platform's config file has the production site built.
+// How a platform's config file has the site, or a preview of it, built.
 import { productionBranch } from '../git';
 import { buildCommands, modeOf } from '../manifest';
 import type { Project } from '../project';
@@ -18,7 +18,7 @@ interface File extends Section {
   readonly buildCommand?: unknown;
   readonly build?: Section;
   readonly context?: Readonly<Record<string, Section | undefined>>;
-  readonly env?: { readonly production?: Section };
+  readonly env?: { readonly production?: Section; readonly preview?: Section };
 }
 
 export interface BuildSettings {
@@ -33,7 +33,7 @@ export interface BuildSettings {
 /** As in `DRAFTS=no astro build`. A value that the shell would expand is not known. */
 const ASSIGNMENT = /(?<=^|\s)(?!NODE_ENV=)([A-Z_]\w*)=(?:"([^"$`]*)"|'([^']*)'|([^\s"'$`;&]*))(?=[\s;&])/g;
 
-export function buildSettingsOf(project: Project): BuildSettings[] {
+export function buildSettingsOf(project: Project, preview?: string): BuildSettings[] {
   const settings = (
     platform: BuildSettings['platform'],
     path: string | undefined,
@@ -55,7 +55,7 @@ export function buildSettingsOf(project: Project): BuildSettings[] {
   };
   return [
     ...settings('cloudflare', nearestSource(project, /^wrangler\.(toml|jsonc?)$/), ({ vars, env }) => ({
-      environment: env?.production?.vars ?? vars,
+      environment: env?.[preview ? 'preview' : 'production']?.vars ?? vars,
     })),
     ...settings('vercel', nearestSource(project, /^vercel\.json$/), ({ env, build, buildCommand }) => ({
       command: buildCommand,
@@ -67,7 +67,8 @@ export function buildSettingsOf(project: Project): BuildSettings[] {
       ),
     })),
     ...settings('netlify', netlifyTomlOf(project), ({ build, context }) => {
-      const sections = [build, context?.production, context?.[productionBranch(project.repository)]];
+      const contexts = preview ? ['deploy-preview'] : ['production', productionBranch(project.repository)];
+      const sections = [build, ...contexts.map((name) => context?.[name])];
       return {
         command: sections.findLast((section) => section?.command)?.command,
         environment: Object.fromEntries(sections.flatMap((section) => Object.entries(section?.environment ?? {}))),

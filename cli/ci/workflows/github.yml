@@ -4,6 +4,8 @@ name: astro-cluster
 on:
   pull_request:
     branches: [main]
+    # Dependabot's requests get no secrets. Any label that a person gives one has it planned.
+    types: [opened, synchronize, reopened, labeled]
   push:
     branches: [main]
   schedule:
@@ -24,8 +26,12 @@ env:
 
 jobs:
   plan:
-    if: github.event_name == 'workflow_dispatch' || github.event.pull_request.head.repo.full_name == github.repository
+    if: >-
+      github.event_name == 'workflow_dispatch' ||
+      (github.event.pull_request.head.repo.full_name == github.repository && github.actor != 'dependabot[bot]')
     runs-on: ubuntu-24.04
+    # A branch gets the repository's PG_CONN_STR, which can only read. The first plan must make the state's table.
+    environment: ${{ github.event_name == 'workflow_dispatch' && 'production' || '' }}
     permissions:
       contents: read
       pull-requests: write
@@ -39,6 +45,9 @@ jobs:
       - run: npm ci
       - run: npx astro-cluster plan "$PLAN" --summary plan.md
         env:
+          PG_SKIP_SCHEMA_CREATION: ${{ github.event_name == 'pull_request' }}
+          PG_SKIP_TABLE_CREATION: ${{ github.event_name == 'pull_request' }}
+          PG_SKIP_INDEX_CREATION: ${{ github.event_name == 'pull_request' }}
           PG_CONN_STR: ${{ secrets.PG_CONN_STR }}
           SHARE_PASSWORD: ${{ secrets.SHARE_PASSWORD }}
           ISLAND_KEY: ${{ secrets.ISLAND_KEY }}
@@ -93,7 +102,8 @@ jobs:
     if: github.event_name == 'schedule'
     runs-on: ubuntu-24.04 # It must reach the hosts over SSH.
     environment: production
-    concurrency: astro-cluster-apply
+    # Not the group of `apply`, where it would cancel one that is waiting. The command itself waits for a deploy.
+    concurrency: astro-cluster-drift
     steps:
       - uses: actions/checkout@v6
         with: { persist-credentials: false }

@@ -33,7 +33,13 @@ plan:
   stage: build
   rules:
     - if: $CI_PIPELINE_SOURCE == "merge_request_event" && $CI_MERGE_REQUEST_SOURCE_PROJECT_ID == $CI_PROJECT_ID
+      # A branch gets the PG_CONN_STR that is not protected, which can only read.
+      variables: { PG_SKIP_SCHEMA_CREATION: 'true', PG_SKIP_TABLE_CREATION: 'true', PG_SKIP_INDEX_CREATION: 'true' }
     - if: $CI_PIPELINE_SOURCE == "web" && $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH
+      # The first plan must make the state's table.
+      variables: { PLAN_ENVIRONMENT: production }
+  variables: { PLAN_ENVIRONMENT: plan }
+  environment: { name: $PLAN_ENVIRONMENT, action: prepare }
   script:
     - npx astro-cluster plan "$PLAN" --summary plan.md
     - if [ "$CI_PIPELINE_SOURCE" = merge_request_event ]; then npx astro-cluster ci comment plan.md; fi

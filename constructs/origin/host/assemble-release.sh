@@ -1,4 +1,4 @@
-# Makes the folder of a release out of artifacts, for the origin's driver and for `astro-cluster preview`.
+# Makes the folder of a release out of artifacts, for a deploy, a publish and `astro-cluster preview`.
 
 # assemble_files BUILD DRAFT [DONOR]. BUILD is unpacked beside the artifacts that it needs. DONOR is an intact release.
 assemble_files() {
@@ -27,7 +27,7 @@ assemble_files() {
 add_files() {
   mkdir -p "$2/.packs"
   ln -s "$1" "$2/.packs"
-  cp -R --link "$1/files/." "$2" 2>/dev/null || cp -R "$1/files/." "$2"
+  cp -R --link "$1/files/." "$2" 2>/dev/null || cp -R --remove-destination "$1/files/." "$2"
 }
 
 # Releases share the media that they have in common. The artifact stays apart, to show and mend any damage.
@@ -37,11 +37,11 @@ add_media() {
   if [[ $donor && -e $donor/media/${pack##*/} ]]; then
     (cd "$pack" && find dist -type f -print0) | (cd "$donor" && xargs -0 cp --link --parents --target-directory "$draft")
   else
-    cp -R "$pack/dist" "$draft"
+    cp -R --remove-destination "$pack/dist" "$draft"
   fi
 }
 
-# link_data DRAFT DATA_FOLDER, with the setting `data_paths` on standard input. The site can write DATA_FOLDER, so root
+# link_data DRAFT DATA_FOLDER, with the data paths on standard input. The site can write DATA_FOLDER, so root
 # keeps out of it: start-release.sh makes what the links lead to.
 link_data() {
   local path link

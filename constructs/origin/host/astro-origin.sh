@@ -1,27 +1,51 @@
-# An Astro origin: its releases, and the nginx in front of them. It is sourced after astro-releases.sh and assemble-release.sh.
+# An Astro origin: its releases, and the nginx in front of them. driver.ts lists the scripts that are sourced before it.
 
 use_origin "$(setting name)"
-CONFIG=/etc/astro-cluster/origins/$(setting name)
 UNIT=$ORIGIN.service
 
-# The variables are hashed here, since Terraform alone knows the values of tokens.
+# Prints nothing while the origin waits to be published to, or to have a published release restored.
 wanted_release() {
-  if brings_release && is_replica; then
-    setting release | sha256sum | cut -c 1-12
-  elif brings_release; then
-    { setting release && setting health_path && environment_file; } | sha256sum | cut -c 1-12
-  else
-    deployed_release
+  local deployed
+  deployed=$(deployed_release)
+  if ! leaves_published; then
+    if brings_release; then setting release; elif [[ $(setting published_only) == false || -d $FOLDER/current ]]; then echo "$deployed"; fi
+  elif is_published "$deployed" && [[ $(setting variables) ]]; then
+    published_id "$(linked_name "$RELEASES/$deployed/build")" "$(setting variables)"
+  elif is_published "$deployed"; then
+    echo "$deployed"
   fi
 }
 
-# A deploy that is told to keep the live release has no build.
+# There is no build where the app has no project, or where the deploy is told to keep the live release.
 brings_release() { [[ $(setting release) ]]; }
 
 is_replica() { [[ $(setting pool) ]]; }
 
+# is_told FACT: whether the variable behind that fact names this origin.
+is_told() { [[ ,$(run_fact "$1" | tr -d ' '), == *,@(all|"$(setting id)"),* ]]; }
+
+was_published_last() {
+  [[ $(about "$(deployed_release)" publisher) || (-e $FOLDER/archives/current && ! -d $FOLDER/current) ]]
+}
+
+leaves_published() {
+  was_published_last && ! { brings_release && is_told replace-published; }
+}
+
+brings_another_build() {
+  brings_release && [[ $(basename "$(artifact build)") != "$(cat "$FOLDER/app-build" 2>/dev/null)" ]]
+}
+
+refuse_to_replace_published() {
+  leaves_published && brings_another_build || return 0
+  fail "$(setting id) has the published release $(deployed_release), and this deploy brings another. Nothing was changed." \
+    "To leave it, take project out of the app, or deploy with ASTRO_CLUSTER_KEEP_RELEASES=$(setting id)." \
+    "To replace it, deploy with ASTRO_CLUSTER_REPLACE_PUBLISHED=$(setting id)."
+}
+
 refuse_without_release() {
-  brings_release || fail "$(setting id) has no intact release to keep." 'Synthesize without ASTRO_CLUSTER_KEEP_RELEASES, and deploy.'
+  brings_release || [[ $(setting published_only) == true ]] ||
+    fail "$(setting id) has no intact release to keep." 'Synthesize without ASTRO_CLUSTER_KEEP_RELEASES, and deploy.'
 }
 
 # A rollback lasts until the plan has another release than the one that was rolled back.
@@ -29,78 +53,15 @@ keeps_rollback() {
   is_rolled_back && [[ $(wanted_release) == "$(deployed_release)" ]]
 }
 
-environment_file() {
-  local name
-  for name in $(setting environment); do
-    printf '%s="' "$name"
-    sed 's/["\\`$]/\\&/g' "$CONFIG/environment/$name"
-    printf '"\n'
-  done
-}
-
-secrets_file() {
-  local name
-  for name in $(setting secrets); do
-    printf '%s\0' "$name"
-    cat "$CONFIG/secrets/$name"
-    printf '\0'
-  done
-}
-
-# A release has its own copy of the settings, so that it restarts as it was, whatever has been deployed since.
 assemble() {
-  local draft=$FOLDER/draft live donor=
-  refuse_without_release
-  rm -rf "$draft"
-  live=$(live_release)
-  if [[ $live ]] && is_intact "$live"; then donor=$RELEASES/$live; fi
-  assemble_files "$(artifact build)" "$draft" "$donor"
-  setting data_paths | link_data "$draft" "/var/lib/$ORIGIN"
-  echo "$1" >"$draft/id"
-  setting health_path >"$draft/health-path"
-  grep -q . "$draft/health-path" || cp "$draft/build/health-path" "$draft"
-  setting start_timeout >"$draft/start-timeout"
-  environment_file >"$draft/environment"
-  (umask 077 && secrets_file >"$draft/secrets")
-  if [[ -d $RELEASES/$1 ]]; then
-    # It takes the place of a damaged copy.
-    if [[ -L $RELEASES/$1/previous ]]; then cp -P "$RELEASES/$1/previous" "$draft"; fi
-    discard "$1"
+  local deployed
+  deployed=$RELEASES/$(deployed_release)
+  if leaves_published; then
+    make_release "$1" "$(readlink "$deployed/build")" "$(<"$deployed/.about")" "$(live_release)"
+  else
+    brings_release || fail "$(setting id) has no intact release to keep." 'Publish it, or deploy it without ASTRO_CLUSTER_KEEP_RELEASES.'
+    make_release "$1" "$(artifact build)" "commit $(run_fact "commit/$(basename "$(artifact build)")")" "$(live_release)"
   fi
-  mv -T "$draft" "$RELEASES/$1"
-}
-
-# Whether a release has every file of its build, unchanged. It has other releases' hashed files besides.
-is_intact() {
-  local release=$RELEASES/$1 source damage
-  [[ -e $release/build/assets-folder && -d $release/dist ]] || return 1
-  for source in "$release/build" "$release"/media/*; do
-    [[ -L $source && ($source != */build || -d $source/dist) ]] || continue
-    damage=$(LC_ALL=C diff -rq "$source/dist" "$release/dist" 2>&1 | grep -vF "Only in $release/dist") || true
-    [[ -z $damage ]] || return 1
-  done
-}
-
-discard() {
-  # Renamed first, so that half of one is never taken for the whole.
-  rm -rf "$FOLDER/discarded"
-  mv -T "$RELEASES/$1" "$FOLDER/discarded"
-  rm -rf "$FOLDER/discarded"
-}
-
-# Keeps the latest few that went live, and always those that a rollback or its undoing would go to.
-prune_releases() {
-  local kept release
-  kept=$({
-    current_release
-    deployed_release
-    linked_name "$FOLDER/staged"
-    linked_name "$FOLDER/current/previous"
-    releases_by_deploy
-  } | awk -v count="$(setting keep)" '!seen[$0]++ && ++n <= count')
-  for release in "$RELEASES"/*; do
-    grep -qxF "${release##*/}" <<<"$kept" || discard "${release##*/}"
-  done
 }
 
 preflight() {
@@ -111,6 +72,7 @@ preflight() {
     fail "$ORIGIN was built for $(setting architecture), and this host is $actual." "Set the origin's architecture to x64 or arm64, as the host is."
   fi
   [[ -d $FOLDER/current ]] || refuse_without_release
+  refuse_to_replace_published
   refuse_busy_port "$(setting port)" "$UNIT"
   if is_replica; then refuse_own_files; fi
 }
@@ -151,6 +113,13 @@ activate() {
   # Its sessions have gone to another host's files.
   grep -qs '"members"' "$FOLDER/sessions.json" || rm -f "/var/lib/$ORIGIN"/session{,s}/.shared
   release=$(wanted_release)
+  if [[ ! $release ]]; then
+    note "$(setting id) waits to be published to"
+    start_proxy
+    return
+  elif leaves_published && [[ $RESTORING == false ]]; then
+    note "$(setting id) keeps its published build"
+  fi
   if keeps_rollback; then
     release=$(current_release)
     note "$(setting id) stays rolled back to release $release"
@@ -186,27 +155,42 @@ start_proxy() {
 try_beside() {
   note "Trying release $1 of $ORIGIN"
   is_intact "$1" || assemble "$1"
-  start_beside "$1"
+  start_and_rehearse "$1"
   stop_slot "$(idle_slot)"
   share_assets "$(live_release)" "$1"
 }
 
 roll() {
   note "Starting release $1 of $ORIGIN"
-  switch_to "$1"
+  start_and_rehearse "$1"
+  switch_slots
+}
+
+# Going back to a release, or starting the live one again, needs no rehearsal.
+start_and_rehearse() {
+  start_beside "$1"
+  if [[ $RESTORING == false && $1 != "$(current_release)" ]] && ! is_told skip-rehearsal; then
+    rehearse "$1" "To put it live all the same, deploy with ASTRO_CLUSTER_SKIP_REHEARSAL=$(setting id)."
+  fi
 }
 
 probe() {
   # The release that is being replaced may be the very fault.
   if is_replica && [[ $(live_release) != "$(wanted_release)" ]]; then return; fi
-  await_health "$(live_release)" "http://127.0.0.1:$(setting port)" --header 'Host: localhost' ||
+  [[ $(wanted_release) ]] || return 0
+  # On a host with previews, the proxy admits only root's ports of 127.0.0.1.
+  await_health "$(live_release)" "http://127.0.0.1:$(setting port)" --header 'Host: localhost' --local-port 600-999 ||
     fail_with_journal "$UNIT" "$ORIGIN is not healthy on port $(setting port): $ANSWER."
 }
 
 commit() {
-  if [[ $(live_release) == "$(wanted_release)" ]]; then record_deploy "$(live_release)"; fi
+  local release
+  release=$(wanted_release)
+  if brings_release; then basename "$(artifact build)" >"$FOLDER/app-build"; fi
+  [[ $release ]] || return 0
+  if [[ $(live_release) == "$release" ]]; then record_deploy "$release"; fi
   if is_replica; then
-    set_link "$FOLDER/staged" "releases/$(wanted_release)"
+    set_link "$FOLDER/staged" "releases/$release"
   else
     rm -f "$FOLDER"/{staged,drained}
   fi
@@ -218,6 +202,8 @@ inspect() {
   local release live
   inspect_unit "$UNIT"
   release=$(wanted_release 2>/dev/null) || release=unknown
+  # The command looks for a published release on the other hosts.
+  [[ $release ]] || return 0
   if keeps_rollback 2>/dev/null; then
     intended "$(setting id) is rolled back from release $release to $(current_release)"
     release=$(current_release)

@@ -1,5 +1,5 @@
-# Switches an origin between releases, for its driver and its rollback script. In the origin's folder:
-#   releases/ID   a release, with all that it needs to run
+# Switches an origin between releases, for its driver and for release-steps.sh. In the origin's folder:
+#   releases/ID   a release, with all that it needs to run. Its `.about` has its commit, and its publisher if it has one.
 #   slots/a, b    links to the releases that the two instances of the unit run
 #   live.sock     a link to the socket of the slot that nginx sends requests to
 #   current       a link to the release that was last deployed, or rolled back to, with success
@@ -11,11 +11,16 @@
 #   drained       while this exists, a pool's requests go to its other hosts
 #   nodes, key    the web nodes, and what tells this origin from their others
 #   link/         its end of the mutual TLS with them
+#   app-build     the id of the build that the last deploy brought
+#   uploads/      the artifacts of published releases
+#   archives/     the same as tarballs, for the web nodes to keep. `current` lists those of the current release.
 
 use_origin() {
   ORIGIN=astro-$1
   FOLDER=/opt/astro-cluster/origins/$1
   RELEASES=$FOLDER/releases
+  # shellcheck disable=SC2034
+  CONFIG=/etc/astro-cluster/origins/$1
 }
 
 slot_unit() { echo "$ORIGIN@$1.service"; }
@@ -47,6 +52,16 @@ deployed_release() {
   fi
 }
 
+# The one that a rollback's undoing goes to.
+latest_release() {
+  if [[ -L $FOLDER/staged ]]; then linked_name "$FOLDER/staged"; else deployed_release; fi
+}
+
+# about RELEASE KEY
+about() { sed -n "s/^$2 //p" "$RELEASES/$1/.about" 2>/dev/null || true; }
+
+is_published() { [[ $1 && $(about "$1" publisher) && -e $RELEASES/$1/build/needs ]]; }
+
 # The latest first. A rollback does not count.
 releases_by_deploy() {
   [[ -d $RELEASES ]] || return 0
@@ -61,21 +76,40 @@ generation() {
   if [[ -s $FOLDER/replica ]]; then cut -d ' ' -f 1 "$FOLDER/replica"; else echo 0; fi
 }
 
-# make_current RELEASE [GENERATION]
-# The web nodes would ask within half a minute. This has them ask now, and one that does not answer is no fault.
+# call_node ADDRESS NAME PATH [CURL_OPTION...]
+call_node() {
+  curl --disable --config "$FOLDER/link/nodes.curl" --connect-to "::$1" --silent --fail --globoff --noproxy '*' \
+    --max-time 2 --header @- --header "X-Astro-Replica: $(cat "$FOLDER/pool" 2>/dev/null)" "${@:4}" "$2/.astro-cluster/$3" \
+    <<<"Authorization: Bearer $(<"$FOLDER/key")"
+}
+
+# tell_node ADDRESS NAME: it would ask for the release within half a minute, and now asks at once. Prints the one that it serves.
+tell_node() {
+  call_node "$1" "$2" released --request PUT --data ''
+}
+
+list_archives() {
+  if is_published "$1"; then
+    { cat "$RELEASES/$1/.about" && { linked_name "$RELEASES/$1/build" && cat "$RELEASES/$1/build/needs"; } | sed 's/^/artifact /'; } \
+      >"$FOLDER/archives/current.new"
+    mv "$FOLDER/archives/current.new" "$FOLDER/archives/current"
+  else
+    rm -f "$FOLDER/archives/current"
+  fi
+}
+
+# make_current RELEASE [GENERATION]: a web node that does not answer is no fault.
 make_current() {
   local address name told=()
   # First, so that a node that sees the new id finds the old one here.
   [[ -e $FOLDER/history && $(tail -n 1 "$FOLDER/history") == "$1" ]] || echo "$1" >>"$FOLDER/history"
   echo "${2:-$(generation)} $1" >"$FOLDER/replica.new"
   mv "$FOLDER/replica.new" "$FOLDER/replica"
+  list_archives "$1"
   [[ $(current_release) != "$1" ]] || return 0
   set_link "$FOLDER/current" "releases/$1"
   while read -r _ _ _ address name; do
-    curl --disable --config "$FOLDER/link/nodes.curl" --connect-to "::$address" --silent --globoff --noproxy '*' \
-      --max-time 2 --output /dev/null --request PUT --data '' --header @- "$name/.astro-cluster/released" \
-      --header "X-Astro-Replica: $(cat "$FOLDER/pool" 2>/dev/null)" \
-      <<<"Authorization: Bearer $(<"$FOLDER/key")" &
+    tell_node "$address" "$name" >/dev/null 2>&1 &
     told+=($!)
   done <"$FOLDER/nodes"
   ((${#told[@]} == 0)) || wait "${told[@]}" || true
@@ -119,7 +153,10 @@ share_assets() {
     for source in "$other/build" "$other"/media/*; do
       [[ -d $source/$assets && $seen != *"$(linked_name "$source")"* ]] || continue
       seen+=" $(linked_name "$source")"
+      # A link among these would be a data path, which the site can point anywhere.
+      [[ $(realpath -m "$RELEASES/$1/$assets") == "$(realpath "$RELEASES/$1")/"* ]] || continue
       mkdir -p "$RELEASES/$1/$assets"
+      [[ -z $(find "$RELEASES/$1/$assets" -type l -print -quit) ]] || continue
       # Unlike cp, tar is silent about the files that it skips, in every version.
       tar -C "$source/$assets" -c --no-wildcards --exclude-from "$own" . | tar -C "$RELEASES/$1/$assets" -x --skip-old-files
     done
@@ -152,6 +189,12 @@ stop_slot() {
   systemctl reset-failed "$(slot_unit "$1")" 2>/dev/null || true
 }
 
+# journal_since UNIT EPOCHREALTIME LINES
+journal_since() {
+  journalctl --sync
+  journalctl --unit "$1" --since "@${2/,/.}" --lines "$3" --quiet --output cat --no-pager
+}
+
 # start_beside RELEASE: in the idle slot, until it is healthy.
 start_beside() {
   local release=$1 slot unit time started=$EPOCHREALTIME
@@ -171,9 +214,7 @@ start_beside() {
     sync --file-system "$FOLDER"
   else
     stop_slot "$slot"
-    journalctl --sync
-    fail "Release $release of $ORIGIN is not healthy, and was not put live: $ANSWER." \
-      "$(journalctl --unit "$unit" --since "@${started/,/.}" --lines 40 --quiet --output cat --no-pager)"
+    fail "Release $release of $ORIGIN is not healthy, and was not put live: $ANSWER." "$(journal_since "$unit" "$started" 40)"
   fi
 }
 
@@ -181,11 +222,6 @@ start_beside() {
 switch_slots() {
   mv "$FOLDER/file-time.next" "$FOLDER/file-time"
   set_link "$FOLDER/live.sock" "$(slot_socket "$(idle_slot)")"
-}
-
-switch_to() {
-  start_beside "$1"
-  switch_slots
 }
 
 # record_deploy RELEASE [GENERATION]: once it is live.

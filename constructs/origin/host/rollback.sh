@@ -1,6 +1,6 @@
 #!/bin/bash
 # Returns the origin in whose folder this lies to the release before its current one, or with --undo to the one that
-# was last deployed.
+# was last deployed or published.
 set -euo pipefail
 umask 022
 # A lost connection must not end a switch half-way.
@@ -9,6 +9,8 @@ trap '' HUP PIPE
 here=$(dirname "$(realpath "$0")")
 # shellcheck source=astro-releases.sh
 source "$here/astro-releases.sh"
+# shellcheck source=release-steps.sh
+source "$here/release-steps.sh"
 use_origin "$(basename "$here")"
 
 fail() {
@@ -18,25 +20,19 @@ fail() {
 
 [[ ! -L $FOLDER/staged ]] || fail 'This origin has several hosts. astro-cluster rollback takes them all back together.'
 
-# The applier's lock.
-install -d -m 0700 /run/astro-cluster-runs
-exec 9</run/astro-cluster-runs
-flock --nonblock 9 || fail 'A deploy is changing this host. Try again when it has ended.'
+open_appliers_lock
+take_appliers_lock 0
 systemctl is-active --quiet "$ORIGIN.service" || fail "$ORIGIN.service is stopped. Start it first."
 
 from=$(live_release)
-to=$(current_release)
+to=$(release_before)
 if [[ ${1-} == --undo ]]; then
   is_rolled_back || fail 'It is not rolled back.'
-  to=$(deployed_release)
-# They differ only where a deploy was cut short after its switch.
-elif [[ $from == "$to" ]]; then
-  to=$(linked_name "$RELEASES/$from/previous")
+  to=$(latest_release)
 fi
-[[ -n $to && -d $RELEASES/$to ]] || fail "No release before $from is kept on this host."
+[[ $(kept_or_none "$to") != none ]] || fail "No release before $from is kept on this host."
 
-switch_to "$to"
-set_link "$FOLDER/deployed" "releases/$(deployed_release)"
-make_current "$to"
+start_release "$to"
+switch_release "$to" "$(generation)"
 stop_slot "$(idle_slot)"
 echo "$from -> $to"

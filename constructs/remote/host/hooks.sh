@@ -64,6 +64,10 @@ artifact() {
   printf '%s/%s' "$ARTIFACTS" "${SPECS[$MANIFEST|$PART|artifact $1]}"
 }
 
+run_fact() {
+  printf '%s' "${RUN_FACTS[$1]-}"
+}
+
 brings_artifact() {
   [[ " ${!RUN_FACTS[*]}" == *" bytes/$1"* ]]
 }

@@ -6,7 +6,6 @@
 #   confirm   after all else: tells the hosts of the deploy, which outdates every earlier copy of the state
 #   foresee   for the astro-cluster command: as `guard`, but changes nothing. With ASTRO_CLUSTER_OFFLINE it logs in nowhere.
 #   survey    for the command: as `verify`
-#   rollback  for the command: takes the pool ASTRO_CLUSTER_POOL back, or with ASTRO_CLUSTER_UNDO forward
 # Each ASTRO_CLUSTER_WANTED_n is the connection to one of the app's hosts.
 # Those named in ASTRO_CLUSTER_LUA_HOSTS are refused if they cannot get nginx's Lua module.
 set -euo pipefail
@@ -81,10 +80,6 @@ case $ASTRO_CLUSTER_ACTION in
     if [[ ${ASTRO_CLUSTER_REPAIRING-} ]]; then alone survey >/dev/null; fi
     verify_once
     roll_out_pools
-    ;;
-  rollback)
-    verify_once
-    roll_back_pool "$ASTRO_CLUSTER_POOL"
     ;;
   confirm)
     verify_once

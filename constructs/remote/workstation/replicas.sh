@@ -9,11 +9,11 @@ read_replicas() {
   local at answer
   parties_of "$1" "$2" replica
   ((${#PARTIES[@]})) || stop "none of the hosts of $2 answers." 'Bring one up.'
-  REPLICAS=("${PARTIES[@]}") GENERATION=() STAGED=() CURRENT=() PREVIOUS=() ROLLED_BACK=() SESSIONS=() LEADER=0
+  REPLICAS=("${PARTIES[@]}") GENERATION=() STAGED=() CURRENT=() ROLLED_BACK=() SESSIONS=() PUBLISHED=() LEADER=0
   for at in "${!REPLICAS[@]}"; do
     answer=$(tell "${REPLICAS[at]}" status)
-    [[ $answer =~ ^[0-9]+(\ [a-z0-9]+){5}$ ]] || stop "a host of $2 does not say which release it has."
-    read -r "GENERATION[at]" "STAGED[at]" "CURRENT[at]" "PREVIOUS[at]" "ROLLED_BACK[at]" "SESSIONS[at]" <<<"$answer"
+    [[ $answer =~ ^[0-9]+(\ [a-z0-9]+){6}$ ]] || stop "a host of $2 does not say which release it has."
+    read -r "GENERATION[at]" "STAGED[at]" "CURRENT[at]" _ "ROLLED_BACK[at]" "SESSIONS[at]" "PUBLISHED[at]" <<<"$answer"
     if ((GENERATION[at] > GENERATION[LEADER])); then LEADER=$at; fi
   done
 }
@@ -45,8 +45,10 @@ roll_out() {
   fi
   read_replicas "$2" "$1"
   target=${STAGED[LEADER]} generation=${GENERATION[LEADER]}
+  [[ $target != none ]] || return 0
   for at in "${!REPLICAS[@]}"; do
-    [[ ${STAGED[at]} == "$target" ]] ||
+    # One that has missed a publish lacks the release, which start_on_all tells.
+    [[ ${STAGED[at]} == "$target" || ${PUBLISHED[LEADER]} == true ]] ||
       stop "the hosts of $1 were last given different releases, so none is put live." 'Run astro-cluster deploy, which finishes that.'
   done
   if [[ ${ROLLED_BACK[LEADER]} == true ]]; then target=${CURRENT[LEADER]}; fi
@@ -59,26 +61,6 @@ roll_out() {
   [[ $target == "${CURRENT[LEADER]}" ]] || echo "Release $target of $1 is live on ${#READY[@]} hosts."
 }
 
-# Prints `rolled HOST FROM TO` for each host, with tabs.
-roll_back_pool() {
-  local at target=none
-  read_replicas "$(present_parties)" "$1"
-  if [[ ${ASTRO_CLUSTER_UNDO-} ]]; then
-    [[ ${ROLLED_BACK[LEADER]} == true ]] || stop 'It is not rolled back.'
-    target=${STAGED[LEADER]}
-  else
-    for at in "${!REPLICAS[@]}"; do
-      if [[ $target == none ]] && ((GENERATION[at] == GENERATION[LEADER])); then target=${PREVIOUS[at]}; fi
-    done
-    [[ $target != none ]] || stop "No release before ${CURRENT[LEADER]} is kept on its hosts."
-  fi
-  start_on_all "$target"
-  switch_all "$target" "$(next_generation)"
-  for at in "${READY[@]}"; do
-    (use_machine "${REPLICAS[at]%% *}" && printf 'rolled\t%s\t%s\t%s\n' "$ASTRO_CLUSTER_HOST" "${CURRENT[at]}" "$target")
-  done
-}
-
 # start_on_all RELEASE: beside the live one. Sets READY to the indexes of those that have it running.
 start_on_all() {
   local at started
@@ -88,7 +70,7 @@ start_on_all() {
     if ((STATUS == 0)); then
       READY+=("$at")
     elif ((STATUS == RELEASE_NOT_KEPT)); then
-      say "${REPLICAS[at]}" "WARNING: it never had release $1, and gets no requests until the rollback ends." >&2
+      say "${REPLICAS[at]}" "WARNING: it lacks release $1, and gets no requests until: astro-cluster drift --repair" >&2
     else
       for started in ${READY[@]+"${READY[@]}"}; do tell "${REPLICAS[started]}" stop || true; done
       stop "release $1 was put live on no host."

@@ -29,7 +29,7 @@ add_entry() {
         IFS= read -r -d '' script <"$BUNDLE/drivers/$name" || true
         REQUEST+=("script/$name" "$script")
       elif [[ $kind == artifact ]]; then
-        add_artifact_size "${name#* }"
+        add_artifact_facts "${name#* }"
       elif [[ $kind == site && -e $RUN/sites && $text != *$'\nparty '* ]]; then
         add_move "${key#part/}"
       fi
@@ -48,14 +48,15 @@ add_move() {
 }
 
 # For an artifact and those that it needs. gzip ends with the size of its input modulo 4 GiB, or of its last piece.
-add_artifact_size() {
+add_artifact_facts() {
   local archive=$BUNDLE/artifacts/$1.tar.gz unpacked packed id
   [[ -f $archive ]] || return 0
   unpacked=$(tail -c 4 "$archive" | od -An -tu4)
   packed=$(wc -c <"$archive")
   REQUEST+=("run/bytes/$1" "$((unpacked > packed ? unpacked : packed))")
+  [[ ! -f $BUNDLE/artifacts/$1.commit ]] || REQUEST+=("run/commit/$1" "$(<"$BUNDLE/artifacts/$1.commit")")
   [[ -f $BUNDLE/artifacts/$1.needs ]] || return 0
-  while read -r id; do add_artifact_size "$id"; done <"$BUNDLE/artifacts/$1.needs"
+  while read -r id; do add_artifact_facts "$id"; done <"$BUNDLE/artifacts/$1.needs"
 }
 
 require_bundled() {
@@ -69,6 +70,7 @@ build_request() {
     unset "$variable"
   done
   REQUEST+=(run/patience "$APT_WAIT_SECONDS" run/skipped "${ASTRO_CLUSTER_SKIPPED-}")
+  REQUEST+=(run/replace-published "${ASTRO_CLUSTER_REPLACE_PUBLISHED-}" run/skip-rehearsal "${ASTRO_CLUSTER_SKIP_REHEARSAL-}")
   REQUEST+=(scope "$ASTRO_CLUSTER_SCOPE" host "$ASTRO_CLUSTER_HOST" format 2)
 }
 
@@ -93,7 +95,7 @@ upload_needed_artifacts() {
     done
     for id in $ids; do
       at=$((at + 1))
-      echo "$ASTRO_CLUSTER_HOST: uploading $id ($(($(wc -c <"$BUNDLE/artifacts/$id.tar.gz") / 1024)) kB, $at of $(($(wc -l <<<"$ids"))))"
+      echo "$ASTRO_CLUSTER_HOST: uploading ${id%%-*} ($(($(wc -c <"$BUNDLE/artifacts/$id.tar.gz") / 1024)) kB, $at of $(($(wc -l <<<"$ids"))))"
       run_applier receive "$id" <"$BUNDLE/artifacts/$id.tar.gz" | relay_output
     done
   done

@@ -9,7 +9,7 @@ local backend = {}
 -- RFC 9110, 7.6.1.
 local HOP_BY_HOP = 'connection keep-alive proxy-connection te trailer transfer-encoding upgrade '
 local FORWARDED = 'x-forwarded-for x-forwarded-host x-forwarded-proto x-real-ip '
-local NOT_ASKED = fields.set(HOP_BY_HOP .. FORWARDED .. 'host content-length expect')
+local NOT_ASKED = fields.set(HOP_BY_HOP .. FORWARDED .. 'host content-length expect x-request-id')
 local NOT_VARIED = 'accept-encoding ' .. table.concat(conditions.NAMES, ' ')
 local IS_NOT_VARIED, NOT_CLEAN = fields.set(NOT_VARIED), fields.set('cookie authorization ' .. NOT_VARIED)
 
@@ -17,7 +17,7 @@ local IS_NOT_VARIED, NOT_CLEAN = fields.set(NOT_VARIED), fields.set('cookie auth
 backend.NOT_PASSED_ON = fields.set(HOP_BY_HOP .. [[
   proxy-authenticate proxy-authentication-info content-length cache-tag x-astro-release x-astro-tags x-astro-hop
   x-astro-reads x-astro-framed netlify-cache-tag vercel-cache-tag x-cache-rule x-cache-status x-cache-tier x-cache-steps
-  x-cache-reads
+  x-cache-reads x-request-id
 ]])
 
 ---@type fun(request: Request): Fields
@@ -36,7 +36,8 @@ local function question_lines(request, asked, is_clean)
     'Host', request.site.name, 'X-Forwarded-Host', is_clean and request.host or request.sent_host,
     'X-Forwarded-Proto', request.scheme, 'X-Forwarded-For', address, 'X-Real-IP', address,
   }
-  local done = {}
+  local done, id = {}, requests.id(request)
+  if id then fields.add(lines, 'X-Request-Id', id) end
   for name, values in pairs(request.address and asked or ngx.req.get_headers(0, true)) do
     local lower = name:lower()
     if asked[lower] and not (NOT_ASKED[lower] or lower:find '^x[-_]astro[-_]') then

@@ -26,8 +26,11 @@ function control.serve_origin()
   if not (origin and is_origin(origin, key)) then return ngx.exit(CLOSE_CONNECTION) end
   local method, name, body = ngx.req.get_method(), ngx.var.uri:match '/tags/(.*)', http.request_body()
   local log = marks.log_of(origin, replica)
-  if not name then
+  if ngx.var.uri:find '/crawled$' and not name then
+    return http.answer(200, crawl.pages_of(origin))
+  elseif not name then
     releases.ask_origin(origin)
+    return http.answer(200, releases.served(origin) or 'none')
   elseif method == 'GET' then
     return http.answer(200, marks.position(log))
   elseif method == 'POST' then

@@ -13,11 +13,13 @@ local PERIOD_SECONDS, SETTLING_SECONDS = 3600, 3
 local FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS = 10, 600
 local TURN_SECONDS = 600
 local MAX_AT_ONCE = 4
+local WAS_NOT_ASKED = fields.set 'excluded limit robots'
 
 -- For one site, from all nodes together.
 local REQUESTS_PER_SECOND = 10
 
----The first line of its file. Each other line is a copy: `ROLE URL`. Those that a walk has added since have no role.
+---The first line of its file. Each other line is a copy: `ROLE URL`. Those that a walk has added since have no role,
+---and a page that was found but could not be kept has the role `seen`.
 ---@class Report
 ---@field began number
 ---@field subject string
@@ -111,7 +113,7 @@ local function run(site, subject, order, tell)
   for _ in pairs(settings.sites) do sites = sites + 1 end
   order.site, order.max_bytes, order.former = site, settings.cache.maxBytes / sites, {}
   for role, url in select(2, read_report(site)):gmatch '(%S+) (%S+)' do
-    is_known[url], order.former[#order.former + 1] = true, role == 'page' and url or nil
+    is_known[url], order.former[#order.former + 1] = role ~= 'seen' or is_known[url], role == 'page' and url or nil
   end
   function order.tell(outcome, reason, url, job)
     local filed = job.filed
@@ -120,7 +122,11 @@ local function run(site, subject, order, tell)
       if varies_by_browser(look_up(site, filed).held) then outcome, reason = 'unkept', 'varies' end
     end
     if filed and not is_kept[filed] then
-      is_kept[filed], lines[#lines + 1] = true, (outcome == 'kept' and job.role or '-') .. ' ' .. filed .. '\n'
+      local role = outcome == 'kept' and job.role or job.role == 'page' and 'seen' or '-'
+      is_kept[filed], lines[#lines + 1] = true, role .. ' ' .. filed .. '\n'
+    end
+    if job.role == 'page' and not filed and outcome == 'unkept' and not WAS_NOT_ASKED[reason] then
+      lines[#lines + 1] = 'seen ' .. url .. '\n'
     end
     if job.role == 'page' and outcome ~= 'kept' and outcome ~= 'skipped' then count(report.reasons, reason, url) end
     tell(outcome, reason, url, (job.of or job.source) == 'linked' and 'link' or 'list')
@@ -209,6 +215,18 @@ function crawl.serve()
   if site then fault, has_ended = run(site, subject_of(site) or '', order, say) end
   pcall(say, has_ended and 'done' or 'stopped', fault or '')
   if state:get(turn) == token then state:delete(turn) end
+end
+
+---For the rehearsal of an origin's next release.
+---@type fun(origin: string): (urls: string)
+function crawl.pages_of(origin)
+  local found = {}
+  for _, site in pairs(settings.sites) do
+    for role, url in (site.origins[origin] and select(2, read_report(site)) or ''):gmatch '(%S+) (%S+)' do
+      found[#found + 1] = (role == 'page' or role == 'seen') and url .. '\n' or nil
+    end
+  end
+  return table.concat(found)
 end
 
 ---Counts the pages whose copies are really here.

@@ -12,6 +12,7 @@ local front = {
   serve_peer = peers.serve,
   serve_origin = control.serve_origin,
   serve_operator = control.serve_operator,
+  ask_password = use('password').ask,
   relay = use('relay').serve,
   relay_challenge = use('challenges').relay,
 }

@@ -5,6 +5,7 @@ local cjson = require 'cjson.safe'
 local memo = use 'memo'
 
 local BLOCK_BYTES = 4096
+local HEAD = { onDemand = 'table', uploads = 'table', images = 'table', base = 'string', assets = 'string' }
 
 ---@class Manifest
 ---@field onDemand string[] Regular expressions, like the next two.
@@ -25,12 +26,14 @@ local found = memo(8 * 2 ^ 20)
 local absent = memo(2 ^ 18)
 
 ---@param line string Less its path.
----@return Entry
+---@return Entry?
 local function entry_of(line)
   local kind, first, second, third = line:match '^(%a+)\t([^\t]*)\t([^\t]*)\t([^\t]*)'
   if kind ~= 'file' then
     return { kind = kind, status = tonumber(first), location = second, keeps_query = third == 'query' }
   end
+  -- It names a file on this node, and whoever may publish one site has written it.
+  if not (#first == 64 and first:find '^%x+$') then return nil end
   local headers = line:match '\t(%[[^\t]*)$'
   return {
     kind = kind, digest = first, type = second, is_hashed = third == 'hashed',
@@ -73,7 +76,10 @@ end
 return function(path)
   local file = io.open(path, 'rb')
   local manifest = file and cjson.decode(file:read '*l' or '')
-  if not manifest then return nil end
+  if type(manifest) ~= 'table' then return nil end
+  for name, kind in pairs(HEAD) do
+    if type(manifest[name]) ~= kind then return nil end
+  end
   local paths, offsets = {}, { file:seek() }
   for line in file:lines() do
     paths[#paths + 1] = line:match '^[^\t]*'

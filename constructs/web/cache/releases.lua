@@ -51,6 +51,12 @@ end
 ---Has every worker look again at what is on the disk.
 function releases.reload() state:incr('releases', 1, 0) end
 
+---@type fun(origin: string): (id: string?) Nothing while this node lacks the manifest of the live release.
+function releases.served(origin)
+  refresh(origin)
+  return copied[origin] and copied[origin].id == live[origin] and live[origin] or nil
+end
+
 ---@param site Site
 ---@return Release? release Only one that has a manifest.
 ---@return boolean? is_live False from when the origin has another until this node has its manifest.

@@ -140,6 +140,13 @@ function requests.address(request)
   return address == 'unix:' and '127.0.0.1' or address
 end
 
+---A request that the cache makes in a visitor's name has that visitor's.
+---@type fun(request: Request): string?
+function requests.id(request)
+  if request.address then return request.id end
+  return ngx.var.request_id
+end
+
 ---@type fun(key: string, given: Fields, address: string, is_probe: boolean?): Request?
 local function without_visitor(key, given, address, is_probe)
   local name, scheme, host, uri = key:match '^(%S+) (%a+)://([^/]*)(.*)'
@@ -163,7 +170,7 @@ function requests.clean(request, vary, key)
   for name in pairs(policy.ORDINARY_FIELDS) do given[name] = request.fields[name] end
   local clean = without_visitor(key or request.key, given, requests.address(request), request.is_probe)
   clean.route, clean.vary, clean.rule_headers = request.route, request.vary, request.rule_headers
-  clean.crawl = request.crawl
+  clean.crawl, clean.id = request.crawl, requests.id(request)
   return clean
 end
 

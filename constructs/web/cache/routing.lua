@@ -2,6 +2,7 @@
 local use = ...
 local conditions, deliver, fields, memo = use 'conditions', use 'deliver', use 'fields', use 'memo'
 local releases, requests, rules, targets = use 'releases', use 'requests', use 'rules', use 'targets'
+local previews = use 'previews'
 
 local routing = {}
 
@@ -85,6 +86,7 @@ end
 ---@return 'answered'|'error page'|'rewritten'|nil
 function routing.apply(request)
   local release, is_live = releases.with_rules(request.site)
+  if request.site.previewsOf then release, is_live = previews.with_rules(request), true end
   request.guards = requests.guards_of(request, release)
   if not release or request.is_probe then return nil end
   local ruling, query = ruling_for(request, release, is_live)

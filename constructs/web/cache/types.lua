@@ -38,6 +38,7 @@
 ---@field originsFolder string
 ---@field journal string
 ---@field crawlsFolder string
+---@field previewsFolder string Where a preview's manifest is for a moment.
 ---@field crawlsByItself boolean
 ---@field holdFlag string
 ---@field releasedFlag string
@@ -65,6 +66,8 @@
 ---@field missBurst number
 ---@field origins table<string, true> Its AstroOrigins.
 ---@field manifestOf string? The AstroOrigin whose manifest says which paths the site has.
+---@field previewsOf string? Set if it serves previews: their name among the origins.
+---@field passwordFile string?
 ---@field routes Route[] Sorted by prefix, and so starting with `/`.
 
 ---@class Route
@@ -139,6 +142,7 @@
 ---@field is_cut boolean? The visitor has got less than was announced.
 ---@field began number
 ---@field address string? Set only on a background request: the client address to tell the origin.
+---@field id string? The X-Request-Id of the visitor in whose name such a request is made.
 ---@field steps string[]? For `explain`.
 
 ---@class Response

@@ -48,7 +48,14 @@ export function cacheSettingsFiles(inputs: CacheSettingsInputs): ConfigFile[] {
       ...(instance === 'front' && frontSettings(inputs)),
     }),
     ...sites.map((site) => file(`sites/${site.name}`, siteSettings(site, inputs))),
+    ...sites.flatMap(({ name, password }) =>
+      password ? { path: passwordFile(scope, name), content: '', secret: password.as('line') } : [],
+    ),
   ];
+}
+
+function passwordFile({ folder }: Scope, site: string): string {
+  return `${folder}/sites/${site}.password`;
 }
 
 function frontSettings({ model, settings, sites }: CacheSettingsInputs): object {
@@ -78,6 +85,7 @@ function frontSettings({ model, settings, sites }: CacheSettingsInputs): object 
     releasedFlag: releases.released,
     crawlsFolder: releases.crawls,
     crawlsByItself: true,
+    previewsFolder: releases.folder,
     holdFlag: paths.holdFlag(layout),
     lockTimeout: seconds(settings.lockTimeout),
     trackingParameters: settings.trackingParameters,
@@ -87,7 +95,7 @@ function frontSettings({ model, settings, sites }: CacheSettingsInputs): object 
   };
 }
 
-function siteSettings(site: Site, { model: { listen }, settings }: CacheSettingsInputs): object {
+function siteSettings(site: Site, { model: { listen }, settings, scope }: CacheSettingsInputs): object {
   const ownName = `${listen.address}:${listen.keyPort ?? listen.httpPort}`;
   const hosts = site.domains.length > 0 ? site.domains.filter((name) => !name.startsWith('*')) : [ownName];
   return {
@@ -108,6 +116,8 @@ function siteSettings(site: Site, { model: { listen }, settings }: CacheSettings
     missBurst: site.missBurst,
     origins: setOf(originsOf(site)),
     manifestOf: site.releases?.manifestOf,
+    previewsOf: site.previewsOf,
+    passwordFile: site.password && passwordFile(scope, site.name),
     routes: site.routes.map((route) => routeSettings(route, site)),
   };
 }

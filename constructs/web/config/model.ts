@@ -1,3 +1,4 @@
+import type { Secret } from '../../core/secret';
 import type { Endpoint } from '../../origin/origin';
 import type { ClusterSettings, SiteOptions } from '../settings/props';
 import type { Layout } from './layout';
@@ -40,6 +41,9 @@ export interface SiteModel {
 
   /** Set if it has an AstroOrigin. */
   readonly releases?: SiteReleases;
+
+  /** Set if it serves previews: their name among the origins. */
+  readonly previewsOf?: string;
 
   /** Paths on the host. Without them the site is served over HTTP. */
   readonly certificate?: { readonly chain: string; readonly key: string };
@@ -87,6 +91,9 @@ export interface StoreModel {
 export interface ConfigFile {
   readonly path: string;
   readonly content: string;
+
+  /** Its content, which only nginx may read. */
+  readonly secret?: Secret;
 }
 
 export interface Folder {

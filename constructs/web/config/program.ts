@@ -67,6 +67,11 @@ export class Program {
     return [lua('content_by_lua_block', code)];
   }
 
+  /** Has one of them decide whether a request may go on. If the program cannot be loaded, none does. */
+  access(name: string, argument: string): Config {
+    return [lua('access_by_lua_block', `return (${this.program}).${name}(${luaString(argument)})`)];
+  }
+
   /** For a pool's upstream. If the program cannot be loaded, nginx takes the replicas in turn. */
   balancer(pool: string): Config {
     const code = `local has_loaded, cache = pcall(function() return ${this.program} end)`;

@@ -176,6 +176,6 @@ function assemble(plan: Plan): RenderedNginx {
 
 function fingerprintOf(files: readonly ConfigFile[]): string {
   // A token's number depends on what else the app has made.
-  const text = replaceTokens(JSON.stringify(files), '');
+  const text = replaceTokens(JSON.stringify(files.map(({ path, content }) => ({ path, content }))), '');
   return createHash('sha256').update(text).digest('hex').slice(0, 16);
 }

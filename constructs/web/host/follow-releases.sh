@@ -68,8 +68,17 @@ draft_from_peer() {
   [[ $(peers_file "$1" release/id) == "$theirs" ]] && echo "$theirs" >draft/id
 }
 
+# Its columns become paths and curl's options here, and whoever may publish one site has written them.
+is_sound_manifest() {
+  awk -F '\t' '$2 == "file" && !(length($3) == 64 && $3 ~ /^[0-9a-f]+$/ && $6 ~ /^[!#-[^-~]+$/ && $7 ~ /^[0-9]+$/) { exit 1 }' "$1"
+}
+
 adopt_draft() {
   local name=release.$EPOCHREALTIME
+  if [[ -e draft/manifest ]] && ! is_sound_manifest draft/manifest; then
+    echo "<3>The manifest of the live release of $ORIGIN is malformed"
+    return 1
+  fi
   sync --data draft/* && mv draft "$name" && ln -sfn "$name" next && mv -T next release || return
   tell_nginx
   echo "<5>Following release $(release_id .) of $ORIGIN"

@@ -108,6 +108,10 @@ health_path_of() {
 
 # An origin that is down for patching must not keep a node from being changed or repaired.
 excuse_or_fail_site() {
+  if [[ $CODE == 503 ]] && awaits_release "$3"; then
+    note "nothing has been published to $1 yet, so that site is not proven"
+    return
+  fi
   if [[ $CODE == 503 && $'\n'$(previous_setting probes)$'\n' == *$'\n'"$1 $2 $3"$'\n'* ]] && ! origin_answers "$3"; then
     note "the origin of $1 is down, so that site is not proven"
     return
@@ -116,6 +120,13 @@ excuse_or_fail_site() {
     "See that its origin ($3) is up, that its TCP port is open to $HOST_NAME ($CLUSTER_ADDRESS), and that it admits this node." \
     'Look at any nginxDirectives too.' \
     "If that answer is meant, set the site's probePath to another path, or to false."
+}
+
+awaits_release() {
+  local endpoint
+  for endpoint in $1; do
+    [[ $(ask_origin "$endpoint" /history --header 'Host: release.invalid' -o /dev/null -w '%{http_code} %{size_download}') == '200 0' ]] || return 1
+  done
 }
 
 origin_answers() {

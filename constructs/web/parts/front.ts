@@ -5,22 +5,28 @@ import { unitFile } from '../../systemd/unit-file';
 import { paths } from '../config/layout';
 import type { RenderedNginx } from '../config/model';
 import type { Site } from '../site';
-import { nameToProbe, type Topology } from '../topology';
+import { allSites, nameToProbe, type Topology } from '../topology';
 import { FRONT } from './drivers';
 import { healthCheck } from './health';
 import { instanceSettings } from './instance';
 import { siteSettings } from './site-facts';
 
+const FOR_NGINX = { owner: `root:${DISTRIBUTION.webGroup}`, mode: '0640' };
+
 /** The sites, in the distribution's own nginx. */
 export function frontPart(topology: Topology, nginx: RenderedNginx): Part {
   const { model, sites } = topology;
   const { layout, listen } = model;
-  const domains = sites.flatMap((site) => site.asciiDomains);
+  const domains = allSites(topology).flatMap((site) => site.asciiDomains);
   return {
     name: `${model.name}-front`,
     software: ['nginx', 'nginx-lua', 'curl', ...(sites.some(hasTlsOrigin) ? ['ca-certificates'] : [])],
     claims: domains.map((domain) => `domain ${domain} on port ${listen.httpPort}`),
-    files: [...nginx.files, serviceDropIn(topology, nginx), runFolderAtBoot(topology)],
+    files: [
+      ...nginx.files.map((file) => (file.secret ? { ...file, ...FOR_NGINX } : file)),
+      serviceDropIn(topology, nginx),
+      runFolderAtBoot(topology),
+    ],
     ...FRONT.with({
       ...instanceSettings(model, 'front', nginx),
       ...healthCheck(model),

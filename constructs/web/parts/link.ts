@@ -4,13 +4,16 @@ import { DISTRIBUTION } from '../../remote/distribution';
 import type { Part } from '../../remote/part';
 import { paths } from '../config/layout';
 import { originGroups } from '../config/link-groups';
-import { poolsOf } from '../site';
+import { astroOriginsOf, poolsOf } from '../site';
 import type { Topology } from '../topology';
 import { storeUnit } from './names';
 
 /** A node's key, and those of the other nodes and of the origins. */
 export function nodeLinkPart({ model, hosts, sites }: Topology): Part {
   const origins = new Map(poolsOf(sites).map(({ name, linkEnds }) => [name, linkEnds]));
+  for (const { layout, previews } of astroOriginsOf(sites).map(({ publishing }) => publishing)) {
+    if (previews) origins.set(previews.link, [{ name: layout.unit, hosts: [previews.host] }]);
+  }
   const groups = Object.entries(originGroups(model.sites)).map(([group, names]): [string, LinkEnds[]] => [
     group,
     names.flatMap((name) => origins.get(name) ?? []),

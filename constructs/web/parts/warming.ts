@@ -13,7 +13,7 @@ import { OPERATOR_PATHS, PEER_PATHS } from '../config/protocol';
 import { DEFAULTS } from '../web-cluster-props';
 import { WARMING } from './drivers';
 import { envFile } from '../../core/env-file';
-import { webScript } from './names';
+import { followerUnit, webScript } from './names';
 
 export const FOLLOW_SCRIPT = 'follow-releases.sh';
 
@@ -28,7 +28,7 @@ export function warmingParts(model: WebModel, rate: number = DEFAULTS.warmReques
   const origins = [...new Set(model.sites.flatMap(({ releases }) => Object.keys(releases?.origins ?? {})))];
   if (origins.length === 0) return [];
 
-  const unit = `astro-warm-${model.name}`;
+  const unit = followerUnit(model.name);
   const folder = `/etc/astro-cluster/warm/${model.name}`;
   const places = paths.releases(model.layout);
   return [

@@ -40,6 +40,7 @@ export function checkClusterSettings(problems: Problems, settings: ClusterSettin
 export function checkSiteOptions(problems: Problems, options: SiteOptions): void {
   checkSiteSettings(problems, options);
   checkDomains(problems, options);
+  problems.secret('password', options.password, 'line');
 
   const routes = Object.entries(options.routes ?? {});
   if (routes.length > MAX_ROUTES) {

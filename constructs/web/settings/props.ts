@@ -1,4 +1,5 @@
 import type { Duration } from '../../core/duration';
+import type { Secret } from '../../core/secret';
 import type { Size } from '../../core/size';
 
 export const CACHE_POLICIES = ['auto', 'always', 'never'] as const;
@@ -275,6 +276,13 @@ export interface SiteOptions extends SiteSettings {
    * @default - none
    */
   readonly redirectFrom?: readonly string[];
+
+  /**
+   * What a browser must give, with any user name, before it gets any page or file of the site.
+   *
+   * @default - the site is public
+   */
+  readonly password?: Secret;
 
   /**
    * Settings by path prefix, such as `/api/`, which also covers `/api`. A route inherits from the routes whose prefix it extends.

@@ -12,7 +12,7 @@ export interface ResolvedRoute extends Resolved<RouteSettings> {
   readonly prefix: string;
 }
 
-export interface ResolvedSite extends Resolved<SiteSettings> {
+export interface ResolvedSite extends Resolved<SiteSettings>, Pick<SiteOptions, 'password'> {
   /** In ASCII and lower case, like `redirectFrom`. */
   readonly domains: readonly string[];
   readonly redirectFrom: readonly string[];

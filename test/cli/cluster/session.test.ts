@@ -3,7 +3,7 @@ import { RecordSplitter } from '../../../cli/cluster/records';
 import { Session } from '../../../cli/cluster/session';
 
 const local = (loginMs = 60_000, before = '') =>
-  new Session((script) => ({ args: ['-c', before + script], env: {} }), [], loginMs);
+  Session.of((script) => ({ args: ['-c', before + script], env: {} }), [], loginMs);
 
 test('records of any bytes survive being cut anywhere', () => {
   const record = fc.record({

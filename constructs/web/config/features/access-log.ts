@@ -3,7 +3,10 @@ import { type Config, type Directive, comment, directive, literal, map } from '.
 import { ANSWER } from '../protocol';
 import type { Scope } from '../scope';
 
-/** The columns of the access log, with a tab between them. nginx escapes a tab in a value. Add only at the end. */
+/**
+ * The columns of the access log, with a tab between them. nginx escapes a tab in a value. Add only at the end,
+ * since monitoring/host/nginx.mtail and origin/publishing/host/logs.sh count them.
+ */
 export const LOG_COLUMNS = {
   time: '$time_iso8601',
   site: '',
@@ -19,6 +22,8 @@ export const LOG_COLUMNS = {
   limit: sent('X-Rate-Limited'),
   upstreamStatus: '$upstream_status',
   upstreamSeconds: '$upstream_response_time',
+  requestId: '$request_id',
+  exactTime: '$msec',
 } as const;
 
 const UPSTREAM_COLUMNS = { upstreamStatus: 'upstream_status', upstreamSeconds: 'upstream_seconds' } as const;

@@ -4,6 +4,7 @@ import { type Config, block, comment, directive, map } from '../../../../common/
 import type { ResolvedCluster } from '../../settings/resolve';
 import type { Scope } from '../scope';
 import { SOCKET_PEER } from './limits';
+import { REQUEST_ID } from './site-headers';
 
 /** Headers in which applications look for what a proxy says of the request. */
 // prettier-ignore
@@ -76,7 +77,7 @@ export class Forwarding {
 
   /** Astro believes the first value that it finds, so these are overwritten and never appended to. */
   tellOrigin(): Config {
-    return requestHeaders({ 'X-Forwarded-For': this.address, 'X-Real-IP': this.address });
+    return requestHeaders({ 'X-Forwarded-For': this.address, 'X-Real-IP': this.address, ...REQUEST_ID });
   }
 
   /** For a location that talks to an origin. */

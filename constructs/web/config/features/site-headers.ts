@@ -10,7 +10,10 @@ const SECURITY_HEADERS = [
   { name: 'Referrer-Policy', value: 'strict-origin-when-cross-origin', variable: 'referrer_policy' },
 ] as const;
 
-type Settings = Pick<ResolvedSite, 'headers' | 'hsts' | 'hstsIncludeSubdomains'>;
+/** The origin is sent it too, and the access log has it. */
+export const REQUEST_ID = { 'X-Request-Id': '$request_id' } as const;
+
+type Settings = Pick<ResolvedSite, 'headers' | 'hsts' | 'hstsIncludeSubdomains' | 'password'>;
 
 export class SiteHeaders {
   constructor(private readonly scope: Scope) {}
@@ -34,6 +37,8 @@ export class SiteHeaders {
         ...Object.fromEntries(defaults.map(({ name, variable }) => [name, this.scope.variable(variable)])),
         ...chosen,
       }),
+      // Beside the page's own. Or else a CDN in front would give a `public` page to those who lack the password.
+      settings.password && responseHeaders({ 'Cache-Control': 'private' }),
     ];
   }
 }
@@ -49,6 +54,7 @@ export function chosenHeaders({ hsts, hstsIncludeSubdomains, headers }: Settings
   const name = 'Strict-Transport-Security';
   const wantsHsts = hsts !== undefined && valueOf(headers, name) === undefined;
   return {
+    ...(valueOf(headers, 'X-Request-Id') === undefined && REQUEST_ID),
     // Browsers ignore it over HTTP, so it also serves a site whose TLS ends at a load balancer.
     ...(wantsHsts && { [name]: `max-age=${hsts.seconds}${hstsIncludeSubdomains ? '; includeSubDomains' : ''}` }),
     ...Object.fromEntries(chosen),

@@ -2,6 +2,7 @@
 import { location, onStatus, responseHeaders, server, serverNames } from '../../../nginx/http';
 import { type Config, directive, directives, literal, when } from '../../../../common/nginx/tree';
 import type { Features } from '../features';
+import { REQUEST_ID } from '../features/site-headers';
 import { paths } from '../layout';
 import type { SiteModel, WebModel } from '../model';
 import { ACME_CHALLENGES, CLOSE_CONNECTION } from '../protocol';
@@ -68,7 +69,7 @@ export class Listeners implements Piece {
         location(
           ['=', healthPath],
           directives({ access_log: 'off', open_file_cache: 'off' }),
-          responseHeaders({ 'Cache-Control': 'no-store' }),
+          responseHeaders({ 'Cache-Control': 'no-store', ...REQUEST_ID }),
           when(['-f', literal(paths.drainFlag(layout))], directive('return', 503, 'draining\n')),
           directive('return', 200, 'ok\n'),
         ),

@@ -51,6 +51,6 @@ export function plainOriginLocations(program: Program, layout: Layout): Config {
 }
 
 function originLocations(program: Program, admission: Config): Config {
-  const match = ['~', `^(?:${NODE_PATHS.released}$|${NODE_PATHS.tags})`];
+  const match = ['~', `^(?:${NODE_PATHS.released}$|${NODE_PATHS.crawled}$|${NODE_PATHS.tags})`];
   return [location(match, admission, directive('client_max_body_size', '16m'), program.content('serve_origin'))];
 }

@@ -80,6 +80,7 @@ export class Routes {
           common,
           limits.onRequests(route),
           directivesFor('entry', route),
+          site.password && program.access('ask_password', site.name),
           errorPages.show(503),
           program.content('serve', site.name, `@${index}_stream`),
         ),

@@ -1,0 +1,81 @@
+// A site's hosts, for the cluster's owner, who logs in as a deploy does.
+import { PUBLISHING } from '../../constructs/origin/publishing/driver';
+import {
+  journalUnitsOf,
+  type LogSettings,
+  logsProgram,
+  originProgram,
+  previewUnitOf,
+} from '../../constructs/origin/publishing/program';
+import { paths } from '../../constructs/web/config/layout';
+import { previewSiteName } from '../../constructs/web/parts/names';
+import { asRootOn, DeployedStack } from '../cluster/deployed-stack';
+import { clustersOf, originsOf } from '../cluster/inventory';
+import { chooseOrigins, type DeployedOrigin } from '../cluster/origins';
+import type { StackOptions } from '../cluster/stack-folder';
+import type { DeployedHost } from '../cluster/state';
+import type { SiteAccess } from './access';
+import { HostSteps } from './host-steps';
+
+export async function accessAsOwner(
+  ids: readonly string[],
+  options: StackOptions,
+  wanted: string,
+): Promise<SiteAccess[]> {
+  const { hosts } = await DeployedStack.load(options);
+  const pools = new Set(chooseOrigins(hosts, ids, wanted).map(poolOf));
+  return [...pools].map((pool) => accessToReplicas(replicasOf(hosts, pool)));
+}
+
+export function poolOf({ pool, name }: Pick<DeployedOrigin, 'pool' | 'name'>): string {
+  return pool ?? name;
+}
+
+export function replicasOf(hosts: readonly DeployedHost[], pool: string): DeployedOrigin[] {
+  const all = hosts.flatMap((host) => originsOf([host]).map((origin) => ({ ...origin, host })));
+  return all.filter((origin) => poolOf(origin) === pool).sort((a, b) => (a.host.name < b.host.name ? -1 : 1));
+}
+
+export function accessToReplicas(replicas: readonly DeployedOrigin[]): SiteAccess {
+  const origins = replicas.map(({ host, name }) => stepsOn(host, originProgram(name)));
+  return { id: replicas[0]?.id ?? '', origins, previews: origins[replicas.findIndex(runsPreviews)] };
+}
+
+/** One for each host that has logs of the sites with that name, or that origin. Without a name, of all. */
+export async function logSources(name: string | undefined, options: StackOptions): Promise<HostSteps[]> {
+  const { hosts } = await DeployedStack.load(options);
+  const served = clustersOf(hosts).flatMap((cluster) => cluster.sites.map((site) => ({ cluster, site })));
+  const chosen = served.filter(
+    ({ site }) => [undefined, site.name].includes(name) || site.endpoints.some(({ origin }) => origin?.id === name),
+  );
+  const ofSites = chosen.flatMap(({ site }) => site.endpoints.flatMap(({ origin }) => origin?.name ?? []));
+  const origins = hosts
+    .flatMap((host) => originsOf([host]).map((origin) => ({ ...origin, host })))
+    .filter((origin) => [undefined, origin.id].includes(name) || ofSites.includes(origin.name));
+  if (chosen.length + origins.length === 0) {
+    const known = new Set([...served.map(({ site }) => site.name), ...originsOf(hosts).map(({ id }) => id)]);
+    throw new Error(`there is no site or origin ${name}. This stack has: ${[...known].join(', ') || 'none'}.`);
+  }
+
+  return hosts.flatMap((host) => {
+    const sites = chosen.filter(({ cluster }) => cluster.nodes.some((node) => node.host === host));
+    const own = origins.filter((origin) => origin.host === host);
+    const withPreviews = own.find(runsPreviews);
+    const settings: LogSettings = {
+      LOG_FILES: [...new Set(sites.map(({ cluster }) => paths.accessLog(cluster.layout)))],
+      LOG_SITES: sites.map(({ site }) => site.name).join('|'),
+      PREVIEW_SITES: sites.map(({ site }) => previewSiteName(site.name)).join('|'),
+      LOG_UNITS: own.flatMap((origin) => journalUnitsOf(origin.name)),
+      ...(withPreviews && { ORIGIN: `astro-${withPreviews.name}`, PREVIEW_UNIT: previewUnitOf(withPreviews.name) }),
+    };
+    return sites.length + own.length > 0 ? stepsOn(host, logsProgram(settings)) : [];
+  });
+}
+
+function runsPreviews({ host, name }: DeployedOrigin): boolean {
+  return PUBLISHING.among(host.parts).some(({ origin, preview_unit: unit }) => origin === name && unit !== '');
+}
+
+function stepsOn(host: DeployedHost, program: string): HostSteps {
+  return new HostSteps(host.name, (mark) => asRootOn(host, `${program}\nserve_owner ${mark}`));
+}

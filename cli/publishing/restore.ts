@@ -1,0 +1,125 @@
+// For `drift`: finds the hosts that lack their origin's published release, and restores it from a host that has it.
+import { closeSync, mkdtempSync, openSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { Tarball } from '../../builder';
+import { ORIGIN } from '../../constructs/origin/driver';
+import { ORIGINS_FOLDER } from '../../constructs/origin/layout';
+import { PUBLISHING } from '../../constructs/origin/publishing/driver';
+import type { DeployedStack } from '../cluster/deployed-stack';
+import type { DeployedHost } from '../cluster/state';
+import { closing, tell } from './host-steps';
+import { accessToReplicas, replicasOf } from './owner';
+import { release } from './release';
+import { answering, leaderOf, takeInTurn } from './switch';
+
+/** A folder with the tarballs of a published release: see `list_archives` in astro-releases.sh. */
+interface Archive {
+  readonly host: DeployedHost;
+  readonly folder: string;
+  readonly time: number;
+  readonly listing: string;
+}
+
+export interface LostRelease {
+  readonly id: string;
+  readonly name: string;
+
+  /** The names of those that lack it. */
+  readonly hosts: readonly string[];
+
+  /** The best first. */
+  readonly archives: readonly Archive[];
+}
+
+const READ_MS = 60_000;
+
+export async function findLostReleases(stack: DeployedStack): Promise<LostRelease[]> {
+  const gates = stack.hosts.flatMap(({ role, parts }) => (role === 'origin' ? PUBLISHING.among(parts) : []));
+  const lost: LostRelease[] = [];
+  for (const name of new Set(gates.map(({ origin }) => origin))) lost.push(...(await findLost(stack, name)));
+  return lost;
+}
+
+async function findLost(stack: DeployedStack, name: string): Promise<LostRelease[]> {
+  const replicas = replicasOf(stack.hosts, name).filter(({ host }) => !host.behind);
+  const { id, origins } = accessToReplicas(replicas);
+  // `drift` has reported those that do not answer.
+  const statuses = await closing(origins, () => answering(origins, () => undefined)).catch(() => []);
+  if (statuses.length === 0) return [];
+  const leader = leaderOf(statuses);
+  const hosts = statuses.flatMap(({ host, current }) => (current && current === leader.current ? [] : host.name));
+  if (hosts.length === 0) return [];
+
+  const own = replicas
+    .filter(({ host }) => !leader.current || host.name === leader.host.name)
+    .map(({ host }) => ({ host, folder: `${ORIGINS_FOLDER}/${name}/archives` }));
+  // With a project in the app, a node's copy may be of a release that a deploy has since replaced.
+  const isPublishedOnly = replicas.some(({ host }) =>
+    ORIGIN.among(host.parts).some((it) => it.name === name && it.published_only),
+  );
+  const onNodes = stack.hosts.flatMap((host) =>
+    PUBLISHING.among(host.parts).flatMap(({ origin, archives: folder }) =>
+      origin === name && folder ? { host, folder } : [],
+    ),
+  );
+  const places = [own, isPublishedOnly && !leader.current ? onNodes : []];
+  const archives = await Promise.all(places.map((each) => archivesIn(stack, each)));
+  return archives.flat().length > 0 ? [{ id, name, hosts, archives: archives.flat() }] : [];
+}
+
+/** The latest first. */
+async function archivesIn(
+  stack: DeployedStack,
+  places: readonly Pick<Archive, 'host' | 'folder'>[],
+): Promise<Archive[]> {
+  const found = await Promise.all(
+    places.map(async ({ host, folder }) => {
+      const options = { args: [`${folder}/current`], timeoutMs: READ_MS };
+      const { status, stdout: listing } = await stack.run(host, 'stat -c %Y "$1" && cat "$1"', options);
+      return status === 0 ? { host, folder, listing, time: parseInt(listing) } : [];
+    }),
+  );
+  return found.flat().sort((a, b) => b.time - a.time);
+}
+
+/** Returns its id. */
+export async function restoreRelease(stack: DeployedStack, { id, name, archives }: LostRelease): Promise<string> {
+  const folder = mkdtempSync(join(tmpdir(), 'astro-cluster-restore-'));
+  try {
+    for (const archive of archives) {
+      tell(`${archive.host.name}: fetching the published release of ${id}`);
+      const [build, ...needs] = await download(stack, archive, folder);
+      if (!build) continue;
+      const replicas = replicasOf(stack.hosts, name);
+      const { origins } = accessToReplicas(replicas.filter(({ host }) => !host.behind));
+      const about = ['commit', 'publisher'].map((key) => valuesOf(archive, key)[0] ?? 'none');
+      return await closing(origins, async () => {
+        await takeInTurn(origins, 'turn');
+        return (await release(origins, { ...build, needs }, about, { isPool: replicas.length > 1 })).release;
+      });
+    }
+    throw new Error(`no host has all of the published release of ${id}. Publish it again.`);
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+/** The build first. Nothing, if one is missing. */
+async function download(stack: DeployedStack, archive: Archive, folder: string): Promise<Tarball[]> {
+  const tarballs = valuesOf(archive, 'artifact').map((id) => ({ id, path: join(folder, `${id}.tar.gz`) }));
+  for (const { id, path } of tarballs) {
+    const outputFile = openSync(path, 'w', 0o600);
+    const { status } = await stack.run(archive.host, 'cat "$1"', {
+      args: [`${archive.folder}/${id}.tar.gz`],
+      outputFile,
+    });
+    closeSync(outputFile);
+    if (status !== 0) return [];
+  }
+  return tarballs;
+}
+
+function valuesOf({ listing }: Archive, key: string): string[] {
+  return listing.match(new RegExp(`(?<=^${key} )[\\w.+-]+$`, 'gm')) ?? [];
+}

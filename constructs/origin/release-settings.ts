@@ -1,0 +1,67 @@
+// What a host adds to a build to make a release of it. host/make-release.sh reads these files.
+import { digestOf } from '../../builder/workstation/files';
+import { isToken, shortDigest } from '../core/cdktf';
+import { envFile } from '../core/env-file';
+import type { Secret } from '../core/secret';
+import type { HostFile } from '../remote/part';
+import { type AstroOriginProps, DEFAULTS } from './astro-origin-props';
+import { plainDataPaths } from './data-paths';
+
+const ID_LENGTH = 12;
+
+export type ReleaseProps = Pick<
+  AstroOriginProps,
+  'environment' | 'secrets' | 'islandKey' | 'healthPath' | 'startTimeout' | 'keepReleases' | 'dataPaths'
+>;
+
+export interface ReleaseSettings {
+  readonly props: ReleaseProps;
+
+  /** Keeps apart the fingerprints of a secret that several origins have. */
+  readonly salt: string;
+  readonly configFolder: string;
+  readonly dataFolder: string;
+
+  /** The names of secrets whose files the host makes. */
+  readonly hostsSecrets?: readonly string[];
+}
+
+/** The id by which plans, hosts and commands know a release. A pool's is made of all its origins' inputs. */
+export function releaseId(buildsAndDigests: readonly string[]): string {
+  return shortDigest(buildsAndDigests.join('.'), ID_LENGTH);
+}
+
+/** Changes when a build would make another release. */
+export function variablesDigest({ props, salt }: Pick<ReleaseSettings, 'props' | 'salt'>): string {
+  const { healthPath, startTimeout = DEFAULTS.startTimeout } = props;
+  const secrets = secretsOf(props).map(([key, secret]) => `${key} ${secret.fingerprint(`${salt}/${key}`)}`);
+  const variables = Object.entries(props.environment ?? {}).sort(([a], [b]) => (a < b ? -1 : 1));
+  const known = variables.map(([key, value]) => [key, !isToken(value) && value]);
+  const late = variables.flatMap(([, value]) => (isToken(value) ? shortDigest(value, ID_LENGTH) : []));
+  const rest = [healthPath, startTimeout.seconds, plainDataPaths(props.dataPaths)];
+  return [digestOf([secrets.sort(), known, rest]), ...late].join('.');
+}
+
+export function releaseFiles(settings: ReleaseSettings): HostFile[] {
+  const { props, configFolder, dataFolder, hostsSecrets = [] } = settings;
+  const [environment, secrets] = [Object.entries(props.environment ?? {}), secretsOf(props)];
+  const variables = envFile({
+    VARIABLES_DIGEST: variablesDigest(settings),
+    VARIABLE_NAMES: environment.map(([key]) => key).sort(),
+    SECRET_NAMES: [...secrets.map(([key]) => key), ...hostsSecrets].sort(),
+    DATA_FOLDER: dataFolder,
+    DATA_PATHS: plainDataPaths(props.dataPaths),
+    HEALTH_PATH: props.healthPath,
+    START_SECONDS: (props.startTimeout ?? DEFAULTS.startTimeout).seconds,
+    KEPT_RELEASES: props.keepReleases ?? DEFAULTS.keepReleases,
+  });
+  return [
+    { path: `${configFolder}/release.env`, content: variables },
+    ...environment.map(([key, content]) => ({ path: `${configFolder}/environment/${key}`, content })),
+    ...secrets.map(([key, secret]) => ({ path: `${configFolder}/secrets/${key}`, content: '', secret })),
+  ];
+}
+
+function secretsOf({ secrets, islandKey }: ReleaseProps): [string, Secret][] {
+  return Object.entries({ ...secrets, ...(islandKey && { ASTRO_KEY: islandKey }) });
+}
