@@ -50,7 +50,7 @@ export const DRILLS: readonly Drill[] = [
   drill('storage/cluster/hosts-in-use', CLUSTERED),
   drill('network/four-nodes', [...NETWORK, 'spare-14']),
   drill('cli/ci/workflows', ['spare-9']),
-  drill('publishing/publish', ['spare-1', 'spare-2', 'spare-3', 'spare-4']),
+  drill('publishing/publish', ['spare-1', 'spare-2', 'spare-5', 'spare-6']),
   drill('link/links', NETWORK),
   drill('link/upgrade', ['spare-1', 'spare-2', 'spare-14']),
   drill('origin/pool', ['spare-1', 'spare-2', 'spare-14', 'spare-13']),

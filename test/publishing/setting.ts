@@ -10,7 +10,7 @@ import { edited, type Edits, project, scratchFolder } from '../builder/fixtures/
 import { labHost } from '../support/lab';
 import { type Build, ROOT } from '../support/stack';
 
-export const [APP, WEB_1, WEB_2, APP_2] = ['spare-1', 'spare-2', 'spare-3', 'spare-4'] as const;
+export const [APP, WEB_1, WEB_2, APP_2] = ['spare-1', 'spare-2', 'spare-5', 'spare-6'] as const;
 export const [DOMAIN, PREVIEWS] = ['blog.example.net', 'previews.example.net'];
 export const FOLDER = '/opt/astro-cluster/origins/test-blog';
 
