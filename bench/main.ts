@@ -3,6 +3,7 @@ import { buildMemory } from './build/memory';
 import { deploy } from './deploy';
 import { labTiers } from './lab-tiers';
 import { plan } from './plan';
+import { publish } from './publish';
 import { publishing } from './publishing';
 import { sessions } from './sessions';
 import { synth } from './synth';
@@ -22,6 +23,7 @@ const BENCHMARKS: Readonly<Record<string, () => Promise<void>>> = {
   'node-memory': nodeMemory,
   crowd,
   publishing,
+  publish,
   sessions,
   synth,
   plan,

@@ -35,7 +35,7 @@ export async function buildSite(host: HostSteps, options: SiteBuildOptions): Pro
     islandKey: islandKey ? secretOf(islandKey, 'The island key') : undefined,
     isFresh: true,
   });
-  tell(`Built ${made.summary}`);
+  tell(`Ready: ${made.summary}`);
   for (const warning of made.warnings) tell(`warning: ${warning}`);
   refuseUnsharedSessions(made, site);
   return { build: made, commit };

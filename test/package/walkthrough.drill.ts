@@ -20,8 +20,12 @@ const STEPS = stepsIn(readFileSync(join(ROOT, 'docs/walkthrough.md'), 'utf8'));
 const MAY_REPEAT = /^(curl|npx astro-cluster status)/;
 
 const home = scratchFolder();
-const siteFiles = () => shell(join(home, 'blog'), 'find . -type f ! -name index.astro -exec sha256sum {} + | sort');
-let [cwd, path, filesBefore] = [home, '', ''];
+const siteFiles = () =>
+  shell(
+    join(home, 'blog'),
+    'find . -type f ! -name index.astro ! -name astro-cluster.json -exec sha256sum {} + | sort',
+  );
+let [cwd, path, filesBefore, filesAfter] = [home, '', '', ''];
 
 /** A workstation in the hosts' network, whose `ssh` knows their keys. */
 async function toolsForTheLab() {
@@ -41,6 +45,7 @@ async function toolsForTheLab() {
 async function follow({ command, shown }: Step) {
   const { status, output } = await attempt(cwd, command.replaceAll('~/', `${home}/`), {
     PATH: path,
+    npm_config_prefix: join(home, 'global'),
     // So cdktf does not redraw its status line.
     CI: 'true',
     // A new user's is empty. With the builds of an earlier run in it, nothing would be built.
@@ -56,22 +61,23 @@ beforeAll(async () => {
   await Promise.all(coreHosts.map(({ name }) => reset(name)));
   cpSync(staticSite(), join(home, 'blog'), { recursive: true });
   symlinkSync(ROOT, join(home, 'cdktf-astro-cluster'));
-  path = `${await toolsForTheLab()}:${process.env.PATH}`;
+  path = `${await toolsForTheLab()}:${home}/global/bin:${process.env.PATH}`;
   filesBefore = await siteFiles();
 });
 
 test('each command prints what the page shows', async () => {
   for (const step of STEPS) {
+    if (step.command === 'cd ~/blog') filesAfter = await siteFiles();
     if (step.command.startsWith('cd ~/')) cwd = join(home, step.command.slice('cd ~/'.length));
     else if (MAY_REPEAT.test(step.command)) await eventually(() => follow(step), 120_000);
     else await follow(step);
   }
-  expect(STEPS.at(-1)!.shown).toContainEqual(expect.stringContaining('A static site'));
+  expect(STEPS.at(-1)!.shown).toContainEqual(expect.stringContaining('404'));
 });
 
-test("the site's folder is as it was, and its origin runs no Node.js", async () => {
+test("no deploy has changed the site's folder, and after the rollback the origin runs no Node.js for it", async () => {
   expect(filesBefore).toContain('pnpm-lock.yaml');
-  expect(await siteFiles()).toBe(filesBefore);
+  expect(filesAfter).toBe(filesBefore);
   expect(await succeeds('origin', 'pgrep -x nginx')).toBe(true);
-  expect(await succeeds('origin', 'pgrep -x node')).toBe(false);
+  expect(await succeeds('origin', 'pgrep -x -u astro-production-site node')).toBe(false);
 });

@@ -53,13 +53,12 @@ describe.each([
   ['github', runGitHub],
   ['gitlab', runGitLab],
 ] as const)('the workflow for %s', (name, runner) => {
-  const secrets = () => ({
-    ISLAND_KEY,
-    PG_CONN_STR: postgres.url,
-    SSH_PRIVATE_KEY: readFileSync(paths.identityFile, 'utf8').trim(),
-  });
   const run = (event: Pipeline['event']) =>
-    runner({ event, repository, variables: forge.variables[name], secrets: secrets() });
+    runner({
+      ...{ event, repository, variables: forge.variables[name] },
+      secrets: { ISLAND_KEY, PG_CONN_STR: postgres.readOnlyUrl },
+      production: { PG_CONN_STR: postgres.url, SSH_PRIVATE_KEY: readFileSync(paths.identityFile, 'utf8').trim() },
+    });
 
   test('plans and applies by hand', async () => {
     await setHeader(`${name}-first`);
@@ -74,8 +73,9 @@ describe.each([
     expect(await response()).toMatch(new RegExp(`${name}-first[^]*edition 1`));
   });
 
-  test('comments on a pull request, uploads no secret, and applies that plan after the merge', async () => {
+  test('plans a pull request with a role that only reads, comments, uploads no secret, and applies that plan after the merge', async () => {
     await setHeader(`${name}-second`);
+    if (name === 'github') expect(await run('dependabot')).toEqual({});
     const jobs = await run('pull request');
     expectStatuses(jobs, { plan: 0 });
     const comment = forge.posts.pop()!;
@@ -115,4 +115,62 @@ describe.each([
     await sh(HOST, `mv /root/saved ${file}`);
     expectStatuses(await run('schedule'), { drift: 0 });
   });
+});
+
+describe("the site's workflow", () => {
+  const site = project();
+  const keys = folderWith({});
+  const keyOf = (name: string) => readFileSync(join(keys, name), 'utf8').trim();
+  const preview = (name: string) =>
+    sh(
+      HOST,
+      `curl -s -u any:${ISLAND_KEY.replaceAll(' ', '\\ ')} -H 'Host: ${name}.previews.example.net' http://127.0.0.1/edition.txt`,
+    );
+
+  beforeAll(async () => {
+    await shell(keys, "ssh-keygen -q -t ed25519 -N '' -f main && ssh-keygen -q -t ed25519 -N '' -f branch");
+    const main = join(repository, 'cluster/main.ts');
+    const props = `publishers: ['${keyOf('main.pub')}'], buildSecrets: { CMS_TOKEN: Secret.fromEnv('UNSET', { version: '1' }) },
+      previews: { domain: 'previews.example.net', password: Secret.fromEnv('ISLAND_KEY'), publishers: ['${keyOf('branch.pub')}'] }`;
+    writeFileSync(main, readFileSync(main, 'utf8').replace(/project: '[^']*'/, props));
+    await shell(site, 'git init -q');
+    await shell(
+      join(repository, 'cluster'),
+      `eval "$(ssh-agent -s)" && trap 'ssh-agent -k' EXIT && ssh-add ${paths.identityFile} && npx astro-cluster deploy --yes
+      for forge in github gitlab; do npx astro-cluster handover --to ${site} --ci $forge; done`,
+      { ISLAND_KEY, PG_CONN_STR: postgres.url },
+    );
+  });
+
+  test.each([
+    ['github', runGitHub, 'pr-7', 'preview'],
+    ['gitlab', runGitLab, 'mr-7', 'remove-preview'],
+  ] as const)(
+    'for %s previews a request, comments once, removes the preview, and publishes',
+    async (name, runner, label, remover) => {
+      const run = (event: Pipeline['event']) =>
+        runner({
+          ...{ event, repository: site, isSite: true, variables: forge.variables[name] },
+          secrets: {
+            PREVIEW_KEY: keyOf('branch'),
+            [name === 'github' ? 'PREVIEW_CMS_TOKEN' : 'CMS_TOKEN']: 'previews-token',
+          },
+          production: { PUBLISH_KEY: keyOf('main'), CMS_TOKEN: 'the-token-of-production' },
+        });
+      await shell(site, `echo ${name} >public/edition.txt && git add -A && git commit -qm change`);
+      forge.posts.length = 0;
+      for (let push = 0; push < 2; push++) expectStatuses(await run('pull request'), { preview: 0 });
+      expect(forge.posts).toMatchObject([{ body: expect.stringContaining(`http://${label}.previews.example.net/`) }]);
+      expect(await preview(label)).toBe(`${name}\n`);
+      expect(await response()).not.toContain(`\r\n\r\n${name}`);
+
+      expectStatuses(await run('close'), { [remover]: 0 });
+      expect(await preview(label)).toContain('no such preview');
+      expectStatuses(await run('merge'), { publish: 0 });
+      expect(await response()).toContain(`\r\n\r\n${name}`);
+      expect(await sh(HOST, "curl -s -H 'Host: blog.example.net' http://127.0.0.1/")).toContain(
+        'a token of 23 characters',
+      );
+    },
+  );
 });
