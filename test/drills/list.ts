@@ -58,6 +58,7 @@ export const DRILLS: readonly Drill[] = [
   drill('network/drain', NETWORK),
   drill('cli/deploy/deploy', ['spare-3', 'spare-4', 'spare-15']),
   drill('storage/kernel-modules', ['guest-4', 'spare-7']),
+  drill('publishing/preview-memory', ['guest-1', 'spare-2']),
   drill('hosts/just-made', ['spare-15']),
   drill('hosts/debian-12', ['spare-15', 'spare-16']),
   drill('hosts/uutils', ['spare-15', 'spare-16']),

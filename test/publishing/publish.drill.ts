@@ -175,7 +175,12 @@ test.each([
     "mkdir .kept && printf '../../key\\0' >.kept/$BASE && tar -czf up.tgz .kept",
     'lacks some',
   ],
-  ['half of a tarball', 'build', 'openssl rand 99999 >x && tar -cz x | head -c 5000 >up.tgz', 'could not be unpacked'],
+  [
+    'half of a tarball',
+    'build',
+    'openssl rand 99999 >x && tar -czf up.tgz x && truncate -s 5000 up.tgz',
+    'could not be unpacked',
+  ],
   [
     'assets outside the site',
     'build',
@@ -248,12 +253,6 @@ test("a preview is behind its password, obeys the site's rules, and has nothing 
 
   const id = (await getPreview('pr-1', '/broken')).header('x-request-id');
   expect(await succeedAs(branch, 'logs', '--preview', 'pr-1', '--request', id)).toMatch(/Error: no[^]*500 GET pr-1/);
-});
-
-test('a preview that takes too much memory is stopped alone, and is back for its next visitor', async () => {
-  expect((await getPreview('pr-1', '/reach?grow=1&folder=.')).status).toBe(503);
-  await eventually(async () => expect((await getPreview('pr-1', '/edition.txt')).body).toBe('edition 5'));
-  await expectEdition(4);
 });
 
 test('previews have accounts of their own, are capped, outlive a reboot, expire and can be removed', async () => {

@@ -65,10 +65,8 @@ export const site = project({
   'src/pages/broken.astro': onDemand("throw new Error('no \\x1b]0;title\\x07 such \\x9b table');"),
   'src/pages/reach.js': `import { readdirSync } from 'node:fs';
     export const prerender = false;
-    const hoard = [];
     export async function GET({ url }) {
-      const [folder, address, grow] = ['folder', 'address', 'grow'].map((name) => url.searchParams.get(name));
-      for (let step = 0; grow && step < 100; step++) hoard.push(Buffer.alloc(1e7, 1));
+      const [folder, address] = ['folder', 'address'].map((name) => url.searchParams.get(name));
       try {
         return new Response(folder ? readdirSync(folder).join() : (await fetch(address, { signal: AbortSignal.timeout(3000) })).statusText);
       } catch {
@@ -84,9 +82,11 @@ export const site = project({
   ),
 });
 
+execFileSync('git', ['init', '-q', '--initial-branch=main'], { cwd: site });
+
 export function change(edits: Edits) {
-  const git = (...args: string[]) => execFileSync('git', args, { cwd: edited(site, edits), encoding: 'utf8' }).trim();
-  git('init', '-q', '--initial-branch=main');
+  const git = (...args: string[]) => execFileSync('git', args, { cwd: site, encoding: 'utf8' }).trim();
+  edited(site, edits);
   git('add', '--all');
   git('-c', 'user.name=Test', '-c', 'user.email=test@example.net', 'commit', '-q', '--allow-empty', '--message=Change');
   return git('rev-parse', 'HEAD');

@@ -20,9 +20,9 @@ dropped_paths() {
 
 # Takes the sections of the site in turn, so that a thousand posts do not crowd out the one search page.
 sample_urls() {
-  grep -E '^https?://[a-z0-9._-]+/[]!#-[^-~]*$' |
-    awk -F / '!seen[$0]++ { print ++rank[NF > 4 ? $4 "/" NF : $0] "\t" NR "\t" $0 }' | sort -n -k 1,1 -k 2,2 |
-    awk -F '\t' -v most="$REHEARSED_PAGES" 'NR <= most { print $3 }' || true
+  { grep -E '^https?://[a-z0-9._-]+/[]!#-[^-~]*$' || true; } |
+    awk -F / '!seen[$0]++ { section = NF > 4 ? $4 "/" NF : $0; print ++rank[section], NR, $0 }' | sort -n -k 1,1 -k 2,2 |
+    awk -v most="$REHEARSED_PAGES" 'NR <= most { print $3 }'
 }
 
 # ask_slot SLOT SCHEME, with URLs on standard input: prints `STATUS URL` for each that there was time for. An answer that

@@ -19,7 +19,7 @@ newest_first() {
 access_lines() {
   (newest_first "$1" || true) 2>/dev/null | PATTERN=$2 nice awk -F '\t' -v since="$3" -v most="$4" '
     $16 < since - 60 { exit }
-    $16 >= since && $0 ~ ENVIRON["PATTERN"] && $3 != "unix:" { print; if (++found == most) exit }' || true
+    $16 >= since && $0 ~ ENVIRON["PATTERN"] && $3 != "unix:" { print; if (++found == most) exit }' | tac
 }
 
 records_of_lines() {
@@ -45,7 +45,7 @@ step_logs() {
   fi
   local tab=$'\t' column=$'[^\t]*\t' journal=(journalctl --quiet --no-pager --all --output json --output-fields MESSAGE)
   pattern="^$column($sites)$tab$column$host$column$column$status$tab.*$request"
-  journal+=("${units[@]/#/--unit=}")
+  journal+=("${units[@]/#/--unit=}" ${request:+--grep "$request"})
 
   if [[ $6 == follow ]]; then follow_logs; fi
   if [[ $sites ]]; then
@@ -53,7 +53,7 @@ step_logs() {
     for file in ${LOG_FILES[@]+"${LOG_FILES[@]}"}; do access_lines "$file" "$pattern" "$since" "$2"; done >"$SCRATCH/history"
   fi
   if ((${#units[@]})); then
-    "${journal[@]}" --since "@$since" --reverse | { grep -aF -m "$2" "$request" || true; } >>"$SCRATCH/history" || true
+    "${journal[@]}" --since "@$since" --reverse | head -n "$2" | tac >>"$SCRATCH/history" || true
   fi
   cat "$SCRATCH/history" 2>/dev/null || true
   rm -f "$SCRATCH/history"
@@ -72,7 +72,7 @@ follow_logs() {
     FOLLOWERS+=($!)
   done
   if ((${#units[@]})); then
-    "${journal[@]}" --lines 0 --follow > >(grep --line-buffered -aF "$request" >&5) &
+    "${journal[@]}" --lines 0 --follow >&5 &
     FOLLOWERS+=($!)
   fi
 }

@@ -64,6 +64,7 @@ export class Listeners implements Piece {
         onStatus(HEADERS_TOO_LARGE, '@headers_too_large'),
         location(
           '@headers_too_large',
+          responseHeaders(REQUEST_ID),
           directive('return', 431, `A header of this request, such as Cookie, has over ${HEADER_LINE_KILOBYTES} kB.\n`),
         ),
         location(
