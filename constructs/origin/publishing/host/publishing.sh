@@ -75,6 +75,7 @@ remove_previews() {
   systemctl stop "$1@*.socket" "$1@*.service"
   systemctl reset-failed "$1@*" 2>/dev/null || true
   rm -rf -- "$(setting origin_folder)"/{previews,preview-names,preview-uploads} "/run/${1}s" "$GATE/previews/secrets/ASTRO_KEY"
+  remove_our_empty_folders "$GATE/previews/secrets"
 }
 
 remove() {
