@@ -13,3 +13,7 @@ export function mapAroundTokens(text: string, change: (piece: string) => string)
 export function replaceTokens(text: string, standIn: string): string {
   return text.replace(TOKEN, () => standIn);
 }
+
+export function tokensIn(text: string): string[] {
+  return text.match(TOKEN) ?? [];
+}

@@ -13,10 +13,10 @@ export function isToken(value: unknown): boolean {
   return Token.isUnresolved(value);
 }
 
-/** The start of a text's SHA-256, which Terraform works out if the text has a token. */
-export function shortDigest(text: string, length: number): string {
-  if (isToken(text)) return Fn.substr(Fn.sha256(text), 0, length);
-  return createHash('sha256').update(text).digest('hex').slice(0, length);
+/** The start of the SHA-256 of some words. Each is plain or a whole token, and for a token Terraform works it out. */
+export function shortDigest(words: readonly string[], length: number): string {
+  if (words.some(isToken)) return Fn.substr(Fn.sha256(Fn.join('.', [...words])), 0, length);
+  return createHash('sha256').update(words.join('.')).digest('hex').slice(0, length);
 }
 
 /** Prints a warning at synth. */

@@ -1,6 +1,7 @@
 // What a host adds to a build to make a release of it. host/make-release.sh reads these files.
 import { digestOf } from '../../builder/workstation/files';
-import { isToken, shortDigest } from '../core/cdktf';
+import { replaceTokens, tokensIn } from '../../common/tokens';
+import { shortDigest } from '../core/cdktf';
 import { envFile } from '../core/env-file';
 import type { Secret } from '../core/secret';
 import type { HostFile } from '../remote/part';
@@ -8,6 +9,7 @@ import { type AstroOriginProps, DEFAULTS } from './astro-origin-props';
 import { plainDataPaths } from './data-paths';
 
 const ID_LENGTH = 12;
+const DIGEST_LENGTH = 20;
 
 export type ReleaseProps = Pick<
   AstroOriginProps,
@@ -28,7 +30,7 @@ export interface ReleaseSettings {
 
 /** The id by which plans, hosts and commands know a release. A pool's is made of all its origins' inputs. */
 export function releaseId(buildsAndDigests: readonly string[]): string {
-  return shortDigest(buildsAndDigests.join('.'), ID_LENGTH);
+  return shortDigest(buildsAndDigests, ID_LENGTH);
 }
 
 /** Changes when a build would make another release. */
@@ -36,10 +38,10 @@ export function variablesDigest({ props, salt }: Pick<ReleaseSettings, 'props' |
   const { healthPath, startTimeout = DEFAULTS.startTimeout } = props;
   const secrets = secretsOf(props).map(([key, secret]) => `${key} ${secret.fingerprint(`${salt}/${key}`)}`);
   const variables = Object.entries(props.environment ?? {}).sort(([a], [b]) => (a < b ? -1 : 1));
-  const known = variables.map(([key, value]) => [key, !isToken(value) && value]);
-  const late = variables.flatMap(([, value]) => (isToken(value) ? shortDigest(value, ID_LENGTH) : []));
+  const known = variables.map(([key, value]) => [key, replaceTokens(value, '\0')]);
+  const late = variables.flatMap(([, value]) => tokensIn(value));
   const rest = [healthPath, startTimeout.seconds, plainDataPaths(props.dataPaths)];
-  return [digestOf([secrets.sort(), known, rest]), ...late].join('.');
+  return shortDigest([digestOf([secrets.sort(), known, rest]), ...late], DIGEST_LENGTH);
 }
 
 export function releaseFiles(settings: ReleaseSettings): HostFile[] {

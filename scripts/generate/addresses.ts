@@ -8,7 +8,7 @@ const HEADING = [
 
 interface Config {
   readonly locals: Record<string, Record<string, string>>;
-  readonly resource: Record<string, Record<string, { for_each?: string; triggers_replace?: string }>>;
+  readonly resource: Record<string, Record<string, { for_each?: string; triggers_replace?: unknown }>>;
 }
 
 export function addressList(): string {
@@ -26,7 +26,8 @@ export function addressList(): string {
   const lines = Object.entries(resource).flatMap(([type, bodies]) =>
     Object.entries(bodies).flatMap(([name, body]) => {
       if (body.for_each) return Object.keys(merged(body.for_each)).map((key) => `${type}.${name}["${key}"]`);
-      const parts = merged(body.triggers_replace).order?.trim().split('\n') ?? [];
+      const triggers = typeof body.triggers_replace === 'string' ? body.triggers_replace : '';
+      const parts = merged(triggers).order?.trim().split('\n') ?? [];
       return [`${type}.${name}`, ...parts.sort().map((part) => `  ${part}`)];
     }),
   );

@@ -1,7 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { TerraformOutput, TerraformVariable } from 'cdktf';
 import { AstroOrigin, type AstroOriginProps, Host, Secret, WebCluster } from '../../constructs';
+import { releaseId, variablesDigest } from '../../constructs/origin/release-settings';
 import { keysOf } from '../../constructs/origin/publishing/props';
 import { scratchFolder } from '../builder/fixtures/project';
 import { type Build, problemsOf, synth, TestStack } from '../support/stack';
@@ -56,5 +58,19 @@ test('Terraform accepts an origin with previews on a host that is also its web n
   const configuration = stack.synth(cluster({ previews: { ...previews, publishers: [other.line] } }));
   expect(JSON.stringify(configuration)).not.toContain('password-marker');
   expect(await stack.terraform(['validate'])).toMatchObject({ status: 0 });
+  stack.dispose();
+});
+
+test("a release's id follows a token among any text, and Terraform works it out", async () => {
+  const stack = new TestStack();
+  stack.synth((scope) => {
+    const { stringValue } = new TerraformVariable(scope, 'host', {});
+    const props = { environment: { DATABASE: `{"at": "\${x}\\${stringValue}"}` } };
+    new TerraformOutput(scope, 'id', { value: releaseId(['build-1', variablesDigest({ props, salt: '' })]) });
+  });
+  const idFor = async (host: string) =>
+    /id = "(\w{12})"/.exec((await stack.terraform(['plan', `-var=host=${host}`])).output)![1];
+  const [first, again, other] = [await idFor('a'), await idFor('a'), await idFor('b')];
+  expect([first === again, first === other]).toEqual([true, false]);
   stack.dispose();
 });

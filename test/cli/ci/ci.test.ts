@@ -26,9 +26,10 @@ test('no diff makes a summary too long for a comment, or ends its code block', (
 
 const workflowOf = (name: string): any => load(readFileSync(join(ROOT, `cli/ci/workflows/${name}.yml`), 'utf8'));
 
-test('drift and apply exclude each other', () => {
+test('a drift job never cancels an apply that is waiting', () => {
   const [{ jobs }, gitlab] = [workflowOf('github'), workflowOf('gitlab')];
-  expect([jobs.drift.concurrency, jobs.apply.concurrency]).toEqual(Array(2).fill('astro-cluster-apply'));
+  // GitHub lets only one job wait in a group, and GitLab queues them.
+  expect([jobs.drift.concurrency, jobs.apply.concurrency]).toEqual(['astro-cluster-drift', 'astro-cluster-apply']);
   expect([gitlab.drift.resource_group, gitlab.apply.resource_group]).toEqual(Array(2).fill('astro-cluster'));
 });
 
