@@ -3,7 +3,6 @@ import { closeSync, mkdtempSync, openSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Tarball } from '../../builder';
-import { ORIGIN } from '../../constructs/origin/driver';
 import { ORIGINS_FOLDER } from '../../constructs/origin/layout';
 import { PUBLISHING } from '../../constructs/origin/publishing/driver';
 import type { DeployedStack } from '../cluster/deployed-stack';
@@ -48,24 +47,22 @@ async function findLost(stack: DeployedStack, name: string): Promise<LostRelease
   const statuses = await closing(origins, () => answering(origins, () => undefined)).catch(() => []);
   if (statuses.length === 0) return [];
   const leader = leaderOf(statuses);
-  const hosts = statuses.flatMap(({ host, current }) => (current && current === leader.current ? [] : host.name));
-  if (hosts.length === 0) return [];
-
   const own = replicas
     .filter(({ host }) => !leader.current || host.name === leader.host.name)
     .map(({ host }) => ({ host, folder: `${ORIGINS_FOLDER}/${name}/archives` }));
-  // With a project in the app, a node's copy may be of a release that a deploy has since replaced.
-  const isPublishedOnly = replicas.some(({ host }) =>
-    ORIGIN.among(host.parts).some((it) => it.name === name && it.published_only),
-  );
   const onNodes = stack.hosts.flatMap((host) =>
     PUBLISHING.among(host.parts).flatMap(({ origin, archives: folder }) =>
       origin === name && folder ? { host, folder } : [],
     ),
   );
-  const places = [own, isPublishedOnly && !leader.current ? onNodes : []];
-  const archives = await Promise.all(places.map((each) => archivesIn(stack, each)));
-  return archives.flat().length > 0 ? [{ id, name, hosts, archives: archives.flat() }] : [];
+  const onOrigins = await archivesIn(stack, own);
+  // A host that has a release and no list was rebuilt, and has got the app's own build.
+  const isWhole = leader.current !== undefined && onOrigins.length > 0;
+  const hosts = statuses.flatMap(({ host, current }) => (isWhole && current === leader.current ? [] : host.name));
+  if (hosts.length === 0) return [];
+  const found = [...onOrigins, ...(isWhole ? [] : await archivesIn(stack, onNodes))];
+  const archives = found.filter((archive) => valuesOf(archive, 'artifact').length > 0);
+  return archives.length > 0 ? [{ id, name, hosts, archives }] : [];
 }
 
 /** The latest first. */

@@ -315,7 +315,7 @@ test('a repair restores the release of a rebuilt origin from a web node', async 
 
 test('a deploy with another build is refused unless told, and is rehearsed', async () => {
   const withProject = cluster({ ...second, project: site });
-  expect((await stack.tryDeploy(withProject)).output).toMatch(/has the published release[^]*REPLACE_PUBLISHED=blog/);
+  expect((await stack.tryDeploy(withProject)).output).toMatch(/has a published release[^]*REPLACE_PUBLISHED=blog/);
   await expectEdition(4);
   await stack.deploy(withProject, { ASTRO_CLUSTER_REPLACE_PUBLISHED: 'blog' });
   await expectEdition(5);
@@ -344,8 +344,22 @@ test('a deploy with another build is refused unless told, and is rehearsed', asy
   await expectEdition(7);
 });
 
-test('a second host gets the published release by a repair, and then both switch together and share sessions', async () => {
+test('a host with a project gets its published release back after a rebuild, and takes it along in a move', async () => {
+  const [{ id }] = await releases();
+  await reset(APP);
+  expect(await stack.cli('drift', '--repair')).toMatchObject({ status: 0 });
+  expect(await releases()).toMatchObject([{ id, live: true }, { publisher: null }]);
+
   await reset(APP_2);
+  await stack.deploy(cluster(second, {}, [APP_2]));
+  expect(JSON.parse((await stack.cli('releases', '--json')).stdout)).toMatchObject([
+    { id, live: true, publisher: 'editor' },
+  ]);
+  expect((await about()).env.MOTTO).toBe('second');
+  expect(await stack.cli('drift')).toMatchObject({ status: 0 });
+});
+
+test('a second host gets the published release by a repair, and then both switch together and share sessions', async () => {
   await stack.deploy(cluster(second, {}, [APP, APP_2]));
   await expectEdition(7);
   expect(await stack.cli('drift', '--repair')).toMatchObject({ status: 0 });

@@ -5,15 +5,36 @@ UNIT=$ORIGIN.service
 
 # Prints nothing while the origin waits to be published to, or to have a published release restored.
 wanted_release() {
-  local deployed
-  deployed=$(deployed_release)
   if ! leaves_published; then
-    if brings_release; then setting release; elif [[ $(setting published_only) == false || -d $FOLDER/current ]]; then echo "$deployed"; fi
-  elif is_published "$deployed" && [[ $(setting variables) ]]; then
-    published_id "$(linked_name "$RELEASES/$deployed/build")" "$(setting variables)"
-  elif is_published "$deployed"; then
-    echo "$deployed"
+    if brings_release; then setting release; elif [[ $(setting published_only) == false || -d $FOLDER/current ]]; then deployed_release; fi
+  elif [[ $(published_build) && $(setting variables) ]]; then
+    published_id "$(published_build)" "$(setting variables)"
+  elif is_published "$(deployed_release)"; then
+    deployed_release
   fi
+}
+
+archived_artifacts() { sed -n 's/^artifact //p' "$FOLDER/archives/current" 2>/dev/null || true; }
+
+# Prints its id, if this host can make a release of it. After a move it has only the tarballs.
+published_build() {
+  local id
+  if is_published "$(deployed_release)"; then
+    linked_name "$RELEASES/$(deployed_release)/build"
+    return
+  fi
+  for id in $(archived_artifacts); do [[ -s $FOLDER/archives/$id.tar.gz ]] || return 0; done
+  archived_artifacts | sed -n 1p
+}
+
+unpack_archives() {
+  local id uploads=$FOLDER/uploads
+  for id in $(archived_artifacts); do
+    rm -rf "$uploads/.incoming" "${uploads:?}/$id"
+    mkdir -p "$uploads/.incoming"
+    tar -xzf "$FOLDER/archives/$id.tar.gz" --no-same-owner --no-same-permissions --warning=no-timestamp -C "$uploads/.incoming"
+    mv -T "$uploads/.incoming" "$uploads/$id"
+  done
 }
 
 # There is no build where the app has no project, or where the deploy is told to keep the live release.
@@ -25,7 +46,7 @@ is_replica() { [[ $(setting pool) ]]; }
 is_told() { [[ ,$(run_fact "$1" | tr -d ' '), == *,@(all|"$(setting id)"),* ]]; }
 
 was_published_last() {
-  [[ $(about "$(deployed_release)" publisher) || (-e $FOLDER/archives/current && ! -d $FOLDER/current) ]]
+  [[ $(about "$(deployed_release)" publisher) || (-s $FOLDER/archives/current && ! -d $FOLDER/current) ]]
 }
 
 leaves_published() {
@@ -38,7 +59,7 @@ brings_another_build() {
 
 refuse_to_replace_published() {
   leaves_published && brings_another_build || return 0
-  fail "$(setting id) has the published release $(deployed_release), and this deploy brings another. Nothing was changed." \
+  fail "$(setting id) has a published release, and this deploy brings another. Nothing was changed." \
     "To leave it, take project out of the app, or deploy with ASTRO_CLUSTER_KEEP_RELEASES=$(setting id)." \
     "To replace it, deploy with ASTRO_CLUSTER_REPLACE_PUBLISHED=$(setting id)."
 }
@@ -55,9 +76,12 @@ keeps_rollback() {
 
 assemble() {
   local deployed
-  deployed=$RELEASES/$(deployed_release)
-  if leaves_published; then
-    make_release "$1" "$(readlink "$deployed/build")" "$(<"$deployed/.about")" "$(live_release)"
+  deployed=$(deployed_release)
+  if leaves_published && is_published "$deployed"; then
+    make_release "$1" "$FOLDER/uploads/$(published_build)" "$(<"$RELEASES/$deployed/.about")" "$(live_release)"
+  elif leaves_published; then
+    unpack_archives
+    make_release "$1" "$FOLDER/uploads/$(published_build)" "$(grep -v '^artifact ' "$FOLDER/archives/current")"
   else
     brings_release || fail "$(setting id) has no intact release to keep." 'Publish it, or deploy it without ASTRO_CLUSTER_KEEP_RELEASES.'
     make_release "$1" "$(artifact build)" "commit $(run_fact "commit/$(basename "$(artifact build)")")" "$(live_release)"
@@ -187,6 +211,10 @@ commit() {
   local release
   release=$(wanted_release)
   if brings_release; then basename "$(artifact build)" >"$FOLDER/app-build"; fi
+  # On a rebuilt host, the empty list keeps a repair from bringing back what the web nodes still have.
+  if brings_release && is_told replace-published && [[ ! -e $FOLDER/archives/current ]]; then
+    install -D -m 0644 /dev/null "$FOLDER/archives/current"
+  fi
   [[ $release ]] || return 0
   if [[ $(live_release) == "$release" ]]; then record_deploy "$release"; fi
   if is_replica; then

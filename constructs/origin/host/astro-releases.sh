@@ -13,7 +13,8 @@
 #   link/         its end of the mutual TLS with them
 #   app-build     the id of the build that the last deploy brought
 #   uploads/      the artifacts of published releases
-#   archives/     the same as tarballs, for the web nodes to keep. `current` lists those of the current release.
+#   archives/     the same as tarballs, for the web nodes to keep. `current` lists those of the current release,
+#                 and is empty once another than a published one has taken its place.
 
 use_origin() {
   ORIGIN=astro-$1
@@ -93,8 +94,8 @@ list_archives() {
     { cat "$RELEASES/$1/.about" && { linked_name "$RELEASES/$1/build" && cat "$RELEASES/$1/build/needs"; } | sed 's/^/artifact /'; } \
       >"$FOLDER/archives/current.new"
     mv "$FOLDER/archives/current.new" "$FOLDER/archives/current"
-  else
-    rm -f "$FOLDER/archives/current"
+  elif [[ -e $FOLDER/archives/current ]]; then
+    : >"$FOLDER/archives/current"
   fi
 }
 

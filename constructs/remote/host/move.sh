@@ -2,7 +2,7 @@
 
 # move_step STEP PART FOLDER
 move_step() {
-  local part=$2 folder=$3 index=$RUNS-move-$2 manifest writers=()
+  local part=$2 folder=$3 index=$RUNS-move-$2 origin=${ARTIFACTS%/*}/origins/${2#astro-} manifest writers=()
   for manifest in "${HISTORY[@]}"; do
     spec_values "$manifest" "$part" writer
     if [[ -d $SCOPE_STATE/parts/$part && ${LINES_FOUND[*]} ]]; then writers=("${LINES_FOUND[@]}"); fi
@@ -34,6 +34,16 @@ move_step() {
       sync --file-system "$folder"
       ;;
     describe) describe_folder ;;
+    # No plan has a published release, so it goes along: see origin/host/astro-releases.sh.
+    describe-published) cat "$origin/archives/current" 2>/dev/null || true ;;
+    send-published)
+      { printf '%s\n' app-build archives/current && sed -n 's|^artifact \(.*\)|archives/\1.tar.gz|p' "$origin/archives/current"; } |
+        tar -c --ignore-failed-read --warning=none -C "$origin" --files-from -
+      ;;
+    receive-published)
+      mkdir -p "$origin"
+      tar -x --no-same-owner --warning=no-timestamp -C "$origin"
+      ;;
     accept) set_fate "$folder" arrived ;;
     hand-over) if has_files "$folder"; then set_fate "$folder" moved; fi ;;
     # It has the host's lock, so no applier is at work.
@@ -43,6 +53,10 @@ move_step() {
       [[ $(fate_of "$folder") == arriv* ]] || return 0
       rm -rf --one-file-system -- "$folder" 2>/dev/null || true
       clear_fate "$folder"
+      if ((${#writers[@]} == 0)); then
+        rm -rf -- "$origin"
+        rmdir "${origin%/*}" "${ARTIFACTS%/*}" 2>/dev/null || true
+      fi
       ((${#HISTORY[@]})) || forget_scope
       ;;
     resume)

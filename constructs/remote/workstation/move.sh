@@ -12,11 +12,22 @@ step() (
 copy_while_running() {
   echo "$ASTRO_CLUSTER_HOST: copying the data of $SITE_ID from $(name_of "$SOURCE")"
   step "$SOURCE" send-all "$1" </dev/null | step "$2" receive-all "$1"
+  copy_published "$@"
+}
+
+copy_published() {
+  local listed
+  listed=$(step "$SOURCE" describe-published "$1" </dev/null)
+  [[ $listed && $listed != "$(step "$2" describe-published "$1" </dev/null)" ]] || return 0
+  echo "$ASTRO_CLUSTER_HOST: copying the published release of $SITE_ID"
+  step "$SOURCE" send-published "$1" </dev/null | step "$2" receive-published "$1"
 }
 
 copy_the_rest() {
   echo "$ASTRO_CLUSTER_HOST: stopping $SITE_ID there, for the last copy"
   step "$SOURCE" send-rest "$1" </dev/null | step "$2" receive-rest "$1"
+  # Somebody may have published meanwhile.
+  copy_published "$@"
   local sent received
   sent=$(step "$SOURCE" describe "$1" </dev/null)
   received=$(step "$2" describe "$1" </dev/null)

@@ -1,6 +1,6 @@
 #!/bin/bash
 # Keeps the tarballs of an origin's published release on a web node, from which `drift --repair` restores a lost origin.
-# It runs as root, so that nginx's account cannot change what would then be run. An origin that has none deletes none here.
+# It runs as root, so that nginx's account cannot change what would then be run. An origin that has lost its list deletes none here.
 # shellcheck disable=SC2153
 set -euo pipefail
 export LC_ALL=C
@@ -31,9 +31,9 @@ for id in "${ids[@]}"; do
     rm -f draft
     exit
   fi
-  sync draft
+  sync --data draft
   mv draft "$id.tar.gz"
 done
-sync next
+sync --data next
 mv next current
 for file in *.tar.gz; do [[ " ${ids[*]} " == *" ${file%.tar.gz} "* ]] || rm -f -- "$file"; done
