@@ -74,6 +74,9 @@ export class AstroOrigin extends Construct implements Origin {
   /** @internal */
   readonly publishing: PublishedOrigin;
 
+  /** By its sites. A synth plans twice, and the second plan must see what was built for the first. */
+  private readonly builds = new Map<string, OriginBuild>();
+
   /** All in its pool, itself too. */
   private readonly twins: readonly AstroOrigin[] = [this];
   private store?: SessionStore;
@@ -248,7 +251,10 @@ export class AstroOrigin extends Construct implements Origin {
 
   private build(): OriginBuild | undefined {
     if (this.keepsRelease || this.props.project === undefined) return undefined;
-    return originBuild(this.validProject(), this.props, this.sites, this.layout.id);
+    const key = JSON.stringify(this.sites);
+    const build = this.builds.get(key) ?? originBuild(this.validProject(), this.props, this.sites, this.layout.id);
+    this.builds.set(key, build);
+    return build;
   }
 
   private validProject(): Project {

@@ -43,7 +43,7 @@ paths_of() { sed -E 's|^http://[^/]*||' | sort | awk -v most="$PAGES_NAMED" 'NR 
 
 # rehearse RELEASE REMEDY: stops the release if a page fails there twice, and the live one answers it well.
 rehearse() {
-  local urls home scheme answers gone broken started=$EPOCHREALTIME
+  local urls home scheme answers gone broken said started=$EPOCHREALTIME
   is_serving "$(live_release)" && [[ $(linked_name "$FOLDER/slots/$(idle_slot)") == "$1" ]] || return 0
   urls=$(crawled_urls | sample_urls)
   home=$(cut -d / -f 1-3 <<<"${urls:-http://localhost}" | sed -n 1p)
@@ -55,9 +55,10 @@ rehearse() {
   broken=$(with_status '5..' <<<"$answers" | ask_slot "$(live_slot)" "$scheme" | with_status '[23]..' |
     ask_slot "$(idle_slot)" "$scheme" | with_status '5..' | paths_of)
   if [[ $broken ]]; then
+    # Of each stack trace, the first frame is the project's and the others are Astro's.
+    said=$(journal_since "$(slot_unit "$(idle_slot)")" "$started" 200 | awk '!(/^ +at / && frames++) { print } !/^ +at / { frames = 0 }' | tail -n 15)
     stop_slot "$(idle_slot)"
-    fail "Release $1 was not put live, since it fails on pages that the live one answers:" "$broken" \
-      "$(journal_since "$(slot_unit "$(idle_slot)")" "$started" 15)" "$2"
+    fail "Release $1 was not put live, since it fails on pages that the live one answers:" "$broken" "$said" "$2"
   fi
   note "Rehearsed release $1 on $(grep -c . <<<"$answers") of $(grep -c . <<<"$urls") pages"
   gone=$(with_status 404 <<<"$answers" | ask_slot "$(live_slot)" "$scheme" | with_status '[23]..' | paths_of)
