@@ -23,14 +23,13 @@ export interface Response {
   readonly body: Buffer;
 }
 
-export const NO_CONNECTION = 'no connection';
 export const NO_RESPONSE: Response = { status: 0, error: 'no answer', headers: {}, body: Buffer.alloc(0) };
 
 const DEFAULT_SECONDS = 120;
 const MARGIN_MS = 30_000;
 const CURL_ERRORS: Readonly<Record<string, string>> = {
   6: 'its name cannot be resolved',
-  7: NO_CONNECTION,
+  7: 'no connection',
   18: 'the response was cut short',
   28: 'no answer in time',
   35: 'the TLS handshake failed',
@@ -62,6 +61,15 @@ export function describeAnswer({ status, error }: Pick<Response, 'status' | 'err
   return error ?? `status ${status}`;
 }
 
+/** The same, from a probe's HTTP status and curl's exit code. */
+export function describeOutcome(status = '000', exitCode = '0'): string {
+  return describeAnswer({ status: Number(status), error: exitCode === '0' ? undefined : curlError(exitCode) });
+}
+
+function curlError(exitCode: string): string {
+  return CURL_ERRORS[exitCode] ?? `curl error ${exitCode}`;
+}
+
 function configOf({ url, headers = [], withBody, curl }: Request, seconds: number): string[] {
   const options = { ...curl, url, output: withBody ? '-' : '/dev/null', 'max-time': String(seconds) };
   return [...Object.entries(options), ...headers.map((header) => ['header', header] as const)].map(
@@ -72,7 +80,7 @@ function configOf({ url, headers = [], withBody, curl }: Request, seconds: numbe
 function parseResponse({ tag, bytes }: OutputRecord): Response {
   const exitCode = tag.replace('curl ', '');
   const end = bytes.indexOf('\r\n\r\n');
-  if (exitCode !== '0' || end < 0) return { ...NO_RESPONSE, error: CURL_ERRORS[exitCode] ?? `curl error ${exitCode}` };
+  if (exitCode !== '0' || end < 0) return { ...NO_RESPONSE, error: curlError(exitCode) };
 
   const [statusLine = '', ...lines] = bytes.toString('latin1', 0, end).split('\r\n');
   const status = Number(statusLine.split(' ')[1]);

@@ -1,6 +1,7 @@
 import { ANY_LINK } from '../../constructs/link/link';
-import { describeAnswer, fetchAll, type Request } from './http';
+import { describeOutcome, type Request } from './http';
 import type { Site, SiteEndpoint } from './inventory';
+import { probe } from './probes';
 import type { Session } from './session';
 import { firstNameOf } from './sites';
 
@@ -11,18 +12,20 @@ export interface EndpointHealth {
   readonly answer: string;
 }
 
-const SECONDS = 15;
 const CONNECT_SECONDS = 5;
 
-/** Asks each origin of the sites from one node, past every cache. */
+/** Asks each origin of the sites from one node, past every cache. The session needs `PROBE_SCRIPTS`. */
 export async function askOrigins(session: Session, sites: readonly Site[]): Promise<EndpointHealth[]> {
-  const asked = sites.flatMap((site) => site.endpoints.map((endpoint) => ({ site, endpoint })));
-  const requests = asked.map(({ site, endpoint }) => originRequest(site, endpoint));
-  const responses = await fetchAll(session, requests, SECONDS);
-  return responses.flatMap((response, index) => {
-    const each = asked[index];
-    return each ? { ...each, up: isGood(each.site, response.status), answer: describeAnswer(response) } : [];
-  });
+  const health: EndpointHealth[] = [];
+  for (const site of sites) {
+    const request = [firstNameOf(site), site.schemes.at(-1) ?? 'http', site.probePath ?? ''];
+    for (const endpoint of site.endpoints) {
+      const way = endpoint.curlConfig ?? endpoint.tlsName ?? '-';
+      const { isWell, fields } = await probe(session, 'probe_origin', endpoint.address, way, ...request);
+      health.push({ site, endpoint, up: isWell, answer: describeOutcome(fields[1], fields[2]) });
+    }
+  }
+  return health;
 }
 
 /** The sites of which no origin is up. */
@@ -42,15 +45,4 @@ export function endpointRequest(endpoint: SiteEndpoint, path: string, headers: r
     headers,
     curl: { ...(config && { config }), 'connect-timeout': String(CONNECT_SECONDS), 'connect-to': `::${address}` },
   };
-}
-
-function originRequest(site: Site, endpoint: SiteEndpoint): Request {
-  const host = firstNameOf(site);
-  const headers = [`Host: ${host}`, `X-Forwarded-Host: ${host}`, `X-Forwarded-Proto: ${site.schemes.at(-1)}`];
-  return endpointRequest(endpoint, site.probePath ?? '/', headers);
-}
-
-/** As a deploy judges it. A site with no `probePath` promises nothing of `/`. */
-function isGood({ probePath }: Site, status: number): boolean {
-  return status >= 200 && (status < (probePath ? 400 : 500) || status === 401);
 }

@@ -1,37 +1,27 @@
-import { randomUUID } from 'node:crypto';
-import { PROBE_HOST, PROBE_SITE } from '../../constructs/web/config/probe';
-import { fileOf } from '../cluster/cache-files';
-import { cacheAnswer, frontRequest } from '../cluster/front';
-import { describeAnswer, fetchAll, fetchOne } from '../cluster/http';
+import { paths } from '../../constructs/web/config/layout';
+import { describeOutcome } from '../cluster/http';
 import type { Cluster, WebNode } from '../cluster/inventory';
+import { probe } from '../cluster/probes';
 import type { Session } from '../cluster/session';
 import { size } from '../cluster/text';
 import { readCacheStatus } from '../status/publishing';
 import { readNumber } from '../survey/readings';
 import { type Fault, REPAIR } from './finding';
 
-export const PROBE_SECONDS = 20;
-
 export async function examinePort(session: Session, { front }: WebNode): Promise<Fault | undefined> {
-  const port = front.httpPort;
-  const url = `http://127.0.0.1:${port}${front.healthPath}`;
-  const request = { url, headers: [`Host: ${front.healthHost}`], withBody: true };
-  const response = await fetchOne(session, request, PROBE_SECONDS);
-  if (/^(ok|draining)$/m.test(response.body.toString())) return undefined;
+  const { isWell, fields } = await probe(session, 'probe_front', front.httpPort, front.healthHost, front.healthPath);
+  if (isWell) return undefined;
   return {
     code: 'front-down',
-    cause: `The cluster's nginx does not answer on port ${port}: ${describeAnswer(response)}.`,
+    cause: `The cluster's nginx does not answer on port ${front.httpPort}: ${describeOutcome(fields[1], fields[2])}.`,
     remedy: `See systemctl status nginx, and run: ${REPAIR}`,
   };
 }
 
-/** Tests the cache with a page that nginx generates. That takes the same path as any page, and needs no origin. */
 export async function examineCache(session: Session, cluster: Cluster): Promise<Fault | undefined> {
-  const request = frontRequest(cluster, newProbeUrl());
-  const responses = await fetchAll(session, [request, request], PROBE_SECONDS);
-  const seen = responses.map((each) => (each.status === 200 ? cacheAnswer(each).cacheStatus : describeAnswer(each)));
-  if (seen.join() === 'MISS,HIT') return undefined;
-
+  const { isWell, fields } = await probe(session, 'probe_cache', frontSocket(cluster));
+  if (isWell) return undefined;
+  const seen = [0, 2].map((at) => (fields[at] === '200' ? fields[at + 1] : `status ${fields[at]}`));
   const folder = cluster.mode === 'shared' ? cluster.layout.sharedCache : cluster.layout.localCache;
   const free = await readNumber(session, 'free_bytes', folder);
   return {
@@ -44,14 +34,15 @@ export async function examineCache(session: Session, cluster: Cluster): Promise<
 /** A front shows HIT whether or not the store works. The file on the share proves that, on the nodes that mount it. */
 export async function examineStore(session: Session, cluster: Cluster, { mount }: WebNode): Promise<Fault | undefined> {
   const { sharedCache } = cluster.layout;
+  const socket = frontSocket(cluster);
   // After a failure, a front and the store each wait a moment before they try again.
   for (let attempt = 0; attempt < 2; attempt++) {
-    const url = newProbeUrl();
-    await fetchOne(session, frontRequest(cluster, url), PROBE_SECONDS);
-    const isShared = mount
-      ? (await session.call(['appears', `${sharedCache}/${fileOf(`${PROBE_SITE} ${url}`)}`])).status === 0
-      : (await readCacheStatus(session, cluster)).hasStore;
-    if (isShared) return undefined;
+    if (mount) {
+      if ((await probe(session, 'probe_sharing', socket, sharedCache)).isWell) return undefined;
+    } else {
+      await probe(session, 'probe_cache', socket);
+      if ((await readCacheStatus(session, cluster)).hasStore) return undefined;
+    }
   }
   return {
     code: 'not-sharing',
@@ -60,6 +51,6 @@ export async function examineStore(session: Session, cluster: Cluster, { mount }
   };
 }
 
-function newProbeUrl(): string {
-  return `http://${PROBE_HOST}/${randomUUID()}`;
+function frontSocket({ layout }: Cluster): string {
+  return paths.privateSocket(layout, 'front');
 }

@@ -5,9 +5,9 @@ import type { Session } from '../cluster/session';
 import { urlOf } from '../cluster/sites';
 import { reasonFor } from '../explain/reasons';
 import type { Traffic } from '../survey/readings';
-import { PROBE_SECONDS } from './cache';
 import type { Finding } from './finding';
 
+const PAGE_SECONDS = 20;
 const SET_COOKIE = 'never set-cookie';
 const MAX_SUSPECTS = 5;
 /** A path that was served this often is no one-time link, so asking for it again does no harm. */
@@ -29,7 +29,7 @@ export async function examinePages(
     const unseen = `${path}${path.includes('?') ? '&' : '?'}astro-cluster-probe=${Date.now()}`;
     return frontRequest(cluster, urlOf(site, unseen));
   });
-  const responses = await fetchAll(session, requests, PROBE_SECONDS);
+  const responses = await fetchAll(session, requests, PAGE_SECONDS);
 
   const host = [...new Set(site.endpoints.map(({ origin, address }) => origin?.host ?? address))].join(', ');
   return responses.flatMap((response, index): Finding[] => {

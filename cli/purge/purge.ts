@@ -6,11 +6,12 @@ import { fileOf, format1FileOf } from '../cluster/cache-files';
 import type { Fleet, HostError } from '../cluster/fleet';
 import type { Cluster, WebNode } from '../cluster/inventory';
 import { askOrigins, describeEndpoint } from '../cluster/origin-health';
+import { PROBE_SCRIPTS } from '../cluster/probes';
 import type { Progress } from '../cluster/progress';
 import type { Session } from '../cluster/session';
 import type { Selection } from './selection';
 
-export const PURGE_SCRIPTS = [originScript('astro-releases.sh'), join(__dirname, 'purge.sh')];
+export const PURGE_SCRIPTS = [...PROBE_SCRIPTS, originScript('astro-releases.sh'), join(__dirname, 'purge.sh')];
 
 export interface PurgeReport {
   readonly cluster: string;

@@ -44,11 +44,10 @@ node_progress() {
   done
 }
 
-# certificate_dates CHAIN PORT DOMAIN: of the file, and of what nginx serves.
-certificate_dates() {
-  openssl x509 -noout -dates -in "$1" 2>/dev/null
-  timeout 20 openssl s_client -connect "127.0.0.1:$2" -servername "$3" 2>/dev/null | openssl x509 -noout -dates 2>/dev/null
-  return 0
+# certificate_lives CHAIN PORT DOMAIN: of the file, and of what nginx serves.
+certificate_lives() {
+  [[ ! -r $1 ]] || certificate_life <"$1"
+  served_certificate "127.0.0.1:$2" "$3" | certificate_life || true
 }
 
 # free_bytes FOLDER: prints nothing if it does not answer.

@@ -3,16 +3,18 @@ import { join } from 'node:path';
 import { originScript } from '../../constructs/origin/driver';
 import { applierScript } from '../../constructs/remote/bundle';
 import { storageScript } from '../../constructs/storage/scripts';
+import { tlsScript } from '../../constructs/tls/layout';
 import { paths } from '../../constructs/web/config/layout';
 import { webScript } from '../../constructs/web/parts/names';
 import type { AstroOrigin, Cluster, Mount, WebNode } from '../cluster/inventory';
+import { PROBE_SCRIPTS } from '../cluster/probes';
 import type { Session } from '../cluster/session';
 import { firstNameOf } from '../cluster/sites';
 
 export const SURVEY_SCRIPTS = [
-  ...['bounded.sh', 'system.sh', 'mount-kernel.sh', 'mount-table.sh', 'mount-errors.sh', 'mount-proof.sh'].map(
-    storageScript,
-  ),
+  ...PROBE_SCRIPTS,
+  tlsScript('x509.sh'),
+  ...['system.sh', 'mount-kernel.sh', 'mount-table.sh', 'mount-errors.sh', 'mount-proof.sh'].map(storageScript),
   ...['places.sh', 'ownership.sh'].map(applierScript),
   originScript('astro-releases.sh'),
   webScript('release-files.sh'),
@@ -147,9 +149,12 @@ export async function readCertificates(
   for (const site of sites) {
     const path = site.certificate;
     if (path === undefined || lives.some((life) => life.path === path)) continue;
-    const text = await session.run(['certificate_dates', path, node.front.httpsPort, firstNameOf(site)]);
-    const [first] = [...text.matchAll(/^notBefore=(.*)\nnotAfter=(.*)$/gm)]
-      .map(([, starts = '', expires = '']) => ({ starts: new Date(starts), expires: new Date(expires) }))
+    const rows = await readRows(session, 'certificate_lives', path, node.front.httpsPort, firstNameOf(site));
+    const [first] = rows
+      .map(([starts, expires]) => ({
+        starts: new Date(Number(starts) * 1000),
+        expires: new Date(Number(expires) * 1000),
+      }))
       .sort((a, b) => a.expires.getTime() - b.expires.getTime());
     lives.push({ path, sites: sites.flatMap((each) => (each.certificate === path ? each.name : [])), ...first });
   }

@@ -69,9 +69,3 @@ try_login() {
   printf '%s\t%s\t%s\n%s' "$number" "$CAUSE" "${REMEDY//$'\n'/ }" "$complaints"
   return 1
 }
-
-# appears FILE: the store renames a copy into place just after it has sent it.
-appears() {
-  # shellcheck disable=SC2016
-  bounded "$SHARE_SECONDS" bash -c 'for _ in 1 2 3 4; do [[ -f $0 ]] && exit; sleep 1; done; exit 1' "$1"
-}

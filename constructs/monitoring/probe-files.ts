@@ -1,20 +1,27 @@
 import { readFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { socketAddress } from '../core/addresses';
-import { ANY_LINK } from '../link/link';
-import { LAUNCHER_PATHS, ORIGIN_PATHS, RELEASE_HOST } from '../origin/release-server';
+import { LAUNCHER_PATHS, ORIGIN_PATHS } from '../origin/release-server';
 import { DISTRIBUTION } from '../remote/distribution';
 import type { HostFile } from '../remote/part';
 import { storageScript } from '../storage/scripts';
 import { unitFile } from '../systemd/unit-file';
+import { tlsScript } from '../tls/layout';
 import { certificateGroups } from '../web/certificates';
 import { paths } from '../web/config/layout';
 import { originGroup } from '../web/config/link-groups';
 import { envFile } from '../core/env-file';
 import { healthCheck } from '../web/parts/health';
-import { storeUnit } from '../web/parts/names';
+import { storeUnit, webScript } from '../web/parts/names';
 import { poolsOf, type Site } from '../web/site';
 import { nameToProbe, type Topology } from '../web/topology';
 import { monitoringFile } from './names';
+
+const LIBRARIES = [
+  ...['bounded.sh', 'mount-table.sh', 'mount-proof.sh'].map(storageScript),
+  tlsScript('x509.sh'),
+  webScript('probes.sh'),
+];
 
 /** A timer that tries the share, the front, the origins and the certificates, and leaves the results in `/run/UNIT`. */
 export function probeFiles(topology: Topology, unit: string, folder: string): HostFile[] {
@@ -23,7 +30,7 @@ export function probeFiles(topology: Topology, unit: string, folder: string): Ho
     Unit: { Description: description },
     Service: {
       Type: 'oneshot',
-      ExecStart: `${folder}/probes.sh`,
+      ExecStart: `${folder}/write-metrics.sh`,
       // What works for root says nothing about the cache.
       User: DISTRIBUTION.webUser,
       RuntimeDirectory: unit,
@@ -43,8 +50,12 @@ export function probeFiles(topology: Topology, unit: string, folder: string): Ho
     Install: { WantedBy: 'timers.target' },
   });
   return [
-    { path: `${folder}/probes.sh`, content: readFileSync(monitoringFile('probes.sh'), 'utf8'), mode: '0755' },
-    { path: `${folder}/bounded.sh`, content: readFileSync(storageScript('bounded.sh'), 'utf8') },
+    {
+      path: `${folder}/write-metrics.sh`,
+      content: readFileSync(monitoringFile('write-metrics.sh'), 'utf8'),
+      mode: '0755',
+    },
+    ...LIBRARIES.map((path) => ({ path: `${folder}/lib-${basename(path)}`, content: readFileSync(path, 'utf8') })),
     { path: `${folder}/probes.env`, content: environment(topology, `/run/${unit}`) },
     { path: `/etc/systemd/system/${unit}.service`, content: service },
     { path: `/etc/systemd/system/${unit}.timer`, content: timer },
@@ -56,7 +67,8 @@ function environment(topology: Topology, results: string): string {
   const { httpPort, healthPath, healthHost } = healthCheck(model);
   return envFile({
     RESULTS: results,
-    HEALTH_URL: `http://127.0.0.1:${httpPort}${healthPath}`,
+    HTTP_PORT: httpPort,
+    HEALTH_PATH: healthPath,
     HEALTH_HOST: healthHost,
     HTTPS_PORT: model.listen.httpsPort,
     HOLD_FLAG: paths.holdFlag(model.layout),
@@ -64,7 +76,6 @@ function environment(topology: Topology, results: string): string {
     STORE_PORT: model.store?.port,
     STORE_UNIT: storeUnit(model.name),
     ORIGINS: sites.flatMap((site) => originsOf(topology, site)),
-    RELEASE_HOST,
     BACKUPS: backupsOf(topology),
     SESSIONS: factsOf(topology, true, LAUNCHER_PATHS.sessions),
     STATUS_SOCKET: paths.privateSocket(model.layout, 'front'),
@@ -72,20 +83,18 @@ function environment(topology: Topology, results: string): string {
   });
 }
 
-/** `SITE ENDPOINT CURL_CONFIG DOMAIN URL`, or only the first two where no request may be sent. */
+/** `SITE`, and then the arguments of `probe_origin`. */
 function originsOf(topology: Topology, { name, props, endpoints, asciiDomains }: Site): string[] {
   const { probePath = '/' } = props;
-  const domain = nameToProbe(topology, asciiDomains);
-  const origins = endpoints.map(({ address, port, tlsName, link }) => {
-    const server = link ? ANY_LINK : tlsName === undefined ? `http://${domain}` : `https://${tlsName}`;
-    const request =
-      probePath === false ? [] : [link ? curlConfig(topology, link) : '/dev/null', domain, server + probePath];
-    return [name, socketAddress(address, port), ...request].join(' ');
-  });
+  const scheme = topology.model.sites.some((site) => site.name === name && site.certificate) ? 'https' : 'http';
+  const request = [nameToProbe(topology, asciiDomains), scheme, ...(probePath === false ? [] : [probePath])];
+  const origins = endpoints.map(({ address, port, tlsName = '-', link }) =>
+    [name, socketAddress(address, port), link ? curlConfig(topology, link) : tlsName, ...request].join(' '),
+  );
   return [...new Set(origins)];
 }
 
-/** `ORIGIN ENDPOINT CURL_CONFIG URL`. One without scheduled backups answers 404, so setting them up changes no web node. */
+/** `ORIGIN ENDPOINT CURL_CONFIG PATH`. One without scheduled backups answers 404, so setting them up changes no web node. */
 function backupsOf(topology: Topology): string[] {
   return factsOf(topology, false, ORIGIN_PATHS.backup);
 }
@@ -95,7 +104,7 @@ function factsOf(topology: Topology, isReplicated: boolean, path: string): strin
   const pools = poolsOf(topology.sites).filter((pool) => pool.isReplicated === isReplicated);
   return pools.flatMap(({ name, endpoints }) =>
     endpoints.map(({ address, port }) =>
-      [name, socketAddress(address, port), curlConfig(topology, name), ANY_LINK + path].join(' '),
+      [name, socketAddress(address, port), curlConfig(topology, name), path].join(' '),
     ),
   );
 }

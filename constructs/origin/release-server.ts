@@ -8,7 +8,7 @@ export const RELEASE_PATHS = {
   /** One line, which differs for each release. */
   id: '/id',
 
-  /** The path by which it was found healthy. Keep in step with web-proof.sh. */
+  /** The path by which it was found healthy. */
   healthPath: '/health-path',
 
   /** The URL paths to warm, a line each. */

@@ -22,7 +22,17 @@ fingerprint() {
   openssl x509 -noout -fingerprint -sha256 2>/dev/null
 }
 
+# served_certificate ADDRESS:PORT DOMAIN: what visitors are given, which after a failed reload is not what lies on disk.
+served_certificate() {
+  timeout 10 openssl s_client -connect "$1" -servername "${2/#\*/any-name}" </dev/null 2>/dev/null || true
+}
+
 # served_fingerprint ADDRESS:PORT DOMAIN: prints nothing where there is no handshake.
 served_fingerprint() {
-  timeout 10 openssl s_client -connect "$1" -servername "${2/#\*/any-name}" </dev/null 2>/dev/null | fingerprint || true
+  served_certificate "$@" | fingerprint || true
+}
+
+# Of the first certificate on standard input: its start and its end in seconds since 1970, with a tab between them.
+certificate_life() {
+  openssl x509 -noout -dates 2>/dev/null | cut -d = -f 2 | date --file - +%s | paste -s | grep .
 }

@@ -22,9 +22,7 @@ try_staged_sites() {
   # nginx -t does not read the Lua.
   runs_this_config || fail "nginx cannot run the cache's Lua. Nothing was changed." "$(lua_faults)"
   while read -r name url endpoints; do
-    make_url_new "$url"
-    fetch "$PRIVATE_SOCKET" "$NEW_URL"
-    answer_is_good || excuse_or_fail_site "$name" "$url" "$endpoints"
+    require_site "$name" "$url" "$endpoints"
   done < <(setting probes)
 }
 

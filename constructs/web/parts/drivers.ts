@@ -32,7 +32,7 @@ export const SITES = {
 export const FRONT = new Driver({
   script: webScript('web-front.sh'),
   libraries: [
-    ...['nginx-instance.sh', 'nginx-service.sh', 'web-proof.sh', 'web-trial.sh'].map(webScript),
+    ...['nginx-instance.sh', 'nginx-service.sh', 'probes.sh', 'web-proof.sh', 'web-trial.sh'].map(webScript),
     storageScript('bounded.sh'),
   ],
   settings: {

@@ -34,6 +34,8 @@ test('origins are asked as their sites say, and a folder that is not a mount is 
   const securePath = secure.page(reply('ok')).path;
   site('odd', odd.path);
   site('failing', plain.page(reply('oops', {}, 500)).path);
+  site('missing', plain.page(reply('gone', {}, 404)).path);
+  site('locked', plain.page(reply('who?', {}, 401)).path);
   site('dead', plain.page(hangUp).path);
   site('unasked', false);
   site('secure', securePath, 'app.example.net');
@@ -44,12 +46,16 @@ test('origins are asked as their sites say, and a folder that is not a mount is 
     const local = path.endsWith('.env') ? `RESULTS=${folder}\nSHARE=${share}\n` : '';
     if (path.startsWith(folder)) writeFileSync(path, content + local, { mode });
   }
-  await promisify(execFile)(`${folder}/probes.sh`, { env: { ...process.env, CURL_CA_BUNDLE: certificate.chain } });
+  await promisify(execFile)(`${folder}/write-metrics.sh`, {
+    env: { ...process.env, CURL_CA_BUNDLE: certificate.chain },
+  });
 
   const up = (id: string, { port } = plain) => `astro_origin_up{site="${id}",endpoint="127.0.0.1:${port}"}`;
   expect(samplesIn(readFileSync(`${folder}/probes.prom`, 'utf8'))).toMatchObject({
     [up('odd')]: 1,
     [up('failing')]: 0,
+    [up('missing')]: 0,
+    [up('locked')]: 1,
     [up('dead')]: 0,
     [up('unasked')]: 1,
     [up('secure', secure)]: 1,
