@@ -138,7 +138,7 @@ local function run(site, subject, order, tell)
   files.write(path_of(site), cjson.encode(report) .. '\n' .. table.concat(lines))
   state:set('crawled ' .. site.name, report.began + PERIOD_SECONDS .. ' ' .. subject)
   state:delete('crawl fault ' .. site.name)
-  state:delete('crawl retry ' .. site.name)
+  state:delete('crawl retry ' .. site.name .. ' ' .. subject)
   return nil, true
 end
 
@@ -157,18 +157,21 @@ local function run_by_itself(site, subject, token)
     state:set(turn, token, TURN_SECONDS)
   end)
   running = running - 1
-  local rest = 0.001
   if type(fault) == 'string' then
-    rest = math.min(2 * (state:get('crawl retry ' .. site.name) or FIRST_RETRY_SECONDS / 2), LAST_RETRY_SECONDS)
-    state:set('crawl retry ' .. site.name, rest)
+    -- The pause is for this subject alone, since the next release may be what mends the fault.
+    local about = site.name .. ' ' .. subject
+    local rest = math.min(2 * (state:get('crawl retry ' .. about) or FIRST_RETRY_SECONDS / 2), LAST_RETRY_SECONDS)
+    state:set('crawl retry ' .. about, rest, 2 * LAST_RETRY_SECONDS)
+    state:set('crawl rest ' .. about, true, rest)
     state:set('crawl fault ' .. site.name, fault)
   end
-  if state:get(turn) == token then state:set(turn, token, rest) end
+  if state:get(turn) == token then state:delete(turn) end
 end
 
 ---@type fun(site: Site, subject: string): boolean
 local function is_due(site, subject)
   local name = 'crawled ' .. site.name
+  if state:get('crawl rest ' .. site.name .. ' ' .. subject) then return false end
   if not state:get(name) then
     local report = read_report(site, true) or { began = 0, subject = '' }
     state:set(name, math.min(report.began, ngx.now()) + PERIOD_SECONDS .. ' ' .. report.subject)
