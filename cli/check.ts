@@ -2,12 +2,13 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Command } from 'commander';
-import { type HostReport, mergeReports, readReport } from './check/host-report';
+import { type HostReport, mergeReports, problemOf, readReport } from './check/host-report';
 import { type PlannedHost, plannedHosts } from './check/planned-hosts';
 import { synthesizeAndWarn } from './ci/synth-warnings';
 import { mapConcurrently } from './cluster/concurrency';
 import { pullState } from './cluster/deployed-stack';
 import { runGuard } from './cluster/guard';
+import { errorsIn } from './cluster/script-errors';
 import { findStackFolder, type StackOptions, withStackOptions } from './cluster/stack-folder';
 import { count, indent } from './cluster/text';
 import { skippedAmong, visit } from './cluster/visit';
@@ -85,10 +86,9 @@ async function checkGuard(folder: string, hosts: readonly PlannedHost[]): Promis
   }
   const { status, stderr } = await runGuard(folder, { wanted: hosts.filter(({ unknown }) => unknown !== 'address') });
   if (status === 0) return [];
-  return stderr.split(/^(?=ERROR)/m).map((text) => {
-    const host = /^ERROR on (\S+):/.exec(text)?.[1] ?? THIS_MACHINE;
-    return readReport(host, { status, stdout: '', stderr: text });
-  });
+  const errors = errorsIn(stderr);
+  if (errors.length === 0) return [readReport(THIS_MACHINE, { status, stdout: '', stderr })];
+  return errors.map((error) => ({ host: error.host ?? THIS_MACHINE, problems: [problemOf(error)], notes: [] }));
 }
 
 async function checkHost(

@@ -4,6 +4,7 @@ import { mapConcurrently } from './cluster/concurrency';
 import { DeployedStack } from './cluster/deployed-stack';
 import { foresee, runGuard } from './cluster/guard';
 import { partiesOf, rollOutPools } from './cluster/pools';
+import { errorLines, errorsIn } from './cluster/script-errors';
 import { type StackOptions, withStackOptions } from './cluster/stack-folder';
 import type { DeployedHost } from './cluster/state';
 import { withLockTimeout } from './cluster/terraform';
@@ -139,7 +140,9 @@ async function inspect(stack: DeployedStack, host: DeployedHost): Promise<Report
     return { ...report, error: 'the last deploy did not succeed here. Run astro-cluster deploy, which finishes it.' };
 
   const { status, stdout, stderr } = await stack.revisit(host, 'drift', { timeoutMs: INSPECTION_TIMEOUT_MS });
-  if (status !== 0 && status !== DRIFTED) return { ...report, error: stderr.trim().replace(/^ERROR on \S+ /, '') };
+  if (status !== 0 && status !== DRIFTED) {
+    return { ...report, error: errorsIn(stderr).flatMap(errorLines).join('\n') || stderr.trim() };
+  }
   const intended = stdout.match(/(?<=^intended\t[^\t]+\t).*/gm) ?? undefined;
   return { ...report, differences: differencesIn(stdout), intended };
 }

@@ -8,7 +8,7 @@ import type { Endpoint } from '../constructs/origin/origin';
 import { paths } from '../constructs/web/config/layout';
 import { CACHE_MODES, type CacheMode } from '../constructs/web/config/model';
 import { crawlThrough } from './preview/crawl';
-import { followReleases } from './preview/follow';
+import { followReleases, hasWholeReleases } from './preview/follow';
 import { LocalCluster } from './preview/local-cluster';
 import { LocalOrigin } from './preview/local-origin';
 import { findLuaModules } from './preview/nginx-process';
@@ -134,8 +134,7 @@ async function protect({ nodes }: LocalCluster, origin: LocalOrigin, signal: Abo
   } finally {
     clearInterval(ticker);
   }
-  if (said.match(/Copied release/g)?.length !== nodes.length)
-    throw new Error(`the release could not be copied.\n${said}`);
+  if (!nodes.every(hasWholeReleases)) throw new Error(`the release could not be copied.\n${said}`);
   origin.subscribe(nodes.map(({ subscriber }) => subscriber));
 }
 

@@ -7,7 +7,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout as pause } from 'node:timers/promises';
 import { floating, paths, ssh, up, webNodes } from '.';
 import { Display } from '../cli/deploy/display';
-import { Rollout } from '../cli/deploy/rollout';
+import { isEvent, Rollout, WITH_EVENTS } from '../cli/deploy/rollout';
 import { fetchPage, type Page } from './site-client';
 import { type Command, run, runAttached } from './support/run';
 
@@ -50,11 +50,11 @@ async function deploy(): Promise<void> {
   const display = new Display();
   const rollout = new Rollout(display);
   // With CI set, cdktf does not redraw its status line.
-  const env = { ...process.env, CI: 'true', ASTRO_CLUSTER_VERBOSE: '1' };
+  const env = { ...process.env, ...WITH_EVENTS, CI: 'true', ASTRO_CLUSTER_VERBOSE: '1' };
   const child = spawn('cdktf', ['deploy', '--auto-approve', '--no-color'], { env, stdio: ['ignore', 'pipe', 'pipe'] });
   for (const stream of [child.stdout, child.stderr]) {
     createInterface(stream).on('line', (line) => {
-      appendFileSync(log, `${line}\n`);
+      if (!isEvent(line)) appendFileSync(log, `${line}\n`);
       rollout.hear(line);
     });
   }

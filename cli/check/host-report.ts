@@ -1,4 +1,5 @@
 import type { ProcessResult } from '../cluster/process';
+import { errorsIn, type ScriptError } from '../cluster/script-errors';
 import type { Clock } from '../doctor/clocks';
 
 export interface Problem {
@@ -16,17 +17,17 @@ export interface HostReport {
 
 /** Reads what visit.sh and the applier printed. */
 export function readReport(host: string, { status, stdout, stderr }: ProcessResult): HostReport & { clock?: Clock } {
-  const problems = [...stderr.matchAll(/^ERROR(?: on \S+)?: ([^\n]*)\n?((?: {2}[^\n]*\n?)*)/gm)].map(
-    ([, cause = '', rest = '']): Problem => ({
-      cause: cause.replace(' Nothing was changed.', ''),
-      remedy: rest.split('\n').flatMap((line) => (line.trim() ? line.slice(2) : [])),
-    }),
-  );
+  const problems = errorsIn(stderr).map(problemOf);
   if (status !== 0 && problems.length === 0) {
     problems.push({ cause: `the check ended with status ${status}.`, remedy: stderr.trim().split('\n').slice(-5) });
   }
   const notes = stdout.split('\n').flatMap((line) => (line.startsWith(`${host}: `) ? line.slice(host.length + 2) : []));
   return { host, problems, notes, clock: clockIn(host, stdout) };
+}
+
+/** A check changes nothing anyway. */
+export function problemOf({ cause, remedy }: ScriptError): Problem {
+  return { cause: cause.replace(' Nothing was changed.', ''), remedy };
 }
 
 function clockIn(host: string, output: string): Clock | undefined {

@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { WORKSTATION_SCRIPTS } from '../../constructs/remote/bundle';
 import { type ProcessResult, runProcess } from './process';
-import { nameList } from './text';
+import { foldErrors } from './script-errors';
 import { skippedAmong, stackEnvironment, type VisitedHost } from './visit';
 
 export interface Foresight {
@@ -46,26 +46,11 @@ export function runGuard(folder: string, { wanted, offline, env }: ForeseeOption
   });
 }
 
-/** Says once what several hosts have said alike. Where a remedy names a host to leave out, it then names them all. */
-export function foldRefusals(errors: string): string {
-  const hostsByText = new Map<string, string[]>();
-  for (const error of errors.trim().split(/\n(?=ERROR)/)) {
-    const [, host, text = error] = /^ERROR on (\S+): ([^]*)/.exec(error) ?? [];
-    const general = text.replace(`_HOSTS=${host}.`, '_HOSTS=\0.');
-    hostsByText.set(general, [...(hostsByText.get(general) ?? []), ...(host ? [host] : [])]);
-  }
-  return [...hostsByText]
-    .map(([text, hosts]) =>
-      hosts.length > 0 ? `ERROR on ${nameList(hosts)}: ${text.replace('\0', hosts.toSorted().join(','))}` : text,
-    )
-    .join('\n');
-}
-
 /** Throws what the guard would refuse. */
 export async function foresee(folder: string, options: ForeseeOptions = {}): Promise<Foresight> {
   const { status, stdout, stderr } = await runGuard(folder, options);
   if (status !== 0) {
-    throw new Error(foldRefusals(stderr).replace(/^ERROR:? /, '') || `the guard ended with status ${status}.`);
+    throw new Error(foldErrors(stderr).replace(/^ERROR:? /, '') || `the guard ended with status ${status}.`);
   }
   const rows = stdout.split('\n').map((line) => line.split('\t'));
   const fields = (kind: string): string[][] => rows.flatMap(([first, ...rest]) => (first === kind ? [rest] : []));

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { shellQuote } from '../../constructs/core/shell';
 import type { Launch } from './deployed-stack';
 import { type OutputRecord, RecordSplitter } from './records';
+import { errorsIn } from './script-errors';
 
 export interface CallOptions {
   /** How long the host may print nothing. */
@@ -117,7 +118,7 @@ export class Session {
     child.stdin.on('error', () => undefined);
     child.on('error', (error) => this.fail(`cannot run ${this.login.command ?? 'bash'}: ${error.message}`));
     child.on('close', () => {
-      const cause = this.login.explain?.(this.messages) ?? /^ERROR on \S+ (.*?)\.?$/m.exec(this.messages)?.[1];
+      const cause = this.login.explain?.(this.messages) ?? errorsIn(this.messages)[0]?.cause.replace(/\.$/, '');
       this.fail(cause ?? 'the connection ended');
     });
   }

@@ -1,5 +1,6 @@
 // How a deploy ends.
 import { type Cluster, clustersOf, type Site } from '../cluster/inventory';
+import { errorLines, errorsIn } from '../cluster/script-errors';
 import { urlOf } from '../cluster/sites';
 import { deployedHost } from '../cluster/state';
 import { CATCH_UP, columns, indent, nameList } from '../cluster/text';
@@ -62,11 +63,10 @@ export function describeFailure(
   return [
     ...others.flatMap((text) => [...text.trim().split('\n'), '']),
     ...(refusal.length > 0 ? [...refusal, ''] : []),
-    ...explained.flatMap(({ host, errors: [cause, ...rest] }) => [
-      `The deploy failed on ${host}: ${cause}`,
-      ...rest,
-      '',
-    ]),
+    ...explained.flatMap(({ host, errors }) => {
+      const [cause, ...rest] = errorsIn(errors.join('\n')).flatMap(errorLines);
+      return [`The deploy failed on ${host}: ${cause}`, ...rest, ''];
+    }),
     ...(byState.size > 0 ? ['The hosts now:'] : []),
     ...indent(columns([...byState].map(([state, names]) => [nameList([...names]), state]))),
     `Next: ${nextStep(explained)}`,
@@ -77,20 +77,24 @@ function stateOf({ action }: HostPlan, turn: Turn | undefined, wasInterrupted: b
   if (action === 'skip') return 'skipped, and behind';
   if (!turn) return 'unchanged: the deploy did not get there';
   if (turn.isDone) return action === 'remove' ? 'removed' : 'has the change';
-  const [said, errors] = [turn.said.join('\n'), turn.errors.join('\n')];
-  if (said.includes('(output suppressed')) return 'see its error above: a sensitive value hides its steps';
-  if (errors.includes('so did undoing it')) return 'PARTLY CHANGED: undoing the change failed too';
-  if (said.includes('the last good state is back')) return 'put back as it was';
-  if (said.includes('nothing of this deploy was kept')) return 'as it was';
-  if (wasInterrupted || errors.includes('the connection was lost') || (!errors && !/SKIP_HOSTS=\S+$/.test(said))) {
+  const { events, errors } = turn;
+  if (events.has('hidden')) return 'see its error above: a sensitive value hides its steps';
+  if (events.has('undo-failed')) return 'PARTLY CHANGED: undoing the change failed too';
+  if (events.has('restored')) return 'put back as it was';
+  if (events.has('discarded')) return 'as it was';
+  if (wasInterrupted || events.has('lost') || (errors.length === 0 && !isUnreachable(turn))) {
     return 'cut off: it finishes or undoes the change by itself';
   }
-  if (!/^(changing|removing) /m.test(said)) return 'unchanged';
+  if (!events.has('changing')) return 'unchanged';
   return action === 'remove' ? 'PARTLY REMOVED' : 'has the change, but its last steps failed';
 }
 
+function isUnreachable({ events }: Turn): boolean {
+  return events.has('unreachable') && !events.has('reached');
+}
+
 function nextStep(failed: readonly Turn[]): string {
-  const way = /ASTRO_CLUSTER_(SKIP|FORGET)_HOSTS=[\w,-]+/.exec(failed.flatMap(({ errors }) => errors).join('\n'))?.[0];
+  const way = failed.find(isUnreachable)?.events.get('unreachable');
   const again = 'plan and deploy again, which goes on from here';
   return way ? `bring that host up, or set ${way}. Then ${again}.` : `mend the cause, then ${again}.`;
 }

@@ -3,14 +3,29 @@ import { stripVTControlCharacters } from 'node:util';
 import { ROLES } from '../../constructs/remote/role';
 import { GUARD_NAMES, PAGES, PREFIX } from '../../constructs/remote/terraform-names';
 
+/** Makes the scripts print a line for each `TurnEvent`. */
+export const WITH_EVENTS = { ASTRO_CLUSTER_EVENTS: 'yes' } as const;
+
+/**
+ * - `unreachable`: SSH does not answer. Its text is the variable that lets a deploy pass the host by.
+ * - `reached`: it answers after all.
+ * - `changing`: something that runs is being changed or removed.
+ * - `restored`, `discarded`, `undo-failed`: how a failed change ended. `discarded` had nothing to put back.
+ * - `lost`: the connection broke.
+ * - `ending`: the next line sums up the turn.
+ * - `hidden`: Terraform passes nothing on, because of a sensitive value.
+ */
+export type TurnEvent =
+  'unreachable' | 'reached' | 'changing' | 'restored' | 'discarded' | 'undo-failed' | 'lost' | 'ending' | 'hidden';
+
 /** What one host goes through, in one role. */
 export interface Turn {
   readonly host: string;
   readonly role: string;
-  /** All that the host said, without its name. */
-  readonly said: string[];
-  /** Each error's cause, and its remedy on indented lines. */
+  readonly events: Map<TurnEvent, string>;
+  /** The lines of its errors, for `errorsIn`. */
   readonly errors: string[];
+  lastWords?: string;
   isDone: boolean;
 }
 
@@ -29,7 +44,12 @@ const OUR_LINE = new RegExp(
 const GUARD_LINE = new RegExp(
   `^(?:\\S+ +| *)terraform_data\\.${PREFIX}(?:${GUARD_NAMES.join('|')}|${PAGES}[a-z0-9-]+)(?: \\([^)]*/[^)]*\\))?( \\([^)]*\\))?: ?(.*)$`,
 );
-const LAST_WORDS = /^(deployed:|skipped,|forgotten,|left serving,|this machine is now)/;
+const EVENT = /@event (\S+) (\S+) ?(.*)$/;
+
+/** Such a line is for this module alone. */
+export function isEvent(line: string): boolean {
+  return EVENT.test(line);
+}
 
 export class Rollout {
   /** Why the guard has stopped the deploy before any change, with the remedy on indented lines. */
@@ -53,20 +73,20 @@ export class Rollout {
     const [start, end] = visited ? ['Creating...', 'Creation complete'] : ['Destroying...', 'Destruction complete'];
     if (!turn) {
       if (text.startsWith(start))
-        this.begin(key, { host: visited ?? leaving ?? '', role, said: [], errors: [], isDone: false });
+        this.begin(key, { host: visited ?? leaving ?? '', role, events: new Map(), errors: [], isDone: false });
     } else if (source === ' (local-exec)') {
       this.hearHost(turn, text);
     } else if (text.startsWith(end)) {
       turn.isDone = true;
       const time = /after (\S+)/.exec(text)?.[1];
-      this.listener.done(turn, `${turn.said.findLast((each) => LAST_WORDS.test(each)) ?? 'removed'} (${time})`);
+      this.listener.done(turn, `${turn.lastWords ?? 'removed'} (${time})`);
     }
     return true;
   }
 
   private hearGuard(line: string): boolean {
     const [isGuards, source, text = ''] = GUARD_LINE.exec(line) ?? [];
-    if (source === ' (local-exec)' && !text.startsWith('Executing: ')) {
+    if (source === ' (local-exec)' && !text.startsWith('Executing: ') && !isEvent(text)) {
       if (text.startsWith('ERROR') || this.refusal.length > 0) this.refusal.push(text);
       else if (!/^\S+: {3}/.test(text)) this.listener.print?.([text]);
     }
@@ -80,15 +100,17 @@ export class Rollout {
 
   private hearHost(turn: Turn, text: string): void {
     if (text.startsWith('Executing: ')) return;
-    const [errorMark, noteMark] = [`ERROR on ${turn.host}: `, `${turn.host}: `];
-    if (text.startsWith(errorMark)) {
-      turn.errors.push(text.slice(errorMark.length));
-    } else if (text.startsWith('  ') && turn.errors.length > 0) {
+    const [, host, event, about = ''] = EVENT.exec(text) ?? [];
+    if (event !== undefined) {
+      if (host === turn.host) turn.events.set(event as TurnEvent, about);
+    } else if (text.startsWith(`ERROR on ${turn.host}: `) || (text.startsWith('  ') && turn.errors.length > 0)) {
       turn.errors.push(text);
     } else {
-      const note = text.startsWith(noteMark) ? text.slice(noteMark.length) : text;
-      turn.said.push(note.trim());
-      this.listener.step(turn, note.trim(), !note.startsWith('  ') && !LAST_WORDS.test(note));
+      if (text.startsWith('(output suppressed')) turn.events.set('hidden', '');
+      const note = text.startsWith(`${turn.host}: `) ? text.slice(turn.host.length + 2) : text;
+      const isLast = turn.events.delete('ending');
+      if (isLast) turn.lastWords = note;
+      this.listener.step(turn, note.trim(), !note.startsWith('  ') && !isLast);
     }
   }
 }

@@ -1,12 +1,12 @@
 import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { foldRefusals } from '../cluster/guard';
+import { foldErrors } from '../cluster/script-errors';
 import { runOnState } from '../cluster/terraform-run';
 import { span } from '../cluster/text';
 import type { Plan } from '../plan/read';
 import { Display } from './display';
 import { describeFailure, describeSuccess } from './outcome';
-import { Rollout } from './rollout';
+import { isEvent, Rollout, WITH_EVENTS } from './rollout';
 import { refuseUnguardedLoss } from './unguarded';
 
 export interface ApplyOptions {
@@ -36,14 +36,19 @@ export async function applyPlan(
   const display = new Display();
   const rollout = new Rollout(full ? { step: () => undefined, done: () => undefined } : display);
   const onLine = (line: string): void => {
-    appendFileSync(log, `${line}\n`);
     const isOurs = rollout.hear(line);
+    if (isEvent(line)) return;
+    appendFileSync(log, `${line}\n`);
     // Terraform's totals count two resources for each host, and say that a changed host is destroyed.
     const isTotals = /^(Apply|Destroy) complete!/.test(line) && !plan.changesOthers;
     if (full || !(isOurs || isTotals || line === '')) display.print([line]);
   };
-  const env = { ...options.env, ASTRO_CLUSTER_VERBOSE: '1' };
-  const { status, stderr } = await runOnState(folder, { action: 'apply', args: [file], lockTimeout, env, onLine });
+  const env = { ...options.env, ...WITH_EVENTS, ASTRO_CLUSTER_VERBOSE: '1' };
+  const { status, ...output } = await runOnState(folder, { action: 'apply', args: [file], lockTimeout, env, onLine });
+  const stderr = output.stderr
+    .split('\n')
+    .filter((line) => !isEvent(line))
+    .join('\n');
   appendFileSync(log, stderr);
   display.close();
 
@@ -51,7 +56,7 @@ export async function applyPlan(
     status === 0
       ? [`${done} in ${span((Date.now() - started) / 1000)}.`, ...describeSuccess(plan.hosts)]
       : rollout.refusal.length > 0 && rollout.turns.length === 0
-        ? [foldRefusals(rollout.refusal.join('\n'))]
+        ? [foldErrors(rollout.refusal.join('\n'))]
         : describeFailure(plan.hosts, rollout.turns, stderr, rollout.refusal);
   display.print(['', ...ending, `The full log is in ${log}`]);
   if (status !== 0) process.exitCode = 1;

@@ -1,7 +1,8 @@
 import { execFile } from 'node:child_process';
-import { chmodSync, copyFileSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
+import { paths } from '../../constructs/web/config/layout';
 import { webScript } from '../../constructs/web/parts/names';
 import { FOLLOW_FILES, FOLLOW_SCRIPT, followVariables } from '../../constructs/web/parts/warming';
 import type { LocalNode } from './local-node';
@@ -22,4 +23,11 @@ export async function followReleases(node: LocalNode, signal?: AbortSignal): Pro
   for (const path of [folder, variables, ...FOLLOW_FILES.map((name) => join(folder, name))]) chmodSync(path, 0o755);
   const { stdout, stderr } = await promisify(execFile)('bash', [program], { signal, cwd: folder, ...node.workerIds });
   return stdout + stderr;
+}
+
+export function hasWholeReleases({ model }: LocalNode): boolean {
+  const { origins } = paths.releases(model.layout);
+  return (
+    existsSync(origins) && readdirSync(origins).some((name) => existsSync(join(origins, name, 'release', 'whole')))
+  );
 }

@@ -6,6 +6,7 @@ declare -A REMOVED=()
 remove_part() {
   if [[ ${REMOVED[$2]-} ]]; then return; fi
   if [[ -d $SCOPE_STATE/parts/$2 ]]; then
+    event changing
     detail "removing $2"
     run_hook "$1" "$2" remove
     keep_data "$1" "$2"

@@ -12,6 +12,11 @@ detail() {
   note "  $*"
 }
 
+# event NAME: for the astro-cluster command, which follows a deploy by these. cli/deploy/rollout.ts lists them.
+event() {
+  if [[ ${TELLS_EVENTS-} ]]; then echo "@event $HOST_NAME $1"; fi
+}
+
 warn() {
   note "WARNING: ${*//$'\n'/ }"
 }

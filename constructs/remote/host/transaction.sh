@@ -30,6 +30,7 @@ apply_manifest() {
   done
   if [[ ${RUN_FACTS[departing]-} ]]; then postpone_removals; else settle; fi
   report_keys
+  event ending
   note "deployed: ${#CHANGED[@]} of ${#PARTS[@]} parts changed"
 }
 
@@ -74,6 +75,7 @@ change_and_probe() {
     done
   done
   for part in "${CHANGED[@]}"; do
+    event changing
     detail "changing $part"
     echo "$part" >>"$SCRATCH/touched"
     swap_files "$part"
@@ -93,11 +95,14 @@ adopt_wanted_manifest() {
 restore_and_fail() {
   attempt restore_last_good
   if ((STATUS)); then
+    event undo-failed
     fail 'the deploy failed, and so did undoing it.' 'Mend the first error above and deploy again: that finishes the job.'
   fi
   if [[ -e $CURRENT && -s $SCRATCH/touched ]]; then
+    event restored
     note 'the last good state is back'
   else
+    event discarded
     note 'nothing of this deploy was kept'
   fi
   exit "$EXPLAINED"

@@ -6,6 +6,7 @@ run_applier() {
   applier=$(cat "$BUNDLE"/host/*.sh)
   run_as_root "APPLIER='${applier//\'/$quote}'
 eval \"\$APPLIER\"
+TELLS_EVENTS=${ASTRO_CLUSTER_EVENTS:+yes}
 STATE_FACTS=$(printf %q "$(facts_for_host)")
 main $(printf '%q ' "$1" "$ASTRO_CLUSTER_SCOPE" "$ASTRO_CLUSTER_HOST" "${@:2}")"
 }
@@ -36,8 +37,9 @@ relay_output() {
 }
 
 skipping_hint() {
+  WAY_PAST=ASTRO_CLUSTER_SKIP_HOSTS=${ASTRO_CLUSTER_SKIP_HOSTS:+$ASTRO_CLUSTER_SKIP_HOSTS,}$ASTRO_CLUSTER_HOST
   # shellcheck disable=SC2034
-  UNREACHABLE_HINT="To go on without it, deploy with ASTRO_CLUSTER_SKIP_HOSTS=${ASTRO_CLUSTER_SKIP_HOSTS:+$ASTRO_CLUSTER_SKIP_HOSTS,}$ASTRO_CLUSTER_HOST."
+  UNREACHABLE_HINT="To go on without it, deploy with $WAY_PAST."
 }
 
 # as_origin ACTION [ARGUMENT...]: the survey may know a machine by another of its roles.

@@ -24,6 +24,11 @@ fail() {
   exit 1
 }
 
+# event NAME [TEXT]: as in host/report.sh.
+event() {
+  if [[ ${ASTRO_CLUSTER_EVENTS-} ]]; then echo "@event $ASTRO_CLUSTER_HOST $*"; fi
+}
+
 # Resolves a path that the user gave in a prop.
 local_path() {
   case $1 in
@@ -101,6 +106,7 @@ connect() {
   fi
   until log_in; do
     explain_refused_login
+    $waiting || event unreachable "${WAY_PAST-}" >&2
     if ((patience == 0)) || { $waiting && ((SECONDS - started >= patience)); }; then
       $waiting && LOGIN_ERROR+=" (tried for $((SECONDS - started)) s)"
       fail "cannot reach $TARGET: $LOGIN_ERROR" 'Check its address and port, and that it is up.' \
@@ -113,6 +119,7 @@ connect() {
     waiting=true
     sleep "$LOGIN_PAUSE_SECONDS"
   done
+  if $waiting; then event reached >&2; fi
 }
 
 log_in() {
@@ -178,6 +185,7 @@ run_as_root() {
       ;;
     "$NO_BASH") fail 'it has no bash, so its system is not supported.' 'Use Debian or Ubuntu.' ;;
     "$SSH_FAILED")
+      event lost >&2
       fail 'the connection was lost.' 'The host finishes or undoes a change by itself. Run the command again.'
       ;;
   esac

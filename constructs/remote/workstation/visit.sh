@@ -196,28 +196,36 @@ inspect() {
   send_request "$ASTRO_CLUSTER_ACTION"
 }
 
+last_words() {
+  event ending
+  echo "$ASTRO_CLUSTER_HOST: $1"
+}
+
 leave() {
   local name machine
   while read -r name machine; do
     if [[ $machine && $machine == "${ASTRO_CLUSTER_MACHINE-}" && $name != "$ASTRO_CLUSTER_HOST" ]]; then
-      echo "$ASTRO_CLUSTER_HOST: this machine is now $name, so nothing is removed"
+      last_words "this machine is now $name, so nothing is removed"
       return
     fi
   done <<<"$ASTRO_CLUSTER_MACHINES"
   if is_forgotten; then
-    echo "$ASTRO_CLUSTER_HOST: forgotten, and not contacted"
+    last_words 'forgotten, and not contacted'
     return
   fi
-  UNREACHABLE_HINT="If it is gone for good, run again with ASTRO_CLUSTER_FORGET_HOSTS=$ASTRO_CLUSTER_HOST."
-  ! is_listed "${ASTRO_CLUSTER_SKIP_HOSTS-}" ||
+  WAY_PAST=ASTRO_CLUSTER_FORGET_HOSTS=$ASTRO_CLUSTER_HOST
+  UNREACHABLE_HINT="If it is gone for good, run again with $WAY_PAST."
+  if is_listed "${ASTRO_CLUSTER_SKIP_HOSTS-}"; then
+    event unreachable "$WAY_PAST"
     fail 'its removal cannot be skipped, since no later deploy would catch it up. Nothing was changed.' "$UNREACHABLE_HINT"
+  fi
   verify_once
   # A host that leaves the app may be cleaned before the guard has run. In a destroy the app still has it.
   if [[ " $ASTRO_CLUSTER_HOSTS " != *" $ASTRO_CLUSTER_HOST "* ]]; then
     refuse_unexplained_rename
     if [[ $ASTRO_CLUSTER_SCOPE == *.origin && $(departing_sites) ]]; then
       refuse_move_without_ledger "$(departing_sites | sed -n 1p)"
-      echo "$ASTRO_CLUSTER_HOST: left serving, until its sites have moved"
+      last_words 'left serving, until its sites have moved'
       return
     fi
     if [[ $ASTRO_CLUSTER_SCOPE == *.origin ]]; then alone prepare_pools; fi
@@ -233,7 +241,7 @@ find_machine_folder
 if [[ $ASTRO_CLUSTER_ACTION == remove ]]; then
   leave
 elif is_marked_as_skipped; then
-  echo "$ASTRO_CLUSTER_HOST: skipped, and behind until a deploy without ASTRO_CLUSTER_SKIP_HOSTS"
+  last_words 'skipped, and behind until a deploy without ASTRO_CLUSTER_SKIP_HOSTS'
 elif [[ $ASTRO_CLUSTER_ACTION == apply ]]; then
   apply
 else

@@ -1,30 +1,23 @@
-// The command tells what became of a host by the sentences of the shell. These tests fail when either side changes one.
+// The command tells what became of a host by the scripts' events. These tests fail when either side changes one.
 import { spawnSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { terraform } from '../../../cli/cluster/terraform';
 import { describeFailure } from '../../../cli/deploy/outcome';
-import { Rollout } from '../../../cli/deploy/rollout';
+import { Rollout, WITH_EVENTS } from '../../../cli/deploy/rollout';
 import type { HostAction, HostPlan } from '../../../cli/plan/read';
 import { scratchFolder } from '../../builder/fixtures/project';
 import { ROOT } from '../../support/stack';
 
 const REMOTE = join(ROOT, 'constructs/remote');
 
-/** The one line of a script that has these words. */
-function lineOf(script: string, words: string) {
-  const lines = readFileSync(join(REMOTE, script), 'utf8').split('\n');
-  const found = lines.filter((line) => line.includes(words) && !/^\s*#/.test(line));
-  expect(found).toHaveLength(1);
-  return found[0]!;
-}
-
 /** Runs those lines, and hands what they print to the command as Terraform would. */
 function endingAfter(action: HostAction, lines: string[]) {
-  const script = ['exec 2>&1', 'source "$0"', 'set -- manifest front', ...lines].join('\n');
-  const env = { PATH: process.env.PATH, HOST_NAME: 'web-1', ASTRO_CLUSTER_HOST: 'web-1', part: 'front' };
+  const script = ['exec 2>&1', 'cd "$0"', ...lines].join('\n');
+  const names = { HOST_NAME: 'web-1', ASTRO_CLUSTER_HOST: 'web-1' };
+  const env = { PATH: process.env.PATH, ...names, ...WITH_EVENTS, TELLS_EVENTS: 'yes', SCRATCH: scratchFolder() };
   // bash reads .bashrc when its input is a socket, as Node's pipes are.
-  const args = ['--norc', '-c', script, join(REMOTE, 'host/report.sh')];
+  const args = ['--norc', '-c', script, REMOTE];
   const { stdout } = spawnSync('bash', args, { env, encoding: 'utf8' });
 
   const [resource, start] = action === 'remove' ? ['web["web-1"]', 'Destroying...'] : ['web_web-1', 'Creating...'];
@@ -35,36 +28,54 @@ function endingAfter(action: HostAction, lines: string[]) {
   return describeFailure([{ name: 'web-1', role: 'web', action } as HostPlan], rollout.turns, '');
 }
 
-const changing = () => lineOf('host/transaction.sh', 'detail "changing');
+const ON_HOST = 'for file in report transaction removal; do source host/$file.sh; done';
 const FAULT = "(fail 'a probe failed.')";
-const applier = (words: string) => [changing(), FAULT, lineOf('host/transaction.sh', words)];
-const hint = (variable: string) =>
-  lineOf(`workstation/${variable === 'SKIP' ? 'applier' : 'visit'}.sh`, `with ASTRO_CLUSTER_${variable}_HOSTS=`);
 
-test.each<[string, HostAction, () => string[]]>([
-  ['PARTLY CHANGED: undoing the change failed too', 'change', () => applier('so did undoing it')],
-  ['put back as it was', 'change', () => applier('the last good state is back')],
-  ['as it was', 'add', () => applier('nothing of this deploy was kept')],
-  ['has the change, but its last steps failed', 'change', () => [changing(), FAULT]],
-  ['PARTLY REMOVED', 'remove', () => [lineOf('host/removal.sh', 'detail "removing'), FAULT]],
-  ['unchanged', 'change', () => [FAULT]],
-  ['unchanged', 'change', () => [hint('SKIP'), lineOf('workstation/ssh.sh', ': ${UNREACHABLE_HINT-}')]],
-  ['cut off: it finishes or undoes the change by itself', 'change', () => [changing()]],
+/** The applier's own steps, with nothing behind them. */
+const changing = [
+  ON_HOST,
+  'for step in prepare_part check_staged arm_boot_recovery swap_files run_hook keep_data; do eval "$step() { :; }"; done',
+  'last_deploy_was_cut_short() { false; }; CHANGED=(front); change_and_probe',
+];
+const undoing = (result: string, current: string) => [
+  ...changing,
+  FAULT,
+  `restore_last_good() { ${result}; }; CURRENT=${current}; restore_and_fail`,
+];
+
+/** Nothing listens on that port of this machine. */
+const connecting = (seconds: number) => [
+  'source workstation/ssh.sh; source workstation/applier.sh; ASTRO_CLUSTER_SSH_ADDRESS=127.0.0.1 ASTRO_CLUSTER_SSH_PORT=1',
+  `sleep() { exit; }; skipping_hint; connect ${seconds}`,
+];
+
+test.each<[string, HostAction, string[]]>([
+  ['PARTLY CHANGED: undoing the change failed too', 'change', undoing('false', '/')],
+  ['put back as it was', 'change', undoing('true', '/')],
+  ['as it was', 'add', undoing('true', '$SCRATCH/none')],
+  ['has the change, but its last steps failed', 'change', [...changing, FAULT]],
+  [
+    'PARTLY REMOVED',
+    'remove',
+    [ON_HOST, 'SCOPE_STATE=$SCRATCH; mkdir -p $SCRATCH/parts/a; run_hook() { fail no; }; remove_part old a'],
+  ],
+  ['unchanged', 'change', [ON_HOST, FAULT]],
+  ['unchanged', 'change', connecting(9)],
+  ['cut off: it finishes or undoes the change by itself', 'change', changing],
   [
     'cut off: it finishes or undoes the change by itself',
     'change',
-    () => [changing(), lineOf('workstation/ssh.sh', 'the connection was lost')],
+    [
+      ...changing,
+      'source workstation/ssh.sh; set -o pipefail; WORK=$SCRATCH; ssh() { return 255; }; run_as_root : </dev/null',
+    ],
   ],
 ])('%#: a host is "%s"', (state, action, lines) => {
-  expect(endingAfter(action, lines())).toContain(`  web-1  ${state}`);
+  expect(endingAfter(action, lines)).toContain(`  web-1  ${state}`);
 });
 
-test.each<[string, HostAction]>([
-  ['SKIP', 'change'],
-  ['FORGET', 'remove'],
-])('the way past a host that is down is %s', (variable, action) => {
-  const ending = endingAfter(action, [hint(variable), `fail 'cannot reach it.' "$UNREACHABLE_HINT"`]);
-  expect(ending.at(-1)).toContain(`or set ASTRO_CLUSTER_${variable}_HOSTS=web-1. Then`);
+test('the last line gives the way past a host that is down', () => {
+  expect(endingAfter('change', connecting(0)).at(-1)).toContain('or set ASTRO_CLUSTER_SKIP_HOSTS=web-1. Then');
 });
 
 const FAILS = "echo 'web-1:   changing front'; echo 'ERROR on web-1: a probe failed.'";

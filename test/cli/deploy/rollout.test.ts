@@ -8,6 +8,7 @@ test.each([
   const rollout = new Rollout({ step: () => undefined, done });
   const endings = [
     ': Creating...',
+    ' (local-exec): @event web-1 ending',
     ' (local-exec): web-1: deployed: 9 of 9 parts changed',
     ': Creation complete after 9s',
   ];
