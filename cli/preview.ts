@@ -3,7 +3,7 @@ import { createInterface } from 'node:readline';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { PLATFORMS } from '../builder/rules/rule';
 import { Duration } from '../constructs/core/duration';
-import { HEALTH_PATH, NODE_VERSION, type TextRule } from '../constructs/origin/astro-origin-props';
+import { HEALTH_PATH, NODE_VERSION, type TextRule } from '../constructs/origin/defaults';
 import type { Endpoint } from '../constructs/origin/origin';
 import { paths } from '../constructs/web/config/layout';
 import { CACHE_MODES, type CacheMode } from '../constructs/web/config/model';

@@ -3,7 +3,7 @@ import { readdirSync, statSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { localRuntime } from '../../builder/install/runtime';
 import { NPM_FLAGS } from '../../builder/install/tools';
-import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
+import { DEFAULTS } from '../../constructs/origin/defaults';
 import { median } from '../median';
 import { changePost, measureSites, type Site } from './site';
 

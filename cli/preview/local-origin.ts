@@ -17,7 +17,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { serialize } from '../../common/nginx/serialize';
 import { NODES } from '../../constructs/link/link';
-import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
+import { DEFAULTS } from '../../constructs/origin/defaults';
 import { originScript } from '../../constructs/origin/driver';
 import { linkOf } from '../../constructs/origin/layout';
 import type { Endpoint } from '../../constructs/origin/origin';

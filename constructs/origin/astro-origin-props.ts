@@ -7,6 +7,7 @@ import { checkHosts, type Host } from '../remote/host';
 import { type Architecture, ARCHITECTURES } from '../../builder/install/runtime';
 import { type BackupProps, checkBackupProps } from './backup/props';
 import { checkDataPaths } from './data-paths';
+import { HEALTH_PATH, NODE_VERSION } from './defaults';
 import { checkPublishing, type PreviewProps } from './publishing/props';
 import { checkVariables } from './variables';
 
@@ -193,30 +194,6 @@ export interface AstroOriginProps {
    */
   readonly nodeVersion?: string;
 }
-
-export const DEFAULTS = {
-  port: 4321,
-  startTimeout: Duration.seconds(30),
-  keepReleases: 5,
-  architecture: 'x64',
-  nodeVersion: '24.24.0',
-} as const satisfies Partial<AstroOriginProps>;
-
-/** For a prop, and for the flag of `preview` that stands for it. */
-export interface TextRule {
-  readonly pattern: RegExp;
-  readonly remedy: string;
-}
-
-export const HEALTH_PATH: TextRule = {
-  pattern: /^\/[!"$-~]*$/,
-  remedy: 'Use a path such as /health, percent-encoded.',
-};
-
-export const NODE_VERSION: TextRule = {
-  pattern: /^[2-9]\d\.\d+\.\d+$/,
-  remedy: `Use an exact version from 20 on, such as ${DEFAULTS.nodeVersion}.`,
-};
 
 export function hostsOf({ host, hosts = host ? [host] : [] }: AstroOriginProps): readonly Host[] {
   return hosts;

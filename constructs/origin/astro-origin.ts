@@ -4,7 +4,7 @@ import { Project, ProjectFault } from '../../builder';
 import { patternFor } from '../../builder/project/git';
 import type { Selection } from '../../builder/project/inputs';
 import { SET_ISLAND_KEY } from '../../builder/project/project';
-import { isToken } from '../core/cdktf';
+import { isToken, TerraformStack } from '../core/cdktf';
 import { localPath } from '../core/local-path';
 import type { Problems } from '../core/problems';
 import { Secret } from '../core/secret';
@@ -16,7 +16,8 @@ import { Deployment } from '../remote/deployment';
 import type { Host } from '../remote/host';
 import type { HostFacts } from '../remote/host-props';
 import type { Part } from '../remote/part';
-import { type AstroOriginProps, checkOriginProps, DEFAULTS, hostsOf } from './astro-origin-props';
+import { type AstroOriginProps, checkOriginProps, hostsOf } from './astro-origin-props';
+import { DEFAULTS } from './defaults';
 import { backupParts } from './backup/part';
 import { plainDataPaths } from './data-paths';
 import { checkKeptReleases, keepsRelease } from './keep-release';
@@ -88,7 +89,7 @@ export class AstroOrigin extends Construct implements Origin {
   ) {
     super(scope, id);
     const { port = DEFAULTS.port } = props;
-    const layout = (this.layout = layoutOf(this, props.renamedFrom));
+    const layout = (this.layout = this.layoutAs(props.renamedFrom));
     this.hosts = hostsOf(props);
     this.host = this.hosts[0] as Host;
     this.pool = new Pool(this.hosts.map((host) => ({ layout, host, port })));
@@ -235,8 +236,12 @@ export class AstroOrigin extends Construct implements Origin {
       variables: this.keepsRelease ? undefined : digestOf(this),
       previews: this.publishing.previews,
       hasPreviews: (host) => hostsWithPreviews.has(host),
-      replaces: (props.replaces ?? []).map((id) => layoutOf(this, id).unit),
+      replaces: (props.replaces ?? []).map((id) => this.layoutAs(id).unit),
     });
+  }
+
+  private layoutAs(firstId: string | undefined): Layout {
+    return layoutOf(TerraformStack.of(this).node.path, this.node.path, firstId);
   }
 
   private get keepsRelease(): boolean {

@@ -1,5 +1,3 @@
-import type { IConstruct } from 'constructs';
-import { TerraformStack } from '../core/cdktf';
 import { nameFromIds } from '../core/names';
 import { LinkFolder } from '../link/link';
 
@@ -27,9 +25,9 @@ export const ORIGINS_FOLDER = '/opt/astro-cluster/origins';
 const PREFIX = 'astro-';
 const MAX_ACCOUNT_LENGTH = 32;
 
-export function layoutOf(origin: IConstruct, renamedFrom?: string): Layout {
-  const stack = TerraformStack.of(origin).node.path;
-  const id = origin.node.path.slice(stack.length + 1);
+/** `stack` and `origin` are the constructs' paths. */
+export function layoutOf(stack: string, origin: string, renamedFrom?: string): Layout {
+  const id = origin.slice(stack.length + 1);
   const firstId = renamedFrom ?? id;
   const path = `${stack}/${firstId}`.split('/');
   const name = nameFromIds(path);

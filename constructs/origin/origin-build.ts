@@ -13,7 +13,8 @@ import type { Pages } from '../../builder/release/pages';
 import { progress } from '../../builder/workstation/commands';
 import type { Secret } from '../core/secret';
 import type { Artifact } from '../remote/part';
-import { type AstroOriginProps, DEFAULTS } from './astro-origin-props';
+import type { AstroOriginProps } from './astro-origin-props';
+import { DEFAULTS } from './defaults';
 import { keepAdvice } from './keep-release';
 
 /** What the build must know of the origin's sites. */

@@ -5,7 +5,8 @@ import { shortDigest } from '../core/cdktf';
 import { envFile } from '../core/env-file';
 import type { Secret } from '../core/secret';
 import type { HostFile } from '../remote/part';
-import { type AstroOriginProps, DEFAULTS } from './astro-origin-props';
+import type { AstroOriginProps } from './astro-origin-props';
+import { DEFAULTS } from './defaults';
 import { plainDataPaths } from './data-paths';
 
 const ID_LENGTH = 12;

@@ -181,7 +181,7 @@ export class WebCluster extends Construct {
       frontPart(topology, front),
       ...failoverParts(topology),
       ...electionProofParts(topology),
-      ...warmingParts(topology.model, this.props.warmRequestsPerSecond),
+      ...warmingParts(topology.model, this.props.warmRequestsPerSecond ?? DEFAULTS.warmRequestsPerSecond),
       ...publisherParts(topology),
       ...after,
     ];

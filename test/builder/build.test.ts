@@ -8,7 +8,7 @@ import { LocalOrigin } from '../../cli/preview/local-origin';
 import { Secret } from '../../constructs';
 import { deriveIslandKey } from '../../builder/pack/island-key';
 import { localArchitecture } from '../../builder/install/runtime';
-import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
+import { DEFAULTS } from '../../constructs/origin/defaults';
 import { cacheFolder } from '../../builder/workstation/cache-folder';
 import { originBuild } from '../../constructs/origin/origin-build';
 import { Project, SET_ISLAND_KEY } from '../../builder/project/project';

@@ -8,7 +8,7 @@ import { Project } from '../../builder/project/project';
 import { fetchManager, type Manager, variablesOf } from '../../builder/install/managers';
 import { localArchitecture, localRuntime } from '../../builder/install/runtime';
 import { installEnvironment } from '../../builder/install/tools';
-import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
+import { DEFAULTS } from '../../constructs/origin/defaults';
 import { buildOf, ON_DEMAND, serve, site } from './fixtures/builds';
 import { edited, editJson, scratchFolder } from './fixtures/project';
 

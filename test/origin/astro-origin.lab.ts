@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { Secret } from '../../constructs';
 import { TAKEN_NAMES } from '../../builder/pack/release';
-import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
+import { DEFAULTS } from '../../constructs/origin/defaults';
 import { KEEP_VARIABLE } from '../../constructs/origin/keep-release';
 import { reboot, remove } from '../../lab';
 import { sh, succeeds } from '../support/lab';

@@ -10,7 +10,6 @@ import { endpointsOf } from '../config/link-groups';
 import type { WebModel } from '../config/model';
 import { TEXT_TYPES } from '../config/features/compression';
 import { OPERATOR_PATHS, PEER_PATHS } from '../config/protocol';
-import { DEFAULTS } from '../web-cluster-props';
 import { WARMING } from './drivers';
 import { envFile } from '../../core/env-file';
 import { followerUnit, webScript } from './names';
@@ -24,7 +23,7 @@ export const FOLLOW_FILES = [FOLLOW_SCRIPT, 'release-files.sh'];
  * The units that learn of each new release, and copy it to the node. The node asks the origin, so a release changes no
  * web node's plan, cannot be failed or delayed by one, and a rollback is followed too.
  */
-export function warmingParts(model: WebModel, rate: number = DEFAULTS.warmRequestsPerSecond): Part[] {
+export function warmingParts(model: WebModel, rate: number): Part[] {
   const origins = [...new Set(model.sites.flatMap(({ releases }) => Object.keys(releases?.origins ?? {})))];
   if (origins.length === 0) return [];
 

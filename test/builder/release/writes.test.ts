@@ -7,7 +7,7 @@ import { promisify } from 'node:util';
 import { LocalOrigin } from '../../../cli/preview/local-origin';
 import { LAUNCHER_FILES } from '../../../builder/pack/release';
 import { localArchitecture, runtimeArtifact } from '../../../builder/install/runtime';
-import { DEFAULTS } from '../../../constructs/origin/astro-origin-props';
+import { DEFAULTS } from '../../../constructs/origin/defaults';
 import { originScript } from '../../../constructs/origin/driver';
 import { filesUnder } from '../../../builder/workstation/files';
 import { visit } from '../../support/http';
