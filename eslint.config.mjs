@@ -34,7 +34,7 @@ export default typescript.config(
   mustNotImport(['common/**'], OUTSIDE_LIBRARY, '(^|/)(builder|cdktf|constructs)(/|$)'),
   mustNotImport(['builder/**'], OUTSIDE_LIBRARY, '(^|/)(cdktf|constructs)(/|$)'),
   mustNotImport(['constructs/**'], OUTSIDE_LIBRARY),
-  mustNotImport(['constructs/{core,network,nginx,remote}/**'], OUTSIDE_LIBRARY, '^(\\.\\./)+(origin|storage|web)/'),
+  mustNotImport(['constructs/{core,deploy,network,nginx}/**'], OUTSIDE_LIBRARY, '^(\\.\\./)+(origin|storage|web)/'),
   mustNotImport(['constructs/{origin,storage}/**'], OUTSIDE_LIBRARY, '^(\\.\\./)+web/'),
   mustNotImport(['cli/**'], '^(\\.\\./)+(bench|lab|stacks|test)(/|$)'),
 );

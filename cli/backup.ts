@@ -2,8 +2,8 @@ import { statSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { writeArchive } from './backup/archive-file';
 import { OriginData } from './backup/origin-data';
-import { type StackOptions, withStackOptions } from './cluster/stack-folder';
-import { size } from './cluster/text';
+import { type StackOptions, withStackOptions } from './stack/stack-folder';
+import { size } from './terminal/text';
 
 interface BackupOptions extends StackOptions {
   readonly output?: string;

@@ -5,13 +5,13 @@ import { Command } from 'commander';
 import { type HostReport, mergeReports, problemOf, readReport } from './check/host-report';
 import { type PlannedHost, plannedHosts } from './check/planned-hosts';
 import { synthesizeAndWarn } from './ci/synth-warnings';
-import { mapConcurrently } from './cluster/concurrency';
-import { pullState } from './cluster/deployed-stack';
-import { runGuard } from './cluster/guard';
-import { errorsIn } from './cluster/script-errors';
-import { findStackFolder, type StackOptions, withStackOptions } from './cluster/stack-folder';
-import { count, indent } from './cluster/text';
-import { skippedAmong, visit } from './cluster/visit';
+import { mapConcurrently } from './hosts/concurrency';
+import { pullState } from './stack/deployed-stack';
+import { runGuard } from './stack/guard';
+import { errorsIn } from './stack/script-errors';
+import { findStackFolder, type StackOptions, withStackOptions } from './stack/stack-folder';
+import { count, indent } from './terminal/text';
+import { skippedAmong, visit } from './stack/visit';
 import { type Clock, skewedClocks } from './doctor/clocks';
 
 interface CheckOptions extends StackOptions {

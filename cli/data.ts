@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { Command } from 'commander';
-import { applierScript } from '../constructs/remote/bundle';
-import { requireApproval } from './cluster/approval';
-import { describeErrors, Fleet } from './cluster/fleet';
-import { EXIT, operationCommand, type OperationOptions } from './cluster/operation';
-import { findStackFolder } from './cluster/stack-folder';
-import { columns, indent, printable, size } from './cluster/text';
+import { applierScript } from '../constructs/deploy/bundle';
+import { requireApproval } from './terminal/approval';
+import { describeErrors, Fleet } from './hosts/fleet';
+import { EXIT, operationCommand, type OperationOptions } from './hosts/operation';
+import { findStackFolder } from './stack/stack-folder';
+import { columns, indent, printable, size } from './terminal/text';
 import { knownHosts } from './data/hosts';
 
 interface DeleteOptions extends OperationOptions {

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import type { Foresight } from './cluster/guard';
+import type { Foresight } from './stack/guard';
 import { type Planner, withReview } from './deploy/review';
 import { foreseePlan, withHostsRevised } from './plan/foreseen';
 import type { MadePlan } from './plan/make';

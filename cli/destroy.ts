@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { KEEP_ALL, KEEP_VARIABLE } from '../constructs/origin/keep-release';
-import { NO_HOSTS } from './cluster/deployed-stack';
-import { foresee } from './cluster/guard';
+import { NO_HOSTS } from './stack/deployed-stack';
+import { foresee } from './stack/guard';
 import { type Planner, withReview } from './deploy/review';
 import { remarksOf } from './plan/foreseen';
 import type { MadePlan } from './plan/make';

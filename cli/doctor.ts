@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { EXIT, operate, operationCommand, type OperationOptions } from './cluster/operation';
-import { withProgress } from './cluster/progress';
-import { count, indent } from './cluster/text';
+import { EXIT, operate, operationCommand, type OperationOptions } from './hosts/operation';
+import { withProgress } from './terminal/progress';
+import { count, indent } from './terminal/text';
 import { diagnose, type Diagnosis } from './doctor/diagnosis';
 import type { Finding } from './doctor/finding';
-import { SURVEY_SCRIPTS } from './survey/readings';
+import { SURVEY_SCRIPTS } from './hosts/readings/readings';
 
 export function doctorCommand(): Command {
   return operationCommand('doctor')

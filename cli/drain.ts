@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from 'commander';
-import { DeployedStack } from './cluster/deployed-stack';
-import { clustersOf, originsOf, type WebNode } from './cluster/inventory';
-import { partiesOf } from './cluster/pools';
-import type { ProcessResult } from './cluster/process';
-import { type StackOptions, withStackOptions } from './cluster/stack-folder';
+import { DeployedStack } from './stack/deployed-stack';
+import { clustersOf, originsOf, type WebNode } from './stack/inventory';
+import { partiesOf } from './stack/pools';
+import type { ProcessResult } from './stack/process';
+import { type StackOptions, withStackOptions } from './stack/stack-folder';
 import { drainParties, refuseLoss, undrainParties } from './drain/pools';
 
 interface DrainOptions extends StackOptions {

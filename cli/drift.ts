@@ -1,15 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Command } from 'commander';
-import { mapConcurrently } from './cluster/concurrency';
-import { DeployedStack } from './cluster/deployed-stack';
-import { foresee, runGuard } from './cluster/guard';
-import { partiesOf, rollOutPools } from './cluster/pools';
-import { errorLines, errorsIn } from './cluster/script-errors';
-import { type StackOptions, withStackOptions } from './cluster/stack-folder';
-import type { DeployedHost } from './cluster/state';
-import { withLockTimeout } from './cluster/terraform';
-import { CATCH_UP } from './cluster/text';
-import { skippedAmong } from './cluster/visit';
+import { mapConcurrently } from './hosts/concurrency';
+import { DeployedStack } from './stack/deployed-stack';
+import { foresee, runGuard } from './stack/guard';
+import { partiesOf, rollOutPools } from './stack/pools';
+import { errorLines, errorsIn } from './stack/script-errors';
+import { type StackOptions, withStackOptions } from './stack/stack-folder';
+import type { DeployedHost } from './stack/state';
+import { withLockTimeout } from './stack/terraform';
+import { CATCH_UP } from './terminal/text';
+import { skippedAmong } from './stack/visit';
 import { findLostReleases, restoreRelease } from './publishing/restore';
 
 interface DriftOptions extends StackOptions {

@@ -1,8 +1,8 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { describeErrors } from './cluster/fleet';
-import { EXIT, operate, operationCommand, type OperationOptions } from './cluster/operation';
-import { chooseSites, locate } from './cluster/sites';
-import { columns, indent, span } from './cluster/text';
+import { describeErrors } from './hosts/fleet';
+import { EXIT, operate, operationCommand, type OperationOptions } from './hosts/operation';
+import { chooseSites, locate } from './stack/sites';
+import { columns, indent, span } from './terminal/text';
 import { explain, type Explanation, type NodeAnswer } from './explain/explanation';
 import { describeReads } from './explain/reasons';
 

@@ -1,6 +1,6 @@
 import { Command, InvalidArgumentError } from 'commander';
 import { Duration } from '../constructs/core/duration';
-import { mapConcurrently } from './cluster/concurrency';
+import { mapConcurrently } from './hosts/concurrency';
 import { accessByKey, type AccessOptions, isByKey, loadOwner, withAccessOptions } from './publishing/access';
 import { closing, type HostSteps, tell } from './publishing/host-steps';
 import { LogOutput, type OutputOptions } from './publishing/log-output';

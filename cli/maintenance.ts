@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { Duration } from '../constructs/core/duration';
-import { describeErrors } from './cluster/fleet';
-import type { Cluster } from './cluster/inventory';
+import { describeErrors } from './hosts/fleet';
+import type { Cluster } from './stack/inventory';
 import {
   durationOption,
   EXIT,
@@ -10,10 +10,10 @@ import {
   type OperationOptions,
   type Outcome,
   type Target,
-} from './cluster/operation';
-import { type Progress, withProgress } from './cluster/progress';
-import { chooseSites } from './cluster/sites';
-import { indent } from './cluster/text';
+} from './hosts/operation';
+import { type Progress, withProgress } from './terminal/progress';
+import { chooseSites } from './stack/sites';
+import { indent } from './terminal/text';
 import { begin, type BeginOptions, type BeginReport } from './maintenance/begin';
 import { end, type EndOptions, type EndReport } from './maintenance/end';
 import { MAINTENANCE_SCRIPTS } from './maintenance/hold';

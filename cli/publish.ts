@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { pagesIn } from '../builder/release/pages';
-import { nameList, printable } from './cluster/text';
+import { nameList, printable } from './terminal/text';
 import { accessByKey, type KeyOptions, previewsHost, type SiteAccess, withKeyOptions } from './publishing/access';
 import { buildSite, type SiteBuildOptions } from './publishing/build';
 import { closing, type HostSteps, tell } from './publishing/host-steps';

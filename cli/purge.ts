@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { describeErrors } from './cluster/fleet';
-import { EXIT, operate, operationCommand, type OperationOptions, type Outcome, type Target } from './cluster/operation';
-import { withProgress } from './cluster/progress';
-import { columns, count, indent } from './cluster/text';
+import { describeErrors } from './hosts/fleet';
+import { EXIT, operate, operationCommand, type OperationOptions, type Outcome, type Target } from './hosts/operation';
+import { withProgress } from './terminal/progress';
+import { columns, count, indent } from './terminal/text';
 import { objectionTo, purge, PURGE_SCRIPTS, type PurgeReport } from './purge/purge';
 import { select, type SelectOptions } from './purge/selection';
 import { purgeTags } from './purge/tags';

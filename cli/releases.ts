@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { columns, printable } from './cluster/text';
+import { columns, printable } from './terminal/text';
 import { type AccessOptions, accessTo, withAccessOptions } from './publishing/access';
 import { shortCommit } from './publishing/build';
 import { closing, type HostSteps, tell } from './publishing/host-steps';

@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import { ACME_CLIENT, ACME_HOLDER, ACME_LIBRARIES } from '../constructs/tls/drivers';
-import { describeErrors, type Fleet, type HostError } from './cluster/fleet';
-import type { Cluster, WebNode } from './cluster/inventory';
-import { EXIT, operate, operationCommand, type OperationOptions, type Outcome, type Target } from './cluster/operation';
-import { withProgress } from './cluster/progress';
-import { indent } from './cluster/text';
+import { describeErrors, type Fleet, type HostError } from './hosts/fleet';
+import type { Cluster, WebNode } from './stack/inventory';
+import { EXIT, operate, operationCommand, type OperationOptions, type Outcome, type Target } from './hosts/operation';
+import { withProgress } from './terminal/progress';
+import { indent } from './terminal/text';
 
 interface AcmeCertificate {
   readonly sites: readonly string[];

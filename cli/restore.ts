@@ -4,9 +4,9 @@ import { dataFolderOf } from '../constructs/origin/layout';
 import { type Label, readLabel } from './backup/archive-file';
 import { OriginData } from './backup/origin-data';
 import { chooseSnapshot, listSnapshots } from './backup/snapshots';
-import { requireApproval } from './cluster/approval';
-import { type StackOptions, withStackOptions } from './cluster/stack-folder';
-import { columns, printable, span } from './cluster/text';
+import { requireApproval } from './terminal/approval';
+import { type StackOptions, withStackOptions } from './stack/stack-folder';
+import { columns, printable, span } from './terminal/text';
 
 interface RestoreOptions extends StackOptions {
   readonly snapshot?: string;

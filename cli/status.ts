@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { EXIT, operate, operationCommand, type OperationOptions } from './cluster/operation';
-import { withProgress } from './cluster/progress';
+import { EXIT, operate, operationCommand, type OperationOptions } from './hosts/operation';
+import { withProgress } from './terminal/progress';
 import { screenOf } from './status/screen';
 import { type Snapshot, takeSnapshot } from './status/snapshot';
-import { isRunning, SURVEY_SCRIPTS } from './survey/readings';
+import { isRunning, SURVEY_SCRIPTS } from './hosts/readings/readings';
 
 export function statusCommand(): Command {
   return operationCommand('status')

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { EXIT, operate, operationCommand, type OperationOptions, type Outcome, type Target } from './cluster/operation';
-import { withProgress } from './cluster/progress';
-import { chooseSites, locate } from './cluster/sites';
+import { EXIT, operate, operationCommand, type OperationOptions, type Outcome, type Target } from './hosts/operation';
+import { withProgress } from './terminal/progress';
+import { chooseSites, locate } from './stack/sites';
 import { describeWarming, warmSites, withRateOption } from './warm/job';
 import type { SourceOptions } from './warm/sources';
 import { WARM_SCRIPTS, Warmer, type WarmReport } from './warm/warmer';

@@ -6,7 +6,7 @@ import { BACKUP } from './origin/backup/driver';
 import { ORIGIN } from './origin/driver';
 import { PUBLISHING } from './origin/publishing/driver';
 import { SESSION_MEMBER } from './origin/sessions/driver';
-import type { Driver, DriverProps, Schema } from './remote/driver';
+import type { Driver, DriverProps, Schema } from './deploy/driver';
 import { CTDB_SHARE, GLUSTER_VOLUME, MOUNT, SAMBA_SHARE } from './storage/drivers';
 import { ACME_CLIENT, ACME_HOLDER, OWN_CERTIFICATE } from './tls/drivers';
 import { ELECTION_PROOF, FAILOVER, FRONT, STORE, WARMING } from './web/parts/drivers';

@@ -1,11 +1,11 @@
 export { Duration } from './core/duration';
 export { Secret, type SecretOptions } from './core/secret';
 export { Size } from './core/size';
-export { Deployment, type DeploymentProps } from './remote/deployment';
+export { Deployment, type DeploymentProps } from './deploy/deployment';
 export { HostPart } from './host-part/host-part';
 export type { HostPartFile, HostPartProps } from './host-part/props';
-export { Host } from './remote/host';
-export type { HostProps, SshProps } from './remote/host-props';
+export { Host } from './deploy/host';
+export type { HostProps, SshProps } from './deploy/host-props';
 export { CifsMount, type CifsMountProps } from './storage/cifs-mount';
 export type { FileCredentials, GuestCredentials, PasswordCredentials, SmbCredentials } from './storage/credentials';
 export type { KerberosCredentials, KeytabCredentials, KeytabFileCredentials } from './storage/kerberos-credentials';

@@ -1,5 +1,5 @@
 // `npm run typecheck` fails if one of these mistakes in a driver's settings compiles.
-import { Driver } from '../constructs/remote/driver';
+import { Driver } from '../constructs/deploy/driver';
 
 const driver = new Driver({ script: 'example.sh', settings: { port: 'value', names: 'list', user: 'value?' } });
 

@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { outputOf, runProcess } from '../../cli/cluster/process';
+import { outputOf, runProcess } from '../../cli/stack/process';
 import { type HostName, hosts, paths, remove, reset, ssh } from '../../lab';
 import { median } from '../median';
 import { DOMAIN, NODES, ORIGIN_PORT } from './setting';

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { App, LocalBackend, TerraformStack } from 'cdktf';
-import { terraformOrThrow } from '../../cli/cluster/terraform';
+import { terraformOrThrow } from '../../cli/stack/terraform';
 import { type Host, WebCluster } from '../../constructs';
 import { domain, hosts, paths, runInLab, up } from '../../lab';
 import { withProgress } from '../../lab/support/progress';

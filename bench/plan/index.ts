@@ -1,8 +1,8 @@
 import { mkdtempSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { outputOf } from '../../cli/cluster/process';
-import { terraformBinary } from '../../cli/cluster/terraform';
+import { outputOf } from '../../cli/stack/process';
+import { terraformBinary } from '../../cli/stack/terraform';
 
 const ROOT = join(__dirname, '..', '..');
 const SIZES = [

@@ -2,9 +2,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { BACKUP, backupScript } from '../../constructs/origin/backup/driver';
 import { ORIGIN, originScript } from '../../constructs/origin/driver';
-import { DeployedStack, type RunOptions } from '../cluster/deployed-stack';
-import { chooseOrigins, type DeployedOrigin } from '../cluster/origins';
-import type { StackOptions } from '../cluster/stack-folder';
+import { DeployedStack, type RunOptions } from '../stack/deployed-stack';
+import { chooseOrigins, type DeployedOrigin } from '../stack/origins';
+import type { StackOptions } from '../stack/stack-folder';
 
 /** Sent with each call, so that they work on a host that an earlier release deployed. */
 const SCRIPTS = [

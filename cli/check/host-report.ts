@@ -1,5 +1,5 @@
-import type { ProcessResult } from '../cluster/process';
-import { errorsIn, type ScriptError } from '../cluster/script-errors';
+import type { ProcessResult } from '../stack/process';
+import { errorsIn, type ScriptError } from '../stack/script-errors';
 import type { Clock } from '../doctor/clocks';
 
 export interface Problem {

@@ -1,10 +1,10 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { partNamesIn, type Triggers } from '../../constructs/remote/part-triggers';
-import { ROLES } from '../../constructs/remote/role';
-import { PREFIX, visitName } from '../../constructs/remote/terraform-names';
-import { terraformOrThrow } from '../cluster/terraform';
-import type { VisitedHost } from '../cluster/visit';
+import { partNamesIn, type Triggers } from '../../constructs/deploy/part-triggers';
+import { ROLES } from '../../constructs/deploy/role';
+import { PREFIX, visitName } from '../../constructs/deploy/terraform-names';
+import { terraformOrThrow } from '../stack/terraform';
+import type { VisitedHost } from '../stack/visit';
 
 export interface PlannedHost extends VisitedHost {
   /** What waits for a resource that Terraform has yet to make: the host's own address, or some parts' settings. */

@@ -1,7 +1,7 @@
 import { copyFileSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { outputOf } from '../cluster/process';
+import { outputOf } from '../stack/process';
 import { Api } from './api';
 import { type Forge, noPlan, UPLOADED_PLAN, variable } from './forge';
 

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { outputOf, runProcess } from '../cluster/process';
+import { outputOf, runProcess } from '../stack/process';
 
 /** Terraform's own plan, within the stack's folder. */
 export const PLAN_FILE = 'plan.tfplan';

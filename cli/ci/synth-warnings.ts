@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { synthesizeStack } from '../cluster/stack-folder';
+import { synthesizeStack } from '../stack/stack-folder';
 
 interface Annotation {
   readonly constructPath: string;

@@ -2,11 +2,11 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { readText } from '../../common/text-file';
-import { BUNDLE_FOLDER, HOSTS_FILE } from '../../constructs/remote/bundle';
-import type { Triggers } from '../../constructs/remote/part-triggers';
+import { BUNDLE_FOLDER, HOSTS_FILE } from '../../constructs/deploy/bundle';
+import type { Triggers } from '../../constructs/deploy/part-triggers';
 import { plannedHosts } from '../check/planned-hosts';
-import { pullState } from '../cluster/deployed-stack';
-import { type DeployedHost, deployedHost, hostsInState } from '../cluster/state';
+import { pullState } from '../stack/deployed-stack';
+import { type DeployedHost, deployedHost, hostsInState } from '../stack/state';
 
 /** Those of the state and of the app, since after a destroy only the app has any. */
 export async function knownHosts(folder: string): Promise<DeployedHost[]> {

@@ -1,5 +1,5 @@
 import { clearScreenDown, moveCursor } from 'node:readline';
-import { printable } from '../cluster/text';
+import { printable } from '../terminal/text';
 import type { RolloutListener, Turn } from './rollout';
 
 /** Prints what is worth keeping. On a terminal, each host that is at work also has a line below that, which changes. */

@@ -1,9 +1,9 @@
 // How a deploy ends.
-import { type Cluster, clustersOf, type Site } from '../cluster/inventory';
-import { errorLines, errorsIn } from '../cluster/script-errors';
-import { urlOf } from '../cluster/sites';
-import { deployedHost } from '../cluster/state';
-import { CATCH_UP, columns, indent, nameList } from '../cluster/text';
+import { type Cluster, clustersOf, type Site } from '../stack/inventory';
+import { errorLines, errorsIn } from '../stack/script-errors';
+import { urlOf } from '../stack/sites';
+import { deployedHost } from '../stack/state';
+import { CATCH_UP, columns, indent, nameList } from '../terminal/text';
 import type { HostPlan } from '../plan/read';
 import type { Turn } from './rollout';
 

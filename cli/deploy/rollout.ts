@@ -1,7 +1,7 @@
 // Follows a deploy through the lines that Terraform prints, by itself or under cdktf.
 import { stripVTControlCharacters } from 'node:util';
-import { ROLES } from '../../constructs/remote/role';
-import { GUARD_NAMES, PAGES, PREFIX } from '../../constructs/remote/terraform-names';
+import { ROLES } from '../../constructs/deploy/role';
+import { GUARD_NAMES, PAGES, PREFIX } from '../../constructs/deploy/terraform-names';
 
 /** Makes the scripts print a line for each `TurnEvent`. */
 export const WITH_EVENTS = { ASTRO_CLUSTER_EVENTS: 'yes' } as const;

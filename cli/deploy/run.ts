@@ -1,8 +1,8 @@
 import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { foldErrors } from '../cluster/script-errors';
-import { runOnState } from '../cluster/terraform-run';
-import { span } from '../cluster/text';
+import { foldErrors } from '../stack/script-errors';
+import { runOnState } from '../stack/terraform-run';
+import { span } from '../terminal/text';
 import type { Plan } from '../plan/read';
 import { Display } from './display';
 import { describeFailure, describeSuccess } from './outcome';

@@ -2,8 +2,8 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { PROMETHEUS } from '../../constructs/monitoring/drivers';
 import { ORIGIN } from '../../constructs/origin/driver';
-import { BUNDLE_FOLDER } from '../../constructs/remote/bundle';
-import { partsIn } from '../cluster/state';
+import { BUNDLE_FOLDER } from '../../constructs/deploy/bundle';
+import { partsIn } from '../stack/state';
 import type { Plan } from '../plan/read';
 
 /** A plan brings its own scripts, and those of 0.2.0 and before delete the data of a part that leaves its machine. */

@@ -1,10 +1,10 @@
 import { BACKUP, backupUnit } from '../../constructs/origin/backup/driver';
 import { ORIGINS_FOLDER } from '../../constructs/origin/layout';
 import { ORIGIN_PATHS } from '../../constructs/origin/release-server';
-import type { Session } from '../cluster/session';
-import type { DeployedHost } from '../cluster/state';
-import { span } from '../cluster/text';
-import { readNumber } from '../survey/readings';
+import type { Session } from '../hosts/session';
+import type { DeployedHost } from '../stack/state';
+import { span } from '../terminal/text';
+import { readNumber } from '../hosts/readings/readings';
 import { type Fault, type Finding, REPAIR } from './finding';
 
 /** One for each origin on that host that has scheduled backups. */

@@ -1,11 +1,11 @@
 import { paths } from '../../constructs/web/config/layout';
-import { describeOutcome } from '../cluster/http';
-import type { Cluster, WebNode } from '../cluster/inventory';
-import { probe } from '../cluster/probes';
-import type { Session } from '../cluster/session';
-import { size } from '../cluster/text';
+import { describeOutcome } from '../hosts/http';
+import type { Cluster, WebNode } from '../stack/inventory';
+import { probe } from '../hosts/probes';
+import type { Session } from '../hosts/session';
+import { size } from '../terminal/text';
 import { readCacheStatus } from '../status/publishing';
-import { readNumber } from '../survey/readings';
+import { readNumber } from '../hosts/readings/readings';
 import { type Fault, REPAIR } from './finding';
 
 export async function examinePort(session: Session, { front }: WebNode): Promise<Fault | undefined> {

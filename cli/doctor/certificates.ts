@@ -1,7 +1,7 @@
 import { NEAR_END } from '../../constructs/tls/expiry';
 import { acmeLayout } from '../../constructs/tls/layout';
-import { span } from '../cluster/text';
-import type { CertificateLife } from '../survey/readings';
+import { span } from '../terminal/text';
+import type { CertificateLife } from '../hosts/readings/readings';
 import { type Fault, REPAIR } from './finding';
 
 export function certificateFault({ path, sites, starts, expires }: CertificateLife): Fault | undefined {

@@ -1,6 +1,6 @@
-import type { Session } from '../cluster/session';
-import { span } from '../cluster/text';
-import { readNumber } from '../survey/readings';
+import type { Session } from '../hosts/session';
+import { span } from '../terminal/text';
+import { readNumber } from '../hosts/readings/readings';
 import type { Finding } from './finding';
 
 /** In seconds: how far a host's clock is ahead of this machine's, and how far that may be wrong. */

@@ -1,7 +1,7 @@
 // Faults that show only when the nodes' results are compared, such as two nodes that both run the store.
-import type { Cluster } from '../cluster/inventory';
-import { describeEndpoint } from '../cluster/origin-health';
-import type { NodeRoles } from '../survey/readings';
+import type { Cluster } from '../stack/inventory';
+import { describeEndpoint } from '../hosts/origin-health';
+import type { NodeRoles } from '../hosts/readings/readings';
 import type { Finding } from './finding';
 import type { NodeExamination } from './node';
 

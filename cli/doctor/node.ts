@@ -1,9 +1,9 @@
 import { type Layout, paths } from '../../constructs/web/config/layout';
-import type { Cluster, WebNode } from '../cluster/inventory';
-import { askOrigins, type EndpointHealth } from '../cluster/origin-health';
-import type { Session } from '../cluster/session';
-import { span } from '../cluster/text';
-import { type NodeRoles, readCertificates, readRoles, readRows, readTraffic } from '../survey/readings';
+import type { Cluster, WebNode } from '../stack/inventory';
+import { askOrigins, type EndpointHealth } from '../hosts/origin-health';
+import type { Session } from '../hosts/session';
+import { span } from '../terminal/text';
+import { type NodeRoles, readCertificates, readRoles, readRows, readTraffic } from '../hosts/readings/readings';
 import { examineCache, examinePort, examineStore } from './cache';
 import { certificateFault } from './certificates';
 import type { Fault, Finding } from './finding';

@@ -1,10 +1,10 @@
-import { cacheAnswer, frontRequest } from '../cluster/front';
-import { fetchAll } from '../cluster/http';
-import type { Cluster, Site } from '../cluster/inventory';
-import type { Session } from '../cluster/session';
-import { urlOf } from '../cluster/sites';
+import { cacheAnswer, frontRequest } from '../hosts/front';
+import { fetchAll } from '../hosts/http';
+import type { Cluster, Site } from '../stack/inventory';
+import type { Session } from '../hosts/session';
+import { urlOf } from '../stack/sites';
 import { reasonFor } from '../explain/reasons';
-import type { Traffic } from '../survey/readings';
+import type { Traffic } from '../hosts/readings/readings';
 import type { Finding } from './finding';
 
 const PAGE_SECONDS = 20;

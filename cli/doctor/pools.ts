@@ -1,4 +1,4 @@
-import type { PoolStatus } from '../survey/pools';
+import type { PoolStatus } from '../hosts/readings/pools';
 import { type Finding, REPAIR } from './finding';
 
 /** Replicas that are down are left out here, because the check of the origins reports them. */

@@ -1,7 +1,7 @@
-import type { Cluster, Mount } from '../cluster/inventory';
-import type { Session } from '../cluster/session';
-import { count, size } from '../cluster/text';
-import { type MountState, readMount, readNumber } from '../survey/readings';
+import type { Cluster, Mount } from '../stack/inventory';
+import type { Session } from '../hosts/session';
+import { count, size } from '../terminal/text';
+import { type MountState, readMount, readNumber } from '../hosts/readings/readings';
 import { type Fault, REPAIR } from './finding';
 
 /** As bounded.sh has it. */

@@ -2,10 +2,10 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { paths } from '../../constructs/web/config/layout';
 import { OPERATOR_PATHS } from '../../constructs/web/config/protocol';
-import { mapConcurrently } from '../cluster/concurrency';
-import type { DeployedStack } from '../cluster/deployed-stack';
-import { clustersOf } from '../cluster/inventory';
-import { type DeployedParty, partiesOf, tell } from '../cluster/pools';
+import { mapConcurrently } from '../hosts/concurrency';
+import type { DeployedStack } from '../stack/deployed-stack';
+import { clustersOf } from '../stack/inventory';
+import { type DeployedParty, partiesOf, tell } from '../stack/pools';
 import type { CacheStatus } from '../status/publishing';
 
 type Conditions = Readonly<Record<string, string>>;

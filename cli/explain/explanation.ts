@@ -1,10 +1,10 @@
 import { paths } from '../../constructs/web/config/layout';
 import { ANSWER, EXPLAIN } from '../../constructs/web/config/protocol';
-import type { Fleet, HostError } from '../cluster/fleet';
-import { type CacheAnswer, cacheAnswer, cameFromCache, frontRequest, isStored } from '../cluster/front';
-import { describeAnswer, fetchOne } from '../cluster/http';
-import type { Session } from '../cluster/session';
-import { hostOf, type ServedSite } from '../cluster/sites';
+import type { Fleet, HostError } from '../hosts/fleet';
+import { type CacheAnswer, cacheAnswer, cameFromCache, frontRequest, isStored } from '../hosts/front';
+import { describeAnswer, fetchOne } from '../hosts/http';
+import type { Session } from '../hosts/session';
+import { hostOf, type ServedSite } from '../stack/sites';
 import { readsIn, reasonFor } from './reasons';
 
 export interface NodeAnswer extends CacheAnswer {

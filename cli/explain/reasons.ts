@@ -1,4 +1,4 @@
-import { span } from '../cluster/text';
+import { span } from '../terminal/text';
 
 /** By X-Cache-Rule. constructs/web/cache/policy.lua decides, and docs/cache-rules.md has the table. */
 const REASONS: Readonly<Record<string, string>> = {

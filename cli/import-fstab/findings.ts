@@ -1,5 +1,5 @@
 import { Problems } from '../../constructs/core/problems';
-import { DISTRIBUTION } from '../../constructs/remote/distribution';
+import { DISTRIBUTION } from '../../constructs/deploy/distribution';
 import { checkUsername } from '../../constructs/storage/credentials';
 import { asksForKerberos, checkServerName } from '../../constructs/storage/kerberos-credentials';
 import { checkMountPoint, hasSharedParent } from '../../constructs/storage/mount-point';

@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { Duration } from '../../constructs/core/duration';
 import { Size } from '../../constructs/core/size';
 import { formatUnc } from '../../constructs/storage/unc';
-import { indent } from '../cluster/text';
+import { indent } from '../terminal/text';
 import { isOpenToAll } from './findings';
 import { kindOf, type Login } from './login';
 import type { ImportedMount } from './mounts';

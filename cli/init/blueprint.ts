@@ -8,7 +8,7 @@ import { Project, ProjectFault } from '../../builder';
 import { ignoredWarning } from '../../builder/notes';
 import { patternFor, repositoryOf } from '../../builder/project/git';
 import { uncommittedVariablesFault } from '../../builder/project/variables';
-import type { HostProps } from '../../constructs/remote/host-props';
+import type { HostProps } from '../../constructs/deploy/host-props';
 import { checkUnc } from '../../constructs/storage/unc';
 import { checkDomain } from '../../constructs/web/settings/domains';
 import type { Answers } from './answers';

@@ -4,8 +4,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Problems } from '../../constructs/core/problems';
 import { readText } from '../../common/text-file';
-import type { HostProps } from '../../constructs/remote/host-props';
-import { runProcess } from '../cluster/process';
+import type { HostProps } from '../../constructs/deploy/host-props';
+import { runProcess } from '../stack/process';
 
 export type Login = Pick<HostProps, 'address' | 'port' | 'user' | 'clusterAddress'>;
 

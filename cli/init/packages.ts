@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { readText } from '../../common/text-file';
-import { outputOf } from '../cluster/process';
+import { outputOf } from '../stack/process';
 
 type Versions = Readonly<Record<string, string | undefined>>;
 

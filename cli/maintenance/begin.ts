@@ -1,11 +1,11 @@
 import { CRAWL } from '../../constructs/web/config/protocol';
-import type { Fleet, HostError } from '../cluster/fleet';
-import { frontRequest } from '../cluster/front';
-import { describeAnswer, fetchAll, NO_RESPONSE, type Response } from '../cluster/http';
-import type { Cluster } from '../cluster/inventory';
-import type { Progress } from '../cluster/progress';
-import { urlOf } from '../cluster/sites';
-import { readTraffic } from '../survey/readings';
+import type { Fleet, HostError } from '../hosts/fleet';
+import { frontRequest } from '../hosts/front';
+import { describeAnswer, fetchAll, NO_RESPONSE, type Response } from '../hosts/http';
+import type { Cluster } from '../stack/inventory';
+import type { Progress } from '../terminal/progress';
+import { urlOf } from '../stack/sites';
+import { readTraffic } from '../hosts/readings/readings';
 import { warmSites } from '../warm/job';
 import { type Remark, Warmer, type WarmReport } from '../warm/warmer';
 import { isHeld, setHold } from './hold';

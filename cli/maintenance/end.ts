@@ -1,9 +1,9 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import type { Duration } from '../../constructs/core/duration';
-import type { Fleet, HostError } from '../cluster/fleet';
-import type { Cluster } from '../cluster/inventory';
-import { askOrigins, describeEndpoint, sitesDown } from '../cluster/origin-health';
-import type { Progress } from '../cluster/progress';
+import type { Fleet, HostError } from '../hosts/fleet';
+import type { Cluster } from '../stack/inventory';
+import { askOrigins, describeEndpoint, sitesDown } from '../hosts/origin-health';
+import type { Progress } from '../terminal/progress';
 import { setHold } from './hold';
 
 export interface EndOptions {

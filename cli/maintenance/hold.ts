@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { paths } from '../../constructs/web/config/layout';
-import type { Fleet, HostError } from '../cluster/fleet';
-import type { Cluster } from '../cluster/inventory';
-import { SURVEY_SCRIPTS } from '../survey/readings';
+import type { Fleet, HostError } from '../hosts/fleet';
+import type { Cluster } from '../stack/inventory';
+import { SURVEY_SCRIPTS } from '../hosts/readings/readings';
 import { WARM_SCRIPTS } from '../warm/warmer';
 
 export const MAINTENANCE_SCRIPTS = [...SURVEY_SCRIPTS, ...WARM_SCRIPTS, join(__dirname, 'hold.sh')];

@@ -1,4 +1,4 @@
-import { count, indent, nameList, printable } from '../cluster/text';
+import { count, indent, nameList, printable } from '../terminal/text';
 import { describePageChanges } from '../publishing/page-changes';
 import { type Item, itemsOf } from './host-changes';
 import type { HostAction, Plan } from './read';

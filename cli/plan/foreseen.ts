@@ -1,7 +1,7 @@
 // A plan, with what only the hosts and the state's ledger can say of it.
-import { guardAddress } from '../../constructs/remote/terraform-names';
-import { type Foresight, foresee, type ForeseeOptions } from '../cluster/guard';
-import type { VisitedHost } from '../cluster/visit';
+import { guardAddress } from '../../constructs/deploy/terraform-names';
+import { type Foresight, foresee, type ForeseeOptions } from '../stack/guard';
+import type { VisitedHost } from '../stack/visit';
 import type { MadePlan } from './make';
 import { type HostPlan, type Plan, SENSITIVE, UNKNOWN } from './read';
 

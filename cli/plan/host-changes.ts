@@ -2,12 +2,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { DRIVERS } from '../../constructs/drivers';
 import { HOST_PART } from '../../constructs/host-part/driver';
-import type { StoredPart } from '../../constructs/remote/driver';
-import { partNamesIn, type Triggers } from '../../constructs/remote/part-triggers';
-import { isBehind } from '../../constructs/remote/skipping';
+import type { StoredPart } from '../../constructs/deploy/driver';
+import { partNamesIn, type Triggers } from '../../constructs/deploy/part-triggers';
+import { isBehind } from '../../constructs/deploy/skipping';
 import { FRONT } from '../../constructs/web/parts/drivers';
-import { partsIn } from '../cluster/state';
-import { count, indent } from '../cluster/text';
+import { partsIn } from '../stack/state';
+import { count, indent } from '../terminal/text';
 import { editsBetween, type Edit, linesOf } from './edits';
 import { type HostPlan, SENSITIVE, UNKNOWN } from './read';
 

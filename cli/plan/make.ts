@@ -1,5 +1,5 @@
-import { terraformBinary } from '../cluster/terraform';
-import { initialize, runOnState } from '../cluster/terraform-run';
+import { terraformBinary } from '../stack/terraform';
+import { initialize, runOnState } from '../stack/terraform-run';
 import { type Plan, readPlan } from './read';
 
 export interface MadePlan {

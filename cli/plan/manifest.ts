@@ -1,8 +1,8 @@
-import type { Triggers } from '../../constructs/remote/part-triggers';
-import { mapConcurrently } from '../cluster/concurrency';
-import { asRootOn } from '../cluster/deployed-stack';
-import { runProcess } from '../cluster/process';
-import { deployedHost } from '../cluster/state';
+import type { Triggers } from '../../constructs/deploy/part-triggers';
+import { mapConcurrently } from '../hosts/concurrency';
+import { asRootOn } from '../stack/deployed-stack';
+import { runProcess } from '../stack/process';
+import { deployedHost } from '../stack/state';
 import type { HostPlan } from './read';
 
 /** What a manifest has beyond the triggers that it was made from. */

@@ -1,11 +1,11 @@
 // What a plan means for each host, read from `terraform show -json`.
 import type { Pages } from '../../builder/release/pages';
-import type { Triggers } from '../../constructs/remote/part-triggers';
-import { type Role, ROLES } from '../../constructs/remote/role';
-import { isBehind } from '../../constructs/remote/skipping';
-import { GUARD_NAMES, guardAddress, PAGES, PREFIX, visitName } from '../../constructs/remote/terraform-names';
-import { lastGood } from '../cluster/state';
-import { terraformOrThrow } from '../cluster/terraform';
+import type { Triggers } from '../../constructs/deploy/part-triggers';
+import { type Role, ROLES } from '../../constructs/deploy/role';
+import { isBehind } from '../../constructs/deploy/skipping';
+import { GUARD_NAMES, guardAddress, PAGES, PREFIX, visitName } from '../../constructs/deploy/terraform-names';
+import { lastGood } from '../stack/state';
+import { terraformOrThrow } from '../stack/terraform';
 
 /**
  * `finish` is for a host on which the last deploy failed, `catch up` for one that it skipped, and `rebuild` for one that
@@ -124,7 +124,7 @@ function planFrom(shown: ShownPlan): Plan {
   };
 }
 
-/** See constructs/remote/page-record.ts. There is none for a first build, or for one with too many pages. */
+/** See constructs/deploy/page-record.ts. There is none for a first build, or for one with too many pages. */
 function pagePlan(record: ResourceChange, prior: readonly PriorInstance[]): PagePlan[] {
   const known = prior.find(({ address, deposed_key: deposed }) => address === record.address && !deposed);
   const [before, after] = mapsOf(known, record, 'triggers_replace');

@@ -9,7 +9,7 @@ import {
   SKIPPED_LOCAL,
   withHostsSkipped,
   withoutMarks,
-} from '../../constructs/remote/skipping';
+} from '../../constructs/deploy/skipping';
 import { makePlan } from './make';
 import { isChange, type Plan } from './read';
 

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { type IncomingMessage, request } from 'node:http';
 import { createInterface } from 'node:readline';
 import { OPERATOR_PATHS } from '../../constructs/web/config/protocol';
-import { count } from '../cluster/text';
+import { count } from '../terminal/text';
 import { faultOf, type Finding, findingOf, type Order } from '../warm/order';
 import type { LocalNode } from './local-node';
 

@@ -6,7 +6,7 @@ import { serialize } from '../../common/nginx/serialize';
 import { directive } from '../../common/nginx/tree';
 import { linkName, NODES } from '../../constructs/link/link';
 import type { Subscriber } from '../../constructs/origin/release-server';
-import { DISTRIBUTION } from '../../constructs/remote/distribution';
+import { DISTRIBUTION } from '../../constructs/deploy/distribution';
 import { type Layout, paths } from '../../constructs/web/config/layout';
 import { originGroups } from '../../constructs/web/config/link-groups';
 import type { Folder, RenderedWeb, WebModel } from '../../constructs/web/config/model';

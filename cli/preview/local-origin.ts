@@ -23,7 +23,7 @@ import { linkOf } from '../../constructs/origin/layout';
 import type { Endpoint } from '../../constructs/origin/origin';
 import { proxyConfig } from '../../constructs/origin/proxy';
 import { nodesFile, type Subscriber } from '../../constructs/origin/release-server';
-import type { Artifact } from '../../constructs/remote/part';
+import type { Artifact } from '../../constructs/deploy/part';
 import type { SiteReleases } from '../../constructs/web/config/model';
 import { Daemon } from './daemon';
 import { makeLocalLink } from './local-link';

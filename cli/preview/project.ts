@@ -14,7 +14,7 @@ import { checkDataPaths, plainDataPaths } from '../../constructs/origin/data-pat
 import { digestOf } from '../../builder/workstation/files';
 import { originBuild } from '../../constructs/origin/origin-build';
 import type { Platform } from '../../builder/rules/rule';
-import type { Artifact } from '../../constructs/remote/part';
+import type { Artifact } from '../../constructs/deploy/part';
 import type { LocalOriginOptions } from './local-origin';
 
 const FLAGS = {

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import { type StackOptions, withStackOptions } from '../cluster/stack-folder';
+import { type StackOptions, withStackOptions } from '../stack/stack-folder';
 import { HostSteps } from './host-steps';
 import { KEY_VARIABLE, keyLogins } from './key-login';
 import { readSiteFile, SITE_FILE, type SiteHost } from './site-file';

@@ -1,6 +1,6 @@
 // One host of a site, as its publishers and its owner talk to it. constructs/origin/publishing/host/serve.sh has the steps.
-import { type CallOptions, type CallResult, type Login, Session } from '../cluster/session';
-import { printable } from '../cluster/text';
+import { type CallOptions, type CallResult, type Login, Session } from '../hosts/session';
+import { printable } from '../terminal/text';
 
 const LOGIN_MS = 90_000;
 const KEEP_ALIVE_MS = 20_000;

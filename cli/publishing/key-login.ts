@@ -2,7 +2,7 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import type { Login } from '../cluster/session';
+import type { Login } from '../hosts/session';
 import { SITE_FILE, type SiteHost } from './site-file';
 
 /** For CI: the text of the private key. */

@@ -1,6 +1,6 @@
 // The lines that constructs/origin/publishing/host/logs.sh sends: those of an access log, and those of a journal as JSON.
 import { stripVTControlCharacters } from 'node:util';
-import { printable } from '../cluster/text';
+import { printable } from '../terminal/text';
 
 export interface LogLine {
   readonly milliseconds: number;

@@ -9,11 +9,11 @@ import {
 } from '../../constructs/origin/publishing/program';
 import { paths } from '../../constructs/web/config/layout';
 import { previewSiteName } from '../../constructs/web/parts/names';
-import { asRootOn, DeployedStack } from '../cluster/deployed-stack';
-import { clustersOf, originsOf } from '../cluster/inventory';
-import { chooseOrigins, type DeployedOrigin } from '../cluster/origins';
-import type { StackOptions } from '../cluster/stack-folder';
-import type { DeployedHost } from '../cluster/state';
+import { asRootOn, DeployedStack } from '../stack/deployed-stack';
+import { clustersOf, originsOf } from '../stack/inventory';
+import { chooseOrigins, type DeployedOrigin } from '../stack/origins';
+import type { StackOptions } from '../stack/stack-folder';
+import type { DeployedHost } from '../stack/state';
 import type { SiteAccess } from './access';
 import { HostSteps } from './host-steps';
 

@@ -5,8 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { create, list } from 'tar';
 import type { Tarball } from '../../builder';
-import { withProgress } from '../cluster/progress';
-import { size } from '../cluster/text';
+import { withProgress } from '../terminal/progress';
+import { size } from '../terminal/text';
 import { type HostSteps, tell } from './host-steps';
 
 const PIECE_BYTES = 2 * 1024 ** 2;

@@ -1,8 +1,8 @@
 // Which keys a purge is for.
 import { escapeRegex as escape } from '../../common/nginx/tree';
 import { cacheKey, withoutTracking } from '../../constructs/web/config/key';
-import type { Cluster } from '../cluster/inventory';
-import { chooseSites, hostOf, locate, namesOf, type ServedSite } from '../cluster/sites';
+import type { Cluster } from '../stack/inventory';
+import { chooseSites, hostOf, locate, namesOf, type ServedSite } from '../stack/sites';
 
 export interface Selection extends ServedSite {
   /** An extended regular expression for the whole key. */

@@ -1,9 +1,9 @@
 // Tags are invalidated by the origin, which keeps the log that the nodes catch up on.
-import type { AstroOrigin } from '../cluster/inventory';
-import { EXIT, type Outcome, type Target } from '../cluster/operation';
-import { chooseSites } from '../cluster/sites';
-import { describeErrors, type Fleet, type HostError } from '../cluster/fleet';
-import { columns, indent } from '../cluster/text';
+import type { AstroOrigin } from '../stack/inventory';
+import { EXIT, type Outcome, type Target } from '../hosts/operation';
+import { chooseSites } from '../stack/sites';
+import { describeErrors, type Fleet, type HostError } from '../hosts/fleet';
+import { columns, indent } from '../terminal/text';
 
 /** As release/publisher.mjs answers. */
 interface Delivery {

@@ -1,5 +1,5 @@
 // How many of each site's on-demand pages would survive an outage, and why the others would not.
-import { count, span } from '../cluster/text';
+import { count, span } from '../terminal/text';
 
 /** By the X-Cache-Rule, or the crawler's own word. */
 type Reasons = Readonly<Record<string, { readonly pages: number; readonly example: string }>>;

@@ -1,13 +1,13 @@
 // How far each site's release and invalidations have got on the web nodes.
 import { paths } from '../../constructs/web/config/layout';
 import { OPERATOR_PATHS } from '../../constructs/web/config/protocol';
-import { frontRequest } from '../cluster/front';
-import { fetchOne } from '../cluster/http';
-import type { AstroOrigin, Cluster } from '../cluster/inventory';
-import type { Session } from '../cluster/session';
-import { count } from '../cluster/text';
-import type { ReplicaConditions } from '../survey/pools';
-import { readRows } from '../survey/readings';
+import { frontRequest } from '../hosts/front';
+import { fetchOne } from '../hosts/http';
+import type { AstroOrigin, Cluster } from '../stack/inventory';
+import type { Session } from '../hosts/session';
+import { count } from '../terminal/text';
+import type { ReplicaConditions } from '../hosts/readings/pools';
+import { readRows } from '../hosts/readings/readings';
 import type { NodeCrawl } from './crawls';
 
 /** What an origin has, or what a node knows of it. */

@@ -1,6 +1,6 @@
-import { CATCH_UP, columns, count, indent, size, span } from '../cluster/text';
-import type { PoolStatus } from '../survey/pools';
-import { isRunning } from '../survey/readings';
+import { CATCH_UP, columns, count, indent, size, span } from '../terminal/text';
+import type { PoolStatus } from '../hosts/readings/pools';
+import { isRunning } from '../hosts/readings/readings';
 import { describeCrawl } from './crawls';
 import { describeSite } from './publishing';
 import type { ClusterStatus, HostStatus, NodeStatus, Snapshot } from './snapshot';

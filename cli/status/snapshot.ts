@@ -1,11 +1,11 @@
-import type { HostError } from '../cluster/fleet';
-import { type Cluster, type Mount, originsOf, type WebNode } from '../cluster/inventory';
-import type { Target } from '../cluster/operation';
-import type { Session } from '../cluster/session';
+import type { HostError } from '../hosts/fleet';
+import { type Cluster, type Mount, originsOf, type WebNode } from '../stack/inventory';
+import type { Target } from '../hosts/operation';
+import type { Session } from '../hosts/session';
 import type { Finding } from '../doctor/finding';
-import { type Cause, causesOf, readCause, rollbackNote } from '../survey/causes';
-import { type Machine, machinesOf } from '../survey/machines';
-import { type PoolStatus, poolStatuses, readStores, type StoreView } from '../survey/pools';
+import { type Cause, causesOf, readCause, rollbackNote } from '../hosts/readings/causes';
+import { type Machine, machinesOf } from '../hosts/readings/machines';
+import { type PoolStatus, poolStatuses, readStores, type StoreView } from '../hosts/readings/pools';
 import {
   type CertificateLife,
   type NodeRoles,
@@ -17,7 +17,7 @@ import {
   readServices,
   readTraffic,
   type Service,
-} from '../survey/readings';
+} from '../hosts/readings/readings';
 import { type CrawlStatus, crawlStatuses } from './crawls';
 import {
   type CacheStatus,

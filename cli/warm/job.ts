@@ -1,8 +1,8 @@
 // What `warm` and `maintenance begin` share: their options, the warming itself, and its report.
 import { type Command, InvalidArgumentError } from 'commander';
-import { describeErrors } from '../cluster/fleet';
-import type { Site } from '../cluster/inventory';
-import { columns, count, indent } from '../cluster/text';
+import { describeErrors } from '../hosts/fleet';
+import type { Site } from '../stack/inventory';
+import { columns, count, indent } from '../terminal/text';
 import { gather, inRelease, type SourceOptions } from './sources';
 import type { Remark, Warmer, WarmReport } from './warmer';
 

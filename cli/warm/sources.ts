@@ -1,10 +1,10 @@
 // Gathers the pages and sitemaps that a command names, by site. The nodes read the sitemaps that are URLs.
 import { createReadStream, statSync } from 'node:fs';
 import { RELEASE_HOST, RELEASE_PATHS } from '../../constructs/origin/release-server';
-import { describeAnswer, fetchOne, NO_RESPONSE } from '../cluster/http';
-import type { Site } from '../cluster/inventory';
-import { endpointRequest } from '../cluster/origin-health';
-import { siteServing } from '../cluster/sites';
+import { describeAnswer, fetchOne, NO_RESPONSE } from '../hosts/http';
+import type { Site } from '../stack/inventory';
+import { endpointRequest } from '../hosts/origin-health';
+import { siteServing } from '../stack/sites';
 import { urlsInDist } from './dist-folder';
 import { type Entry, readListing } from './listing';
 import type { Warmer } from './warmer';

@@ -2,10 +2,10 @@
 import { join } from 'node:path';
 import { paths } from '../../constructs/web/config/layout';
 import { OPERATOR_PATHS } from '../../constructs/web/config/protocol';
-import { describeErrors, type Fleet, type HostError } from '../cluster/fleet';
-import type { Cluster, WebNode } from '../cluster/inventory';
-import type { Progress } from '../cluster/progress';
-import type { Session } from '../cluster/session';
+import { describeErrors, type Fleet, type HostError } from '../hosts/fleet';
+import type { Cluster, WebNode } from '../stack/inventory';
+import type { Progress } from '../terminal/progress';
+import type { Session } from '../hosts/session';
 import { faultOf, type Finding, findingOf, type Order } from './order';
 
 export const WARM_SCRIPTS = [join(__dirname, 'crawl.sh')];

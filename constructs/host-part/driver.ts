@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { Driver } from '../remote/driver';
+import { Driver } from '../deploy/driver';
 
 const naming = (verb: string, units: readonly string[]): string[] =>
   units.length > 0 ? [`${verb} ${units.join(', ')}`] : [];

@@ -1,8 +1,8 @@
 import { Construct } from 'constructs';
 import { nameOnHost } from '../core/names';
 import { validate } from '../core/validation';
-import { Deployment } from '../remote/deployment';
-import type { Part } from '../remote/part';
+import { Deployment } from '../deploy/deployment';
+import type { Part } from '../deploy/part';
 import { HOST_PART } from './driver';
 import { checkHostPartProps, DEFAULTS, fileFrom, type HostPartProps } from './props';
 

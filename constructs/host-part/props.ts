@@ -1,6 +1,6 @@
 import type { Problems } from '../core/problems';
 import type { Secret } from '../core/secret';
-import { checkHosts, type Host } from '../remote/host';
+import { checkHosts, type Host } from '../deploy/host';
 
 export interface HostPartProps {
   readonly hosts: readonly Host[];

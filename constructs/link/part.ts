@@ -1,7 +1,7 @@
 import { join } from 'node:path';
-import { Driver } from '../remote/driver';
-import type { HostFacts } from '../remote/host-props';
-import type { Part } from '../remote/part';
+import { Driver } from '../deploy/driver';
+import type { HostFacts } from '../deploy/host-props';
+import type { Part } from '../deploy/part';
 import type { LinkFolder } from './link';
 
 export const linkScript = (name: string): string => join(__dirname, 'host', name);

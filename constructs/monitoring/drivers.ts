@@ -1,4 +1,4 @@
-import { Driver } from '../remote/driver';
+import { Driver } from '../deploy/driver';
 import { monitoringFile } from './names';
 
 export const EXPORTERS = new Driver({

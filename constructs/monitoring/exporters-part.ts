@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { serialize } from '../../common/nginx/serialize';
-import { DISTRIBUTION } from '../remote/distribution';
-import type { Part } from '../remote/part';
+import { DISTRIBUTION } from '../deploy/distribution';
+import type { Part } from '../deploy/part';
 import { paths } from '../web/config/layout';
 import type { Topology } from '../web/topology';
 import { EXPORTERS } from './drivers';

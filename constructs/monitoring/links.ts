@@ -1,8 +1,8 @@
 // The two ends of the mutual TLS by which an installed Prometheus reads the web nodes.
 import { LinkFolder, NODES } from '../link/link';
 import { linkPart } from '../link/part';
-import type { Host } from '../remote/host';
-import type { Part } from '../remote/part';
+import type { Host } from '../deploy/host';
+import type { Part } from '../deploy/part';
 import type { Topology } from '../web/topology';
 import { EXPORTERS_ACCOUNT, proxyUnitName } from './names';
 

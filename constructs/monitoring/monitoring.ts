@@ -2,7 +2,7 @@ import { Construct } from 'constructs';
 import { validate } from '../core/validation';
 import type { Flow } from '../network/flow';
 import { networkParts } from '../network/parts';
-import { Deployment } from '../remote/deployment';
+import { Deployment } from '../deploy/deployment';
 import { alertRules } from './alert-rules';
 import { configText } from './config-text';
 import { exportersPart } from './exporters-part';

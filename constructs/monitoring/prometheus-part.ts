@@ -1,5 +1,5 @@
 import { socketAddress } from '../core/addresses';
-import type { Part } from '../remote/part';
+import type { Part } from '../deploy/part';
 import { configText } from './config-text';
 import { PROMETHEUS } from './drivers';
 import { DEFAULTS, type MonitoringProps } from './props';

@@ -1,6 +1,6 @@
 import { Duration } from '../core/duration';
 import type { Problems } from '../core/problems';
-import type { Host } from '../remote/host';
+import type { Host } from '../deploy/host';
 import type { WebCluster } from '../web/web-cluster';
 
 export interface MonitoringProps {

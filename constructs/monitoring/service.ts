@@ -1,4 +1,4 @@
-import type { HostFile } from '../remote/part';
+import type { HostFile } from '../deploy/part';
 import { SANDBOX, type Section, unitFile } from '../systemd/unit-file';
 
 /** The unit file of a daemon that needs no privilege. */

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { Driver } from '../remote/driver';
+import { Driver } from '../deploy/driver';
 
 export function networkScript(name: string): string {
   return join(__dirname, 'host', name);

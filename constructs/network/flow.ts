@@ -1,4 +1,4 @@
-import type { Host } from '../remote/host';
+import type { Host } from '../deploy/host';
 
 /** A host of this stack, or the address or name of another machine. */
 export type Party = Host | string;

@@ -1,8 +1,8 @@
 import { isIP } from 'node:net';
 import { isToken } from '../core/cdktf';
-import type { Host } from '../remote/host';
-import { sortHosts } from '../remote/host-order';
-import type { Part } from '../remote/part';
+import type { Host } from '../deploy/host';
+import { sortHosts } from '../deploy/host-order';
+import type { Part } from '../deploy/part';
 import { NETWORK } from './driver';
 import type { Flow, Party } from './flow';
 

@@ -3,7 +3,7 @@ import { isToken } from '../core/cdktf';
 import { Duration } from '../core/duration';
 import type { Problems } from '../core/problems';
 import type { Secret } from '../core/secret';
-import { checkHosts, type Host } from '../remote/host';
+import { checkHosts, type Host } from '../deploy/host';
 import { type Architecture, ARCHITECTURES } from '../../builder/install/runtime';
 import { type BackupProps, checkBackupProps } from './backup/props';
 import { checkDataPaths } from './data-paths';

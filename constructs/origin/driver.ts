@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { Driver } from '../remote/driver';
+import { Driver } from '../deploy/driver';
 import { dataFolderOf } from './layout';
 
 export const originScript = (name: string): string => join(__dirname, 'host', name);

@@ -12,7 +12,7 @@ import { commitOf, commitText } from '../../builder/project/commit';
 import type { Pages } from '../../builder/release/pages';
 import { progress } from '../../builder/workstation/commands';
 import type { Secret } from '../core/secret';
-import type { Artifact } from '../remote/part';
+import type { Artifact } from '../deploy/part';
 import type { AstroOriginProps } from './astro-origin-props';
 import { DEFAULTS } from './defaults';
 import { keepAdvice } from './keep-release';

@@ -1,4 +1,4 @@
-import type { Host } from '../remote/host';
+import type { Host } from '../deploy/host';
 
 export interface Endpoint {
   /** An IP address, a DNS name or a token. */

@@ -4,7 +4,7 @@ import { replaceTokens, tokensIn } from '../../common/tokens';
 import { shortDigest } from '../core/cdktf';
 import { envFile } from '../core/env-file';
 import type { Secret } from '../core/secret';
-import type { HostFile } from '../remote/part';
+import type { HostFile } from '../deploy/part';
 import type { AstroOriginProps } from './astro-origin-props';
 import { DEFAULTS } from './defaults';
 import { plainDataPaths } from './data-paths';

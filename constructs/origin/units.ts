@@ -1,5 +1,5 @@
 import type { Duration } from '../core/duration';
-import { DISTRIBUTION } from '../remote/distribution';
+import { DISTRIBUTION } from '../deploy/distribution';
 import { SANDBOX, type Section, unitFile } from '../systemd/unit-file';
 import type { Layout } from './layout';
 

@@ -1,4 +1,4 @@
-import { Driver } from '../remote/driver';
+import { Driver } from '../deploy/driver';
 import { clusterScript, storageScript } from './scripts';
 
 const fate = (isDeleted: boolean): string => (isDeleted ? 'DELETES' : 'keeps');

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import type { HostFile } from '../remote/part';
+import type { HostFile } from '../deploy/part';
 import type { KerberosCredentials } from './kerberos-credentials';
 import { storageScript } from './scripts';
 

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { Duration } from '../core/duration';
 import { shellQuote } from '../core/shell';
-import type { HostFile } from '../remote/part';
+import type { HostFile } from '../deploy/part';
 import { type Section, unitFile } from '../systemd/unit-file';
 import { unitStem } from './mount-point';
 import { storageScript } from './scripts';

@@ -1,5 +1,5 @@
 import type { Secret } from '../core/secret';
-import type { HostFile } from '../remote/part';
+import type { HostFile } from '../deploy/part';
 import type { SmbCredentials } from './credentials';
 import { isKerberos } from './kerberos-credentials';
 import { kerberosFiles } from './kerberos-login';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { Duration } from '../core/duration';
-import type { Part } from '../remote/part';
+import type { Part } from '../deploy/part';
 import { unitFile } from '../systemd/unit-file';
 import type { SmbCredentials } from './credentials';
 import { MOUNT } from './drivers';

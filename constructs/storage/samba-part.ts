@@ -1,5 +1,5 @@
 import type { Secret } from '../core/secret';
-import type { Part } from '../remote/part';
+import type { Part } from '../deploy/part';
 import { SAMBA_SHARE } from './drivers';
 import type { Dialect } from './options/option';
 

@@ -2,7 +2,7 @@ import { Construct } from 'constructs';
 import type { Problems } from '../core/problems';
 import { validate } from '../core/validation';
 import type { Flow } from '../network/flow';
-import type { Host } from '../remote/host';
+import type { Host } from '../deploy/host';
 import { checkCredentials, type SmbCredentials } from './credentials';
 import { asksForKerberos, checkKeytabOptions, checkServerName, isKerberos } from './kerberos-credentials';
 import { type LoginRetries, sparingRetries } from './login-guard';

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
-import { DISTRIBUTION } from '../remote/distribution';
-import type { HostFile } from '../remote/part';
+import { DISTRIBUTION } from '../deploy/distribution';
+import type { HostFile } from '../deploy/part';
 import { SANDBOX, unitFile } from '../systemd/unit-file';
 import type { AcmeLayout } from './layout';
 

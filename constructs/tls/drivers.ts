@@ -1,4 +1,4 @@
-import { Driver } from '../remote/driver';
+import { Driver } from '../deploy/driver';
 import { storageScript } from '../storage/scripts';
 import { tlsScript } from './layout';
 

@@ -1,6 +1,6 @@
 import type { Problems } from '../core/problems';
-import type { Host } from '../remote/host';
-import type { Part } from '../remote/part';
+import type { Host } from '../deploy/host';
+import type { Part } from '../deploy/part';
 
 /** What a cluster tells a certificate. */
 export interface CertificateUse {

@@ -1,7 +1,7 @@
 import { nameFromIds } from '../core/names';
 import type { Problems } from '../core/problems';
 import { linkName, NODES } from '../link/link';
-import type { Part } from '../remote/part';
+import type { Part } from '../deploy/part';
 import { Certificate } from '../tls/certificate';
 import type { CertificateUse } from '../tls/source';
 import { paths } from './config/layout';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Host } from '../remote/host';
+import type { Host } from '../deploy/host';
 import type { CifsMount } from '../storage/cifs-mount';
 import type { WebModel } from './config/model';
 import type { Site } from './site';

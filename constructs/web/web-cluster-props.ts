@@ -1,7 +1,7 @@
 import { isIP, isIPv6 } from 'node:net';
 import { isToken } from '../core/cdktf';
 import type { Problems } from '../core/problems';
-import { checkHosts, type Host } from '../remote/host';
+import { checkHosts, type Host } from '../deploy/host';
 import type { MountOptions } from '../storage/options/table';
 import type { SmbShare } from '../storage/smb-share';
 import type { Certificate } from '../tls/certificate';

@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { KILLED, type ProcessResult, runProcess } from '../../cli/cluster/process';
+import { KILLED, type ProcessResult, runProcess } from '../../cli/stack/process';
 
 export interface RunOptions {
   /** Written to standard input, which is then closed. */

@@ -1,7 +1,7 @@
 // warm, purge, maintenance and explain against the real nginx. The tests run side by side, since most of them wait.
 import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
-import { chooseSites, locate } from '../../cli/cluster/sites';
+import { chooseSites, locate } from '../../cli/stack/sites';
 import { explain } from '../../cli/explain/explanation';
 import { runBegin, runEnd } from '../../cli/maintenance';
 import { runPurge } from '../../cli/purge';

@@ -1,4 +1,4 @@
-import { runProcess } from '../../cli/cluster/process';
+import { runProcess } from '../../cli/stack/process';
 import { coreHosts, hosts, paths, reboot, reset } from '../../lab';
 import { labCluster } from '../../stacks/lab';
 import { sh, succeeds } from '../support/lab';

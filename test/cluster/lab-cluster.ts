@@ -1,4 +1,4 @@
-import { fileOf } from '../../cli/cluster/cache-files';
+import { fileOf } from '../../cli/hosts/cache-files';
 import { coreHosts, domain, floating, hosts } from '../../lab';
 import { fetchPage } from '../../lab/site-client';
 import { sh, succeeds } from '../support/lab';

@@ -1,4 +1,4 @@
-import { runProcess } from '../../cli/cluster/process';
+import { runProcess } from '../../cli/stack/process';
 import { ROOT, TestStack } from '../support/stack';
 
 const stack = new TestStack();

@@ -1,7 +1,7 @@
 // `npm run drills`: runs them side by side, each on hosts of its own. Names choose some; flags go to Jest instead.
 import { spawnSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
-import { runProcess } from '../../cli/cluster/process';
+import { runProcess } from '../../cli/stack/process';
 import { coreHosts, type HostName, paths, remove, reset, type SpareName, stop } from '../../lab';
 import setUp from '../support/lab-setup';
 import tearDown from '../support/lab-teardown';

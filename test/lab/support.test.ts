@@ -1,7 +1,7 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { TIMED_OUT } from '../../cli/cluster/process';
+import { TIMED_OUT } from '../../cli/stack/process';
 import { Daemon } from '../../lab/support/daemon';
 import { withFileLock } from '../../lab/support/lock';
 import { run } from '../../lab/support/run';

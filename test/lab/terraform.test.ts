@@ -5,7 +5,7 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writ
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { dirname, join } from 'node:path';
-import { runProcess } from '../../cli/cluster/process';
+import { runProcess } from '../../cli/stack/process';
 import { folderWith } from '../package/fixtures/package';
 import { ROOT } from '../support/stack';
 

@@ -11,7 +11,7 @@ import {
   SmbShare,
 } from '../../constructs';
 import { WebCluster, type WebClusterProps } from '../../constructs';
-import { settingsIn } from '../../constructs/remote/part-triggers';
+import { settingsIn } from '../../constructs/deploy/part-triggers';
 import { staticSite } from '../builder/fixtures/project';
 import { type Build, problemsOf, synth } from '../support/stack';
 

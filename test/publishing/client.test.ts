@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { Project } from '../../builder';
 import { commitOf } from '../../builder/project/commit';
 import { pageChanges } from '../../builder/release/pages';
-import { runProcess } from '../../cli/cluster/process';
+import { runProcess } from '../../cli/stack/process';
 import { logJson, logText, OnlyTheirRequests, parseLogLine } from '../../cli/publishing/log-lines';
 import { readSiteFile } from '../../cli/publishing/site-file';
 import { withoutKeptFiles } from '../../cli/publishing/upload';

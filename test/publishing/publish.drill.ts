@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { runProcess } from '../../cli/cluster/process';
+import { runProcess } from '../../cli/stack/process';
 import { closing } from '../../cli/publishing/host-steps';
 import { Secret } from '../../constructs';
 import { remove, reset, start, stop } from '../../lab';

@@ -2,7 +2,7 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { runProcess } from '../../cli/cluster/process';
+import { runProcess } from '../../cli/stack/process';
 import { accessByKey } from '../../cli/publishing/access';
 import { AstroOrigin, type AstroOriginProps, Secret, type SiteProps, WebCluster } from '../../constructs';
 import { type HostName, hosts, runInLab } from '../../lab';

@@ -14,7 +14,7 @@ export const ENCODINGS: Record<string, (text: string) => Buffer> = {
 export function readAtApply(reference: string, env = process.env) {
   const script = 'source ./secrets.sh; source ./ssh.sh; key=ours; read_secret "$0"; printf %s "$ASTRO_CLUSTER_SECRET"';
   const { status, stdout, stderr } = spawnSync('bash', ['--norc', '-euo', 'pipefail', '-c', script, reference], {
-    cwd: join(ROOT, 'constructs/remote/workstation'),
+    cwd: join(ROOT, 'constructs/deploy/workstation'),
     env: { ...env, ASTRO_CLUSTER_HOST: 'web-1' },
     encoding: 'utf8',
   });

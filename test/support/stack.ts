@@ -2,8 +2,8 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { App, LocalBackend, TerraformStack } from 'cdktf';
-import { runProcess } from '../../cli/cluster/process';
-import { terraform } from '../../cli/cluster/terraform';
+import { runProcess } from '../../cli/stack/process';
+import { terraform } from '../../cli/stack/terraform';
 
 export type Build = (stack: TerraformStack) => void;
 

@@ -3,7 +3,7 @@ import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as pause } from 'node:timers/promises';
-import { fileOf } from '../../cli/cluster/cache-files';
+import { fileOf } from '../../cli/hosts/cache-files';
 import { makeLocalLink } from '../../cli/preview/local-link';
 import { LocalNode, type LocalNodeOptions } from '../../cli/preview/local-node';
 import { LOG_COLUMNS } from '../../constructs/web/config/features/access-log';

@@ -1,5 +1,5 @@
 # The driver of one end of the cluster's mutual TLS: its key, and the certificates that it trusts.
-# constructs/link/link.ts describes the folder, and constructs/remote/host/keys.sh how the public keys get here.
+# constructs/link/link.ts describes the folder, and constructs/deploy/host/keys.sh how the public keys get here.
 
 FOLDER=$(setting folder)
 readonly NEEDS_RELOAD=$PART_STATE/needs-reload

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { Driver } from '../../remote/driver';
+import { Driver } from '../../deploy/driver';
 
 export const backupScript = (name: string): string => join(__dirname, 'host', name);
 

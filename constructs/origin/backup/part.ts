@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import type { HostFile, Part } from '../../remote/part';
+import type { HostFile, Part } from '../../deploy/part';
 import { unitFile } from '../../systemd/unit-file';
 import { originScript } from '../driver';
 import type { Layout } from '../layout';

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { Driver } from '../../remote/driver';
+import { Driver } from '../../deploy/driver';
 
 export const publishingScript = (name: string): string => join(__dirname, 'host', name);
 

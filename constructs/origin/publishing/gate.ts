@@ -2,7 +2,7 @@
 // it to a socket. Behind that, systemd runs host/serve.sh for each login, which offers that site's steps and no others.
 import { readFileSync } from 'node:fs';
 import { nameFromIds } from '../../core/names';
-import type { HostFile } from '../../remote/part';
+import type { HostFile } from '../../deploy/part';
 import { unitFile } from '../../systemd/unit-file';
 import { publishingScript } from './driver';
 import { GATES_FOLDER } from './program';

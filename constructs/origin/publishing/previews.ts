@@ -1,8 +1,8 @@
 // An origin's previews. They run on its first host, behind its proxy, and host/previews.sh makes and removes them.
 import { readFileSync } from 'node:fs';
 import { domainToASCII } from 'node:url';
-import type { Host } from '../../remote/host';
-import type { HostFile } from '../../remote/part';
+import type { Host } from '../../deploy/host';
+import type { HostFile } from '../../deploy/part';
 import { SANDBOX, unitFile } from '../../systemd/unit-file';
 import type { AstroOriginProps } from '../astro-origin-props';
 import { DEFAULTS } from '../defaults';

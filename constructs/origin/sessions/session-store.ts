@@ -4,11 +4,11 @@ import type { Duration } from '../../core/duration';
 import type { Problems } from '../../core/problems';
 import type { LinkEnds } from '../../link/part';
 import { networkParts } from '../../network/parts';
-import type { Assignment } from '../../remote/assignment';
-import type { Host } from '../../remote/host';
-import { sortHosts } from '../../remote/host-order';
-import type { HostFacts } from '../../remote/host-props';
-import type { HostFile } from '../../remote/part';
+import type { Assignment } from '../../deploy/assignment';
+import type { Host } from '../../deploy/host';
+import { sortHosts } from '../../deploy/host-order';
+import type { HostFacts } from '../../deploy/host-props';
+import type { HostFile } from '../../deploy/part';
 import type { Pool } from '../pool';
 import { memberParts, type StoreLayout, storeLayout } from './member-parts';
 

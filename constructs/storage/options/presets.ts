@@ -1,5 +1,5 @@
 import { Duration } from '../../core/duration';
-import { DISTRIBUTION } from '../../remote/distribution';
+import { DISTRIBUTION } from '../../deploy/distribution';
 import type { MountOptions } from './table';
 
 /** Starting points for a mount's options. Spread them, and add your own: `{ ...MountPresets.nginxCache, seal: true }`. */

@@ -3,7 +3,7 @@ import { isToken } from '../../core/cdktf';
 import { Duration } from '../../core/duration';
 import type { Problems } from '../../core/problems';
 import { Size } from '../../core/size';
-import { DISTRIBUTION } from '../../remote/distribution';
+import { DISTRIBUTION } from '../../deploy/distribution';
 
 /** What follows the `=` of an option: how it is checked, written and read. */
 export interface ValueType<T> {

@@ -1,6 +1,6 @@
 import { nameFromIds } from '../../core/names';
 import { LinkFolder } from '../../link/link';
-import { DISTRIBUTION } from '../../remote/distribution';
+import { DISTRIBUTION } from '../../deploy/distribution';
 
 /** Where a cluster's things are on a web node. */
 export interface Layout {

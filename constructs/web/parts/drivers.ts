@@ -1,5 +1,5 @@
 import { networkScript } from '../../network/driver';
-import { Driver } from '../../remote/driver';
+import { Driver } from '../../deploy/driver';
 import { storageScript } from '../../storage/scripts';
 import { webScript } from './names';
 

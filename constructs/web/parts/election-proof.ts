@@ -1,5 +1,5 @@
 import { linkName, NODES } from '../../link/link';
-import type { Part } from '../../remote/part';
+import type { Part } from '../../deploy/part';
 import { ELECTIONS_URL, paths } from '../config/layout';
 import { hasElections, routerIds, type Topology } from '../topology';
 import { ELECTION_PROOF } from './drivers';

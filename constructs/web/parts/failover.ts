@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
-import type { Host } from '../../remote/host';
-import type { Part } from '../../remote/part';
+import type { Host } from '../../deploy/host';
+import type { Part } from '../../deploy/part';
 import { unitFile } from '../../systemd/unit-file';
 import { paths } from '../config/layout';
 import { hasElections, routerIds, type Topology } from '../topology';

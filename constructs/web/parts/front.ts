@@ -1,6 +1,6 @@
 import { socketAddress } from '../../core/addresses';
-import { DISTRIBUTION } from '../../remote/distribution';
-import type { HostFile, Part } from '../../remote/part';
+import { DISTRIBUTION } from '../../deploy/distribution';
+import type { HostFile, Part } from '../../deploy/part';
 import { unitFile } from '../../systemd/unit-file';
 import { paths } from '../config/layout';
 import type { RenderedNginx } from '../config/model';

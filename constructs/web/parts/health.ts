@@ -1,4 +1,4 @@
-import type { Settings } from '../../remote/driver';
+import type { Settings } from '../../deploy/driver';
 import type { WebModel } from '../config/model';
 import { catchAllName } from '../config/servers/addresses';
 import { resolveCluster } from '../settings/resolve';

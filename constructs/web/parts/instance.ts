@@ -1,4 +1,4 @@
-import type { Settings } from '../../remote/driver';
+import type { Settings } from '../../deploy/driver';
 import type { Instance } from '../config/layout';
 import type { RenderedNginx, WebModel } from '../config/model';
 import type { INSTANCE } from './drivers';

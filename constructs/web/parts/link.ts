@@ -1,7 +1,7 @@
 import { NODES } from '../../link/link';
 import { type LinkEnds, linkPart } from '../../link/part';
-import { DISTRIBUTION } from '../../remote/distribution';
-import type { Part } from '../../remote/part';
+import { DISTRIBUTION } from '../../deploy/distribution';
+import type { Part } from '../../deploy/part';
 import { paths } from '../config/layout';
 import { originGroups } from '../config/link-groups';
 import { astroOriginsOf, poolsOf } from '../site';

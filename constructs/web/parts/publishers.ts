@@ -1,7 +1,7 @@
 import { socketAddress } from '../../core/addresses';
 import { linkName } from '../../link/link';
 import { nodeGateParts } from '../../origin/publishing/parts';
-import type { Part } from '../../remote/part';
+import type { Part } from '../../deploy/part';
 import { paths } from '../config/layout';
 import { originGroup } from '../config/link-groups';
 import { OPERATOR_PATHS } from '../config/protocol';

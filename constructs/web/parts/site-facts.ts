@@ -1,5 +1,5 @@
 import { socketAddress } from '../../core/addresses';
-import type { Settings } from '../../remote/driver';
+import type { Settings } from '../../deploy/driver';
 import { originGroup } from '../config/link-groups';
 import type { SiteReleases } from '../config/model';
 import { schemesOf } from '../config/resolved-site';

@@ -1,5 +1,5 @@
-import { DISTRIBUTION } from '../../remote/distribution';
-import type { Part } from '../../remote/part';
+import { DISTRIBUTION } from '../../deploy/distribution';
+import type { Part } from '../../deploy/part';
 import { unitFile } from '../../systemd/unit-file';
 import type { RenderedNginx } from '../config/model';
 import type { Topology } from '../topology';

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { terraformBinary } from '../../../cli/cluster/terraform';
+import { terraformBinary } from '../../../cli/stack/terraform';
 import { attempt, folderWith, shell, SLOW_MS } from '../../package/fixtures/package';
 import { ROOT } from '../../support/stack';
 import { eventually } from '../../support/wait';

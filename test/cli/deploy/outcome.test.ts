@@ -2,14 +2,14 @@
 import { spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { terraform } from '../../../cli/cluster/terraform';
+import { terraform } from '../../../cli/stack/terraform';
 import { describeFailure } from '../../../cli/deploy/outcome';
 import { Rollout, WITH_EVENTS } from '../../../cli/deploy/rollout';
 import type { HostAction, HostPlan } from '../../../cli/plan/read';
 import { scratchFolder } from '../../builder/fixtures/project';
 import { ROOT } from '../../support/stack';
 
-const REMOTE = join(ROOT, 'constructs/remote');
+const REMOTE = join(ROOT, 'constructs/deploy');
 
 /** Runs those lines, and hands what they print to the command as Terraform would. */
 function endingAfter(action: HostAction, lines: string[]) {

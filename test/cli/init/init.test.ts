@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import * as cdktf from 'cdktf';
 import fc from 'fast-check';
 import ts from 'typescript';
-import { runProcess } from '../../../cli/cluster/process';
+import { runProcess } from '../../../cli/stack/process';
 import { appSource } from '../../../cli/init/app';
 import { blueprintOf } from '../../../cli/init/blueprint';
 import { projectFiles } from '../../../cli/init/files';

@@ -3,15 +3,15 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DataResource, TerraformOutput, TerraformVariable } from 'cdktf';
 import fc from 'fast-check';
-import { nameList } from '../../../cli/cluster/text';
+import { nameList } from '../../../cli/terminal/text';
 import { dropUnchangedArtifacts } from '../../../cli/plan/artifacts';
 import { describePlan } from '../../../cli/plan/describe';
 import { editsBetween, linesOf } from '../../../cli/plan/edits';
 import { makePlan } from '../../../cli/plan/make';
 import { skipInSavedPlan } from '../../../cli/plan/skip-saved';
-import { DeployedStack } from '../../../cli/cluster/deployed-stack';
+import { DeployedStack } from '../../../cli/stack/deployed-stack';
 import { ExternalOrigin, Host, WebCluster } from '../../../constructs';
-import { assign, greeter } from '../../remote/fixtures/greeter';
+import { assign, greeter } from '../../deploy/fixtures/greeter';
 import { type Build, TestStack } from '../../support/stack';
 
 jest.setTimeout(300_000);

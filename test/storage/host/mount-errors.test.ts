@@ -4,7 +4,7 @@ import { ROOT } from '../../support/stack';
 
 // Errors that the lab's Samba cannot be made to give. mount-failures.drill.ts meets the others for real.
 function explanation(output: string, kernelLog = '') {
-  const script = `set -eu; source "$1/remote/host/report.sh"; source "$1/storage/host/bounded.sh"
+  const script = `set -eu; source "$1/deploy/host/report.sh"; source "$1/storage/host/bounded.sh"
     source "$1/storage/host/mount-errors.sh"
     source "$1/storage/host/mount-kernel.sh"; lacks_module() { false; }
     setting() { :; }; dmesg() { printf '[ 1.0] mark\\n%s\\n' "$LOG"; }

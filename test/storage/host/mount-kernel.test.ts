@@ -1,5 +1,5 @@
 import { join, relative } from 'node:path';
-import { SURVEY_SCRIPTS } from '../../../cli/survey/readings';
+import { SURVEY_SCRIPTS } from '../../../cli/hosts/readings/readings';
 import { MountPresets } from '../../../constructs';
 import { ROOT, synth } from '../../support/stack';
 import { runAsDriver } from '../../support/driver-shell';

@@ -1,6 +1,10 @@
 import { runAsDriver } from '../../support/driver-shell';
 
-const LIBRARIES = ['remote/host/distributions.sh', 'storage/host/system.sh', 'storage/cluster/host/ctdb-releases.sh'];
+const LIBRARIES = [
+  'deploy/host/distributions.sh',
+  'storage/host/system.sh',
+  'storage/clustered-share/host/ctdb-releases.sh',
+];
 const policy = (installed: string, candidate: string) => `ctdb:\n  Installed: ${installed}\n  Candidate: ${candidate}`;
 
 test.each([

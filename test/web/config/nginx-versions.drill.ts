@@ -2,7 +2,7 @@
 import { chmodSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { runProcess } from '../../../cli/cluster/process';
+import { runProcess } from '../../../cli/stack/process';
 import { report } from '../../cluster/traffic';
 import { ROOT } from '../../support/stack';
 

@@ -1,7 +1,7 @@
 // The configurations of earlier releases, taken from git, and then this one's.
 import { chownSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { format1FileOf } from '../../../cli/cluster/cache-files';
+import { format1FileOf } from '../../../cli/hosts/cache-files';
 import { Duration } from '../../../constructs/core/duration';
 import { paths } from '../../../constructs/web/config/layout';
 import type { CacheMode } from '../../../constructs/web/config/model';
