@@ -36,5 +36,9 @@ export default typescript.config(
   mustNotImport(['constructs/**'], OUTSIDE_LIBRARY),
   mustNotImport(['constructs/{core,deploy,network,nginx}/**'], OUTSIDE_LIBRARY, '^(\\.\\./)+(origin|storage|web)/'),
   mustNotImport(['constructs/{origin,storage}/**'], OUTSIDE_LIBRARY, '^(\\.\\./)+web/'),
-  mustNotImport(['cli/**'], '^(\\.\\./)+(bench|lab|stacks|test)(/|$)'),
+  mustNotImport(
+    ['cli/**'],
+    '^(\\.\\./)+(bench|lab|stacks|test)(/|$)',
+    '^(\\.\\./)+(builder/|constructs/(?!internal$))',
+  ),
 );

@@ -2,7 +2,7 @@ import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Command } from 'commander';
-import { hostsToSkip } from '../constructs/deploy/skipping';
+import { hostsToSkip } from '../constructs/internal';
 import { checkedOutTree, openPlan, PLAN_FILE, type PlanFacts } from './ci/saved-plan';
 import { withLockTimeout } from './stack/terraform';
 import { initialize } from './stack/terraform-run';

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { Command } from 'commander';
-import { applierScript } from '../constructs/deploy/bundle';
+import { applierScript } from '../constructs/internal';
 import { requireApproval } from './terminal/approval';
 import { describeErrors, Fleet } from './hosts/fleet';
 import { EXIT, operationCommand, type OperationOptions } from './hosts/operation';

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { KEEP_ALL, KEEP_VARIABLE } from '../constructs/origin/keep-release';
+import { KEEP_ALL, KEEP_VARIABLE } from '../constructs/internal';
 import { NO_HOSTS } from './stack/deployed-stack';
 import { foresee } from './stack/guard';
 import { type Planner, withReview } from './deploy/review';

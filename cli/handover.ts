@@ -1,10 +1,8 @@
 import { existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { Command, Option } from 'commander';
-import { repositoryOf } from '../builder/project/git';
-import { PUBLISHING } from '../constructs/origin/publishing/driver';
-import type { SiteDescription } from '../constructs/origin/publishing/parts';
-import type { SettingsOf } from '../constructs/deploy/driver';
+import { repositoryOf } from '../builder';
+import { PUBLISHING, type SettingsOf, type SiteDescription } from '../constructs/internal';
 import { mapConcurrently } from './hosts/concurrency';
 import { DeployedStack } from './stack/deployed-stack';
 import { chooseOrigins } from './stack/origins';

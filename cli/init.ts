@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { relative, resolve } from 'node:path';
 import { Command, Option } from 'commander';
-import { isWithin } from '../builder/workstation/files';
+import { isWithin } from '../builder';
 import { type Answers, completeAnswers } from './init/answers';
 import { type Blueprint, blueprintOf } from './init/blueprint';
 import { projectFiles } from './init/files';

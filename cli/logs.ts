@@ -1,5 +1,5 @@
 import { Command, InvalidArgumentError } from 'commander';
-import { Duration } from '../constructs/core/duration';
+import { Duration } from '../constructs/internal';
 import { mapConcurrently } from './hosts/concurrency';
 import { accessByKey, type AccessOptions, isByKey, loadOwner, withAccessOptions } from './publishing/access';
 import { closing, type HostSteps, tell } from './publishing/host-steps';

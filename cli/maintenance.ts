@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { Duration } from '../constructs/core/duration';
+import { Duration } from '../constructs/internal';
 import { describeErrors } from './hosts/fleet';
 import type { Cluster } from './stack/inventory';
 import {

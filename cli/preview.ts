@@ -1,12 +1,17 @@
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { PLATFORMS } from '../builder/rules/rule';
-import { Duration } from '../constructs/core/duration';
-import { HEALTH_PATH, NODE_VERSION, type TextRule } from '../constructs/origin/defaults';
-import type { Endpoint } from '../constructs/origin/origin';
-import { paths } from '../constructs/web/config/layout';
-import { CACHE_MODES, type CacheMode } from '../constructs/web/config/model';
+import { PLATFORMS } from '../builder';
+import {
+  CACHE_MODES,
+  type CacheMode,
+  Duration,
+  type Endpoint,
+  HEALTH_PATH,
+  NODE_VERSION,
+  paths,
+  type TextRule,
+} from '../constructs/internal';
 import { crawlThrough } from './preview/crawl';
 import { followReleases, hasWholeReleases } from './preview/follow';
 import { LocalCluster } from './preview/local-cluster';

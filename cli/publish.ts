@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { Command } from 'commander';
-import { pagesIn } from '../builder/release/pages';
+import { pagesIn } from '../builder';
 import { nameList, printable } from './terminal/text';
 import { accessByKey, type KeyOptions, previewsHost, type SiteAccess, withKeyOptions } from './publishing/access';
 import { buildSite, type SiteBuildOptions } from './publishing/build';

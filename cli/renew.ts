@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import { ACME_CLIENT, ACME_HOLDER, ACME_LIBRARIES } from '../constructs/tls/drivers';
+import { ACME_CLIENT, ACME_HOLDER, ACME_LIBRARIES } from '../constructs/internal';
 import { describeErrors, type Fleet, type HostError } from './hosts/fleet';
 import type { Cluster, WebNode } from './stack/inventory';
 import { EXIT, operate, operationCommand, type OperationOptions, type Outcome, type Target } from './hosts/operation';

@@ -1,6 +1,6 @@
 import { closeSync, existsSync, openSync } from 'node:fs';
 import { Command, Option } from 'commander';
-import { dataFolderOf } from '../constructs/origin/layout';
+import { dataFolderOf } from '../constructs/internal';
 import { type Label, readLabel } from './backup/archive-file';
 import { OriginData } from './backup/origin-data';
 import { chooseSnapshot, listSnapshots } from './backup/snapshots';

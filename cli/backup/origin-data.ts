@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { BACKUP, backupScript } from '../../constructs/origin/backup/driver';
-import { ORIGIN, originScript } from '../../constructs/origin/driver';
+import { BACKUP, backupScript, ORIGIN, originScript } from '../../constructs/internal';
 import { DeployedStack, type RunOptions } from '../stack/deployed-stack';
 import { chooseOrigins, type DeployedOrigin } from '../stack/origins';
 import type { StackOptions } from '../stack/stack-folder';

@@ -1,8 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { partNamesIn, type Triggers } from '../../constructs/deploy/part-triggers';
-import { ROLES } from '../../constructs/deploy/role';
-import { PREFIX, visitName } from '../../constructs/deploy/terraform-names';
+import { partNamesIn, PREFIX, ROLES, type Triggers, visitName } from '../../constructs/internal';
 import { terraformOrThrow } from '../stack/terraform';
 import type { VisitedHost } from '../stack/visit';
 

@@ -1,7 +1,6 @@
 // Follows a deploy through the lines that Terraform prints, by itself or under cdktf.
 import { stripVTControlCharacters } from 'node:util';
-import { ROLES } from '../../constructs/deploy/role';
-import { GUARD_NAMES, PAGES, PREFIX } from '../../constructs/deploy/terraform-names';
+import { GUARD_NAMES, PAGES, PREFIX, ROLES } from '../../constructs/internal';
 
 /** Makes the scripts print a line for each `TurnEvent`. */
 export const WITH_EVENTS = { ASTRO_CLUSTER_EVENTS: 'yes' } as const;

@@ -1,8 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { PROMETHEUS } from '../../constructs/monitoring/drivers';
-import { ORIGIN } from '../../constructs/origin/driver';
-import { BUNDLE_FOLDER } from '../../constructs/deploy/bundle';
+import { BUNDLE_FOLDER, ORIGIN, PROMETHEUS } from '../../constructs/internal';
 import { partsIn } from '../stack/state';
 import type { Plan } from '../plan/read';
 

@@ -1,6 +1,4 @@
-import { BACKUP, backupUnit } from '../../constructs/origin/backup/driver';
-import { ORIGINS_FOLDER } from '../../constructs/origin/layout';
-import { ORIGIN_PATHS } from '../../constructs/origin/release-server';
+import { BACKUP, backupUnit, ORIGIN_PATHS, ORIGINS_FOLDER } from '../../constructs/internal';
 import type { Session } from '../hosts/session';
 import type { DeployedHost } from '../stack/state';
 import { span } from '../terminal/text';

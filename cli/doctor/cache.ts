@@ -1,4 +1,4 @@
-import { paths } from '../../constructs/web/config/layout';
+import { paths } from '../../constructs/internal';
 import { describeOutcome } from '../hosts/http';
 import type { Cluster, WebNode } from '../stack/inventory';
 import { probe } from '../hosts/probes';

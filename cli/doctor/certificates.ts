@@ -1,5 +1,4 @@
-import { NEAR_END } from '../../constructs/tls/expiry';
-import { acmeLayout } from '../../constructs/tls/layout';
+import { acmeLayout, NEAR_END } from '../../constructs/internal';
 import { span } from '../terminal/text';
 import type { CertificateLife } from '../hosts/readings/readings';
 import { type Fault, REPAIR } from './finding';

@@ -1,4 +1,4 @@
-import { type Layout, paths } from '../../constructs/web/config/layout';
+import { type Layout, paths } from '../../constructs/internal';
 import type { Cluster, WebNode } from '../stack/inventory';
 import { askOrigins, type EndpointHealth } from '../hosts/origin-health';
 import type { Session } from '../hosts/session';

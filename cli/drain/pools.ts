@@ -1,7 +1,6 @@
 // Draining a host that is one of an origin's several, or a member of their session store.
 import { setTimeout as delay } from 'node:timers/promises';
-import { paths } from '../../constructs/web/config/layout';
-import { OPERATOR_PATHS } from '../../constructs/web/config/protocol';
+import { OPERATOR_PATHS, paths } from '../../constructs/internal';
 import { mapConcurrently } from '../hosts/concurrency';
 import type { DeployedStack } from '../stack/deployed-stack';
 import { clustersOf } from '../stack/inventory';

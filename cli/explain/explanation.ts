@@ -1,5 +1,4 @@
-import { paths } from '../../constructs/web/config/layout';
-import { ANSWER, EXPLAIN } from '../../constructs/web/config/protocol';
+import { ANSWER, EXPLAIN, paths } from '../../constructs/internal';
 import type { Fleet, HostError } from '../hosts/fleet';
 import { type CacheAnswer, cacheAnswer, cameFromCache, frontRequest, isStored } from '../hosts/front';
 import { describeAnswer, fetchOne } from '../hosts/http';

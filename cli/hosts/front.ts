@@ -1,6 +1,5 @@
 // Asking a node's nginx for a page, on the socket that has no limits and no redirects.
-import { paths } from '../../constructs/web/config/layout';
-import { ANSWER } from '../../constructs/web/config/protocol';
+import { ANSWER, paths } from '../../constructs/internal';
 import type { Request, Response } from './http';
 import type { Cluster } from '../stack/inventory';
 

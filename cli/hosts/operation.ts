@@ -1,6 +1,6 @@
 // What the commands that talk to a running cluster have in common.
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { Duration } from '../../constructs/core/duration';
+import { Duration } from '../../constructs/internal';
 import { DeployedStack } from '../stack/deployed-stack';
 import { Fleet } from './fleet';
 import { type Cluster, clustersOf } from '../stack/inventory';

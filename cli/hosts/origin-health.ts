@@ -1,4 +1,4 @@
-import { ANY_LINK } from '../../constructs/link/link';
+import { ANY_LINK } from '../../constructs/internal';
 import { describeOutcome, type Request } from './http';
 import type { Site, SiteEndpoint } from '../stack/inventory';
 import { probe } from './probes';

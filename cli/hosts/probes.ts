@@ -1,5 +1,4 @@
-import { storageScript } from '../../constructs/storage/scripts';
-import { webScript } from '../../constructs/web/parts/names';
+import { storageScript, webScript } from '../../constructs/internal';
 import type { Session } from './session';
 
 export const PROBE_SCRIPTS = [storageScript('bounded.sh'), webScript('probes.sh')];

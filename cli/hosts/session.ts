@@ -2,7 +2,7 @@ import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { shellQuote } from '../../constructs/core/shell';
+import { shellQuote } from '../../constructs/internal';
 import type { Launch } from '../stack/deployed-stack';
 import { type OutputRecord, RecordSplitter } from './records';
 import { errorsIn } from '../stack/script-errors';

@@ -1,5 +1,4 @@
-import { type FstabEntry, unescapeField } from '../../constructs/storage/fstab';
-import type { FileSystemType } from '../../constructs/storage/options/check';
+import { type FileSystemType, type FstabEntry, unescapeField } from '../../constructs/internal';
 import { fieldsOfListing } from './mount-table';
 import type { Notes } from './notes';
 

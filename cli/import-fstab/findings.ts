@@ -1,12 +1,17 @@
-import { Problems } from '../../constructs/core/problems';
-import { DISTRIBUTION } from '../../constructs/deploy/distribution';
-import { checkUsername } from '../../constructs/storage/credentials';
-import { asksForKerberos, checkServerName } from '../../constructs/storage/kerberos-credentials';
-import { checkMountPoint, hasSharedParent } from '../../constructs/storage/mount-point';
-import { isMountedByUsers } from '../../constructs/storage/options/by-users';
-import { risksOf } from '../../constructs/storage/options/risks';
-import type { MountOptions } from '../../constructs/storage/options/table';
-import { formatUnc, type Unc } from '../../constructs/storage/unc';
+import {
+  asksForKerberos,
+  checkMountPoint,
+  checkServerName,
+  checkUsername,
+  DISTRIBUTION,
+  formatUnc,
+  hasSharedParent,
+  isMountedByUsers,
+  type MountOptions,
+  Problems,
+  risksOf,
+  type Unc,
+} from '../../constructs/internal';
 import { kindOf, type Login, loginFindings } from './login';
 
 /** Whether `noperm` opens the mount to all, in a place where a deploy cannot close it. */

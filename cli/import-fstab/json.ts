@@ -1,5 +1,4 @@
-import { renderOptions } from '../../constructs/storage/options/render';
-import { type OptionName, OPTIONS } from '../../constructs/storage/options/table';
+import { type OptionName, OPTIONS, renderOptions } from '../../constructs/internal';
 import type { ImportedMount } from './mounts';
 
 export interface JsonMount {

@@ -1,6 +1,4 @@
-import { asksForKerberos } from '../../constructs/storage/kerberos-credentials';
-import { isMountedByUsers } from '../../constructs/storage/options/by-users';
-import type { MountOptions } from '../../constructs/storage/options/table';
+import { asksForKerberos, isMountedByUsers, type MountOptions } from '../../constructs/internal';
 import type { Notes } from './notes';
 
 /** What a line says about logging in. A password is noted, and never kept. */

@@ -1,9 +1,14 @@
 import { posix } from 'node:path';
 import { textOf } from '../../common/text-file';
-import { Problems } from '../../constructs/core/problems';
-import { checkOptions, type FileSystemType } from '../../constructs/storage/options/check';
-import type { MountOptions } from '../../constructs/storage/options/table';
-import { checkUnc, parseUnc, type Unc } from '../../constructs/storage/unc';
+import {
+  checkOptions,
+  checkUnc,
+  type FileSystemType,
+  type MountOptions,
+  parseUnc,
+  Problems,
+  type Unc,
+} from '../../constructs/internal';
 import { readFields, type SmbEntry } from './fields';
 import { findingsOf } from './findings';
 import { type Login, withHostKeytab } from './login';

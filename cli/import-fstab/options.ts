@@ -1,12 +1,14 @@
-import { takesValue } from '../../constructs/storage/options/option';
-import { guessSpelling, type Spelling, SPELLINGS } from '../../constructs/storage/options/spellings';
 import {
+  guessSpelling,
   type MountOptions,
   NOT_OFFERED,
   type OptionName,
   OPTIONS,
   REPLACED,
-} from '../../constructs/storage/options/table';
+  type Spelling,
+  SPELLINGS,
+  takesValue,
+} from '../../constructs/internal';
 import { type Login, readLoginOption } from './login';
 import { KERNEL_DEFAULT } from './mount-table';
 import type { Notes } from './notes';

@@ -1,7 +1,5 @@
 import { inspect } from 'node:util';
-import { Duration } from '../../constructs/core/duration';
-import { Size } from '../../constructs/core/size';
-import { formatUnc } from '../../constructs/storage/unc';
+import { Duration, formatUnc, Size } from '../../constructs/internal';
 import { indent } from '../terminal/text';
 import { isOpenToAll } from './findings';
 import { kindOf, type Login } from './login';

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { Secret } from '../../constructs/core/secret';
+import { Secret } from '../../constructs/internal';
 import type { Blueprint, PlannedHost } from './blueprint';
 
 const MAX_INLINE_LENGTH = 70;

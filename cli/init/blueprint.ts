@@ -1,16 +1,15 @@
 import { homedir } from 'node:os';
 import { relative } from 'node:path';
-import { localPath } from '../../constructs/core/local-path';
-import { Problems } from '../../constructs/core/problems';
-import { Secret } from '../../constructs/core/secret';
-import { isWithin } from '../../builder/workstation/files';
-import { Project, ProjectFault } from '../../builder';
-import { ignoredWarning } from '../../builder/notes';
-import { patternFor, repositoryOf } from '../../builder/project/git';
-import { uncommittedVariablesFault } from '../../builder/project/variables';
-import type { HostProps } from '../../constructs/deploy/host-props';
-import { checkUnc } from '../../constructs/storage/unc';
-import { checkDomain } from '../../constructs/web/settings/domains';
+import { checkDomain, checkUnc, type HostProps, localPath, Problems, Secret } from '../../constructs/internal';
+import {
+  ignoredWarning,
+  isWithin,
+  patternFor,
+  Project,
+  ProjectFault,
+  repositoryOf,
+  uncommittedVariablesFault,
+} from '../../builder';
 import type { Answers } from './answers';
 import { knownKeyOf, parseLogin } from './hosts';
 import type { ForgeName } from './workflow';

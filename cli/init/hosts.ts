@@ -2,9 +2,8 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Problems } from '../../constructs/core/problems';
+import type { HostProps, Problems } from '../../constructs/internal';
 import { readText } from '../../common/text-file';
-import type { HostProps } from '../../constructs/deploy/host-props';
 import { runProcess } from '../stack/process';
 
 export type Login = Pick<HostProps, 'address' | 'port' | 'user' | 'clusterAddress'>;

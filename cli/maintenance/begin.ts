@@ -1,4 +1,4 @@
-import { CRAWL } from '../../constructs/web/config/protocol';
+import { CRAWL } from '../../constructs/internal';
 import type { Fleet, HostError } from '../hosts/fleet';
 import { frontRequest } from '../hosts/front';
 import { describeAnswer, fetchAll, NO_RESPONSE, type Response } from '../hosts/http';

@@ -1,5 +1,5 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import type { Duration } from '../../constructs/core/duration';
+import type { Duration } from '../../constructs/internal';
 import type { Fleet, HostError } from '../hosts/fleet';
 import type { Cluster } from '../stack/inventory';
 import { askOrigins, describeEndpoint, sitesDown } from '../hosts/origin-health';

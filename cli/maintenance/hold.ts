@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { paths } from '../../constructs/web/config/layout';
+import { paths } from '../../constructs/internal';
 import type { Fleet, HostError } from '../hosts/fleet';
 import type { Cluster } from '../stack/inventory';
 import { SURVEY_SCRIPTS } from '../hosts/readings/readings';

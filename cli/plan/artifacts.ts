@@ -1,8 +1,7 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { readText } from '../../common/text-file';
-import { BUNDLE_FOLDER } from '../../constructs/deploy/bundle';
-import type { Triggers } from '../../constructs/deploy/part-triggers';
+import { BUNDLE_FOLDER, type Triggers } from '../../constructs/internal';
 import { type HostPlan, type Plan, SENSITIVE, UNKNOWN } from './read';
 
 /** Deletes from a stack's folder the artifacts that the plan will send to no host. */

@@ -1,5 +1,5 @@
 // A plan, with what only the hosts and the state's ledger can say of it.
-import { guardAddress } from '../../constructs/deploy/terraform-names';
+import { guardAddress } from '../../constructs/internal';
 import { type Foresight, foresee, type ForeseeOptions } from '../stack/guard';
 import type { VisitedHost } from '../stack/visit';
 import type { MadePlan } from './make';

@@ -1,11 +1,14 @@
 // What changes on one host, as items that are the same text on every host that has them.
 import { isDeepStrictEqual } from 'node:util';
-import { DRIVERS } from '../../constructs/drivers';
-import { HOST_PART } from '../../constructs/host-part/driver';
-import type { StoredPart } from '../../constructs/deploy/driver';
-import { partNamesIn, type Triggers } from '../../constructs/deploy/part-triggers';
-import { isBehind } from '../../constructs/deploy/skipping';
-import { FRONT } from '../../constructs/web/parts/drivers';
+import {
+  DRIVERS,
+  FRONT,
+  HOST_PART,
+  isBehind,
+  partNamesIn,
+  type StoredPart,
+  type Triggers,
+} from '../../constructs/internal';
 import { partsIn } from '../stack/state';
 import { count, indent } from '../terminal/text';
 import { editsBetween, type Edit, linesOf } from './edits';

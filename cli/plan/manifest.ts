@@ -1,4 +1,4 @@
-import type { Triggers } from '../../constructs/deploy/part-triggers';
+import type { Triggers } from '../../constructs/internal';
 import { mapConcurrently } from '../hosts/concurrency';
 import { asRootOn } from '../stack/deployed-stack';
 import { runProcess } from '../stack/process';

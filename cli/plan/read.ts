@@ -1,9 +1,16 @@
 // What a plan means for each host, read from `terraform show -json`.
-import type { Pages } from '../../builder/release/pages';
-import type { Triggers } from '../../constructs/deploy/part-triggers';
-import { type Role, ROLES } from '../../constructs/deploy/role';
-import { isBehind } from '../../constructs/deploy/skipping';
-import { GUARD_NAMES, guardAddress, PAGES, PREFIX, visitName } from '../../constructs/deploy/terraform-names';
+import type { Pages } from '../../builder';
+import {
+  GUARD_NAMES,
+  guardAddress,
+  isBehind,
+  PAGES,
+  PREFIX,
+  type Role,
+  ROLES,
+  type Triggers,
+  visitName,
+} from '../../constructs/internal';
 import { lastGood } from '../stack/state';
 import { terraformOrThrow } from '../stack/terraform';
 

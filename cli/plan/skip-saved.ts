@@ -9,7 +9,7 @@ import {
   SKIPPED_LOCAL,
   withHostsSkipped,
   withoutMarks,
-} from '../../constructs/deploy/skipping';
+} from '../../constructs/internal';
 import { makePlan } from './make';
 import { isChange, type Plan } from './read';
 

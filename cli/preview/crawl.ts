@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { type IncomingMessage, request } from 'node:http';
 import { createInterface } from 'node:readline';
-import { OPERATOR_PATHS } from '../../constructs/web/config/protocol';
+import { OPERATOR_PATHS } from '../../constructs/internal';
 import { count } from '../terminal/text';
 import { faultOf, type Finding, findingOf, type Order } from '../warm/order';
 import type { LocalNode } from './local-node';

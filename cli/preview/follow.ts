@@ -2,9 +2,7 @@ import { execFile } from 'node:child_process';
 import { chmodSync, copyFileSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
-import { paths } from '../../constructs/web/config/layout';
-import { webScript } from '../../constructs/web/parts/names';
-import { FOLLOW_FILES, FOLLOW_SCRIPT, followVariables } from '../../constructs/web/parts/warming';
+import { FOLLOW_FILES, FOLLOW_SCRIPT, followVariables, paths, webScript } from '../../constructs/internal';
 import type { LocalNode } from './local-node';
 
 /** There are no visitors to spare. */

@@ -1,4 +1,4 @@
-import { socketAddress } from '../../constructs/core/addresses';
+import { socketAddress } from '../../constructs/internal';
 import { LocalNode, type LocalNodeOptions } from './local-node';
 import type { NginxProcess } from './nginx-process';
 

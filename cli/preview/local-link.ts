@@ -2,8 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { LinkFolder } from '../../constructs/link/link';
-import { linkScript } from '../../constructs/link/part';
+import { type LinkFolder, linkScript } from '../../constructs/internal';
 
 const KEY_FILES = ['key.pem', 'certificate.pem', 'public-key'];
 const WRITE_GROUPS = `

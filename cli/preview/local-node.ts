@@ -1,18 +1,24 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, chownSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { socketAddress } from '../../constructs/core/addresses';
+import {
+  catchAllName,
+  DISTRIBUTION,
+  type Folder,
+  type Layout,
+  linkName,
+  NODES,
+  originGroups,
+  paths,
+  type RenderedWeb,
+  renderWeb,
+  socketAddress,
+  standaloneNginx,
+  type Subscriber,
+  type WebModel,
+} from '../../constructs/internal';
 import { serialize } from '../../common/nginx/serialize';
 import { directive } from '../../common/nginx/tree';
-import { linkName, NODES } from '../../constructs/link/link';
-import type { Subscriber } from '../../constructs/origin/release-server';
-import { DISTRIBUTION } from '../../constructs/deploy/distribution';
-import { type Layout, paths } from '../../constructs/web/config/layout';
-import { originGroups } from '../../constructs/web/config/link-groups';
-import type { Folder, RenderedWeb, WebModel } from '../../constructs/web/config/model';
-import { renderWeb } from '../../constructs/web/config/render';
-import { catchAllName } from '../../constructs/web/config/servers/addresses';
-import { standaloneNginx } from '../../constructs/web/config/standalone';
 import { makeLocalLink } from './local-link';
 import { findLuaModules, NginxProcess } from './nginx-process';
 import { temporaryFolder } from './temporary-folder';

@@ -16,15 +16,18 @@ import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { serialize } from '../../common/nginx/serialize';
-import { NODES } from '../../constructs/link/link';
-import { DEFAULTS } from '../../constructs/origin/defaults';
-import { originScript } from '../../constructs/origin/driver';
-import { linkOf } from '../../constructs/origin/layout';
-import type { Endpoint } from '../../constructs/origin/origin';
-import { proxyConfig } from '../../constructs/origin/proxy';
-import { nodesFile, type Subscriber } from '../../constructs/origin/release-server';
-import type { Artifact } from '../../constructs/deploy/part';
-import type { SiteReleases } from '../../constructs/web/config/model';
+import {
+  type Artifact,
+  DEFAULTS,
+  type Endpoint,
+  linkOf,
+  NODES,
+  nodesFile,
+  originScript,
+  proxyConfig,
+  type SiteReleases,
+  type Subscriber,
+} from '../../constructs/internal';
 import { Daemon } from './daemon';
 import { makeLocalLink } from './local-link';
 import { findNginx } from './nginx-process';

@@ -5,8 +5,7 @@ import { get } from 'node:http';
 import { delimiter, join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout as delay } from 'node:timers/promises';
-import { luaModulesIn } from '../../constructs/web/config/layout';
-import type { RenderedNginx } from '../../constructs/web/config/model';
+import { luaModulesIn, type RenderedNginx } from '../../constructs/internal';
 
 const START_TIMEOUT_MS = 30_000;
 const POLL_MS = 20;

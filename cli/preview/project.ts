@@ -2,19 +2,25 @@ import { randomBytes } from 'node:crypto';
 import { mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, join } from 'node:path';
-import { Project, ProjectFault } from '../../builder';
-import { localPath } from '../../constructs/core/local-path';
-import { Problems } from '../../constructs/core/problems';
-import { Secret } from '../../constructs/core/secret';
-import { touch } from '../../builder/workstation/cache';
-import { showProgressOnStandardError } from '../../builder/workstation/commands';
-import { localArchitecture } from '../../builder/install/runtime';
-import { cacheFolder } from '../../builder/workstation/cache-folder';
-import { checkDataPaths, plainDataPaths } from '../../constructs/origin/data-paths';
-import { digestOf } from '../../builder/workstation/files';
-import { originBuild } from '../../constructs/origin/origin-build';
-import type { Platform } from '../../builder/rules/rule';
-import type { Artifact } from '../../constructs/deploy/part';
+import {
+  cacheFolder,
+  digestOf,
+  localArchitecture,
+  type Platform,
+  Project,
+  ProjectFault,
+  showProgressOnStandardError,
+  touch,
+} from '../../builder';
+import {
+  type Artifact,
+  checkDataPaths,
+  localPath,
+  originBuild,
+  plainDataPaths,
+  Problems,
+  Secret,
+} from '../../constructs/internal';
 import type { LocalOriginOptions } from './local-origin';
 
 const FLAGS = {

@@ -1,9 +1,16 @@
 // Builds a site for `publish`, with the settings that its host gives.
 import { resolve } from 'node:path';
-import { build, type Build, type BuildSecret, Project, ProjectFault } from '../../builder';
-import { commitOf, commitText } from '../../builder/project/commit';
-import { showProgressOnStandardError } from '../../builder/workstation/commands';
-import type { SiteDescription } from '../../constructs/origin/publishing/parts';
+import {
+  build,
+  type Build,
+  type BuildSecret,
+  commitOf,
+  commitText,
+  Project,
+  ProjectFault,
+  showProgressOnStandardError,
+} from '../../builder';
+import type { SiteDescription } from '../../constructs/internal';
 import { type HostSteps, tell } from './host-steps';
 
 export interface SiteBuildOptions {

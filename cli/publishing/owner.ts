@@ -1,14 +1,14 @@
 // A site's hosts, for the cluster's owner, who logs in as a deploy does.
-import { PUBLISHING } from '../../constructs/origin/publishing/driver';
 import {
   journalUnitsOf,
   type LogSettings,
   logsProgram,
   originProgram,
+  paths,
+  previewSiteName,
   previewUnitOf,
-} from '../../constructs/origin/publishing/program';
-import { paths } from '../../constructs/web/config/layout';
-import { previewSiteName } from '../../constructs/web/parts/names';
+  PUBLISHING,
+} from '../../constructs/internal';
 import { asRootOn, DeployedStack } from '../stack/deployed-stack';
 import { clustersOf, originsOf } from '../stack/inventory';
 import { chooseOrigins, type DeployedOrigin } from '../stack/origins';

@@ -1,4 +1,4 @@
-import { type Pages, pageChanges } from '../../builder/release/pages';
+import { pageChanges, type Pages } from '../../builder';
 
 const SIGNS = { added: '+', changed: '~', removed: '-' } as const;
 const NAMED_OF_A_KIND = 20;

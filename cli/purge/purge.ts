@@ -1,7 +1,5 @@
 import { join } from 'node:path';
-import { originScript } from '../../constructs/origin/driver';
-import { paths } from '../../constructs/web/config/layout';
-import { OPERATOR_PATHS } from '../../constructs/web/config/protocol';
+import { OPERATOR_PATHS, originScript, paths } from '../../constructs/internal';
 import { fileOf, format1FileOf } from '../hosts/cache-files';
 import type { Fleet, HostError } from '../hosts/fleet';
 import type { Cluster, WebNode } from '../stack/inventory';

@@ -1,6 +1,6 @@
 // Which keys a purge is for.
 import { escapeRegex as escape } from '../../common/nginx/tree';
-import { cacheKey, withoutTracking } from '../../constructs/web/config/key';
+import { cacheKey, withoutTracking } from '../../constructs/internal';
 import type { Cluster } from '../stack/inventory';
 import { chooseSites, hostOf, locate, namesOf, type ServedSite } from '../stack/sites';
 

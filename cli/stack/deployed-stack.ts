@@ -1,7 +1,5 @@
 import { join } from 'node:path';
-import { shellQuote } from '../../constructs/core/shell';
-import { WORKSTATION_SCRIPTS } from '../../constructs/deploy/bundle';
-import { PREFIX } from '../../constructs/deploy/terraform-names';
+import { PREFIX, shellQuote, WORKSTATION_SCRIPTS } from '../../constructs/internal';
 import { type ProcessOptions, type ProcessResult, runProcess } from './process';
 import { findStackFolder, type StackOptions } from './stack-folder';
 import { type DeployedHost, hostsInState, recordInState, type StateRecord } from './state';

@@ -1,6 +1,6 @@
 // Asks beforehand what a deploy's guard would find. constructs/deploy/workstation/guard.sh does the work for both.
 import { join } from 'node:path';
-import { WORKSTATION_SCRIPTS } from '../../constructs/deploy/bundle';
+import { WORKSTATION_SCRIPTS } from '../../constructs/internal';
 import { type ProcessResult, runProcess } from './process';
 import { foldErrors } from './script-errors';
 import { skippedAmong, stackEnvironment, type VisitedHost } from './visit';

@@ -1,12 +1,18 @@
 // The web clusters and origins of a stack, read back from the settings of its parts.
-import { socketAddress } from '../../constructs/core/addresses';
-import { LinkFolder } from '../../constructs/link/link';
-import { ORIGIN } from '../../constructs/origin/driver';
-import type { SettingsOf } from '../../constructs/deploy/driver';
-import { MOUNT } from '../../constructs/storage/drivers';
-import { type Layout, layoutOnHost } from '../../constructs/web/config/layout';
-import type { CacheMode } from '../../constructs/web/config/model';
-import { FAILOVER, FRONT, STORE, WARMING } from '../../constructs/web/parts/drivers';
+import {
+  type CacheMode,
+  FAILOVER,
+  FRONT,
+  type Layout,
+  layoutOnHost,
+  LinkFolder,
+  MOUNT,
+  ORIGIN,
+  type SettingsOf,
+  socketAddress,
+  STORE,
+  WARMING,
+} from '../../constructs/internal';
 import type { DeployedHost } from './state';
 
 export type Front = SettingsOf<typeof FRONT>;

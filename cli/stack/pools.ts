@@ -1,8 +1,6 @@
 // The origins that have several hosts. constructs/deploy/workstation/pools.sh leads their steps, for us as for a deploy.
 import { join } from 'node:path';
-import { WORKSTATION_SCRIPTS } from '../../constructs/deploy/bundle';
-import type { Party } from '../../constructs/deploy/part';
-import { partyLine, partNamesIn } from '../../constructs/deploy/part-triggers';
+import { partNamesIn, type Party, partyLine, WORKSTATION_SCRIPTS } from '../../constructs/internal';
 import type { DeployedStack } from './deployed-stack';
 import { type ProcessResult, runProcess } from './process';
 import type { DeployedHost } from './state';

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { readText } from '../../common/text-file';
-import { BUNDLE_FOLDER } from '../../constructs/deploy/bundle';
+import { BUNDLE_FOLDER } from '../../constructs/internal';
 import { runProcess } from './process';
 
 export interface StackOptions {

@@ -1,9 +1,16 @@
-import type { StoredPart } from '../../constructs/deploy/driver';
-import { sortHosts } from '../../constructs/deploy/host-order';
-import { partNamesIn, settingsIn, type Triggers } from '../../constructs/deploy/part-triggers';
-import { type Role, ROLES } from '../../constructs/deploy/role';
-import { isBehind } from '../../constructs/deploy/skipping';
-import { type GuardName, PREFIX, visitName } from '../../constructs/deploy/terraform-names';
+import {
+  type GuardName,
+  isBehind,
+  partNamesIn,
+  PREFIX,
+  type Role,
+  ROLES,
+  settingsIn,
+  sortHosts,
+  type StoredPart,
+  type Triggers,
+  visitName,
+} from '../../constructs/internal';
 
 /** A host in one of its roles, as Terraform's state has it. */
 export interface DeployedHost {

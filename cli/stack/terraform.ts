@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { Duration } from '../../constructs/core/duration';
+import { Duration } from '../../constructs/internal';
 import { type ProcessOptions, type ProcessResult, runProcess } from './process';
 
 export const TERRAFORM_ENVIRONMENT = { CHECKPOINT_DISABLE: '1', TF_IN_AUTOMATION: '1' } as const;

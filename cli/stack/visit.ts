@@ -1,6 +1,5 @@
 import { join } from 'node:path';
-import { BUNDLE_FOLDER } from '../../constructs/deploy/bundle';
-import { isBehind } from '../../constructs/deploy/skipping';
+import { BUNDLE_FOLDER, isBehind } from '../../constructs/internal';
 import { type ProcessOptions, type ProcessResult, runProcess } from './process';
 import type { DeployedHost } from './state';
 import { terraformBinary } from './terraform';

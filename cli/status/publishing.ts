@@ -1,6 +1,5 @@
 // How far each site's release and invalidations have got on the web nodes.
-import { paths } from '../../constructs/web/config/layout';
-import { OPERATOR_PATHS } from '../../constructs/web/config/protocol';
+import { OPERATOR_PATHS, paths } from '../../constructs/internal';
 import { frontRequest } from '../hosts/front';
 import { fetchOne } from '../hosts/http';
 import type { AstroOrigin, Cluster } from '../stack/inventory';

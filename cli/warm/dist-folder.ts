@@ -1,9 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { unescape } from 'node:querystring';
-import { filesUnder } from '../../builder/workstation/files';
-import { urlsToWarm } from '../../builder/release/manifest';
-import { DEFAULT_ROUTING, encodePath, routesOf } from '../../builder/release/routes';
+import { DEFAULT_ROUTING, encodePath, filesUnder, routesOf, urlsToWarm } from '../../builder';
 
 const MAX_PAGES_READ = 20;
 

@@ -1,6 +1,6 @@
 // Gathers the pages and sitemaps that a command names, by site. The nodes read the sitemaps that are URLs.
 import { createReadStream, statSync } from 'node:fs';
-import { RELEASE_HOST, RELEASE_PATHS } from '../../constructs/origin/release-server';
+import { RELEASE_HOST, RELEASE_PATHS } from '../../constructs/internal';
 import { describeAnswer, fetchOne, NO_RESPONSE } from '../hosts/http';
 import type { Site } from '../stack/inventory';
 import { endpointRequest } from '../hosts/origin-health';

@@ -1,7 +1,6 @@
 // Has the crawler of every node fetch the sites' pages, and gathers what they say.
 import { join } from 'node:path';
-import { paths } from '../../constructs/web/config/layout';
-import { OPERATOR_PATHS } from '../../constructs/web/config/protocol';
+import { OPERATOR_PATHS, paths } from '../../constructs/internal';
 import { describeErrors, type Fleet, type HostError } from '../hosts/fleet';
 import type { Cluster, WebNode } from '../stack/inventory';
 import type { Progress } from '../terminal/progress';

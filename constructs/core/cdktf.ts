@@ -1,23 +1,11 @@
-// The library's only import of cdktf, which is archived: moving to a fork means changing this file.
-import { createHash } from 'node:crypto';
-import { Annotations, dependable, Fn, type ITerraformDependable, TerraformStack, Token } from 'cdktf';
+// With tokens.ts, the library's only import of cdktf, which is archived.
+import { Annotations, dependable, type ITerraformDependable, TerraformStack } from 'cdktf';
 import { insideTfExpression } from 'cdktf/lib/tfExpression';
 import type { Construct } from 'constructs';
 
 export { TerraformElement, TerraformResource, TerraformStack, Tokenization } from 'cdktf';
 export { addCustomSynthesis } from 'cdktf/lib/synthesize/synthesizer';
 export type { ITerraformDependable } from 'cdktf';
-
-/** Whether the value is, or contains, something that only Terraform will know. */
-export function isToken(value: unknown): boolean {
-  return Token.isUnresolved(value);
-}
-
-/** The start of the SHA-256 of some words. Each is plain or a whole token, and for a token Terraform works it out. */
-export function shortDigest(words: readonly string[], length: number): string {
-  if (words.some(isToken)) return Fn.substr(Fn.sha256(Fn.join('.', [...words])), 0, length);
-  return createHash('sha256').update(words.join('.')).digest('hex').slice(0, length);
-}
 
 /** Prints a warning at synth. */
 export function warn(scope: Construct, message: string): void {

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { inspect } from 'node:util';
-import { isToken } from './cdktf';
+import { isToken } from './tokens';
 import { Duration } from './duration';
 import { Secret, type SecretForm } from './secret';
 import { Size } from './size';

@@ -1,4 +1,5 @@
-import { isToken, Tokenization } from '../core/cdktf';
+import { Tokenization } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import type { HostFacts, SshProps } from './host-props';
 
 const DEFAULT_TIMEOUT_SECONDS = 15;

@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import { Construct } from 'constructs';
-import { isToken, TerraformStack } from '../core/cdktf';
+import { TerraformStack } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import { Duration } from '../core/duration';
 import { nameFromIds } from '../core/names';
 import type { Problems } from '../core/problems';

@@ -1,4 +1,4 @@
-import { isToken } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import type { Assignment } from './assignment';
 import { connectionOf } from './connection';
 import type { Part, PartData, Party, SiteData } from './part';

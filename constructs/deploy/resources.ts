@@ -1,5 +1,6 @@
 import type { Construct } from 'constructs';
-import { isToken, TerraformResource } from '../core/cdktf';
+import { TerraformResource } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import { nameFromIds } from '../core/names';
 import { connectionOf, machineOf } from './connection';
 import type { HostFacts } from './host-props';

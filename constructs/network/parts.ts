@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { isToken } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import type { Host } from '../deploy/host';
 import { sortHosts } from '../deploy/host-order';
 import type { Part } from '../deploy/part';

@@ -1,5 +1,5 @@
 // Short ways to write what nginx's http modules take.
-import { isToken } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import { type Argument, type Config, type Directive, block, directive, escapeRegex } from '../../common/nginx/tree';
 
 /** The longest name that fits nginx's default hash bucket. */

@@ -1,5 +1,5 @@
 import { PLATFORMS } from '../../builder/rules/rule';
-import { isToken } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import { Duration } from '../core/duration';
 import type { Problems } from '../core/problems';
 import type { Secret } from '../core/secret';

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { isToken } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import { Problems } from '../core/problems';
 import { TAKEN_NAMES } from '../../builder/pack/release';
 import { covers } from '../../builder/project/data';

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { Construct } from 'constructs';
-import { isToken } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import type { Problems } from '../core/problems';
 import { replaceTokens } from '../../common/tokens';
 import { validate } from '../core/validation';

@@ -1,7 +1,7 @@
 // What a host adds to a build to make a release of it. host/make-release.sh reads these files.
 import { digestOf } from '../../builder/workstation/files';
 import { replaceTokens, tokensIn } from '../../common/tokens';
-import { shortDigest } from '../core/cdktf';
+import { shortDigest } from '../core/tokens';
 import { envFile } from '../core/env-file';
 import type { Secret } from '../core/secret';
 import type { HostFile } from '../deploy/part';

@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { isToken } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import type { Problems } from '../core/problems';
 
 /** The parts of `//server/share/folder`. */

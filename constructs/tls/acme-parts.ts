@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { socketAddress } from '../core/addresses';
-import { isToken } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import { Problems } from '../core/problems';
 import type { Host } from '../deploy/host';
 import { sortHosts } from '../deploy/host-order';

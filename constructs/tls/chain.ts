@@ -1,6 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
-import { isToken } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import { Fault } from './fault';
 
 /** The server's certificate, and then each issuer after the one that it signed. */

@@ -1,4 +1,4 @@
-import { isToken } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import { Problems } from '../core/problems';
 import { Secret } from '../core/secret';
 import { type Chain, chainFaults, orderChain } from './chain';

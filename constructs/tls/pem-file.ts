@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { decodeText } from '../../common/text-file';
-import { isToken } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import { expandHome } from '../core/local-path';
 import type { Problems } from '../core/problems';
 import { Fault } from './fault';

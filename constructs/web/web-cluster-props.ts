@@ -1,5 +1,5 @@
 import { isIP, isIPv6 } from 'node:net';
-import { isToken } from '../core/cdktf';
+import { isToken } from '../core/tokens';
 import type { Problems } from '../core/problems';
 import { checkHosts, type Host } from '../deploy/host';
 import type { MountOptions } from '../storage/options/table';

@@ -1,5 +1,4 @@
-import { SESSION_MEMBER } from '../../../constructs/origin/sessions/driver';
-import { MOUNT, SAMBA_SHARE } from '../../../constructs/storage/drivers';
+import { MOUNT, SAMBA_SHARE, SESSION_MEMBER } from '../../../constructs/internal';
 import { type AstroOrigin, type Cluster, type Mount, originsOf, type WebNode } from '../../stack/inventory';
 import type { Target } from '../operation';
 

@@ -1,5 +1,5 @@
 // How the origins that have several hosts are, for `status` and `doctor`.
-import { LAUNCHER_PATHS, RELEASE_HOST } from '../../../constructs/origin/release-server';
+import { LAUNCHER_PATHS, RELEASE_HOST } from '../../../constructs/internal';
 import { fetchOne } from '../http';
 import type { AstroOrigin } from '../../stack/inventory';
 import type { Session } from '../session';

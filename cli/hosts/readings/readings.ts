@@ -1,11 +1,6 @@
 // The typed side of host.sh and share.sh, for `status`, `doctor` and `maintenance`.
 import { join } from 'node:path';
-import { originScript } from '../../../constructs/origin/driver';
-import { applierScript } from '../../../constructs/deploy/bundle';
-import { storageScript } from '../../../constructs/storage/scripts';
-import { tlsScript } from '../../../constructs/tls/layout';
-import { paths } from '../../../constructs/web/config/layout';
-import { webScript } from '../../../constructs/web/parts/names';
+import { applierScript, originScript, paths, storageScript, tlsScript, webScript } from '../../../constructs/internal';
 import type { AstroOrigin, Cluster, Mount, WebNode } from '../../stack/inventory';
 import { PROBE_SCRIPTS } from '../probes';
 import type { Session } from '../session';

@@ -1,4 +1,4 @@
-import { isToken } from '../../core/cdktf';
+import { isToken } from '../../core/tokens';
 import { Duration } from '../../core/duration';
 import type { Problems } from '../../core/problems';
 import type { Secret } from '../../core/secret';

@@ -1,5 +1,5 @@
 import { isIPv4 } from 'node:net';
-import { isToken } from '../../core/cdktf';
+import { isToken } from '../../core/tokens';
 import type { Problems } from '../../core/problems';
 import type { Host } from '../../deploy/host';
 

@@ -1,5 +1,5 @@
 import { isIPv4, isIPv6 } from 'node:net';
-import { isToken } from '../../core/cdktf';
+import { isToken } from '../../core/tokens';
 import type { Problems } from '../../core/problems';
 import { checkHosts, type Host } from '../../deploy/host';
 import { checkAddressesArePrivate } from './private-network';

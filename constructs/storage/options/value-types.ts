@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { isToken } from '../../core/cdktf';
+import { isToken } from '../../core/tokens';
 import { Duration } from '../../core/duration';
 import type { Problems } from '../../core/problems';
 import { Size } from '../../core/size';

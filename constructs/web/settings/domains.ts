@@ -1,5 +1,5 @@
 import { domainToASCII } from 'node:url';
-import { isToken } from '../../core/cdktf';
+import { isToken } from '../../core/tokens';
 import type { Problems } from '../../core/problems';
 
 const DOMAIN = /^(?=.{1,253}$)(\*\.(?=.*\.))?((?!-)[a-z0-9_-]{1,63}(?<!-)(\.(?!$)|$))+$/;
