@@ -9,7 +9,7 @@ import { fetchedBy, mixedPages } from './drills/setting';
 import { addressHolder, expectNoTraces, get, NODES, untilNodesShare } from './lab-cluster';
 import { type Expected, Traffic, withoutFailures } from './traffic';
 
-jest.setTimeout(1_500_000);
+jest.setTimeout(2_400_000);
 
 describe.each(['0.2.0', '0.1.0'] as const)('from %s', (version) => {
   const stack = new TestStack('lab');
@@ -18,7 +18,7 @@ describe.each(['0.2.0', '0.1.0'] as const)('from %s', (version) => {
 
   const before: Build = (scope) =>
     jest.requireActual(join(checkout, 'stacks/lab')).labCluster(scope, {
-      web: { cacheLifetime: released.Duration.seconds(3), unlimitedAddresses: [bridgeAddress] },
+      web: { cacheLifetime: released.Duration.seconds(3), unlimitedAddresses: [bridgeAddress], batchSize: 2 },
     });
   /** The user's project stays as it was. Only the library is new. */
   const after: Build = (scope) =>

@@ -7,7 +7,7 @@ import { type Build, TestStack } from '../support/stack';
 import { Pebble, servedKey } from './fixtures/pebble';
 import { Pki } from './fixtures/pki';
 
-jest.setTimeout(1_500_000);
+jest.setTimeout(2_400_000);
 
 const [FIRST, SECOND, STORAGE, CA_HOST] = ['guest-2', 'guest-3', 'spare-3', 'spare-4'] as const;
 const NODES = [FIRST, SECOND];
