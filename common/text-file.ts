@@ -1,4 +1,5 @@
 import { existsSync, readFileSync } from 'node:fs';
+import { getEncoding } from 'encoding-sniffer/sniffer';
 
 /** The text of a file that a user saved, or undefined if there is none. */
 export function readText(path: string): string | undefined {
@@ -16,10 +17,5 @@ export function textOf(bytes: Buffer, name: string): string {
 
 /** UTF-8, unless a byte-order mark says UTF-16. Bytes that are not text become U+FFFD. */
 export function decodeText(bytes: Buffer): string {
-  return new TextDecoder(utf16In(bytes) ?? 'utf-8').decode(bytes);
-}
-
-export function utf16In([first, second]: Buffer): 'utf-16le' | 'utf-16be' | undefined {
-  if (first === 0xff && second === 0xfe) return 'utf-16le';
-  return first === 0xfe && second === 0xff ? 'utf-16be' : undefined;
+  return new TextDecoder(getEncoding(bytes, { maxBytes: 3, defaultEncoding: 'utf-8' })).decode(bytes);
 }

@@ -8,6 +8,7 @@ type Versions = Readonly<Record<string, string | undefined>>;
 export interface Manifest {
   readonly dependencies?: Versions;
   readonly devDependencies?: Versions;
+  readonly overrides?: object;
 }
 
 const LIBRARY = 'cdktf-astro-cluster';
@@ -29,6 +30,8 @@ export async function manifestFor(folder: string): Promise<Manifest> {
     ...{ private: true, ...existing },
     dependencies: { ...existing.dependencies, ...library, ...lacking(DEPENDENCIES) },
     devDependencies: { ...existing.devDependencies, ...lacking(TOOLS) },
+    // cdktf-cli's own terminal module has no binary for Node.js 24, and npm 12 would not compile one.
+    overrides: { ...own.overrides, ...existing.overrides },
   };
 }
 

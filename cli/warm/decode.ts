@@ -1,6 +1,6 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { utf16In } from '../../common/text-file';
+import { getEncoding } from 'encoding-sniffer/sniffer';
 
 export type Bytes = AsyncIterable<Buffer>;
 
@@ -16,7 +16,7 @@ export async function* decode(source: Bytes): AsyncGenerator<string> {
     // The reader of the last stream sees any error.
     ({ head, bytes } = await peek(pipeline(Readable.from(bytes), createGunzip(), () => undefined)));
   }
-  const encoding = encodingOf(head);
+  const encoding = getEncoding(head, { defaultEncoding: 'utf-8' });
   const decoder = new TextDecoder(encoding, { fatal: true });
   const toText = (chunk?: Buffer): string => {
     try {
@@ -27,12 +27,6 @@ export async function* decode(source: Bytes): AsyncGenerator<string> {
   };
   for await (const chunk of bytes) yield toText(chunk);
   yield toText();
-}
-
-function encodingOf(head: Buffer): string {
-  // A declaration that can be read as ASCII is not in UTF-16, whatever it says.
-  const declared = /^\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf-16)([\w-]+)/i.exec(head.toString('latin1'))?.[1];
-  return utf16In(head) ?? declared ?? 'utf-8';
 }
 
 async function peek(source: Bytes): Promise<{ head: Buffer; bytes: Bytes }> {

@@ -63,6 +63,8 @@ export const DRILLS: readonly Drill[] = [
   drill('hosts/debian-12', ['spare-15', 'spare-16']),
   drill('hosts/uutils', ['spare-15', 'spare-16']),
   drill('package/install'),
+  drill('package/newest-node', ['spare-15']),
+  drill('package/forks', ['spare-16']),
   drill('builder/themes'),
   drill('deploy/guard'),
   drill('package/init', ['spare-9']),
