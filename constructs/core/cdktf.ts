@@ -24,3 +24,14 @@ export function requireNullProvider(stack: TerraformStack): void {
   const { provider } = require('@cdktf/provider-null') as typeof import('@cdktf/provider-null');
   new provider.NullProvider(stack, 'astro-cluster-null');
 }
+
+/** The fork's stacks cannot hold our resources, unless the fork is what we import too. */
+export function refuseOtherFork(stack: TerraformStack): void {
+  const packageOf = (type: object): string | undefined =>
+    (Reflect.get(type, Symbol.for('jsii.rtti')) as { fqn: string } | undefined)?.fqn.split('.')[0];
+  if (packageOf(stack.constructor) !== 'cdktn' || packageOf(TerraformStack) === 'cdktn') return;
+  throw new Error(
+    'The app imports cdktn, and this library imports cdktf. Import from cdktf, and make that the fork in package.json: ' +
+      '"dependencies": { "cdktf": "npm:cdktn@0.24.0" }, "overrides": { "cdktf": "$cdktf" }',
+  );
+}

@@ -1,6 +1,13 @@
 import { join } from 'node:path';
 import type { Construct } from 'constructs';
-import { addCustomSynthesis, requireNullProvider, TerraformElement, TerraformStack, warn } from '../core/cdktf';
+import {
+  addCustomSynthesis,
+  refuseOtherFork,
+  requireNullProvider,
+  TerraformElement,
+  TerraformStack,
+  warn,
+} from '../core/cdktf';
 import { reportMistakesPlainly } from '../core/plain-errors';
 import { Problems } from '../core/problems';
 import { appIsValid, validate } from '../core/validation';
@@ -48,6 +55,7 @@ export class Deployment extends TerraformElement {
   /** Make one yourself, before the stack's first `Host`, to give it props. */
   constructor(stack: TerraformStack, props: DeploymentProps = {}) {
     reportMistakesPlainly();
+    refuseOtherFork(stack);
     if (stack.node.tryFindChild(ID)) {
       throw new Error(`[${stack.node.path}] has a Deployment already. Make yours once, before the first Host.`);
     }

@@ -48,7 +48,7 @@ async function expectToWork(folder: string) {
 
 describe.each([
   ['a tarball', async () => tarball],
-  ['a git URL', async () => `git+file://${await snapshot()}`],
+  ['a git URL', async () => `--allow-git=root git+file://${await snapshot()}`],
 ])('%s in an empty project', (_, spec) => {
   let folder: string;
   beforeAll(async () => void (folder = await install(await spec())));
@@ -91,6 +91,14 @@ test('cdktn stands in for cdktf, and gives the same resources', async () => {
     return { locals, resource };
   });
   expect(ours).toEqual(theirs);
+});
+
+test('cdktn under its own name is refused, with the lines that mend it', async () => {
+  const folder = await install(`${tarball} cdktn@0.24.0`);
+  const app = `const { App, TerraformStack } = require('cdktn');
+    new (require('cdktf-astro-cluster').Deployment)(new TerraformStack(new App(), 'prod'));`;
+  const { output } = await attempt(folderWith({ 'fork.cjs': app }, folder), 'node fork.cjs');
+  expect(output).toMatch(/^The app imports cdktn.*"npm:cdktn@.*\n$/);
 });
 
 test('installing the packages of the checkout builds nothing', async () => {
