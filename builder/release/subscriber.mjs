@@ -5,6 +5,10 @@ import { text } from 'node:stream/consumers';
 const TAGS_PATH = '/.astro-cluster/tags/';
 const SILENCE_MS = 3000;
 
+/** A reload of nginx closes the connection between two requests. That node is well, so it is tried again at once. */
+const CLOSED = ['ECONNRESET', 'EPIPE'];
+const TRIES = 3;
+
 export class Subscriber {
   /** Why the last attempt failed, if it did. */
   fault;
@@ -20,13 +24,19 @@ export class Subscriber {
   update() {
     this.#waiting ??= this.#latest = this.#latest.then(async () => {
       this.#waiting = undefined;
-      const agent = new Agent({ keepAlive: true });
-      agent.createConnection = (_, done) => this.link.connect(done);
-      this.fault = await this.#catchUp(agent).catch((error) => error.code ?? error.message);
-      agent.destroy();
+      this.fault = await this.#tell();
       return this.fault === undefined;
     });
     return this.#waiting;
+  }
+
+  /** Resolves to the fault, if any. */
+  async #tell(tries = TRIES) {
+    const agent = new Agent({ keepAlive: true });
+    agent.createConnection = (_, done) => this.link.connect(done);
+    const fault = await this.#catchUp(agent).catch((error) => error.code ?? error.message);
+    agent.destroy();
+    return CLOSED.includes(fault) && tries > 1 ? this.#tell(tries - 1) : fault;
   }
 
   async #catchUp(agent) {

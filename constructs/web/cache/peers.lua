@@ -10,6 +10,7 @@ local state = shared.state
 
 local PATH = '/.astro-cluster/marks'
 local TELL_SECONDS, HELLO_SECONDS, TRANSFER_SECONDS = 1, 0.3, 3
+local TRIES = 3
 
 -- A node that has reached nobody for so long may have missed something.
 local CONTACT_SECONDS = 2.5
@@ -37,6 +38,16 @@ local function call(address, message, timeout)
   return answer
 end
 
+---Tries again after a quick failure. A node that is only reloading must not be given up, or it would miss a mark.
+---@type fun(address: string, message: table): (answer: table?)
+local function insist(address, message)
+  local deadline = ngx.now() + TELL_SECONDS / 2
+  for _ = 1, TRIES do
+    local answer = call(address, message, TELL_SECONDS)
+    if answer or ngx.now() >= deadline then return answer end
+  end
+end
+
 ---@type fun(): (live: string[], dead: string[])
 local function others()
   local live, dead = {}, {}
@@ -59,7 +70,7 @@ function peers.spread(names)
   for _, name in ipairs(names) do added[name] = now end
   marks.add(added)
   shared.side_by_side(others(), function(address)
-    if not call(address, { marks = flipped(added) }, TELL_SECONDS) then give_up(address, now) end
+    if not insist(address, { marks = flipped(added) }) then give_up(address, now) end
   end)
 end
 
@@ -154,7 +165,7 @@ local function keep_in_touch()
   local turn = state:incr('heartbeats', 1, 0)
   local peer, origin = live[turn % math.max(#live, 1) + 1], settings.origins[turn % math.max(#settings.origins, 1) + 1]
   local was_in_touch = is_in_touch()
-  local answer = peer and call(peer, {}, TELL_SECONDS)
+  local answer = peer and insist(peer, {})
   if peer and not answer then give_up(peer, began) end
   if answer and answer.node ~= shared.node then
     if began - (state:get 'peer contact' or 0) <= CONTACT_SECONDS then state:set('peer contact', began) end

@@ -6,6 +6,7 @@ import { scratchFolder } from '../fixtures/project';
 
 // Two processes share a log with short epochs, and a Subscriber writes to a node that keeps its markers in a set.
 // Every other node is one of 0.2.0, which takes one marker at a time.
+// The rest close the connection before every other post, as nginx does at a reload.
 // Prints, for each response, whether its stamp is retired in the end.
 const PLAYER = `
 import { once } from 'node:events';
@@ -15,9 +16,10 @@ import { json, text } from 'node:stream/consumers';
 import { InvalidationLog } from '${join(ROOT, 'builder/release/invalidation-log.mjs')}';
 import { Subscriber } from '${join(ROOT, 'builder/release/subscriber.mjs')}';
 
-let files, takesMany;
+let files, takesMany, posts = 0;
 const node = createServer(async (request, response) => {
   const [path, body] = [request.url.split('/tags/')[1], await text(request)];
+  if (request.method === 'POST' && takesMany && ++posts % 2) return request.socket.destroy();
   if (request.method === 'POST' && !takesMany) response.statusCode = 405;
   else if (request.method === 'POST') {
     const { markers, position } = JSON.parse(body);
