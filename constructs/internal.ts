@@ -12,7 +12,7 @@ export type { SettingsOf, StoredPart } from './deploy/driver';
 export { sortHosts } from './deploy/host-order';
 export type { HostProps } from './deploy/host-props';
 export type { Artifact, Party } from './deploy/part';
-export { partNamesIn, partyLine, settingsIn, type Triggers } from './deploy/part-triggers';
+export { partNamesIn, programsIn, partyLine, settingsIn, type Triggers } from './deploy/part-triggers';
 export { type Role, ROLES } from './deploy/role';
 export {
   hostsToSkip,

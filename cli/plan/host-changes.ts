@@ -6,6 +6,7 @@ import {
   HOST_PART,
   isBehind,
   partNamesIn,
+  programsIn,
   type StoredPart,
   type Triggers,
 } from '../../constructs/internal';
@@ -22,6 +23,8 @@ const MAX_NEW_FILE_LINES = 20;
 
 /** The plan names an origin's release and its pages in place of these digests. */
 const RELEASE_FACT = /^(setting (release|variables)|artifact build) /;
+
+const PROGRAM = 'the program';
 
 export function itemsOf(host: HostPlan): Item[] {
   const { action, before, after } = host;
@@ -110,7 +113,8 @@ function differences(before: Triggers, after: Triggers): Item[] {
     if (!old) items.push([newPart(after, part.name)]);
     for (const subject of subjects) {
       const [oldText, text] = [was.get(subject), is.get(subject)];
-      if (oldText !== undefined && text !== undefined) edits.set(subject, cachedEdits(oldText, text));
+      if (subject === PROGRAM) items.push(...(old ? [[`~ ${part.name} gets this release's version of our Lua`]] : []));
+      else if (oldText !== undefined && text !== undefined) edits.set(subject, cachedEdits(oldText, text));
       else if (subject.startsWith('/'))
         items.push(text === undefined ? [`- ${subject} is deleted`] : newFile(subject, text, part));
     }
@@ -146,12 +150,15 @@ function viewOf(triggers: Triggers, part: StoredPart | undefined): Map<string, s
   const digest = FRONT.read(part).fingerprint;
   const plain = (text: string): string => (digest ? text.replaceAll(digest, 'DIGEST') : text);
 
+  const programs = programsIn(spec);
   for (const { path, attributes } of filesIn(triggers, part.name)) {
+    if (programs.has(path)) continue;
     view.set(path, plain(triggers[path] ?? '').replace(/^VARIABLES_DIGEST=.*\n/, ''));
     view.set(`the mode, owner or secret of ${path}`, attributes);
   }
-  const facts = linesOf(spec).filter((line) => !line.startsWith('file ') && !RELEASE_FACT.test(line));
+  const facts = linesOf(spec).filter((line) => !/^(file|program) /.test(line) && !RELEASE_FACT.test(line));
   view.set(`the settings of ${part.name}`, plain(facts.map((line) => line.replace(/^setting /, '')).join('\n')));
+  view.set(PROGRAM, [...programs.values()].join());
   return view;
 }
 

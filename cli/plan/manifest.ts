@@ -1,4 +1,4 @@
-import type { Triggers } from '../../constructs/internal';
+import { programsIn, type Triggers } from '../../constructs/internal';
 import { mapConcurrently } from '../hosts/concurrency';
 import { asRootOn } from '../stack/deployed-stack';
 import { runProcess } from '../stack/process';
@@ -19,5 +19,6 @@ async function manifestOn({ name, role, connection }: HostPlan): Promise<Trigger
   const { status, stdout, stderr } = await runProcess('bash', args, { env });
   if (status !== 0) throw new Error(stderr.trim().replace(/^ERROR /, ''));
   const entries = [...stdout.matchAll(/([^\0]*)\0([^\0]*)\0/g)].map(([, key = '', text = '']) => [key, text] as const);
-  return Object.fromEntries(entries.filter(([key]) => !NO_TRIGGER.test(key)));
+  const programs = programsIn(entries.flatMap(([key, text]) => (key.startsWith('part/') ? text : [])).join(''));
+  return Object.fromEntries(entries.filter(([key]) => !NO_TRIGGER.test(key) && !programs.has(key)));
 }

@@ -1,7 +1,7 @@
 import { constants, copyFileSync, cpSync, linkSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Artifact, Part } from './part';
-import { partyLine } from './part-triggers';
+import { partyLine, programDigest } from './part-triggers';
 import type { PlacedParty, PlacedSite } from './plan';
 
 /** Beside `cdk.tf.json`. With it, the synthesized folder needs nothing but Terraform, bash and ssh. */
@@ -30,7 +30,7 @@ export function writeBundle(
   rmSync(bundle, { recursive: true, force: true });
   for (const folder of ['host', 'workstation'])
     cpSync(join(__dirname, folder), join(bundle, folder), { recursive: true });
-  for (const folder of ['drivers', 'artifacts']) mkdirSync(join(bundle, folder));
+  for (const folder of ['drivers', 'programs', 'artifacts']) mkdirSync(join(bundle, folder));
   writeFileSync(join(bundle, 'sites'), [...sites.flatMap(siteLines), destroysFirst ? 'destroys-first\n' : ''].join(''));
   writeFileSync(join(bundle, 'pools'), parties.map((it) => `${it.host} ${partyLine(it)} ${it.part}\n`).join(''));
   writeFileSync(join(bundle, HOSTS_FILE), JSON.stringify(connections));
@@ -38,6 +38,9 @@ export function writeBundle(
   // Manifests name a script by its file name alone, so two of one name must fail here.
   for (const script of new Set(parts.flatMap(({ driver, libraries = [] }) => [driver, ...libraries]))) {
     copyFileSync(script, join(bundle, 'drivers', basename(script)), constants.COPYFILE_EXCL);
+  }
+  for (const file of parts.flatMap(({ files = [] }) => files)) {
+    if (file.isProgram) writeFileSync(join(bundle, 'programs', programDigest(file)), file.content);
   }
   const artifacts = parts.flatMap((part) => Object.values(part.artifacts ?? {}));
   const written = new Set<string>();

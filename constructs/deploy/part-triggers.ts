@@ -1,6 +1,7 @@
+import { createHash } from 'node:crypto';
 import { basename } from 'node:path';
 import type { Secret } from '../core/secret';
-import type { Part, Party } from './part';
+import type { HostFile, Part, Party } from './part';
 
 export type Triggers = Record<string, string>;
 
@@ -32,15 +33,26 @@ export function triggersOf(part: Part, secretSalt: string): Triggers {
     ...Object.entries(part.secrets ?? {}).map(([name, secret]) => `secret ${name} ${secretId(secret)}`),
     ...Object.entries(part.artifacts ?? {}).map(([name, artifact]) => `artifact ${name} ${artifact.id}`),
   ];
-  for (const { path, content, secret, mode = secret ? '0600' : '0644', owner = 'root:root' } of part.files ?? []) {
+  for (const file of part.files ?? []) {
+    const { path, content, secret, mode = secret ? '0600' : '0644', owner = 'root:root' } = file;
     lines.push(`file ${mode.padStart(4, '0')} ${owner} ${secret ? secretId(secret) : '-'} ${path}`);
-    triggers[path] = content;
+    if (file.isProgram) lines.push(`program ${programDigest(file)} ${path}`);
+    else triggers[path] = content;
   }
 
   const broken = lines.find((line) => /[\n\0]/.test(line));
   if (broken) throw new Error(`The part ${part.name} has a line break in ${JSON.stringify(broken)}.`);
   triggers[`part/${part.name}`] = lines.map((line) => `${line}\n`).join('');
   return triggers;
+}
+
+export function programDigest({ content }: HostFile): string {
+  return createHash('sha256').update(content).digest('hex').slice(0, 16);
+}
+
+/** Reads the digests back from a `part/NAME` trigger, by path. */
+export function programsIn(spec: string): Map<string, string> {
+  return new Map([...spec.matchAll(/^program (\S+) (.*)$/gm)].map(([, digest = '', path = '']) => [path, digest]));
 }
 
 export function partyLine({ pool, kind, id, script }: Party): string {

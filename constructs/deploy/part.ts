@@ -78,6 +78,9 @@ export interface HostFile {
   /** Appended to `content` on the host, with no line ending. */
   readonly secret?: Secret;
 
+  /** Marks our own code. It travels in the bundle, so that a state has its digest and not a copy for each host. */
+  readonly isProgram?: boolean;
+
   /** @default - '0644', or '0600' with a secret */
   readonly mode?: string;
 

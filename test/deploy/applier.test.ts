@@ -2,6 +2,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Secret } from '../../constructs';
 import type { Part } from '../../constructs/deploy/part';
+import { triggersOf } from '../../constructs/deploy/part-triggers';
 import { ScratchHost } from './fixtures/scratch-host';
 
 const SCOPE = '/var/lib/astro-cluster/scopes/test.web';
@@ -50,6 +51,26 @@ test.each([
   expect(await host.visit('apply', copier('a', 'two'), copier('c', text))).toMatchObject(ended(70, message));
   expect(await filesOn(host)).toBe(await filesOn(deployed));
   expect(await host.visit('drift', ...FIRST)).toMatchObject({ status: 0 });
+});
+
+test("a program is not in the triggers, and a workstation that lacks it repairs it from the host's manifest", async () => {
+  const host = new ScratchHost();
+  const program = { path: '/etc/program', content: 'version 1', isProgram: true };
+  const part = copier('a', 'one', { files: [program] });
+  expect(JSON.stringify(triggersOf(part, 'test'))).not.toContain(program.content);
+  expect(await host.visitWithout(program, 'apply', part)).toMatchObject(ended(70, 'the library has changed'));
+
+  await host.visit('apply', part);
+  host.write(program.path, 'edited');
+  expect(await host.visitWithout(program, 'drift', part)).toMatchObject(ended(2, '/etc/program has other content'));
+  expect(await host.visitWithout(program, 'apply', part)).toMatchObject(ended(0, '1 of 1 parts changed'));
+  expect((await host.run('cat /etc/program')).stdout).toBe('version 1');
+
+  const newer = { ...program, content: 'version 2' };
+  expect(await host.visit('apply', copier('a', 'rude', { files: [newer] }))).toMatchObject({ status: 70 });
+  expect((await host.run('cat /etc/program')).stdout).toBe('version 1');
+  expect(await host.visit('apply', copier('a', 'one', { files: [newer] }))).toMatchObject({ status: 0 });
+  expect((await host.run('cat /etc/program')).stdout).toBe('version 2');
 });
 
 test('a secret is in no manifest, and is restored all the same', async () => {

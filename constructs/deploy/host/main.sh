@@ -22,6 +22,7 @@ main() {
   if [[ ! $action =~ ^(claim|learn|survey)$ ]]; then
     load_history
     load_neighbours
+    borrow_missing_programs
   fi
   case $action in
     apply) apply_manifest ;;

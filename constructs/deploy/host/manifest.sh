@@ -108,6 +108,21 @@ load_history() {
   done
 }
 
+# The workstation lacks the programs of a state that an older release of the library made. The host has kept them.
+borrow_missing_programs() {
+  local part program LINES_FOUND
+  parts_of wanted
+  for part in "${LINES_FOUND[@]}"; do
+    spec_values wanted "$part" program
+    for program in "${LINES_FOUND[@]}"; do
+      has_entry wanted "${program#* }" && continue
+      [[ ${SPECS[$CURRENT|$part|program]-} == *"$program"$'\n'* ]] ||
+        fail 'the library has changed since this was deployed. Nothing was changed.' 'Run astro-cluster deploy.'
+      set_entry wanted "${program#* }" "${ENTRIES[$CURRENT|${program#* }]}"
+    done
+  done
+}
+
 # Loads the manifests of the host's other stacks and roles as NEIGHBOURS.
 load_neighbours() {
   local file

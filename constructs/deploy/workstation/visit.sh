@@ -28,6 +28,9 @@ add_entry() {
         require_bundled "drivers/$name"
         IFS= read -r -d '' script <"$BUNDLE/drivers/$name" || true
         REQUEST+=("script/$name" "$script")
+      elif [[ $kind == program && -f $BUNDLE/programs/${name%% *} ]]; then
+        IFS= read -r -d '' script <"$BUNDLE/programs/${name%% *}" || true
+        REQUEST+=("${name#* }" "$script")
       elif [[ $kind == artifact ]]; then
         add_artifact_facts "${name#* }"
       elif [[ $kind == site && -e $RUN/sites && $text != *$'\nparty '* ]]; then

@@ -94,6 +94,8 @@ export interface ConfigFile {
 
   /** Its content, which only nginx may read. */
   readonly secret?: Secret;
+
+  readonly isProgram?: boolean;
 }
 
 export interface Folder {

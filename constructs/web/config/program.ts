@@ -47,6 +47,7 @@ export class Program {
     return [...this.sources, ['boot', sourceOf('boot')] as const].map(([name, content]) => ({
       path: `${this.scope.folder}/lua/${name}.lua`,
       content,
+      isProgram: true,
     }));
   }
 
