@@ -1,6 +1,6 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { type AccessOptions, accessTo, type SiteAccess, withAccessOptions } from './publishing/access';
-import { closing, tell } from './publishing/host-steps';
+import { type AccessOptions, accessTo, withAccessOptions } from './publishing/access';
+import { closing, type SiteAccess, tell } from './publishing/host-steps';
 import { answering, awaitNodes, type HostStatus, leaderOf, statusOf, switchTo, takeInTurn } from './publishing/switch';
 
 interface RollbackOptions extends AccessOptions {

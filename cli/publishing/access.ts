@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import { type StackOptions, withStackOptions } from '../stack/stack-folder';
-import { HostSteps } from './host-steps';
+import { HostSteps, type SiteAccess } from './host-steps';
 import { KEY_VARIABLE, keyLogins } from './key-login';
 import { readSiteFile, SITE_FILE, type SiteHost } from './site-file';
 
@@ -13,17 +13,6 @@ export interface KeyOptions {
 }
 
 export type AccessOptions = KeyOptions & StackOptions;
-
-export interface SiteAccess {
-  /** The origin's id. */
-  readonly id: string;
-
-  /** By name. Turns are taken in this order, so that no two commands wait for each other. */
-  readonly origins: readonly HostSteps[];
-
-  /** The one of them that has the previews. */
-  readonly previews?: HostSteps;
-}
 
 export function withKeyOptions(command: Command): Command {
   return command

@@ -61,3 +61,14 @@ export async function closing<T>(hosts: readonly HostSteps[], work: () => Promis
     await Promise.all(hosts.map((host) => host.close()));
   }
 }
+
+export interface SiteAccess {
+  /** The origin's id. */
+  readonly id: string;
+
+  /** By name. Turns are taken in this order, so that no two commands wait for each other. */
+  readonly origins: readonly HostSteps[];
+
+  /** The one of them that has the previews. */
+  readonly previews?: HostSteps;
+}

@@ -14,8 +14,7 @@ import { clustersOf, originsOf } from '../stack/inventory';
 import { chooseOrigins, type DeployedOrigin } from '../stack/origins';
 import type { StackOptions } from '../stack/stack-folder';
 import type { DeployedHost } from '../stack/state';
-import type { SiteAccess } from './access';
-import { HostSteps } from './host-steps';
+import { HostSteps, type SiteAccess } from './host-steps';
 
 export async function accessAsOwner(
   ids: readonly string[],
