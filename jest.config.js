@@ -13,6 +13,7 @@ module.exports = {
   testTimeout: 60_000,
   // The tests wait much, so no core is left free for Jest itself.
   maxWorkers: '100%',
+  testSequencer: '<rootDir>/test/support/sequencer.mjs',
   projects: [
     { ...common, displayName: 'local', testRegex: '\\.test\\.ts$' },
     { ...onLab, displayName: 'lab', testRegex: '\\.lab\\.ts$' },

@@ -12,7 +12,7 @@ import { assign, greeter } from './fixtures/greeter';
 
 jest.setTimeout(300_000);
 
-const [FIRST, SECOND] = ['spare-3', 'spare-4'] as const;
+const [FIRST, SECOND] = ['spare-7', 'spare-8'] as const;
 const reachedBy =
   (props: Partial<HostProps>): Build =>
   (stack) =>
@@ -139,7 +139,7 @@ describe('two hosts', () => {
       };
     await stack.deploy(cluster('hello', [FIRST, SECOND], [FIRST, SECOND]));
     expect(await stack.deploy(cluster('alone', [FIRST], [FIRST]))).toMatch(
-      /web\["spare-4"\]: Destruction complete[^]*origin_spare-3: Creating[^]*web_spare-3: Creation complete[^]*origin\["spare-4"\]: Destroying/,
+      /web\["spare-8"\]: Destruction complete[^]*origin_spare-7: Creating[^]*web_spare-7: Creation complete[^]*origin\["spare-8"\]: Destroying/,
     );
     expect(await succeeds(SECOND, 'test -e /etc/greeter')).toBe(false);
 
@@ -162,7 +162,7 @@ describe('two hosts', () => {
       const blocked = await stack.tryDeploy(both('hello'));
       expect(blocked).toMatchObject({
         status: 1,
-        output: expect.stringMatching(/cannot reach[^]*ASTRO_CLUSTER_FORGET_HOSTS=spare-4/),
+        output: expect.stringMatching(/cannot reach[^]*ASTRO_CLUSTER_FORGET_HOSTS=spare-8/),
       });
       expect((await stack.cli('drift')).status).toBe(1);
       await stack.destroy({ ASTRO_CLUSTER_FORGET_HOSTS: SECOND });

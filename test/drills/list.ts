@@ -5,15 +5,9 @@ export interface Drill {
   readonly name: string;
   /** All that it uses. No other drill gets them meanwhile. */
   readonly hosts: readonly HostName[];
-  /** Those of them that it expects to be running and blank. It makes the others itself. */
-  readonly booted: readonly HostName[];
 }
 
-const drill = (name: string, own: HostName[] = [], booted: HostName[] = []): Drill => ({
-  name,
-  hosts: [...own, ...booted],
-  booted,
-});
+const drill = (name: string, hosts: HostName[] = []): Drill => ({ name, hosts });
 
 const CORE: HostName[] = ['web-1', 'web-2', 'origin', 'storage-1'];
 const ORIGIN: HostName[] = ['spare-1', 'spare-2'];
@@ -32,9 +26,9 @@ export const DRILLS: readonly Drill[] = [
   drill('network/ipv6', ['guest-2', 'guest-3', 'spare-14']),
   drill('storage/mount-logins', ['guest-1', 'spare-8']),
   drill('storage/lockout', ['guest-1', 'guest-4', 'spare-8']),
-  drill('storage/mount-failures', [], ['web-2', 'storage-1']),
-  drill('storage/mount-options', [], ['web-2', 'storage-1']),
-  drill('storage/cifs-mount', [], ['web-2', 'storage-1']),
+  drill('storage/mount-failures', ['web-2', 'storage-1']),
+  drill('storage/mount-options', ['web-2', 'storage-1']),
+  drill('storage/cifs-mount', ['web-2', 'storage-1']),
   drill('storage/clustered-share/failover', [...CLUSTERED, 'guest-1']),
   drill('storage/clustered-share/lifecycle', CLUSTERED),
   drill('tls/acme-names', ['spare-5', 'spare-6']),
@@ -69,7 +63,7 @@ export const DRILLS: readonly Drill[] = [
   drill('deploy/guard'),
   drill('package/init', ['spare-9']),
   drill('network/ufw', NETWORK),
-  drill('storage/samba-share', [], ['storage-1']),
+  drill('storage/samba-share', ['storage-1']),
   drill('origin/backup', ['spare-7', 'spare-8']),
   drill('origin/upgrade', ORIGIN),
   drill('origin/data-paths', ['spare-5', 'spare-6']),

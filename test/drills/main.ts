@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { runProcess } from '../../cli/stack/process';
-import { coreHosts, type HostName, paths, remove, reset, type SpareName, stop } from '../../lab';
+import { coreHosts, type HostName, paths, remove, type SpareName, stop } from '../../lab';
 import setUp from '../support/lab-setup';
 import tearDown from '../support/lab-teardown';
 import { type Drill, DRILLS } from './list';
@@ -17,11 +17,10 @@ const isCore = (name: HostName) => coreHosts.some((host) => host.name === name);
 const release = (names: readonly HostName[]) =>
   Promise.all(names.map((name) => (isCore(name) ? stop(name) : remove(name as SpareName))));
 
-async function run({ name, hosts, booted }: Drill) {
+async function run({ name, hosts }: Drill) {
   const started = Date.now();
   console.log(`Starting ${name}`);
   if (hosts.includes('web-1') && !process.env.LAB_KEEP) rmSync(paths.terraformState, { force: true });
-  await Promise.all(booted.map((host) => reset(host)));
   const args = [...JEST, '--verbose', '--runTestsByPath', `test/${name}.drill.ts`];
   const { status, stdout, stderr } = await runProcess('jest', args, { env: { LAB_IS_SET_UP: '1' } });
   await release(hosts);
@@ -57,7 +56,6 @@ async function main(args: string[]) {
   const started = Date.now();
   await setUp();
   try {
-    if (!process.env.LAB_KEEP) await release(coreHosts.map(({ name }) => name));
     const results = await runAll(
       DRILLS.filter(({ name }) => args.length === 0 || args.some((arg) => name.includes(arg))),
     );

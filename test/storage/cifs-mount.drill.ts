@@ -1,4 +1,5 @@
 import { CifsMount, Duration, SmbShare } from '../../constructs';
+import { reset } from '../../lab';
 import { labHost, sh, succeeds } from '../support/lab';
 import { TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
@@ -29,6 +30,7 @@ const changed = { mount: { options: { actimeo: Duration.seconds(7) } } };
 let before: string;
 
 beforeAll(async () => {
+  await Promise.all([reset(CLIENT), reset(SERVER)]);
   await sh(CLIENT, 'cp /etc/fstab /run/fstab.before && cat > /etc/fstab', THEIR_FSTAB);
   before = await clientState();
 });

@@ -57,6 +57,7 @@ const write = (mountPoint = MOUNT_POINT) => sh(CLIENT, as('www-data', `touch ${m
 
 let untouched: string;
 beforeAll(async () => {
+  await Promise.all([reset(CLIENT), reset(SERVER)]);
   await setUpHandMadeServer();
   untouched = await clientState();
 });

@@ -16,6 +16,7 @@ const CREDENTIALS_FILE = '/root/ann credentials';
 const stack = new TestStack('options');
 
 beforeAll(async () => {
+  await Promise.all([reset(CLIENT), reset(SERVER)]);
   await setUpHandMadeServer();
   await sh(CLIENT, 'command -v mount.cifs || { apt-get -qq update && apt-get -qq -y install cifs-utils keyutils; }');
   await sh(CLIENT, `cat > '${CREDENTIALS_FILE}'`, `username=${ANN.username}\npassword=${ANN.password}\n`);

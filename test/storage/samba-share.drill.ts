@@ -23,6 +23,7 @@ afterEach(async () => {
   stack.dispose();
   await sh(SERVER, 'rm -rf /srv/samba');
 });
+beforeAll(() => reset(SERVER));
 afterAll(() => reset(SERVER));
 
 /** Shares by id. Each admits the server itself, where smbclient runs. */

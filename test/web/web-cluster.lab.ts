@@ -8,7 +8,7 @@ import { type Build, TestStack } from '../support/stack';
 jest.setTimeout(300_000);
 
 // A host that is in use: its nginx has a site of its own, and stands in for an origin.
-const HOST = 'spare-3';
+const HOST = 'spare-5';
 const THEIR_SITES = `
 server { listen 80; server_name theirs.example.net; return 200 theirs; }
 server { listen 8000; add_header Cache-Control max-age=60; return 200 "origin of $host"; }`;
@@ -83,7 +83,7 @@ test('a deploy with broken Lua, which nginx -t passes, is refused and changes no
 
   expect(await stack.terraform(['apply', '-auto-approve'])).toMatchObject({
     status: 1,
-    output: expect.stringMatching(/ERROR on spare-3: nginx cannot run the cache's Lua[^]*policy\.lua:\d+/),
+    output: expect.stringMatching(/ERROR on spare-5: nginx cannot run the cache's Lua[^]*policy\.lua:\d+/),
   });
   expect(await live()).toEqual(liveBefore);
   expect(await page('blog.example.net')).toBe('origin of blog.example.net');
