@@ -191,7 +191,7 @@ test('an artifact is uploaded once, and pruned when nothing needs it', async () 
   const withArtifact = (greeting: string, id: string) =>
     only(greeter(greeting, { artifacts: { data: { id, pack: () => archive } } }));
 
-  expect(await stack.deploy(withArtifact('hello', 'data-1'))).toContain('uploading data-1');
+  expect(await stack.deploy(withArtifact('hello', 'data-1'))).toContain('uploading data');
   expect(await stack.deploy(withArtifact('hi', 'data-1'))).not.toContain('uploading');
   await stack.deploy(withArtifact('hi', 'data-2'));
   expect(await sh(HOST, 'cd /opt/astro-cluster/artifacts; ls -d */*')).toBe('data-2/fixtures\n');

@@ -1,7 +1,6 @@
 // A deploy with nothing of HashiCorp's but the null provider: cdktn and its CLI, on OpenTofu.
-import { spawnSync } from 'node:child_process';
 import { delimiter, join } from 'node:path';
-import { DEFAULTS } from '../../constructs/origin/astro-origin-props';
+import { DEFAULTS } from '../../constructs/origin/defaults';
 import { remove, reset } from '../../lab';
 import { edited, editJson, project, scratchFolder } from '../builder/fixtures/project';
 import { succeeds } from '../support/lab';
@@ -13,9 +12,8 @@ import { editionOn, initFlags, pathWith } from './fixtures/toolchain';
 jest.setTimeout(SLOW_MS);
 
 const HOST = 'spare-16';
-const hasMicromamba = spawnSync('micromamba', ['--version']).status === 0;
 
-(hasMicromamba ? describe : describe.skip)('with OpenTofu and the provider from conda-forge, by micromamba', () => {
+describe('with OpenTofu and the provider from conda-forge, by micromamba', () => {
   const [site, app, conda] = [project(), scratchFolder(), join(scratchFolder(), 'conda')];
   let env: Record<string, string>;
   const run = (script: string) => shell(app, script, env);

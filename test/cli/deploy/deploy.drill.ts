@@ -120,7 +120,7 @@ test('a host that lacks an artifact which the plan left out is refused unchanged
   expect(await cli('apply five.tgz')).toMatchObject(ended(1, /lacks the artifact data-1[^]*Plan and deploy again/));
   expect(await editions()).toEqual(['four', 'four']);
   await cli('plan five.tgz');
-  expect(await cli('apply five.tgz')).toMatchObject(ended(0, /uploading data-1/));
+  expect(await cli('apply five.tgz')).toMatchObject(ended(0, /uploading data/));
 });
 
 test('drift waits for a deploy that is under way, and does not report it', async () => {

@@ -140,13 +140,14 @@ test.each([
 
 test('a manifest of any names and size has each of its files, and no other', async () => {
   const name = textOf('aZé😀 %?#"\\\t\n!~-', { minLength: 1, maxLength: 60 }).map((text) => `${text}.png`);
+  const digestOf = (at: number) => `${at}`.padStart(64, '0');
   let round = 0;
   await check(
     fc.uniqueArray(name, { minLength: 1, maxLength: 300, size: 'max' }),
     async (names) => {
       const files = names.filter((_, at) => at % 2 === 0);
       const routes = { routing: DEFAULT_ROUTING, onDemand: [], redirects: [] };
-      const describe = (file: string) => ({ digest: `${names.indexOf(file)}`, bytes: 1, isHashed: false });
+      const describe = (file: string) => ({ digest: digestOf(names.indexOf(file)), bytes: 1, isHashed: false });
       const path = `${folder}/manifest-${round++}`;
       writeFileSync(
         path,
@@ -155,7 +156,7 @@ test('a manifest of any names and size has each of its files, and no other', asy
       const code = `local manifest, found = use 'manifest'(given.path), {}
       for at, name in ipairs(given.names) do found[at] = (manifest:find('/' .. name) or {}).digest or 'none' end
       return found`;
-      expect((await run(code, { path, names }))[0]).toEqual(names.map((_, at) => (at % 2 ? 'none' : `${at}`)));
+      expect((await run(code, { path, names }))[0]).toEqual(names.map((_, at) => (at % 2 ? 'none' : digestOf(at))));
     },
     25,
   );

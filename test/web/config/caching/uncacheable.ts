@@ -25,7 +25,7 @@ describe('a request that cannot be cached', () => {
         const { method: got, url, rawHeaders } = page.requests.at(-1)!;
         expect([got, url]).toEqual([method, page.path + query]);
         const lines = rawHeaders.flatMap((name, index) => (index % 2 ? [] : [[name, rawHeaders[index + 1]]]));
-        const ours = /^(x-forwarded-|x-real-ip|content-length|transfer-encoding|connection)/i;
+        const ours = /^(x-forwarded-|x-real-ip|x-request-id|content-length|transfer-encoding|connection)/i;
         expect(Object.fromEntries(lines.filter(([name]) => !ours.test(name)))).toEqual({ Host: DOMAIN, ...headers });
       }
     });
@@ -55,7 +55,7 @@ describe('a request that cannot be cached', () => {
       const page = origin.page((_, response) => response.writeHead(200, given).end(LONG_TEXT));
       for (const time of ['first', 'second']) {
         const { headers } = (await node.open(page.path, sent)).resume();
-        const ours = /^(x-cache-|x-frame-|x-content-type|referrer-policy|connection)/;
+        const ours = /^(x-cache-|x-frame-|x-content-type|x-request-id|referrer-policy|connection)/;
         const theirs = Object.fromEntries(Object.entries(headers).filter(([name]) => !ours.test(name)));
         expect([time, theirs]).toEqual([time, given]);
       }
