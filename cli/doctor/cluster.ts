@@ -1,11 +1,16 @@
 // Faults that show only when the nodes' results are compared, such as two nodes that both run the store.
-import type { Cluster } from '../stack/inventory';
+import type { AstroOrigin, Cluster } from '../stack/inventory';
 import { describeEndpoint } from '../hosts/origin-health';
 import type { NodeRoles } from '../hosts/readings/readings';
 import type { Finding } from './finding';
 import type { NodeExamination } from './node';
 
-export function clusterFindings(cluster: Cluster, nodes: readonly NodeExamination[]): Finding[] {
+/** That the `unreleased` origins do not answer is no news. */
+export function clusterFindings(
+  cluster: Cluster,
+  nodes: readonly NodeExamination[],
+  unreleased: readonly AstroOrigin[],
+): Finding[] {
   if (nodes.length === 0) return [];
   const own = nodes.flatMap(({ findings }) => findings);
   const hasShareFault = own.some(({ code }) => code.startsWith('share-'));
@@ -21,7 +26,7 @@ export function clusterFindings(cluster: Cluster, nodes: readonly NodeExaminatio
     ...own.filter(({ code }) => code !== 'not-sharing' || (!hasShareFault && store.length === 0)),
     ...store.filter(({ code }) => code !== 'no-store' || !hasShareFault),
     ...addresses,
-    ...originFindings(cluster, nodes),
+    ...originFindings(cluster, nodes, unreleased),
   ];
 }
 
@@ -43,9 +48,15 @@ function election(
   return [{ host, code: `no-${kind}`, cause: `None of these nodes has ${prize}.`, remedy }];
 }
 
-function originFindings({ sites }: Cluster, nodes: readonly NodeExamination[]): Finding[] {
+function originFindings(
+  { sites }: Cluster,
+  nodes: readonly NodeExamination[],
+  unreleased: readonly AstroOrigin[],
+): Finding[] {
   const endpoints = sites.flatMap((site) => site.endpoints.map((endpoint) => ({ site, endpoint })));
   return endpoints.flatMap(({ site, endpoint }): Finding[] => {
+    const { origin, address } = endpoint;
+    if (unreleased.some(({ host, name }) => host === origin?.host && name === origin.name)) return [];
     const failures = nodes.flatMap(({ host, origins }) =>
       origins.flatMap((each) => (each.endpoint === endpoint && !each.up ? { host, answer: each.answer } : [])),
     );
@@ -57,7 +68,6 @@ function originFindings({ sites }: Cluster, nodes: readonly NodeExamination[]): 
         remedy: "Check the firewalls between them. astro-cluster drift tells if one lacks the other's key.",
       }));
     }
-    const { origin, address } = endpoint;
     const hasOthers = nodes.some(({ origins }) => origins.some((each) => each.site === site && each.up));
     const answer = failures[0]?.answer;
     return [

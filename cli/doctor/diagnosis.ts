@@ -1,9 +1,9 @@
-import { originsOf } from '../stack/inventory';
+import { type AstroOrigin, originsOf } from '../stack/inventory';
 import type { Target } from '../hosts/operation';
 import type { Progress } from '../terminal/progress';
 import type { Session } from '../hosts/session';
 import { readCacheStatus } from '../status/publishing';
-import { type Cause, causesOf, isOfState, readCause, rollbackNote } from '../hosts/readings/causes';
+import { type Cause, causesOf, isOfState, noRelease, readCause, rollbackNote } from '../hosts/readings/causes';
 import { type Machine, machinesOf } from '../hosts/readings/machines';
 import { poolStatuses, readStores, type ReplicaConditions, type StoreView } from '../hosts/readings/pools';
 import { isRunning, readOrigin, readServices } from '../hosts/readings/readings';
@@ -25,6 +25,7 @@ interface Examination {
   readonly clock: Clock;
   readonly findings: readonly Finding[];
   readonly nodes: readonly NodeExamination[];
+  readonly unreleased?: readonly AstroOrigin[];
   readonly stores?: readonly StoreView[];
   readonly conditions?: readonly (ReplicaConditions | undefined)[];
 }
@@ -61,6 +62,7 @@ export async function diagnose(target: Target, progress: Progress): Promise<Diag
       clusterFindings(
         cluster,
         nodes.filter((node) => node.cluster === cluster),
+        examinations.flatMap(({ unreleased = [] }) => unreleased),
       ),
     ),
     ...poolStatuses(
@@ -96,9 +98,11 @@ async function examine(session: Session, target: Target, machine: Machine): Prom
 
   const services = await readServices(session, machine.units);
   const rollbacks: Finding[] = [];
+  const unreleased: AstroOrigin[] = [];
   for (const origin of machine.origins) {
     const { services: own, release = '', rolledBackFrom } = await readOrigin(session, origin);
     services.push(...own);
+    if (!release) unreleased.push(origin);
     if (rolledBackFrom) rollbacks.push(rollbackNote(machine.name, origin.id, rolledBackFrom, release));
   }
   const findings = services
@@ -116,5 +120,6 @@ async function examine(session: Session, target: Target, machine: Machine): Prom
   const stores = await readStores(session, machine.origins);
   const caches = await Promise.all(machine.nodes.map(({ cluster }) => readCacheStatus(session, cluster)));
   const conditions = caches.map(({ replicas }) => replicas);
-  return { cause, clock, findings: [...findings, ...rollbacks, ...backups], nodes, stores, conditions };
+  const all = [...findings, ...unreleased.map(({ host, id }) => noRelease(host, id)), ...rollbacks, ...backups];
+  return { cause, clock, findings: all, nodes, unreleased, stores, conditions };
 }

@@ -128,7 +128,8 @@ export function siteStatuses(
 }
 
 export function describeSite(status: SiteStatus): string {
-  const { release = 'none', isProtected, behindRelease, lacking, behindInvalidations } = status;
+  const { release, isProtected, behindRelease, lacking, behindInvalidations } = status;
+  if (release === undefined) return 'no release is known';
   const protection = isProtected ? 'is protected' : 'is NOT YET PROTECTED';
   return [
     `release ${release} ${isProtected === undefined ? 'is cached only as it is asked for' : protection}`,

@@ -37,6 +37,7 @@ test('an origin with no project deploys, and its file for publishers has no secr
   expect(await stack.deploy(cluster())).toContain('nothing has been published to blog yet');
   expect((await get('/')).status).toBe(503);
   expect(await stack.cli('drift')).toMatchObject({ status: 0 });
+  expect(JSON.parse((await stack.cli('doctor', '--json')).stdout).problems).toMatchObject([{ code: 'no-release' }]);
   await handOver();
   const file = readFileSync(join(site, 'astro-cluster.json'), 'utf8');
   expect(JSON.parse(file).origins).toMatchObject([{ name: APP, hostKey: expect.stringMatching(/^ssh-ed25519 /) }]);

@@ -76,3 +76,12 @@ export function rollbackNote(host: string, id: string, from: string, to: string)
     isNote: true,
   };
 }
+
+export function noRelease(host: string, id: string): Finding {
+  return {
+    host,
+    code: 'no-release',
+    cause: `${id} has no release on this host.`,
+    remedy: 'If nothing has been published yet, run astro-cluster publish. Otherwise run: astro-cluster drift --repair',
+  };
+}

@@ -98,7 +98,7 @@ export async function readOrigin(
   return {
     release: release || undefined,
     rolledBackFrom: rolledBackFrom || undefined,
-    services: await readServices(session, [unit, slot]),
+    services: await readServices(session, release ? [unit, slot] : [unit]),
   };
 }
 

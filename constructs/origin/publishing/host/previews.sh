@@ -1,7 +1,7 @@
 # The steps of serve.sh for previews. In the origin's folder:
 #   previews/INSTANCE/    as an origin's folder, with `releases/`, `current`, and its `name`. It expires by that file's time.
 #   preview-names/NAME    a link to its `current`, for the proxy
-# INSTANCE comes from the name, and is short enough to be part of an account's. preview-units.ts has the units.
+# INSTANCE comes from the name, and is short enough to be part of an account's. ../previews.ts has the units.
 # shellcheck disable=SC2153
 
 PREVIEWS=$FOLDER/previews

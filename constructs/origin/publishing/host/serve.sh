@@ -1,5 +1,5 @@
 # Takes the steps that `astro-cluster` asks for, as root. With a publishing key they come through gate.sh, and every word
-# is untrusted. cli/hosts/session.ts is the other end: a step is a line, and each answer ends with a record.
+# is untrusted. cli/publishing/host-steps.ts is the other end: a step is a line, and each answer ends with a record.
 # shellcheck disable=SC2034,SC2153
 
 export PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin LC_ALL=C
