@@ -14,7 +14,7 @@ const stack = new TestStack();
 
 /** The construct of the manual, as it stands there. */
 function fromManual() {
-  const [, code] = /## A construct of your own\s+```ts\n([^]*?)```/.exec(
+  const [, code] = /## A construct of your own[^]*?```ts\n([^]*?)```/.exec(
     readFileSync(`${ROOT}/docs/library.md`, 'utf8'),
   )!;
   const file = join(stack.root, 'rsync-module.ts');

@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ExternalOrigin, type SiteProps, WebCluster, type WebClusterProps } from '../../constructs';
 import { hosts, remove, reset } from '../../lab';
@@ -76,10 +76,10 @@ test('a site that would fail never goes live', async () => {
 test('a deploy with broken Lua, which nginx -t passes, is refused and changes nothing', async () => {
   const live = () => Promise.all([nginxFiles(), sh(HOST, 'journalctl -u nginx | grep -c Reloading')]);
   const liveBefore = await live();
-  const synthesized = stack.synth(sites({ blog: {}, shop: {} }));
-  const policy = '/etc/nginx/astro-cluster/test-web/front/lua/policy.lua';
-  Object.values<any>(synthesized.locals).find((part) => part[policy])[policy] += 'end';
-  writeFileSync(join(stack.folder, 'cdk.tf.json'), JSON.stringify(synthesized));
+  // The header gives the deploy something to change.
+  const synthesized = JSON.stringify(stack.synth(sites({ blog: { headers: { 'X-New': 'yes' } }, shop: {} })));
+  const [, digest] = /program (\w+) \S+\/front\/lua\/policy\.lua/.exec(synthesized)!;
+  appendFileSync(join(stack.folder, 'astro-cluster/programs', digest!), 'end');
 
   expect(await stack.terraform(['apply', '-auto-approve'])).toMatchObject({
     status: 1,
