@@ -147,8 +147,9 @@ function viewOf(triggers: Triggers, part: StoredPart | undefined): Map<string, s
   if (!part) return view;
   const spec = triggers[`part/${part.name}`] ?? '';
   // The files of a front or a store carry a digest of themselves, which changes with everything else.
-  const digest = FRONT.read(part).fingerprint;
-  const plain = (text: string): string => (digest ? text.replaceAll(digest, 'DIGEST') : text);
+  // The setting has the digest of the Lua after it.
+  const digest = FRONT.read(part).fingerprint.slice(0, 16);
+  const plain = (text: string): string => (digest ? text.replace(new RegExp(`${digest}\\w*`, 'g'), 'DIGEST') : text);
 
   const programs = programsIn(spec);
   for (const { path, attributes } of filesIn(triggers, part.name)) {

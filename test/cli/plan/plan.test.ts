@@ -60,6 +60,7 @@ test('a new header is shown once, also after a failed deploy, and a site that go
   await deploy(cluster({}));
   const { text } = await planOf(cluster({ 'X-New': 'yes' }));
   expect(text).toMatch(/^web-1, web-2:\n[^]*\+ add_header X-New yes always;[^]*reloads nginx[^]*2 hosts to change/);
+  expect(text).not.toContain('content_by_lua');
   expect(text.match(/add_header X-New/g)).toHaveLength(1);
   expect(linesOf(text).length).toBeLessThan(20);
 
