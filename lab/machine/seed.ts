@@ -18,6 +18,9 @@ const MASKED_UNITS = [
   'serial-getty@.service',
 ];
 
+/** No lab host has what these look for, and an emulated one would run each at every `daemon-reload`. */
+const MASKED_GENERATORS = ['debug', 'getty', 'gpt-auto', 'hibernate-resume', 'run', 'ssh', 'system-update', 'tpm2'];
+
 const GUEST_FSTAB = ['/dev/vda / ext4 errors=remount-ro 0 1', '/dev/vdb /srv/packages ext4 ro 0 0'];
 
 /** Writes the files that turn the system image into this host. */
@@ -32,6 +35,8 @@ export function writeSeed(host: LabHost, release: DebianRelease, directory: stri
   // Newer versions of sshd lock out an address after failed logins, and every test comes from the same one.
   if (release >= 13) writeFileSync(place('etc/ssh/sshd_config.d/lab-penalties.conf'), 'PerSourcePenalties no\n');
   for (const unit of MASKED_UNITS) symlinkSync('/dev/null', place(`etc/systemd/system/${unit}`));
+  for (const name of MASKED_GENERATORS)
+    symlinkSync('/dev/null', place(`etc/systemd/system-generators/systemd-${name}-generator`));
   symlinkSync('../lab-run-noexec.service', place('etc/systemd/system/sysinit.target.wants/lab-run-noexec.service'));
 }
 
