@@ -52,8 +52,9 @@ rehearse() {
   scheme=${home%%:*}
 
   answers=$(ask_slot "$(idle_slot)" "$scheme" <<<"$urls")
-  broken=$(with_status '5..' <<<"$answers" | ask_slot "$(live_slot)" "$scheme" | with_status '[23]..' |
-    ask_slot "$(idle_slot)" "$scheme" | with_status '5..' | paths_of)
+  # Not one pipeline, in which a slow live release would use up the second try's time too.
+  broken=$(with_status '5..' <<<"$answers" | ask_slot "$(live_slot)" "$scheme" | with_status '[23]..')
+  broken=$(ask_slot "$(idle_slot)" "$scheme" <<<"$broken" | with_status '5..' | paths_of)
   if [[ $broken ]]; then
     # Of each stack trace, the first frame is the project's and the others are Astro's.
     said=$(journal_since "$(slot_unit "$(idle_slot)")" "$started" 200 | awk '!(/^ +at / && frames++) { print } !/^ +at / { frames = 0 }' | tail -n 15)
