@@ -1,7 +1,7 @@
 # The steps of a pool's replicas: see pools.sh, and origin/host/replica.sh for the other end.
 # Web nodes send requests only to the replicas that have the highest generation, so one that misses a step gets none.
 
-readonly RELEASE_NOT_KEPT=3
+readonly RELEASE_NOT_KEPT=3 OVERTAKEN=4
 
 # read_replicas PARTIES POOL: sets REPLICAS, ABSENT, an entry of each list below for each replica, and LEADER to the
 # index of the one that is furthest ahead.
@@ -58,7 +58,11 @@ roll_out() {
   start_on_all "$target"
   if grep -q "^[^ ]* $1 member " <<<"$2"; then share_sessions "$target"; fi
   switch_all "$target" "$generation"
-  [[ $target == "${CURRENT[LEADER]}" ]] || echo "Release $target of $1 is live on ${#READY[@]} hosts."
+  if $IS_OVERTAKEN; then
+    echo "A publish or a rollback of $1 has come meanwhile, and stays."
+  elif [[ $target != "${CURRENT[LEADER]}" ]]; then
+    echo "Release $target of $1 is live on ${#READY[@]} hosts."
+  fi
 }
 
 # start_on_all RELEASE: beside the live one. Sets READY to the indexes of those that have it running.
@@ -79,14 +83,17 @@ start_on_all() {
   ((${#READY[@]})) || stop "no host that answers has release $1."
 }
 
-# switch_all RELEASE GENERATION
+# switch_all RELEASE GENERATION: sets IS_OVERTAKEN.
 switch_all() {
   local at job jobs=() has_failed=false
+  IS_OVERTAKEN=false
   for at in "${READY[@]}"; do
-    tell "${REPLICAS[at]}" switch "$@" &
+    tell "${REPLICAS[at]}" switch "$@" "${GENERATION[at]}" &
     jobs+=($!)
   done
-  for job in "${jobs[@]}"; do wait "$job" || has_failed=true; done
+  for job in "${jobs[@]}"; do
+    wait "$job" || if (($? == OVERTAKEN)); then IS_OVERTAKEN=true; else has_failed=true; fi
+  done
   ! $has_failed || stop "release $1 is not live on every host. Those that lack it get no requests." 'Run astro-cluster drift --repair.'
 }
 
@@ -97,7 +104,10 @@ share_sessions() {
     [[ ${SESSIONS[at]} != store ]] || continue
     files=keep
     if [[ ${SESSIONS[LEADER]} == store ]] && ((GENERATION[at] < GENERATION[LEADER])); then files=discard; fi
-    tell "${REPLICAS[at]}" switch "$1" "${GENERATION[at]}"
+    try tell "${REPLICAS[at]}" switch "$1" "${GENERATION[at]}" "${GENERATION[at]}"
+    # A publish shares the sessions itself.
+    ((STATUS != OVERTAKEN)) || continue
+    ((STATUS == 0)) || exit "$STATUS"
     tell "${REPLICAS[at]}" share "$files"
   done
 }
@@ -106,7 +116,8 @@ share_sessions() {
 gather_sessions() {
   local at
   say "${REPLICAS[$1]}" 'taking the sessions out of the store'
-  tell "${REPLICAS[$1]}" switch "${CURRENT[$1]}" "$(next_generation)"
+  tell "${REPLICAS[$1]}" switch "${CURRENT[$1]}" "$(next_generation)" "${GENERATION[$1]}" ||
+    stop 'the sessions stay in the store, since a switch has failed or a publish has come meanwhile.' 'Deploy again.'
   for at in "${!REPLICAS[@]}"; do ((at == $1)) || tell "${REPLICAS[at]}" await-idle; done
   tell "${REPLICAS[$1]}" gather
 }

@@ -12,6 +12,7 @@ source "$here/astro-releases.sh"
 source "$here/release-steps.sh"
 use_origin "$(basename "$here")"
 
+readonly OVERTAKEN=4
 readonly LONG_REQUEST_SECONDS=30
 # The web nodes ask twice a second.
 readonly NOTICE_SECONDS=2
@@ -41,6 +42,8 @@ case $1 in
   status) release_status ;;
   start) start_release "$2" ;;
   switch)
+    # $4 is the generation that the caller saw. It held no lock since, so a publish or a rollback may have come between.
+    if [[ $(generation) != "$4" ]]; then stop_slot "$(idle_slot)" && exit "$OVERTAKEN"; fi
     switch_release "$2" "$3"
     stop_slot "$(idle_slot)"
     ;;
