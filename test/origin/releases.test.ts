@@ -22,3 +22,16 @@ test('a release serves the hashed files of those before it, also of 0.2.0, but n
   execFileSync('bash', ['-euo', 'pipefail', '-c', script, originScript('astro-releases.sh'), folder]);
   expect(filesUnder(join(folder, 'releases/new/dist/client/assets'))).toEqual(['a.Dq_4nw9r.css', 'b.Bx3-aZ_1.css']);
 });
+
+test.each([
+  ['a b c b', 'b c a'],
+  ['a b a', 'a b'],
+  ['a b c a b', 'b a c'],
+])('after the releases %s, rollbacks go through %s', (deployed, chain) => {
+  const folder = edited(scratchFolder(), { nodes: '' });
+  const script = `source "$0"; FOLDER=$1 RELEASES=$1/releases
+    for id in $2; do mkdir -p "$RELEASES/$id"; record_deploy "$id"; done
+    for _ in 1 2 3 4 5; do [[ $id ]] || break; echo "$id"; id=$(linked_name "$RELEASES/$id/previous"); done`;
+  const args = ['-euo', 'pipefail', '-c', script, originScript('astro-releases.sh'), folder, deployed];
+  expect(execFileSync('bash', args).toString().trim().split('\n').join(' ')).toBe(chain);
+});

@@ -190,10 +190,10 @@ stop_slot() {
   systemctl reset-failed "$(slot_unit "$1")" 2>/dev/null || true
 }
 
-# journal_since UNIT EPOCHREALTIME LINES
+# journal_since UNIT EPOCHREALTIME LINES: without control characters, since it goes to a terminal.
 journal_since() {
   journalctl --sync
-  journalctl --unit "$1" --since "@${2/,/.}" --lines "$3" --quiet --output cat --no-pager
+  journalctl --unit "$1" --since "@${2/,/.}" --lines "$3" --quiet --output cat --no-pager | tr -d '\000-\010\013-\037\177'
 }
 
 # start_beside RELEASE: in the idle slot, until it is healthy.
@@ -225,11 +225,24 @@ switch_slots() {
   set_link "$FOLDER/live.sock" "$(slot_socket "$(idle_slot)")"
 }
 
+# A kept release that goes live again leaves its old place, or repeated rollbacks would go round in a circle.
+take_out_of_chain() {
+  local link before
+  before=$(linked_name "$RELEASES/$1/previous")
+  for link in "$RELEASES"/*/previous; do
+    [[ $(linked_name "$link") == "$1" ]] || continue
+    if [[ $before && $link != "$RELEASES/$before/previous" ]]; then set_link "$link" "../$before"; else rm "$link"; fi
+  done
+}
+
 # record_deploy RELEASE [GENERATION]: once it is live.
 record_deploy() {
   local previous
   previous=$(current_release)
-  if [[ $previous && $previous != "$1" ]]; then set_link "$RELEASES/$1/previous" "../$previous"; fi
+  if [[ $previous && $previous != "$1" ]]; then
+    take_out_of_chain "$1"
+    set_link "$RELEASES/$1/previous" "../$previous"
+  fi
   # First, so that no power cut can leave what looks like a rollback.
   set_link "$FOLDER/deployed" current
   touch "$RELEASES/$1/deployed"
