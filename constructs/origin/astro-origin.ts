@@ -203,6 +203,15 @@ export class AstroOrigin extends Construct implements Origin {
         `has the site's own ${own} under it`,
         'Give previews a domain to themselves.',
       );
+    // nginx would pass a preview's name through that site wherever the previews do not listen, with no password.
+    const wildcard = this.pool.domains.find((name) => name.startsWith('*.') && domain.endsWith(name.slice(1)));
+    if (wildcard)
+      problems.add(
+        'previews.domain',
+        domain,
+        `lies under the site's own ${wildcard}`,
+        'Give previews a domain to themselves.',
+      );
     if (!url) problems.add('previews', '(set)', 'no cluster would serve', 'Give this origin to a site, with addSite.');
   }
 

@@ -117,8 +117,6 @@ export class WebCluster extends Construct {
       ...settings,
       cache: 'never',
       headers: { ...settings.headers, 'X-Robots-Tag': 'noindex, nofollow' },
-      // These may hand production's credentials to the origin.
-      nginxDirectives: settings.nginxDirectives?.filter(([directive]) => directive !== 'proxy_set_header'),
     });
     const routes = Object.entries(props.routes ?? {}).map(([prefix, route]) => [prefix, uncached(route)] as const);
     const site = new Site(sitesScopeOf(this), previewSiteName(name), {

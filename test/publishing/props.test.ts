@@ -19,11 +19,11 @@ function newKey(type: string) {
 const [key, other] = [newKey('ed25519'), newKey('ecdsa')];
 const previews = { domain: 'previews.example.net', password: Secret.fromEnv('TEST_PASSWORD') };
 const cluster =
-  (props: Partial<AstroOriginProps>): Build =>
+  (props: Partial<AstroOriginProps>, domain = 'blog.example.net'): Build =>
   (stack) => {
     const host = new Host(stack, 'all', { address: '192.0.2.10' });
     const origin = new AstroOrigin(stack, 'blog', { host, publishers: [key.line], ...props });
-    new WebCluster(stack, 'web', { hosts: [host] }).addSite('blog', { domains: ['blog.example.net'], origin });
+    new WebCluster(stack, 'web', { hosts: [host] }).addSite('blog', { domains: [domain], origin });
   };
 
 test('a key is read as editors save it, and its comment stays out of every file but as a plain name', () => {
@@ -51,6 +51,10 @@ test.each<[string, Partial<AstroOriginProps>, string]>([
   ['previews with no password', { previews: { domain: 'example.org' } as any }, 'password is not a Secret'],
 ])('%s is refused', (_, props, message) => {
   expect(problemsOf(cluster(props))).toContain(message);
+});
+
+test("previews under the site's wildcard are refused", () => {
+  expect(problemsOf(cluster({ previews }, '*.example.net'))).toContain("lies under the site's own *.example.net");
 });
 
 test('Terraform accepts an origin with previews on a host that is also its web node, and has no password', async () => {

@@ -50,7 +50,10 @@ export function cluster(
       },
       ...more,
     });
-    const web = new WebCluster(scope, 'web', { hosts: [WEB_1, WEB_2].map((name) => labHost(scope, name)) });
+    const web = new WebCluster(scope, 'web', {
+      hosts: [WEB_1, WEB_2].map((name) => labHost(scope, name)),
+      nginxDirectives: [['proxy_set_header', 'X-Origin-Token', 'production']],
+    });
     web.addSite('blog', { domains: [DOMAIN], origin, ...site });
   };
 }

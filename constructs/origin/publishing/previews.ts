@@ -1,6 +1,8 @@
 // An origin's previews. They run on its first host, behind its proxy, and host/previews.sh makes and removes them.
 import { readFileSync } from 'node:fs';
+import { isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
+import { isToken } from '../../core/tokens';
 import type { Host } from '../../deploy/host';
 import type { HostFile } from '../../deploy/part';
 import { SANDBOX, unitFile } from '../../systemd/unit-file';
@@ -16,6 +18,9 @@ import { PREVIEW_DEFAULTS, type PreviewProps } from './props';
 
 /** In a file system of the preview's own, in memory. start-preview.sh knows it too. */
 const DATA_FOLDER = '/var/lib/data';
+
+/** The rest of /run has the sockets of databases. These have systemd's, and what resolv.conf may link to. */
+const SHOWN_OF_RUN = ['/run/systemd', '-/run/resolvconf', '-/run/NetworkManager'];
 
 /** To the web nodes, an origin of its own. */
 export class Previews implements Origin {
@@ -116,6 +121,7 @@ export class Previews implements Origin {
   private serviceUnit(): string {
     const { name, folder } = this.layout;
     const { memory = PREVIEW_DEFAULTS.memory } = this.props;
+    const { clusterAddress } = this.host;
     const release = `${folder}/previews/%i/current`;
     const shown = ['previews/%i', 'preview-uploads', 'start-preview.sh', 'start-release.sh'];
     return unitFile({
@@ -135,10 +141,13 @@ export class Previews implements Origin {
         CapabilityBoundingSet: '',
         ...SANDBOX,
         // Of every site on the host, it sees only its own files. What it writes counts as its memory.
-        TemporaryFileSystem: ['/opt/astro-cluster:ro', '/etc/astro-cluster:ro', '/var/lib:mode=1777'],
-        BindReadOnlyPaths: shown.map((path) => `${folder}/${path}`),
+        TemporaryFileSystem: ['/opt/astro-cluster:ro', '/etc/astro-cluster:ro', '/var/lib:mode=1777', '/run:ro'],
+        BindReadOnlyPaths: [...shown.map((path) => `${folder}/${path}`), ...SHOWN_OF_RUN],
         // The one address that is left is systemd-resolved's.
-        IPAddressDeny: 'localhost link-local',
+        IPAddressDeny: [
+          'localhost link-local',
+          ...(isIP(clusterAddress) || isToken(clusterAddress) ? [clusterAddress] : []),
+        ],
         IPAddressAllow: '127.0.0.53',
         MemoryMax: String(memory.bytes),
         MemorySwapMax: '0',

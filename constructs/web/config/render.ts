@@ -101,9 +101,21 @@ function resolveSites({ sites, layout }: WebModel, settings: ResolvedCluster): S
     ...site,
   });
   return [
-    ...sites.toSorted((a, b) => (a.name < b.name ? -1 : 1)).map((site) => resolve(site, settings)),
+    ...sites
+      .toSorted((a, b) => (a.name < b.name ? -1 : 1))
+      .map((site) => resolve(site, settings))
+      .map((site) => (site.previewsOf ? withoutOriginHeaders(site) : site)),
     resolve(probeSite(paths.backendSocket(layout)), resolveCluster({})),
   ];
+}
+
+/** Those of the cluster, the site or a route may hand production's credentials to the origin. */
+function withoutOriginHeaders(site: Site): Site {
+  const routes = site.routes.map((route) => ({
+    ...route,
+    nginxDirectives: route.nginxDirectives.filter(([name]) => name !== 'proxy_set_header'),
+  }));
+  return { ...site, routes };
 }
 
 /** What a front or a store is made of. */
