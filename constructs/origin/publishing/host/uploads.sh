@@ -52,12 +52,23 @@ step_digests() {
   find . -type f -print0 | xargs -0r sha256sum --zero
 }
 
+# spent bytes|files: by this turn's uploads so far.
+spent() {
+  if [[ -e $SCRATCH/$1 ]]; then awk '{ sum += $1 } END { printf "%.0f\n", sum }' "$SCRATCH/$1"; else echo 0; fi
+}
+
+least() { printf '%s\n' "$@" | sort -n | sed -n '1 { s/^-.*/0/; p }'; }
+
 # A release is unpacked, assembled and archived, so a third of the free space is all that it may have.
 room() {
-  local free used=0
-  free=$((($(stat --file-system --format '%a * %S' "$UPLOADS") - RESERVE_BYTES) / 3))
-  [[ ! -e $SCRATCH/bytes ]] || used=$(<"$SCRATCH/bytes")
-  echo $((free < 0 ? 0 : free < MAX_BYTES - used ? free : MAX_BYTES - used))
+  least $((($(stat --file-system --format '%a * %S' "$UPLOADS") - RESERVE_BYTES) / 3)) $((MAX_BYTES - $(spent bytes)))
+}
+
+# Each file or folder takes a block and an inode. A file system that makes inodes as it needs them says that it has none.
+room_for_files() {
+  local inodes
+  inodes=$(($(stat --file-system --format '%c ? %d / 3 : MAX_FILES' "$UPLOADS")))
+  least $((MAX_FILES - $(spent files))) "$inodes" $(($(room) / 4096))
 }
 
 refuse_size() {
@@ -83,16 +94,27 @@ unprivileged() {
     -- "$@" 7<&- 8<&- 9<&-
 }
 
+# count_up_to LIMIT, with tar's list on standard input. tar also makes each folder that a path has and the list lacks.
+count_up_to() {
+  awk -F / -v most="$1" '{
+    sub(/\/$/, "")
+    for (shared = 1; shared < NF && shared <= depth && $shared == last[shared]; shared++);
+    if ((count += NF - shared + 1) > most) exit 1
+    depth = split($0, last)
+  }'
+}
+
 # Into the working folder.
 extract_upload() {
-  local statuses
+  local statuses most
+  most=$(room_for_files)
   set +e
   unprivileged gzip -dc <"$UPLOADS/.upload" 2>/dev/null | head -c "$(room)" |
     unprivileged tar -xv --no-same-owner --no-same-permissions --warning=no-timestamp 2> >(head -c 500 >"$SCRATCH/faults") |
-    awk -v most="$MAX_FILES" 'NR > most { exit 1 }'
+    count_up_to "$most"
   statuses=("${PIPESTATUS[@]}")
   set -e
-  ((statuses[3] == 0)) || fail "The upload has over $MAX_FILES files."
+  ((statuses[3] == 0)) || fail "The upload has too many files and folders. This host has room for $most more."
   ((statuses[2] == 0 || statuses[0] < 128 || statuses[1] != 0)) || refuse_size
   ((statuses[2] == 0)) || fail 'The upload could not be unpacked.' "$(<"$SCRATCH/faults")"
   ((statuses[0] != 1)) || fail 'The upload is damaged.'
@@ -142,11 +164,11 @@ step_unpack() {
   chmod -R u=rwX,go=rX,a-st .
   check_tree "$1"
   add_kept_files
-  # A sparse file is larger than the archive shows.
-  bytes=$(du --summarize --bytes --count-links . | cut -f 1)
+  # A sparse file is larger than its blocks, and a small one is smaller.
+  bytes=$({ du --summarize --bytes --count-links . && du --summarize --block-size 1 --count-links .; } | sort -n | tail -n 1 | cut -f 1)
   ((bytes <= $(room))) || refuse_size
-  echo $((bytes + $(cat "$SCRATCH/bytes" 2>/dev/null || echo 0))) >"$SCRATCH/bytes.new"
-  mv "$SCRATCH/bytes.new" "$SCRATCH/bytes"
+  echo "$bytes" >>"$SCRATCH/bytes"
+  find . -printf . | wc -c >>"$SCRATCH/files"
   sync --file-system .
   mv -T "$PWD" "$UPLOADS/$1"
 }
@@ -203,6 +225,8 @@ step_assemble() {
   if ! is_intact "$release"; then
     : >"$SCRATCH/assembled"
     make_release "$release" "$UPLOADS/$1" "$about" "$(live_release)"
+  elif is_published "$release"; then
+    echo "$about" >"$RELEASES/$release/.about"
   fi
   echo "$release"
 }
