@@ -47,7 +47,7 @@ async function publish(site: SiteAccess, options: PublishOptions): Promise<void>
   };
   const { build, commit } = await buildSite(leaderOf(await answering(hosts, refuse)).host, options);
 
-  await takeInTurn(hosts, 'turn');
+  await takeInTurn(hosts, 'turn', site.listed);
   const live = pagesIn(await leaderOf(await answering(hosts, refuse)).host.take(['manifest']));
   for (const line of describePageChanges(live, build.pages)) console.log(printable(line));
   const how = { isPool: site.origins.length > 1, rehearses: !options.skipRehearsal };

@@ -58,9 +58,9 @@ async function rollback(ids: readonly string[], options: RollbackOptions): Promi
 }
 
 /** It is needed most when things are wrong, so it goes on without a host that is down. */
-async function rollBack({ id, origins }: SiteAccess, options: RollbackOptions): Promise<Report[]> {
+async function rollBack({ id, origins, listed }: SiteAccess, options: RollbackOptions): Promise<Report[]> {
   const hosts = (await answering(origins, ({ message }) => tell(`warning: ${message}`))).map(({ host }) => host);
-  await takeInTurn(hosts, 'turn');
+  await takeInTurn(hosts, 'turn', listed);
   await takeInTurn(hosts, 'lock-host');
   const statuses = await Promise.all(hosts.map(statusOf));
   const to = targetOf(statuses, options);

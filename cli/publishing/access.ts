@@ -41,6 +41,7 @@ export function accessByKey({ project = '.', identity }: KeyOptions): SiteAccess
   return {
     id: file.site,
     origins,
+    listed: hosts.map(({ name }) => name),
     previews: origins[hosts.findIndex(({ previews }) => previews)],
     nodes: file.nodes.map(stepsOf),
   };

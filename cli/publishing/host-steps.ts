@@ -69,6 +69,9 @@ export interface SiteAccess {
   /** By name. Turns are taken in this order, so that no two commands wait for each other. */
   readonly origins: readonly HostSteps[];
 
+  /** Their names, where they come from a publisher's file, which may be out of date. */
+  readonly listed?: readonly string[];
+
   /** The one of them that has the previews. */
   readonly previews?: HostSteps;
 }

@@ -9,7 +9,7 @@ import type { DeployedHost } from '../stack/state';
 import { closing, tell } from './host-steps';
 import { accessToReplicas, replicasOf } from './owner';
 import { release } from './release';
-import { answering, leaderOf, takeInTurn } from './switch';
+import { answering, leaderOf, statusOf, takeInTurn } from './switch';
 
 /** A folder with the tarballs of a published release: see `list_archives` in astro-releases.sh. */
 interface Archive {
@@ -25,6 +25,9 @@ export interface LostRelease {
 
   /** The names of those that lack it. */
   readonly hosts: readonly string[];
+
+  /** What was live when that was found. */
+  readonly live?: string;
 
   /** The best first. */
   readonly archives: readonly Archive[];
@@ -61,7 +64,7 @@ async function findLost(stack: DeployedStack, name: string): Promise<LostRelease
   if (hosts.length === 0) return [];
   const found = [...onOrigins, ...(isWhole ? [] : await archivesIn(stack, onNodes))];
   const archives = found.filter((archive) => valuesOf(archive, 'artifact').length > 0);
-  return archives.length > 0 ? [{ id, name, hosts, archives }] : [];
+  return archives.length > 0 ? [{ id, name, hosts, live: leader.current, archives }] : [];
 }
 
 /** The latest first. */
@@ -80,7 +83,7 @@ async function archivesIn(
 }
 
 /** Returns its id. */
-export async function restoreRelease(stack: DeployedStack, { id, name, archives }: LostRelease): Promise<string> {
+export async function restoreRelease(stack: DeployedStack, { id, name, live, archives }: LostRelease): Promise<string> {
   const folder = mkdtempSync(join(tmpdir(), 'astro-cluster-restore-'));
   try {
     for (const archive of archives) {
@@ -92,6 +95,8 @@ export async function restoreRelease(stack: DeployedStack, { id, name, archives 
       const about = ['commit', 'publisher'].map((key) => valuesOf(archive, key)[0] ?? 'none');
       return await closing(origins, async () => {
         await takeInTurn(origins, 'turn');
+        if (leaderOf(await Promise.all(origins.map(statusOf))).current !== live)
+          throw new Error(`${id} has got another release meanwhile, which stays. Run astro-cluster drift again.`);
         return (await release(origins, { ...build, needs }, about, { isPool: replicas.length > 1 })).release;
       });
     }

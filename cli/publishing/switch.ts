@@ -57,8 +57,12 @@ export function leaderOf(statuses: readonly HostStatus[]): HostStatus {
 }
 
 /** In order, as every other command does. */
-export async function takeInTurn(hosts: readonly HostSteps[], step: 'turn' | 'lock-host'): Promise<void> {
-  for (const host of hosts) await host.take([step]);
+export async function takeInTurn(
+  hosts: readonly HostSteps[],
+  step: 'turn' | 'lock-host',
+  args: readonly string[] = [],
+): Promise<void> {
+  for (const host of hosts) await host.take([step, ...args]);
 }
 
 /** The hosts are locked, and their statuses were read since. Returns those that have switched. */

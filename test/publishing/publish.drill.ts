@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { runProcess } from '../../cli/stack/process';
 import { closing } from '../../cli/publishing/host-steps';
 import { Secret } from '../../constructs';
-import { remove, reset, start, stop } from '../../lab';
+import { hosts, remove, reset, start, stop } from '../../lab';
 import { edited, scratchFolder } from '../builder/fixtures/project';
 import { sh } from '../support/lab';
 import { TestStack } from '../support/stack';
@@ -169,6 +169,12 @@ test.each([
   ],
   ['a link in a build', 'build', 'ln -s /etc link && tar -czf up.tgz link', 'neither a file nor a folder'],
   ['a link out of its packages', 'dependencies', 'ln -s ../../../key link && tar -czf up.tgz link', 'leads out'],
+  [
+    '600,000 folders that it does not list',
+    'media',
+    'touch $(seq 6000) && tar -czf up.tgz --transform "s,\\$,$(printf /a%.0s $(seq 100))," [0-9]*',
+    'too many files and folders',
+  ],
   ['a sparse file', 'media', 'truncate -s 9G big && tar -czSf up.tgz big', 'too large'],
   [
     "another folder's file as kept",
@@ -242,6 +248,7 @@ test("a preview is behind its password, obeys the site's rules, and has nothing 
     ['.astro/x'],
   ]);
   const production = await about();
+  expect([production.headers['x-origin-token'], headers['x-origin-token']]).toEqual(['production', undefined]);
   expect([uid === production.uid, env.ASTRO_KEY === production.env.ASTRO_KEY]).toEqual([false, false]);
   for (const folder of [
     `${FOLDER}/current`,
@@ -250,7 +257,15 @@ test("a preview is behind its password, obeys the site's rules, and has nothing 
     '/etc/astro-cluster/origins',
   ])
     expect((await getPreview('pr-1', `/reach?folder=${folder}`)).body).toBe('refused');
-  expect((await getPreview('pr-1', '/reach?address=http://127.0.0.1:4321/')).body).toBe('refused');
+  await sh(APP, 'mkdir -m 0777 /run/database && systemd-run python3 -m http.server 8099 --directory /run/database');
+  for (const target of [
+    'folder=/run/database',
+    `address=http://${hosts[APP].address}:8099/`,
+    'address=http://127.0.0.1:8099/',
+  ]) {
+    await eventually(async () => expect((await get(`/reach?${target}`)).body).not.toBe('refused'));
+    expect([target, (await getPreview('pr-1', `/reach?${target}`)).body]).toEqual([target, 'refused']);
+  }
 
   const id = (await getPreview('pr-1', '/broken')).header('x-request-id');
   expect(await succeedAs(branch, 'logs', '--preview', 'pr-1', '--request', id)).toMatch(/Error: no[^]*500 GET pr-1/);
@@ -364,6 +379,7 @@ test('a second host gets the published release by a repair, and then both switch
   await stack.deploy(cluster(second, {}, [APP, APP_2]));
   await expectEdition(7);
   expect(await stack.cli('drift', '--repair')).toMatchObject({ status: 0 });
+  expect((await as(editor, 'rollback')).output).toContain('astro-cluster.json is out of date');
   await handOver();
   toEdition(8);
   await succeedAs(editor, 'publish');
@@ -380,6 +396,11 @@ test('a second host gets the published release by a repair, and then both switch
     if (visits === 1) edited(join(jar, '..'), { jar: header('set-cookie').split(';')[0]! });
     expect(JSON.parse(body).visits).toBe(visits);
   }
+
+  // As a deploy would ask that had read the generation before that publish.
+  const [, earlier] = await releases();
+  const late = `${FOLDER}/replica.sh start ${earlier.id}; ${FOLDER}/replica.sh switch ${earlier.id} 1 1; echo $?`;
+  expect([await sh(APP, late), ...(await onBoth())]).toEqual(['4\n', one, other]);
 
   await stop(APP_2);
   toEdition(9);

@@ -59,6 +59,10 @@ export function originGateParts(origin: PublishedOrigin, sites: Sites, sharesSes
     const runtimeVariables = Object.keys({ ...props.environment, ...props.secrets, ...environment, ...secrets });
     const settings = {
       GATE_ACCOUNT: gate.account,
+      ORIGIN_HOSTS: hosts
+        .map(({ name }) => name)
+        .sort()
+        .join(' '),
       TAKEN_NAMES: [...TAKEN_NAMES, 'node_modules', 'public', '.astro'],
       ...previews?.settings,
     };

@@ -41,7 +41,13 @@ end_turn() {
   if [[ -d $FOLDER/uploads ]]; then prune_uploads "$FOLDER/uploads" "$RELEASES"/*; fi
 }
 
-step_turn() { take_turn 8 ''; }
+# step_turn [HOST...]: with the hosts that the client's file names. One that it lacks would go on serving the old release.
+step_turn() {
+  (($# == 0)) || [[ $* == "${ORIGIN_HOSTS-}" ]] ||
+    fail "The site's hosts are now ${ORIGIN_HOSTS// /, }, so astro-cluster.json is out of date." \
+      "The cluster's owner makes it with: astro-cluster handover"
+  take_turn 8 ''
+}
 
 # The idle slot is a deploy's too.
 step_lock_host() {
