@@ -17,7 +17,7 @@ import { digestFile, filesUnder, readNote } from './workstation/files';
 export interface Tarball {
   readonly id: string;
 
-  /** Of a `.tar.gz` in the workstation's cache. */
+  /** The path of a `.tar.gz` in the workstation's cache. */
   readonly path: string;
 }
 
@@ -31,10 +31,10 @@ export interface Build extends Tarball, Pick<Outcome, 'suppliesSessions' | 'sess
   readonly warnings: readonly string[];
 }
 
-/** Raise it when the same inputs must give a new tarball. */
+/** Part of every build's id. Raise it when the same inputs must give a new tarball. */
 const FORMAT = 8;
 
-/** By their inputs. The origins that share a `Project` get the same build, whatever a CMS does meanwhile. */
+/** Finished builds, by their inputs. Origins that share a `Project` get the same build, even if a CMS changes. */
 const outcomes = new WeakMap<Project, Map<string, Outcome>>();
 
 /** Throws if the build fails, or if the release is known to be wrong. */

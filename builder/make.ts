@@ -39,14 +39,14 @@ export interface Outcome {
   readonly builtInVariables: readonly string[];
   readonly pages: Pages;
 
-  /** Whether it has our session driver. */
+  /** Whether the build has our session driver. */
   readonly suppliesSessions: boolean;
 
-  /** Set if its own driver keeps sessions in this folder. */
+  /** The folder of the sessions, if the project's own driver keeps them in files. */
   readonly sessionFiles?: string;
 }
 
-/** A build has failed that reads from the network, so the project itself may be sound. */
+/** The failure of a build that reads from the network. The project itself may be sound. */
 export class NetworkBuildError extends Error {}
 
 /** The build gets the id of its inputs, if those decide its output. */
@@ -172,7 +172,7 @@ function pack(release: ReleaseFolder, forServer: readonly Artifact[], given?: st
 
   const packed = new Set(media.flatMap(({ files }) => files));
   const files = [...all.filter((file) => !packed.has(file)), 'needs'];
-  // One that is left from before has lost what it needs.
+  // Replace any earlier tarball with this id: the artifacts that it needs have left the cache.
   if (given) rmSync(tarballOf(given), { force: true });
   const id = given ?? idFrom('build', digestOutput(folder, files));
   cachedArtifact(id, (workFolder) => archive(folder, files, workFolder, { followLinks: true })).pack();

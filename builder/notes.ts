@@ -1,4 +1,4 @@
-// What the builder says of a build, each time that it is used.
+// The warnings and refusals about a build. They are repeated each time that the build is used.
 import type { Dependencies } from './pack/dependencies';
 import type { AstroBuild } from './astro/astro-build';
 import type { Dropped } from './project/platform-files';

@@ -21,14 +21,14 @@ export interface BuildOptions extends Platform {
   /** The names of the variables that the server will have. */
   readonly runtimeVariables?: readonly string[];
 
-  /** The names of its sites. Without any, Astro takes every name. */
+  /** The domains of the origin's sites. Without any, Astro accepts every name. */
   readonly domains?: readonly string[];
   readonly acceptDropped?: readonly string[];
 
   /** Whose rule files count, where the project does not say. */
   readonly platform?: RulesPlatform;
 
-  /** Whether a site of its has origins of another project too, whose pages it could not invalidate. */
+  /** Whether one of the origin's sites also has another project's origins, whose pages it could not invalidate. */
   readonly hasPeers?: boolean;
 
   /** Set for a preview: its name, which the build gets as its branch. */

@@ -4,15 +4,15 @@ import { platformVariables } from './project/variables';
 
 type Variables = Readonly<Record<string, string>>;
 
-/** What the options come to for a project. It has no secret, and does not depend on their order, so it is part of an id. */
+/** The options as they apply to a project. They go into a build's id, so they have no secret and a fixed order. */
 export interface Settings {
   readonly environment: Variables;
   readonly secretFingerprints: Variables;
 
-  /** For the build and for the server, where those have no others of these names. */
+  /** Variables that the build and the server get, unless they are given others of the same names. */
   readonly defaults: Variables;
 
-  /** What the build gets in place of each variable that only the server has, and that the code reads as Vite's. */
+  /** Placeholders that the build gets for the server-only variables which the code reads from `import.meta.env`. */
   readonly standIns: Variables;
   readonly allowedDomains: readonly { hostname?: string }[];
   readonly supplyCache: boolean;

@@ -17,33 +17,33 @@ import { networkUse, watchNetwork } from './network-watch';
 
 export const INTEGRATION = join(__dirname, '..', 'integration');
 
-/** It stays in Astro's cache for as long as that may hold what was read. */
+/** Records that a build read from the network. The file lies in Astro's cache, which may hold what was read. */
 const NETWORK_NOTE = 'network-use';
 
 /** What the integration has seen so far. */
 interface Progress {
-  /** The one in the project's config. */
+  /** The adapter in the project's own config. */
   readonly adapter?: AdapterFacts;
 
-  /** Reads on from `the site needs a server, since`. */
+  /** Completes the sentence "the site needs a server, since …". */
   readonly serverReason?: string;
 
-  /** Reads on from the project's name. */
+  /** Why the build is refused: the rest of a sentence that starts with the project's name. */
   readonly refusal?: string;
 
-  /** Like refusals, by the absolute path of the file. They count only if the server has that file. */
+  /** Refusals for using a platform's APIs, by the file's absolute path. They count only for the server's files. */
   readonly platformUses?: Readonly<Record<string, string>>;
 
   /** Whether that adapter is another platform's, and would send the policies of prerendered pages as headers. */
   readonly hadStaticHeaders?: boolean;
 
-  /** By their paths less `base`, if the Node adapter has asked Astro for them. */
+  /** Prerendered pages' headers, by path without `base`. Set if the Node adapter has asked Astro for them. */
   readonly pageHeaders?: Readonly<Record<string, Readonly<Record<string, string>>>>;
 
-  /** Set if it has our session driver: its folder in `.astro`, and the longest life that the config gives a session. */
+  /** Set if the build has our session driver: its folder in `.astro`, and the config's longest session lifetime. */
   readonly sessions?: { readonly folder: string; readonly seconds: number };
 
-  /** Set if its own driver keeps sessions in this folder. */
+  /** The folder of the sessions, if the project's own driver keeps them in files. */
   readonly sessionFiles?: string;
 
   /** The files that have server islands. */
@@ -55,7 +55,7 @@ export interface BuildReport extends Progress, Routes {
   readonly srcDir: string;
   readonly publicDir: string;
 
-  /** The public ones of `astro:env`, whose values Astro writes into the code. */
+  /** The public variables of `astro:env`, whose values Astro writes into the code. */
   readonly builtInVariables: readonly string[];
 
   /** The sources of the routes that are rendered on demand. */
@@ -105,7 +105,7 @@ export function buildWithAstro(checkout: Checkout, options: AstroBuildOptions): 
     exposeSharp(checkout);
     const { report, error } = attempt(checkout, options, { supplyAdapter: supply, astroMajor: parseInt(astroVersion) });
 
-    // `astro check`, or an integration, may miss the adapter that we took out before any route is known.
+    // `astro check` or an integration may fail for want of the adapter that we removed, before any route is known.
     const missesAdapter = report?.adapter !== undefined && /\badapter\b/i.test(error?.message ?? '');
     const needs = report?.adapter?.name !== '@astrojs/node' && (report?.serverReason !== undefined || missesAdapter);
     if (supply ? isFirst && !needs && !error : needs) {
@@ -126,7 +126,7 @@ export function buildWithAstro(checkout: Checkout, options: AstroBuildOptions): 
   }
 }
 
-/** Reads on from `the build`. */
+/** How a build used the network, as the rest of a sentence that starts with "the build". */
 export function networkUseOf(cacheDir: string): string | undefined {
   return readText(join(cacheDir, NETWORK_NOTE));
 }
@@ -178,7 +178,7 @@ function attempt(
     };
     const plain = ['node', relative(folder, join(astroFolder(checkout), bin.astro)), 'build'] as const;
     if (project.manifest.scripts?.build) checkout.build(project, script);
-    // The script may be for something else, such as the library that the site shows.
+    // The `build` script may build something else, such as a library that the site documents. Then run Astro too.
     const isSite = !project.manifest.scripts?.build || configFiles.ownConfigFile !== undefined;
     if (isSite && !readNote<BuildReport>(reportFile)?.output) checkout.build(project, script, plain);
   } catch (thrown) {
@@ -192,7 +192,7 @@ function attempt(
   return { report: readNote(reportFile), error };
 }
 
-/** Astro would write a file's value into the server's code, in place of the one that the server is given. */
+/** Takes overridden variables out of the .env files, or Astro would build the files' values into the server. */
 function prepareEnvFiles(checkout: Checkout, overridden: readonly string[]): void {
   for (const path of checkout.project.sources.keys()) {
     if (!ENV_FILE.test(path)) continue;
@@ -203,7 +203,7 @@ function prepareEnvFiles(checkout: Checkout, overridden: readonly string[]): voi
   }
 }
 
-/** Fonts, remote images and plugins' downloads are fetched once, and a machine with an empty cache would read them. */
+/** Whether the caches may hold downloads, such as fonts or remote images, which hide that a build needs the network. */
 function mayHaveCachedReads({ folder }: Checkout, cacheDir: string): boolean {
   const isLocal = /^(data-store|needs-adapter$|network-use$|assets\/(?!.*\.json$))/;
   return filesUnder(cacheDir).some((file) => !isLocal.test(file)) || existsSync(join(folder, 'node_modules/.cache'));

@@ -3,7 +3,7 @@ import { chmodSync, existsSync, mkdirSync, readdirSync, symlinkSync } from 'node
 import { delimiter, isAbsolute, join } from 'node:path';
 import { readText } from '../../common/text-file';
 
-/** These work on files, or install packages. A run of any other program on the PATH counts as reading. */
+/** Programs that only work on files or install packages. Running any other on the PATH counts as network use. */
 const OFFLINE_PROGRAMS = new Set(
   `[ awk base64 basename bash brotli bunx cat chmod cmp corepack cp cut dash date diff dirname du echo env expr false
   find getconf grep gunzip gzip head hostname id ldd ln locale ls lscpu mkdir mktemp mv nice nproc npm npx pnpm pnpx
@@ -26,7 +26,7 @@ export function watchNetwork(ours: string, path: string): string {
   return programs + delimiter + path;
 }
 
-/** Reads on from `the build`. Connections between its own processes do not count. */
+/** Completes "the build …" if it used the network. Connections between its own processes do not count. */
 export function networkUse(ours: string): string | undefined {
   const lines = new Set(readText(join(ours, 'network.log'))?.split('\n'));
   const noted = (verb: string): string[] =>

@@ -27,7 +27,7 @@ const INSTALL_INPUT =
   /(^|\/)(pnpm-workspace\.yaml|\.pnpmfile\.\w+|\.yarnrc(\.yml)?|bunfig\.toml|(patches|\.yarn)\/.*|.*\.patch)$/;
 const INSTALL_HOOKS = ['install', 'postinstall', 'prepare'];
 const NOTHING_TO_GENERATE = /^(npx )?(husky|lefthook|simple-git-hooks|patch-package|)( install)?( \|\| true)?$/;
-/** Another version of the manager may do better. */
+/** Install errors after which another version of the package manager is worth trying. */
 const WRONG_VERSION =
   /^Could not download|ERR_PNPM_(?!OUTDATED)\w*(LOCKFILE|UNSUPPORTED_ENGINE|BAD_PM_VERSION|WORKSPACE_CONFIG)/;
 /** All that a build sees of this machine's environment: the rest is no part of its id, and may be secret. */
@@ -50,7 +50,7 @@ export class Checkout {
   /** For notes that last as long as the install. */
   readonly home: string;
 
-  /** Stands for the user's folder that has all the sources. */
+  /** The top of the copy. It mirrors the user's folder that contains all the sources. */
   readonly tree: string;
 
   /** The copy of the project's own folder. */
@@ -83,7 +83,7 @@ export class Checkout {
     if (!this.manager) return writeFileSync(note, JSON.stringify(this.install()));
 
     updateCopy(this.project, this.top, this.tree);
-    // What these generated among the sources has just been cleared away.
+    // Run the install hooks again, since refreshing the copy has deleted the files that they generated.
     for (const each of this.project.packages) {
       const hooks = INSTALL_HOOKS.filter((name) => !NOTHING_TO_GENERATE.test(each.manifest.scripts?.[name] ?? ''));
       for (const hook of hooks)
@@ -143,7 +143,7 @@ export class Checkout {
     try {
       run(purpose, command, options);
     } catch (error) {
-      // Every other manager lets a peer's range pass, and so did the npm that made such a lock file.
+      // Only npm enforces peer ranges. A lock file that breaks them was made without that check, so skip it too.
       if (!(error instanceof CommandError && /\bERESOLVE\b/.test(error.message))) throw error;
       run(purpose, [...command, '--legacy-peer-deps'], options);
     }

@@ -7,10 +7,10 @@ import { LOCK_FILES } from '../project/package-manager';
 import type { Project } from '../project/project';
 import { withProgress } from '../workstation/commands';
 
-/** What an install makes, and the next build takes over. */
+/** What an install creates. It stays in the copy for the next build. */
 const INSTALLED = new Set(['node_modules', '.yarn', ...Object.keys(LOCK_FILES)]);
 const INSTALL_HOOK = /^(pre|post)?(install|prepare)$|^prepublish$/;
-/** It downloads a package to tell people which manager to use, and we have chosen already. */
+/** An `only-allow` script. It downloads a package just to enforce a package manager, which we have chosen already. */
 const MANAGER_GUARD = /^[\w -]*only-allow(@\S+)? \w+$/;
 
 /** The folder on the user's disk that the top of the copy stands for: one that has all the sources. */
@@ -50,7 +50,7 @@ export function updateCopy(project: Project, top: string, tree: string): void {
   for (const path of project.dataPaths)
     mkdirSync(copyOf(join(project.folder, path.replace(/[^/]*$/, ''))), { recursive: true });
   for (const path of project.npmrcFiles) copyFileSync(path, copyOf(path));
-  // A frozen install wants every member's manifest. Their install hooks would want their files too.
+  // A frozen install needs every member's manifest. Drop the hooks of members whose files are not copied.
   for (const { folder, manifest } of project.workspace.members) {
     const isBuilt = project.packages.some((built) => built.folder === folder);
     if (isBuilt && !MANAGER_GUARD.test(manifest.scripts?.preinstall ?? '')) continue;
@@ -78,7 +78,7 @@ function clear(folder: string, wanted: ReadonlyMap<string, string>): boolean {
 
 function place(path: string, write: () => void): void {
   mkdirSync(dirname(path), { recursive: true });
-  // It may be read-only.
+  // Delete first, since the old file may be read-only.
   rmSync(path, { force: true });
   write();
 }

@@ -14,14 +14,14 @@ export interface Manager {
 }
 
 const PNPM_SETTINGS = {
-  // We have chosen the version already.
+  // Keep pnpm from switching versions: we have chosen one already.
   manage_package_manager_versions: 'false',
   package_manager_strict: 'false',
   pm_on_fail: 'ignore',
   // A package's script that the project has not approved is skipped, and fails nothing.
   strict_dep_builds: 'false',
   verify_deps_before_run: 'false',
-  // What is shipped is taken from the copy.
+  // Packages must lie inside the copy, since a release takes them from there.
   enable_global_virtual_store: 'false',
   engine_strict: 'false',
   update_notifier: 'false',
@@ -39,7 +39,7 @@ export const MANAGER_VARIABLES: Readonly<Record<string, string>> = {
 
 export function variablesOf(manager: Manager): Record<string, string> {
   if (manager.name === 'pnpm') {
-    // Version 11 changed the prefix, and a range may stand for either kind.
+    // pnpm 11 reads `pnpm_config_*` and earlier ones `npm_config_*`. A version range may mean either.
     const prefixes = /^\D*1[1-9]/.test(manager.version ?? '') ? ['pnpm'] : ['npm', 'pnpm'];
     const settings = Object.entries(PNPM_SETTINGS);
     return Object.fromEntries(
@@ -51,7 +51,7 @@ export function variablesOf(manager: Manager): Record<string, string> {
   return isBerry(manager) ? { YARN_NODE_LINKER: 'node-modules', YARN_ENABLE_TELEMETRY: '0' } : {};
 }
 
-/** The folder that has its commands. */
+/** Installs a package manager, and returns the folder of its commands. Undefined for this machine's npm. */
 export function fetchManager(manager: Manager): string | undefined {
   const { name, version } = manager;
   if (version === undefined) return undefined;

@@ -31,7 +31,7 @@ function adapterVersionFor(astro: string): string | undefined {
 /** Puts the Node adapter where the copy's config finds it, unless the project has it. */
 export function supplyNodeAdapter({ folder, tree, project }: Checkout, astro: string): void {
   const found = findPackage(NAME, folder, tree);
-  // One that is hoisted from elsewhere in a workspace may be for another Astro.
+  // The project must declare it: an adapter hoisted from elsewhere in a workspace may be for another Astro.
   if (found && NAME in rangesOf(project.manifest)) return;
 
   const version = adapterVersionFor(astro);

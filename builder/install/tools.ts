@@ -11,7 +11,7 @@ import { run } from '../workstation/commands';
 // Not `--prefer-offline`: npm would trust an old list of a package's versions, and never find a newer one.
 export const NPM_FLAGS = ['--no-audit', '--no-fund', '--loglevel=error'];
 
-/** What npm says of the script that started us. Another project's manager would take it for its own. */
+/** Variables that npm set for the script that started us. The project's manager would take them for its own. */
 const OF_OUR_CALLER =
   /^(npm_(package|lifecycle|command|execpath|node_execpath|config_(user_agent|local_prefix|loglevel|omit|production|workspaces?)$)|INIT_CWD$|NODE_ENV$)/;
 
@@ -29,7 +29,7 @@ export function cachedTool(name: string, make: (folder: string) => void): string
     try {
       renameSync(join(work, 'tool'), folder);
     } catch (error) {
-      // Another synth was first.
+      // If the folder exists, another synth has installed it first.
       if (!existsSync(folder)) throw error;
     }
   });

@@ -66,7 +66,7 @@ async function registrationOf(adapter, { config }) {
 function featureCheck(adapter, report) {
   const { name } = adapter;
   const check = async (options) => {
-    // An adapter that will not tell is taken to have it.
+    // If the adapter's features cannot be read, assume edge middleware, except on Cloudflare.
     const { adapterFeatures = {} } = (await registrationOf(adapter, options).catch(() => undefined)) ?? {
       adapterFeatures: { edgeMiddleware: name !== '@astrojs/cloudflare' },
     };

@@ -1,7 +1,7 @@
 import { dirname, relative, resolve } from 'node:path';
 import { PACKAGE_NAME } from './imports.mjs';
 
-/** What an adapter puts on `Astro.locals`. Code that writes `?.` after it does without. */
+/** Uses of what a platform's adapter provides. Code that follows them with `?.` works without the platform. */
 const PLATFORM_LOCALS = {
   '@astrojs/cloudflare': /\blocals\.(runtime|cfContext)\b(?!\s*\?)/,
   '@astrojs/netlify': /\blocals\.netlify\b(?!\s*\?)|\bNetlify\.(env|context)\b/,
@@ -18,7 +18,7 @@ export function bundleObserver({ settings, report, chunks, needServer }) {
       if (id.startsWith('cloudflare:')) report.stop({ refusal: `imports ${id} in ${shown(importer)}` });
     },
     load(id) {
-      // Some themes import their config. They get it without us.
+      // Some themes import the Astro config. Give them the project's own, without our wrapper.
       if (id !== settings.configFile || !settings.ownConfigFile) return undefined;
       const own = JSON.stringify(settings.ownConfigFile);
       return `export * from ${own}; export { default } from ${own};`;
@@ -38,7 +38,7 @@ export function bundleObserver({ settings, report, chunks, needServer }) {
       for (const { type, fileName, moduleIds, imports: linked } of Object.values(bundle)) {
         if (type !== 'chunk') continue;
         const modules = moduleIds.map((id) => this.getModuleInfo(id)).filter(Boolean);
-        // Only the chunk tells what CommonJS code requires, and only its modules what they import later.
+        // The chunk lists what CommonJS code requires, and its modules list the dynamic imports. Both are needed.
         const imports = [
           ...linked.filter((id) => !(id in bundle)),
           ...modules.flatMap((module) => [...module.importedIds, ...module.dynamicallyImportedIds]),

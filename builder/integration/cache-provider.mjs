@@ -6,7 +6,7 @@ export default function provider() {
     setHeaders({ maxAge, swr, tags = [], lastModified, etag }) {
       const headers = {
         'CDN-Cache-Control': maxAge !== undefined && cacheControl(seconds(maxAge), seconds(swr)),
-        // A tag may have commas, and letters that a header cannot.
+        // Encoded, since a tag may have commas, or characters that a header cannot carry.
         'Cache-Tag': tags.map((tag) => encodeURIComponent(String(tag).toWellFormed())).join(),
         'Last-Modified': lastModified?.toUTCString(),
         ETag: etag,
@@ -14,7 +14,7 @@ export default function provider() {
       return new Headers(Object.entries(headers).filter(([, value]) => value));
     },
     async invalidate(options) {
-      // There is none while pages are prerendered.
+      // There is no publisher while pages are prerendered.
       await globalThis[Symbol.for('astro-cluster.publisher')]?.invalidateForSite(options);
     },
   };

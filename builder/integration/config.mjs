@@ -13,7 +13,7 @@ import { runtimeVariables } from './variables.mjs';
 export async function adapt(exported, settingsFile) {
   const config = (await exported) ?? {};
   const settings = JSON.parse(readFileSync(settingsFile, 'utf8'));
-  // A script may have started Astro past the `node` that loads this. Vite could not import it.
+  // Watch the network even if a script started Astro without our `node` wrapper. Vite cannot import this file.
   createRequire(settingsFile)('./network.cjs');
   const report = new Report(settings.reportFile);
   const { adapter, integrations } = await chooseAdapter(config, settings, report);

@@ -5,8 +5,8 @@ import { dirname, join, relative } from 'node:path';
 export const PACKAGE_NAME = /^(@[\w.-]+\/)?\w[\w.-]*(?=\/|$)/;
 
 /**
- * A Vite plugin. Vite bundles some packages and leaves their imports to the server, which looks for those from the
- * project's folder. Where the importer has another version than that, the import gets a name that leads to its own.
+ * A Vite plugin. When Vite bundles a package, the server resolves that package's imports from the project's folder. If
+ * it would find the wrong version there, the import is renamed to an alias of the right one.
  */
 export function importersVersions() {
   let root;
@@ -37,7 +37,7 @@ function realPackage(name, folder) {
   return folder === dirname(folder) ? undefined : realPackage(name, dirname(folder));
 }
 
-/** A link beside the project's packages, which is shipped like any of them. */
+/** Links the package into the project's node_modules under an alias, so that it is shipped like any other. */
 function aliasOf(name, folder, root) {
   const alias = `${name}--${createHash('sha256').update(relative(root, folder)).digest('hex').slice(0, 8)}`;
   const link = join(root, 'node_modules', alias);

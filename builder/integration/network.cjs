@@ -10,7 +10,7 @@ const PACKAGE_MANAGER = /\/(npm|npx|pnpm|pnpx|yarn|yarnpkg|corepack)(-cli|-[\d.]
 const OURS = `/${basename(__dirname)}/`;
 const LOOPBACK = /^(localhost|127\.[\d.]+|::1?|0\.0\.0\.0|)$/;
 
-/** It has no host names, which may be secret. */
+/** Host names may be secret, so the log has none. */
 function note(line) {
   appendFileSync(join(__dirname, 'network.log'), `${line}\n`);
 }
@@ -34,7 +34,7 @@ function watchSockets() {
   };
 }
 
-/** Notes a program that is started past program.sh: by its full path, or with variables of its own. */
+/** Notes a program that bypasses program.sh, by being started with its full path or with its own environment. */
 function notePast(command, { PATH, NODE_OPTIONS } = process.env) {
   const program = String(command).replace(/^\s*(\w+=\S*\s+)*["']?/, '');
   const name = basename(/^[^\s"']*/.exec(program)[0]);

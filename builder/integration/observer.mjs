@@ -21,7 +21,7 @@ export function observer(settings, report) {
     if (config.adapter) report.add({ serverReason: reason });
     else report.stop({ serverReason: reason });
   };
-  // Astro adds these to every build that has an adapter.
+  // The routes that Astro adds to every build that has an adapter.
   const isBuiltIn = ({ origin, pattern }) => origin === 'internal' && !pattern.startsWith('/_actions');
   const isImageEndpoint = ({ origin, entrypoint }) => origin === 'internal' && /\bassets\/endpoint\//.test(entrypoint);
 

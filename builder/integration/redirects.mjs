@@ -10,7 +10,7 @@ export function redirectsOf(routes, config, outDir, assets) {
     .flatMap((route) => {
       const { redirect, redirectRoute, pathname, pattern } = route;
       const destination = redirect.destination ?? redirect;
-      // The Node adapter goes by these rules. In a static site, a route of the project can only mean one under `base`.
+      // Status and prefix are as the Node adapter has them. In a static site, a project's route is always under `base`.
       const status = (redirectRoute || !config.adapter ? redirect.status : undefined) ?? 301;
       const prefix = redirectRoute && !config.adapter ? base : '';
       return (pathname === undefined ? (assets?.get(pattern) ?? []).map(pathOf) : [pathname]).map((from) => {

@@ -6,7 +6,7 @@ const IN_MEMORY = /(^|\/)(memory|lru-?cache)(\.m?js)?$/i;
 /** Astro's own default for a driver that keeps files. The Node adapter's is in the cache, and ends in `sessions`. */
 const DEFAULT_BASE = '.astro/session';
 
-/** Takes the place of a driver that keeps sessions on one host. It must be the last integration, to see the final one. */
+/** Replaces a session driver that uses files or memory. It must be the last integration, to see the final driver. */
 export function sessionDriver(settings, report) {
   const setUp = ({ config: { session }, updateConfig }) => {
     const name = String(session?.driver?.entrypoint ?? session?.driver);

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 
 export interface ArchiveOptions {
-  /** For what is compressed already. */
+  /** Skips compression, for files that are compressed already. */
   readonly stored?: boolean;
   readonly followLinks?: boolean;
 }

@@ -3,7 +3,7 @@ import { basename, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { chunksOf, digestFile, digestOf, filesUnder } from '../workstation/files';
 
-/** Stands for the folder that the build ran in. The adapter finds its files relative to itself. */
+/** Replaces the build folder's path in the server's code. The adapter finds its files relative to itself. */
 const PORTABLE_ROOT = '/project';
 /** Relative to the release, where `.astro` is a link to a writable folder. */
 const SESSIONS = '.astro/sessions';
@@ -36,7 +36,7 @@ export function makePortable(server: string, { islandKey, tree, cacheDir }: Loca
           [folder, PORTABLE_ROOT],
         ] as const,
     ),
-    // In a relative path. The name stands for the user's folder.
+    // The cache folder's name shows in relative paths, and it depends on where the user's project is.
     [basename(cacheDir), 'cache'],
   ] as const;
   for (const file of filesUnder(server).filter((path) => /\.([cm]?js|map)$/.test(path))) {
@@ -46,7 +46,7 @@ export function makePortable(server: string, { islandKey, tree, cacheDir }: Loca
   }
 }
 
-/** Tells two releases apart, but not by the hashes in the names of a server's chunks: this machine's paths went into those. */
+/** A digest of a release's files, without the hashes in server chunks' names, which depend on this machine's paths. */
 export function digestOutput(release: string, files: readonly string[]): string {
   const plain = (text: string): string => text.replace(/[._][\w-]{8}\.mjs\b/g, '.mjs');
   const lines = files.map((file) =>

@@ -25,7 +25,7 @@ import { npmPackages } from '../install/tools';
 const ENTRY = '.release/node_modules';
 /** A server needs none of these, and they are large. */
 const OTHER_PLATFORMS = /^(@astrojs\/(vercel|netlify|cloudflare|check)|wrangler)$/;
-/** Astro's own, whose install scripts only check for a binary that the manager has fetched. */
+/** Packages of Astro's whose install scripts only check for a binary that the manager has fetched. */
 const WORK_WITHOUT_SCRIPTS = /^(esbuild|sharp|fsevents)$/;
 
 /**
@@ -33,7 +33,7 @@ const WORK_WITHOUT_SCRIPTS = /^(esbuild|sharp|fsevents)$/;
  * need. They are taken from the build's install, in their places, so every manager's layout works alike.
  */
 export class Dependencies {
-  /** By their real folders. */
+  /** By the real paths of their folders. */
   private readonly packages = new Map<string, Manifest>();
   private readonly links = new Set<string>();
   private readonly isForeign: boolean;
@@ -75,7 +75,7 @@ export class Dependencies {
     });
   }
 
-  /** It must be packed while the checkout is still ours. */
+  /** Pack the result while the checkout is still locked, since it reads the files from there. */
   artifact(): Artifact {
     const { tree } = this.checkout;
     const links = [...this.links, ...this.linkEntries()].sort().map((link) => relative(tree, link));

@@ -9,7 +9,7 @@ const FONT = /^fonts\/([^/]*-)?[\da-f]{16,}\.(woff2?|[ot]tf|eot)$/;
 export function hashedAmong({ routing, publicDir, hashed }: BuildReport): (file: string) => boolean {
   const stems = new Set(hashed.map((file) => file.replace(/\.\w+$/, '')));
   const named = new Set(hashed);
-  // An optimized image has the name of its source, and then a hash of what was done to that.
+  // An optimized image is named after its source, followed by a hash of the transformation.
   const isOfHashedImage = (file: string): boolean => stems.has(/^(.*)_\w+\.\w+$/.exec(file)?.[1] ?? '');
   return (file) =>
     file.startsWith(`${routing.assets}/`) &&

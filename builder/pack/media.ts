@@ -8,7 +8,7 @@ import { cachedArtifact, idFrom } from '../workstation/cache';
 
 const MEBIBYTE = 1024 ** 2;
 const MAX_PACK = 16 * MEBIBYTE;
-/** Less is not worth an upload of its own. */
+/** Media that add up to less than this are not worth a separate upload. */
 const MIN_TOTAL = MEBIBYTE;
 const LARGE_FILE = MEBIBYTE;
 const MEDIA_TYPE = /^(image|video|audio|font|model)\/|^application\/(pdf|zip|gzip|wasm|mp4)$/;

@@ -8,13 +8,13 @@ export type Headers = Readonly<Record<string, string>>;
 
 const POLICY = 'content-security-policy';
 
-/** These are the server's to say, or would give every visitor the build's own cookie. */
+/** Headers that are dropped: the server sets them itself, and Set-Cookie would give all visitors the same cookie. */
 const NOT_KEPT =
   /^(content-(type|length|encoding)|(.*-)?cache-control|etag|last-modified|location|set-cookie|x-astro-.*)$/;
 
 /** By file, of those in `client`. */
 export function pageHeadersOf(report: BuildReport, client: string, files: readonly string[]): Map<string, Headers> {
-  // That adapter is left out, so Astro has put the policy in a tag, where browsers ignore `frame-ancestors`.
+  // We removed the platform's adapter, so Astro put the CSP in a meta tag, where browsers ignore `frame-ancestors`.
   if (report.hadStaticHeaders) {
     const pages = files.filter((file) => file.endsWith('.html'));
     return new Map(pages.map((file) => [file, policyIn(readFileSync(join(client, file), 'utf8'))]));

@@ -97,7 +97,7 @@ export class ReleaseFolder {
       isWithin(outDir, client) && existsSync(outDir)
         ? [...new Set(filesUnder(outDir).flatMap((file) => /^(?!\.|_\w*[hH]eaders\.json$)[^/]+/.exec(file) ?? []))]
         : [];
-    // The server's code may open them.
+    // Stray files in `dist` go along, since the server's code may open them.
     for (const name of this.strays) move(join(outDir, name), join(folder, 'dist', name));
     if (isWithin(outDir, client)) rmSync(outDir, { recursive: true, force: true });
     if (report.adapter?.mode !== 'standalone') {
@@ -173,7 +173,7 @@ export class ReleaseFolder {
   private preload(): string[] {
     const isHook = isOwnModule('', 'middleware|actions');
     const isLoadedLate = (source: string): boolean => this.report.entrypoints.includes(source) || isHook(source);
-    // The bundler leaves no trace of a route's file that only passes on another's exports.
+    // A route file that only re-exports another is in no chunk's sources. In that case, take every page's chunk.
     const known = new Set(this.chunks.flatMap(({ sources }) => sources));
     const missesRoute = this.report.entrypoints.some((source) => !known.has(source));
     const chunks = this.chunks.filter(({ sources, isPage }) => sources.some(isLoadedLate) || (missesRoute && isPage));
@@ -194,7 +194,7 @@ function groupByHeaders(routes: readonly Route[], headersOf: (file: string) => H
   return [...groups.values()];
 }
 
-/** Tells the project's modules of these names, in a folder whose path ends with `folder`. */
+/** Returns a test for the project's own modules with these names, in a folder whose path ends with `folder`. */
 function isOwnModule(folder: string, names: string): (source: string) => boolean {
   const pattern = new RegExp(`${escapeRegex(join('/', folder, '/'))}(${names})(/index)?\\.[cm]?[jt]s$`);
   return (source) => pattern.test(source) && !source.includes('/node_modules/');

@@ -18,24 +18,24 @@ export function setSeedsAside(release: string, built: string, dataPaths: readonl
     const source = isServed ? join(client, path.slice(PUBLIC.length)) : join(built, path);
     if (!existsSync(source)) continue;
     cpSync(source, join(release, 'seeds', path), { recursive: true, dereference: true });
-    // A database that the build has filled and not closed has its rows in here.
+    // An SQLite database that the build has left open still has its rows in the `-wal` file.
     if (statSync(source).isFile() && existsSync(`${source}-wal`))
       cpSync(`${source}-wal`, join(release, 'seeds', `${path}-wal`));
     if (isServed) rmSync(source, { recursive: true });
   }
 }
 
-/** No release can list its uploads, so to the web nodes they are like pages that are rendered on demand. */
+/** Route patterns for the served data paths. A release cannot list uploads, so nodes treat them as on-demand pages. */
 export function uploadPatterns(dataPaths: readonly string[]): string[] {
   return servedAmong(dataPaths).map((path) => `/${path}${path.endsWith('/') ? '[...path]' : ''}`);
 }
 
-/** As paths in `dist/client`. */
+/** The data paths that are under `public`, relative to `dist/client`. */
 function servedAmong(dataPaths: readonly string[]): string[] {
   return dataPaths.flatMap((path) => (path.startsWith(PUBLIC) ? path.slice(PUBLIC.length) : []));
 }
 
-/** As data, a page or a hashed file would stay as the first release made it. */
+/** Refuses a data path that covers a page or a hashed file, which later releases could then never replace. */
 function refuseBuiltFiles(
   served: readonly string[],
   files: readonly string[],

@@ -33,16 +33,16 @@ const CREDENTIALS = [
 const PRIVATE_KEY = { 'a private key': 'PRIVATE KEY-----' };
 
 export interface ServerFiles {
-  /** From the project's folder. */
+  /** Relative to the project's folder. */
   readonly files: readonly string[];
 
-  /** Those that stay behind since they hold a secret. */
+  /** The files that are left out because they hold a secret. */
   readonly secret: readonly string[];
 
-  /** The top-level names that the server's code has, and that a release needs for itself. */
+  /** Top-level files that the server's code mentions, but that are left out because a release uses their names. */
   readonly displaced: readonly string[];
 
-  /** The `devDependencies` that it names without importing them, as to open a font of theirs. */
+  /** The `devDependencies` that the server's code mentions without importing them, as to open one of their fonts. */
   readonly packages: readonly string[];
 }
 
@@ -53,7 +53,7 @@ export function serverFilesOf(
   modules: readonly string[],
   secrets: Readonly<Record<string, string>>,
 ): ServerFiles {
-  // The host's links to packs of media leave room in that folder for the project's own.
+  // A project may have its own `media` folder: the host only adds its links to the media packs there.
   const taken = TAKEN_NAMES.filter((name) => name !== 'media');
   const exclude = [...SUPPLIED, ...FOR_THE_BUILD, ...CREDENTIALS, ...taken.map(patternFor)];
   const listed = listSources(built, { exclude }).map((path) => relative(built, path));

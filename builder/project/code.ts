@@ -101,7 +101,7 @@ export class CodeSurvey {
     const named = written.flatMap((each) => from.flatMap((base) => existing(resolve(base, each))));
     for (const found of named) this.references.add(found);
 
-    // package.json names the scripts that no build runs too.
+    // Paths in a JSON file do not count as used, since package.json also names scripts that no build runs.
     const reader = { shown, variables: variablesIn(path, markup), named: path.endsWith('.json') ? [] : named };
     const isRun = buildCommands(this.site.manifest).includes(path) || this.used.has(join(folder, path));
     if (isRun || !TOOLING.test(path)) this.count(reader);

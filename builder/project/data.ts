@@ -20,8 +20,8 @@ export function isSideFile(folder: string, path: string): boolean {
 }
 
 /**
- * Ends the path with a slash if it is a folder, which a host must make before the server starts. What git ignores has
- * no say, since another checkout lacks it, but it can show that the answer is wrong.
+ * Ends a data path with a slash if it is a folder, which a host must make before the server starts. Files that git
+ * ignores do not decide that, since another checkout lacks them, but they can show that the answer is wrong.
  */
 export function withKind(path: string, folder: string, sources: readonly string[]): string {
   const name = path.replace(/\/$/, '');

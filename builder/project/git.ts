@@ -39,7 +39,7 @@ export function patternFor(path: string): string {
  * alone decide. Paths are absolute, and a folder's ends with a slash.
  */
 export class WorkTree {
-  /** A folder that its repository ignores whole is no part of that, and stands on its own. */
+  /** A folder that its repository ignores entirely is treated as a work tree of its own. */
   static of(folder: string): WorkTree {
     const tree = new WorkTree(repositoryOf(folder) ?? folder);
     return tree.ignores(`${folder}/`) ? new WorkTree(folder) : tree;
@@ -56,7 +56,7 @@ export class WorkTree {
     if (listed === undefined) return;
     const files = listed.normalize('NFC').split('\0');
     this.tracked = new Set(files.flatMap((file) => [file, ...foldersAbove(file)]));
-    // As on macOS.
+    // git ignores case where `core.ignoreCase` is set, as on macOS.
     this.rules = matcher([], ask('config', '--bool', 'core.ignoreCase') === 'true');
     const personal = join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'git/ignore');
     const lists = [

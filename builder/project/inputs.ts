@@ -86,14 +86,14 @@ export class Inputs {
     const isFolder = statSync(path).isDirectory();
     const full = isFolder ? `${path}/` : path;
     const { includeIgnored = [] } = this.selection;
-    // No pattern reaches above the site's folder, so there a path is named as it is.
+    // Patterns cannot reach above the site's folder, so there `includeIgnored` must give the exact path.
     const isIncluded = includeIgnored.some((each) => resolve(this.site.folder, each) === path);
     if (!isIncluded && this.tree.ignores(full)) this.ignored.add(full);
     else if (isFolder) this.addNamed(path, this.list(path, { includeIgnored: isIncluded ? ['*'] : [] }));
     else this.addNamed(dirname(path), [path]);
   }
 
-  /** That the code names a developer's own data does not make it a source. */
+  /** Leaves out data paths. They hold the developer's local data, even if the code refers to them. */
   private addNamed(folder: string, files: readonly string[]): void {
     this.add(
       folder,

@@ -24,7 +24,7 @@ export interface Manifest {
   readonly libc?: readonly string[];
 }
 
-/** Why a folder cannot be deployed. It reads on from `project is './blog', which`. */
+/** Why a folder cannot be deployed. The message completes `project is './blog', which …`. */
 export class ProjectFault extends Error {
   constructor(
     fault: string,

@@ -12,7 +12,7 @@ export interface PackageManager {
   /** To try in this order. None means the npm that comes with this machine's Node.js. */
   readonly versions: readonly string[];
 
-  /** Its name in the workspace's root. */
+  /** The lock file's name, in the workspace's root. */
   readonly lockFile?: string;
 }
 

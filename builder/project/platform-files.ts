@@ -15,11 +15,11 @@ export interface Dropped {
   readonly path: string;
   readonly what: string;
 
-  /** Whether it is refused until it is accepted. That is because it may keep visitors from pages, unless `isForm`. */
+  /** Whether synth refuses it unless `acceptDropped` lists it: it may restrict access to pages, or it is a form. */
   readonly guards: boolean;
   readonly isForm?: boolean;
 
-  /** It guards nothing, and is refused all the same, since the site would lack it. `what` ends with the remedy. */
+  /** Restricts no access, but is refused too, since the site would lose a feature. `what` ends with the remedy. */
   readonly isLoss?: boolean;
 
   /** It is about some of a file's rules. The others are obeyed. */
@@ -115,7 +115,7 @@ function judgeFile({ judge, rules }: Kind, text: string, setting: Setting): Drop
   return rules?.test(text) ? [{ path, what: lost, guards: false, isLoss: true }] : [];
 }
 
-/** Reads on from the file's name. Undefined if all of it is harmless. */
+/** What may be harmful in a file, as text to follow the file's name. Undefined if all of it is harmless. */
 function doubtsOf(judge: Judge, text: string, setting: Setting): string | undefined {
   try {
     const doubts = judge(text, setting);
@@ -135,7 +135,7 @@ function doubtsOf(judge: Judge, text: string, setting: Setting): string | undefi
 function ownServers(project: Project, adapter: AdapterFacts | undefined): Set<string> {
   const [, started = ''] =
     /\b(?:node|tsx|bun)\s+(?:-\S+\s+)*(?:\.\/)?(\S+)/.exec(project.manifest.scripts?.start ?? '') ?? [];
-  // A standalone server is also named by what only starts it, such as a process manager's settings.
+  // A file that merely starts a standalone server, such as a process manager's settings, is no wrapper.
   const loadsIt = (path: string): boolean =>
     adapter?.mode !== 'standalone' ||
     /\bhandler\b|(from|import|require)\W{1,4}[\w./]*server\/entry/.test(textOf(project, path));

@@ -17,7 +17,7 @@ export const SET_ISLAND_KEY =
 /** Lines of .npmrc that say how this machine reaches a registry, and not what is installed. */
 const NPM_ACCESS = /^(\/\/|_|[#;]|(@[^:]+:)?registry\b|$)/;
 
-/** Nobody would miss these in a site. */
+/** Ignored files that need no warning, since no site depends on them. */
 const TOOLS_OUTPUT =
   /^(?!src\/|public\/)(.*\/)?((\.[^/.][^/]*|dist|build|out|coverage|logs|te?mp|test-results|playwright-report)(\/|$)|[^/]*\.(log|tsbuildinfo)$)/;
 

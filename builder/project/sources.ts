@@ -23,7 +23,7 @@ export interface SourceRules {
   /** `.gitignore` patterns. */
   readonly exclude?: readonly string[];
 
-  /** Without it, git has no say, and there is no `.env` file. */
+  /** Without a work tree, git's ignore rules do not apply, and every `.env` file is left out. */
   readonly tree?: WorkTree;
 
   /** `.gitignore` patterns of what is taken in though git ignores it. */
@@ -32,7 +32,7 @@ export interface SourceRules {
   /** What git ignores in these is a developer's own data. */
   readonly dataPaths?: readonly string[];
 
-  /** Gets each path that is left out for git's sake alone. A folder's stands for all in it. */
+  /** Called with each path that is left out only because git ignores it. A folder's path stands for all in it. */
   readonly onIgnored?: (path: string) => void;
 }
 
@@ -42,7 +42,7 @@ export function listSources(folder: string, rules: SourceRules): string[] {
   const [excluded, included] = [matcher([...NEVER_SOURCES, ...exclude]), matcher(includeIgnored)];
   const isLeftOut = (path: string, target: string): boolean => {
     const full = join(folder, path);
-    // A clone has a link, but not what git ignores behind it. An install makes what is in node_modules.
+    // Check a link's target too, since a clone lacks an ignored one. Targets in node_modules come from the install.
     const names = target === full || target.includes('/node_modules/') ? [full] : [full, target];
     if (excluded.ignores(path)) return true;
     if (ENV_FILE.test(path)) return !names.every((name) => tree?.isCommitted(name));

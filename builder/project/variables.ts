@@ -11,7 +11,7 @@ import type { Project } from './project';
 type Variables = Readonly<Record<string, string>>;
 
 const VERCEL_ENVS = ['VERCEL_ENV', 'VERCEL_TARGET_ENV', 'PUBLIC_VERCEL_ENV', 'PUBLIC_VERCEL_TARGET_ENV'];
-/** Packages turn to a platform's services by these, so they are given only to a project that reads them itself. */
+/** Packages switch to a platform's services on these flags, so only a project whose own code reads one gets it. */
 const FLAGS: Readonly<Record<string, Variables>> = {
   netlify: { NETLIFY: 'true' },
   vercel: { VERCEL: '1' },
@@ -21,7 +21,7 @@ const BRANCHES = ['BRANCH', 'HEAD', 'CF_PAGES_BRANCH', 'WORKERS_CI_BRANCH', 'VER
 const URLS = ['URL', 'DEPLOY_URL', 'DEPLOY_PRIME_URL', 'CF_PAGES_URL'];
 const HOST_NAMES = ['VERCEL_URL', 'VERCEL_BRANCH_URL', 'VERCEL_PROJECT_PRODUCTION_URL'];
 
-/** Astro or the host sets these, or they mean nothing on a Unix socket. */
+/** Variables that need no warning: Astro or the host sets them, or they mean nothing on a Unix socket. */
 const NEVER_MISSED = ['NODE_ENV', 'ASTRO_KEY', 'HOST', 'PORT'];
 const DEFINITION = /(?<=^[ \t]*(?:export +)?)\w+(?=[ \t]*=|: )/gm;
 const SAYS_NOTHING = /^[ \t]*(#.*|(export +)?\w+[ \t]*=[ \t]*(""|'')?([ \t]+#.*)?[ \t]*)$/gm;
@@ -50,12 +50,12 @@ export function platformVariables(project: Project, domains: readonly string[], 
   };
 }
 
-/** Those of the platforms that the project shows signs of, or else of any. */
+/** The flags that the code reads, of the platforms that the project shows signs of, or else of all platforms. */
 function flagsOf({ manifest, code }: Project, configured: readonly BuildSettings[]): [string, string][] {
   const packages = rangesOf(manifest);
   const all = Object.keys(FLAGS);
   const own = all.filter((name) => `@astrojs/${name}` in packages || configured.some((it) => it.platform === name));
-  // A config that chooses between adapters should choose that for Node.js.
+  // A config that picks its adapter by such a flag must not get it, so that it picks the Node adapter.
   const counts = (reader: string | undefined): boolean =>
     reader !== undefined && !(CONFIG_FILE.test(reader) && '@astrojs/node' in packages);
   return (own.length > 0 ? own : all)

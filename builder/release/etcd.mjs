@@ -9,7 +9,7 @@ import { contextOf, parseAddress } from './link.mjs';
 /** An election takes one or two seconds. */
 const PATIENCE_MS = 4000;
 
-/** Once a call has failed, the others give up this soon, until one succeeds. */
+/** After a call has failed, later calls give up this soon, until one succeeds. */
 const SHORT_PATIENCE_MS = 700;
 const PAGE_PATIENCE_MS = 60_000;
 
@@ -17,7 +17,7 @@ const PAGE_PATIENCE_MS = 60_000;
 const HEDGE_MS = 300;
 const PAUSE_MS = 50;
 
-/** For so long, the member that has answered is asked before the nearest. */
+/** For this long, the member that answered last is asked first, in place of the nearest. */
 const PREFERENCE_MS = 30_000;
 const PAGE_KEYS = 500;
 
@@ -71,7 +71,7 @@ export class Etcd {
     }
   }
 
-  /** It is sent once, since a second one could arrive after later writes. */
+  /** Deletes all keys with the prefix. It is never retried, since a repeat could arrive after later writes. */
   async clear(prefix) {
     await this.get(prefix);
     const range = { key: encode(prefix), range_end: encode(after(prefix)) };

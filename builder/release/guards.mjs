@@ -22,7 +22,7 @@ export function guarded(guards, base, handler) {
   };
 }
 
-/** Nothing for a path that servers resolve in different ways. */
+/** The decoded, normalized path. Undefined for a path that different servers would resolve differently. */
 function plainPath(url) {
   let [path] = url.split(/[?#]/);
   for (let round = 0; round < MAX_DECODINGS; round++)

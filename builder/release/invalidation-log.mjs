@@ -58,7 +58,7 @@ export class InvalidationLog {
     await promisify(fdatasync)(this.#file);
   }
 
-  /** For a log that is behind a node, as after a restore from a backup. */
+  /** Extends the log past a node's position. A log can be behind the nodes after a restore from a backup. */
   skipPast(position) {
     ftruncateSync(this.#file, (this.epochOf(position) + 1) * this.recordsPerEpoch * RECORD_BYTES);
   }
@@ -69,7 +69,7 @@ export class InvalidationLog {
     return [this.folderOf(began), ...tags.map(hashOf).map(markerOf)].join('/');
   }
 
-  /** What a node lacks that is at `known`, which is `ID POSITION` or anything else, and where it is after that. */
+  /** What a node at `known` (`ID POSITION`) has missed, and its new position. Any other value starts from 0. */
   newsSince(known) {
     const [, id, position] = /^(\w+) (\d+)$/.exec(known) ?? [];
     const from = id === this.id ? Number(position) : 0;

@@ -6,7 +6,7 @@ import { connect, createSecureContext } from 'node:tls';
 
 const HANDSHAKE_MS = 3000;
 
-/** A node of format 1 may drop the packets for a port that it does not have, and a call waits for only two seconds. */
+/** How soon to fall back to plain HTTP. A node of format 1 may drop packets to the TLS port, and a call has 2 s. */
 const BEFORE_PLAIN_MS = 700;
 
 const loaded = new Map();

@@ -11,13 +11,13 @@ import { compileRules } from '../rules/compile';
 import type { RuleSet } from '../rules/rule';
 import { baseOf, encodePath, type Route, type Routes } from './routes';
 
-/** What the spellings of a page differ by. */
+/** The endings by which the URLs of one page differ: none, `/`, `.html` or `/index.html`. */
 export const ENDING = '(?:/|(?:/index)?\\.html)?';
 
 /** Error pages and source maps, which no visitor asks for by name. */
 const NOT_VISITED = /^\/(404|500)(\.html|\/)?$|\.(m?js|css)\.map$/;
 
-/** That of a `base` or a language, or a real page such as `/posts/404/`. It is listed last, so no health check picks it. */
+/** The error page of a `base` or a language, or a page like `/posts/404/`. Listed last, so no health check picks it. */
 const PERHAPS_ERROR_PAGE = /\/(404|500)(\.html|\/)?$/;
 
 export interface ServedFile {
@@ -28,7 +28,7 @@ export interface ServedFile {
   /** Whether its name changes with its content. */
   readonly isHashed: boolean;
 
-  /** Sent with it, in place of any of the same names. */
+  /** Headers to send with the file. They replace any others of the same names. */
   readonly headers?: Readonly<Record<string, string>>;
 }
 
@@ -108,12 +108,12 @@ export function expressionOf(base: string, pattern: string): string {
   return `^${escapeRegex(base)}${expressions.join('')}/?$`;
 }
 
-/** As both of a release's servers have it. */
+/** The content type that both nginx and the Node adapter send for the file. */
 function typeOf(file: string): string {
   return (file.endsWith('.mp4') ? 'video/mp4' : contentType(lookup(file) || '')) || 'application/octet-stream';
 }
 
-/** curl's configuration and the origin's nginx take it as it is. */
+/** Percent-encodes a path, so that curl's configuration and the origin's nginx take it as it is. */
 function encodeFile(file: string): string {
   return file.split('/').map(encodeURIComponent).join('/');
 }

@@ -1,7 +1,7 @@
 // The Node adapter answers any method with a prerendered page, so a form that posts to one would seem to have worked.
 import { posix } from 'node:path';
 
-/** Wraps a handler, so that only GET and HEAD reach these decoded paths, and some of them get headers of their own. */
+/** Wraps a handler, so that the prerendered `paths` (decoded) accept only GET and HEAD, and get their `headers`. */
 export function readOnly({ base, paths, headers = [] }, handler) {
   const known = new Set(paths);
   const headersByPath = new Map(headers.flatMap((group) => group.paths.map((path) => [path, group.headers])));
@@ -24,7 +24,7 @@ function insist(response, headers) {
   response.setHeader = (name, value) => setHeader.call(response, name, headers[name.toLowerCase()] ?? value);
 }
 
-/** As the adapter looks for it. */
+/** The path under which the adapter looks a file up. */
 function pathOf(url) {
   const [path] = url.split(/[?#]/);
   try {

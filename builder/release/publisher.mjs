@@ -18,13 +18,13 @@ const ANY_TAG = 'any';
 const PATIENCE_MS = 2000;
 const RETRY_MS = 500;
 
-/** A node that has been rebuilt has lost its markers. */
+/** How often every node is checked, since a rebuilt node has lost its markers. */
 const RECHECK_MS = 5000;
 
 export class Publisher {
   #subscribers = new Map();
 
-  /** By a request's headers, the markers of what it has fetched from its own site. */
+  /** The markers of what a page has fetched from its own site, by the headers of the page's request. */
   #sources = new WeakMap();
 
   /** `folder` is the origin's, with its `key` and its `nodes`. */
@@ -47,7 +47,7 @@ export class Publisher {
   stamping(handler) {
     return (request, response) => {
       const [began, { writeHead }] = [this.log.position(), response];
-      // An image goes with the file that it was made from.
+      // A transformed image is also invalidated by the path of its source.
       const image = new URLSearchParams(/\?(.*)/s.exec(request.url)?.[1]).get('href');
       const paths = [request.url, ...(image ? [image] : [])].map(pathTag);
       response.writeHead = (...args) => {
@@ -65,15 +65,15 @@ export class Publisher {
     };
   }
 
-  /** What a page is made from invalidates the page too. `headers` are those of the page's request. */
+  /** Makes a page inherit the markers of a response that it has fetched. `headers` are those of the page's request. */
   noteSource(headers, answer) {
     const [, ...markers] = answer.headers.get(STAMP_HEADER)?.split('/') ?? [];
     this.#sources.set(headers, new Set([...(this.#sources.get(headers) ?? []), ...markers]));
   }
 
   /**
-   * Resolves to each node's name, with a `fault` unless it now serves new content. The others are told when they answer.
-   * A node that has failed before is waited for only if all have, or with `waitsForAll`.
+   * Resolves to each node's name, with a `fault` if it could not be told. Such a node is told when it answers again. A
+   * node that has failed before is waited for only if all have, or with `waitsForAll`.
    */
   async invalidate({ tags = [], path }, waitsForAll = false) {
     const named = [...[tags].flat().map(userTag), ...(path ? [pathTag(path)] : [])];
@@ -133,7 +133,7 @@ function userTag(tag) {
   return `tag ${tag}`;
 }
 
-/** The same for every query, host and spelling. */
+/** The tag of a URL's path. It ignores the query, the host and a final slash. */
 function pathTag(url) {
   return `path ${decoded(/^(?:\w+:\/\/[^/]*)?\/*([^?#]*?)\/*(?:[?#]|$)/.exec(url)[1])}`;
 }

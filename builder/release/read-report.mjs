@@ -35,7 +35,7 @@ function report(reads, response, wantsFrames) {
   response.writeHead = (status, ...rest) => {
     const given = rest.find((arg) => typeof arg === 'object') ?? {};
     for (const name of [READS, FRAMED]) takeHeader(name, response, given);
-    // Astro's own cache has kept this from another request, and nobody knows what that one read.
+    // Astro's own cache has replayed this response, so what its render read is not known.
     const isReplayed = ['HIT', 'STALE'].includes(given['x-astro-cache']);
     // Node gives only a status when it calls this from within `write`, too late for frames. Astro always gives more.
     if (rest.length > 0 && reads.names && !isReplayed) {

@@ -10,7 +10,7 @@ const ADDRESS = 'x-forwarded-for';
 const MAX_NAMES = 32;
 const PLAIN_NAME = /^[!-:<>-~]{1,100}$/;
 
-/** Astro reads these of every request, and they are in the cache's key. */
+/** Headers that are not reported: Astro reads them for every request, and the cache's key has them. */
 const IN_KEY = new Set(['host', 'x-forwarded-host', 'x-forwarded-proto', 'x-forwarded-port']);
 
 /** Where the Node adapter puts the address, on each `Request` that it makes of a visitor's. */
@@ -18,7 +18,7 @@ const CLIENT_ADDRESS = Symbol.for('astro.clientAddress');
 
 const rendering = new AsyncLocalStorage();
 
-/** By a visitor's `Headers`, a copy of them, or the `AstroCookies` that has parsed them. */
+/** The `Reads` that each object reports to: a visitor's `Headers`, a copy of them, or their `AstroCookies`. */
 const owners = new WeakMap();
 let seesAddress = false;
 let isCopying = false;
@@ -30,7 +30,7 @@ export class Reads {
   #names = new Set();
   #isWatched = false;
 
-  /** `outer` is of the page that has fetched this one from its own site, and has passed its address on. */
+  /** `outer` is the `Reads` of a page that has fetched this one from its own site, with the visitor's address. */
   constructor(outer) {
     this.outer = outer;
   }
@@ -39,7 +39,7 @@ export class Reads {
     return rendering.getStore();
   }
 
-  /** Nothing for a response that Astro has not rendered, or has rendered where we cannot see. */
+  /** Undefined if the reads are not known: Astro has not rendered the response, or our hooks did not see it. */
   get names() {
     if (!this.#isWatched || !seesAddress) return undefined;
     return this.#names.size > MAX_NAMES ? [EVERYTHING] : [...this.#names];
@@ -81,7 +81,7 @@ for (const method of ['get', 'has'])
 for (const method of ['entries', 'keys', 'values', 'forEach', inspect.custom])
   if (Headers.prototype[method]) intercept(method, (reads) => reads.note(EVERYTHING));
 
-// Node.js copies headers unseen if their iterator is `entries` itself. Only those that are not watched may be.
+// Node.js copies headers without iterating if their iterator is `entries` itself. Watched headers must prevent that.
 Headers.prototype[Symbol.iterator] = Headers.prototype.entries;
 const watchedHeaders = {
   __proto__: Headers.prototype,
@@ -141,7 +141,7 @@ Object.defineProperty(Request.prototype, CLIENT_ADDRESS, {
   set(address) {
     const reads = Reads.current;
     reads?.watch(this.headers);
-    // Astro takes it once, whether or not the page wants it.
+    // Astro always reads the address once, so only later reads count.
     let takings = 0;
     guard(this, CLIENT_ADDRESS, address, () => takings++ > 0 && reads?.note(ADDRESS));
   },
@@ -149,7 +149,7 @@ Object.defineProperty(Request.prototype, CLIENT_ADDRESS, {
 
 /** integration/read-hooks.mjs hands these Astro's classes, and puts what they return in their place. */
 globalThis[Symbol.for('astro-cluster.reads')] = {
-  /** Without this, a page that reads one cookie is seen to read the whole header. */
+  /** Without this hook, a page that reads one cookie is seen to read the whole header. */
   watchCookies(AstroCookies) {
     const apply = (method, cookies, args) => {
       parsingCookies = cookies;
@@ -165,7 +165,7 @@ globalThis[Symbol.for('astro-cluster.reads')] = {
     return AstroCookies;
   },
 
-  /** Without this, nothing is reported. `src/fetch.ts` can read the field, and pages call the method. */
+  /** Without this hook, nothing is reported. A site's `src/fetch.ts` can read the field, and pages call the method. */
   watchAddress(State) {
     const { getClientAddress } = State.prototype;
     const note = (state) => (owners.get(state.request?.headers) ?? Reads.current)?.note(ADDRESS);

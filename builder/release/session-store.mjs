@@ -35,7 +35,7 @@ export class SessionStore {
       const found = await this.etcd.swap(PREFIX + key, revision, value);
       if (!found || found.value === value) return;
       const isSignedOut = found.value !== undefined && !parse(found).data;
-      // Astro 5 uses the id again if it is sent after the logout. Only a request that began before must not.
+      // Only a request that began before a logout must not revive the session. Astro 5 reuses the id for later ones.
       if (isSignedOut && (seen?.data || !data)) return;
       ({ revision } = found);
     }

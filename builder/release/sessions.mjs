@@ -13,7 +13,7 @@ const [FIRST_SWEEP_MS, SWEEP_MS] = [600_000, 86_400_000];
 const AT_ONCE = 64;
 const UNAVAILABLE = 'This site cannot reach its sessions at the moment. Nothing was saved. Try again shortly.\n';
 
-/** Flags among the files: that the store has the sessions, and that what the store has is older than the files. */
+/** Flag files in the sessions' folder: etcd has the sessions, or etcd's copy is older than the files. */
 const [SHARED, OUTDATED] = ['.shared', '.store-is-outdated'];
 
 const visits = new AsyncLocalStorage();
@@ -27,7 +27,7 @@ export class Sessions {
 
   /** `origin` is the folder with `sessions.json` and the link. `seconds` is the life that the project's config asks for. */
   constructor(folder, origin, seconds = 0) {
-    // A deploy changes it without a new release. A single host has it only for a `sessionLifetime`.
+    // A deploy rewrites this file without a new release. A single host has it only if `sessionLifetime` is set.
     const path = join(origin, 'sessions.json');
     const settings = () => (existsSync(path) ? JSON.parse(readFileSync(path, 'utf8')) : {});
     const lifetime = () => settings().lifetime ?? Math.max(DEFAULT_LIFETIME_SECONDS, seconds);
@@ -48,7 +48,7 @@ export class Sessions {
 
   async set(key, data) {
     const visit = visits.getStore();
-    // Astro does not wait for the end of a session that it has given a new id.
+    // When Astro gives a session a new id, it does not wait for the old one's removal. So we do.
     await Promise.all(visit?.removals ?? []);
     await this.#write(key, data, visit?.seen.get(key));
   }
@@ -92,7 +92,7 @@ export class Sessions {
   /** Moves the sessions to the store. `discard` is for a host that joins others, whose files are from another time. */
   async share({ discard = false } = {}) {
     if (this.isShared) return;
-    // Files that work are not given up for a store without a quorum.
+    // Check for a quorum first, so that working files are not given up for a store that cannot be used.
     if (!discard) await this.etcd.get('health');
     this.#written = new Set();
     await Promise.allSettled(this.#underWay);
@@ -158,7 +158,7 @@ export class Sessions {
     return outcome;
   }
 
-  /** Raises one, and lowers the other. */
+  /** Sets one of the two flags, and clears the other. */
   async #setFlags(raised) {
     mkdirSync(this.files.folder, { recursive: true });
     writeFileSync(join(this.files.folder, raised), '');

@@ -120,7 +120,7 @@ function explainDatabase(name) {
     hint(name, `SQLite cannot write ${JSON.stringify(name)}. If the site changes that database, ${REMEDY}`);
 }
 
-/** SQLite opens a file that it cannot write without a word, and this is the only moment at which its path is known. */
+/** SQLite silently opens an unwritable file as read-only. Its later errors have no path, so check when it opens. */
 function watchDatabases(exports) {
   for (const opener of ['DatabaseSync', 'Database', 'databaseOpen']) {
     wrap(exports, opener, (call, args) => {

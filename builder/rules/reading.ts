@@ -14,7 +14,7 @@ export interface RuleFile {
 /** Its message continues a sentence that starts with `line 3`. It quotes no value, which might be a password. */
 export class Refusal extends Error {}
 
-/** For what had no effect on the platform either. The message says what it is. */
+/** For a rule that had no effect on the platform either. The message says what it is. */
 export class Ignored extends Error {}
 
 export interface Fault {
@@ -66,7 +66,7 @@ export class Reading {
   }
 }
 
-/** Throws unless a web node can answer so. */
+/** Throws unless a web node can answer with this status and target. */
 export function checkAnswer(status: number, to: string | undefined): void {
   if (!(status === 200 || isRedirect(status) || (Number.isInteger(status) && status >= 400 && status <= 599)))
     throw new Refusal('has a status that no rule can have. Use 200, that of a redirect, or that of an error.');

@@ -37,11 +37,11 @@ export interface Rule {
   readonly yieldsTo?: 'files' | 'routes';
   readonly headers?: readonly Header[];
 
-  /** The first rule that has one decides. 200 is a rewrite. */
+  /** The first matching rule that has a status answers the request. 200 is a rewrite. */
   readonly status?: number;
   readonly to?: Template;
 
-  /** If its target does not exist, the later rules are tried on that. */
+  /** If the target does not exist, the later rules are tried on the target's path. */
   readonly checksTarget?: boolean;
 }
 

@@ -8,7 +8,7 @@ const DAY_MS = 86_400_000;
 const ALWAYS_KEPT_MS = DAY_MS;
 const NEVER_KEPT_MS = 30 * DAY_MS;
 const MAX_BYTES = 5 * 1024 ** 3;
-/** What a folder is taken to weigh, since measuring each would be slow. */
+/** The size that is assumed for a folder, since measuring each would be slow. */
 const FOLDER_BYTES = 500 * 1024 ** 2;
 
 /** `make` works in the empty folder that it is given, and returns the path of a tarball there. */

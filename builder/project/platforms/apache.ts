@@ -5,7 +5,7 @@ import { globMatcher, regexMatcher } from './patterns';
 import { isAstroAddress, Scope } from './scope';
 import { parseApache, placeOf, type Statement } from './statements';
 
-/** Whatever their arguments. */
+/** Directives that are harmless whatever their arguments. */
 const isHarmless = oneOf(`
   Options DirectoryIndex DirectorySlash IndexOptions IndexIgnore ErrorDocument FallbackResource AcceptPathInfo
   AddType AddCharset AddDefaultCharset AddEncoding AddLanguage DefaultLanguage DefaultType ForceType Remove* TypesConfig

@@ -4,12 +4,12 @@ import { globMatcher } from './patterns';
 import { isAstroAddress, Scope } from './scope';
 import { parseCaddy, placeOf, type Statement } from './statements';
 
-/** Whatever their arguments and blocks. */
+/** Directives that are harmless whatever their arguments and blocks. */
 const isHarmless = oneOf(
   'root encode header log log_skip skip_log request_body templates push metrics bind handle_errors',
 );
 
-/** What may be in the blocks of some others. */
+/** The harmless options in the blocks of other directives. '' is the global block. */
 const OPTIONS: Readonly<Record<string, (name: string) => boolean>> = {
   '': oneOf(`admin auto_https persist_config email debug log http_port https_port grace_period storage acme_* local_certs
     default_sni servers metrics`),
@@ -53,7 +53,7 @@ export const judgeCaddy: Judge = (text, { pages, serverFiles }) => {
       case 'route':
         return judgeBlock(block, scope, matchers);
       case 'handle_path':
-        // It strips the prefix, so a path in it may be any of those that it is for.
+        // `handle_path` strips its prefix, so drop the inner matchers, and assume that they fit any path of the block.
         return judgeBlock(block.map(withoutMatcher), scope, matchers);
       case 'import':
         return snippets.has(first) || serverFiles.has(basename(first)) ? [] : [place];

@@ -19,7 +19,7 @@ export const judgeLabels: Judge = (text) =>
     if (!match) return [];
     const [label] = match;
     const value = written.slice(match.index + label.length).replace(/["':=\s]|@docker/g, '');
-    // One that is defined here is judged where that is.
+    // A middleware that this file defines is judged by the labels that define it.
     const isOwn = (middleware: string): boolean => text.includes(`.middlewares.${middleware}.`);
     const isKnown = label.endsWith('.middlewares') ? value.split(',').every(isOwn) : isHarmless(label);
     return isKnown && !/\b(ClientIP|Headers?(Regexp)?)\(/.test(value) ? [] : `${label} in line ${line}`;

@@ -12,7 +12,7 @@ const VALUE = `"[^"]*"|'[^']*'|${expression(`|${expression(`|${expression('')}`)
 const FORM_TAG = new RegExp(`<form(?=\\s)((?:${VALUE}|[^<>"'{])*)`, 'gi');
 const ATTRIBUTE = new RegExp(`${VALUE}|([^\\s="'{/]+)(?:\\s*=\\s*(${VALUE}|\\S*))?`, 'g');
 
-/** The files that have such forms. A page of the build counts only for a form that no source is known to make. */
+/** The files that have Netlify forms. A built page is listed only if its form was not found in any source. */
 export function filesWithNetlifyForms(project: Project, built?: Built): string[] {
   const sources = [...project.sources.keys()]
     .filter((path) => MARKUP_FILE.test(path))
@@ -20,7 +20,7 @@ export function filesWithNetlifyForms(project: Project, built?: Built): string[]
     .filter(({ names }) => names.length > 0);
   const found = sources.map(({ path }) => path);
   const known = new Set(sources.flatMap(({ names }) => names));
-  // A name that is worked out could be any.
+  // A computed name could be that of any form, so the built pages cannot be compared.
   if (!built || [...known].some((name) => name.startsWith('{'))) return found;
   for (const file of built.files.filter((each) => each.endsWith('.html'))) {
     const names = formsIn(withoutSamples(file, readText(join(built.folder, file)) ?? ''));

@@ -2,7 +2,7 @@
 import { Parser } from 'htmlparser2';
 import { type Judge, oneOf } from './judge';
 
-/** Any others, rewrites included, are doubted. */
+/** The harmless elements. All others, rewrites included, are reported. */
 const isHarmless = oneOf(`configuration system.webServer staticContent mimeMap clientCache httpProtocol customHeaders
   httpErrors error defaultDocument files directoryBrowse urlCompression httpCompression staticTypes dynamicTypes scheme
   caching profiles add remove clear`);

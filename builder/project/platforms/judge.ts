@@ -1,8 +1,8 @@
-// What the readers of other platforms' files have in common. Each lists what is harmless, and doubts all else.
+// What the readers of other platforms' files share. Each lists what is harmless, and reports all else as a "doubt".
 import type { Pages } from './pages';
 
 export interface Setting {
-  /** The file's own, from the project's folder. */
+  /** The path of the file that is judged, relative to the project's folder. */
   readonly path: string;
   readonly pages: Pages;
 
@@ -26,7 +26,7 @@ export function oneOf(names: string): (name: string) => boolean {
   return (name) => pattern.test(name);
 }
 
-/** The doubt about a rule, if there is a page that it hides. */
+/** Reports the rule as a doubt if it hides a page. */
 export function ifHiding(rule: string, page: string | undefined): string[] {
   return page === undefined ? [] : [`${rule}, which hides ${page}`];
 }

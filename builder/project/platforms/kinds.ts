@@ -14,10 +14,10 @@ import { judgeEmbeddedNginx, judgeNginx } from './nginx';
 export interface Kind {
   readonly file: RegExp;
 
-  /** Where the name does not tell, the file must also have this. */
+  /** For a file name that is not proof enough: what the content must match too. */
   readonly content?: RegExp;
 
-  /** A text stands for a file that is never harmless, and says what it is. */
+  /** A string in place of a judge means that the file is never harmless, and says what it is. */
   readonly judge: Judge | string;
 
   /** Shows that a harmless file has headers or rewrites, which would be lost. */

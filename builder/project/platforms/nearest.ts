@@ -10,7 +10,7 @@ export function nearestSource({ sources }: Project, name: RegExp): string | unde
   return found.sort((a, b) => a.length - b.length)[0];
 }
 
-/** One above the site may name another site's folder as its base. */
+/** The site's netlify.toml. A file above the site is passed over if its `base` is another site's folder. */
 export function netlifyTomlOf(project: Project): string | undefined {
   const path = nearestSource(project, /^netlify\.toml$/);
   if (path === undefined || dirname(path) === '.') return path;

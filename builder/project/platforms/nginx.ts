@@ -5,7 +5,7 @@ import { regexMatcher } from './patterns';
 import { isAstroAddress, Scope } from './scope';
 import { parseNginx, placeOf, type Statement } from './statements';
 
-/** Whatever their arguments. The blocks among them hold only data. */
+/** Directives that are harmless whatever their arguments. The blocks among them hold only data. */
 const isHarmless = oneOf(`
   user pid daemon master_process worker_* events env load_module pcre_jit
   listen server_name server_names_* server_tokens http2 http2_* http3 quic_* resolver resolver_timeout
@@ -91,7 +91,7 @@ function judgeAll(statements: readonly Statement[], { pages, serverFiles }: Sett
   return statements.flatMap((statement) => judge(statement, new Scope(pages)));
 }
 
-/** As the one for port 80 that certbot leaves, or one for unknown names. */
+/** A server that only has a `return`, such as certbot's redirect on port 80, or a catch-all for unknown names. */
 function servesNothing(server: readonly Statement[]): boolean {
   const names = server.map(({ name }) => name);
   return names.includes('return') && !names.includes('root') && !names.includes('location');
@@ -99,7 +99,7 @@ function servesNothing(server: readonly Statement[]): boolean {
 
 function locationScope({ args, block = [] }: Statement, scope: Scope): Scope {
   const [, modifier = '', pattern = ''] = /^(=|\^~|~\*?)? ?(.*)/s.exec(args.join(' ')) ?? [];
-  // Only a missing file leads to a named location, but behind a proxy that may be a page on demand.
+  // A named location gets only requests for missing files. With `proxy_pass`, those may be on-demand pages.
   if (pattern.startsWith('@')) return block.some(({ name }) => name === 'proxy_pass') ? scope : scope.withoutPages;
   if (modifier.startsWith('~')) return scope.within(pattern, regexMatcher(pattern, modifier === '~*'));
   // What a template puts in is not known.

@@ -1,4 +1,4 @@
-// Code can do anything, so a server of the project's own is harmless only if it has no word but those of a plain one.
+// Judges a project's own server. Code can do anything, so it passes only if it uses just a plain server's words.
 import type { Judge } from './judge';
 
 const WORDS = new Set(

@@ -10,7 +10,7 @@ export function isAstroAddress(address: string): boolean {
   return ASTRO_ADDRESS.test(address);
 }
 
-/** Each method that returns doubts takes the place of the statement that it judges. */
+/** The methods that return doubts take `place`, which names the statement that is judged. */
 export class Scope {
   constructor(
     private readonly pages: Pages,
@@ -23,17 +23,17 @@ export class Scope {
     return new Scope(this.pages, (path) => this.match(path) && match(path), pattern);
   }
 
-  /** For what only requests reach that no page would have answered. */
+  /** The scope of a block that only gets requests which match no page. */
   get withoutPages(): Scope {
     return this.within('/.none', () => false);
   }
 
-  /** Harmless only where it keeps stray files private, and the site has none of them. */
+  /** For a rule that denies access. It is harmless only if it is for stray files, and the site has none of them. */
   refuses(place: string): string[] {
     return isForStrayFiles(this.pattern) ? this.answers(place) : [place];
   }
 
-  /** With a text of its own, or another server's. */
+  /** For a rule that answers with its own text, or proxies to another server. It is harmless if it hides no page. */
   answers(place: string): string[] {
     return ifHiding(place, this.pages.hiddenBy(this.match));
   }
