@@ -56,7 +56,7 @@ async function checkStack(options: CheckOptions, scratch: string): Promise<HostR
   const folder = await (dir === undefined ? synthesizeAndWarn(output, stack) : findStackFolder(options));
   const hosts = await plannedHosts(folder, scratch);
   const refusals = await checkGuard(folder, hosts);
-  // What would change on another state's host is beside the point.
+  // Skip the hosts that the guard refuses, such as those of another state: no deploy would change them.
   const ours = hosts.filter(({ name }) => !refusals.some(({ host }) => host === name));
   const results = await mapConcurrently(ours, (host) => checkHost(folder, host, skippedAmong(hosts)));
   const clocks = new Map(results.flatMap(({ host, clock }) => (clock ? [[host, clock]] : [])));

@@ -20,7 +20,7 @@ export function deployCommand(): Command {
 async function plan(folder: string, planner: Planner): Promise<MadePlan> {
   const first = await planner();
   const foresight = await foreseePlan(folder, first.plan);
-  // The state does not know what these have, so only their manifests can show what changes.
+  // The state does not know what skipped or failed hosts have, so compare with the manifests on those hosts.
   const manifests = await manifestsOn(
     first.plan.hosts.filter(
       (host) =>

@@ -13,7 +13,7 @@ export function destroyCommand(): Command {
       "Takes all that the stack has deployed off its hosts, and destroys the stack's other resources. The sites' data " +
         'stays on the hosts: astro-cluster data lists it. ASTRO_CLUSTER_FORGET_HOSTS=a,b leaves out hosts that are gone.',
     )
-    // A build that fails, as it does while its CMS is down, must not be in the way.
+    // Skip the builds, so that a failing one, as while a CMS is down, cannot block a destroy.
     .hook('preAction', () => void (process.env[KEEP_VARIABLE] = KEEP_ALL));
   return withReview(command, { verb: 'destroy', question: 'Destroy this?', done: 'Destroyed', plan });
 }

@@ -67,7 +67,7 @@ async function drift(options: DriftOptions): Promise<void> {
     for (const entry of hostsToRepair) {
       const { status } = await stack.revisit(entry.host, 'apply', { echo: true });
       entry.report = { ...entry.report, repaired: status === 0, error: status === 0 ? undefined : 'the repair failed' };
-      // As in a deploy, what broke one host is not tried on the next.
+      // As in a deploy, stop at the first failure, so that it cannot break the next host too.
       if (status !== 0) break;
     }
     // After an interrupted deploy the replicas may have been given different releases, which only a deploy settles.

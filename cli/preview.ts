@@ -76,7 +76,7 @@ export function previewCommand(): Command {
 async function preview(options: PreviewOptions): Promise<void> {
   const { project, ttl, limits, mode, crawl = project !== undefined } = options;
   if (!project && !options.origin) throw new Error('give --project FOLDER, or --origin URL.');
-  // What would fail after a long build fails before it.
+  // Check nginx and the ports now, so that they do not fail only after a long build.
   findLuaModules();
   await freePorts(options.port, options.nodes);
   const built = project ? buildForPreview(project, options) : undefined;

@@ -45,7 +45,7 @@ async function list(host: HostSteps, { json }: PreviewsOptions): Promise<void> {
     console.log(printable(line));
 }
 
-/** One that has expired is no fault, since a workflow removes each when its pull request closes. */
+/** A missing preview is no error: it may have expired before its pull request closed. */
 async function remove(host: HostSteps, name: string): Promise<void> {
   await host.take(['preview-turn', name, 'remove']);
   console.log((await host.take(['remove-preview'])) ? `Removed the preview ${name}.` : `There is no preview ${name}.`);

@@ -27,7 +27,7 @@ interface Report {
 
 const SCRIPTS = [...ACME_LIBRARIES, join(__dirname, 'renew.sh')];
 
-/** A round says nothing until it ends, and has limits of its own. */
+/** An ACME round prints nothing until it ends, and has timeouts of its own. */
 const PATIENT = { silenceMs: 6 * 3_600_000 };
 
 export function renewCommand(): Command {

@@ -57,6 +57,6 @@ export async function runWarm({ clusters, fleet }: Target, options: WarmOptions)
 function exitCodeOf(report: readonly WarmReport[]): number {
   if (report.some(({ errors }) => errors.length > 0)) return EXIT.error;
   if (report.some(({ failed, missing }) => failed.length + missing.length > 0)) return EXIT.attention;
-  // Nothing that was listed is ours.
+  // If nothing at all was fetched, none of the listed URLs belongs to our sites.
   return report.every(({ cached, uncacheable }) => cached + uncacheable.length === 0) ? EXIT.attention : EXIT.ok;
 }

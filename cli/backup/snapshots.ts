@@ -5,7 +5,7 @@ export interface Snapshot extends Label {
   readonly id: string;
 }
 
-/** Of every origin that uses the repository, the latest last. */
+/** The snapshots of every origin that uses the repository, the latest last. */
 export async function listSnapshots(data: OriginData): Promise<Snapshot[]> {
   const json = await data.call(['print_snapshots'], `${data.repository()} could not be read.`);
   const listed = (JSON.parse(json) ?? []) as { id: string; hostname: string; time: string }[];

@@ -25,7 +25,7 @@ export function readReport(host: string, { status, stdout, stderr }: ProcessResu
   return { host, problems, notes, clock: clockIn(host, stdout) };
 }
 
-/** A check changes nothing anyway. */
+/** Drops "Nothing was changed", since a check never changes anything. */
 export function problemOf({ cause, remedy }: ScriptError): Problem {
   return { cause: cause.replace(' Nothing was changed.', ''), remedy };
 }

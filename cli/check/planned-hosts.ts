@@ -5,7 +5,7 @@ import { terraformOrThrow } from '../stack/terraform';
 import type { VisitedHost } from '../stack/visit';
 
 export interface PlannedHost extends VisitedHost {
-  /** What waits for a resource that Terraform has yet to make: the host's own address, or some parts' settings. */
+  /** What is unknown until Terraform makes another resource: the host's address, or the settings of these parts. */
   readonly unknown: 'address' | readonly string[];
 }
 

@@ -7,7 +7,7 @@ import { plannedHosts } from '../check/planned-hosts';
 import { pullState } from '../stack/deployed-stack';
 import { type DeployedHost, deployedHost, hostsInState } from '../stack/state';
 
-/** Those of the state and of the app, since after a destroy only the app has any. */
+/** The hosts of both the state and the app, since after a destroy only the app has any. */
 export async function knownHosts(folder: string): Promise<DeployedHost[]> {
   const declared = JSON.parse(readText(join(folder, BUNDLE_FOLDER, HOSTS_FILE)) ?? '[]') as Triggers[];
   const connections = new Map<string, Triggers>();

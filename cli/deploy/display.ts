@@ -24,7 +24,7 @@ export class Display implements RolloutListener {
       moveCursor(stdout, 0, -this.drawn);
       clearScreenDown(stdout);
     }
-    // A line that wrapped would throw the count off.
+    // Cut to the terminal's width, or a wrapped line would spoil the count of lines to erase.
     const width = (stdout.columns || Infinity) - 1;
     const live = stdout.isTTY ? [...this.current].map(([turn, text]) => lineOf(turn, text).slice(0, width)) : [];
     stdout.write([...lines, ...live].map((line) => `${printable(line)}\n`).join(''));

@@ -43,7 +43,7 @@ async function reviewAndApply(change: Change, options: ReviewOptions): Promise<v
   const { dir, stack } = options;
   // Into the app's own output folder, where the other commands look, and where Terraform keeps its providers.
   const folder = await (dir === undefined ? synthesizeAndWarn(appOutput(), stack) : findStackFolder(options));
-  // Of its own, so that another run cannot replace the plan while the question waits.
+  // A file for each run, so that another run cannot replace the plan while we wait for approval.
   const file = `deploy-${process.pid}.tfplan`;
   try {
     const { plan, fullText } = await change.plan(folder, (args) => makePlan(folder, file, options.lockTimeout, args));

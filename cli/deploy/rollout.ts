@@ -45,7 +45,7 @@ const GUARD_LINE = new RegExp(
 );
 const EVENT = /@event (\S+) (\S+) ?(.*)$/;
 
-/** Such a line is for this module alone. */
+/** Whether the line is a `TurnEvent`, which is not shown to the user. */
 export function isEvent(line: string): boolean {
   return EVENT.test(line);
 }

@@ -5,7 +5,7 @@ import type { NodeRoles } from '../hosts/readings/readings';
 import type { Finding } from './finding';
 import type { NodeExamination } from './node';
 
-/** That the `unreleased` origins do not answer is no news. */
+/** `unreleased` origins have no release yet, so their silence is not reported again. */
 export function clusterFindings(
   cluster: Cluster,
   nodes: readonly NodeExamination[],

@@ -41,7 +41,7 @@ export async function drainParties(stack: DeployedStack, parties: readonly Deplo
 }
 
 export async function undrainParties(stack: DeployedStack, parties: readonly DeployedParty[]): Promise<void> {
-  // A replica needs its store.
+  // Members come before replicas, since a replica needs its session store.
   for (const party of parties.toSorted((a, b) => (a.kind < b.kind ? -1 : 1))) {
     await step(stack, party, 'undrain');
     if (party.kind === 'replica') await awaitNodes(stack, party, (condition) => condition === 'serving');

@@ -30,7 +30,7 @@ const REASONS: Readonly<Record<string, string>> = {
   'pass timeout': 'The origin did not answer in time.',
 };
 
-/** What a page reads for these is plainer than their names. */
+/** Plain words for the reads whose names would puzzle a user. */
 const READS: Readonly<Record<string, string>> = {
   '*': 'every header',
   cookie: 'all cookies',

@@ -31,7 +31,7 @@ export interface Login extends Launch {
   /** Sent before the first call. */
   readonly greeting?: string;
 
-  /** Why it has ended, by its messages. */
+  /** Explains why the program has ended, from what it printed. */
   explain?(messages: string): string;
 }
 

@@ -3,7 +3,7 @@
 const BY_MOUNT = /^\s*(?<source>[/\\]{2}.*?)\son\s(?<target>\/.*)\stype\s(?<type>cifs|smb3)\s\((?<options>.*)\)\s*$/;
 const BY_FINDMNT = /^[\s│├└─|`-]*(?<target>\/[^/].*?)\s+(?<source>\/\/.*?)\s+(?<type>cifs|smb3)\s+(?<options>\S+)\s*$/;
 
-/** What recent kernels print of themselves, and older ones refuse. */
+/** Defaults that recent kernels list for a mount, and that older kernels refuse as options. */
 export const KERNEL_DEFAULT =
   /^(reparse=nfs|retrans=1|upcall_target=app|nativesocket|symlink=(native|mfsymlinks|sfu|unix))$/;
 

@@ -42,7 +42,7 @@ export class OptionReader {
   ) {
     for (const [index, word] of words.entries()) {
       this.read(SAME_AS.get(word) ?? word, index + 1);
-      // Under a misspelled name too.
+      // A password counts even if the option's name is misspelled.
       this.metPassword ||= this.login.password !== undefined || /^(pas|pw)\w*[=:]/i.test(word);
     }
     this.dropIgnored();
@@ -107,7 +107,7 @@ export class OptionReader {
     this.values.set(name, value);
   }
 
-  /** The kernel mounts in spite of these, and synth would refuse them. */
+  /** Drops the options that the kernel ignores, since synth would refuse them. */
   private dropIgnored(): void {
     const drop = (name: OptionName, reason: string): void => {
       this.values.delete(name);

@@ -72,7 +72,7 @@ function literal(value: unknown): string {
   return inspect(value, { maxStringLength: null, breakLength: Infinity });
 }
 
-/** From the mount point's last folder. Takes the id and that of its share. */
+/** A construct id, from the mount point's last folder. Adds it to `taken`, with the id of its share. */
 function newId({ mountPoint, line }: ImportedMount, taken: Set<string>): string {
   const folder = mountPoint.slice(mountPoint.lastIndexOf('/')).normalize('NFD').replace(/\p{M}/gu, '');
   let id =

@@ -123,7 +123,7 @@ function projectOf(
       'Keep both in one repository.',
     );
   }
-  // Or else each change to the state would be a new release.
+  // Exclude the app's folder from the site, or each change to Terraform's state would make a new release.
   const exclude = isWithin(path, folder) ? [patternFor(relative(path, folder))] : undefined;
   try {
     const site = new Project(path, { exclude });

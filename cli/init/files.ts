@@ -15,7 +15,7 @@ const TYPESCRIPT_CONFIG = {
   files: ['main.ts'],
 };
 
-/** Those that must not exist yet. */
+/** The files that `init` creates, none of which may exist yet. */
 export function projectFiles(blueprint: Blueprint): NewFile[] {
   const { folder, secrets, ci } = blueprint;
   const cdktfConfig = {

@@ -37,7 +37,7 @@ export async function manifestFor(folder: string): Promise<Manifest> {
 
 function readManifest(path: string): Manifest {
   const text = readText(path) ?? '{}';
-  // It is written again, which would lose those characters.
+  // Rewriting the file would lose the characters that could not be decoded.
   if (text.includes('\uFFFD')) throw new Error(`nothing was written: ${path} is not UTF-8. Save it as UTF-8.`);
   try {
     return JSON.parse(text) as Manifest;

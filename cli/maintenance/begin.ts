@@ -19,7 +19,7 @@ export interface BeginOptions {
 }
 
 export interface BeginReport extends WarmReport {
-  /** Cacheable, and yet some node needed the origin for them. */
+  /** URLs that are cacheable, but for which some node still needed the origin. */
   readonly unproven: readonly Remark[];
 
   /** Whether every node can serve every cacheable URL without the origin. */

@@ -7,7 +7,7 @@ import { type HostPlan, type Plan, SENSITIVE, UNKNOWN } from './read';
 /** Deletes from a stack's folder the artifacts that the plan will send to no host. */
 export function dropUnchangedArtifacts(folder: string, { hosts }: Plan): void {
   const visited = hosts.filter(({ action }) => !['none', 'skip', 'remove'].includes(action));
-  // A hidden part may name any of them.
+  // A part that is unknown or sensitive in the plan may need any artifact, so keep them all.
   if (visited.some(({ after }) => specsIn(after).some((spec) => spec === UNKNOWN || spec === SENSITIVE))) return;
 
   const artifacts = join(folder, BUNDLE_FOLDER, 'artifacts');
@@ -21,7 +21,7 @@ export function dropUnchangedArtifacts(folder: string, { hosts }: Plan): void {
   }
 }
 
-/** After a failure, or on another machine, a host may lack any of them. */
+/** After a failure, or on another machine, a host may lack even the artifacts that have not changed. */
 function artifactsToSend({ action, before, after }: HostPlan): string[] {
   const present = action === 'change' && before.machine === after.machine ? artifactsIn(before) : [];
   return artifactsIn(after).filter((id) => !present.includes(id));

@@ -165,7 +165,7 @@ function viewOf(triggers: Triggers, part: StoredPart | undefined): Map<string, s
 
 function filesIn(triggers: Triggers, part: string): { path: string; attributes: string }[] {
   const spec = triggers[`part/${part}`] ?? '';
-  // With its list hidden, a part stands for all the files that no other part lists.
+  // If the plan hides a part's list of files, give the part all files that no other part lists.
   if (spec === UNKNOWN || spec === SENSITIVE) {
     const listed = Object.keys(triggers)
       .flatMap((key) => (key.startsWith('part/') ? (triggers[key] ?? '') : []))

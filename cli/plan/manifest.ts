@@ -5,7 +5,7 @@ import { runProcess } from '../stack/process';
 import { deployedHost } from '../stack/state';
 import type { HostPlan } from './read';
 
-/** What a manifest has beyond the triggers that it was made from. */
+/** The keys of a manifest that are not triggers. */
 const NO_TRIGGER = /^(script\/|checksum\/|(scope|host|format)$)/;
 
 /** The triggers of each host's last good deploy, by the address of its visit. They are empty where it has had none. */

@@ -33,7 +33,7 @@ export interface HostPlan {
   readonly connection: Triggers;
 }
 
-/** The pages of an origin that gets another build, with the state's. */
+/** The pages of an origin whose build changes: those in the state, and the new ones. */
 export interface PagePlan {
   readonly origin: string;
   readonly before: Pages;

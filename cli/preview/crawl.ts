@@ -6,7 +6,7 @@ import { count } from '../terminal/text';
 import { faultOf, type Finding, findingOf, type Order } from '../warm/order';
 import type { LocalNode } from './local-node';
 
-/** There are no visitors to spare. */
+/** A preview has no visitors to slow down, so it crawls fast. */
 const REQUESTS_PER_SECOND = 1000;
 const PROGRESS_EVERY = 500;
 

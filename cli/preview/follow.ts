@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import { FOLLOW_FILES, FOLLOW_SCRIPT, followVariables, paths, webScript } from '../../constructs/internal';
 import type { LocalNode } from './local-node';
 
-/** There are no visitors to spare. */
+/** A preview has no visitors to slow down, so it copies fast. */
 const REQUESTS_PER_SECOND = 2000;
 
 /** Runs, once, the script with which a web node learns the current releases and copies them. Returns what it says. */

@@ -71,7 +71,7 @@ export class LocalNode {
     if (ids) chownSync(link.key, ids.uid, ids.gid);
   }
 
-  /** Those of nginx's workers, unless they are this process's own. */
+  /** The user and group ids of nginx's workers. Undefined if they are this process's own. */
   get workerIds(): { uid: number; gid: number } | undefined {
     return this.layout.worker && { uid: Number(nobody('-u')), gid: Number(nobody('-g')) };
   }

@@ -82,7 +82,7 @@ export function buildForPreview(folder: string, options: ProjectOptions): [Requi
   }
 }
 
-/** The advice names props, which a preview has not. */
+/** Errors advise on props, which a preview lacks. This adds the matching flags. */
 function withFlags(message: string): string {
   const flags = Object.entries(FLAGS).flatMap(([prop, flag]) => (message.includes(prop) ? flag : []));
   return flags.length > 0 ? `${message} For a preview, that is ${flags.join(' or ')}.` : message;
@@ -96,7 +96,7 @@ function dataFolderOf({ folder }: Project): string {
   return realpathSync(path);
 }
 
-/** It is kept, so that an unchanged project is not built again. */
+/** The key is kept between previews, so that an unchanged project is not built again. */
 function islandKeyFile(): string {
   const path = join(cacheFolder('digests'), 'preview-island-key');
   try {
@@ -104,7 +104,7 @@ function islandKeyFile(): string {
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
   }
-  // Or else the build, which prunes this folder, would delete it after a month.
+  // Mark it as used, or the pruning of the cache would delete it after a month.
   touch(path);
   return path;
 }

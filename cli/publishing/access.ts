@@ -56,7 +56,7 @@ export async function accessTo(ids: readonly string[], options: AccessOptions, w
   return [access];
 }
 
-/** It needs CDKTF, which a publisher need not have. */
+/** Loaded on demand, since owner.ts needs CDKTF, which a publisher may not have. */
 export function loadOwner(): Promise<typeof import('./owner')> {
   // eslint-disable-next-line @typescript-eslint/no-require-imports
   return Promise.resolve(require('./owner') as typeof import('./owner'));

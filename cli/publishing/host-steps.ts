@@ -42,7 +42,7 @@ export class HostSteps {
     return new Error(`${this.name}: ${text.split('\n').map(printable).join('\n  ')}`);
   }
 
-  /** Ends its turn. */
+  /** Logs out, which releases any lock that the login holds. */
   async close(): Promise<void> {
     await this.session?.close();
     this.session = undefined;

@@ -17,7 +17,7 @@ const OPTIONS = {
   ForwardAgent: 'no',
   ClearAllForwardings: 'yes',
   RemoteCommand: 'none',
-  // A shared connection has not checked this host key.
+  // Never reuse a connection, which would skip the check of the pinned host key.
   ControlPath: 'none',
   StrictHostKeyChecking: 'yes',
   HostKeyAlias: 'pinned',
@@ -32,7 +32,7 @@ export function keyLogins(identityFile: string | undefined): (host: SiteHost, ma
   process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
   const text = process.env[KEY_VARIABLE];
-  // The project's install scripts get the environment.
+  // Hide the key from the project's install scripts, which inherit the environment.
   delete process.env[KEY_VARIABLE];
   const key = identityFile ? resolve(identityFile) : text && join(folder, 'key');
   if (text && !identityFile)

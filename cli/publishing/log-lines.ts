@@ -22,7 +22,7 @@ export interface LogLine {
   };
 }
 
-/** For a line that a visitor's request left, until its access line tells its status. */
+/** How many requests' journal lines are held back, until the access log tells their status. */
 const MAX_HELD_REQUESTS = 10_000;
 
 export function parseLogLine(host: string, text: string): LogLine | undefined {

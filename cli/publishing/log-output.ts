@@ -38,7 +38,7 @@ export class LogOutput {
     if (this.options.follow) this.printAsTheyCome();
   }
 
-  /** What has waited through a whole pause is printed, whatever the hosts' clocks say. */
+  /** Prints each line once it has waited for a whole interval, so that skewed clocks cannot hold it back. */
   private printAsTheyCome(): void {
     let latest = 0;
     setInterval(() => {

@@ -7,11 +7,11 @@ export interface Released {
   readonly release: string;
   readonly before?: string;
 
-  /** Those that serve it. */
+  /** The web nodes that serve the release. */
   readonly nodes: readonly string[];
 }
 
-/** The hosts have their turns. `about` is the commit, and for a release that is restored its publisher. */
+/** The caller has taken the turn on each host. `about` is the commit, and a restored release's publisher. */
 export async function release(
   hosts: readonly HostSteps[],
   build: Upload,

@@ -23,7 +23,7 @@ export interface LostRelease {
   readonly id: string;
   readonly name: string;
 
-  /** The names of those that lack it. */
+  /** The names of the hosts that lack the release. */
   readonly hosts: readonly string[];
 
   /** What was live when that was found. */
@@ -45,7 +45,7 @@ export async function findLostReleases(stack: DeployedStack): Promise<LostReleas
 async function findLost(stack: DeployedStack, name: string): Promise<LostRelease[]> {
   const replicas = replicasOf(stack.hosts, name).filter(({ host }) => !host.behind);
   const { id, origins } = accessToReplicas(replicas);
-  // `drift` has reported those that do not answer.
+  // Pass over silent hosts, which `drift` has reported already.
   const statuses = await closing(origins, () => answering(origins, () => undefined)).catch(() => []);
   if (statuses.length === 0) return [];
   const leader = leaderOf(statuses);
@@ -58,7 +58,7 @@ async function findLost(stack: DeployedStack, name: string): Promise<LostRelease
     ),
   );
   const onOrigins = await archivesIn(stack, own);
-  // A host that has a release and no list was rebuilt, and has got the app's own build.
+  // A host with a release but no list of archives was rebuilt, and runs the app's build and not the published one.
   const isWhole = leader.current !== undefined && onOrigins.length > 0;
   const hosts = statuses.flatMap(({ host, current }) => (isWhole && current === leader.current ? [] : host.name));
   if (hosts.length === 0) return [];
@@ -67,7 +67,7 @@ async function findLost(stack: DeployedStack, name: string): Promise<LostRelease
   return archives.length > 0 ? [{ id, name, hosts, live: leader.current, archives }] : [];
 }
 
-/** The latest first. */
+/** The archives that these places have, the latest first. */
 async function archivesIn(
   stack: DeployedStack,
   places: readonly Pick<Archive, 'host' | 'folder'>[],
@@ -106,7 +106,7 @@ export async function restoreRelease(stack: DeployedStack, { id, name, live, arc
   }
 }
 
-/** The build first. Nothing, if one is missing. */
+/** Returns the archive's tarballs, the build first, or none if any is missing. */
 async function download(stack: DeployedStack, archive: Archive, folder: string): Promise<Tarball[]> {
   const tarballs = valuesOf(archive, 'artifact').map((id) => ({ id, path: join(folder, `${id}.tar.gz`) }));
   for (const { id, path } of tarballs) {

@@ -39,7 +39,7 @@ export async function statusOf(host: HostSteps): Promise<HostStatus> {
   };
 }
 
-/** Those that answer. `onSilent` gets the others, unless none does. */
+/** The statuses of the hosts that answer. `onSilent` is called for each of the others. Throws if none answers. */
 export async function answering(
   hosts: readonly HostSteps[],
   onSilent: (error: Error, host: HostSteps) => void,
@@ -50,7 +50,7 @@ export async function answering(
   return results.flatMap((each) => ('error' in each ? (onSilent(each.error, each.host), []) : each));
 }
 
-/** The one that the web nodes follow. */
+/** The host with the highest generation, whose release the web nodes follow. */
 export function leaderOf(statuses: readonly HostStatus[]): HostStatus {
   const rank = ({ generation, current }: HostStatus): number => (current ? generation : -1);
   return statuses.reduce((best, each) => (rank(each) > rank(best) ? each : best));
@@ -65,7 +65,7 @@ export async function takeInTurn(
   for (const host of hosts) await host.take([step, ...args]);
 }
 
-/** The hosts are locked, and their statuses were read since. Returns those that have switched. */
+/** The caller must lock the hosts before it reads `statuses`. Returns the hosts that have switched. */
 export async function switchTo(release: string, statuses: readonly HostStatus[], how: Switch): Promise<HostStatus[]> {
   const leader = leaderOf(statuses);
   const started = await Promise.all(statuses.map((status) => start(status, release)));
@@ -82,7 +82,7 @@ export async function switchTo(release: string, statuses: readonly HostStatus[],
     await switchOne(each, each.generation);
     await each.host.take(['share', isBehindStore ? 'discard' : 'keep']);
   }
-  // By the clock, so that it is also later than any which the nodes remember of hosts that are gone.
+  // Based on the clock, so that it also exceeds any generation that the nodes remember of a host that is gone.
   const highest = Math.max(...statuses.map(({ generation }) => generation));
   const generation = how.isPool ? Math.max(highest + 1, Math.floor(Date.now() / 1000)) : highest;
   await Promise.all(ready.map((each) => switchOne(each, generation)));

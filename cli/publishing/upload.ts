@@ -18,7 +18,7 @@ export interface Upload extends Tarball {
 /** The artifact that has each file, by the file's SHA-256, two spaces and its path. */
 type Donors = ReadonlyMap<string, string>;
 
-/** The hosts have their turns. */
+/** The caller has taken the turn on each host. */
 export async function upload(hosts: readonly HostSteps[], build: Upload): Promise<void> {
   const folder = mkdtempSync(join(tmpdir(), 'astro-cluster-upload-'));
   try {
@@ -43,7 +43,7 @@ async function lackedBy(host: HostSteps, build: Upload, folder: string): Promise
   const lacking = wanted.filter(({ id }) => !present.has(id));
   if (lacking.length === 0) return [];
 
-  // What the new artifacts take the place of has most of their files.
+  // The artifacts that are being replaced have most of the new ones' files, which then need not be sent.
   const replaced = idsOf('base').filter((id) => present.has(id) && !wanted.some((each) => each.id === id));
   const donors = new Map<string, string>();
   for (const id of replaced.filter((each) => !each.startsWith('node-')))
@@ -79,7 +79,7 @@ async function keptFiles(file: string, donors: Donors): Promise<Map<string, stri
     strict: true,
     onReadEntry: (entry) => {
       if (entry.type === 'Link') linked.add(`./${entry.linkpath?.replace(/^\.\//, '')}`);
-      // A digest does not tell whether the host's copy may be run.
+      // Executables are always sent, since a digest does not tell the mode of the host's copy.
       if (entry.type !== 'File' || (entry.mode ?? 0) & 0o111) return;
       const hash = createHash('sha256');
       entry.on('data', (piece) => hash.update(piece));

@@ -33,7 +33,7 @@ export class DeployedStack {
 
   /** Waits for a deploy that is under way, and returns the stack as that has left it. */
   async afterAnyDeploy(lockTimeout: string): Promise<DeployedStack> {
-    // Terraform has no command that only waits for the lock. This one takes it, and then finds nothing to do.
+    // Terraform has no command that only waits for the lock. `untaint` takes it, and then finds nothing to do.
     const nothing = `terraform_data.${PREFIX}lock`;
     await terraformOrThrow(this.folder, [
       'untaint',

@@ -9,10 +9,10 @@ export interface Foresight {
   /** What the machines that answered say of each role, by `machine role`. */
   readonly progress: ReadonlyMap<string, 'blank' | 'unfinished' | 'deployed'>;
 
-  /** The names of the hosts that did not. */
+  /** The names of the hosts that did not answer. */
   readonly silent: readonly string[];
 
-  /** The names of those that lack another host's key, as when they were down while it was rebuilt. */
+  /** The names of the hosts that lack another host's key, as when they were down while it was rebuilt. */
   readonly lackingKeys: readonly string[];
 
   /** A sentence for each site whose data is not yet where the app wants it. */
@@ -20,7 +20,7 @@ export interface Foresight {
 }
 
 export interface ForeseeOptions {
-  /** The app's hosts. Without them, only the state's are asked, and only whose they are. */
+  /** The app's hosts. Without them, the guard only asks the state's hosts which state owns them. */
   readonly wanted?: readonly VisitedHost[];
   readonly offline?: boolean;
   readonly env?: Readonly<Record<string, string>>;

@@ -43,7 +43,7 @@ export interface WebNode {
   readonly mount?: Mount;
   readonly storeUnit?: string;
 
-  /** Those that must always run. */
+  /** The units that must always run. */
   readonly units: readonly string[];
 }
 
@@ -69,7 +69,7 @@ export interface SiteEndpoint {
   /** Set where the nodes reach it by mutual TLS: the path of their configuration for curl. */
   readonly curlConfig?: string;
 
-  /** Set where this stack runs it. */
+  /** Set if this stack runs the origin. */
   readonly origin?: AstroOrigin;
 }
 
@@ -82,7 +82,7 @@ export interface AstroOrigin {
   readonly port: string;
   readonly startTimeoutMs: number;
 
-  /** Set where it is one of several: what the web nodes call them together, and this one. */
+  /** Set for a replica: the pool's name on the web nodes, and the replica's id in it. */
   readonly pool?: string;
   readonly replica?: string;
 }

@@ -21,7 +21,7 @@ export function partiesOf(hosts: readonly DeployedHost[]): DeployedParty[] {
   );
 }
 
-/** Has one of them take a step. */
+/** Runs one step on a replica, or on a member of a session store. */
 export function tell(stack: DeployedStack, { host, script }: DeployedParty, step: string): Promise<ProcessResult> {
   return stack.run(host, 'HOST_NAME=$1 exec bash "$2" "$3"', { args: [host.name, script, step], timeoutMs: 120_000 });
 }

@@ -10,7 +10,7 @@ export interface ProcessOptions {
   readonly inputFile?: number;
   readonly outputFile?: number;
   readonly timeoutMs?: number;
-  /** Also shows the output, or only the messages, as it comes, on standard error. */
+  /** Also copies the output to our standard error as it comes: both streams, or only `stderr`. */
   readonly echo?: boolean | 'stderr';
 }
 
@@ -45,7 +45,7 @@ export function runProcess(
     }
     const giveUp = (): void => {
       child.kill();
-      // Its own children may keep the pipes open.
+      // The program's own children may keep the pipes open.
       child.stdout?.destroy();
       child.stderr?.destroy();
       const stderr = `${output.stderr}no answer within ${(options.timeoutMs ?? 0) / 1000} s`;
@@ -54,7 +54,7 @@ export function runProcess(
     const timer = options.timeoutMs === undefined ? undefined : setTimeout(giveUp, options.timeoutMs);
     child.on('error', ({ code, message }: NodeJS.ErrnoException) => {
       clearTimeout(timer);
-      // A missing working directory gives the same code.
+      // A missing working directory gives ENOENT too.
       const isMissing = code === 'ENOENT' && existsSync(options.cwd ?? '.');
       reject(new Error(`cannot run ${command}: ${isMissing ? 'it is not installed, or not on PATH.' : message}`));
     });

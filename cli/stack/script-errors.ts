@@ -20,7 +20,7 @@ export function errorsIn(output: string): ScriptError[] {
   }));
 }
 
-/** Without the host. */
+/** The error's lines, without the host's name. */
 export function errorLines({ cause, remedy }: ScriptError): string[] {
   return [cause, ...remedy.map((line) => `  ${line}`)];
 }

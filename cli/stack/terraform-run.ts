@@ -21,7 +21,7 @@ export async function initialize(folder: string, lockTimeout: string): Promise<v
 
 /** Plans or applies, and leaves the state stored and unlocked even if we are interrupted. */
 export async function runOnState(folder: string, run: StateRun): Promise<ProcessResult> {
-  // At one interrupt Terraform stores the state and unlocks it, but at a second it quits. So it hears only from us.
+  // Terraform saves and unlocks the state at one interrupt, but quits at a second. Detached, it gets only ours.
   const child = spawn(terraformBinary(), [run.action, ...flags(run.lockTimeout), ...run.args], {
     cwd: folder,
     env: { ...process.env, ...TERRAFORM_ENVIRONMENT, ...run.env },
@@ -36,7 +36,7 @@ export async function runOnState(folder: string, run: StateRun): Promise<Process
 
   const interrupt = (): void => void (child.killed || child.kill('SIGINT'));
   for (const signal of SIGNALS) process.on(signal, interrupt);
-  // If we ended with our terminal, Terraform would die at its next line.
+  // Outlive a closed terminal, and stop Terraform cleanly. If we exited, its next line of output would kill it.
   process.stdout.on('error', interrupt);
   try {
     const [status] = (await once(child, 'close')) as [number | null];

@@ -6,17 +6,17 @@ type Reasons = Readonly<Record<string, { readonly pages: number; readonly exampl
 
 /** What cache/crawl.lua says of a site. */
 export interface NodeCrawl {
-  /** Those whose copies the node really has. The release's own are not counted. */
+  /** How many pages the node has copies of, not counting the release's own files. */
   readonly pages: number;
   readonly reasons: Reasons;
 
   /** In seconds. Missing until a crawl has ended. */
   readonly age?: number;
 
-  /** Whether it was of the live release. */
+  /** Whether the last crawl was of the live release. */
   readonly isCurrent: boolean;
 
-  /** Why the last try has not ended. */
+  /** Why the last crawl did not finish. */
   readonly fault?: string;
 }
 

@@ -99,7 +99,7 @@ export function siteStatuses(
       own.flatMap((origin) => ((origin.pool ?? origin.name) === name && origins.get(logOf(origin))?.release) || []);
     const behind = (lags: (origin: AstroOrigin, node: NodeProgress) => boolean): string[] =>
       [...nodes].flatMap(([host, node]) => (own.some((origin) => lags(origin, node)) ? host : []));
-    // The nodes know which replica is not behind. While the origin is down, it is their word alone that counts.
+    // Of the replicas' releases, prefer one that the nodes follow. While the origin is down, go by the nodes alone.
     const [live, followed] = [releasesOf(first), known.flatMap((it) => it.get(first)?.release ?? [])];
     const release = live.find((id) => followed.includes(id)) ?? live[0] ?? followed[0];
     const holdings = [...nodes].flatMap(([host, node]) =>

@@ -77,7 +77,7 @@ export interface ClusterStatus {
   /** From 0 to 1, over visitors' recent requests. Missing if there were none. */
   readonly hitRatio?: number;
 
-  /** Those that have an AstroOrigin. */
+  /** The sites that have an AstroOrigin. */
   readonly sites: readonly SiteStatus[];
 
   /** Of the sites that are crawled. */

@@ -9,7 +9,7 @@ import { faultOf, type Finding, findingOf, type Order } from './order';
 
 export const WARM_SCRIPTS = [join(__dirname, 'crawl.sh')];
 
-/** A command's own files may be large, and nothing is said while one is fetched. */
+/** A file that the command names may be large, and the crawler prints nothing while it fetches one. */
 const SILENCE_MS = 600_000;
 
 export interface Remark {
@@ -34,7 +34,7 @@ export interface WarmReport {
 }
 
 export class Warmer {
-  /** Those that have answered so far. The rest go on without one that is lost. */
+  /** The nodes that have answered so far. A node that is lost is dropped, and the rest go on. */
   nodes: readonly WebNode[];
   private readonly errors: HostError[] = [];
   private readonly findings = new Map<string, Finding>();
@@ -96,7 +96,7 @@ export class Warmer {
     const fault = faultOf(findings.at(-1));
     if (fault) throw new Error(`cannot warm ${order.site}: ${fault}.`);
     for (const finding of findings) {
-      // A broken link is the site's own affair, and no different in an outage.
+      // A broken link is no failure of the warming: it is just as broken without an outage.
       const isBroken = finding.isLinked && (finding.outcome === 'missing' || finding.outcome === 'failed');
       if (finding.url) this.findings.set(finding.url, isBroken ? { ...finding, outcome: 'unkept' } : finding);
     }

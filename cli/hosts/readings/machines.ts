@@ -8,17 +8,17 @@ export interface Machine {
   readonly stack: string;
   readonly roles: readonly string[];
 
-  /** Those of them that the state says this very machine has got. */
+  /** The roles that the state says were deployed to this very machine. */
   readonly deployedRoles: readonly string[];
   readonly settled: boolean;
   readonly behind: boolean;
   readonly nodes: readonly { readonly cluster: Cluster; readonly node: WebNode }[];
   readonly origins: readonly AstroOrigin[];
 
-  /** Also those that no cluster uses. */
+  /** All its mounts, also those that no cluster uses. */
   readonly mounts: readonly Mount[];
 
-  /** Those that must always run, less the origins'. */
+  /** The units that must always run, except those of origins. */
   readonly units: readonly string[];
 }
 

@@ -27,7 +27,7 @@ export interface PoolStatus {
 const BEST_FIRST = ['serving', 'drained', 'behind', 'down'] as const;
 const SECONDS = 15;
 
-/** On a host with previews, an origin admits no others from 127.0.0.1. */
+/** On a host with previews, an origin admits 127.0.0.1 only from ports that root alone can bind. */
 const ROOTS_PORTS = { 'local-port': '600-999' };
 
 export async function readStores(session: Session, origins: readonly AstroOrigin[]): Promise<StoreView[]> {
