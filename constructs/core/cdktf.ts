@@ -25,7 +25,7 @@ export function requireNullProvider(stack: TerraformStack): void {
   new provider.NullProvider(stack, 'astro-cluster-null');
 }
 
-/** The fork's stacks cannot hold our resources, unless the fork is what we import too. */
+/** A stack of the fork cdktn cannot hold our resources, unless our `cdktf` is an alias of that fork. */
 export function refuseOtherFork(stack: TerraformStack): void {
   const packageOf = (type: object): string | undefined =>
     (Reflect.get(type, Symbol.for('jsii.rtti')) as { fqn: string } | undefined)?.fqn.split('.')[0];

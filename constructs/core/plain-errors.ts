@@ -4,7 +4,7 @@ import { debuglog } from 'node:util';
 
 const OUR_FOLDERS = ['builder', 'common', 'constructs'].map((name) => join(dirname(dirname(__dirname)), name) + sep);
 
-/** cdktf ends its list of problems so. A stack that has any cannot be rendered. */
+/** The advice with which cdktf ends its list of problems. It is cut, since an invalid stack cannot be rendered. */
 const ADVICE_TO_SKIP = /\s*If you wish to ignore these validations[^]*/;
 
 let isWatching = false;

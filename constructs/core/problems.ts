@@ -23,7 +23,7 @@ export class Problems {
     this.messages.push(this.sentence(prop, value, fault, remedy));
   }
 
-  /** The same, for what may be meant. Synth prints it, and goes on. */
+  /** Like `add`, for a value that may be intended. Synth prints the warning, and goes on. */
   warn(prop: string, value: unknown, doubt: string, remedy: string): void {
     this.warnings.push(this.sentence(prop, value, doubt, remedy));
   }

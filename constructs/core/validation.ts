@@ -21,7 +21,7 @@ export function validate(construct: IConstruct, check: Check): void {
   });
 }
 
-/** cdktf renders a stack once before it validates it. Renderers ask this first, and so never see bad input. */
+/** cdktf renders a stack once before it validates it. Renderers call this first, and so never see bad input. */
 export function appIsValid(construct: IConstruct): boolean {
   return (checksByApp.get(construct.node.root) ?? []).every((check) => run(check).messages.length === 0);
 }

@@ -19,5 +19,5 @@ export interface Assignment {
   readonly batchSize?: number;
 }
 
-/** One whose hosts are known only at synth. It gets those that have a role by then, and may report problems. */
+/** An assignment whose hosts are known only at synth. It gets the hosts that have a role, and may report problems. */
 export type LateAssignment = (hostsInUse: readonly HostFacts[], problems: Problems) => readonly Assignment[];

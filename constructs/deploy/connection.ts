@@ -18,7 +18,7 @@ export function connectionOf(host: HostFacts): Record<string, string> {
   };
 }
 
-/** The same, for logging in without Terraform. Where that takes a token, it has only the host's name. */
+/** The same, for logging in without Terraform. If any value is a token, it has only the host's name. */
 export function knownConnectionOf(host: HostFacts): Record<string, string> {
   const connection = { ...connectionOf(host), ASTRO_CLUSTER_ADDRESS: '' };
   return Object.values(connection).some(isToken) ? { ASTRO_CLUSTER_HOST: host.name } : connection;

@@ -86,7 +86,7 @@ export class Deployment extends TerraformElement {
     this.node.addValidation({ validate: () => this.planProblems() });
     addCustomSynthesis(this, {
       onSynthesize: ({ outdir, manifest, skipValidation }) => {
-        // The stack would be empty, and deploying it would take the cluster down.
+        // Without a plan the stack would be empty, and deploying it would take the cluster down.
         if (skipValidation && !this.plan) throw new Error('The app has mistakes. Take skipValidation off to see them.');
         writeBundle(join(outdir, manifest.forStack(stack).workingDirectory), {
           parts: [...(this.plan?.parts.keys() ?? [])],
@@ -120,7 +120,7 @@ export class Deployment extends TerraformElement {
   }
 
   /**
-   * For parts of the role `origin`, which any host may then come to have.
+   * Assigns parts of the role `origin` to hosts that are chosen at synth, and so may be any.
    *
    * @internal
    */
@@ -130,7 +130,7 @@ export class Deployment extends TerraformElement {
   }
 
   /**
-   * For the origin of that name, and one of its hosts.
+   * Keeps the named origin's pages in the state. The record is renewed with each visit to `host`.
    *
    * @internal
    */
@@ -189,12 +189,12 @@ export class Deployment extends TerraformElement {
 
   private planProblems(): string[] {
     const problems = new Problems();
-    // cdktf has made a plan before it validates, but only a late assignment has problems of its own.
+    // Reuse the plan from cdktf's first rendering, unless a late assignment has yet to report its problems.
     if (!this.plan || this.lateAssignments.length > 0) this.plan = this.makePlan(problems);
     if (!this.plan) return [];
     checkPlan(problems, this.plan);
     const forgotten = process.env[FORGET_VARIABLE];
-    // Terraform's own plan cannot say it, since only the state knows which sites ran there.
+    // Warn here: Terraform's plan cannot, since only the state knows which sites ran on the forgotten host.
     if (forgotten && this.plan.sites.length > 0) {
       warn(
         this,

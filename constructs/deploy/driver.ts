@@ -53,7 +53,7 @@ export interface DriverProps<S extends Schema> {
 
 /** One kind of part. Constructs write its settings through this, the command reads them so, and a test checks its shell. */
 export class Driver<const S extends Schema = Schema> {
-  /** Manifests know it by this. */
+  /** The name by which manifests know the driver. */
   readonly name: string;
 
   constructor(readonly props: DriverProps<S>) {

@@ -10,7 +10,7 @@ import { literal } from './terraform-text';
 const HOSTS = ROLES.map((role) => `local.${PREFIX}hosts_${role}`);
 
 export const GUARD_BODIES: Readonly<Record<GuardName, (plan: Plan, type: ResourceType) => Body | undefined>> = {
-  /** Its id is the state's name on the hosts. */
+  /** Hosts store this resource's id, to know which state owns them. */
   owner: () => ({}),
   guard: guardBody,
   rollout: rolloutBody,
@@ -26,7 +26,7 @@ export const GUARD_BODIES: Readonly<Record<GuardName, (plan: Plan, type: Resourc
   }),
 };
 
-/** Replaced by any change, so its id names the deploy. All else of ours depends on it. */
+/** Any change replaces the guard, so its id names the deploy. Our other resources depend on it. */
 function guardBody(plan: Plan): Body {
   const visits = [...plan.visits].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, visit]) => visit);
   const digests = [...HOSTS, ...visits.map((visit) => triggersExpression(plan, visit))].map(

@@ -24,7 +24,7 @@ export class Host extends Construct {
     const stackDepth = TerraformStack.of(this).node.scopes.length;
     this.name = nameFromIds(this.node.scopes.slice(stackDepth).map((construct) => construct.node.id));
     this.clusterAddress = props.clusterAddress ?? props.address;
-    // It must be there to clean up even when nothing is assigned to any host.
+    // Make the Deployment even if no host has any parts, since it must still clean up.
     Deployment.of(this).addHost(this);
 
     validate(this, (problems) => {

@@ -16,8 +16,8 @@ export interface PageRecord {
 }
 
 /**
- * It is renewed with the `visit` that deploys the build, and by nothing else: another machine may make other pages of
- * the same inputs, and must still get an empty plan. Without a `record`, it stays as it is.
+ * The record is replaced only with the `visit` that deploys the build. Another machine may build other pages from the
+ * same inputs, and must still get an empty plan. Without a `record`, the state's stays as it is.
  */
 export function pageRecordBody(plan: Plan, visit: string, record: PageRecord | undefined): Body {
   const { origin = '', build = '', pages = {} } = record ?? {};

@@ -9,7 +9,7 @@ import type { Plan } from './plan';
 const MAX_FILE_BYTES = 120_000;
 const MAX_VISIT_BYTES = process.platform === 'linux' ? 1_900_000 : 950_000;
 
-/** Its name, and the pointer to it. */
+/** What an environment variable costs besides its value: its name, and the pointer to it. */
 const BYTES_OF_A_VARIABLE = 40;
 
 /** Checks what no construct can see by itself. */

@@ -4,7 +4,7 @@ import { literal } from './terraform-text';
 /** A resource, as Terraform's JSON has it. */
 export type Body = Record<string, unknown>;
 
-/** The script of workstation/ that does each, and whether it runs when its resource is destroyed. */
+/** Each action's script in workstation/, and whether it runs when its resource is destroyed. */
 const ACTIONS = {
   apply: { script: 'visit.sh' },
   remove: { script: 'visit.sh', when: 'destroy' },

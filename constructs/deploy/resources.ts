@@ -16,10 +16,10 @@ export type ResourceType = 'terraform_data' | 'null_resource';
 
 export const SKIPPED_HOSTS = `{ ASTRO_CLUSTER_SKIPPED = local.${SKIPPED_LOCAL} }`;
 
-/** Triggers without it are of format 1, and their host may not know its owner yet. */
+/** Triggers without this entry are of format 1, and their host may not know its owner yet. */
 const OWNED = { owned: 'Only the state that deployed this host may change it.' };
 
-/** Where each type keeps what replaces it, and what is only remembered. */
+/** For each resource type: the attribute whose change replaces it, and the one that only stores values. */
 const ATTRIBUTES = {
   terraform_data: { triggers: 'triggers_replace', memory: 'input' },
   null_resource: { triggers: 'triggers', memory: 'triggers' },
@@ -146,7 +146,7 @@ export function afterRollout({ parties }: Plan): string[] {
   return parties.length > 0 ? [guardAddress('rollout')] : [];
 }
 
-/** Terraform forces this setting on all dependencies, and that must not happen to the user's own machines. */
+/** Terraform spreads `create_before_destroy` to all dependencies, which must not include the user's own machines. */
 export function canCreateFirst(plan: Plan): boolean {
   return !plan.dependsOnOthers;
 }

@@ -9,7 +9,7 @@ export const SKIP_VARIABLE = 'ASTRO_CLUSTER_SKIP_HOSTS';
 /** The names and addresses of the skipped hosts, as words. Drivers ask for them with `is_skipped`. */
 export const SKIPPED_LOCAL = `${PREFIX}skipped`;
 
-/** They are locals too, since a saved plan is applied without the app. */
+/** The rules are kept in a local too, since a saved plan is applied without the app. */
 export const RULES_LOCAL = `${PREFIX}skipping_rules`;
 
 export interface SkippingRules {

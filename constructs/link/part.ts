@@ -21,7 +21,7 @@ export interface LinkEnds {
 }
 
 export interface LinkOptions {
-  /** Its peers know it by this and its host. */
+  /** The part's name. Peers know this end by that and its host. */
   readonly name: string;
   readonly folder: LinkFolder;
 
@@ -32,7 +32,7 @@ export interface LinkOptions {
   /** The systemd units that load the key. */
   readonly units: readonly string[];
 
-  /** Those that spoke plain HTTP with this end in format 1. */
+  /** The peers that spoke plain HTTP with this end in format 1. */
   readonly plainPeers?: readonly HostFacts[];
 }
 

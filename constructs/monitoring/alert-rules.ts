@@ -151,7 +151,7 @@ function servingAlerts(job: string, certificateExpiryWarning?: Duration): Record
   };
 }
 
-/** Visitors notice only the last of these. */
+/** Alerts for origins with several hosts. Only a session store without a quorum affects visitors. */
 function poolAlerts(job: string): Record<string, Alert> {
   const [up, remedy] = [`astro_origin_up{${job}}`, 'Run astro-cluster doctor, which names the cause.'];
   const quorum = `max by (cluster, origin) (astro_session_quorum{${job}})`;
@@ -188,7 +188,7 @@ function poolAlerts(job: string): Record<string, Alert> {
 }
 
 function backupAlerts(job: string): Record<string, Alert> {
-  // Every node reports the same, and one that misses an answer must not start the wait again.
+  // Every node reports the same values. `last_over_time` keeps one missed answer from resetting the alert's `for`.
   const backup = (fact: string): string =>
     `max by (cluster, origin) (last_over_time(astro_backup_${fact}{${job}}[5m]))`;
   const remedy = 'Run astro-cluster doctor, which names the cause.';

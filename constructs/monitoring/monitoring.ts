@@ -38,7 +38,7 @@ export class Monitoring extends Construct {
     Deployment.of(cluster).assign({
       role: 'web',
       hosts: topology.hosts,
-      // Asked again, since sites may have been added by then.
+      // Get the topology again, since sites may have been added by synth.
       parts: () => [
         ...networkParts({ name: `${cluster.name}-metrics`, hosts: topology.hosts, flows }),
         exportersPart(cluster.topology(), access),

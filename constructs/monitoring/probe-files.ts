@@ -31,7 +31,7 @@ export function probeFiles(topology: Topology, unit: string, folder: string): Ho
     Service: {
       Type: 'oneshot',
       ExecStart: `${folder}/write-metrics.sh`,
-      // What works for root says nothing about the cache.
+      // Probe as nginx's user, since what works for root says nothing about the cache.
       User: DISTRIBUTION.webUser,
       RuntimeDirectory: unit,
       RuntimeDirectoryPreserve: 'yes',
@@ -94,12 +94,12 @@ function originsOf(topology: Topology, { name, props, endpoints, asciiDomains }:
   return [...new Set(origins)];
 }
 
-/** `ORIGIN ENDPOINT CURL_CONFIG PATH`. One without scheduled backups answers 404, so setting them up changes no web node. */
+/** `ORIGIN ENDPOINT CURL_CONFIG PATH`. An origin without backups answers 404, so adding them changes no web node. */
 function backupsOf(topology: Topology): string[] {
   return factsOf(topology, false, ORIGIN_PATHS.backup);
 }
 
-/** Likewise, for each replica of the pools that have several, or of the others. */
+/** Such a line for each endpoint of the origins that have several replicas, or of those that have one. */
 function factsOf(topology: Topology, isReplicated: boolean, path: string): string[] {
   const pools = poolsOf(topology.sites).filter((pool) => pool.isReplicated === isReplicated);
   return pools.flatMap(({ name, endpoints }) =>

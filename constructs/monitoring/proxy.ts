@@ -10,7 +10,7 @@ export interface MetricsAccess {
   /** The addresses of Prometheus servers that are not ours, which speak plain HTTP. */
   readonly scrapers: readonly string[];
 
-  /** Set if one is installed. */
+  /** Set if we install a Prometheus. */
   readonly link?: LinkFolder;
 }
 

@@ -7,7 +7,7 @@ import { jobName, METRICS_PATHS } from './names';
 export function scrapeJob({ model, hosts }: Topology, port: number): object {
   return {
     job_name: jobName(model.name),
-    // The alert rules count on this.
+    // The alert rules assume this interval.
     scrape_interval: '15s',
     scrape_timeout: '10s',
     static_configs: hosts.flatMap((host) =>
@@ -19,7 +19,7 @@ export function scrapeJob({ model, hosts }: Topology, port: number): object {
   };
 }
 
-/** What the job has besides in the Prometheus that we install. */
+/** The job's extra settings in the Prometheus that we install, which scrapes by mutual TLS. */
 export function overLink(link: LinkFolder): object {
   return {
     scheme: 'https',

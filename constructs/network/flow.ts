@@ -16,7 +16,7 @@ export interface Flow {
   /** Where the connection goes, if that is not the `clusterAddress` of those in `to`. */
   readonly floatingAddress?: string;
 
-  /** Set where those in `to` have another role, whose turn comes after that of those in `from`. */
+  /** Set if the hosts in `to` have a role that is deployed after that of the hosts in `from`. */
   readonly isToLaterRole?: boolean;
 
   /**

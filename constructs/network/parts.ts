@@ -7,11 +7,11 @@ import { NETWORK } from './driver';
 import type { Flow, Party } from './flow';
 
 export interface NetworkOptions {
-  /** Of the construct, on its hosts. */
+  /** The construct's name on its hosts. */
   readonly name: string;
   readonly hosts: readonly Host[];
 
-  /** That of the assignment, which tells who has had their turn. @default - all */
+  /** The assignment's batch size, which tells which hosts are deployed before others. @default - all */
   readonly batchSize?: number;
   readonly flows: readonly Flow[];
 }

@@ -39,7 +39,7 @@ const hostsWithPreviews = new WeakSet<HostFacts>();
 /** An Astro project, built at synth or published, and run on one host or several. A new release takes over only once it is healthy. */
 export class AstroOrigin extends Construct implements Origin {
   /**
-   * Makes those of one project into one pool.
+   * Joins the origins that have the same project into one pool.
    *
    * @internal
    */
@@ -76,10 +76,10 @@ export class AstroOrigin extends Construct implements Origin {
   /** @internal */
   readonly publishing: PublishedOrigin;
 
-  /** By its sites. A synth plans twice, and the second plan must see what was built for the first. */
+  /** Builds by their sites. A synth plans twice, and the second plan must see what was built for the first. */
   private readonly builds = new Map<string, OriginBuild>();
 
-  /** All in its pool, itself too. */
+  /** All the origins in its pool, this one included. */
   private readonly twins: readonly AstroOrigin[] = [this];
   private store?: SessionStore;
 
@@ -219,7 +219,7 @@ export class AstroOrigin extends Construct implements Origin {
   private planStore(): void {
     const { pool } = this;
     Deployment.of(this).assignLate((hostsInUse, problems) => {
-      // It may have joined another since.
+      // The origin may have joined another pool since.
       if (pool !== this.pool) return [];
       // What is published later may have sessions, though the app's own build has none.
       const store = SessionStore.of(

@@ -7,7 +7,7 @@ import { covers } from '../../builder/project/data';
 const MAX_NAME_BYTES = 255;
 const EXAMPLE = "such as './data'";
 
-/** A release needs each of these, and all that is in them. */
+/** Paths that a release needs for itself, with all that is in them. */
 const NEEDED = [...TAKEN_NAMES, 'package.json', 'node_modules', 'dist/server', 'public/_astro'];
 
 export function checkDataPaths(problems: Problems, paths: unknown, prop: string = 'dataPaths'): void {

@@ -12,7 +12,7 @@ export const ORIGIN = new Driver({
     name: 'value',
     account: 'value',
     port: 'value',
-    // Set where it is one of several.
+    // Set for a replica of a pool.
     pool: 'value?',
     replica: 'value?',
     architecture: 'value',

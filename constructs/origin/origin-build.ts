@@ -24,14 +24,14 @@ export interface OriginBuild extends Required<Artifact> {
   /** Builds it now, if that has not been done. */
   made(): Build;
 
-  /** None until it is built. */
+  /** Empty until the project is built. */
   readonly pages: Pages;
 }
 
 /** A synth asks for a build several times, and tells of it once. */
 const toldOf = new WeakMap<Project, Set<string>>();
 
-/** It is built when it is first packed, and may then get another id. `origin` is the id of the one that it is for. */
+/** The build runs when it is first packed, and its id may change then. `origin` names the origin in messages. */
 export function originBuild(
   project: Project,
   props: Omit<AstroOriginProps, 'host' | 'project'>,

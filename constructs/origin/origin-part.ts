@@ -27,19 +27,19 @@ export interface OriginPlan {
   readonly build?: OriginBuild;
   readonly release?: string;
 
-  /** Their digest, unless the live release is kept. */
+  /** The digest of the release's variables. Missing while the live release is kept. */
   readonly variables?: string;
   readonly previews?: Previews;
 
-  /** Whether any origin's previews run there. */
+  /** Whether any origin's previews run on that host. */
   hasPreviews(host: HostFacts): boolean;
   readonly pool: Pool;
 
-  /** Those of the pool's that are this origin. */
+  /** The pool's replicas that belong to this origin. */
   readonly replicas: readonly Replica[];
   readonly store?: SessionStore;
 
-  /** The parts of the origins that it takes the place of. */
+  /** The names of the parts of the origins that this one replaces. */
   readonly replaces?: readonly string[];
 }
 

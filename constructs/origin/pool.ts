@@ -16,7 +16,7 @@ export interface Subscription {
   readonly peerPort: number;
   readonly httpPort: number;
 
-  /** Under which they answer for themselves on `httpPort`. */
+  /** The Host under which the nodes answer for themselves on `httpPort`. */
   readonly hostHeader: string;
 
   /** Whether the site has origins of another project too. */
@@ -68,7 +68,7 @@ export class Pool {
     return sortHosts(new Set(this.subscriptions.flatMap(({ hosts }) => hosts)));
   }
 
-  /** Those that were admitted and are no web nodes, and so have no key. */
+  /** The admitted hosts that are not web nodes, and so have no key. */
   get plainClients(): Host[] {
     const nodes = new Set(this.nodes);
     return sortHosts(this.clients).filter((host) => !nodes.has(host));
@@ -99,7 +99,7 @@ export class Pool {
     );
   }
 
-  /** Its host's name, unless that has another replica too. */
+  /** A replica's id is its host's name, joined with the origin's if that host has several replicas. */
   idOf({ layout, host }: Replica): string {
     const isAlone = this.replicas.filter((other) => other.host === host).length === 1;
     return isAlone ? host.name : nameFromIds([host.name, layout.name]);

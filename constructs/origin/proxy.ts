@@ -28,13 +28,13 @@ export interface ProxyOptions {
   /** For a host with previews, whose code must not pass for the host itself. */
   readonly admitsOnlyRootLocally?: boolean;
 
-  /** `sockets` has a socket for each, by its name. */
+  /** `sockets` is the folder with a socket for each preview, under its name. */
   readonly previews?: { readonly domain: string; readonly sockets: string };
 
   /** A link to the live release's socket. */
   readonly socket: string;
 
-  /** The origin's own, with the link `current`. */
+  /** The origin's folder, with the link `current`. */
   readonly folder: string;
 }
 

@@ -3,12 +3,12 @@
 /** Under this name, which no site has, an origin's nginx tells the web nodes about itself. */
 export const RELEASE_HOST = 'release.invalid';
 
-/** Of the current release. One that 0.2.0 or earlier built has no manifest. */
+/** Paths that describe the current release. A release that 0.2.0 or earlier built has no manifest. */
 export const RELEASE_PATHS = {
   /** One line, which differs for each release. */
   id: '/id',
 
-  /** The path by which it was found healthy. */
+  /** The path on which the release passed its health check. */
   healthPath: '/health-path',
 
   /** The URL paths to warm, a line each. */
@@ -45,12 +45,12 @@ export const LAUNCHER_PATHS = {
 /** An origin's answers about itself have this header while its folder has the file `drained`. */
 export const DRAINED_HEADER = 'X-Astro-Drained';
 
-/** Of the origin itself. */
+/** Paths that describe the origin itself. */
 export const ORIGIN_PATHS = {
   /** The ids of the releases that have been current, the latest last. */
   history: '/history',
 
-  /** `NAME.RANDOM`, which it sends when it calls the nodes. Those of format 1 know it by nothing else. */
+  /** `NAME.RANDOM`, which the origin sends when it calls the nodes. Nodes of format 1 know it by nothing else. */
   key: '/key',
 
   /** `GENERATION RELEASE`. Of a pool's replicas, only those with the highest generation get requests. */
@@ -83,7 +83,7 @@ export const STAMP = {
 
 /** How a node learns what a response has read of its request: see builder/release/read-report.mjs. */
 export const READS = {
-  /** Asks for it, with `head` or `framed`. The nodes of 0.2.0 too keep a visitor's header of this name back. */
+  /** Asks for the report, with `head` or `framed`. All nodes, 0.2.0's too, strip it from visitors' requests. */
   mode: 'X-Astro-Mode',
 
   /** A JSON list of what was read before the head. */

@@ -78,7 +78,7 @@ export function checkKeytabOptions(problems: Problems, options: MountOptions): v
 }
 
 function checkKeytabFile(problems: Problems, path: string): void {
-  // Whatever else it is, it may be the keytab itself.
+  // Never quote a value that does not look like a path, since it may be the keytab itself.
   if (typeof path === 'string' && /^([/~.]|[\w.-]{0,40}$)/.test(path)) problems.absolutePath('keytabFile', path);
   else problems.add('keytabFile', '(hidden)', 'is not an absolute path', 'Give one on the hosts, or use keytab.');
 }

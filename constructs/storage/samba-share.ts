@@ -115,7 +115,7 @@ export class SambaShare extends SmbShare {
   /** @internal */
   override flowsFrom(from: readonly Host[], { ip, port = SMB_PORT }: MountOptions = {}): Flow[] {
     const floatingAddress = ip ?? this.floatingAddress;
-    // Nobody holds a floating address before the deploy, so only the mount can prove that.
+    // No host holds the floating address before the deploy, so only the mount can prove that it is reachable.
     const proof = floatingAddress ? 'none' : 'unfiltered';
     return [{ purpose: 'the share', from, to: this.hosts, port, floatingAddress, proof }];
   }

@@ -2,7 +2,7 @@ import type { Flow } from '../network/flow';
 import { poolsOf, type Site } from './site';
 import { hasElections, type Topology } from './topology';
 
-/** Each node's files name every other's flow, so beyond this the state would grow with the square of the nodes. */
+/** With more nodes, their flows to each other are not proven: the state would grow with the square of their number. */
 const MAX_PROVEN_PEERS = 50;
 
 /** All that reaches or leaves a cluster's nodes, but for the share, which is the mount's affair. */
@@ -39,7 +39,7 @@ function nodeFlows(topology: Topology): Flow[] {
 function peerFlow(topology: Topology): Flow {
   const { model, hosts: from, failoverHosts } = topology;
   const flow = { purpose: 'telling each other of posts and purges', from, port: model.listen.peerPort };
-  // The elections prove the way to these.
+  // Leave out the failover hosts, since the proof of the elections reaches them already.
   const to = hasElections(topology) ? from.filter((host) => !failoverHosts.includes(host)) : from;
   if (from.length <= MAX_PROVEN_PEERS) return { ...flow, to, proof: 'unfiltered' };
   return { ...flow, to: to.map(({ clusterAddress }) => clusterAddress), proof: 'none' };

@@ -15,7 +15,7 @@ export interface Topology {
   readonly failoverHosts: readonly Host[];
   readonly sites: readonly Site[];
 
-  /** Those that serve previews. Nothing is cached, probed or crawled there. */
+  /** The sites that serve previews. Nothing is cached, probed or crawled there. */
   readonly previewSites: readonly Site[];
   readonly mount?: CifsMount;
 }
@@ -28,7 +28,7 @@ export function hasElections({ model, props }: Topology): boolean {
   return model.store !== undefined || Boolean(props.floatingAddresses?.length);
 }
 
-/** By default odd, from 101 to 253, and the next: clear of the low ids that people choose, and of other clusters'. */
+/** By default an odd id from 101 to 253, and the next. That avoids the low ids that people choose. */
 export function routerIds({ model, props }: Topology): { readonly store: number; readonly address: number } {
   const store = props.vrrpRouterId ?? 101 + 2 * (createHash('sha256').update(model.name).digest().readUInt16BE() % 77);
   return { store, address: store + 1 };

@@ -69,7 +69,7 @@ export class WebCluster extends Construct {
 
     if (share) {
       this.mount = new CifsMount(this, 'mount', {
-        // Only a store uses the share, and each host with an outdated password brings a lockout nearer.
+        // Only possible stores mount the share: each extra host with an outdated password brings a lockout nearer.
         hosts: this.cacheMode === 'tiered' ? this.failoverHosts : this.hosts,
         share,
         batchSize,
@@ -109,7 +109,7 @@ export class WebCluster extends Construct {
     return site;
   }
 
-  /** They get the settings of the first site that has their origin, such as its lists of addresses. */
+  /** Previews get the settings of the first site that has their origin, such as its lists of addresses. */
   private addPreviews({ name, props }: Site, previews: Previews): void {
     if (this.previewSites.has(previews)) return;
     const { password, certificate } = previews.props;

@@ -1,7 +1,7 @@
 # Runs apt on a host whose own package jobs may be running too.
 
 readonly START_POLICY=/usr/sbin/policy-rc.d
-# It holds back our own apt-get alone, so one that a crash leaves behind does no harm.
+# Keeps packages from starting services, but only under our apt-get. So it is harmless if a crash leaves it behind.
 # shellcheck disable=SC2016
 readonly START_POLICY_TEXT='#!/bin/sh
 [ -z "$ASTRO_CLUSTER_INSTALLING" ] || exit 101'

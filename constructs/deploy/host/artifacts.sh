@@ -24,7 +24,7 @@ ask_for_needs() {
   done <"$ARTIFACTS/$1/needs"
 }
 
-# One that is not is sent again, since the same inputs may have other needs on another workstation.
+# An incomplete artifact is sent again, since the same id may have other needs on another workstation.
 is_complete() {
   [[ -d $ARTIFACTS/$1 && -z $(ask_for_needs "$1") ]]
 }
@@ -72,7 +72,7 @@ prune_artifacts() {
   done
   for folder in "$ARTIFACTS"/*/; do
     [[ -d $folder && $kept != *"$folder"* ]] || continue
-    # Renamed first, so that half of one is never taken for the whole.
+    # Rename before deleting, so that a half-deleted artifact is never taken for a whole one.
     rm -rf "$ARTIFACTS/.unpacking"
     mv -T "$folder" "$ARTIFACTS/.unpacking"
   done

@@ -43,7 +43,7 @@ keep_data() {
     clear_fate "$folder"
     return
   fi
-  # The next account that is made may get the number of the one that owned it.
+  # Hand the data to root, since a later account may get the uid of its owner.
   chown root:root -- "$folder"
   chmod 0700 -- "$folder"
   [[ $(fate_of "$folder") != live ]] || set_fate "$folder" kept

@@ -57,7 +57,7 @@ describe_file_difference() {
 
 report_drift() {
   local part found=false
-  # Whatever else differs follows from these.
+  # These two causes explain every other difference.
   if ((${#HISTORY[@]} == 0)); then report_cause 'nothing of it is on the host, which has been wiped or rebuilt'; fi
   if last_deploy_was_cut_short; then report_cause 'the last deploy was cut short, and is unfinished'; fi
   find_parts_to_deploy

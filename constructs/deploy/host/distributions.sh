@@ -4,10 +4,10 @@
 # shellcheck disable=SC2034
 
 readonly SUPPORTED_SYSTEMS='debian-12 debian-13 ubuntu-22.04 ubuntu-24.04 ubuntu-26.04'
-# These can be anything but a web node.
+# These systems have no Lua module for nginx, and so cannot be web nodes.
 readonly SYSTEMS_WITHOUT_LUA='ubuntu-22.04'
 
-# The same on all of them.
+# The same on every distribution.
 readonly WEB_USER=www-data
 readonly WEB_GROUP=www-data
 readonly WEB_USER_ID=33

@@ -8,7 +8,7 @@ offered_key() {
   OFFERED=${RUN_FACTS[key/$1]-}
 }
 
-# Nothing may start to use a key that its peers have not been told of, so a new one ends the run and asks for another.
+# Runs the `introduce` hooks. A new key ends the run, so that the workstation can tell the peers before it is used.
 introduce_parts() {
   local part are_known=true
   for part in "$@"; do
@@ -33,7 +33,7 @@ report_keys() {
   done
 }
 
-# For a host whose parts are not to change, in all its roles.
+# Runs the `learn` hooks of all the host's roles, to update the keys that it trusts without a deploy.
 learn_keys() {
   local part
   for SCOPE_STATE in "$STATE_ROOT/scopes/${SCOPE%.*}".*; do

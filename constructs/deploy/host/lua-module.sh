@@ -41,12 +41,12 @@ refuse_apt_without_lua() {
     "Add the distribution's own archive to apt's sources: main on Debian, or main and universe on Ubuntu."
 }
 
-# The same without touching apt's lists, which are empty on a stock host. Where it cannot tell, the deploy will.
+# The same check with a private copy of apt's lists, which are empty on a stock host. In doubt, the deploy decides.
 foresee_lua() (
   refuse_system_without_lua
   [[ $(unknown_lua_packages) && ! $(package_manager_at_work) ]] || return 0
   set_apt_options
-  # /run may be too small for them.
+  # /run may be too small for the lists.
   lists=$(mktemp -d /var/tmp/astro-cluster-lists.XXXXXX 2>/dev/null) || return 0
   trap 'rm -rf --one-file-system "$lists"' EXIT
   mkdir "$lists/partial"

@@ -12,7 +12,7 @@ move_step() {
       rm -f "$index"
       # A page that is written through mmap dates its file again only after it has been flushed.
       if [[ -d $folder ]]; then sync --file-system "$folder"; fi
-      # 1 is for files that changed meanwhile, which the next step sends.
+      # tar exits with 1 for files that changed meanwhile, which the next step sends.
       send_folder || (($? == 1))
       ;;
     send-rest)
@@ -46,10 +46,10 @@ move_step() {
       ;;
     accept) set_fate "$folder" arrived ;;
     hand-over) if has_files "$folder"; then set_fate "$folder" moved; fi ;;
-    # It has the host's lock, so no applier is at work.
+    # This step holds the host's lock, so no applier can be installing the site meanwhile.
     assert-absent) ((${#writers[@]} == 0)) || exit "$EXPLAINED" ;;
     discard)
-      # The move may have failed before it had made room.
+      # Delete only a copy that this move made. It may have failed before it began one.
       [[ $(fate_of "$folder") == arriv* ]] || return 0
       rm -rf --one-file-system -- "$folder" 2>/dev/null || true
       clear_fate "$folder"

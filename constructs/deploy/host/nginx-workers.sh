@@ -7,7 +7,7 @@ remember_workers() {
   mapfile -t OLD_WORKERS < <(grep -slx "PPid:.$master" /proc/[0-9]*/status || true)
 }
 
-# One that hangs on a share cannot shut down, and must not block the change that would free it.
+# Only a note on timeout: a worker that hangs on a share must not block the change that would free it.
 await_old_workers() {
   wait_until 10 old_workers_shut_down || note 'an old worker of nginx has not begun to shut down'
 }

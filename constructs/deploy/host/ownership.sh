@@ -68,7 +68,7 @@ find_standing() {
   fi
 }
 
-# An upgrade that fails may lose the state's triggers, or its new id. Until one has ended, the host goes by what it first saw.
+# A failed upgrade may lose the state's triggers or its new id. So until one ends, trust the evidence first seen.
 is_taking_over() {
   owner_record "${SCOPE%.*}"
   [[ -e $OWNER_RECORD.takeover && $(state_says lineage) ]] && ! takeover_evidence | grep -qvxFf "$OWNER_RECORD.takeover"
@@ -131,7 +131,7 @@ record_owner() {
     mapfile -t begun < <(sed -n 's/^+//p' "$OWNER_RECORD")
   fi
   lines[0]=$owner
-  # A deploy that fails leaves its id in the state, and a later one from another copy must outdate that too.
+  # A failed deploy leaves its id in the state. Record it, so that a later deploy from another copy outdates it too.
   if [[ $(state_says beginning) ]]; then begun+=("$(state_says next)"); fi
   for deploy in $(state_says deploy) ${1:+"${begun[@]}" "$1"}; do
     [[ ${lines[-1]} == "$deploy" ]] || lines+=("$deploy")

@@ -39,7 +39,7 @@ settle() {
   sync --file-system /etc /var/lib
 }
 
-# A site that is yet to move to another host serves here until then, with all that it needs. So its manifest stays retired.
+# A site that has yet to move away keeps serving here, with all that it needs. So its retired manifest is kept.
 postpone_removals() {
   : >"$SCOPE_STATE/postponed"
   disarm_boot_recovery

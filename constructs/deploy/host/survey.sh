@@ -5,10 +5,10 @@ survey_host() {
   local role stack=${SCOPE%.*}
   find_standing
   echo "standing $STANDING"
-  # The same for two addresses of one machine, and not for its clone.
+  # Identifies the machine: the same under each of its addresses, and different for a clone.
   echo "identity $(cat /proc/sys/kernel/random/boot_id /etc/machine-id 2>/dev/null | sha256sum | cut -c 1-16)"
   owner_record "$stack"
-  # Whether it has been in the state's last deploy, unlike a host that was forgotten and has come back.
+  # Whether the host took part in the state's last deploy. One that was forgotten and has come back did not.
   if [[ ! $(state_says deploy) ]] || grep -qsF "$(state_says deploy)" "$OWNER_RECORD"; then echo up-to-date; fi
   for role in storage origin web; do echo "role $role $(progress_of "$stack.$role")"; done
   list_sites "$STATE_ROOT/scopes/$stack.origin"

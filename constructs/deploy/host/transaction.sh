@@ -62,7 +62,7 @@ prepare_part() {
 
 change_and_probe() {
   local part manifest
-  # That run may have swapped a unit and not told systemd.
+  # The interrupted deploy may have swapped a unit file and not told systemd.
   if last_deploy_was_cut_short; then systemctl daemon-reload; fi
   for part in "${CHANGED[@]}"; do prepare_part "$part"; done
   check_staged "${CHANGED[@]}"

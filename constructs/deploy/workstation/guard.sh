@@ -59,7 +59,7 @@ warn_if_blank() {
   fi
 }
 
-# A host that misses this takes the next deploy that it hears of for a later one, so it is no reason to fail.
+# A host that misses the confirmation accepts the next deploy all the same, so that is no reason to fail.
 confirm_to_machine() {
   [[ -e $MACHINE/reached ]] || return 0
   connect 0

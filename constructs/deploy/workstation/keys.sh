@@ -45,8 +45,8 @@ send_keys() {
   { offer_keys && printf 'format\0002\0'; } | run_applier learn | relay_output
 }
 
-# Once every host has had its turn, none needs the unencrypted links of format 1. All stop using them before any refuses
-# them. link/host/link.sh takes each step for a new key.
+# Ends the unencrypted links of format 1, once every host has had its turn. All hosts stop using them before any refuses
+# them. Each step is spread as if it were a new key: see link/host/link.sh.
 end_plain_links() {
   local step
   [[ ! ${ASTRO_CLUSTER_SKIPPED-} ]] || return 0

@@ -15,7 +15,7 @@ release_leaving_members() {
     return
   fi
   for party in "${leaving[@]}"; do
-    # Without a quorum this fails, and complete_store decides.
+    # Without a quorum the eviction fails, and complete_store deals with the member later.
     if tell "${staying[0]}" evict "$(id_of "$party")" 2>/dev/null; then tell "$party" wipe; fi
   done
 }

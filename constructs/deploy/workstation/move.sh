@@ -46,14 +46,15 @@ end_move() {
   local origins=$RUN/wanted-origins
   echo "$1 $FOLDER $2 $SITE_ID" | cat - "$RUN/sites" | awk '!seen[$1]++' >"$RUN/sites.$$"
   mv "$RUN/sites.$$" "$RUN/sites"
-  # Terraform may have nothing left that would clean the old machine. Where the guard has not run, the app is as the state.
+  # Mark the old machine as vacated, since Terraform may have no resource left to clean it. If the guard has not run,
+  # the app's origins are the state's.
   [[ -s $origins ]] || origins=$RUN/listed-origins
   cut -d ' ' -f 2 "$origins" | grep -xF "$SOURCE" >/dev/null || : >"$SOURCE/vacated"
-  # The site runs here now, so this is no reason to fail.
+  # The site runs on its new host now, so a failure on the old one is ignored.
   step "$SOURCE" hand-over "$1" </dev/null || true
 }
 
-# A host that a site has left in a deploy that did not end still has the site, so Terraform may see no reason to visit it.
+# Returns a site to a host that it left in an unfinished deploy. Terraform may see no reason to visit that host.
 move_back() {
   runs_site "$2" "$1" '(leaving|moved|arriving)' || return 0
   use_machine "$2"

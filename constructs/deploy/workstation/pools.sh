@@ -6,7 +6,7 @@
 
 readonly WANTED_POOLS=astro-cluster/pools
 
-# Those that the survey found.
+# The parties that the survey found on the hosts.
 present_parties() {
   local report
   for report in "$RUN"/machines/*/report; do

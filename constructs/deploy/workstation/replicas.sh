@@ -18,14 +18,14 @@ read_replicas() {
   done
 }
 
-# By the clock, so that it is also later than any which the nodes remember of hosts that are gone.
+# Based on the clock, so that it also exceeds any generation that the nodes remember of a host that is gone.
 next_generation() {
   local now
   now=$(date +%s)
   echo $((now > GENERATION[LEADER] ? now : GENERATION[LEADER] + 1))
 }
 
-# A host that a deploy skips may miss more than a release. One that is merely down has missed nothing.
+# Whether the deploy skips a replica, which may then miss more than a release. One that is merely down does not count.
 leaves_a_replica_out() {
   local party
   [[ ! ${ASTRO_CLUSTER_REPAIRING-} ]] || return 1
@@ -47,7 +47,7 @@ roll_out() {
   target=${STAGED[LEADER]} generation=${GENERATION[LEADER]}
   [[ $target != none ]] || return 0
   for at in "${!REPLICAS[@]}"; do
-    # One that has missed a publish lacks the release, which start_on_all tells.
+    # A replica that has missed a publish is no reason to stop: start_on_all reports it.
     [[ ${STAGED[at]} == "$target" || ${PUBLISHED[LEADER]} == true ]] ||
       stop "the hosts of $1 were last given different releases, so none is put live." 'Run astro-cluster deploy, which finishes that.'
   done

@@ -3,8 +3,8 @@
 
 readonly WANTED_SITES=astro-cluster/sites
 
-# Writes `sites`, with `PART FOLDER MACHINE ID` for each. The ledger's word stands unless its machine has given the site up
-# and another has it, as after a deploy that did not end. Of a pool's replicas, one that stays counts.
+# Writes `sites`, with `PART FOLDER MACHINE ID` for each. The ledger is believed, unless its machine has lost the site
+# and another has it, as after an unfinished deploy. For a pool, a replica that stays is preferred.
 locate_sites() {
   local part folder connection id fate report
   {
@@ -118,7 +118,7 @@ departing_sites() {
   done <"$RUN/sites"
 }
 
-# Without a ledger, such a stack forgets the old host before the move has succeeded.
+# A stack that destroys first forgets the old host before the move has succeeded, unless a ledger has it.
 refuse_move_without_ledger() {
   [[ ! $(state_says ledger) ]] && grep -qsx destroys-first "$WANTED_SITES" || return 0
   stop "$1 cannot move before this state has recorded where its data is. Nothing was changed." \

@@ -132,7 +132,7 @@ disconnect() {
   rm -rf "$WORK"
 }
 
-# Fails for what no wait will mend. Otherwise sets TARGET and LOGIN_ERROR.
+# Fails on login errors that waiting cannot fix. Otherwise sets TARGET and LOGIN_ERROR.
 explain_refused_login() {
   local log
   TARGET=$ASTRO_CLUSTER_SSH_ADDRESS${ASTRO_CLUSTER_SSH_PORT:+ port $ASTRO_CLUSTER_SSH_PORT}

@@ -11,7 +11,7 @@ readonly AT_ONCE=16
 add_machine() (
   use_connection "$1"
   mkdir -p "$MACHINE"
-  # The app's way to log in is newer than the state's, and that than the ledger's.
+  # Keep the newest connection: the app's, or else the state's, or else the ledger's.
   if [[ ! -e $MACHINE/connection || ${2-} == wanted ]]; then printf '%s\n' "$1" >"$MACHINE/connection"; fi
   for flag in "${@:2}"; do : >"$MACHINE/$flag"; done
   if [[ ${2-} && $ASTRO_CLUSTER_SCOPE == *.origin ]]; then echo "$ASTRO_CLUSTER_HOST $MACHINE" >>"$RUN/$2-origins"; fi
@@ -66,7 +66,7 @@ each_machine() {
 # survey_machine: a machine that is new to the state may be starting, so a deploy waits for it.
 survey_machine() {
   local patience=0 needs=''
-  # One that did not answer is not waited for twice.
+  # Do not wait a second time for a machine that did not answer.
   [[ ! -e $MACHINE/report || -e $MACHINE/reached || -e $MACHINE/wanted ]] || return 0
   : >"$MACHINE/report"
   : >"$MACHINE/errors"
@@ -102,14 +102,14 @@ survey_again_if_unclaimed() {
 
 survey_machines() {
   each_machine survey_machine
-  # A state of format 1 has lost the triggers of a host that it skipped or failed on. The stack's other hosts speak for it.
+  # A state of format 1 lacks the triggers of a host that it skipped or failed on. The other hosts vouch for the state.
   if grep -qsE '^standing (ours|claimable)$' "$RUN"/machines/*/report; then
     : >"$RUN/vouched"
     if grep -qs '^standing unclaimed$' "$RUN"/machines/*/report; then each_machine survey_again_if_unclaimed; fi
   fi
 }
 
-# A machine that the state has and that does not answer stops only its own change, where it refuses for itself.
+# A silent machine that the state knows does not stop the run. Its own visit checks the owner later.
 refuse_others_machines() {
   local folder is_refused=false
   for folder in "$RUN"/machines/*; do
@@ -126,7 +126,7 @@ refuse_others_machines() {
 must_answer() {
   case $ASTRO_CLUSTER_ACTION in
     guard) is_new_machine ;;
-    # The triggers by which a machine of format 1 would know this state are about to go.
+    # A machine of format 1 must be claimed now: the triggers by which it knows this state are about to be destroyed.
     verify | remove) [[ $(state_says digest) && ! $(state_says owner) ]] ;;
     *) return 1 ;;
   esac

@@ -158,7 +158,7 @@ apply_with_data() {
   try copy_data
   if ((STATUS == 0)); then
     try send_until_complete apply
-    # The old host may start the site again only if this one is known not to have it.
+    # Restart the site on its old host only if the new host is known not to have it.
     if ((STATUS)) && ! step "$MACHINE" assert-absent "${ARRIVING[0]}" </dev/null; then
       fail 'it may have the site, which therefore stays stopped on its old host.' 'Deploy again, which finishes the move.'
     fi
@@ -172,7 +172,7 @@ apply_with_data() {
 }
 
 apply() {
-  # To end well here would record a change that the host never got.
+  # Skipping now would make Terraform record a change that the host never got.
   ! is_listed "${ASTRO_CLUSTER_SKIP_HOSTS-}" ||
     fail 'ASTRO_CLUSTER_SKIP_HOSTS names it, but was not set at synth. Nothing was changed.' \
       'Run cdktf deploy or astro-cluster deploy with that variable.'

@@ -43,7 +43,7 @@ inspect() {
   for unit in $(setting units); do inspect_unit "$unit"; done
 }
 
-# The files go here, so that the units which go on running can be told.
+# Removes the files itself, so that the units which keep running can be reloaded without them.
 remove() {
   local unit path
   for unit in $(setting units); do let_go "$unit"; done
@@ -54,7 +54,7 @@ remove() {
   reload_units $(setting units)
 }
 
-# A unit that ran before we came goes on running.
+# Stops a unit only if we started it.
 let_go() {
   if [[ -e $PART_STATE/started.$1 ]]; then stop_unit "$1" && rm "$PART_STATE/started.$1"; fi
 }

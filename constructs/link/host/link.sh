@@ -154,7 +154,7 @@ allow_plain_links() {
     : >"$FOLDER/plain/$address"
   done
   read_members
-  # An origin has its turn before the nodes, so one without a key was skipped, and speaks no TLS.
+  # Use plain HTTP to origins that have no key. Origins are deployed before the nodes, so these were skipped.
   for group in "${!MEMBERS_OF[@]}"; do
     [[ $group == to-* && -d $FOLDER/plain ]] || continue
     for id in ${MEMBERS_OF[$group]}; do [[ ${KEY_OF[$id]} == unknown ]] || continue 2; done

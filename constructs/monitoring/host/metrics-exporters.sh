@@ -32,7 +32,7 @@ activate() {
   start_unit "$PROBE_UNIT.timer"
 }
 
-# Only that there are metrics: what they say is for the alerts, and must not fail a deploy.
+# Checks only that there are metrics. Their values are for the alerts, and must not fail a deploy.
 probe() {
   local proxy
   proxy=$(setting proxyUnit)

@@ -12,7 +12,7 @@ check() {
     fail 'Prometheus rejects the new configuration. Nothing was changed.' "$messages"
 }
 
-# A reload keeps the alerts that are pending. Until Prometheus is ready, the signal for one could end it.
+# A reload keeps pending alerts. But its signal could kill a Prometheus that is not ready yet, so restart that.
 activate() {
   if file_changed "/etc/systemd/system/$UNIT" || ! is_ready; then stop_unit "$UNIT"; fi
   reload_unit "$UNIT"

@@ -81,7 +81,7 @@ share_is_mounted() {
   [[ $TOP_MOUNT =~ ^(cifs|smb3)\  ]]
 }
 
-# on_share COMMAND...: one that is stuck keeps the lock, so that no more pile up behind it.
+# on_share COMMAND...: a stuck command keeps the lock, so that no more pile up on a dead share.
 on_share() {
   bounded "$PATIENCE_SECONDS" flock --nonblock "$RESULTS/share.lock" "$@"
 }

@@ -41,7 +41,7 @@ try_flow() {
   else
     outcome=$(try_port "$ADDRESS" "${PORT%:*}")
     if [[ $outcome == silent ]] && target_is_up; then
-      # It may be slow, or have come up just now.
+      # Try again for longer: the target may be slow, or have come up just now.
       outcome=$(try_port "$ADDRESS" "${PORT%:*}" 8)
       outcome=${outcome/silent/dropped}
     fi
@@ -72,9 +72,9 @@ flow_is_broken() {
     refused) [[ $PROOF == listening && $TURN == earlier ]] && flow_is_new ;;
     dropped | no-route)
       [[ $PROOF != advisory && $PROOF != none ]] || return 1
-      # Its own turn will mend its rules.
+      # A target whose ufw we manage opens the port when it is deployed, later in this run.
       [[ $OUTCOME != dropped || $FIREWALL != ufw || $TURN != later ]] || return 1
-      # A load balancer whose servers are down looks the same.
+      # An external load balancer whose servers are down drops packets too, so only a new flow fails.
       [[ $TURN != external ]] || flow_is_new
       ;;
     *) return 1 ;;

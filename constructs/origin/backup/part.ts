@@ -36,7 +36,7 @@ export function backupParts({ id, name, account }: Layout, props: BackupProps | 
 function keepFlags(props: BackupProps): string[] {
   const { keepDaily = DEFAULTS.keepDaily, keepWeekly = DEFAULTS.keepWeekly } = props;
   const { keepMonthly = DEFAULTS.keepMonthly, prune = true } = props;
-  // The first also keeps the backup that follows a restore from replacing the others of that day.
+  // `within` also keeps the backup that follows a restore from replacing the others of that day.
   const policy = { within: '2d', daily: keepDaily, weekly: keepWeekly, monthly: keepMonthly };
   return prune ? Object.entries(policy).map(([kind, amount]) => `--keep-${kind}=${amount}`) : [];
 }

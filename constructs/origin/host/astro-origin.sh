@@ -16,7 +16,7 @@ wanted_release() {
 
 archived_artifacts() { sed -n 's/^artifact //p' "$FOLDER/archives/current" 2>/dev/null || true; }
 
-# Prints its id, if this host can make a release of it. After a move it has only the tarballs.
+# Prints the published build's id, if this host can make a release of it. After a move it has only the tarballs.
 published_build() {
   local id
   if is_published "$(deployed_release)"; then
@@ -101,7 +101,7 @@ preflight() {
   if is_replica; then refuse_own_files; fi
 }
 
-# The pool's other hosts lack them, so the site would find them only for some requests.
+# Refuses a site that has written files: the pool's other hosts lack them, so only some requests would find them.
 refuse_own_files() {
   local data=/var/lib/$ORIGIN file
   [[ -d $data ]] || return 0
@@ -134,7 +134,7 @@ check() {
 
 activate() {
   local release
-  # Its sessions have gone to another host's files.
+  # Without a session store, the flag that says that the store has the sessions is out of date.
   grep -qs '"members"' "$FOLDER/sessions.json" || rm -f "/var/lib/$ORIGIN"/session{,s}/.shared
   release=$(wanted_release)
   if [[ ! $release ]]; then
@@ -199,7 +199,7 @@ start_and_rehearse() {
 }
 
 probe() {
-  # The release that is being replaced may be the very fault.
+  # Do not probe a replica's old release: it may be the very fault that this deploy fixes.
   if is_replica && [[ $(live_release) != "$(wanted_release)" ]]; then return; fi
   [[ $(wanted_release) ]] || return 0
   # On a host with previews, the proxy admits only root's ports of 127.0.0.1.
@@ -211,7 +211,7 @@ commit() {
   local release
   release=$(wanted_release)
   if brings_release; then basename "$(artifact build)" >"$FOLDER/app-build"; fi
-  # On a rebuilt host, the empty list keeps a repair from bringing back what the web nodes still have.
+  # On a rebuilt host, an empty list keeps a repair from restoring the replaced release from the web nodes.
   if brings_release && is_told replace-published && [[ ! -e $FOLDER/archives/current ]]; then
     install -D -m 0644 /dev/null "$FOLDER/archives/current"
   fi
@@ -230,7 +230,7 @@ inspect() {
   local release live
   inspect_unit "$UNIT"
   release=$(wanted_release 2>/dev/null) || release=unknown
-  # The command looks for a published release on the other hosts.
+  # With no release there is nothing to compare. `drift` looks for a published one on the other hosts.
   [[ $release ]] || return 0
   if keeps_rollback 2>/dev/null; then
     intended "$(setting id) is rolled back from release $release to $(current_release)"
@@ -250,7 +250,7 @@ remove() {
   stop_unit "$UNIT"
   stop_unit "$(slot_unit a)"
   stop_unit "$(slot_unit b)"
-  # The log is ours. The applier keeps the rest of that folder.
+  # Delete the invalidation log and our flag. The applier keeps the rest of the site's data.
   rm -rf "$FOLDER" "/var/lib/${ORIGIN:?}/invalidations" "/var/lib/$ORIGIN"/session{,s}/.shared
   rmdir "${FOLDER%/*}" /opt/astro-cluster 2>/dev/null || true
   remove_account "$(setting account)"

@@ -53,7 +53,7 @@ deployed_release() {
   fi
 }
 
-# The one that a rollback's undoing goes to.
+# The release that undoing a rollback returns to.
 latest_release() {
   if [[ -L $FOLDER/staged ]]; then linked_name "$FOLDER/staged"; else deployed_release; fi
 }
@@ -102,7 +102,7 @@ list_archives() {
 # make_current RELEASE [GENERATION]: a web node that does not answer is no fault.
 make_current() {
   local address name told=()
-  # First, so that a node that sees the new id finds the old one here.
+  # Write the history first, so that a node that sees the new id also finds the old one there.
   [[ -e $FOLDER/history && $(tail -n 1 "$FOLDER/history") == "$1" ]] || echo "$1" >>"$FOLDER/history"
   echo "${2:-$(generation)} $1" >"$FOLDER/replica.new"
   mv "$FOLDER/replica.new" "$FOLDER/replica"

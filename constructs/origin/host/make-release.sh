@@ -53,7 +53,7 @@ make_release() {
   environment_file >"$draft/environment"
   (umask 077 && secrets_file >"$draft/secrets")
   if [[ -d $RELEASES/$1 ]]; then
-    # It takes the place of a damaged copy.
+    # The new folder replaces a damaged copy of the same release.
     if [[ -L $RELEASES/$1/previous ]]; then cp -P "$RELEASES/$1/previous" "$draft"; fi
     discard "$RELEASES/$1"
   fi

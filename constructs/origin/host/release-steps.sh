@@ -34,7 +34,7 @@ kept_or_none() {
   if [[ $1 && -e $RELEASES/$1/build/assets-folder ]]; then echo "$1"; else echo none; fi
 }
 
-# The live and the current one differ only where a deploy was cut short after its switch.
+# The release that a rollback goes to. Live and current differ only if a deploy was cut short after its switch.
 release_before() {
   if [[ $(live_release) == "$(current_release)" ]]; then linked_name "$FOLDER/current/previous"; else current_release; fi
 }

@@ -7,7 +7,7 @@ DATA=$PWD/.astro/project
 SEEDED=$PWD/.astro/project.seeded
 DRAFT=$PWD/.astro/project.draft
 
-# Passes on the files that do not exist, and are not in a path that was seeded before: the site may have deleted them.
+# Filters the seed files to those that are missing. A path is seeded only once, since the site may delete files.
 not_yet_seeded() {
   local file path seeded
   mapfile -t seeded <"$SEEDED"

@@ -12,7 +12,7 @@ export const PUBLISHING = new Driver({
     account: 'value',
     unit: 'value',
     folder: 'value',
-    // All that it enables.
+    // All the units that the driver enables.
     units: 'list',
     // On the origin's hosts, and on the one with the previews.
     origin_folder: 'value?',

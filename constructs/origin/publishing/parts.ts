@@ -29,7 +29,7 @@ export interface SiteDescription {
   /** The names of the build's secrets, whose values the publisher has. */
   readonly buildSecrets: readonly string[];
 
-  /** Set where it has several hosts: whether they have a store for its sessions. */
+  /** Set for an origin with several hosts: whether they have a session store. */
   readonly sharesSessions?: boolean;
 }
 
@@ -55,7 +55,7 @@ export function originGateParts(origin: PublishedOrigin, sites: Sites, sharesSes
     const previews = origin.previews?.host === host ? origin.previews : undefined;
     const { environment, secrets, buildEnvironment = props.buildEnvironment } = previews?.props ?? {};
     const forPreviews = buildSettingsOf({ ...props, environment, secrets, buildEnvironment }, {});
-    // Code that reads one of production's variables must not be refused for want of it.
+    // Include production's variables, so that the build does not refuse code that reads them.
     const runtimeVariables = Object.keys({ ...props.environment, ...props.secrets, ...environment, ...secrets });
     const settings = {
       GATE_ACCOUNT: gate.account,
@@ -112,7 +112,7 @@ export interface NodeFacts {
   >;
 }
 
-/** There, a key only reads its site's access log. */
+/** The publishers' gate on the web nodes, where a key can only read its site's access log. */
 export function nodeGateParts({ layout, props }: PublishedOrigin, facts: NodeFacts): Part[] {
   const keys = keysOf(props);
   const name = nameFromIds([facts.cluster, layout.name]);

@@ -32,7 +32,7 @@ export const ETCD_FLAGS = [
 ];
 
 export interface StoreLayout {
-  /** Less `.service`. host/member.sh finds its other places by this. */
+  /** The unit's name without `.service`. host/member.sh derives its paths from it. */
   readonly unit: string;
   readonly folder: string;
   readonly link: LinkFolder;
@@ -116,7 +116,7 @@ function unitFiles({ unit, folder }: StoreLayout, pool: string): HostFile[] {
   return [
     file(
       unit,
-      // It stops first, and so can hand the lead to another member.
+      // etcd stops before its proxy, and so can still hand the lead to another member.
       { Description: `Session store of ${pool}`, After: `${unit}-proxy.service`, ConditionPathExists: membership },
       {
         EnvironmentFile: membership,

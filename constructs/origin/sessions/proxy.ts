@@ -22,7 +22,7 @@ export interface MemberProxyOptions {
 /** etcd takes a socket's name for a host and a port. */
 const socketName = (name: string): string => `${name}:1`;
 
-/** These cannot be a member's id. */
+/** No member's id can clash with these names. */
 export const OWN_SOCKETS = { client: socketName('own.client'), peer: socketName('own.peer') };
 
 export function memberProxyConfig({ listen, link, run, others }: MemberProxyOptions): Config {

@@ -28,7 +28,7 @@ interface Member {
 
 /** The etcd that keeps a pool's sessions. */
 export class SessionStore {
-  /** Nothing if the pool needs none. Without a build that is not known, and one that it has must stay. */
+  /** Undefined if the pool needs no store. Without a build that is not known, so an existing store must stay. */
   static of(
     pool: Pool,
     build: Build | undefined,
@@ -93,7 +93,7 @@ export class SessionStore {
     };
   }
 
-  /** The nearest first. */
+  /** The members, with any on that host first. */
   membersFrom(host: Host): Member[] {
     return this.members
       .toSorted((a, b) => Number(b === host) - Number(a === host))
@@ -101,7 +101,7 @@ export class SessionStore {
   }
 }
 
-/** What builder/release/sessions.mjs reads, where there is anything to say. */
+/** The file that builder/release/sessions.mjs reads. There is none if it would be empty. */
 export function sessionSettings(folder: string, members?: readonly Member[], lifetime?: Duration): HostFile[] {
   const content = `${JSON.stringify({ members, lifetime: lifetime?.seconds }, undefined, 1)}\n`;
   return members || lifetime ? [{ path: `${folder}/sessions.json`, content }] : [];

@@ -29,7 +29,7 @@ export function clusterParts(samba: SambaSpec, hosts: readonly Host[], props: Cl
       directory: mountPoint,
       filesystem: mountPoint,
       filesystemUnit: VOLUME_UNIT,
-      // Each host deletes its own copy instead.
+      // Each host deletes its own copy of the volume instead.
       deleteDataOnRemoval: false,
     }),
   ];

@@ -22,7 +22,7 @@ prepare() {
 }
 
 check() {
-  # Again, now that Samba's own tools are here.
+  # Check the config again, now that Samba's own tools are installed.
   refuse_foreign_config
   with_our_include >"$SCRATCH/smb.conf"
   require_sound_config "$SCRATCH/smb.conf" "$CONFIG"

@@ -42,7 +42,7 @@ take_latest() {
   ask_nodes "$1" offer.pem
   for offer in "$WORK"/answers/*; do
     if $HOLDS && (($(ordered_at "$offer") <= $(ordered_at "$BUNDLE"))); then continue; fi
-    # One that is not valid yet is left for a later round.
+    # A certificate that is not valid yet is left for a later round.
     if is_sound "$offer" && (($(date_of startdate "$offer") <= EPOCHSECONDS)); then adopt "$offer"; fi
   done
 }

@@ -35,7 +35,7 @@ export type Instance = 'front' | 'store';
 
 export function layoutOnHost(name: string, sharedCache: string = ''): Layout {
   return {
-    // Sorted last, so that the sites that were there before stay the default.
+    // The `zz-` sorts our file last, so that the host's existing sites stay the default.
     frontEntryFile: `${DISTRIBUTION.nginxSites}/zz-astro-cluster-${name}`,
     frontConfig: `/etc/nginx/astro-cluster/${name}/front`,
     storeConfig: `/etc/nginx/astro-cluster/${name}/store`,
@@ -94,7 +94,7 @@ export const paths = {
     };
   },
 
-  /** The node's key, and the groups of `linkGroups`. */
+  /** The node's key, and the groups of link-groups.ts. */
   link: ({ state }: Layout): LinkFolder => new LinkFolder(`${state}/link`),
 
   /** While this file exists, the health path answers 503. */

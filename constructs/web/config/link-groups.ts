@@ -23,7 +23,7 @@ export function originGroup(origin: string): string {
   return upstreamGroup(`origin.${origin}`);
 }
 
-/** Who may answer for the site. Missing if it has an ExternalOrigin. */
+/** The link group of the origins that may answer for the site. Undefined if it has an ExternalOrigin. */
 export function siteGroup({ name, endpoints }: WithEndpoints): string | undefined {
   if (!endpoints.every(({ link }) => link)) return undefined;
   const [first = '', ...others] = originsAmong(endpoints);

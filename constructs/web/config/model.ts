@@ -50,7 +50,7 @@ export interface SiteModel {
 }
 
 export interface SiteReleases {
-  /** By their names on hosts. For a pool it is any one of its replicas. */
+  /** The origins, by their names on hosts. A pool has any one of its replicas here. */
   readonly origins: Readonly<Record<string, Endpoint>>;
 
   /** The origin whose manifest tells which paths the site has. Missing if an ExternalOrigin may have others. */
@@ -92,7 +92,7 @@ export interface ConfigFile {
   readonly path: string;
   readonly content: string;
 
-  /** Its content, which only nginx may read. */
+  /** The file's content, if only nginx may read it. */
   readonly secret?: Secret;
 
   readonly isProgram?: boolean;
@@ -101,7 +101,7 @@ export interface ConfigFile {
 export interface Folder {
   readonly path: string;
 
-  /** The group is the workers' in both cases. */
+  /** With either owner, the group is that of nginx's workers. */
   readonly owner: 'root' | 'worker';
   readonly mode: string;
 }

@@ -20,7 +20,7 @@ const DICTIONARIES: Readonly<Record<Instance, Record<string, string>>> = {
 export class Program {
   readonly main: string;
 
-  /** Those that the main one uses, however indirectly. */
+  /** The modules that the main one loads, however indirectly. */
   private readonly sources = new Map<string, string>();
 
   constructor(
@@ -68,7 +68,7 @@ export class Program {
     return [lua('content_by_lua_block', code)];
   }
 
-  /** Has one of them decide whether a request may go on. If the program cannot be loaded, none does. */
+  /** Has a function of the main module decide on access. If the program cannot be loaded, no request passes. */
   access(name: string, argument: string): Config {
     return [lua('access_by_lua_block', `return (${this.program}).${name}(${luaString(argument)})`)];
   }
@@ -86,7 +86,7 @@ export class Program {
     ];
   }
 
-  /** Loads it, unless this worker has. */
+  /** A Lua expression for the program, which loads it unless this worker has already. */
   private get program(): string {
     const { folder } = this.scope;
     const [boot, place] = [`${folder}/lua/boot.lua`, folder].map(luaString);

@@ -17,7 +17,7 @@ export const ANSWER = {
 /** A request header, which counts only on the private socket. */
 export const EXPLAIN = 'X-Astro-Explain';
 
-/** Another such header, of cache/crawl-walk.lua. With `outage`, the request is answered as if the origin were away. */
+/** Likewise a private request header, of cache/crawl-walk.lua. `outage` answers as if the origin were down. */
 export const CRAWL = 'X-Astro-Crawl';
 
 /** Statuses that only lead from one location to another. */

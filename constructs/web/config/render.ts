@@ -23,7 +23,7 @@ import { Sites } from './servers/sites';
 import { storeServer } from './servers/store';
 import { standaloneNginx } from './standalone';
 
-/** A worker blocks while the share answers, so there are more than a small node has cores. */
+/** More than a small node has cores, since a worker blocks while it waits for the share. */
 const STORE_WORKERS = 4;
 
 /** The nginx configuration of every web node of a cluster. */
@@ -187,7 +187,7 @@ function assemble(plan: Plan): RenderedNginx {
 }
 
 function fingerprintOf(files: readonly ConfigFile[]): string {
-  // A token's number depends on what else the app has made.
+  // Leave tokens out of the digest: their numbers depend on what else the app has made.
   const text = replaceTokens(JSON.stringify(files.map(({ path, content }) => ({ path, content }))), '');
   return createHash('sha256').update(text).digest('hex').slice(0, 16);
 }

@@ -8,7 +8,7 @@ export function forcesHttps(site: Pick<Site, 'certificate' | 'redirectHttp'>): b
   return site.certificate !== undefined && site.redirectHttp;
 }
 
-/** Those that visitors can use, the best last. Each has its own copies. */
+/** The schemes that visitors can use, the best last. Each has its own cached copies. */
 export function schemesOf(
   site: Pick<Site, 'certificate' | 'redirectHttp'>,
   trustedProxies: readonly string[],

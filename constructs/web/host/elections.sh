@@ -48,8 +48,8 @@ publish() {
   find "$RESULTS" -type f ! -name "$name" -delete
 }
 
-# When a partition heals, two holders meet, and the higher address wins. But a node that a deploy has skipped must lose.
-# Only the holder is raised, so that the addresses do not move between the nodes that are ahead.
+# When a partition heals, the holder with the higher address would win, even a node that a deploy has skipped. So an
+# up-to-date node gets a bonus. Only the holder does, so that the addresses do not move between such nodes.
 rank() {
   local bonus=0
   if [[ -e $AHEAD_FLAG && ${FLOATING_ADDRESSES[0]-} && $(ip -o address show to "${FLOATING_ADDRESSES[0]}") ]]; then bonus=1; fi
@@ -81,7 +81,7 @@ start_store() {
   systemctl start --no-block "$STORE_UNIT"
 }
 
-# Lets it finish its responses.
+# Stops the store gracefully, so that it finishes its responses.
 stop_store() {
   [[ -e $ELECTED ]] || return 0
   rm -f "$ELECTED"

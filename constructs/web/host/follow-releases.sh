@@ -39,7 +39,7 @@ peers_file() {
   ask_peer "$1" --fail "${@:3}" "$LINK_NAME$PEER_PATH$ORIGIN/$2"
 }
 
-# nginx asks the origin which release is live, and reads this folder again.
+# Has nginx ask the origin which release is live, and read this folder again.
 tell_nginx() {
   ask --max-time 10 --unix-socket "$SOCKET" --output /dev/null "http://localhost$RELEASED_PATH"
 }
@@ -50,14 +50,14 @@ draft_from_origin() {
   fact "$1" "$MANIFEST_PATH" >draft/manifest || { (($? == 22)) && rm draft/manifest; } || return
   if [[ -e draft/manifest ]]; then
     path=$(fact "$1" "$UNKNOWN_PATH") || return
-    # The page may be rendered on demand, and nginx takes a path for missing only if it has it.
+    # Fetch the 404 page, which may be rendered on demand. Without it, nginx never answers for a missing path itself.
     status=$(ask_origin "$1" "$2" --max-time 30 --output draft/not-found.html --write-out '%{http_code}' "$LINK_NAME$path")
     [[ $status == 404 ]] || rm -f draft/not-found.html
   fi
   [[ $(fact "$1" "$ID_PATH") == "$3" ]] && echo "$3 $EPOCHSECONDS" >draft/id
 }
 
-# draft_from_peer PEER: only of a release that it had later than this node had its own.
+# draft_from_peer PEER: only if the peer got its release later than this node got its own.
 draft_from_peer() {
   local theirs id=none since=0
   theirs=$(peers_file "$1" release/id) && [[ $theirs =~ ^([[:alnum:]-]+)\ ([0-9]+)$ ]] || return
@@ -97,7 +97,7 @@ fetch_batch() {
   rm -rf incoming && mkdir -p incoming files || return
   awk -v url="$LINK_NAME$1" -v column="$2" '{ printf "url = \"%s%s\"\noutput = incoming/%s\n", url, $column, $1 }' <<<"$batch" |
     "${@:3}" --fail --fail-early --config -
-  # A file is taken only if it is what its name says, and on the disk.
+  # Take a file only if its SHA-256 matches its name, and once it is flushed to the disk.
   (cd incoming && find . -type f -printf '%P\n' | xargs -r sha256sum | awk '$1 == $2 { print $1 }' >../verified &&
     xargs -r sync --data <../verified && xargs -r mv -t ../files <../verified)
   (($(wc -l <verified) == $(wc -l <<<"$batch"))) || return
@@ -163,7 +163,7 @@ copy() {
     for peer in "${PEERS[@]}"; do
       if ((status == 1)); then fetch_files "$PEER_PATH$ORIGIN/files/" 1 ask_peer "$peer" && status=0 || status=$?; fi
     done
-    # The release before stands in until this one is whole, unless it is in the way.
+    # Keep the previous release until this one is complete, unless the disk has no room for both.
     if ((status == 0 || status == 2)); then prune; fi
     ((status != 3)) || return
     if ((status)); then
@@ -184,7 +184,7 @@ for_each_origin() {
     # Only nginx knows which of a pool's replicas is up and not behind.
     if [[ ${words[1]} == pool ]]; then words[1]=$(ask --fail --unix-socket "$SOCKET" "http://localhost$REPLICA_PATH?${words[0]}") || words[1]=none; fi
     (ORIGIN=${words[0]} && mkdir -p "$ORIGINS_FOLDER/$ORIGIN" && cd "$ORIGINS_FOLDER/$ORIGIN" && "$1" "${words[@]:1}") &
-    # Asking costs nothing, but copies would add up to more than RATE.
+    # Origins are asked in parallel, but copied one at a time, to stay within RATE.
     [[ $1 == follow ]] || wait
   done
   wait
@@ -198,7 +198,7 @@ mapfile -t PEERS < <(((${#PEERS[@]} == 0)) || shuf -n "$PEERS_TRIED" -e "${PEERS
 for folder in "$ORIGINS_FOLDER"/*; do
   [[ " ${ORIGINS[*]%% *} " == *" ${folder##*/} "* ]] || rm -rf -- "$folder"
 done
-# Word of another release interrupts the copying.
+# News of another release interrupts the copying, and starts the loop again.
 while rm -f "$RELEASED_FLAG"; do
   for_each_origin follow
   tell_nginx

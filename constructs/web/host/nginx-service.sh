@@ -32,7 +32,7 @@ edit_main_config() {
   cmp -s "$SCRATCH/nginx.conf" "$MAIN_CONFIG" || replace_file "$MAIN_CONFIG" <"$SCRATCH/nginx.conf"
 }
 
-# The package's welcome page answers for every unknown Host. It stays if anyone has made use of it.
+# The package's welcome page answers for every unknown Host. We disable it only if nobody has made use of it.
 stock_site_is_unused() {
   [[ $(readlink "$STOCK_SITE") == "$NGINX_STOCK_SITE" ]] &&
     [[ ! $(find "${NGINX_STOCK_PAGE%/*}" -mindepth 1 ! -path "$NGINX_STOCK_PAGE" -print -quit 2>/dev/null) ]] &&

@@ -82,11 +82,11 @@ elections_are_decided() {
   done
 }
 
-# A holder that has yet to have its turn may still serve on another port, so any sign of it counts.
+# Whether a candidate that gave no results may hold the address. It may use an old port, so any sign of life counts.
 held_out_of_sight() {
   ((${#UNSEEN[@]})) || return 1
   if ! is_candidate || ! is_on_link "$1"; then return 0; fi
-  # This node may have taken it just now, and be about to say so.
+  # If this node has just taken the address, its own answers must not count.
   ! has_address "$1" && { shows_life "$1" || is_neighbour "$1" "$(setting httpPort)"; }
 }
 

@@ -56,7 +56,7 @@ probe() {
   mark_whether_ahead
 }
 
-# Only `probe` runs on every deploy, so this is part of it. elections.sh says what the flag is for.
+# Called from `probe`, the only hook that runs on every deploy. elections.sh says what the flag is for.
 mark_whether_ahead() {
   local flag
   flag=$(setting aheadFlag)
@@ -90,7 +90,7 @@ was_floating() {
   [[ $'\n'$(previous_setting floatingAddresses)$'\n' == *$'\n'"$1"$'\n'* ]] || inherits_claim "floating address $1"
 }
 
-# By anything but this cluster, which a new node finds running.
+# Whether something else has the address. A new node finds this cluster on it already, which is no clash.
 is_taken() {
   shows_life "$1" && ! answers_as_cluster "$1"
 }

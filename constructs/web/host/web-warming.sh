@@ -7,11 +7,11 @@ start_units() {
   start_unit "$UNIT.timer"
 }
 
-# They start only when the node has proved itself. The deploy does not wait for the copying.
+# The units start only after the node has passed its probes. The deploy does not wait for the copying.
 commit() {
   local origins
   origins=$(setting originsFolder)
-  # What format 1 kept of the releases. nginx has read the markers by now, and has them in its journal.
+  # Delete what format 1 kept of the releases. nginx has moved the markers into its journal by now.
   rm -rf -- "${origins%/*}/warmed" "/run/${UNIT:?}" "$origins"/*/{outline,outline.*,former,recent}
   if [[ -s ${origins%/*}/marks ]]; then rm -rf -- "$origins"/*/tags; fi
   start_units

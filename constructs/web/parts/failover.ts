@@ -51,7 +51,7 @@ function failoverPart(topology: Topology, host: Host): Part {
       StartLimitIntervalSec: '0',
     },
     Service: {
-      // Not every build can notify systemd.
+      // Not every build of keepalived can notify systemd.
       Type: 'exec',
       ExecStartPre: `${elections} describe-host`,
       ExecStart: `/usr/sbin/keepalived --dont-fork --vrrp --use-file ${configFile} --pid ${run}/main.pid --vrrp_pid ${run}/vrrp.pid`,

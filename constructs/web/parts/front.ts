@@ -64,7 +64,7 @@ function serviceDropIn({ model, mount }: Topology, nginx: RenderedNginx): HostFi
       // systemd reads a backslash in a unit's name as it stands.
       Unit: { After: model.mode === 'shared' ? mount?.automountUnit : undefined, StartLimitIntervalSec: '0' },
       Service: {
-        // A killed nginx leaves them behind, and the next could not bind.
+        // A killed nginx leaves its sockets behind, and the next could not bind.
         ExecStartPre: `/bin/rm -f ${nginx.sockets.join(' ')}`,
         Restart: 'on-failure',
         RestartSec: '2s',

@@ -11,10 +11,10 @@ import type { SITES } from './drivers';
 interface ServedSite {
   readonly site: Site;
 
-  /** Without those that only redirect. */
+  /** The site's domains, without those that only redirect. */
   readonly domains: readonly string[];
 
-  /** Those that visitors can use. Each has its own copies. */
+  /** The schemes that visitors can use. Each has its own cached copies. */
   readonly schemes: readonly string[];
   readonly chain?: string;
 }

@@ -13,7 +13,7 @@ export function storePart({ model, failoverHosts }: Topology, nginx: RenderedNgi
   const service = unitFile({
     Unit: {
       Description: `Cache store of ${model.name}`,
-      // Without its elector it could become a second writer.
+      // Stop with keepalived, or this store could become a second writer on the share.
       BindsTo: failoverUnit(model.name),
       After: failoverUnit(model.name),
       StartLimitIntervalSec: '0',

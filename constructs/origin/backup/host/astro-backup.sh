@@ -3,7 +3,7 @@
 NAME=$(setting name)
 UNIT=astro-backup-$NAME
 
-# Of all that the user has set. The files have secrets, and both they and this are root's alone.
+# A digest of the backup's settings. It covers secrets, so like their files it is for root alone.
 configuration_id() {
   (cd "$(backup_folder)" && find . -type f ! -name '*.sh' -print0 | sort -z | xargs -0 sha256sum) | sha256sum
 }
@@ -26,7 +26,7 @@ check() {
 # shellcheck disable=SC2034
 activate() {
   read_status
-  # What another repository has does not count.
+  # Backups in the previous repository do not count.
   [[ $(previous_setting repository) == "$(setting repository)" ]] || LAST_GOOD=0 OUTCOME=none
   OVERDUE_AT=$(((LAST_GOOD ? LAST_GOOD : EPOCHSECONDS) + 2 * $(setting interval)))
   write_status
@@ -35,7 +35,7 @@ activate() {
 
 commit() {
   configuration_id >"$PART_STATE/proved"
-  # Not before now, when the site and its data are sure to stay.
+  # The first backup waits for `commit`, when the site and its data are sure to stay.
   systemctl start --no-block "$UNIT.service"
 }
 

@@ -4,7 +4,7 @@
 # The first and the last member of an archive. tar alone would take one that is cut between two members for whole.
 LABEL_FILE=.astro-cluster-backup
 END_FILE=$LABEL_FILE-end
-# Says which snapshots this data continues: see run-backup.sh. It lies in the data, to move and to vanish with that.
+# Names the series of snapshots that this data continues: see run-backup.sh. It lies in the data, to move with it.
 SERIES_FILE=$LABEL_FILE-series
 # In place of a series: this data may follow any snapshot.
 # shellcheck disable=SC2034
@@ -56,7 +56,7 @@ pack() {
   printf 'format 1\norigin %s\ntaken %s\n' "$NAME" "$(date --utc +%FT%TZ)" >"$WORK/$LABEL_FILE"
   : >"$WORK/$END_FILE"
   copy_databases
-  # Listed afterwards, so that the archive has every upload that a database names.
+  # List the files after copying the databases, so that the archive has every upload that a database names.
   list_files >"$WORK/all"
   local path
   while IFS= read -r -d '' path; do
@@ -71,7 +71,7 @@ list_files() {
   despite_changes find . \( -path ./invalidations -o -path "./$LABEL_FILE*" \) -prune -o -type f,d,l "$@" -print0 | sort -z
 }
 
-# Runs find or tar on files that are in use. Any other complaint than of those fails the backup.
+# Runs find or tar on files that are in use. Files may change or vanish, and any other error fails the backup.
 despite_changes() {
   local said status=0 vanished='No such file or directory$|File removed before we read it$|Exiting with failure status'
   { said=$("$@" 2>&1 >&3) || status=$?; } 3>&1
@@ -106,7 +106,7 @@ copy_database() {
     copied[$1]=yes
     printf '%s\0' "$1" >>"$WORK/databases"
   elif [[ $said == *'file is not a database'* || $said == *malformed* ]]; then
-    # A visitor may have uploaded it, and must not be able to stop the backups.
+    # A visitor may have uploaded the damaged file, and must not be able to stop the backups.
     printf '%q is a damaged database, and is copied as it is.\n' "$1" >&2
     rm -f "$WORK/draft"
   else
@@ -118,7 +118,7 @@ unpack() {
   cd "$WORK" || exit
   tar --extract --preserve-permissions --delay-directory-restore || exit
   [[ -f $LABEL_FILE && -f $END_FILE ]] || fail 'Its end is missing.'
-  # Without its log, the site starts a new one, and the web nodes retire every page that the old data made.
+  # Without the invalidation log the site starts a new one, so the web nodes drop every page made from the old data.
   rm -rf invalidations "$LABEL_FILE"*
 }
 

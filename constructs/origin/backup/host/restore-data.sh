@@ -4,7 +4,7 @@
 restore() {
   local kept was_running=false
   refuse_what_cannot_be_renamed
-  # The applier's lock.
+  # Take the applier's lock, to keep deploys out.
   install -d -m 0700 /run/astro-cluster-runs
   exec 9</run/astro-cluster-runs
   flock --nonblock 9 || fail 'A deploy is changing this host. Try again when it has ended.'
@@ -22,7 +22,7 @@ restore() {
   stop_site
   if swap_in "$kept" 2>"$SCRATCH/swap.log" && comes_up; then
     resume_site
-    # The schedule may have been waiting for this.
+    # Scheduled backups may have been waiting for a restore.
     systemctl start --no-block "astro-backup-$NAME.service" 2>/dev/null || true
     echo "$kept $was_running"
   else
@@ -60,7 +60,7 @@ comes_up() {
 }
 
 swap_in() {
-  # The web nodes retire the old log's stamps for good. If it came back, no page would be a HIT again.
+  # Delete the old invalidation log. Nodes reject its stamps for good, so if it came back no page would be a HIT.
   mv -T "$DATA" "$1" && mv -T "$WORK" "$DATA" && chown root:root "$1" && chmod 0700 "$1" && rm -rf "$1/invalidations"
 }
 

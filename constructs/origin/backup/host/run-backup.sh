@@ -51,7 +51,7 @@ upload() {
     --stdin --stdin-filename "$SNAPSHOT_FILE" >&2)
   uploader=$!
   if ! as_site pack >&"$stream"; then
-    # Before the stream ends, which restic would take for the end of a whole archive.
+    # Kill restic before closing the stream, or it would store the partial archive as a whole one.
     kill -KILL "$uploader" 2>/dev/null || true
     wait "$uploader" 2>/dev/null || true
     exit 1

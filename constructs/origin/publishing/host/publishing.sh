@@ -45,7 +45,7 @@ activate() {
   for unit in $(setting units); do
     if [[ $unit == *.service ]]; then enable_unit "$unit"; else start_unit "$unit"; fi
   done
-  # Each starts again at its next request, within the new bounds.
+  # Stop the previews if their unit has changed. Each starts again at its next request, with the new limits.
   if [[ $(setting preview_unit) ]] && file_changed "/etc/systemd/system/$(setting preview_unit)@.service"; then
     systemctl stop "$(setting preview_unit)@*.service" 2>/dev/null
   fi

@@ -26,7 +26,7 @@ require_host_lock() { [[ -e $SCRATCH/host-locked ]] || fail 'That step needs the
 
 require_release() { require '[0-9a-f]{12}' "$1"; }
 
-# A client that is cut off leaves the live release alone, and nothing of its own.
+# Cleans up after a login, so that an interrupted publish leaves nothing behind. The live release is not touched.
 end_turn() {
   if [[ -s $SCRATCH/turn ]]; then
     use_preview "$(<"$SCRATCH/turn")"
@@ -49,7 +49,7 @@ step_turn() {
   take_turn 8 ''
 }
 
-# The idle slot is a deploy's too.
+# Takes the applier's lock, since a deploy uses the idle slot too.
 step_lock_host() {
   require_turn
   take_appliers_lock 900
@@ -66,9 +66,9 @@ step_manifest() { cat "$FOLDER/current/build/manifest" 2>/dev/null || true; }
 step_start() {
   require_host_lock
   require_release "$1"
-  # Files that have been made again are not the ones that the live slot has open.
+  # A release that was just assembled starts anew even if it is live, since the live slot has the old files open.
   if [[ -e $SCRATCH/assembled ]]; then start_beside "$1"; else start_release "$1"; fi
-  # Another of the pool's hosts may be the first to serve its pages.
+  # Another host of the pool may serve the new pages first, so the live release needs their assets now.
   if [[ -e $FOLDER/pool && $(live_release) ]]; then share_assets "$(live_release)" "$1"; fi
 }
 

@@ -28,8 +28,8 @@ artifacts_in() {
   sed "s|^|${build%/*}/|" "$build/needs"
 }
 
-# Takes over what the live release has from a deploy. A preview gets only Node.js and the packages of it.
-# Prints `has ID` for each artifact that is here, and `base ID` for those that an upload may take files from.
+# Adds the live release's artifacts to the uploads; for a preview, only Node.js and the packages. Prints `has ID` for
+# each artifact that is here, and `base ID` for those that an upload may take files from.
 step_inventory() {
   local path
   use_uploads
@@ -239,13 +239,13 @@ prune_uploads() {
   for path in "$1"/*; do
     [[ -d $path ]] && ! grep -qxF "${path##*/}" <<<"$kept" || continue
     discard "$path"
-    # A repair takes a lost release from here first.
+    # Keep the current release's tarballs, which a repair tries first.
     [[ $1 != "$FOLDER/uploads" ]] || grep -qsxF "artifact ${path##*/}" "$FOLDER/archives/current" || rm -f "$FOLDER/archives/${path##*/}.tar.gz"
   done
 }
 
-# Prints the settings of a build as a line of JSON, and then the island key. A key that may publish could as well have
-# the site print that.
+# Prints a build's settings as a line of JSON, and then the island key. A publisher could have the site print that key
+# anyway.
 step_describe() {
   cat "$GATE/site.json"
   cat "$CONFIG/secrets/ASTRO_KEY" 2>/dev/null || true

@@ -42,7 +42,7 @@ status() {
   echo healthy
 }
 
-# Prints `NUMBER ID` for each. One that has never started has no name, but it has its URL.
+# Prints `NUMBER ID` for each member. The id comes from the URL, since a member that has never started has no name.
 members() {
   etcd member list | sed -E 's|^([0-9a-f]+), [^,]*, [^,]*, unix://([^:]+):1,.*|\1 \2|'
 }
@@ -61,7 +61,7 @@ try_to_add() {
   [[ $(members) == *" $1"?($'\n'*) ]] || etcd member add "$1" --peer-urls "unix://$1:1"
 }
 
-# Prints what the new member must be told. One that has lost its data must not come back under its old number.
+# Adds a member, and prints the member list for it. A member that lost its data must not keep its old number.
 admit() {
   evict "$1"
   patiently "$PATIENCE_SECONDS" try_to_add "$1" || fail "$1 could not be added to the session store." "$OUTPUT"

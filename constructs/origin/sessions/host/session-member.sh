@@ -36,7 +36,7 @@ inspect() {
   if [[ -e $MEMBERSHIP ]]; then inspect_unit "$UNIT.service"; else differs 'it has not joined the session store'; fi
 }
 
-# A member that has left in good order has no data by now. Any other's is kept.
+# Deletes no data: a member that left cleanly has been wiped already, and any other's data is kept.
 remove() {
   stop_unit "$UNIT.service"
   stop_unit "$UNIT-proxy.service"

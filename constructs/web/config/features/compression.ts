@@ -1,7 +1,7 @@
 // nginx compresses text on its way to a visitor, unless the cache's program has it compressed already.
 import { type Config, directives } from '../../../../common/nginx/tree';
 
-/** With HTML, which nginx has on its list by itself. cache/fields.lua has the same. */
+/** nginx compresses HTML without being told. cache/fields.lua has the same list. */
 // prettier-ignore
 export const TEXT_TYPES = [
   'text/css', 'text/csv', 'text/javascript', 'text/markdown', 'text/plain', 'text/xml', 'image/svg+xml',
@@ -13,7 +13,7 @@ export const TEXT_TYPES = [
 export function compression(): Config {
   return directives({
     gzip: 'on',
-    // This is done for each request.
+    // A low level, since nginx compresses again for each request.
     gzip_comp_level: 2,
     gzip_min_length: 100,
     gzip_proxied: 'any',

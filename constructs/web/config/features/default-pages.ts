@@ -1,7 +1,7 @@
 /** Seconds after which a refused visitor should try again. */
 export const RETRY_AFTER = { unavailable: 30, slowDown: 5 } as const;
 
-// It asks for nothing else, since that would fail too.
+// The page loads no other file, since that request would fail too.
 function page(title: string, text: string, head: string = ''): string {
   return `<!doctype html>
 <html lang="en">

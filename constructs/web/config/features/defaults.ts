@@ -20,7 +20,7 @@ export function serverDefaults(errorLog: string, emptyRoot: string): Config {
     proxy_cache: 'off',
     proxy_redirect: 'off',
     proxy_intercept_errors: 'off',
-    // Whoever asks the origin has the real timeouts.
+    // In effect no limit. The locations that ask an origin set the real timeouts.
     proxy_read_timeout: '7d',
     proxy_headers_hash_max_size: 1024,
     proxy_headers_hash_bucket_size: 128,
@@ -36,11 +36,11 @@ export function serverDefaults(errorLog: string, emptyRoot: string): Config {
   return [defaults, luaDefaults()];
 }
 
-/** What a server has besides that only the cluster's own programs talk to. */
+/** Extra settings for a server that only the cluster's own programs talk to. */
 export function internalDefaults(): Config {
   return directives({
     access_log: 'off',
-    // A visitor's longest URL comes twice, beside the longest headers.
+    // Room for a visitor's longest URL twice over, beside the longest headers.
     large_client_header_buffers: [4, '64k'],
     client_max_body_size: 0,
     keepalive_requests: 1_000_000,

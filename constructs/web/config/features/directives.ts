@@ -1,4 +1,4 @@
-// A request passes more than one location, and each of a route's `nginxDirectives` belongs in those where it has its effect once.
+// A request passes several locations. This places each of a route's `nginxDirectives` so that it takes effect once.
 import { type Config, directive } from '../../../../common/nginx/tree';
 import type { ResolvedRoute } from '../../settings/resolve';
 

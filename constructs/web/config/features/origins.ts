@@ -19,7 +19,7 @@ const HEADER_BUFFER = '44k';
 /** Node closes an idle connection after 5 s, and a request that meets the close is not repeated. */
 const KEEP_ALIVE = directives({ keepalive: 64, keepalive_timeout: '4s', keepalive_requests: 1_000_000 });
 
-/** Ends the name of a pool's upstream that keeps no connections. */
+/** The name suffix of a pool's second upstream, which keeps no connections open. */
 const FRESH = '.fresh';
 
 /** What nginx ends a request with when the origin does not answer. */
@@ -40,7 +40,7 @@ export class Origins {
   /** A site with one AstroOrigin uses that origin's upstream. */
   upstream(site: OriginSite): Config {
     if (soleOriginOf(site)) return [];
-    // One upstream has one scheme, so beside an ExternalOrigin ours is reached through a server of servers/origins.ts.
+    // An upstream has one scheme. So beside an ExternalOrigin, an AstroOrigin goes by a tunnel of servers/origins.ts.
     const addresses = site.endpoints.map(({ address, port, link }) =>
       link && !siteGroup(site) ? `unix:${paths.originSocket(this.layout, link)}` : endpointAddress(address, port),
     );
@@ -100,7 +100,7 @@ export class Origins {
     });
   }
 
-  /** Gives each endpoint this long to answer. A second one is tried after a first that was silent, but no third. */
+  /** Gives each endpoint `timeout` to answer. If the first is silent a second is tried, but no third. */
   ask(site: OriginSite, timeout: Duration): Config {
     const scheme = site.endpoints[0]?.tlsName === undefined ? 'http' : 'https';
     const group = siteGroup(site);
@@ -155,7 +155,7 @@ function upstreamOf(name: string, addresses: readonly string[]): Config {
       [name],
       [
         addresses.map((address) => directive('server', address, 'max_fails=2', 'fail_timeout=5s')),
-        // One slow page can get them all marked as failed. They are then tried all the same.
+        // One slow page can get every server marked as failed. Listed again as backups, they are still tried.
         addresses.length > 1 && addresses.map((address) => directive('server', address, 'max_fails=0', 'backup')),
         KEEP_ALIVE,
       ],

@@ -10,7 +10,7 @@ const SECURITY_HEADERS = [
   { name: 'Referrer-Policy', value: 'strict-origin-when-cross-origin', variable: 'referrer_policy' },
 ] as const;
 
-/** The origin is sent it too, and the access log has it. */
+/** The request's id also goes to the origin, and into the access log. */
 export const REQUEST_ID = { 'X-Request-Id': '$request_id' } as const;
 
 type Settings = Pick<ResolvedSite, 'headers' | 'hsts' | 'hstsIncludeSubdomains' | 'password'>;
@@ -37,7 +37,7 @@ export class SiteHeaders {
         ...Object.fromEntries(defaults.map(({ name, variable }) => [name, this.scope.variable(variable)])),
         ...chosen,
       }),
-      // Beside the page's own. Or else a CDN in front would give a `public` page to those who lack the password.
+      // Added to the page's own Cache-Control, or a CDN would serve a `public` page to those who lack the password.
       settings.password && responseHeaders({ 'Cache-Control': 'private' }),
     ];
   }

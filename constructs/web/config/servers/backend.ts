@@ -15,7 +15,7 @@ import { KEY_HEADER, matchOf } from './routes';
 /** Marks the backend's own answer, since any status may be the origin's. */
 const FAILURE = 'X-Astro-Failure';
 
-/** The origin's Connection header, which nginx keeps back without dropping the headers that it names. */
+/** Passes on the origin's Connection header. nginx drops that, but not the hop-by-hop headers that it names. */
 const HOP = 'X-Astro-Hop';
 
 export function backend(features: Features, layout: Layout): Piece {

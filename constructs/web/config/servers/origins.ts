@@ -11,7 +11,7 @@ import { CLOSE_CONNECTION } from '../protocol';
 import type { Site } from '../resolved-site';
 import type { Piece } from './piece';
 
-/** On the backend's socket, an origin's name and this lead to what it says of itself. */
+/** On the backend's socket, the Host `ORIGIN` plus this suffix leads to that origin's facts about itself. */
 export const ORIGIN_SUFFIX = '.origin.invalid';
 
 export function originServers({ scope, origins }: Features, layout: Layout, sites: readonly Site[]): Piece {
@@ -25,7 +25,7 @@ export function originServers({ scope, origins }: Features, layout: Layout, site
       serverNames([origin + ORIGIN_SUFFIX]),
       directive('proxy_connect_timeout', '600ms'),
       requestHeaders({ Host: RELEASE_HOST, Connection: '' }),
-      // An origin that is down is asked each second.
+      // Log only grave errors, since an origin that is down is asked every second.
       location(
         '/',
         origins.passToOrigin(origin),
