@@ -7,7 +7,7 @@ import { writeSeed } from './seed';
 
 export interface Disk {
   readonly release: DebianRelease;
-  /** The system image that it lies over. */
+  /** The system image beneath this copy-on-write disk. */
   readonly image: string;
   readonly directory: string;
 }

@@ -54,7 +54,7 @@ export function commandInLab(command: Command): Command {
   return asRoot(inNamespace(command));
 }
 
-/** The host's port on the bridge. nspawn dictates this form. */
+/** The name of the host's port on the bridge. nspawn dictates this form. */
 export function linkName(host: LabHost): string {
   return `vb-${host.name}`;
 }
