@@ -57,7 +57,7 @@ async function rollback(ids: readonly string[], options: RollbackOptions): Promi
   if (options.json) console.log(JSON.stringify(reports, undefined, 2));
 }
 
-/** It is needed most when things are wrong, so it goes on without a host that is down. */
+/** Goes on without a host that is down, since a rollback is needed most when things are broken. */
 async function rollBack({ id, origins, listed }: SiteAccess, options: RollbackOptions): Promise<Report[]> {
   const hosts = (await answering(origins, ({ message }) => tell(`warning: ${message}`))).map(({ host }) => host);
   await takeInTurn(hosts, 'turn', listed);

@@ -69,9 +69,9 @@ export interface SiteAccess {
   /** By name. Turns are taken in this order, so that no two commands wait for each other. */
   readonly origins: readonly HostSteps[];
 
-  /** Their names, where they come from a publisher's file, which may be out of date. */
+  /** The origins' names, if they come from a publisher's file. The hosts refuse a list that is out of date. */
   readonly listed?: readonly string[];
 
-  /** The one of them that has the previews. */
+  /** The host that runs the previews. */
   readonly previews?: HostSteps;
 }

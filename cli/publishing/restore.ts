@@ -26,10 +26,10 @@ export interface LostRelease {
   /** The names of the hosts that lack the release. */
   readonly hosts: readonly string[];
 
-  /** What was live when that was found. */
+  /** The release that was live when the loss was found. */
   readonly live?: string;
 
-  /** The best first. */
+  /** The archives to restore from, the best first. */
   readonly archives: readonly Archive[];
 }
 
@@ -82,7 +82,7 @@ async function archivesIn(
   return found.flat().sort((a, b) => b.time - a.time);
 }
 
-/** Returns its id. */
+/** Returns the id of the restored release. */
 export async function restoreRelease(stack: DeployedStack, { id, name, live, archives }: LostRelease): Promise<string> {
   const folder = mkdtempSync(join(tmpdir(), 'astro-cluster-restore-'));
   try {

@@ -56,7 +56,7 @@ export function leaderOf(statuses: readonly HostStatus[]): HostStatus {
   return statuses.reduce((best, each) => (rank(each) > rank(best) ? each : best));
 }
 
-/** In order, as every other command does. */
+/** Takes a lock on the hosts one by one. All commands use the same order, so that none can deadlock. */
 export async function takeInTurn(
   hosts: readonly HostSteps[],
   step: 'turn' | 'lock-host',

@@ -19,10 +19,10 @@ import { PREVIEW_DEFAULTS, type PreviewProps } from './props';
 /** In a file system of the preview's own, in memory. start-preview.sh knows it too. */
 const DATA_FOLDER = '/var/lib/data';
 
-/** The rest of /run has the sockets of databases. These have systemd's, and what resolv.conf may link to. */
+/** /run is hidden, since databases have their sockets there. A preview needs systemd's, and resolv.conf's target. */
 const SHOWN_OF_RUN = ['/run/systemd', '-/run/resolvconf', '-/run/NetworkManager'];
 
-/** To the web nodes, an origin of its own. */
+/** The web nodes see an origin's previews as a separate origin. */
 export class Previews implements Origin {
   readonly domain: string;
   readonly unit: string;
@@ -140,10 +140,10 @@ export class Previews implements Origin {
         User: 'astro-preview-%i',
         CapabilityBoundingSet: '',
         ...SANDBOX,
-        // Of every site on the host, it sees only its own files. What it writes counts as its memory.
+        // A preview sees no site's files but its own. What it writes counts as its memory.
         TemporaryFileSystem: ['/opt/astro-cluster:ro', '/etc/astro-cluster:ro', '/var/lib:mode=1777', '/run:ro'],
         BindReadOnlyPaths: [...shown.map((path) => `${folder}/${path}`), ...SHOWN_OF_RUN],
-        // The one address that is left is systemd-resolved's.
+        // 127.0.0.53 is systemd-resolved, without which it could look up no name.
         IPAddressDeny: [
           'localhost link-local',
           ...(isIP(clusterAddress) || isToken(clusterAddress) ? [clusterAddress] : []),
