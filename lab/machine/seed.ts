@@ -46,7 +46,7 @@ function identityFiles(host: LabHost): Record<string, string> {
     'etc/hosts': lines(hostsFile(host)),
     'etc/machine-id': `${randomBytes(16).toString('hex')}\n`,
     'etc/network/interfaces': lines(interfaces(host)),
-    ...(host.kind === 'guest' && { 'etc/fstab': lines(GUEST_FSTAB) }),
+    ...(host.kind === 'guest' && { 'etc/fstab': lines(GUEST_FSTAB), 'var/lib/systemd/linger/admin': '' }),
     'etc/ssh/authorized_keys': readFileSync(`${paths.identityFile}.pub`, 'utf8'),
     'etc/ssh/ssh_host_ed25519_key': readFileSync(hostKeyFile(host), 'utf8'),
     'etc/ssh/ssh_host_ed25519_key.pub': readFileSync(`${hostKeyFile(host)}.pub`, 'utf8'),

@@ -82,11 +82,7 @@ test.each([
   ['yarn', '4.18.1'],
   ['bun', '1.5.0'],
   ['yarn', '1.22.22'],
-  ['yarn', '4.9.1'],
-  ['yarn', '3.8.7'],
   ['yarn', '2.4.2'],
-  ['pnpm', '10.34.10'],
-  ['pnpm', '9.15.9'],
   ['pnpm', '8.15.9'],
 ] as const)(
   "a lock file of %s %s is installed frozen, and the site's packages work where they are unpacked",

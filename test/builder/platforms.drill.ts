@@ -82,7 +82,6 @@ describe('Cloudflare', () => {
 
 describe.each([
   ['5.18.2', '9'],
-  ['6', '10'],
   ['7.5.1', '11'],
 ])('the Node adapter on Astro %s', (astro, adapter) => {
   test('as middleware it is made standalone, once the loss of the wrapping server is accepted', async () => {

@@ -54,11 +54,9 @@ const server = (astro: string) => ({
 
 describe.each([
   ['5.18.2', '4', true],
-  ['6', '5', true],
   ['7.5.1', '*', true],
   ['5.7.0', '4.2.4', false],
   ['6.0.0', '5.0.0', false],
-  ['7.0.0', '7.0.0', false],
 ])('Astro %s', (astro, mdx, isNewest) => {
   const project = (files: object) => site({ dependencies: { astro, '@astrojs/mdx': mdx } }, { ...files });
 

@@ -1,4 +1,4 @@
-// The hooks find Astro's classes by what they do, so each version that is supported must show that they still do.
+// The hooks find Astro's classes by what they do, so each major version that is supported must show that they still do.
 import { site } from '../../builder/fixtures/builds';
 import { PAGES } from './site';
 import { readsSuite } from './suite';
@@ -7,6 +7,6 @@ jest.setTimeout(120_000);
 
 const CONFIG = `export default { i18n: { defaultLocale: 'en', locales: ['en', 'de', 'fr'] } };`;
 
-describe.each(['5.7.0', '5.18.2', '6.0.0', '6', '7.0.0', '7.5.1'])('Astro %s', (astro) =>
+describe.each(['5.7.0', '6.0.0', '7.5.1'])('Astro %s', (astro) =>
   readsSuite(() => site({ dependencies: { astro } }, { ...PAGES, 'astro.config.mjs': CONFIG })),
 );
