@@ -5,11 +5,18 @@ import { labCluster } from '../../stacks/lab';
 import { release } from '../support/first-release';
 import { sh } from '../support/lab';
 import { type Build, TestStack } from '../support/stack';
+import { eventually } from '../support/wait';
 import { fetchedBy, mixedPages } from './drills/setting';
-import { addressHolder, expectNoTraces, get, NODES, untilNodesShare } from './lab-cluster';
+import { addressHolder, expectNoTraces, get, NODES, PATIENCE_MS, storeNode, untilNodesShare } from './lab-cluster';
 import { type Expected, Traffic, withoutFailures } from './traffic';
 
 jest.setTimeout(2_400_000);
+
+async function moveStoreToSecondNode() {
+  await sh('web-1', 'systemctl stop astro-failover-lab-web');
+  await eventually(async () => expect(await storeNode()).toBe('web-2'), PATIENCE_MS);
+  await sh('web-1', 'systemctl start astro-failover-lab-web');
+}
 
 describe.each(['0.2.0', '0.1.0'] as const)('from %s', (version) => {
   const stack = new TestStack('lab');
@@ -37,6 +44,8 @@ describe.each(['0.2.0', '0.1.0'] as const)('from %s', (version) => {
     // That release ran a script from there.
     if (version === '0.1.0') await remountRun('exec');
     await stack.deploy(before);
+    // The store is then on the node that is upgraded last. From the other release, it is on whichever won.
+    if (version === '0.2.0') await moveStoreToSecondNode();
     await untilNodesShare();
     stored = await fetchedBy('web-1');
     oldAddresses = await addresses();

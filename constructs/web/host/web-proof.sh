@@ -1,5 +1,7 @@
 # Proves with the requests of probes.sh that a node caches, and serves its sites.
 
+readonly CURL_NO_HANDSHAKE=35
+
 recent_errors() {
   tail -qn 200 "$(dirname "$(setting errorLog)")"/*-error.log 2>/dev/null | grep -E '\[(crit|alert|emerg)\]' | tail -n 3 || true
 }
@@ -20,7 +22,7 @@ prove_cache() {
   fi
   if is_set_aside "mount point ${share%/*}"; then return; fi
   if [[ $mode == shared ]] || { [[ $mode == tiered ]] && is_store_candidate; }; then
-    wait_until 90 probe_sharing "$PRIVATE_SOCKET" "$share" >/dev/null ||
+    wait_until 90 shares_or_cannot_yet "$share" ||
       fail "pages are not stored in $share." "$(recent_errors)" \
         "See: journalctl -u 'astro-*-$(setting cluster).service'"
   fi
@@ -29,6 +31,23 @@ prove_cache() {
 # Another node may come first in a rollout, before there is any store.
 is_store_candidate() {
   [[ $'\n'$(setting storeCandidates)$'\n' == *$'\n'"$CLUSTER_ADDRESS"$'\n'* && ! -e $(setting drainFlag) ]]
+}
+
+# In an upgrade, the store may be on a node that still has format 1. That speaks no TLS, and proves sharing on its turn.
+shares_or_cannot_yet() {
+  local address status
+  if probe_sharing "$PRIVATE_SOCKET" "$1" >/dev/null; then return; fi
+  for address in $(setting storeCandidates); do
+    [[ $address != "$CLUSTER_ADDRESS" ]] || continue
+    if [[ $address == *:* ]]; then address=[$address]; fi
+    status=0
+    probe_curl --insecure --output /dev/null "https://$address:$(setting storePort)/" || status=$?
+    if ((status == CURL_NO_HANDSHAKE)); then
+      note "the store on $address has yet to be upgraded, so sharing is not proven"
+      return
+    fi
+  done
+  return 1
 }
 
 # origins_of SITE: `ENDPOINT WAY` for each.
