@@ -53,8 +53,9 @@ async function follow({ command, shown }: Step) {
   });
   const printed = stripVTControlCharacters(output).replaceAll(`${home}/`, '~/');
   const missing = missingFrom(printed, shown);
-  if (status !== 0 || missing.length > 0)
-    throw new Error(`It ended with status ${status}, and lacks ${JSON.stringify(missing)}:\n${printed.slice(-4000)}`);
+  if (status === 0 && missing.length === 0) return;
+  const message = `${command} ended with status ${status}, and lacks ${JSON.stringify(missing)}:\n${printed.slice(-4000)}`;
+  throw Object.assign(new Error(message), { isFatal: status !== 0 });
 }
 
 beforeAll(async () => {
@@ -66,12 +67,20 @@ beforeAll(async () => {
 });
 
 test('each command prints what the page shows', async () => {
+  // A command that only prints something else stops nothing, so one run finds every such line.
+  const mismatches: string[] = [];
   for (const step of STEPS) {
     if (step.command === 'cd ~/blog') filesAfter = await siteFiles();
     if (step.command.startsWith('cd ~/')) cwd = join(home, step.command.slice('cd ~/'.length));
     else if (MAY_REPEAT.test(step.command)) await eventually(() => follow(step), 120_000);
-    else await follow(step);
+    else
+      await follow(step).catch((error) =>
+        error.isFatal
+          ? Promise.reject(new Error([...mismatches, error.message].join('\n')))
+          : mismatches.push(error.message),
+      );
   }
+  expect(mismatches).toEqual([]);
   expect(STEPS.at(-1)!.shown).toContainEqual(expect.stringContaining('404'));
 });
 

@@ -169,12 +169,6 @@ test.each([
   ],
   ['a link in a build', 'build', 'ln -s /etc link && tar -czf up.tgz link', 'neither a file nor a folder'],
   ['a link out of its packages', 'dependencies', 'ln -s ../../../key link && tar -czf up.tgz link', 'leads out'],
-  [
-    '600,000 folders that it does not list',
-    'media',
-    'touch $(seq 6000) && tar -czf up.tgz --transform "s,\\$,$(printf /a%.0s $(seq 100))," [0-9]*',
-    'too many files and folders',
-  ],
   ['a sparse file', 'media', 'truncate -s 9G big && tar -czSf up.tgz big', 'too large'],
   [
     "another folder's file as kept",

@@ -98,7 +98,7 @@ unprivileged() {
 count_up_to() {
   awk -F / -v most="$1" '{
     sub(/\/$/, "")
-    for (shared = 1; shared < NF && shared <= depth && $shared == last[shared]; shared++);
+    for (shared = 1; shared < NF && shared <= depth && $shared "" == last[shared] ""; shared++);
     if ((count += NF - shared + 1) > most) exit 1
     depth = split($0, last)
   }'
