@@ -158,7 +158,7 @@ test("a rollback lasts through a neighbour's changes, and ends with a new releas
   }
 
   stack.synth(cluster({ ...second, props: { ...second.props, environment: { MOTTO: 'mended' } } }));
-  expect(await stack.cli('deploy', '--yes')).toMatchObject(ended(0, /puts a new release of journal live/));
+  expect(await stack.cli('deploy', '--yes')).toMatchObject(ended(0, /puts release \w+ of journal live/));
   expect(await live(FIRST)).toBe('edition 2');
 });
 
