@@ -65,10 +65,9 @@ export async function withoutKeptFiles(tarball: string, donors: Donors, folder: 
   }
   const file = join(folder, 'rest.tar.gz');
   const filter = (path: string): boolean => !kept.has(path);
-  await create({ file, cwd: folder, gzip: { level: 3 }, portable: true, strict: true, filter }, [
-    `@${tarball}`,
-    '.kept',
-  ]);
+  // Not the asynchronous form, which can hang for good while it copies from another archive.
+  const options = { file, cwd: folder, gzip: { level: 3 }, portable: true, strict: true, filter, sync: true } as const;
+  create(options, [`@${tarball}`, '.kept']);
   return file;
 }
 

@@ -91,6 +91,23 @@ test('an upload leaves out what the host has, but not a program or the target of
   expect(readFileSync(join(folder, 'out/.kept/build-1'), 'utf8')).toBe(`./${long}\0`);
 });
 
+test('an upload has every byte of the files that are not kept, whatever their sizes', async () => {
+  const file = fc.record({ bytes: fc.constantFrom(0, 300, 5000, 27_000, 90_000), isKept: fc.boolean() });
+  for (const files of fc.sample(fc.array(file, { minLength: 10, maxLength: 40 }), { seed: 1, numRuns: 12 })) {
+    const texts = files.map(({ bytes }, at) =>
+      createHash('shake256', { outputLength: bytes }).update(`${at}`).digest('hex'),
+    );
+    const folder = edited(scratchFolder(), Object.fromEntries(texts.map((text, at) => [`in/${at}`, text])));
+    const inFolder = (script: string) => execFileSync('sh', ['-ec', script], { cwd: folder }).toString();
+    const sums = inFolder('tar -czf all.tgz --sort=name -C in . && cd in && sha256sum ./*').trim().split('\n');
+    const kept = sums.filter((line) => files[Number(line.split('/')[1])]!.isKept);
+    const donors = new Map(kept.map((line) => [line, 'build-1']));
+    const rest = await withoutKeptFiles(join(folder, 'all.tgz'), donors, join(folder, 'work'));
+    const sent = inFolder(`mkdir out && cd out && tar -xzf ${rest} && sha256sum ./*`).trim().split('\n');
+    expect(sent).toEqual(sums.filter((line) => !kept.includes(line)));
+  }
+});
+
 test('a change counts as uncommitted only if the build would get it', () => {
   const site = commit(staticSite({ '.gitignore': 'notes.txt' }));
   const changes = (edits: Parameters<typeof edited>[1]) =>
