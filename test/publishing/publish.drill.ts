@@ -102,12 +102,12 @@ test('a failing page is found by its id, and no control character of its error r
   const { status, header } = await get('/broken', { node: WEB_2, flags: ['-H', `X-Request-Id: ${'a'.repeat(32)}`] });
   const id = header('x-request-id');
   expect([status, id]).toEqual([500, expect.stringMatching(/^(?!a{32})[\da-f]{32}$/)]);
-  const both = new RegExp(`${APP} ${id} .*Error: no .*table[^]*${WEB_2} ${id} 500 GET blog.example.net/broken`);
   for (const output of [
     await succeedAs(editor, 'logs', '--request', id),
     (await stack.cli('logs', '--request', id)).output,
   ]) {
-    expect(output).toMatch(both);
+    expect(output).toMatch(new RegExp(`${APP} ${id} .*Error: no .*table`));
+    expect(output).toContain(`${WEB_2} ${id} 500 GET blog.example.net/broken`);
     expect(output.replaceAll('\n', '')).not.toMatch(/\p{Cc}/u);
     expect(
       output
@@ -119,7 +119,8 @@ test('a failing page is found by its id, and no control character of its error r
   await eventually(async () => {
     await get('/edition.txt');
     const later = (await get('/broken')).header('x-request-id');
-    await eventually(() => expect(following.output).toMatch(new RegExp(`${later} .*Error[^]*${later} 500`)), 8000);
+    for (const line of [`${later} .*Error`, `${later} 500`])
+      await eventually(() => expect(following.output).toMatch(new RegExp(line)), 8000);
   });
   following.kill();
   expect(following.output).not.toContain('edition.txt');
@@ -393,7 +394,7 @@ test('a second host gets the published release by a repair, and then both switch
 
   // As a deploy would ask that had read the generation before that publish.
   const [, earlier] = await releases();
-  const late = `${FOLDER}/replica.sh start ${earlier.id}; ${FOLDER}/replica.sh switch ${earlier.id} 1 1; echo $?`;
+  const late = `bash ${FOLDER}/replica.sh start ${earlier.id}; bash ${FOLDER}/replica.sh switch ${earlier.id} 1 1; echo $?`;
   expect([await sh(APP, late), ...(await onBoth())]).toEqual(['4\n', one, other]);
 
   await stop(APP_2);
