@@ -105,10 +105,11 @@ async function addLostReleases(stack: DeployedStack, found: readonly Inspection[
 }
 
 async function restoreLostReleases(stack: DeployedStack, found: readonly Inspection[]): Promise<void> {
-  for (const lost of await findLostReleases(stack)) {
+  for (const lost of await findLostReleases(stack))
     console.error(`Release ${await restoreRelease(stack, lost)} of ${lost.id} is live again.`);
-    for (const entry of entriesOf(found, lost.hosts)) entry.report = { ...entry.report, repaired: true };
-  }
+  // That includes a replica that had only missed a switch, and that the rollout has brought into line.
+  for (const entry of found.filter(({ report }) => report.differences.length > 0))
+    entry.report = { ...entry.report, repaired: true };
 }
 
 /** A deploy changes a host before the state, so a finding counts only if no deploy was under way. */

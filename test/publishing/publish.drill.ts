@@ -403,8 +403,12 @@ test('a second host gets the published release by a repair, and then both switch
   await succeedAs(editor, 'rollback');
   await start(APP_2);
   await expectEdition(7);
-  expect(await stack.cli('drift', '--repair')).toMatchObject({ status: 0 });
-  expect(new Set(await onBoth()).size).toBe(1);
+  // A repair leaves a rollback, which counts as drift.
+  expect(await stack.cli('drift', '--repair')).toMatchObject({
+    status: 2,
+    output: expect.stringContaining('is rolled back'),
+  });
+  expect([...new Set(await onBoth())]).toEqual([expect.stringContaining('edition 7')]);
 });
 
 test('a key that leaves the app is shut out, and a destroy leaves no account', async () => {
