@@ -369,7 +369,8 @@ test.concurrent.each(['SIGKILL', 'SIGSTOP'] as const)(
 test.concurrent('a page that has become public reaches the store, and through it every node', async () => {
   const { origin, a, b, stored } = await cluster();
   const page = origin.page(reply('not yet', {}, 404));
-  for (const node of [a, b]) await node.get(page.path);
+  // A node returns its lease just after its answer. In this order `a` waits for that, and does not leave the page to `b`.
+  for (const node of [b, a]) await node.get(page.path);
   page.script = reply('here', asFile());
   await a.get(page.path);
   await stored(page.path);
