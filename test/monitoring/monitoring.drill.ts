@@ -63,7 +63,10 @@ test('a healthy cluster raises no alert, and a second deploy changes nothing', a
 test('metrics are open to the monitoring host alone', async () => {
   const doors = ['8490/metrics/logs', '8490/metrics/probes', '8490/debug/pprof/', '8491/metrics', '9091/metrics'];
   expect(await Promise.all(doors.map(statusFromOutside))).toEqual(['403', '403', '403', '000', '000']);
-  expect(await sh(HOST, `curl -s -o /dev/null -w %{http_code} ${address}:8490/debug/pprof/`)).toBe('404');
+  // Even Prometheus's own key opens only the metrics.
+  const withKeys = `for key in $(find /etc /var/lib -path '*prometheus*' -name key.pem); do
+    curl -sk --key $key --cert \${key%/*}/certificate.pem -o /dev/null -w %{http_code} https://${address}:8490/debug/pprof/; done`;
+  expect(await sh(HOST, withKeys)).toBe('404');
 });
 
 test("the certificate's expiry is the one that it states", async () => {
