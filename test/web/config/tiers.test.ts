@@ -378,6 +378,19 @@ test.concurrent('a page that has become public reaches the store, and through it
   expect((await b.get(page.path)).text).toBe('here');
 });
 
+test.concurrent('so it does by a later visit, where the other node may still have had the lease', async () => {
+  const { origin, a, b, share } = await cluster();
+  const page = origin.page(reply('not yet', {}, 404));
+  for (const node of [a, b]) await node.get(page.path);
+  page.script = reply('here', asFile());
+  await eventually(async () => {
+    const { text } = await a.get(page.path);
+    expect([text, existsSync(cacheFile(share, page.path))]).toEqual(['here', true]);
+  });
+  await origin.stop();
+  expect((await b.get(page.path)).text).toBe('here');
+});
+
 test.concurrent('of 200 requests for a cold page over both nodes, one reaches the origin', async () => {
   const { origin, a, b } = await cluster();
   const page = origin.page((...args) => setTimeout(() => reply('slow', asFile())(...args), 700));
