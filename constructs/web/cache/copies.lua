@@ -16,7 +16,7 @@ local lately = memo(2 ^ 18)
 
 ---@type fun(request: Request, copy: Copy): Standing
 local function standing_of(request, copy)
-  if copy.is_tombstone then marks.add { [marks.withdrawn(copy.key)] = copy.received } end
+  if copy.is_tombstone then marks.add(marks.new({ marks.withdrawn(copy.key) }, copy.received)) end
   local generation = marks.generation()
   if copy.generation ~= generation then
     copy.generation, copy.withdrawn, copy.changed = generation, marks.of(copy)

@@ -101,9 +101,9 @@ function front.filter(way)
   if var[AMENDMENTS] ~= '' then deliver.amend(cjson.decode(var[AMENDMENTS]), ngx.status) end
 
   if way == 'stream' and var[KEY] ~= '' and policy.has_changed_page(ngx.req.get_method(), ngx.status) then
-    local name = marks.changed(var[KEY])
-    marks.add { [name] = marks.now() }
-    shared.later(peers.spread, { name })
+    local names = { marks.changed(var[KEY]) }
+    marks.add(marks.new(names))
+    shared.later(peers.spread, names)
   end
 end
 

@@ -37,12 +37,17 @@ function marks.tag(marker) return WITHDRAWN .. '-' .. digest(marker) end
 ---@return integer generation It differs whenever a mark has been added.
 function marks.generation() return state:get 'generation' or 0 end
 
----@type fun(name: string, time: number): (is_news: boolean)
-local function remember(name, time)
-  local known = times:get(name)
-  if known and known >= time then return false end
+---Each transfer makes a mark slightly later, so one that bounced between nodes would end up withdrawing the page's new
+---copy. A mark therefore has an id, which stays the same. It is kept in the entry's flags: 31 bits, and never 0.
+---@type fun(number: number): (id: integer)
+local function id_of(number) return math.floor(number) % 0x7fffffff + 1 end
+
+---@type fun(name: string, time: number, id: integer): (is_news: boolean)
+local function remember(name, time, id)
+  local known, known_id = times:get(name)
+  if known and (known >= time or known_id == id) then return false end
   local kind = name:sub(1, 1)
-  if not times:safe_set(name, time) then return #name > 1 and remember(kind, time) end
+  if not times:safe_set(name, time, 0, id) then return #name > 1 and remember(kind, time, id_of(time * 1000)) end
   if not known then state:incr('count ' .. kind, 1, 0) end
   -- The time of the latest mark, so that newer copies skip the lookups. The extra second covers a race between workers.
   state:set(LATEST[kind], math.max(time, ngx.now()) + 1)
@@ -68,12 +73,25 @@ local function append_to_journal(text)
   state:set('journal is behind', true)
 end
 
----@param added table<string, number> Times by name.
+---@alias Marks table<string, { [1]: number, [2]: integer }> A time and an id for each name.
+
+---@type fun(names: string[], time: number?): Marks
+function marks.new(names, time)
+  time = time or marks.now()
+  local made = {}
+  for _, name in ipairs(names) do made[name] = { time, id_of(time * 1000) } end
+  return made
+end
+
+---@type fun(name: string, mark: table): string
+local function journal_line(name, mark) return ('%s %.3f %d\n'):format(name, mark[1], mark[2]) end
+
+---@param added Marks
 function marks.add(added)
   local lines, has_withdrawn = {}, false
-  for name, time in pairs(added) do
-    if CAPACITY[name:sub(1, 1)] and remember(name, time) then
-      lines[#lines + 1], has_withdrawn = ('%s %.3f\n'):format(name, time), has_withdrawn or name:sub(1, 1) == WITHDRAWN
+  for name, mark in pairs(added) do
+    if CAPACITY[name:sub(1, 1)] and remember(name, mark[1], mark[2]) then
+      lines[#lines + 1], has_withdrawn = journal_line(name, mark), has_withdrawn or name:sub(1, 1) == WITHDRAWN
     end
   end
   if #lines == 0 then return end
@@ -81,9 +99,6 @@ function marks.add(added)
   if has_withdrawn then state:set('renewal wanted', true) end
   append_to_journal(table.concat(lines))
 end
-
----@type fun(name: string): number?
-function marks.time(name) return times:get(name) end
 
 ---@return number time The exact time, for a new mark. ngx.now() alone is cached for each turn of the event loop.
 function marks.now()
@@ -124,10 +139,12 @@ end
 function marks.add_markers(log, markers, position)
   local added, now, origin = {}, marks.now(), log:match '^[^@]*'
   for _, marker in ipairs(markers) do
-    local name = marks.tag(marker)
-    added[name] = not times:get(name) and now or nil
-    -- A generation means nothing in another log, so for the other replicas' pages the tag gets a time, as a purge does.
-    if added[name] and has_several_logs(origin) then added[marks.tag(origin .. (marker:match '/[^.]*' or ''))] = now end
+    -- The origin tells each node itself, and all must come to the same id.
+    local name, mark = marks.tag(marker), { now, id_of(ngx.crc32_short(marker)) }
+    added[name] = not times:get(name) and mark or nil
+    -- A generation means nothing in another log, so for other replicas' pages the tag gets a time, as a purge does.
+    local timed_name = marks.tag(origin .. (marker:match '/[^.]*' or ''))
+    if added[name] and has_several_logs(origin) then added[timed_name] = mark end
   end
   marks.add(added)
   if position and position:find '^%w+ %d+$' and position ~= marks.position(log) then
@@ -136,13 +153,13 @@ function marks.add_markers(log, markers, position)
   end
 end
 
----@type fun(since: number): (times: table<string, number>)
+---@type fun(since: number): Marks
 function marks.since(since)
   local found = {}
   if math.max(state:get(LATEST.c) or 0, state:get(LATEST.w) or 0) < since then return found end
   for _, name in ipairs(times:get_keys(0)) do
-    local time = times:get(name)
-    found[name] = time and time > 0 and time >= since and time or nil
+    local time, id = times:get(name)
+    found[name] = time and time > 0 and time >= since and { time, id } or nil
   end
   return found
 end
@@ -212,13 +229,13 @@ end
 ---@param kind string
 local function forget_older_half(kind)
   local names, ages = {}, {}
-  for name, time in pairs(marks.since(0)) do
-    if #name > 1 and name:sub(1, 1) == kind then names[name], ages[#ages + 1] = time, time end
+  for name, mark in pairs(marks.since(0)) do
+    if #name > 1 and name:sub(1, 1) == kind then names[name], ages[#ages + 1] = mark[1], mark[1] end
   end
   table.sort(ages)
   local floor = ages[#ages - CAPACITY[kind] / 2]
   if not floor then return state:set('count ' .. kind, #ages) end
-  marks.add { [kind] = floor }
+  marks.add(marks.new({ kind }, floor))
   for name, time in pairs(names) do
     if time <= floor and times:get(name) == time then
       times:delete(name)
@@ -234,7 +251,7 @@ local function rewrite_journal()
     lines[#lines + 1] = marks.position(log) and '@' .. log .. ' ' .. marks.position(log) .. '\n'
   end
   local function add_lines(into, since)
-    for name, time in pairs(marks.since(since)) do into[#into + 1] = ('%s %.3f\n'):format(name, time) end
+    for name, mark in pairs(marks.since(since)) do into[#into + 1] = journal_line(name, mark) end
     return into
   end
   local generation = marks.generation()
@@ -255,10 +272,11 @@ local function load()
   local journal, lines = files.read(settings.journal), 0
   for name, rest in (journal or ''):gmatch '(%S+) ([^\n]+)\n' do
     lines = lines + 1
+    local time, id = rest:match '^(%d+%.%d+) (%d+)$'
     if name:sub(1, 1) == '@' then
       set_position(name:sub(2), rest)
-    elseif CAPACITY[name:sub(1, 1)] and tonumber(rest) then
-      remember(name, tonumber(rest))
+    elseif CAPACITY[name:sub(1, 1)] and time then
+      remember(name, tonumber(time), tonumber(id))
     end
   end
   state:set('journal lines', lines)

@@ -12,16 +12,20 @@ local PATH = '/.astro-cluster/marks'
 local TELL_SECONDS, HELLO_SECONDS, TRANSFER_SECONDS = 1, 0.3, 3
 local TRIES = 3
 
--- A node that has reached nobody for so long may have missed something.
-local CONTACT_SECONDS = 2.5
+-- nginx counts in milliseconds, and takes a timeout of 0 to mean a minute.
+local LEAST_SECONDS = 0.002
+
+-- A node that has reached nobody for so long catches up before it serves a copy. One that has been silent for less may
+-- not have noticed, so marks wait for it that long. release/publisher.mjs does the same for an origin's.
+local CONTACT_SECONDS = 2
 local MARGIN_SECONDS = 10
 
 ---Converts times to ages, or back. Marks travel as ages, so the nodes' clocks need not agree. Network delay only makes
 ---a mark later, which errs on the safe side.
----@type fun(times: table<string, number>): table<string, number>
-local function flipped(times)
+---@type fun(given: Marks): Marks
+local function flipped(given)
   local now, result = marks.now(), {}
-  for name, time in pairs(times) do result[name] = now - time end
+  for name, mark in pairs(given) do result[name] = { now - mark[1], mark[2] } end
   return result
 end
 
@@ -38,13 +42,13 @@ local function call(address, message, timeout)
   return answer
 end
 
----Tries again after a quick failure. A node that is only reloading must not be given up, or it would miss a mark.
----@type fun(address: string, message: table): (answer: table?)
-local function insist(address, message)
-  local deadline = ngx.now() + TELL_SECONDS / 2
+---Each try has another connection, which gets round a worker that is being replaced, or is stuck on its disk.
+---@type fun(address: string, message: table, deadline: number): (answer: table?)
+local function insist(address, message, deadline)
   for _ = 1, TRIES do
-    local answer = call(address, message, TELL_SECONDS)
-    if answer or ngx.now() >= deadline then return answer end
+    local patience = math.min(TELL_SECONDS, deadline - ngx.now())
+    local answer = patience > LEAST_SECONDS and call(address, message, patience)
+    if answer then return answer end
   end
 end
 
@@ -63,17 +67,6 @@ local function give_up(address, since)
   state:set('behind ' .. address, math.min(state:get('behind ' .. address) or math.huge, since))
 end
 
----Adds marks here, and returns when every node that was well has them too, or has failed to answer.
----@param names string[]
-function peers.spread(names)
-  local added, now = {}, marks.now()
-  for _, name in ipairs(names) do added[name] = now end
-  marks.add(added)
-  shared.side_by_side(others(), function(address)
-    if not insist(address, { marks = flipped(added) }) then give_up(address, now) end
-  end)
-end
-
 ---@type fun(address: string, timeout: number)
 local function revive(address, timeout)
   if not call(address, {}, timeout) then return end
@@ -81,8 +74,7 @@ local function revive(address, timeout)
   if not since then return end
   -- Clear the flag before sending, so that a mark made meanwhile is sent to this peer directly.
   state:delete('behind ' .. address)
-  local missed = { marks = flipped(marks.since(since)), is_late = true }
-  if not call(address, missed, TRANSFER_SECONDS) then give_up(address, since) end
+  if not call(address, { marks = flipped(marks.since(since)) }, TRANSFER_SECONDS) then give_up(address, since) end
 end
 
 ---@param timeout number
@@ -90,22 +82,25 @@ local function revive_all(timeout)
   shared.side_by_side(peers.dead(), function(address) revive(address, timeout) end)
 end
 
----Ignores marks that this node has already. Each transfer makes a mark slightly later, so one that bounced between
----nodes would end up withdrawing the page's new copy.
----@param ages table<string, number>
-local function add_late(ages)
-  local times = flipped(ages)
-  for name, time in pairs(times) do
-    if time - (marks.time(name) or 0) < HELLO_SECONDS then times[name] = nil end
-  end
-  marks.add(times)
+---Adds marks here, and returns when every other node has them too, refuses connections, or has been silent too long.
+---@param names string[]
+function peers.spread(names)
+  local now = marks.now()
+  local added = marks.new(names, now)
+  marks.add(added)
+  shared.side_by_side(settings.peers, function(address)
+    if state:get('is self ' .. address) then return end
+    local deadline = (state:get('behind ' .. address) or now) + CONTACT_SECONDS
+    if not insist(address, { marks = flipped(added) }, deadline) then return give_up(address, now) end
+    if state:get('behind ' .. address) then revive(address, TELL_SECONDS) end
+  end)
 end
 
 ---Answers another node's call.
 function peers.serve()
   local message, answer = cjson.decode(http.request_body()), { node = shared.node }
   if message.node ~= shared.node then
-    if message.is_late then add_late(message.marks) else marks.add(flipped(message.marks or {})) end
+    marks.add(flipped(message.marks or {}))
     if message.is_back then revive_all(HELLO_SECONDS) end
     answer.marks = message.within and flipped(marks.since(ngx.now() - message.within))
   end
@@ -128,7 +123,7 @@ local function catch_up(patience)
       source = address
       answer = call(address, { within = began - (state:get 'peer contact' or 0) + MARGIN_SECONDS }, TRANSFER_SECONDS)
       if not answer then return end
-      add_late(answer.marks)
+      marks.add(flipped(answer.marks))
       has_reached = state:set('peer contact', began)
     end
   end
@@ -165,14 +160,14 @@ local function keep_in_touch()
   local turn = state:incr('heartbeats', 1, 0)
   local peer, origin = live[turn % math.max(#live, 1) + 1], settings.origins[turn % math.max(#settings.origins, 1) + 1]
   local was_in_touch = is_in_touch()
-  local answer = peer and insist(peer, {})
+  local answer = peer and insist(peer, {}, began + TELL_SECONDS)
   if peer and not answer then give_up(peer, began) end
   if answer and answer.node ~= shared.node then
     if began - (state:get 'peer contact' or 0) <= CONTACT_SECONDS then state:set('peer contact', began) end
   elseif not (origin and releases.ask_origin(origin)) then
     return
   end
-  if was_in_touch then state:set('contact', ngx.now()) end
+  if was_in_touch then state:set('contact', began) end
 end
 
 ---@return string[] addresses Of the nodes that do not answer.

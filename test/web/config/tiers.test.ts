@@ -136,6 +136,38 @@ test.concurrent.each(['stopped', 'silent'])(
   },
 );
 
+test.concurrent('a node that pauses too briefly to notice it still learns of a post before its response', async () => {
+  const { origin, a, b } = await cluster();
+  const [earlier, page] = [1, 2].map(() => origin.page(reply('old', SHARED)));
+  await eventually(async () => expect((await b.get(page.path)).source).toBe('HIT front'));
+  b.signalWorkers('front', 'SIGSTOP');
+  const posts = [a.get(earlier.path, {}, { method: 'POST' })];
+  await Promise.race([posts[0], expiry(1)]);
+  page.script = reply('new', SHARED);
+  posts.push(a.get(page.path, {}, { method: 'POST' }));
+  await eventually(() => expect(page.requests.at(-1)!.method).toBe('POST'));
+  b.signalWorkers('front', 'SIGCONT');
+  await Promise.all(posts);
+  expect((await b.get(page.path)).text).toBe('new');
+});
+
+test.concurrent('a mark that comes again changes nothing, and the next one counts however soon it comes', async () => {
+  const { origin, a } = await cluster();
+  let version = 0;
+  const page = origin.page((request, response) => reply(`${version}`, SHARED)(request, response));
+  const textAfter = async (id: number) => {
+    version++;
+    await a.call('/.astro-cluster/marks', {}, { method: 'POST', body: JSON.stringify({ marks: { c: [0, id] } }) });
+    await eventually(async () => expect((await a.get(page.path)).source).toBe('HIT front'));
+    return (await a.get(page.path)).text;
+  };
+  expect([await textAfter(7), await textAfter(7), await textAfter(8)]).toEqual(['1', '1', '3']);
+
+  await a.front!.stop();
+  await a.startFront();
+  expect(await textAfter(8)).toBe('3');
+});
+
 test.concurrent(
   'a purged page is not served in an outage, also after a restart, and is renewed by itself',
   async () => {
@@ -169,7 +201,7 @@ test.concurrent(
 
 test.concurrent('only the nodes can mark a copy or read a release', async () => {
   const { a } = await cluster();
-  const post = { method: 'POST', body: '{"marks":{"w":0}}' };
+  const post = { method: 'POST', body: '{"marks":{"w":[0,1]}}' };
   for (const path of ['/.astro-cluster/marks', '/.astro-cluster/releases/app/release/manifest']) {
     for (const other of [strangersKey(), NO_KEY, { protocol: 'http:' }, { protocol: 'http:', port: PORTS.httpPort }])
       await expect(a.call(path, {}, { ...post, ...other })).rejects.toThrow('hang up');

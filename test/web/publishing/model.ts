@@ -4,6 +4,7 @@ import { Agent, type IncomingHttpHeaders } from 'node:http';
 import { setTimeout as pause } from 'node:timers/promises';
 import type { Page, Script } from '../../support/scripted-origin';
 import { eventually } from '../../support/wait';
+import type { WebNode } from '../../support/web-node';
 import type { ScriptedSite } from './scripted-site';
 
 const [PAGES, VISITORS] = [12, 12];
@@ -38,7 +39,7 @@ export class Model {
   private readonly versions = Array<number>(PAGES).fill(0);
 
   /** For each page, the oldest version that may be served while the origin is well, and the same in an outage. */
-  private readonly floors = Array.from({ length: PAGES }, () => ({ well: 0, always: 0 }));
+  private readonly floors = Array.from({ length: PAGES }, () => ({ well: 0, always: 0, cause: 'none' }));
   private cmsFault?: 'error' | 'hang up';
 
   /** It is odd while the origin is unwell, and differs after each time that it has been. */
@@ -73,7 +74,8 @@ export class Model {
       const versions = this.versions.map((_, id) => ++this.versions[id]!);
       await this.site.release({ onDemand: [{ pattern: '/p/[id]', regex: '' }] });
       await this.site.follow();
-      for (const [id, floor] of this.floors.entries()) floor.well = Math.max(floor.well, versions[id]!);
+      for (const [id, floor] of this.floors.entries())
+        if (versions[id]! > floor.well) Object.assign(floor, { well: versions[id], cause: 'release' });
     },
     reload: async () => void (await Promise.all(this.site.nodes.map((node) => node.reload()))),
     'store killed': () => this.site.nodes[0]!.signalWorkers('store', 'SIGKILL'),
@@ -128,19 +130,26 @@ export class Model {
       const ids = [...this.versions.keys()].filter((each) => (how === 'group' ? each % 3 === id % 3 : each === id));
       const versions = ids.map((each) => ++this.versions[each]!);
       const [{ path }, node] = [this.pages[id]!, random.pick(this.site.nodes)];
+      const began = Date.now();
       if (how === 'purge') await node.purge({ urls: ['', '?x=1'].map((query) => `blog * ${path}${query}`) });
-      else if (how === 'post') for (const query of ['', '?x=1']) await node.get(path + query, {}, { method: 'POST' });
+      else if (how === 'post') for (const query of ['', '?x=1']) await this.post(node, path + query);
       else
         await this.site.invalidate(
           how === 'path' ? { path } : { tags: `${this.seed}-${how === 'tag' ? `page-${id}` : `group-${id % 3}`}` },
         );
       for (const [at, floor] of ids.map((each) => this.floors[each]!).entries()) {
-        floor.well = Math.max(floor.well, versions[at]!);
+        const cause = `${how} on ${node.address} from ${began} to ${Date.now()}, after ${this.counts.faults} faults`;
+        if (versions[at]! > floor.well) Object.assign(floor, { well: versions[at], cause });
         if (how !== 'post') floor.always = Math.max(floor.always, versions[at]!);
       }
       this.counts.changes++;
       await pause(random.below(200));
     }
+  }
+
+  private async post(node: WebNode, path: string) {
+    const { status } = await node.get(path, {}, { method: 'POST' });
+    if (status !== 204) this.violations.push(`A post to ${path} got ${status}`);
   }
 
   private async browse(number: number) {
@@ -159,10 +168,8 @@ export class Model {
       const [floor, outages] = [{ ...this.floors[id]! }, this.outages];
       let isReused = false;
       const onRequest = (request) => request.on('socket', () => (isReused = request.reusedSocket));
-      const got = await random
-        .pick(this.site.nodes)
-        .get(path, headers, { agent, onRequest })
-        .catch((error: Error) => error);
+      const node = random.pick(this.site.nodes);
+      const got = await node.get(path, headers, { agent, onRequest }).catch((error: Error) => error);
       const isWell = outages % 2 === 0 && outages === this.outages;
       // A browser repeats a request that meets the close of an idle connection.
       if (got instanceof Error || !('status' in got)) {
@@ -176,7 +183,7 @@ export class Model {
           : !isWell;
       if (!isRight)
         this.violations.push(
-          `${path} for ${user}: ${got.status} ${got.source} ${got.text.slice(0, 16)}, with ${JSON.stringify({ floor, isWell })}`,
+          `${path} for ${user} on ${node.address} at ${Date.now()}: ${got.status} ${got.source} ${got.text.slice(0, 16)}, with ${JSON.stringify({ floor, isWell })}`,
         );
       this.counts.answers++;
       if (got.source.startsWith('HIT')) this.counts.hits++;
