@@ -9,7 +9,14 @@ import { DOMAIN, WebNode } from '../support/web-node';
 import { scriptedSite } from '../web/publishing/scripted-site';
 
 const PASSWORD = 'pass: wörd';
-const [SHUT, LOST] = ['shut.example.net', 'lost.example.net'];
+const [SHUT, LOST, PREVIEW] = ['shut.example.net', 'lost.example.net', 'branch.example-previews.net'];
+const PRODUCTION_ACCESS = [
+  ['satisfy', 'any'],
+  ['allow', 'all'],
+  ['auth_basic', 'Staff'],
+  ['auth_basic_user_file', '/dev/null'],
+  ['proxy_set_header', 'X-Token', 'production'],
+];
 const login = (text: string) => ({ Host: SHUT, Authorization: `Basic ${Buffer.from(text).toString('base64')}` });
 const origin = new ScriptedOrigin();
 let node: WebNode;
@@ -21,10 +28,15 @@ beforeAll(async () => {
     { name: 'blog', options: { domains: [DOMAIN], redirectFrom: ['old.example.net'], routes: common.routes } },
     { name: 'shut', options: { domains: [SHUT], ...common } },
     { name: 'lost', options: { domains: [LOST], ...common } },
+    {
+      name: 'previews',
+      previewsOf: 'blog',
+      options: { domains: [PREVIEW], password: common.password, nginxDirectives: PRODUCTION_ACCESS },
+    },
   ].map((site) => ({ ...site, endpoints: [origin.endpoint] }));
   node = new WebNode({ sites, settings: { limits: false, trustedProxies: ['127.0.0.0/8'] } });
   await node.start();
-  writeFileSync(`${node.layout.frontConfig}/sites/shut.password`, PASSWORD);
+  for (const site of ['shut', 'previews']) writeFileSync(`${node.layout.frontConfig}/sites/${site}.password`, PASSWORD);
 });
 
 afterAll(() => Promise.all([node.remove(), origin.stop()]));
@@ -54,6 +66,13 @@ describe('a password', () => {
   ])('holds for %s', async (_, path, more) => {
     expect((await node.get(path, { Host: SHUT }, more)).status).toBe(401);
     expect((await node.get(path, login(`me:${PASSWORD}`), more)).status).not.toBe(401);
+  });
+
+  test("of previews stands in for production's logins, and they get none of its tokens", async () => {
+    const { path } = origin.page((request, response) => reply(`${request.headers['x-token']}`)(request, response));
+    expect((await node.get(path, { Host: PREVIEW })).status).toBe(401);
+    const answer = await node.get(path, { ...login(`me:${PASSWORD}`), Host: PREVIEW });
+    expect(answer).toMatchObject({ status: 200, text: 'undefined' });
   });
 
   test('whose file is empty lets nobody in', async () => {

@@ -104,16 +104,21 @@ function resolveSites({ sites, layout }: WebModel, settings: ResolvedCluster): S
     ...sites
       .toSorted((a, b) => (a.name < b.name ? -1 : 1))
       .map((site) => resolve(site, settings))
-      .map((site) => (site.previewsOf ? withoutOriginHeaders(site) : site)),
+      .map((site) => (site.previewsOf ? withoutProductionAccess(site) : site)),
     resolve(probeSite(paths.backendSocket(layout)), resolveCluster({})),
   ];
 }
 
-/** Those of the cluster, the site or a route may hand production's credentials to the origin. */
-function withoutOriginHeaders(site: Site): Site {
+/**
+ * `proxy_set_header` may hand production's credentials to a branch's code. `satisfy any` would let a visitor past the
+ * previews' password, and a browser cannot give that password and `auth_basic`'s at once.
+ */
+const NOT_FOR_PREVIEWS = /^(proxy_set_header|satisfy|auth_basic.*)$/;
+
+function withoutProductionAccess(site: Site): Site {
   const routes = site.routes.map((route) => ({
     ...route,
-    nginxDirectives: route.nginxDirectives.filter(([name]) => name !== 'proxy_set_header'),
+    nginxDirectives: route.nginxDirectives.filter(([name = '']) => !NOT_FOR_PREVIEWS.test(name)),
   }));
   return { ...site, routes };
 }
