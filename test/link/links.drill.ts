@@ -4,7 +4,7 @@ import { captureBetween, plainHttpIn } from '../support/capture';
 import { sh } from '../support/lab';
 import { TestStack } from '../support/stack';
 import { eventually } from '../support/wait';
-import { ask, cluster, DOMAIN, expectLinksWork } from './setting';
+import { ask, cluster, DOMAIN, expectLinksWork, withPosts } from './setting';
 
 jest.setTimeout(900_000);
 
@@ -123,6 +123,12 @@ test('a repair gives a rebuilt origin, and a node whose key was deleted, new key
   await expectLinksWork([FIRST, SECOND]);
   await scraped(4);
   expect(await stack.cli('drift')).toMatchObject({ status: 0 });
+});
+
+test('a site goes over to another origin, and no post fails while the nodes await their turn', async () => {
+  const moved = cluster(ORIGIN, [FIRST, SECOND], { monitored: true, hasMoved: true });
+  await withPosts([FIRST, SECOND], () => stack.deploy(moved));
+  await expectLinksWork([FIRST, SECOND]);
 });
 
 test('destroy leaves no key', async () => {

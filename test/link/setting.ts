@@ -1,3 +1,4 @@
+import { setTimeout as pause } from 'node:timers/promises';
 import * as library from '../../constructs';
 import { type HostName, hosts, runInLab } from '../../lab';
 import { labHost } from '../support/lab';
@@ -9,18 +10,20 @@ const TOKEN = (process.env.TEST_LINK_SECRET = 'any long text');
 
 /** The example site, without a share. `from` is the checkout of a release. */
 export function cluster(
-  origin: HostName,
+  originHost: HostName,
   nodes: readonly HostName[],
-  { from = ROOT, project = `${from}/lab/site`, monitored = false } = {},
+  { from = ROOT, project = `${from}/lab/site`, monitored = false, hasMoved = false } = {},
 ): Build {
   const { AstroOrigin, Monitoring, Secret, WebCluster }: typeof library =
     from === ROOT ? library : jest.requireActual(`${from}/constructs`);
   const host: typeof labHost = from === ROOT ? labHost : jest.requireActual(`${from}/stacks/lab-host`).labHost;
   return (scope) => {
-    const [secret, app] = [Secret.fromEnv('TEST_LINK_SECRET'), host(scope, origin)];
+    const [secret, app] = [Secret.fromEnv('TEST_LINK_SECRET'), host(scope, originHost)];
     const props = { host: app, project, islandKey: secret, secrets: { WEBHOOK_TOKEN: secret } };
     const web = new WebCluster(scope, 'web', { hosts: nodes.map((name) => host(scope, name)), limits: false });
-    web.addSite('blog', { domains: [DOMAIN], origin: new AstroOrigin(scope, 'blog', props) });
+    const blog = new AstroOrigin(scope, 'blog', props);
+    const origin = hasMoved ? new AstroOrigin(scope, 'green', { ...props, port: 4322 }) : blog;
+    web.addSite('blog', { domains: [DOMAIN], origin });
     if (monitored) new Monitoring(scope, 'monitoring', { cluster: web, prometheusHost: app });
   };
 }
@@ -38,6 +41,25 @@ export const post = (node: HostName, message: string) =>
 
 export const invalidate = (node: HostName, tag: string) =>
   ask(node, '/api/published', '--header', `Authorization: Bearer ${TOKEN}`, '--json', JSON.stringify({ tags: [tag] }));
+
+const PAUSE_MS = 200;
+const MAX_ROUNDS = 3000;
+
+/** Posts a form and an invalidation to each node in turn during the action, and requires that none fails. */
+export async function withPosts(nodes: readonly HostName[], action: () => Promise<unknown>) {
+  const answers: string[] = [];
+  let isOver = false;
+  const posting = (async () => {
+    for (let round = 0; !isOver && round < MAX_ROUNDS; round++, await pause(PAUSE_MS)) {
+      const node = nodes[round % nodes.length]!;
+      const statuses = [(await post(node, 'hello')).status, (await invalidate(node, 'topic:any')).status];
+      answers.push(`${statuses.join(' ')} from ${node} at ${new Date().toISOString()}`);
+    }
+  })();
+  await action().finally(() => ((isOver = true), posting));
+  process.stderr.write(`figure: ${2 * answers.length} posts\n`);
+  expect(answers.filter((answer) => !answer.startsWith('200 204'))).toEqual([]);
+}
 
 let made = 0;
 

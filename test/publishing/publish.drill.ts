@@ -1,8 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { runProcess } from '../../cli/stack/process';
 import { closing } from '../../cli/publishing/host-steps';
+import { findLostReleases, restoreRelease } from '../../cli/publishing/restore';
+import { DeployedStack } from '../../cli/stack/deployed-stack';
+import { runProcess } from '../../cli/stack/process';
 import { Secret } from '../../constructs';
 import { hosts, remove, reset, start, stop } from '../../lab';
 import { edited, scratchFolder } from '../builder/fixtures/project';
@@ -318,8 +320,12 @@ test('a repair restores the release of a rebuilt origin from a web node', async 
     status: 2,
     stdout: expect.stringContaining('lacks the published release'),
   });
+  const deployed = await DeployedStack.load({ dir: stack.folder });
+  const [lost] = await findLostReleases(deployed);
   expect(await stack.cli('drift', '--repair')).toMatchObject({ status: 0 });
   expect(await releases()).toMatchObject([{ id, commit, live: true, publisher: 'editor' }]);
+  // A second repair saw the same loss, and gets its turn only after a release has gone live.
+  await expect(restoreRelease(deployed, lost)).rejects.toThrow('has got another release meanwhile');
   expect((await about()).env.MOTTO).toBe('second');
   expect(await stack.cli('drift')).toMatchObject({ status: 0 });
 });

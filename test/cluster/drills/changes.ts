@@ -26,9 +26,7 @@ export function changeDrills() {
       );
       await expectStopAtFirstNode((scope) => {
         const origin = new ExternalOrigin(scope, 'nowhere', { url: `http://${hosts.origin.address}:4999` });
-        cluster({ site: { origin } }, (made) =>
-          made.origin.admit(NODES.map((node) => scope.node.findChild(node) as any)),
-        )(scope);
+        cluster({ site: { origin } })(scope);
       }, /site blog answers .* with 503/);
     });
   });

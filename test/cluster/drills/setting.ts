@@ -1,6 +1,6 @@
 import { Secret } from '../../../constructs';
 import { bridgeAddress, paths } from '../../../lab';
-import { labCluster, type LabCluster, type LabOverrides } from '../../../stacks/lab';
+import { labCluster, type LabOverrides } from '../../../stacks/lab';
 import { type Build, TestStack } from '../../support/stack';
 import { get, newId, type Node } from '../lab-cluster';
 import type { Expected } from '../traffic';
@@ -10,12 +10,11 @@ export const stack = new TestStack('lab', paths.terraformState);
 export const WEBHOOK_TOKEN = (process.env.DRILL_WEBHOOK_TOKEN = 'a token for the drills');
 
 /** The lab's cluster, with a webhook, and no limits on the drills' own requests. */
-export function cluster(overrides: LabOverrides = {}, extend?: (made: LabCluster) => void): Build {
+export function cluster(overrides: LabOverrides = {}): Build {
   const web = { unlimitedAddresses: [bridgeAddress], ...overrides.web };
   return (scope) => {
     const origin = { secrets: { WEBHOOK_TOKEN: Secret.fromEnv('DRILL_WEBHOOK_TOKEN') }, ...overrides.origin };
-    const made = labCluster(scope, { ...overrides, web, origin });
-    extend?.(made);
+    labCluster(scope, { ...overrides, web, origin });
   };
 }
 
