@@ -43,7 +43,8 @@ export const PAGES = {
   'src/pages/rewrite.astro': page(`return Astro.rewrite('/locale');`, ''),
   'src/pages/gone.astro': page('return new Response(null, { status: 404 });', ''),
   'src/pages/404.astro': page('', '<p>[missing]</p>'),
-  'public/dot.svg': '<svg xmlns="http://www.w3.org/2000/svg"><title>[dot]</title></svg>',
+  // Astro 5.7 takes images only from that folder.
+  'public/_astro/dot.svg': '<svg xmlns="http://www.w3.org/2000/svg"><title>[dot]</title></svg>',
   'src/pages/island.astro': page(`import Island from '../Island.astro';`, '<Island server:defer />'),
   'src/pages/action.astro': page(
     `import { actions } from 'astro:actions';\nconst { data } = await Astro.callAction(actions.language, {});`,
