@@ -188,9 +188,9 @@ function poolAlerts(job: string): Record<string, Alert> {
 }
 
 function backupAlerts(job: string): Record<string, Alert> {
-  // Every node reports the same values. `last_over_time` keeps one missed answer from resetting the alert's `for`.
+  // Every node reports the same values. `max_over_time` keeps one missed answer from resetting the alert's `for`.
   const backup = (fact: string): string =>
-    `max by (cluster, origin) (last_over_time(astro_backup_${fact}{${job}}[5m]))`;
+    `max by (cluster, origin) (max_over_time(astro_backup_${fact}{${job}}[5m]))`;
   const remedy = 'Run astro-cluster doctor, which names the cause.';
   return {
     AstroBackupFailing: {
