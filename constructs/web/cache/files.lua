@@ -87,6 +87,21 @@ function Draft:write(text)
   return is_written ~= nil
 end
 
+local ENOENT, EACCES = 2, 13
+local RENAME_TRIES, RENAME_PAUSE_SECONDS = 30, 0.1
+
+---SMB cannot replace a file that another worker is reading. The kernel then deletes that file, but its name stays taken
+---until it is closed. To give up would leave the share with neither copy.
+---@type fun(from: string, to: string): (is_done: boolean?, fault: string?)
+local function rename(from, to)
+  for try = 1, RENAME_TRIES do
+    local is_done, fault, number = os.rename(from, to)
+    local is_in_use = (number == ENOENT or number == EACCES) and files.exists(from)
+    if not is_in_use or try == RENAME_TRIES then return is_done, fault end
+    ngx.sleep(RENAME_PAUSE_SECONDS)
+  end
+end
+
 ---@param path string
 ---@return boolean
 function Draft:commit(path)
@@ -94,7 +109,7 @@ function Draft:commit(path)
   -- A share may report only now that it is full.
   local is_done, fault = self.file:close()
   self.file = nil
-  if is_done then is_done, fault = os.rename(self.path, path) end
+  if is_done then is_done, fault = rename(self.path, path) end
   if not is_done then
     files.report(fault)
     os.remove(self.path)

@@ -1,4 +1,5 @@
-import { cut, heal, start, stop } from '../../../lab';
+import { fileOf } from '../../../cli/hosts/cache-files';
+import { cut, domain, heal, start, stop } from '../../../lab';
 import { sh } from '../../support/lab';
 import { eventually } from '../../support/wait';
 import { get, MOUNT_POINT, NODES, ORIGIN_UNIT, otherThan, PATIENCE_MS, storeNode } from '../lab-cluster';
@@ -64,6 +65,18 @@ export function outageDrills() {
     );
     expect(answers.filter(({ status, body }) => status === 200 && body.includes(text))).toHaveLength(200);
     expect((await get('web-1', `${path}/count`)).body.trim()).toBe('1');
+  });
+
+  test('a copy that is open on the share when it is renewed is replaced, and not lost', async () => {
+    const [node, path] = [await storeNode(), `${newProbe().path}?lifetime=1`];
+    const name = `lab-web/${fileOf(`blog http://${domain}${path}`)}`;
+    await get(node, path);
+    await untilOnShare([path]);
+    const stored = () => sh('storage-1', `cat /srv/samba/lab-cache/${name}`);
+    const before = await stored();
+    const renew = `curl -s -D - -o /dev/null -H 'Host: ${domain}' 'http://127.0.0.1${path}' | grep -qi 'tier: origin'`;
+    await sh(node, `exec 3<${MOUNT_POINT}/${name}; for _ in $(seq 100); do ${renew} && break; done; sleep 1`);
+    await eventually(async () => expect(await stored()).not.toBe(before));
   });
 
   test.each([
