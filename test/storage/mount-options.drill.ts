@@ -59,7 +59,7 @@ describe('the table, against the kernel', () => {
     ...{ 'vers=3.0.2': 'vers=3.02', 'vers=3': 'vers=3.1.1', 'vers=default': 'vers=3.1.1' },
     ...{ 'ip=192.0.2.31': 'addr=192.0.2.31', sign: 'sec=ntlmsspi', domainauto: 'domain=STORAGE-1' },
     ...{ 'uid=www-data': 'uid=33', 'gid=www-data': 'gid=33', 'backupuid=www-data': 'backupuid=33' },
-    ...{ forcemandatorylock: 'forcemand', user: 'noexec', users: 'noexec', nouser: '!noexec' },
+    ...{ forcemandatorylock: 'forcemand', user: 'noexec', users: 'noexec' },
     'snapshot=@GMT-2026.03.27-20.52.19': 'snapshot=134191183390000000',
   };
   /** The kernel takes these, and the mount table does not tell, or not reliably. */
@@ -71,6 +71,8 @@ describe('the table, against the kernel', () => {
   function readsBack(word: string, shown: string[]) {
     const spelling = SPELLINGS.get(word);
     const expected = shownAs[word] ?? (spelling?.on === false ? `!${spelling.name}` : word);
+    // Newer kernels round it down to whole pages.
+    if (word === 'wsize=130048' && shown.includes('wsize=126976')) return true;
     if (expected.startsWith('!')) return !shown.includes(expected.slice(1));
     return shown.includes(expected) || (/^no(acl|posixpaths|serverino)$/.test(word) && !shown.includes(word.slice(2)));
   }
@@ -97,6 +99,7 @@ describe('the table, against the kernel', () => {
     const pairs = [...SPELLINGS].flatMap(([spelling, { name, on }]) => {
       const value = on ? SAMPLES.find(([sampled]) => sampled === name)![1][0] : false;
       const [word] = renderOptions({ [name]: value });
+      if (!word) return [];
       const respelled = word.replace(/^[^=]*/, spelling);
       return respelled === word ? [] : [[withCompanion(word), withCompanion(word).replace(word, respelled)]];
     });

@@ -23,6 +23,8 @@ interface OptionFacts {
 export interface Flag extends OptionFacts {
   /** The spellings that turn it off. The first is the one that we write. */
   readonly opposite?: readonly string[];
+  /** A spelling that turns it off, which we read but never write. */
+  readonly unwrittenOpposite?: string;
   /** Why every mount has it. */
   readonly always?: string;
 }

@@ -13,7 +13,7 @@ export const SPELLINGS: ReadonlyMap<string, Spelling> = new Map(
   [...OPTIONS].flatMap(([name, option]) => {
     const spell = (words: readonly string[], on: boolean): [string, Spelling][] =>
       words.map((word) => [word, { name, option, on }]);
-    const opposite = takesValue(option) ? [] : (option.opposite ?? []);
+    const opposite = takesValue(option) ? [] : (option.opposite ?? []).concat(option.unwrittenOpposite ?? []);
     return [...spell([name, ...(option.aliases ?? [])], true), ...spell(opposite, false)];
   }),
 );

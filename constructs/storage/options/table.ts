@@ -161,7 +161,11 @@ const locking = {
 
 const general = {
   ro: { opposite: ['rw'], summary: 'Mounts read-only. A deploy then proves reading only.' },
-  user: { opposite: ['nouser'], summary: 'With noauto, users mount it themselves. Implies noexec, nosuid and nodev.' },
+  // Debian 13's mount passes nouser on, and the kernel refuses it.
+  user: {
+    unwrittenOpposite: 'nouser',
+    summary: 'With noauto, users mount it themselves. Implies noexec, nosuid and nodev.',
+  },
   users: { summary: 'The same, and any user may unmount it.' },
   noexec: { opposite: ['exec'], summary: 'Runs no programs from the share.' },
   nosuid: { opposite: ['suid'], summary: 'Ignores set-user-id bits.' },

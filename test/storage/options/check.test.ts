@@ -60,5 +60,5 @@ test('options that the kernel would undo are written last, whatever their order 
 });
 
 test('false writes the opposite or nothing, and undefined takes an option away', () => {
-  expect(renderOptions({ noperm: false, seal: false, uid: undefined })).toEqual(['perm']);
+  expect(renderOptions({ noperm: false, seal: false, user: false, uid: undefined })).toEqual(['perm']);
 });
