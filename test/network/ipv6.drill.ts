@@ -74,24 +74,24 @@ test('the address and the store move', async () => {
 test.each([
   [
     "the store's port is dropped",
-    SECOND,
+    [SECOND],
     'tcp dport 8480 drop',
     `Open TCP port 8480 from ${v6(FIRST)} to ${v6(SECOND)}`,
   ],
   [
     "the share's port is dropped",
-    BACK_END,
+    [BACK_END],
     'tcp dport 445 drop',
     `Open TCP port 445 from ${v6(FIRST)} to ${v6(BACK_END)}`,
   ],
   [
     'VRRP is dropped',
-    SECOND,
+    NODES,
     'meta l4proto 112 drop',
-    `Open VRRP, IP protocol 112, both ways between ${v6(SECOND)} and ${v6(FIRST)}`,
+    `Open VRRP, IP protocol 112, both ways between ${v6(FIRST)} and ${v6(SECOND)}`,
   ],
 ] as const)('%s: a deploy fails, and names both hosts and what to open', async (_, filtering, rule, remedy) => {
-  const result = await whileFiltering([filtering], rule, () => stack.tryDeploy(cluster([FLOATING]), ENV));
+  const result = await whileFiltering(filtering, rule, () => stack.tryDeploy(cluster([FLOATING]), ENV));
   expect(errorsOf(result)).toContain(remedy);
 });
 

@@ -100,8 +100,9 @@ run_testparm() {
   TESTPARM_DUMP=$SCRATCH/testparm.conf
   testparm --suppress-prompt "$1" >"$TESTPARM_DUMP" 2>"$SCRATCH/testparm.log" || status=$?
   # Drop the lines that testparm prints for every file.
-  COMPLAINTS=$(sed -E '/^(Load smb config files from |Loaded services file OK|Weak crypto is |Server role: |$)/d' \
-    "$SCRATCH/testparm.log")
+  # smbd makes /run/samba when it first starts.
+  COMPLAINTS=$(sed -E -e '/^(Load smb config files from |Loaded services file OK|Weak crypto is |Server role: |$)/d' \
+    -e '\%^WARNING: \w+ directory /run/samba does not exist%d' "$SCRATCH/testparm.log")
   return "$status"
 }
 
