@@ -1,8 +1,8 @@
 -- Copies on a disk or a share. nginx's own cache cuts a response off when it cannot write, and cannot update a header.
 --
--- copies/AB/MD5 has the line `KEY: …`, a line of JSON, and a small body, which its gzip may follow. A large body is in
--- MD5.ID, so that a 304 rewrites little. For a URL with variants, the file at its key is an index. It has what they
--- vary on, and a random salt of their files' names, so that deleting it does away with them all.
+-- copies/AB/MD5 has the line `KEY: …`, a line of JSON with a checksum, and a small body, which its gzip may follow. A
+-- large body is in MD5.ID, so that a 304 rewrites little. For a URL with variants, the file at its key is an index. It
+-- has what they vary on, and a random salt of their files' names, so that deleting it does away with them all.
 local use = ...
 local cjson, zlib = require 'cjson.safe', require 'zlib'
 local eviction, files, format_1 = use 'eviction', use 'files', use 'format-1'
@@ -50,10 +50,11 @@ local function places_of(index, variant)
   return { path_of(index.salt .. variant:sub(1, 2)), path_of(index.salt .. variant:sub(3, 4)) }
 end
 
----@param path string
----@param is_head_enough boolean?
----@return table? record A copy or an index. Nothing for a file that a power cut has torn.
-local function read(path, is_head_enough)
+---@type fun(text: string): integer
+local function checksum_of(text) return (zlib.crc32()(text)) end
+
+---@type fun(path: string, is_head_enough: boolean?): (record: table?, is_damaged: boolean?)
+local function read_once(path, is_head_enough)
   local file = io.open(path, 'rb')
   if not file then return nil end
   file:setvbuf 'no'
@@ -67,16 +68,27 @@ local function read(path, is_head_enough)
   end
   file:close()
   local record = head_end and cjson.decode(text:sub(key_end + 1, head_end - 1))
-  if type(record) ~= 'table' then return nil end
+  if type(record) ~= 'table' then return nil, true end
   record.key, record.path = text:sub(6, key_end - 1), path
   if is_head_enough or record.salt or record.body_id then return record end
-  if #text ~= head_end + record.length + (record.gzip_length or 0) then return nil end
-  record.file_text, record.offset = text, head_end
+  record.bodies = text:sub(head_end + 1)
+  if checksum_of(record.bodies) ~= record.checksum then return nil, true end
   return record
+end
+
+---When another client of a share has replaced a file with a longer one, the first read of it may end in zeros. That is
+---so with Linux 6.12 and `noserverino`.
+---@param path string
+---@param is_head_enough boolean?
+---@return table? record A copy or an index. Nothing for a file that is damaged, as by a power cut.
+local function read(path, is_head_enough)
+  local record, is_damaged = read_once(path, is_head_enough)
+  return is_damaged and read_once(path, is_head_enough) or record
 end
 
 ---@type fun(path: string, key: string, head: table, body: string?): boolean
 local function write(path, key, head, body)
+  head.checksum = checksum_of(body or '')
   local text = 'KEY: ' .. key .. '\n' .. cjson.encode(head) .. '\n' .. (body or '')
   return eviction.admit(#text) and files.write(path, text)
 end
@@ -269,7 +281,7 @@ end
 ---@param copy Copy
 ---@return Body? body Nothing if its file has been evicted.
 function storage.body(copy)
-  if copy.file_text then copy.text = copy.text or copy.file_text:sub(copy.offset + 1, copy.offset + copy.length) end
+  if copy.bodies then copy.text = copy.text or copy.bodies:sub(1, copy.length) end
   if copy.text then return { text = copy.text, length = copy.length } end
   local path = copy.format_1_path or body_path(copy)
   local body = files.open_body(path, 0, copy.offset)
@@ -311,7 +323,7 @@ function storage.gzip_body(copy)
     if shared.notes:add('gzip ' .. copy.body_id, true, 600) then shared.later(compress_large, copy) end
     return nil
   end
-  if not copy.gzip and copy.gzip_length then copy.gzip = copy.file_text:sub(-copy.gzip_length) end
+  if not copy.gzip and copy.gzip_length then copy.gzip = copy.bodies:sub(-copy.gzip_length) end
   if not copy.gzip then
     local text, head = storage.body(copy).text, storage.head_of(copy)
     copy.gzip = zlib.deflate(GZIP_LEVEL, GZIP_FORMAT)(text, 'finish')

@@ -199,6 +199,15 @@ test.concurrent(
   },
 );
 
+test.concurrent('a copy whose file has the right length but ends in zeros is never served', async () => {
+  const { origin, a, b, share, stored } = await cluster();
+  const page = origin.page(reply(LONG_TEXT, SHARED));
+  await a.get(page.path).then(() => stored(page.path));
+  for (const file of [a.layout.localCache, share].map((folder) => cacheFile(folder, page.path)))
+    writeFileSync(file, readFileSync(file, 'utf8').replace(/.$/, '\0'));
+  for (const node of [b, a]) expect((await node.get(page.path)).text === LONG_TEXT).toBe(true);
+});
+
 test.concurrent('only the nodes can mark a copy or read a release', async () => {
   const { a } = await cluster();
   const post = { method: 'POST', body: '{"marks":{"w":[0,1]}}' };
