@@ -71,7 +71,7 @@ test('without the prop no rule is added, and a deploy says what is shut', async 
   await sh(FIRST, 'ufw default deny outgoing');
   expect(result.output).toContain(`${FIRST}: WARNING: ufw denies by default, and no rule admits TCP port 80.`);
   expect(result.output).not.toContain(`${SECOND}: WARNING: ufw denies by default, and no rule admits TCP port 80.`);
-  expect(errorsOf(result)).toContain(`Open TCP port 8470 from ${described(SECOND)} to ${described(FIRST)}`);
+  expect(errorsOf(result)).toContain(`Open TCP port 8470 from ${described(FIRST)} to ${described(SECOND)}`);
   expect(await Promise.all(GUARDED.map(ufwFiles))).toEqual(before);
 });
 

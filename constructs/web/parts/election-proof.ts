@@ -13,6 +13,7 @@ export function electionTerms(topology: Topology): string {
   const { props, model, failoverHosts } = topology;
   return [
     routerIds(topology).store,
+    model.listen.httpPort,
     model.store?.port ?? 'no-store',
     ...(props.floatingAddresses ?? []),
     ...failoverHosts.flatMap((host) => [host.clusterAddress, host.props.firewall ?? []].flat()),
