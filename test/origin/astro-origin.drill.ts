@@ -135,11 +135,15 @@ describe('an origin', () => {
           origin,
         });
       };
+    const fromOrigin = (path: string) => sh(APP, `curl -fsS 'http://127.0.0.1:4321${path}'`);
+    const fromNode = (path: string) => sh(WEB, `curl -fsS -H 'Host: www.example.net' 'http://127.0.0.1${path}'`);
     await stack.deploy(styled('teal'));
-    const [style] = /\/static\/[^"]+/.exec(await get('/about'))!;
+    const [style] = /\/static\/[^"]+/.exec(await fromNode('/about'))!;
     await stack.deploy(styled('navy'));
-    expect(await get('/about')).not.toContain(style);
-    expect(await get(style)).toContain('teal');
+    for (const ask of [fromOrigin, fromNode]) {
+      expect(await ask('/about')).not.toContain(style);
+      expect(await ask(style)).toContain('teal');
+    }
     await stack.destroy();
   });
 });
