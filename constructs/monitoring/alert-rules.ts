@@ -189,8 +189,7 @@ function poolAlerts(job: string): Record<string, Alert> {
 
 function backupAlerts(job: string): Record<string, Alert> {
   // Every node reports the same values. `max_over_time` keeps one missed answer from resetting the alert's `for`.
-  const backup = (fact: string): string =>
-    `max by (cluster, origin) (max_over_time(astro_backup_${fact}{${job}}[5m]))`;
+  const backup = (fact: string): string => `max by (cluster, origin) (max_over_time(astro_backup_${fact}{${job}}[5m]))`;
   const remedy = 'Run astro-cluster doctor, which names the cause.';
   return {
     AstroBackupFailing: {
