@@ -1,6 +1,6 @@
 # Proves with the requests of probes.sh that a node caches, and serves its sites.
 
-readonly CURL_NO_HANDSHAKE=35
+readonly CURL_NO_HANDSHAKE=35 CURL_UNKNOWN_CERTIFICATE=60
 
 recent_errors() {
   tail -qn 200 "$(dirname "$(setting errorLog)")"/*-error.log 2>/dev/null | grep -E '\[(crit|alert|emerg)\]' | tail -n 3 || true
@@ -33,7 +33,8 @@ is_store_candidate() {
   [[ $'\n'$(setting storeCandidates)$'\n' == *$'\n'"$CLUSTER_ADDRESS"$'\n'* && ! -e $(setting drainFlag) ]]
 }
 
-# In an upgrade, the store may be on a node that still has format 1. That speaks no TLS, and proves sharing on its turn.
+# The store may be on a node that this one cannot talk to yet, which then proves sharing on its own turn. In an upgrade
+# it may have format 1, which speaks no TLS. In a batch it may have made its key after this node's turn began.
 shares_or_cannot_yet() {
   local address status
   if probe_sharing "$PRIVATE_SOCKET" "$1" >/dev/null; then return; fi
@@ -41,11 +42,14 @@ shares_or_cannot_yet() {
     [[ $address != "$CLUSTER_ADDRESS" ]] || continue
     if [[ $address == *:* ]]; then address=[$address]; fi
     status=0
-    probe_curl --insecure --output /dev/null "https://$address:$(setting storePort)/" || status=$?
-    if ((status == CURL_NO_HANDSHAKE)); then
-      note "the store on $address has yet to be upgraded, so sharing is not proven"
-      return
-    fi
+    probe_curl --config "$(setting linkFolder)/nodes.curl" --output /dev/null \
+      --connect-to "::$address:$(setting storePort)" https://peer.link.invalid/ || status=$?
+    case $status in
+      "$CURL_NO_HANDSHAKE") note "the store on $address has yet to be upgraded, so sharing is not proven" ;;
+      "$CURL_UNKNOWN_CERTIFICATE") note "the key of the store on $address has yet to come, so sharing is not proven" ;;
+      *) continue ;;
+    esac
+    return 0
   done
   return 1
 }
