@@ -13,6 +13,8 @@ const page = (code: string, html: string) =>
 const ownFetch = (path: string, options = '{}') =>
   `(await (await fetch(new URL('${path}', url), ${options})).text()).slice(1, -1)`;
 
+const DOT = '<svg xmlns="http://www.w3.org/2000/svg"><title>[dot]</title></svg>';
+
 export const PAGES = {
   'src/middleware.js': `export function onRequest(context, next) {
     const { request, url, locals } = context;
@@ -43,8 +45,8 @@ export const PAGES = {
   'src/pages/rewrite.astro': page(`return Astro.rewrite('/locale');`, ''),
   'src/pages/gone.astro': page('return new Response(null, { status: 404 });', ''),
   'src/pages/404.astro': page('', '<p>[missing]</p>'),
-  // Astro 5.7 takes images only from that folder.
-  'public/_astro/dot.svg': '<svg xmlns="http://www.w3.org/2000/svg"><title>[dot]</title></svg>',
+  'public/dot.svg': DOT,
+  'public/_astro/dot.svg': DOT,
   'src/pages/island.astro': page(`import Island from '../Island.astro';`, '<Island server:defer />'),
   'src/pages/action.astro': page(
     `import { actions } from 'astro:actions';\nconst { data } = await Astro.callAction(actions.language, {});`,

@@ -20,7 +20,7 @@ function textsIn(folder: string) {
   return files.map((file) => readFileSync(join(file.parentPath, file.name), 'latin1'));
 }
 
-export function readsSuite(project: () => string, { hasOwnHandler = false } = {}) {
+export function readsSuite(project: () => string, { hasOwnHandler = false, image = '/dot.svg' } = {}) {
   let origin: LocalOrigin;
   const nodes: WebNode[] = [];
 
@@ -153,8 +153,8 @@ export function readsSuite(project: () => string, { hasOwnHandler = false } = {}
     expectShared('/gone', SIGNED_IN, 'missing'));
 
   test('an image is for everyone, though middleware has looked for a login', async () => {
-    await expectShared('/_image?href=/_astro/dot.svg&f=svg', SIGNED_IN, 'dot');
-    expect((await get('/_image?href=/_astro/dot.svg&f=svg', { Authorization: 'Bearer a' })).source).toBe('HIT front');
+    await expectShared(`/_image?href=${image}&f=svg`, SIGNED_IN, 'dot');
+    expect((await get(`/_image?href=${image}&f=svg`, { Authorization: 'Bearer a' })).source).toBe('HIT front');
   });
 
   test('a copy still varies after a 304 that read nothing', async () => {
