@@ -143,8 +143,9 @@ function marks.add_markers(log, markers, position)
     local name, mark = marks.tag(marker), { now, id_of(ngx.crc32_short(marker)) }
     added[name] = not times:get(name) and mark or nil
     -- A generation means nothing in another log, so for other replicas' pages the tag gets a time, as a purge does.
-    local timed_name = marks.tag(origin .. (marker:match '/[^.]*' or ''))
-    if added[name] and has_several_logs(origin) then added[timed_name] = mark end
+    if added[name] and has_several_logs(origin) then
+      added[marks.tag(origin .. (marker:match '/[^.]*' or ''))] = mark
+    end
   end
   marks.add(added)
   if position and position:find '^%w+ %d+$' and position ~= marks.position(log) then
