@@ -15,6 +15,7 @@ local CHANGED, WITHDRAWN = 'c', 'w'
 local CAPACITY = { [CHANGED] = 40000, [WITHDRAWN] = 120000 }
 local LATEST = { [CHANGED] = 'latest post', [WITHDRAWN] = 'latest withdrawal' }
 local MAX_JOURNAL_LINES = 300000
+local LOCK_SECONDS = 1
 
 local function digest(text) return ngx.md5(text):sub(1, 20) end
 
@@ -42,12 +43,24 @@ function marks.generation() return state:get 'generation' or 0 end
 ---@type fun(number: number): (id: integer)
 local function id_of(number) return math.floor(number) % 0x7fffffff + 1 end
 
+---A dictionary cannot compare and set in one step, so without this a worker could overwrite another's later mark. The
+---lock is held for microseconds. It expires in case its holder has crashed.
+local function lock()
+  repeat ngx.update_time() until select(2, state:add('marking', true, LOCK_SECONDS)) ~= 'exists'
+end
+
+local function unlock() state:delete 'marking' end
+
 ---@type fun(name: string, time: number, id: integer): (is_news: boolean)
 local function remember(name, time, id)
+  lock()
   local known, known_id = times:get(name)
-  if known and (known >= time or known_id == id) then return false end
+  local is_news = not known or (known < time and known_id ~= id)
+  local is_stored = is_news and times:safe_set(name, time, 0, id)
+  unlock()
+  if not is_news then return false end
   local kind = name:sub(1, 1)
-  if not times:safe_set(name, time, 0, id) then return #name > 1 and remember(kind, time, id_of(time * 1000)) end
+  if not is_stored then return #name > 1 and remember(kind, time, id_of(time * 1000)) end
   if not known then state:incr('count ' .. kind, 1, 0) end
   -- The time of the latest mark, so that newer copies skip the lookups. The extra second covers a race between workers.
   state:set(LATEST[kind], math.max(time, ngx.now()) + 1)
@@ -238,10 +251,12 @@ local function forget_older_half(kind)
   if not floor then return state:set('count ' .. kind, #ages) end
   marks.add(marks.new({ kind }, floor))
   for name, time in pairs(names) do
+    lock()
     if time <= floor and times:get(name) == time then
       times:delete(name)
       state:incr('count ' .. kind, -1)
     end
+    unlock()
   end
 end
 

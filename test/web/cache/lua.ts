@@ -38,10 +38,10 @@ beforeAll(async () => {
     `loadfile(${luaString(`${folder}/evaluator.lua`)})(${luaString(folder)})`,
   );
   const server = block('server', [], [directive('listen', `unix:${socketPath}`), block('location', ['/'], [evaluate])]);
-  const state = directive('lua_shared_dict', 'state', '1m');
+  const dictionaries = ['state', 'marks'].map((name) => directive('lua_shared_dict', name, '1m'));
   const errorLog = `${folder}/error.log`;
-  const process = { pid: `${folder}/pid`, errorLog, temp: folder, workers: 1, modules: findLuaModules() };
-  writeFileSync(`${folder}/nginx.conf`, serialize(standaloneNginx(process, [state, server])));
+  const process = { pid: `${folder}/pid`, errorLog, temp: folder, workers: 2, modules: findLuaModules() };
+  writeFileSync(`${folder}/nginx.conf`, serialize(standaloneNginx(process, [...dictionaries, server])));
   const rendered = { sockets: [], privateSocket: socketPath, fingerprint: 'ready', errorLog };
   nginx = await NginxProcess.start(folder, `${folder}/nginx.conf`, rendered as never);
 });
