@@ -143,6 +143,14 @@ describe('four nodes, two at a time', () => {
     );
   });
 
+  test('so it does where VRRP is dropped one way, towards a node that then takes the address too', async () => {
+    await stack.deploy(four());
+    for (const command of ['drain', 'undrain']) expect(await stack.cli(command, FIRST)).toMatchObject({ status: 0 });
+    expect(await theHolderOf(FLOATING, NODES)).not.toBe(FIRST);
+    const errors = errorsOf(await whileFiltering([FIRST], VRRP, () => stack.tryDeploy(four())));
+    expect(errors).toContain(`Open VRRP, IP protocol 112, both ways between ${described(FIRST)} and `);
+  });
+
   test('a failover host leaves, and another takes its place', async () => {
     await stack.deploy(cluster([SECOND, THIRD, FOURTH], { batchSize: 2 }));
     expect(await theHolderOf(FLOATING, NODES)).not.toBe(FIRST);
