@@ -114,10 +114,10 @@ export class Publisher {
       );
   }
 
-  /** A deploy changes the nodes without a new release. */
+  /** A deploy changes the nodes without a new release. `former-nodes` has those that leave, until the deploy ends. */
   #readNodes() {
     const read = (name) => readFileSync(join(this.folder, name), 'utf8').trim();
-    const lines = read('nodes').split('\n').filter(Boolean);
+    const lines = `${read('nodes')}\n${readIfThere(join(this.folder, 'former-nodes'))}`.split('\n').filter(Boolean);
     const credentials = () => ({
       authorization: `Bearer ${read('key')}`,
       ...(existsSync(join(this.folder, 'pool')) && { 'x-astro-replica': read('pool') }),
@@ -126,6 +126,15 @@ export class Publisher {
       this.#subscribers.get(line) ?? new Subscriber(new NodeLink(line, this.folder), credentials, this.log);
     this.#subscribers = new Map(lines.map((line) => [line, subscriberOf(line)]));
     return [...this.#subscribers.values()];
+  }
+}
+
+function readIfThere(path) {
+  try {
+    return readFileSync(path, 'utf8');
+  } catch (error) {
+    if (error.code === 'ENOENT') return '';
+    throw error;
   }
 }
 

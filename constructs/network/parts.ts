@@ -49,8 +49,9 @@ export function networkParts({ name, hosts, batchSize = Infinity, flows }: Netwo
     parts.set(key, part);
   };
   for (const [host, { inbound, outbound, rules }] of dutiesOf(flows, batches)) {
-    if (inbound.size + outbound.size === 0) continue;
-    const files = rules.size > 0 ? [{ path: rulesFile, content: [...rules].map((rule) => `${rule}\n`).join('') }] : [];
+    // With ufw a part stays when its last flow goes, to close that flow's rules once the deploy has ended.
+    if (inbound.size + outbound.size === 0 && !opensUfw(host)) continue;
+    const files = opensUfw(host) ? [{ path: rulesFile, content: [...rules].map((rule) => `${rule}\n`).join('') }] : [];
     const [first = [], ...rest] = inPieces([...outbound]);
     const main = { inbound: [...inbound].map((entry) => entry.join(' ')), outbound: first, rulesFile: files[0]?.path };
     add(host, { name: partName, files, ...NETWORK.with(main) });

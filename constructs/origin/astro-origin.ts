@@ -18,7 +18,6 @@ import type { Host } from '../deploy/host';
 import type { HostFacts } from '../deploy/host-props';
 import type { Part } from '../deploy/part';
 import { type AstroOriginProps, checkOriginProps, hostsOf } from './astro-origin-props';
-import { type ClusterNodes, clustersOf } from './clusters';
 import { DEFAULTS } from './defaults';
 import { backupParts } from './backup/part';
 import { plainDataPaths } from './data-paths';
@@ -139,19 +138,11 @@ export class AstroOrigin extends Construct implements Origin {
     return this.pool.replicas.filter(({ layout }) => layout === this.layout);
   }
 
-  /**
-   * An origin that no site has admits every cluster of the stack. A site may be leaving it in this very deploy, and its
-   * nodes, whose turn comes later or never, use it until then.
-   */
-  private get clusters(): readonly ClusterNodes[] {
-    return this.pool.subscriptions.length > 0 ? this.pool.subscriptions : clustersOf(this);
-  }
-
   private network(): Part[] {
     const { pool, replicas, hosts } = this;
     const flows = [
       ...pool.subscriptions.flatMap(({ hosts: nodes, peerPort }) => pool.flowsWith(nodes, peerPort, replicas)),
-      ...pool.flowsFrom([...this.clusters.flatMap((cluster) => cluster.hosts), ...pool.plainClients], replicas),
+      ...pool.flowsFrom(pool.plainClients, replicas),
     ];
     return networkParts({ name: this.layout.name, hosts, flows });
   }
@@ -163,7 +154,7 @@ export class AstroOrigin extends Construct implements Origin {
       folder: linkOf(this.layout),
       reader: this.layout.account,
       groups: {
-        [NODES]: this.clusters.map(({ cluster: name, hosts }) => ({ name, hosts })),
+        [NODES]: pool.subscriptions.map(({ cluster: name, hosts }) => ({ name, hosts })),
         ...(store && { [MEMBERS]: [store.linkEnds] }),
       },
       units: [this.unitName],

@@ -7,7 +7,6 @@ import { validate } from '../core/validation';
 import { HostPart } from '../host-part/host-part';
 import { networkParts } from '../network/parts';
 import { AstroOrigin } from '../origin/astro-origin';
-import { clustersOf } from '../origin/clusters';
 import type { Previews } from '../origin/publishing/previews';
 import { Deployment } from '../deploy/deployment';
 import { DISTRIBUTION } from '../deploy/distribution';
@@ -81,7 +80,6 @@ export class WebCluster extends Construct {
       });
     }
     validate(this, (problems) => this.check(problems));
-    clustersOf(this).push({ cluster: this.name, hosts: this.hosts });
     if (props.floatingAddresses?.length) Deployment.of(this).declareRivals(this.failoverHosts);
     Deployment.of(this).assign({ role: 'web', hosts: this.hosts, batchSize, parts: () => this.parts() });
     new HostPart(this, 'logs', { hosts: this.hosts, batchSize, ...logRotation(this.name) });

@@ -125,13 +125,33 @@ test('a repair gives a rebuilt origin, and a node whose key was deleted, new key
   expect(await stack.cli('drift')).toMatchObject({ status: 0 });
 });
 
-test('a site goes over to another origin, and no post fails while the nodes await their turn', async () => {
-  const moved = cluster(ORIGIN, [FIRST, SECOND], { monitored: true, hasMoved: true });
-  await withPosts([FIRST, SECOND], () => stack.deploy(moved));
-  await expectLinksWork([FIRST, SECOND]);
+test('a site goes over to another origin, and the old one serves the nodes until the deploy has succeeded', async () => {
+  const nodes = [FIRST, SECOND];
+  const guarded = (options = {}) =>
+    cluster(ORIGIN, nodes, { monitored: true, originHostProps: { firewall: 'ufw' }, ...options });
+  const openPorts = () => sh(ORIGIN, "ufw status | grep -oE '^432[0-9]' | sort -u | xargs");
+  await sh(ORIGIN, 'apt-get install -qq --no-install-recommends ufw && ufw allow 22/tcp');
+  await stack.deploy(guarded());
+  await sh(ORIGIN, 'ufw --force enable');
+
+  await withPosts(nodes, async () => {
+    const site = { nginxDirectives: [['no_such_thing', 'on']] };
+    expect(await stack.tryDeploy(guarded({ hasMoved: true, site }))).toMatchObject({ status: 1 });
+    expect(await openPorts()).toBe('4321 4322\n');
+    await expectLinksWork(nodes);
+    await stack.deploy(guarded({ hasMoved: true }));
+  });
+  await expectLinksWork(nodes);
+  expect(await openPorts()).toBe('4322\n');
+  expect(await stack.cli('drift')).toMatchObject({ status: 0 });
+  await sh(ORIGIN, 'ufw disable');
+  expect(await statusesFor(SECOND, LINK)).toBe('000 200 ');
 });
 
 test('destroy leaves no key', async () => {
   await stack.destroy();
   for (const host of ALL) expect(await sh(host, "find /opt /var/lib -name '*link*' -path '*astro*'")).toBe('');
+  expect(await sh(ORIGIN, 'ufw show added; ls -d /etc/astro-cluster* 2>/dev/null; true')).not.toContain(
+    'astro-cluster',
+  );
 });

@@ -12,18 +12,25 @@ const TOKEN = (process.env.TEST_LINK_SECRET = 'any long text');
 export function cluster(
   originHost: HostName,
   nodes: readonly HostName[],
-  { from = ROOT, project = `${from}/lab/site`, monitored = false, hasMoved = false } = {},
+  {
+    from = ROOT,
+    project = `${from}/lab/site`,
+    monitored = false,
+    hasMoved = false,
+    originHostProps = {} as Partial<library.HostProps>,
+    site = {} as Partial<library.SiteProps>,
+  } = {},
 ): Build {
   const { AstroOrigin, Monitoring, Secret, WebCluster }: typeof library =
     from === ROOT ? library : jest.requireActual(`${from}/constructs`);
   const host: typeof labHost = from === ROOT ? labHost : jest.requireActual(`${from}/stacks/lab-host`).labHost;
   return (scope) => {
-    const [secret, app] = [Secret.fromEnv('TEST_LINK_SECRET'), host(scope, originHost)];
+    const [secret, app] = [Secret.fromEnv('TEST_LINK_SECRET'), host(scope, originHost, originHostProps)];
     const props = { host: app, project, islandKey: secret, secrets: { WEBHOOK_TOKEN: secret } };
     const web = new WebCluster(scope, 'web', { hosts: nodes.map((name) => host(scope, name)), limits: false });
     const blog = new AstroOrigin(scope, 'blog', props);
     const origin = hasMoved ? new AstroOrigin(scope, 'green', { ...props, port: 4322 }) : blog;
-    web.addSite('blog', { domains: [DOMAIN], origin });
+    web.addSite('blog', { domains: [DOMAIN], origin, ...site });
     if (monitored) new Monitoring(scope, 'monitoring', { cluster: web, prometheusHost: app });
   };
 }

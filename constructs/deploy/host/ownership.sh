@@ -158,6 +158,7 @@ claim_host() {
     takeover_evidence | store_record "$OWNER_RECORD.takeover"
   fi
   record_owner "$@"
+  if (($#)); then finish_withdrawals; fi
 }
 
 forget_owner() {

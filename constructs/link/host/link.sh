@@ -2,7 +2,7 @@
 # constructs/link/link.ts describes the folder, and constructs/deploy/host/keys.sh how the public keys get here.
 
 FOLDER=$(setting folder)
-readonly NEEDS_RELOAD=$PART_STATE/needs-reload
+readonly NEEDS_RELOAD=$PART_STATE/needs-reload FORMER_GROUPS=$PART_STATE/former-groups
 declare -gA KEY_OF=() MEMBERS_OF=() LISTED=()
 
 introduce() {
@@ -22,6 +22,7 @@ prepare() {
   chgrp "$(setting reader)" "$FOLDER/key.pem"
   chmod 0640 "$FOLDER/key.pem"
   if upgrades_format_1; then allow_plain_links; fi
+  previous_setting groups | sed -n '/^nodes /p' | defer_withdrawal "$FORMER_GROUPS"
   write_trust
 }
 
@@ -39,6 +40,11 @@ learn() {
   write_trust
   reload_readers
   sync --file-system "$FOLDER" "$PART_STATE"
+}
+
+withdraw() {
+  write_trust
+  commit
 }
 
 # Old groups and keys are deleted only here, because undoing a failed deploy would still need them.
@@ -80,7 +86,7 @@ has_key() {
 # Fills MEMBERS_OF with each group's ids, and KEY_OF with what is stored or this run has brought. RENEWED has the latter.
 read_members() {
   local group part hosts host id key
-  RENEWED=() MEMBERS_OF=()
+  RENEWED=() MEMBERS_OF=() LISTED=()
   if [[ -e $PART_STATE/trusted ]]; then
     while read -r id key; do [[ $id != *@* ]] || KEY_OF[$id]=$key; done <"$PART_STATE/trusted"
   fi
@@ -88,12 +94,13 @@ read_members() {
     MEMBERS_OF[$group]+=''
     for host in $hosts; do
       id=$part@$host
+      [[ "${MEMBERS_OF[$group]} " != *" $id "* ]] || continue
       MEMBERS_OF[$group]+=" $id" LISTED[$id]=yes
       offered_key "$id"
       if [[ $OFFERED && $OFFERED != "${KEY_OF[$id]-}" ]]; then RENEWED+=("$id"); fi
       KEY_OF[$id]=${OFFERED:-${KEY_OF[$id]-unknown}}
     done
-  done < <(setting groups)
+  done < <(setting groups && cat "$FORMER_GROUPS" 2>/dev/null || true)
 }
 
 save_keys() {

@@ -2,7 +2,7 @@
 # shellcheck disable=SC2153
 
 RULES_FILE=$(setting rulesFile)
-readonly PROVEN=$SCRATCH/$PART.proven
+readonly PROVEN=$SCRATCH/$PART.proven FORMER_RULES=$RULES_FOLDER/$PART.former
 
 reach() {
   # shellcheck disable=SC2034
@@ -14,6 +14,7 @@ reach() {
 
 # The parts that follow use the network as early as their own `prepare`.
 prepare() {
+  if [[ -f $RULES_FILE ]]; then defer_withdrawal "$FORMER_RULES" <"$RULES_FILE"; fi
   if manages_ufw; then open_rules_in "$(staged "$RULES_FILE")"; fi
   $RESTORING || prove_flows
 }
@@ -32,6 +33,10 @@ commit() {
   if has_ufw; then close_needless_rules; fi
 }
 
+withdraw() {
+  commit
+}
+
 inspect() {
   local rule
   has_ufw || return 0
@@ -41,7 +46,7 @@ inspect() {
 }
 
 remove() {
-  if [[ $RULES_FILE ]]; then rm -f -- "$RULES_FILE"; fi
+  rm -f -- "$FORMER_RULES" ${RULES_FILE:+"$RULES_FILE"}
   commit
 }
 
