@@ -11,7 +11,6 @@ local BLOCK_BYTES = 4096
 local SWEEP_AT, SWEEP_TO = 0.9, 0.8
 local SWEEP_SECONDS = math.min(3600, cache.keepStale / 2)
 local DRAFT_SECONDS = 3600
-local FILES_PER_PAUSE = 50
 
 ---How old a file's time may get while it is in use.
 eviction.TOUCH_SECONDS = math.min(600, cache.keepStale / 10)
@@ -51,7 +50,6 @@ end
 
 ---@type fun(visit: fun(path: string, idle_seconds: number, bytes: number), pause: fun())
 local function walk(visit, pause)
-  local seen = 0
   local function descend(folder)
     local names = files.names(folder)
     for _, name in ipairs(names) do
@@ -62,8 +60,7 @@ local function walk(visit, pause)
       elseif file then
         visit(path, math.max(0, ngx.now() - file.modification), math.ceil(file.size / BLOCK_BYTES) * BLOCK_BYTES)
       end
-      seen = seen + 1
-      if seen % FILES_PER_PAUSE == 0 then pause() end
+      pause()
     end
     -- Folders of the format 1 layout are no longer used, so remove them as they empty.
     if #names == 0 then lfs.rmdir(folder) end

@@ -34,12 +34,18 @@ end
 -- A turn expires, so that a worker that crashes during one does not block the task for ever.
 local TURN_SECONDS = 10
 
----Has some worker run the task about once a second, and never two at once. A long one calls `pause`.
+-- The worker answers nobody while a task runs. This is a time and not a count, since a share is slow for each file.
+local SLICE_SECONDS = 0.005
+
+---Has some worker run the task about once a second, and never two at once. A long one calls `pause` after each step.
 ---@type fun(name: string, task: fun(pause: fun(seconds: number?)))
 function shared.every_second(name, task)
-  local turn = 'turn ' .. name
+  local turn, resumed = 'turn ' .. name, 0
   local function pause(seconds)
+    ngx.update_time()
+    if not seconds and math.abs(ngx.now() - resumed) < SLICE_SECONDS then return end
     ngx.sleep(seconds or 0.001)
+    resumed = ngx.now()
     -- After a reload, abandon the task. A new worker will run it.
     if ngx.worker.exiting() then error(shared, 0) end
     shared.state:set(turn, true, TURN_SECONDS)

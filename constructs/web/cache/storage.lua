@@ -337,14 +337,13 @@ end
 ---Shows the head of every copy.
 ---@type fun(visit: fun(copy: Copy), pause: fun())
 function storage.each(visit, pause)
-  local seen = 0
   for _, folder in ipairs(files.names(FOLDER)) do
     for _, name in ipairs(files.names(FOLDER .. '/' .. folder)) do
       local copy = name:find '^%x+$' and read(FOLDER .. '/' .. folder .. '/' .. name, true)
       if copy and not copy.salt then visit(copy) end
-      seen = seen + 1
-      if seen % 50 == 0 then pause() end
+      pause()
     end
+    pause()
   end
 end
 
