@@ -15,11 +15,11 @@ test('a drill waits for its hosts, and until there is room for it and its guests
   expect(nextDrill(waiting, [])?.name).toBe('network/ipv6');
   expect(nextDrill(waiting, named('tls/acme-upgrade'))?.name).toBe('network/drain');
   expect(nextDrill(waiting.slice(0, 2), named('tls/acme-upgrade'))).toBeUndefined();
-  expect(nextDrill(waiting, named('tls/acme-upgrade', 'builder/themes'))).toBeUndefined();
+  expect(nextDrill(waiting, named('tls/acme-upgrade', 'builder/themes', 'builder/versions'))).toBeUndefined();
 });
 
 test('a light drill does not take the room that a heavy one waits for', () => {
   const waiting = named('network/drain', 'tls/acme-upgrade');
-  expect(nextDrill(waiting, named('builder/themes', 'builder/versions'))).toBeUndefined();
+  expect(nextDrill(waiting, named('storage/mount-logins', 'storage/cifs-mount'))).toBeUndefined();
   expect(nextDrill(waiting, named('builder/themes'))?.name).toBe('tls/acme-upgrade');
 });
