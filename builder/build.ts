@@ -1,4 +1,4 @@
-// Names a build, and makes it unless an earlier one can be used.
+// Computes a build's id, and runs the build unless an earlier one can be reused.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { INTEGRATION } from './astro/astro-build';

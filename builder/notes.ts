@@ -71,7 +71,7 @@ export function refuseUnseen(folder: string, names: readonly string[]): void {
   );
 }
 
-/** Throws if the site would lose something without the user's consent. Returns warnings of what its platform ignored too. */
+/** Throws for dropped files that guard pages or lose a feature, unless `accepted`. Returns warnings for the rest. */
 export function judgeDropped(folder: string, dropped: readonly Dropped[], accepted: readonly string[] = []): string[] {
   const open = dropped.filter(({ path }) => !accepted.includes(path));
   const refused = open.filter(({ guards, isLoss }) => guards || isLoss);

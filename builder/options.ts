@@ -28,7 +28,7 @@ export interface BuildOptions extends Platform {
   /** Whose rule files count, where the project does not say. */
   readonly platform?: RulesPlatform;
 
-  /** Whether one of the origin's sites also has another project's origins, whose pages it could not invalidate. */
+  /** Whether a site of this origin also has another project's origins, whose pages this one cannot invalidate. */
   readonly hasPeers?: boolean;
 
   /** Set for a preview: its name, which the build gets as its branch. */

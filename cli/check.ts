@@ -69,7 +69,7 @@ async function checkStack(options: CheckOptions, scratch: string): Promise<HostR
 }
 
 async function checkGuard(folder: string, hosts: readonly PlannedHost[]): Promise<HostReport[]> {
-  // A check works without the backend's credentials.
+  // An unreadable state is only a note, so that `check` works without the backend's credentials.
   if (
     !(await pullState(folder).then(
       () => true,

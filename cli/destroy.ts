@@ -20,7 +20,7 @@ export function destroyCommand(): Command {
 
 async function plan(folder: string, planner: Planner): Promise<MadePlan> {
   const made = await planner(['-destroy']);
-  // "No changes" alone would say that the cluster is gone.
+  // Warn if the state has no hosts, since "No changes" alone would suggest that the cluster is gone.
   if (made.plan.hosts.length === 0) console.error(`warning: ${NO_HOSTS}`);
   return { ...made, plan: { ...made.plan, remarks: remarksOf(await foresee(folder)) } };
 }

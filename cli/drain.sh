@@ -45,7 +45,7 @@ await() {
   exit 1
 }
 
-# connections [SS_OPTION]: the visitors' ends of those to the floating addresses that have yet to be answered in full.
+# connections [SS_OPTION]: prints the peer address of each unfinished connection to the floating addresses.
 connections() {
   local addresses
   printf -v addresses ' or src [%s]' "${FLOATING_ADDRESSES[@]}"
@@ -65,7 +65,7 @@ finish_connections() {
   within "$1" have_ended "$2" || true
 }
 
-# The ports leave the set by themselves, should this script be killed.
+# Drops new SYNs to the floating addresses. The nft set's entries time out, in case this script is killed.
 hold_new_connections() {
   local address family rules=''
   for address in "${FLOATING_ADDRESSES[@]}"; do
@@ -92,7 +92,7 @@ move_addresses() {
   trap end_move EXIT
   hold_new_connections
   finish_connections "$HOLD_SECONDS" "$(connections | grep -vxF -e "$earlier")"
-  # A reset now, or else they would hang.
+  # Reset the remaining connections, which would hang once the address has moved.
   cut=$(connections | wc -l)
   if ((cut)); then
     connections --kill >/dev/null
@@ -102,7 +102,7 @@ move_addresses() {
   echo 1 >"$YIELD_FILE"
   within 10 holds_no_address || true
   end_move
-  # If no other node takes the addresses, they are back by then.
+  # Give the addresses time to come back, as they do if no other node takes them.
   sleep 3
 }
 

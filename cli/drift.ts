@@ -92,7 +92,7 @@ function entriesOf(found: readonly Inspection[], hosts: readonly string[]): Insp
   return found.filter(({ host }) => host.role === 'origin' && hosts.includes(host.name));
 }
 
-/** No manifest has a published release, so a host cannot know that it lacks one. */
+/** Adds a difference for each host that lacks a published release. Its own check cannot tell: manifests omit those. */
 async function addLostReleases(stack: DeployedStack, found: readonly Inspection[]): Promise<void> {
   for (const { id, name, hosts, archives } of await findLostReleases(stack)) {
     const text = `it lacks the published release of ${id}, which ${archives[0]?.host.name} has`;
@@ -107,7 +107,7 @@ async function addLostReleases(stack: DeployedStack, found: readonly Inspection[
 async function restoreLostReleases(stack: DeployedStack, found: readonly Inspection[]): Promise<void> {
   for (const lost of await findLostReleases(stack))
     console.error(`Release ${await restoreRelease(stack, lost)} of ${lost.id} is live again.`);
-  // That includes a replica that had only missed a switch, and that the rollout has brought into line.
+  // Mark all as repaired, also a replica that had only missed a release switch, which `rollOutPools` has fixed.
   for (const entry of found.filter(({ report }) => report.differences.length > 0))
     entry.report = { ...entry.report, repaired: true };
 }
@@ -126,7 +126,7 @@ async function inspectAtRest(
     throw new Error(`the state's lock was not to be had, so this may be a deploy under way:\n${findings}\n${message}`);
   });
   if (isDeepStrictEqual(later.hosts, stack.hosts)) {
-    // The differences may be those of a state that is outdated, or another's.
+    // Throws if the state is outdated or is not the one that deployed these hosts, which would explain the differences.
     await foresee(stack.folder, { env: skippedAmong(stack.hosts) });
     return { stack, found };
   }

@@ -68,7 +68,7 @@ async function logs(site: string | undefined, options: LogsOptions): Promise<voi
   const hosts = isByKey(options) ? hostsOfKey(site, options) : await (await loadOwner()).logSources(site, options);
   const { follow, request = '-', status = '-', preview = '-' } = options;
   const seconds = options.since ?? (options.request ? KEPT_SECONDS : USUAL_SECONDS);
-  // An origin does not know a request's status.
+  // An origin cannot filter its lines by status, so fetch as many as allowed and filter them here.
   const most = options.status ? MOST_LINES : options.lines;
   const step = ['logs', seconds, most, status, request, preview, follow ? 'follow' : 'once'];
   const output = new LogOutput(hosts.length, options);

@@ -81,12 +81,12 @@ async function preview(options: PreviewOptions): Promise<void> {
   await freePorts(options.port, options.nodes);
   const built = project ? buildForPreview(project, options) : undefined;
 
-  // Listening from here to the end means that no signal can skip the cleaning up.
+  // These handlers stay until the process ends, so that no signal can skip the cleanup.
   const interruption = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => interruption.abort());
   const interrupted = once(interruption.signal, 'abort').then(() => undefined);
   let isReady = false;
-  // The server names each path that it cannot write only once, which may be while it starts.
+  // During startup, show only the `dataPaths` hints, since the server prints each of them only once.
   const onOutput = (text: string): unknown =>
     process.stderr.write(isReady ? text : (text.match(/^.*\bdataPaths\b.*\n/gm) ?? []).join(''));
   const origin = built && (await LocalOrigin.assemble(built[0], { ...built[1], onOutput }));
@@ -129,7 +129,7 @@ async function preview(options: PreviewOptions): Promise<void> {
   }
 }
 
-/** Does what the nodes do by themselves after a deploy. */
+/** Copies the release to the nodes and subscribes them to invalidations, as happens by itself after a deploy. */
 async function protect({ nodes }: LocalCluster, origin: LocalOrigin, signal: AbortSignal): Promise<void> {
   console.error('Copying the release to the nodes');
   let [said, seconds] = ['', 0];

@@ -34,7 +34,7 @@ interface Progress {
   /** Refusals for using a platform's APIs, by the file's absolute path. They count only for the server's files. */
   readonly platformUses?: Readonly<Record<string, string>>;
 
-  /** Whether that adapter is another platform's, and would send the policies of prerendered pages as headers. */
+  /** Whether the project's adapter is another platform's, and would send prerendered pages' CSP as a header. */
   readonly hadStaticHeaders?: boolean;
 
   /** Prerendered pages' headers, by path without `base`. Set if the Node adapter has asked Astro for them. */
@@ -145,7 +145,7 @@ function attempt(
 ): { report?: Progress | BuildReport; error?: Error } {
   const { project, folder } = checkout;
   const { variables, hide, ...shared } = options;
-  // No type checker, linter or scanner of class names looks in here.
+  // Under node_modules, so that type checkers, linters and CSS class scanners skip our files.
   const ours = join(folder, 'node_modules', '.astro-cluster');
   rmSync(ours, { recursive: true, force: true });
   cpSync(INTEGRATION, ours, { recursive: true });
@@ -209,7 +209,7 @@ function mayHaveCachedReads({ folder }: Checkout, cacheDir: string): boolean {
   return filesUnder(cacheDir).some((file) => !isLocal.test(file)) || existsSync(join(folder, 'node_modules/.cache'));
 }
 
-/** A loader that does not clear its store would keep withdrawn entries, as Astro 5's `glob` does of an emptied folder. */
+/** Deletes Astro's content store. A loader may keep removed entries, as Astro 5's `glob` does for an empty folder. */
 function forgetContent(cacheDir: string): void {
   for (const name of readdirSync(cacheDir))
     if (name.startsWith('data-store')) rmSync(join(cacheDir, name), { recursive: true });

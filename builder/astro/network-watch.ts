@@ -11,7 +11,7 @@ const OFFLINE_PROGRAMS = new Set(
   test time timeout touch tr true tsx uname uniq unzip wc which xargs yarn yarnpkg zip zsh`.split(/\s+/),
 );
 
-/** `ours` has a copy of the integration. Returns the PATH on which a build is watched. */
+/** `ours` is the folder with the build's copy of ../integration. Returns a PATH whose programs log their runs. */
 export function watchNetwork(ours: string, path: string): string {
   const folders = path.split(delimiter).filter((folder) => isAbsolute(folder));
   const node = folders.map((folder) => join(folder, 'node')).find(existsSync);
@@ -19,7 +19,7 @@ export function watchNetwork(ours: string, path: string): string {
   const programs = join(ours, 'programs');
   mkdirSync(programs);
   chmodSync(join(ours, 'program.sh'), 0o755);
-  // One file system may take two spellings for one name.
+  // Keep one spelling of each name, since two links that differ only in case collide on some file systems.
   const names = new Map(['node', ...folders.flatMap(namesIn)].map((name) => [name.toLowerCase(), name]));
   for (const name of names.values())
     if (!OFFLINE_PROGRAMS.has(name)) symlinkSync('../program.sh', join(programs, name));

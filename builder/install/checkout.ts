@@ -177,7 +177,7 @@ export class Checkout {
 }
 
 function installInputs({ folder, sources, workspace, packages, manager, npmSettings }: Project): unknown {
-  // Some managers copy these, where others link them.
+  // Local dependencies are install inputs, since some package managers copy them instead of linking them.
   const local = packages.flatMap(localDependencies).map((path) => relative(folder, path));
   const isInput = (path: string): boolean =>
     INSTALL_INPUT.test(path) ||

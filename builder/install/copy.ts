@@ -88,7 +88,7 @@ function stateOf(path: string): string {
   return `${stats?.size} ${stats?.ctimeMs}`;
 }
 
-/** Sites ask git when each page was changed. The clone borrows the user's objects, and takes any writes itself. */
+/** Gives the copy a git history, for sites that date pages by it. The clone never writes to the user's repository. */
 function lendHistory(repository: string | undefined, folder: string): void {
   const gitFolder = join(folder, '.git');
   if (

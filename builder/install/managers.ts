@@ -75,7 +75,7 @@ export function installCommand(manager: Manager, isLocked: boolean): [string, ..
   }
 }
 
-/** Yarn 1 lets a frozen install pass when it is a workspace's member that has changed. */
+/** Throws if yarn.lock lacks a workspace member's dependency, which Yarn 1's frozen install does not check. */
 export function refuseStaleYarnLock(manager: Manager, { workspace, packages, manager: { lockFile } }: Project): void {
   if (manager.name !== 'yarn' || isBerry(manager) || !lockFile) return;
   const path = join(workspace.root.folder, lockFile);

@@ -6,7 +6,7 @@ import { findPackage } from './node-modules';
 import { npmPackages } from './tools';
 
 const NAME = '@astrojs/node';
-/** The oldest Astro that each version of the adapter works with, newest first. Their peer ranges promise too much. */
+/** Pairs of [oldest working Astro, adapter version], newest first. The adapter's own peer ranges are too wide. */
 export const ADAPTER_VERSIONS = [
   ['7.2.1', '11.1.13'],
   ['7.0.0', '11.0.3'],

@@ -7,7 +7,7 @@ import type { Manifest } from '../project/manifest';
 import { inWorkFolder, touch } from '../workstation/cache';
 import { run } from '../workstation/commands';
 
-// The log level is given because `npm run -s` would pass its silence on.
+// Set the log level, or under `npm run -s` the install would inherit `silent` and print no errors.
 // Not `--prefer-offline`: npm would trust an old list of a package's versions, and never find a newer one.
 export const NPM_FLAGS = ['--no-audit', '--no-fund', '--loglevel=error'];
 

@@ -2,7 +2,7 @@
 export function hashedFiles(hashed) {
   function handler({ assetFileNames }, bundle) {
     for (const file of Object.values(bundle)) {
-      // A chunk's hash has a placeholder until the end.
+      // A chunk's preliminary name has a placeholder for the hash, so it differs from the final name if hashed.
       const isHashed =
         file.type === 'chunk' ? file.preliminaryFileName !== file.fileName : hasHashedName(file, assetFileNames);
       if (isHashed) hashed.add(file.fileName);
@@ -11,7 +11,7 @@ export function hashedFiles(hashed) {
   return { name: 'astro-cluster:hashed-files', generateBundle: { order: 'post', handler } };
 }
 
-/** An asset without names has the file name that some plugin chose. */
+/** Whether the asset's naming pattern has `[hash]`. An asset without `names` got a fixed file name from a plugin. */
 function hasHashedName({ names = [], originalFileNames = [], source }, naming) {
   if (names.length === 0) return false;
   const asset = {

@@ -17,7 +17,7 @@ export function arrangeOutput(config, built, { buildCommands, spareFolder }, own
   const vercel =
     buildCommands.includes('.vercel/output/static') && resolve(fileURLToPath(config.root), '.vercel/output/static');
   const server = builtServer && join(spareFolder, 'server');
-  // Other integrations write their files in the hook that this is called from.
+  // Move at exit, since other integrations may still write files in the hook that calls this function.
   process.once('exit', () => {
     if (server) move(builtServer, server);
     if (resolve(built) !== client) {

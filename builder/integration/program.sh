@@ -16,6 +16,6 @@ esac
 if [[ " $* " =~ $counts ]]; then echo "run $name" >>"$ours/network.log"; fi
 
 others=${PATH//"$programs:"/}
-# A version manager's wrapper looks for its program on the PATH, and must not find us again.
+# Drop our folder from the PATH, or a version manager's shim would find this script again and loop.
 [[ $name == bun ]] || PATH=$others
 exec "$(PATH=$others type -P "$name")" "$@"

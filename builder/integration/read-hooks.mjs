@@ -1,5 +1,5 @@
-// Shows release/reads.mjs the two classes of Astro's that know more than the request's headers tell. They are found by
-// what they do, since their files and names differ between versions.
+// Lets release/reads.mjs wrap the two Astro classes through which pages read single cookies and the client's address.
+// They are found by patterns in their code, since their files and names differ between versions.
 const ASTRO = /\/node_modules\/(astro|@astrojs\/runtime)\/dist\/.*\.js$/;
 const HOOKS = { watchCookies: /(?<=\bclass AstroCookies) /, watchAddress: /^\s*getClientAddress\(\) \{/m };
 

@@ -1,6 +1,6 @@
 /**
- * Makes `import.meta.env.NAME` a look-up at run time for the server's variables. All that is rendered during the build
- * gets a stand-in, which synth then looks for.
+ * Makes `import.meta.env.NAME` a look-up at run time for the server's variables. Prerendered pages get a placeholder
+ * value, which make.ts looks for in the output to detect a use at build time.
  */
 export function runtimeVariables({ astroMajor, standIns }) {
   const define = { ssr: {}, prerender: {} };

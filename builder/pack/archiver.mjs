@@ -4,7 +4,7 @@ import { create } from 'tar';
 
 const { options, paths } = await json(process.stdin);
 
-// pnpm and Bun install files as hard links, on which tar can wait for itself for good. So each is packed as a file.
+// pnpm and Bun install files as hard links, on which tar can deadlock. So pack each as an ordinary file.
 function filter(_, stat) {
   stat.nlink = 1;
   return true;

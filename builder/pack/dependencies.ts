@@ -116,7 +116,7 @@ export class Dependencies {
     return true;
   }
 
-  /** Bun and Yarn can link to a link. */
+  /** Records a symlink and each further link on the way to its target, since Bun and Yarn can chain links. */
   private addLink(link: string): void {
     const place = join(realpathSync(dirname(link)), relative(dirname(link), link));
     if (realpathSync(place) === place) return;

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import type { BuildReport } from '../astro/astro-build';
 
-/** Astro names these itself. Any other name that looks hashed may be the id of a file that changes. */
+/** Fonts that Astro names by a hash. Any other name that looks hashed may be the id of a file that changes. */
 const FONT = /^fonts\/([^/]*-)?[\da-f]{16,}\.(woff2?|[ot]tf|eot)$/;
 
 /** Tells the files of `dist/client` whose names change with their contents. Only those may be kept for good. */

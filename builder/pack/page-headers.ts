@@ -12,7 +12,7 @@ const POLICY = 'content-security-policy';
 const NOT_KEPT =
   /^(content-(type|length|encoding)|(.*-)?cache-control|etag|last-modified|location|set-cookie|x-astro-.*)$/;
 
-/** By file, of those in `client`. */
+/** The headers of each prerendered page, by its file. `files` are relative to the folder `client`. */
 export function pageHeadersOf(report: BuildReport, client: string, files: readonly string[]): Map<string, Headers> {
   // We removed the platform's adapter, so Astro put the CSP in a meta tag, where browsers ignore `frame-ancestors`.
   if (report.hadStaticHeaders) {

@@ -130,7 +130,7 @@ export class ReleaseFolder {
     const isHashed = hashedAmong(report);
     const isUnhashed = (file: string): boolean => file.startsWith(`${report.routing.assets}/`) && !isHashed(file);
     const pageHeaders = pageHeadersOf(report, join(folder, 'dist/client'), files);
-    // The Node adapter calls everything in the assets' folder immutable.
+    // The Node adapter marks all of the assets' folder immutable, so override that for files without a hash.
     const headersOf = (file: string): Headers | undefined =>
       isUnhashed(file) && !isStatic ? { 'cache-control': 'public, max-age=0' } : pageHeaders.get(file);
     const describe = (file: string): ServedFile => ({
@@ -162,7 +162,7 @@ export class ReleaseFolder {
     write('launcher.json', JSON.stringify({ preload, home, prerendered, guards, variables, sessions }));
   }
 
-  /** Code that runs for a path with no route may answer it. Middleware does not run for a prerendered 404 page. */
+  /** A catch-all route if `fetch` or middleware may answer unknown paths. A prerendered 404 page skips middleware. */
   private catchAll(files: readonly string[]): Routes['onDemand'] {
     const hasPrerendered404 = NOT_FOUND_FILES.some((file) => files.includes(file));
     const names = hasPrerendered404 ? 'fetch' : 'fetch|middleware';

@@ -1,5 +1,5 @@
-// What a build has at the project's data paths is their first content. It is kept in `seeds`, apart from the release's
-// own files, so that nothing which serves, compares or shares those meets data. See host/start-release.sh.
+// The files that a build has at the data paths are the site's initial data. They go in `seeds`, apart from the
+// release's own files, so that they are never served, compared or shared with those. See host/start-release.sh.
 import { cpSync, existsSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { filesUnder } from '../workstation/files';

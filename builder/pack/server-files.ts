@@ -57,7 +57,7 @@ export function serverFilesOf(
   const taken = TAKEN_NAMES.filter((name) => name !== 'media');
   const exclude = [...SUPPLIED, ...FOR_THE_BUILD, ...CREDENTIALS, ...taken.map(patternFor)];
   const listed = listSources(built, { exclude }).map((path) => relative(built, path));
-  // Outside a repository, nothing says that a .env file is no secret.
+  // Ship only the .env files that git tracks. Any other may hold secrets.
   const envFiles = [...project.sources.keys()].filter(
     (path) => /^[^/]+$/.test(path) && ENV_FILE.test(path) && project.workTree.tracks(join(project.folder, path)),
   );

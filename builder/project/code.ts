@@ -30,7 +30,7 @@ const VARIABLE_READ = RegExp(
   'g',
 );
 
-/** Code that hands on all the variables, as to a schema, may read any that it names. */
+/** A use of all variables, as in `schema.parse(process.env)`. Each upper-case word in such a file counts as read. */
 const ALL_VARIABLES = /(?<!\.\.\.)\b(process|import\.meta)\.env\b(?!\s*\??[.[])|\bloadEnv\(/;
 const DESTRUCTURED = /\}\s*=\s*[\w.]+\(?/g;
 
@@ -55,7 +55,7 @@ export class CodeSurvey {
   /** The variables that are read as `import.meta.env.NAME`. */
   readonly importedVariables = new Set<string>();
 
-  /** The variables that are read in any way, each with a file that does: Astro's config only if no other. */
+  /** Maps each variable that the code reads to a file that reads it, preferring any file to Astro's config. */
   readonly readVariables = new Map<string, string>();
 
   /** npm and Yarn let code import a member of its workspace without declaring it. */

@@ -91,7 +91,7 @@ export class WorkTree {
     if (this.foldersRead.has(folder)) return;
     this.foldersRead.add(folder);
     const text = (readText(join(this.top, folder, '.gitignore')) ?? '').normalize('NFC');
-    // Among other line ends, a lone CR is part of a name, as in the usual pattern for the icons of macOS.
+    // If the file has LFs, a lone CR is part of a pattern, as in the usual `Icon\r` for macOS.
     const lines = text.split(text.includes('\n') ? /\r?\n/ : '\r');
     const patterns = lines.flatMap((line) => {
       const [, not = '', pattern] = /^(?!#)(!?)(.*\S.*)$/.exec(line) ?? [];

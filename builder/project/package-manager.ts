@@ -28,7 +28,7 @@ export const LOCK_FILES: Readonly<Record<string, ManagerName>> = {
 const PNPM = { 7: '7.33.7', 8: '8.15.9', 9: '9.15.9', 10: '10.34.10', 12: '12.30.1' };
 const YARN_CLASSIC = '1.22.22';
 const YARN_LATEST = '4.18.1';
-/** By the version of the lock file, which a frozen install may not raise. */
+/** The Yarn for each lock file version. A newer Yarn would upgrade the lock file, which fails a frozen install. */
 const YARN_BERRY: Readonly<Record<string, string>> = { 4: '2.4.2', 5: '3.1.1', 6: '3.8.7', 8: '4.13.0', 9: '4.14.1' };
 const BUN = '1.5.0';
 

@@ -39,7 +39,7 @@ const MAX_DOUBTS_SHOWN = 8;
 /** A larger file is not read just to see whether it is a web server's. */
 const MAX_SNIFFED_BYTES = 1024 ** 2;
 
-/** `adapter` is the one that the project's config has. Without `built`, its pages are told from its sources. */
+/** `adapter` is the one in the project's config. Without `built`, the site's pages are inferred from its sources. */
 export function droppedFrom(
   project: Project,
   adapter: AdapterFacts | undefined,
@@ -90,7 +90,7 @@ export function droppedFrom(
   return found;
 }
 
-/** Folders of these names may also hold modules that the site imports. */
+/** Whether the file is a platform's serverless function, and not a module in the same folder that the site imports. */
 function isFunction(project: Project, path: string): boolean {
   if (!PLATFORM_FUNCTION.test(path) || project.code.references.has(join(project.folder, path))) return false;
   return /\b(export default|onRequest\w*|handler|exports|GET|POST|PUT|PATCH|DELETE)\b/.test(textOf(project, path));

@@ -13,7 +13,7 @@ const NEVER_SOURCES = [
   ['.env/', '.envrc', '.dev.vars', '.dev.vars.*', '.npmrc'],
 ].flat();
 
-/** A schema only says which variables there are. */
+/** `.env` and `.env.*`, except `.env.schema`, which only declares variables. */
 export const ENV_FILE = /(^|\/)\.env(\.(?!schema$)[^/]*)?$/;
 
 /** Smaller files are read as fast as their digests could be looked up. */
@@ -48,7 +48,7 @@ export function listSources(folder: string, rules: SourceRules): string[] {
     if (ENV_FILE.test(path)) return !names.every((name) => tree?.isCommitted(name));
     if (isData(dataPaths, path)) return Boolean(tree?.ignores(full)) || isSideFile(folder, path);
     if (!names.some((name) => tree?.ignores(name)) || included.ignores(path)) return false;
-    // A pattern may name something further in.
+    // Enter an ignored folder, since an `includeIgnored` pattern may match a file inside it.
     if (path.endsWith('/') && includeIgnored.length > 0) return false;
     onIgnored?.(full);
     return true;
@@ -72,7 +72,7 @@ export function listSources(folder: string, rules: SourceRules): string[] {
   return walk('', []);
 }
 
-/** Astro copies all of `public`, and fails on such a link. Elsewhere it is an editor's or a tool's, and is not read. */
+/** For a link to nowhere or to a folder above it. Throws in `public`, as Astro would, and skips it elsewhere. */
 function badLink(path: string, whereTo: string): [] {
   if (path.startsWith('public/')) throw new Error(`the link ${path} leads ${whereTo}`);
   return [];

@@ -26,7 +26,7 @@ const NEVER_MISSED = ['NODE_ENV', 'ASTRO_KEY', 'HOST', 'PORT'];
 const DEFINITION = /(?<=^[ \t]*(?:export +)?)\w+(?=[ \t]*=|: )/gm;
 const SAYS_NOTHING = /^[ \t]*(#.*|(export +)?\w+[ \t]*=[ \t]*(""|'')?([ \t]+#.*)?[ \t]*)$/gm;
 
-/** What Netlify, Vercel and Cloudflare would set for the site or that preview of it, by which it keeps drafts out. */
+/** The variables that Netlify, Vercel and Cloudflare set for production or a preview. Sites use them to hide drafts. */
 export function platformVariables(project: Project, domains: readonly string[], preview?: string): Variables {
   const domain = domains.find((name) => !name.includes('*')) ?? 'localhost';
   // These differ between sites and checkouts, and so are given only to code that reads them.
@@ -96,7 +96,7 @@ export function uncommittedVariablesFault(project: Project, given: readonly stri
   ].join('\n');
 }
 
-/** The text of a .env file, in which these variables have other names. Their values may span lines. */
+/** Disables these variables in a .env file's text. They are renamed, not deleted, since a value may span lines. */
 export function withoutVariables(text: string, names: readonly string[]): string {
   return text.replace(DEFINITION, (name) => (names.includes(name) ? `OVERRIDDEN_${name}` : name));
 }

@@ -6,7 +6,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { connect } from 'node:tls';
 import { contextOf, parseAddress } from './link.mjs';
 
-/** An election takes one or two seconds. */
+/** How long a call keeps trying. It must outlast an etcd leader election, which takes one or two seconds. */
 const PATIENCE_MS = 4000;
 
 /** After a call has failed, later calls give up this soon, until one succeeds. */

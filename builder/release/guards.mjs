@@ -1,4 +1,4 @@
-// Keeps a page shut to a web node that does not yet have the rule for it: see `Guards` in rules/compile.ts.
+// Answers 503 for a guarded page if the web node lacks this release's rules: see `Guards` in rules/compile.ts.
 import { posix } from 'node:path';
 
 const HEADER = 'x-astro-rules';

@@ -44,7 +44,7 @@ async function loadHandler() {
   return handler;
 }
 
-/** A Unix socket has no address and no TLS, so it gets the visitor's. Only web nodes can reach it. */
+/** Gives the Unix socket the visitor's address and scheme from X-Forwarded-*, which only web nodes can send here. */
 function asVisited(handler) {
   return (request, response) => {
     // A visitor's request always has X-Forwarded-For: see proxy.ts.

@@ -11,7 +11,7 @@ const BEFORE_PLAIN_MS = 700;
 
 const loaded = new Map();
 
-/** For calling the members of a group. A deploy changes the files under a running release. */
+/** The TLS context for calling a group's members. The files are read each time, since a deploy may replace them. */
 export function contextOf(folder, group) {
   const [ca, cert, key] = [group, 'certificate', 'key'].map((name) => readFileSync(`${folder}/${name}.pem`, 'utf8'));
   if (loaded.get(group)?.text !== ca + cert)

@@ -1,7 +1,7 @@
 // The route manifest of a release tells a web node what the release has at each path. web/cache/manifest.lua reads it.
 //
-// Its first line is JSON, with the paths that no list can name, and any rules. Each other line is a path, sorted by its
-// bytes, and then with tabs between them:
+// Its first line is JSON, with the patterns of on-demand paths and uploads, and any rules. Each other line is a path,
+// sorted by its bytes, and then with tabs between them:
 //   file      SHA-256   content type   `hashed` or `plain`   its path in the build, as in a URL   size in bytes
 //             and, if it has any, its own headers as JSON
 //   redirect  status    location       `query` if the visitor's goes along

@@ -1,6 +1,6 @@
-// The prerendered pages of a release, by which people are shown what another one changes.
+// Digests of a release's prerendered pages, for showing the user which pages a new release changes.
 
-/** The start of each one's SHA-256, by its path in the build, without a final `index.html`. */
+/** The start of each page's SHA-256, by its path in the build, without a final `index.html`. */
 export type Pages = Readonly<Record<string, string>>;
 
 export type PageChanges = Readonly<Record<'added' | 'changed' | 'removed', readonly string[]>>;

@@ -8,7 +8,7 @@ import { takeHeader } from './take-header.mjs';
 const [MODE, READS, FRAMED] = ['x-astro-mode', 'x-astro-reads', 'x-astro-framed'];
 const WITHOUT_BODY = [204, 304];
 
-/** By a token, the pages that have fetched from their own site. */
+/** The `Reads` of each page that is fetching from its own site, by the token that the inner request carries. */
 const fetching = new Map();
 
 /** Wraps a handler. A request that does not ask for a report is not watched. */
@@ -23,7 +23,7 @@ export function reportingReads(handler) {
   };
 }
 
-/** For a request that the present page sends to its own site. Call the result when that has ended. */
+/** Returns headers that add a fetch's reads to those of the page being rendered. Call `unlink` when the fetch ends. */
 export function linkToPage() {
   const [reads, token] = [Reads.current, randomUUID()];
   if (reads) fetching.set(token, reads);
@@ -37,7 +37,7 @@ function report(reads, response, wantsFrames) {
     for (const name of [READS, FRAMED]) takeHeader(name, response, given);
     // Astro's own cache has replayed this response, so what its render read is not known.
     const isReplayed = ['HIT', 'STALE'].includes(given['x-astro-cache']);
-    // Node gives only a status when it calls this from within `write`, too late for frames. Astro always gives more.
+    // Astro always passes headers. A status alone is Node's implicit call from `write`, when it is too late for frames.
     if (rest.length > 0 && reads.names && !isReplayed) {
       response.setHeader(READS, JSON.stringify(reads.names));
       if (wantsFrames && !WITHOUT_BODY.includes(status)) frame(reads, response, given);

@@ -165,7 +165,7 @@ globalThis[Symbol.for('astro-cluster.reads')] = {
     return AstroCookies;
   },
 
-  /** Without this hook, nothing is reported. A site's `src/fetch.ts` can read the field, and pages call the method. */
+  /** Watches `clientAddress` (for `src/fetch.ts`) and `getClientAddress()`. Without this hook, nothing is reported. */
   watchAddress(State) {
     const { getClientAddress } = State.prototype;
     const note = (state) => (owners.get(state.request?.headers) ?? Reads.current)?.note(ADDRESS);

@@ -10,7 +10,7 @@ export interface Routing {
   readonly assets: string;
 }
 
-/** What Astro has told of a build. Paths are decoded, and those that are asked for lack `base`. */
+/** The routes that Astro reports for a build. Paths are decoded, and `pattern` and `from` lack `base`. */
 export interface Routes {
   readonly routing: Routing;
 
@@ -134,7 +134,7 @@ export function healthPathOf(routes: readonly Route[], routing: Routing, others:
   return routes.some(isHome) ? home : (others[0] ?? home);
 }
 
-/** As browsers do, since a copy is found only under the spelling that it was fetched with. */
+/** Encodes a path as browsers do, since a cached copy is found only under the spelling that it was fetched with. */
 export function encodePath(path: string): string {
   return path.replace(/[^!$&-;=@-[\]-_a-z|~]+/gu, encodeURIComponent);
 }

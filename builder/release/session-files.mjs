@@ -9,7 +9,7 @@ import { promisify } from 'node:util';
 const NO_SUCH_SESSION = ['ENOENT', 'EISDIR', 'ENOTDIR', 'ENAMETOOLONG'];
 const DAY_SECONDS = 86_400;
 
-/** Astro's own driver notes no reads, so a session counts as unused only from the time of this file. */
+/** A file dated when our driver took over. Idle time counts only from then, since Astro's driver records no reads. */
 const EPOCH = '.expiring-since';
 
 function unlessMissing(error) {
@@ -72,7 +72,7 @@ export class SessionFiles {
     return (this.#epoch ??= await read().catch(() => undefined)) ?? Date.now();
   }
 
-  /** Astro 5 takes any cookie for a key. Names that start with a dot are ours, or lead out of the folder. */
+  /** Astro 5 uses any cookie value as a key, so replace leading dots, which could name our own files or `..`. */
   #pathOf(key) {
     return join(this.folder, ...key.split(/[:/]/).map((name) => name.replace(/^\.|\0/g, '%')));
   }

@@ -35,7 +35,7 @@ export class SessionStore {
       const found = await this.etcd.swap(PREFIX + key, revision, value);
       if (!found || found.value === value) return;
       const isSignedOut = found.value !== undefined && !parse(found).data;
-      // Only a request that began before a logout must not revive the session. Astro 5 reuses the id for later ones.
+      // A request that read the session before a logout must not revive it. Later ones may: Astro 5 reuses the id.
       if (isSignedOut && (seen?.data || !data)) return;
       ({ revision } = found);
     }

@@ -16,7 +16,7 @@ import type { Guards } from '../rules/compile';
 import { baseOf, encodeLocation, homeOf, NOT_FOUND_FILES, type Routes, type Routing } from './routes';
 
 const DOLLAR = '$dollar';
-// The Node adapter's, and those that the web nodes send with the same files.
+// The Cache-Control values that the Node adapter and the web nodes send for the same files.
 const REVALIDATED = 'public, max-age=0';
 const IMMUTABLE = 'public, max-age=31536000, immutable';
 const TEXT_TYPES = [
@@ -139,7 +139,7 @@ function paths(base: string): Config {
   ];
 }
 
-/** Sets `$found` to the spelling, if the path is a page's. In a location, an `if` that holds would turn `try_files` off. */
+/** Sets `$found` to `$spelling` for a page. Keep it out of locations, where a true `if` turns `try_files` off. */
 function findPage(): Config {
   return [
     directive('set', '$found', ''),
@@ -171,7 +171,7 @@ function redirectLocations(base: string, redirects: Routes['redirects']): Config
     // The visitor's query goes along, unless the target has its own.
     const location =
       encodeLocation(to).replaceAll('$', `\${${DOLLAR.slice(1)}}`) + (/[?#]/.test(to) ? '' : '$is_args$args');
-    // To nginx, the text after any other status is a body.
+    // Fall back to 302, since with any other status nginx's `return` sends the location as the body.
     return block(
       'location',
       ['=', path],

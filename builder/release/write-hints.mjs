@@ -133,7 +133,7 @@ function watchDatabases(exports) {
   }
 }
 
-/** Without its warning of being experimental, which would puzzle those who do not use it. */
+/** Loads `node:sqlite` with its "experimental" warning muted, which would puzzle users whose site does not use it. */
 function builtInSqlite() {
   const { emitWarning } = process;
   process.emitWarning = () => undefined;

@@ -50,7 +50,7 @@ function redirectOf(text: string): Omit<Rule, 'place'> {
 function addHeaders(reading: Reading, file: RuleFile): void {
   for (const { line, path, headers } of headerBlocks(reading, file)) {
     const sent = headers.filter(({ name, value, line: own }) => reading.at(file, own, () => checkHeader(name, value)));
-    // Within a block, taking out comes before setting.
+    // Within a block, removals (`! Name`) apply before the headers that are set.
     sent.sort((a, b) => Number(Boolean(a.value)) - Number(Boolean(b.value)));
     reading.add(file, line, () => {
       const { captures, ...paths } = pathsOf(path);

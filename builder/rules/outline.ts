@@ -1,7 +1,7 @@
 // What can be said of the paths that a rule is for without running its regular expression.
 
 export interface Outline {
-  /** Their first segments, decoded. `null` stands for any one. */
+  /** The leading segments that all the paths have, decoded. `null` matches any one segment. */
   readonly segments: readonly (string | null)[];
 
   /** How the next segment starts, if that is known. Missing if the paths have no more. */

@@ -47,7 +47,7 @@ export interface Rule {
 
 /** How a platform's rules work together. */
 export interface Dialect {
-  /** A header that two rules set has both values, and not the later. */
+  /** If two rules set a header, their values are joined. Otherwise the later one wins. */
   readonly joinsHeaders?: boolean;
 
   /** What is rendered on demand gets the headers too. */
@@ -76,7 +76,7 @@ export function decoded(text: string): string {
 /** What each placeholder stands for. */
 export type Captures = ReadonlyMap<string, number | string>;
 
-/** The first group of `placeholder` is a name. One that nothing has captured stays text. */
+/** `placeholder` has the name as its first group. A placeholder whose name is not in `captures` stays literal text. */
 export function templateOf(text: string, placeholder: RegExp, captures: Captures): Template {
   const parts: Template[number][] = [];
   let from = 0;

@@ -19,7 +19,7 @@ const isKnown = oneOf(`
   buildCommand devCommand installCommand ignoreCommand outputDirectory regions functions functionFailoverRegions fluid
   bunVersion crons images git github env build builds`);
 
-/** `:name` in the newer settings, and `$1` or `$name` in any. */
+/** A placeholder in `redirects`, `rewrites` and `headers`: `:name`, `$1` or `$name`. `routes` has only the last two. */
 const PLACEHOLDER = /(?:\$|:(?=[a-z_]))(\w+)(?:(?<=:\w+)(?:[*+]|\?(?=[/?#]|$)))?/gi;
 const REFERENCE = /\$(\d+|[a-z]\w*)/gi;
 
@@ -111,7 +111,7 @@ function cleanUrls(hasSlash: boolean): Unplaced[] {
   return [respelling('^/(?:(.+)/)?index(?:\\.html)?/?$', '/', slash), respelling('^/(.*)\\.html/?$', '/', slash)];
 }
 
-/** A name with a dot in it is taken for a file's. */
+/** The redirects for `trailingSlash`. A last segment with a dot counts as a file, and gets no slash. */
 function finalSlash(isWanted: boolean): Unplaced[] {
   if (!isWanted) return [respelling('^/(.+)/$', '/')];
   const start = '^(?!/\\.well-known(?:/|$))';
@@ -167,7 +167,7 @@ function rewriteOf(entry: Table): Unplaced {
   const [{ captures, ...paths }, status] = [pathsOf(entry), Number(entry.statusCode ?? 200)];
   let to = localOr(textOf(entry.destination, 'destination'));
   checkAnswer(status, to);
-  // Unless the path uses one of the names, they all go into the query.
+  // As on Vercel, named captures are appended to the query, unless the destination's path uses one of them.
   const [path = '', query] = to.split('?');
   const names = [...captures.keys()].filter((name) => /^[a-z_]\w*$/i.test(name));
   if (!names.some((name) => path.includes(`:${name}`))) {

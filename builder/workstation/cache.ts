@@ -40,7 +40,7 @@ export function inWorkFolder<T>(parent: string, work: (folder: string) => T): T 
   }
 }
 
-/** Drops what has not been used for long, and sooner when there is much. What another synth is using was touched today. */
+/** Deletes idle entries, sooner if the cache is large. Those used in the last day stay: a synth may need them. */
 export function prune(folder: string): void {
   const entries = readdirSync(folder).flatMap((name) => {
     const stats = statSync(join(folder, name), { throwIfNoEntry: false });

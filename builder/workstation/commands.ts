@@ -22,7 +22,7 @@ export type Command = readonly [string, ...string[]];
 
 export class CommandError extends Error {}
 
-// cdktf labels all that an app writes to standard error as an error.
+// Progress goes to standard output by default, since cdktf labels an app's standard error as errors.
 let progressFile = 1;
 
 export function showProgressOnStandardError(): void {
@@ -30,7 +30,7 @@ export function showProgressOnStandardError(): void {
 }
 
 export function progress(message: string): void {
-  // A pipe's stream would wait for the build to end.
+  // Write synchronously: the build blocks the event loop, so a stream to a pipe might not flush until it ends.
   try {
     writeSync(progressFile, `${message}\n`);
   } catch {

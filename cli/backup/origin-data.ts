@@ -27,7 +27,7 @@ export class OriginData {
     readonly origin: DeployedOrigin,
   ) {}
 
-  /** Throws where it has none. */
+  /** The origin's backup repository. Throws if it has none. */
   repository(): string {
     const { id, name, host } = this.origin;
     const backup = BACKUP.among(host.parts).find((each) => each.name === name);

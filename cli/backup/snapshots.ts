@@ -18,7 +18,7 @@ export async function listSnapshots(data: OriginData): Promise<Snapshot[]> {
     }));
 }
 
-/** `latest` is never another origin's. An id may be, as to fill a staging site. */
+/** `latest` means this origin's latest. An id may name another origin's snapshot, as when filling a staging site. */
 export function chooseSnapshot(snapshots: readonly Snapshot[], wanted: string, name: string): Snapshot {
   const [snapshot, another] =
     wanted === 'latest'

@@ -57,12 +57,12 @@ export class GitHub implements Forge {
     const query = `event=pull_request&status=success&head_sha=${head.sha}&per_page=100`;
     const { workflow_runs: runs } = await this.api.get<{ workflow_runs: Run[] }>(`/actions/runs?${query}`);
     const workflow = variable('GITHUB_WORKFLOW_REF').slice(this.repository.length + 1);
-    // Anybody can have a fork upload an artifact.
+    // Trust only runs from this repository, since anybody can upload an artifact from a fork.
     const own = runs
       .filter(({ head_repository }) => head_repository?.full_name === this.repository)
       .filter(({ path }) => path.split('@')[0] === workflow.split('@')[0])
       .sort((a, b) => b.id - a.id);
-    // A run in which the job was skipped, as for Dependabot, has none.
+    // Try each run, newest first: one whose plan job was skipped, as for Dependabot, has no artifact.
     for (const run of own) {
       const { artifacts } = await this.api.get<{ artifacts: Artifact[] }>(
         `/actions/runs/${run.id}/artifacts?name=plan`,

@@ -19,12 +19,12 @@ export function summarize({ stack, totals, diff, warnings }: PlanOutcome): strin
     '<details open><summary>The changes</summary>\n\n',
   ].join('\n');
   const foot = '\n</details>\n';
-  // Signs are coloured only in the first column.
+  // Move each +, - or ~ to the first column, the only place where diff highlighting colours it.
   const coloured = diff.trim().replace(/^( +)([-+~])(?= )/gm, '$2$1');
   return head + fenced('diff', coloured, MAX_SUMMARY_LENGTH - head.length - foot.length) + foot;
 }
 
-/** A code block that no text can end. */
+/** A Markdown code block that backticks in `text` cannot close early. */
 function fenced(language: string, text: string, maxLength: number): string {
   // A fence that is indented by four columns is mere text.
   const inert = text.replace(/^(?= {0,3}```)/gm, '    ');

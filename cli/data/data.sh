@@ -16,7 +16,7 @@ describe_kept() {
     "$(find "$1/" -type f -printf '%Ts\n' | sort -n | tail -n 1)"
 }
 
-# Its site is still on the host, as in a deploy or a move that has not ended.
+# Whether a site on this host still claims the folder, as during an unfinished deploy or move.
 is_in_use() {
   grep -qsxF "data $1" "$STATE_ROOT"/scopes/*/{current,attempt.*,retired.*}
 }

@@ -31,7 +31,7 @@ function placesOf({ floatingAddresses, nodes }: Cluster): string {
   return floatingAddresses.join(', ') || nameList(nodes.map(({ name }) => name));
 }
 
-/** `diagnostics` is what Terraform said of the failure, and `refusal` what a step for the whole stack did. */
+/** `diagnostics` is Terraform's error text. `refusal` is the message of the guard, if that stopped the deploy. */
 export function describeFailure(
   hosts: readonly HostPlan[],
   turns: readonly Turn[],

@@ -6,7 +6,7 @@ import { GUARD_NAMES, PAGES, PREFIX, ROLES } from '../../constructs/internal';
 export const WITH_EVENTS = { ASTRO_CLUSTER_EVENTS: 'yes' } as const;
 
 /**
- * - `unreachable`: SSH does not answer. Its text is the variable that lets a deploy pass the host by.
+ * - `unreachable`: SSH does not answer. Its text is the variable that makes a deploy skip the host.
  * - `reached`: it answers after all.
  * - `changing`: something that runs is being changed or removed.
  * - `restored`, `discarded`, `undo-failed`: how a failed change ended. `discarded` had nothing to put back.

@@ -4,7 +4,7 @@ import { BUNDLE_FOLDER, ORIGIN, PROMETHEUS } from '../../constructs/internal';
 import { partsIn } from '../stack/state';
 import type { Plan } from '../plan/read';
 
-/** A plan brings its own scripts, and those of 0.2.0 and before delete the data of a part that leaves its machine. */
+/** Refuses a saved plan of 0.2.0 or earlier that removes or moves a part with data, which its scripts would delete. */
 export function refuseUnguardedLoss(folder: string, { hosts }: Plan): void {
   if (existsSync(join(folder, BUNDLE_FOLDER, 'workstation', 'guard.sh'))) return;
   for (const { name: host, before, after } of hosts) {

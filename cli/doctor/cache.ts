@@ -31,7 +31,7 @@ export async function examineCache(session: Session, cluster: Cluster): Promise<
   };
 }
 
-/** A front shows HIT whether or not the store works. The file on the share proves that, on the nodes that mount it. */
+/** A front shows HIT even if the store is broken, so a node that mounts the share looks there for the probe's file. */
 export async function examineStore(session: Session, cluster: Cluster, { mount }: WebNode): Promise<Fault | undefined> {
   const { sharedCache } = cluster.layout;
   const socket = frontSocket(cluster);

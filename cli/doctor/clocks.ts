@@ -13,7 +13,7 @@ export interface Clock {
 const MAX_SKEW_SECONDS = 5;
 
 export async function readClock(session: Session, host: string): Promise<Clock> {
-  // The login is no part of the round trip.
+  // Log in first, so that the login does not count in the measured round trip.
   await session.call(['true']);
   const before = Date.now() / 1000;
   const theirs = Number(await readNumber(session, 'clock'));
@@ -21,7 +21,7 @@ export async function readClock(session: Session, host: string): Promise<Clock> 
   return { host, offset: theirs - (before + after) / 2, margin: (after - before) / 2 };
 }
 
-/** The middle clock is taken to be right. This machine's has a vote, and breaks a tie. */
+/** The reference is the median clock, counting this machine's. Of two medians, the nearer to this machine's wins. */
 export function skewedClocks(clocks: readonly Clock[]): Finding[] {
   const all = [...clocks, { host: '', offset: 0, margin: 0 }].sort((a, b) => a.offset - b.offset);
   const middle = all.slice((all.length - 1) >> 1, (all.length >> 1) + 1);

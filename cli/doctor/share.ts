@@ -4,14 +4,14 @@ import { count, size } from '../terminal/text';
 import { type MountState, readMount, readNumber } from '../hosts/readings/readings';
 import { type Fault, REPAIR } from './finding';
 
-/** As bounded.sh has it. */
+/** The status that `bounded` in bounded.sh returns on a timeout. */
 const TIMED_OUT = 137;
 /** With less, some page will not fit. */
 const MIN_FREE_BYTES = 1024 ** 2;
 const LOGIN_ERRORS = ['13', '126', '127', '128'];
 const NETWORK_ERRORS = ['101', '110', '111', '112', '113', '115'];
 
-/** The trial login of each cluster that began last, and whether the next node may make its own. */
+/** Each cluster's latest trial login to the share. It resolves to whether the next node may try its own. */
 const lastLogins = new WeakMap<Cluster, Promise<boolean>>();
 
 /** Tries a cluster's share as nginx's worker, and then whether it could be mounted again. */
@@ -26,7 +26,7 @@ export async function examineShare(session: Session, cluster: Cluster, mount: Mo
   }
   const fault = state.isSmb ? await exercise(session, mount, state) : await unmounted(session, mount, state);
   const login = await inTurn(cluster, () => tryLogin(session, mount));
-  // A session that cannot be renewed looks like a silent server.
+  // Report only the refused login: a mount that cannot renew its SMB session also looks like a silent server.
   if (login?.code === 'share-login' && fault?.code === 'share-silent') return [login];
   return [fault, login?.code === fault?.code ? undefined : login].flatMap((each) => each ?? []);
 }

@@ -23,7 +23,7 @@ export interface CallResult {
   readonly text: string;
 }
 
-/** A local program that logs in, and has the host answer calls with records that end in the mark. */
+/** A local program that logs in to a host. The host ends each record of its answers with the session's random mark. */
 export interface Login extends Launch {
   /** @default 'bash' */
   readonly command?: string;

@@ -30,7 +30,7 @@ export async function manifestFor(folder: string): Promise<Manifest> {
     ...{ private: true, ...existing },
     dependencies: { ...existing.dependencies, ...library, ...lacking(DEPENDENCIES) },
     devDependencies: { ...existing.devDependencies, ...lacking(TOOLS) },
-    // cdktf-cli's own terminal module has no binary for Node.js 24, and npm 12 would not compile one.
+    // Replaces cdktf-cli's node-pty, which has no binary for Node.js 24, and which npm 12 would not compile.
     overrides: { ...own.overrides, ...existing.overrides },
   };
 }

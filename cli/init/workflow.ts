@@ -3,7 +3,7 @@ import { join, relative } from 'node:path';
 
 const PATHS = { github: '.github/workflows/astro-cluster.yml', gitlab: '.gitlab-ci.yml' } as const;
 
-/** A site may be in the repository of the cluster's app, and may have a pipeline already. */
+/** These differ from `PATHS`, since a site may share a repository with the cluster's app, or have its own pipeline. */
 const SITE_PATHS = { github: '.github/workflows/publish.yml', gitlab: '.gitlab/publish.yml' } as const;
 
 export type ForgeName = keyof typeof PATHS;

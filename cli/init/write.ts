@@ -25,7 +25,7 @@ export async function writeProject(folder: string, files: readonly NewFile[]): P
 function addIgnored(path: string): void {
   const bytes = existsSync(path) ? readFileSync(path) : Buffer.alloc(0);
   const text = textOf(bytes, path);
-  // git finds no pattern in UTF-16, and would take in the secrets.
+  // Convert UTF-16 to UTF-8: git reads no patterns from UTF-16, so secrets could be committed.
   if (bytes.includes(0)) writeFileSync(path, text);
   const lines = IGNORED.filter((line) => !text.split(/\r?\n/).includes(line));
   appendFileSync(path, [...(/[^\n]$/.test(text) ? [''] : []), ...lines, ''].join('\n'));

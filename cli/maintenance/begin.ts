@@ -81,7 +81,7 @@ function faultOf(response: Response): string | undefined {
   return response.status === 0 || response.status >= 400 ? describeAnswer(response) : undefined;
 }
 
-/** A sitemap often leaves out just the pages that cannot be cached. */
+/** The uncacheable pages in the access logs, which a sitemap often leaves out. */
 async function uncacheableInLogs(fleet: Fleet, cluster: Cluster): Promise<Remark[]> {
   const { results } = await fleet.each(cluster.nodes, (session) => readTraffic(session, cluster));
   return [...results.values()]

@@ -29,7 +29,7 @@ export function remarksOf({ moves, lackingKeys, silent }: Foresight): string[] {
   ];
 }
 
-/** Plans again where Terraform sees no reason to visit a host that `revise` changes, to take a move further, or to carry a key. */
+/** Applies `revise` to the hosts. Plans again if Terraform would skip a revised host, a data move or a missing key. */
 export async function withHostsRevised(
   made: MadePlan,
   planAgain: (args: readonly string[]) => Promise<MadePlan>,

@@ -18,7 +18,7 @@ import { type HostPlan, SENSITIVE, UNKNOWN } from './read';
 /** Lines that belong together. */
 export type Item = readonly string[];
 
-/** For the files that we generate, from props that the reader has just seen. */
+/** A longer new file is shown only as a line count, unless the user wrote it. */
 const MAX_NEW_FILE_LINES = 20;
 
 /** The plan names an origin's release and its pages in place of these digests. */
@@ -146,8 +146,8 @@ function viewOf(triggers: Triggers, part: StoredPart | undefined): Map<string, s
   const view = new Map<string, string>();
   if (!part) return view;
   const spec = triggers[`part/${part.name}`] ?? '';
-  // The files of a front or a store carry a digest of themselves, which changes with everything else.
-  // The setting has the digest of the Lua after it.
+  // Mask the digest that a front's or a store's files carry of themselves, since any edit changes it. The `fingerprint`
+  // setting is that digest followed by the digest of the Lua.
   const digest = FRONT.read(part).fingerprint.slice(0, 16);
   const plain = (text: string): string => (digest ? text.replace(new RegExp(`${digest}\\w*`, 'g'), 'DIGEST') : text);
 
@@ -211,7 +211,7 @@ function editItems(edits: ReadonlyMap<string, readonly Edit[]>): Item[] {
   return [...byTitle].map(([title, lines]) => [title, ...indent(indent(lines))]);
 }
 
-/** Paths share their folder, as in a shell. */
+/** Joins paths with their common folder written once, as in `/etc/{a, b}`. */
 function joinSubjects(subjects: readonly string[]): string {
   let folder = subjects.length > 1 && subjects[0]?.startsWith('/') ? subjects[0].replace(/[^/]*$/, '') : '';
   while (!subjects.every((subject) => subject.startsWith(folder))) folder = folder.replace(/[^/]*\/$/, '');

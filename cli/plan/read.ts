@@ -24,7 +24,7 @@ export interface HostPlan {
   readonly name: string;
   readonly role: Role;
   readonly action: HostAction;
-  /** Of the resource whose making visits the host. */
+  /** The Terraform address of the resource whose creation deploys to the host. */
   readonly address: string;
   /** Empty where the state does not know what the host has. */
   readonly before: Triggers;

@@ -18,7 +18,7 @@ export class Daemon {
   readonly ended: Promise<unknown>;
   private readonly child: ChildProcess;
 
-  /** bubblewrap passes no signal on, and reports the id of the process that it starts instead. */
+  /** The process to signal. bubblewrap forwards no signals, so under it this is the child that it reports. */
   private readonly pid: Promise<number | undefined>;
   private hasEnded = false;
 

@@ -88,7 +88,7 @@ function withFlags(message: string): string {
   return flags.length > 0 ? `${message} For a preview, that is ${flags.join(' or ')}.` : message;
 }
 
-/** Not in the cache, which is safe to delete, nor in the project, which is never written to. */
+/** A preview's data folder. It is not in the cache, which is safe to delete, nor in the project, which is read-only. */
 function dataFolderOf({ folder }: Project): string {
   const state = process.env.XDG_STATE_HOME || join(homedir(), '.local/state');
   const path = join(state, 'cdktf-astro-cluster/preview', `${basename(folder)}-${digestOf(folder)}`);

@@ -1,4 +1,4 @@
-// What systemd's sandbox is to a release on a host, as far as writing goes. It is no defence against the site's code.
+// Imitates the write restrictions that systemd puts on a release on a host. It is no defence against the site's code.
 import { spawnSync } from 'node:child_process';
 
 const NOBODY = '65534';

@@ -47,7 +47,7 @@ export function accessByKey({ project = '.', identity }: KeyOptions): SiteAccess
   };
 }
 
-/** Those with the ids, or with no ids the only one. `wanted` completes "name …, out of". */
+/** The origins with these ids, or the only one if `ids` is empty. `wanted` goes into the error "name …, out of". */
 export async function accessTo(ids: readonly string[], options: AccessOptions, wanted: string): Promise<SiteAccess[]> {
   if (!isByKey(options)) return (await loadOwner()).accessAsOwner(ids, options, wanted);
   const access = accessByKey(options);

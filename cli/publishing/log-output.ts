@@ -27,7 +27,7 @@ export class LogOutput {
   add(host: HostSteps, tag: string, text: string): void {
     for (const each of text.split('\n')) {
       const line = parseLogLine(host.name, each);
-      // A host starts to follow before it reads its history. The journal's fields come in any order.
+      // Drop followed lines that the history also has. Compare them parsed, since the journal's field order varies.
       const key = JSON.stringify(line);
       if (line && (tag === 'history' || !this.inHistory.has(key))) this.pending.push(line);
       if (tag === 'history' && this.options.follow) this.inHistory.add(key);

@@ -40,7 +40,7 @@ export function accessToReplicas(replicas: readonly DeployedOrigin[]): SiteAcces
   return { id: replicas[0]?.id ?? '', origins, previews: origins[replicas.findIndex(runsPreviews)] };
 }
 
-/** One for each host that has logs of the sites with that name, or that origin. Without a name, of all. */
+/** The hosts that have logs of the site or origin `name`, or of all sites if it is undefined. */
 export async function logSources(name: string | undefined, options: StackOptions): Promise<HostSteps[]> {
   const { hosts } = await DeployedStack.load(options);
   const served = clustersOf(hosts).flatMap((cluster) => cluster.sites.map((site) => ({ cluster, site })));

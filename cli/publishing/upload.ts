@@ -54,7 +54,7 @@ async function lackedBy(host: HostSteps, build: Upload, folder: string): Promise
   return tarballs;
 }
 
-/** Returns the path of a tarball that names, in `.kept/DONOR`, the files that the host has, in place of holding them. */
+/** Repacks a tarball without the files that the host has, and returns its path. `.kept/DONOR` lists those files. */
 export async function withoutKeptFiles(tarball: string, donors: Donors, folder: string): Promise<string> {
   const kept = donors.size > 0 ? await keptFiles(tarball, donors) : new Map<string, string>();
   if (kept.size === 0) return tarball;

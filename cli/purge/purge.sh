@@ -30,7 +30,7 @@ delete_matching() {
   wc -l <"$doomed"
 }
 
-# delete_named FOLDER FILE...: the same, without reading every copy. A URL's variants cannot be found without its file.
+# delete_named FOLDER FILE...: deletes them and prints how many. A URL's variants are unreachable without its file.
 delete_named() {
   local file found=()
   for file in "${@:2}"; do

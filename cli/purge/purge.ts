@@ -18,7 +18,7 @@ export interface PurgeReport {
   /** The nodes that no longer serve the copies. */
   readonly purged: readonly string[];
 
-  /** What was deleted from the share, by the host through which. */
+  /** How many files were deleted from the share, and through which host. */
   readonly deleted: readonly { readonly host: string; readonly files: number }[];
   readonly errors: readonly HostError[];
 }
@@ -39,7 +39,7 @@ export async function objectionTo(fleet: Fleet, { cluster, site }: Selection): P
   return `the origin of ${site.name} is down (${[...answers].join('; ')})`;
 }
 
-/** The share comes first, since the nodes renew their copies as soon as they are told, and put them there. */
+/** Purges the share before the nodes, which refetch at once: a later sweep would delete their fresh copies. */
 export async function purge(fleet: Fleet, selection: Selection, progress: Progress): Promise<PurgeReport> {
   const { cluster, site, pattern, keys, subject } = selection;
   const { layout, nodes, mode } = cluster;
@@ -72,7 +72,7 @@ export async function purge(fleet: Fleet, selection: Selection, progress: Progre
   };
 }
 
-/** The store's node if possible, whose kernel would otherwise go on seeing the files for a while. */
+/** The node to delete through: the store's if possible, or its kernel would still see the files for a while. */
 async function nodeWithShare(fleet: Fleet, cluster: Cluster): Promise<WebNode[]> {
   const nodes = cluster.nodes.filter(({ mount }) => mount);
   const { results } = await fleet.each(nodes, async (session, { storeUnit }) => {

@@ -53,7 +53,7 @@ export interface Site {
   readonly schemes: readonly string[];
   readonly endpoints: readonly SiteEndpoint[];
 
-  /** What a deploy asks for. The name leads to this site even where it has only wildcards. */
+  /** The host name and path of a deploy's probe. The name reaches this site even if all its domains are wildcards. */
   readonly probeName?: string;
   readonly probePath?: string;
 

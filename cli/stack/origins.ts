@@ -3,7 +3,7 @@ import type { DeployedHost } from './state';
 
 export type DeployedOrigin = Omit<AstroOrigin, 'host'> & { readonly host: DeployedHost };
 
-/** Those with the construct ids, or with no ids the stack's only one. `wanted` completes "name …, out of". */
+/** The origins with these construct ids, or the only one if `ids` is empty. `wanted` goes into "name …, out of". */
 export function chooseOrigins(
   hosts: readonly DeployedHost[],
   ids: readonly string[],

@@ -70,7 +70,7 @@ async function synthesize(config: CdktfConfig, output: string): Promise<void> {
   if (status !== 0) throw new Error(`the app (${config.app}) failed.`);
 }
 
-/** By the manifest, since the folders of earlier synths stay. */
+/** Reads the stacks from cdktf's manifest, since `stacks/` also keeps the folders of earlier synths. */
 function stacksIn(output: string): string[] {
   const { stacks = {} } = JSON.parse(readText(join(output, 'manifest.json')) ?? '{}') as { stacks?: object };
   return Object.keys(stacks).filter((name) => isOurStack(join(output, 'stacks', name)));

@@ -90,8 +90,8 @@ export function deployedHost(name: string, role: Role, connection: Triggers, tri
 }
 
 /**
- * The instance of a visit that the host has. A deploy that fails leaves deposed ones: on the hosts that it finished they
- * are outdated, and on the one where it failed they are what the host went back to.
+ * The resource instance that describes what the host has. A failed deploy leaves deposed instances: on the hosts that
+ * it finished they are outdated, and on the one where it failed they are what the host went back to.
  */
 export function lastGood<T extends { tainted?: boolean; deposed?: string }>(instances: readonly T[]): T | undefined {
   const good = instances.filter(({ tainted }) => !tainted);

@@ -20,7 +20,7 @@ export function visit(
   return runProcess('bash', [join(folder, BUNDLE_FOLDER, 'workstation', 'visit.sh')], { ...options, cwd: folder, env });
 }
 
-/** What tells a visit which hosts are skipped, as Terraform's local does. */
+/** The variable that lists the skipped hosts for the deploy scripts, as the stack's Terraform local would set it. */
 export function skippedAmong(hosts: readonly VisitedHost[]): Record<string, string> {
   const words = hosts
     .filter(({ triggers }) => isBehind(triggers))

@@ -78,7 +78,7 @@ export async function readNodeProgress(
   return holdings;
 }
 
-/** As cache/marks.lua names its log of invalidations. */
+/** The name under which cache/marks.lua tracks this origin's log of invalidations. */
 export function logOf({ name, pool, replica }: AstroOrigin): string {
   return pool ? `${pool}@${replica}` : name;
 }

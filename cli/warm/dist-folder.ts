@@ -20,7 +20,7 @@ export function urlsInDist(dist: string): string[] {
   return [...urls, ...aliases.filter((path) => !path.endsWith('/index.html'))];
 }
 
-/** The folder has no config, but its pages name its files with `base` before them. */
+/** Infers Astro's `base` from the prefix that the pages' links put before the folder's files. */
 function baseIn(folder: string, files: readonly string[]): string {
   const paths = new Set(files.map((file) => `/${encodePath(file)}`));
   for (const page of files.filter((file) => file.endsWith('.html')).slice(0, MAX_PAGES_READ)) {

@@ -3,7 +3,7 @@
 export interface Order {
   readonly site: string;
 
-  /** Paths and URLs, as are the sitemaps. */
+  /** Each entry of `pages` and `sitemaps` is a path or a URL. */
   readonly pages: readonly string[];
   readonly sitemaps: readonly string[];
 
@@ -18,7 +18,7 @@ export interface Order {
 }
 
 export interface Finding {
-  /** `unread` is of a sitemap. The last finding is `done` or `stopped`, and has no URL. */
+  /** `unread` is for a sitemap that could not be read. The last finding is `done` or `stopped`, and has no URL. */
   readonly outcome: 'kept' | 'unkept' | 'missing' | 'failed' | 'skipped' | 'unread' | 'done' | 'stopped';
   readonly reason: string;
   readonly url: string;

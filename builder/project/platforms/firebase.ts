@@ -6,9 +6,9 @@ const OTHER_PRODUCTS =
   '$schema firestore database storage functions emulators extensions remoteconfig dataconnect apphosting';
 
 export const judgeFirebase: Judge = (text, { pages }) => {
-  // What it names is never uploaded.
+  // Firebase never uploads what `ignore` matches, so an entry may be hiding a page.
   const ignored: Shape = (glob, key) => ifHiding(key, pages.hiddenBy(globMatcher(`${textOf(glob)}/*`)));
-  // Rewrites hold only where no file exists.
+  // `rewrites` cannot hide a page, since Firebase applies them only where no file exists.
   const site = table(
     'site target public source frameworksBackend predeploy postdeploy cleanUrls trailingSlash headers rewrites i18n appAssociation',
     { ignore: listOf(ignored) },

@@ -1,4 +1,4 @@
-// Netlify keeps what is posted to a form with one of its attributes. Here nothing would.
+// Finds Netlify forms. Netlify stores their submissions, which would be lost on our origin.
 import { join } from 'node:path';
 import { readText } from '../../../common/text-file';
 import { QUOTED } from '../code';
@@ -7,7 +7,7 @@ import type { Built } from './pages';
 
 const MARKUP_FILE = /\.(astro|html?|mdx|[jt]sx|vue|svelte)$/;
 const expression = (inner: string): string => `\\{(?:[^{}]${inner})*\\}`;
-/** In a component, it may be code with a `>` in it. */
+/** An attribute's value: quoted text, or in a component a `{…}` expression, which may contain `>`. */
 const VALUE = `"[^"]*"|'[^']*'|${expression(`|${expression(`|${expression('')}`)}`)}`;
 const FORM_TAG = new RegExp(`<form(?=\\s)((?:${VALUE}|[^<>"'{])*)`, 'gi');
 const ATTRIBUTE = new RegExp(`${VALUE}|([^\\s="'{/]+)(?:\\s*=\\s*(${VALUE}|\\S*))?`, 'g');

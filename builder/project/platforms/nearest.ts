@@ -18,7 +18,7 @@ export function netlifyTomlOf(project: Project): string | undefined {
   return isWithin(resolve(project.folder, dirname(path), `./${base}`), project.folder) ? path : undefined;
 }
 
-/** There are none in a file that cannot be read, which is refused elsewhere by its line. */
+/** A config file's settings. Empty if it cannot be parsed, which another check reports with the line. */
 export function settingsIn(text: string | undefined, read: (text: string) => unknown): Table {
   try {
     return (read(text ?? '') ?? {}) as Table;

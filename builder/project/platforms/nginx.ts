@@ -24,11 +24,11 @@ const isHarmless = oneOf(`
   proxy_busy_buffers_size proxy_request_buffering proxy_cache proxy_cache_* proxy_no_cache proxy_intercept_errors
   proxy_next_upstream proxy_ssl_server_name least_conn ip_hash zone`);
 
-/** Those that come with nginx or certbot, and the folders into which an image puts the project's own. */
+/** Harmless `include` targets: files of nginx or certbot, and the folders where an image puts the project's config. */
 const STOCK_INCLUDE =
   /(^|\/)(mime\.types|proxy_params|options-ssl-nginx\.conf|(conf\.d|http\.d|default\.d|modules|modules-enabled)\/\*\.conf|sites-enabled\/\*(\.conf)?)$/;
 
-/** What an `if` may ask, since it says nothing of who is asking. */
+/** The variables that an `if` may test harmlessly, since they do not identify the visitor. */
 const isAboutTheUrl = oneOf(
   '$host $http_host $scheme $https $server_port $http_x_forwarded_proto $request_method $args',
 );

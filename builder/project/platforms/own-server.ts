@@ -1,4 +1,4 @@
-// Judges a project's own server. Code can do anything, so it passes only if it uses just a plain server's words.
+// Judges a project's own server code. It counts as harmless only if every identifier and string is on the lists below.
 import type { Judge } from './judge';
 
 const WORDS = new Set(

@@ -13,7 +13,7 @@ export interface Built extends Routes {
 
 export type Matcher = (path: string) => boolean;
 
-/** Dot files are not served, but for `.well-known`, which is meant for everyone. So are error pages. */
+/** Paths that no rule needs to hide: dot files (unserved, or public in `.well-known`), error pages and rule files. */
 const NO_SECRET = /(^|\/)(\.|(404|50[\dx])(\.\w+|\/index\.html)?$)|^(_headers|_redirects)$/;
 const PAGE_SOURCE = /^((?!_)(?!.*\/_).+)\.(astro|mdx?|mdoc|html|[cm]?[jt]s)$/;
 const PARAMETER = /\[[^\]]*\]/g;

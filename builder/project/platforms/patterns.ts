@@ -12,11 +12,11 @@ export function isForStrayFiles(pattern: string): boolean {
   return /\\\.|(^|[/*])\.\w/.test(pattern);
 }
 
-/** For one of PCRE's, as far as JavaScript shares its syntax. */
+/** Matches by a PCRE pattern. Throws `Unreadable` for syntax that JavaScript does not share. */
 export function regexMatcher(source: string, ignoreCase: boolean = false): Matcher {
   const plain = source.replace(/^\(\?i\)/, '');
   const unreadable = new Unreadable(`the pattern ${source} is not understood`);
-  // JavaScript would take these for letters, and so match nothing.
+  // JavaScript would read these PCRE escapes, POSIX classes and template variables as literal text.
   if (/\\[AzZQKhp]|\[:\w+:\]|\$\{|\{\{/.test(source)) throw unreadable;
   try {
     const regex = new RegExp(plain.replaceAll('(?P<', '(?<'), ignoreCase || plain !== source ? 'i' : '');

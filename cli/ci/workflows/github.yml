@@ -4,7 +4,7 @@ name: astro-cluster
 on:
   pull_request:
     branches: [main]
-    # Dependabot's requests get no secrets. Any label that a person gives one has it planned.
+    # Dependabot's runs get no secrets. To plan one of its pull requests, add any label to it.
     types: [opened, synchronize, reopened, labeled]
   push:
     branches: [main]
@@ -30,7 +30,7 @@ jobs:
       github.event_name == 'workflow_dispatch' ||
       (github.event.pull_request.head.repo.full_name == github.repository && github.actor != 'dependabot[bot]')
     runs-on: ubuntu-24.04
-    # A branch gets the repository's PG_CONN_STR, which can only read. The first plan must make the state's table.
+    # Pull requests get the read-only PG_CONN_STR. A manual run gets production's, to create the state's table.
     environment: ${{ github.event_name == 'workflow_dispatch' && 'production' || '' }}
     permissions:
       contents: read
@@ -102,7 +102,7 @@ jobs:
     if: github.event_name == 'schedule'
     runs-on: ubuntu-24.04 # It must reach the hosts over SSH.
     environment: production
-    # Not the group of `apply`, where it would cancel one that is waiting. The command itself waits for a deploy.
+    # In the group of `apply`, this job would cancel a waiting apply. `drift` itself waits for a running deploy.
     concurrency: astro-cluster-drift
     steps:
       - uses: actions/checkout@v6

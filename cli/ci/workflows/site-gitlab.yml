@@ -20,7 +20,7 @@ preview:
   script:
     - ASTRO_CLUSTER_PUBLISH_KEY=$(cat "$PREVIEW_KEY") astro-cluster publish --preview "mr-$CI_MERGE_REQUEST_IID" --summary "$tools/preview.md"
     - astro-cluster ci comment --once "$tools/preview.md"
-  # For the removal, by when the branch may be gone.
+  # remove-preview needs these files, and the branch may be deleted by the time it runs.
   artifacts:
     paths: [.gitlab/astro-cluster.tgz, $SITE_FOLDER/astro-cluster.json]
     expire_in: 30 days

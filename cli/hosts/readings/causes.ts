@@ -42,7 +42,7 @@ export async function readCause(session: Session, { record }: Target, machine: M
   return undefined;
 }
 
-/** Each cause once, with its hosts. A state that is not the hosts' own makes all else meaningless. */
+/** Each cause once, with its hosts. If the Terraform state does not match the hosts, only that is reported. */
 export function causesOf(
   { record }: Target,
   machines: readonly Machine[],

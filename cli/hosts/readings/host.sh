@@ -30,7 +30,7 @@ live_release_of() {
 origin_progress() {
   use_origin "$1"
   local log=/var/lib/$ORIGIN/invalidations position=
-  # A static release has no tags, and nobody to deliver earlier ones.
+  # A static release has no cache tags, and no publisher.mjs to deliver earlier invalidations, so it has no position.
   if [[ -e $log/log && -e $FOLDER/current/publisher.mjs ]]; then position="$(<"$log/id") $(($(stat -c %s "$log/log") / 12))"; fi
   printf '%s\t%s\n' "$(current_release)" "$position"
 }
@@ -58,7 +58,7 @@ free_bytes() {
 # used_bytes FOLDER: prints nothing if counting takes too long.
 used_bytes() {
   bounded 10 du --summarize --block-size 1 -- "$1"
-  # It complains of files that nginx renames meanwhile.
+  # Take only the last line, since du also prints errors for files that nginx renames meanwhile.
   if [[ ${OUTPUT##*$'\n'} =~ ^[0-9]+ ]]; then echo "${BASH_REMATCH[0]}"; fi
 }
 

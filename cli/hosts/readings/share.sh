@@ -41,7 +41,7 @@ files_beneath() {
   [[ $OUTPUT =~ ^\.* ]] && echo "${#BASH_REMATCH[0]}"
 }
 
-# Two doctors, or a doctor and a deploy, must not use one file.
+# These variables name the probe file, which must differ from that of a concurrent doctor or deploy.
 use_account() {
   LOCAL_USER=$1 HOST_NAME=doctor CLUSTER_ADDRESS=$HOSTNAME-$$
 }
