@@ -12,7 +12,7 @@ export function nameOnHost(construct: IConstruct, maxLength: number = 48): strin
   return nameFromIds(construct.node.path.split('/'), maxLength);
 }
 
-/** Joins ids into lower-case letters, digits and hyphens. A hash keeps apart what would otherwise be lost. */
+/** Joins ids into lower-case letters, digits and hyphens. A name that had to be altered or cut ends in a hash. */
 export function nameFromIds(ids: readonly string[], maxLength: number = 48): string {
   const joined = ids.join('-');
   if (PLAIN_ID.test(joined) && joined.length <= maxLength) return joined;

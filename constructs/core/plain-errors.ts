@@ -9,7 +9,7 @@ const ADVICE_TO_SKIP = /\s*If you wish to ignore these validations[^]*/;
 
 let isWatching = false;
 
-/** Changes only how the process ends, and only for our own errors that nothing else would catch. */
+/** Prints this library's uncaught errors without a stack trace, unless the app has a handler of its own. */
 export function reportMistakesPlainly(): void {
   if (isWatching) return;
   isWatching = true;

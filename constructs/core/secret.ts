@@ -25,7 +25,7 @@ const fingerprints = new Map<string, string>();
 /** Says where a password or key is found when Terraform applies. It never holds the value. */
 export class Secret {
   /**
-   * The paths of all that are files, which no build may take for a project's own.
+   * The paths given to `fromFile`. Builds leave these files out, in case they lie in the project's folder.
    *
    * @internal
    */

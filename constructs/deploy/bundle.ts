@@ -59,7 +59,7 @@ export function writeBundle(
   artifacts.forEach(write);
 }
 
-/** For workstation/sites.sh. A destroy provisioner needs them too, and may not refer to a local. */
+/** Lines for workstation/sites.sh. They go in a file, since a destroy provisioner may not refer to a local. */
 function siteLines({ part, hosts, folder, id, replaces }: PlacedSite): string[] {
   return [`site ${part} ${hosts.join()} ${folder} ${id}\n`, ...replaces.map((name) => `replaces ${name}\n`)];
 }

@@ -100,7 +100,7 @@ export class Deployment extends TerraformElement {
   }
 
   /**
-   * A host with no role may still have data that was kept.
+   * Records every host, even one with no role: it may still hold the data of a removed site.
    *
    * @internal
    */

@@ -68,7 +68,7 @@ function ledgerBody(plan: Plan, type: ResourceType): Body {
   };
 }
 
-/** Puts a release live on all replicas of a pool together, once each has had its turn and before any web node has. */
+/** Puts a release live on all replicas of a pool together, after the origins' visits and before the web nodes'. */
 function rolloutBody(plan: Plan, type: ResourceType): Body | undefined {
   if (plan.parties.length === 0) return undefined;
   return {

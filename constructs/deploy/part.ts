@@ -56,7 +56,7 @@ export interface Party {
 export interface PartData {
   readonly folder: string;
 
-  /** Set where the data follows the part to another host. Its name is unique in the stack, but for a pool's replicas. */
+  /** Set if the data follows the part to another host. Only a pool's replicas may then share the part's name. */
   readonly site?: SiteData;
 }
 
@@ -67,7 +67,7 @@ export interface SiteData {
   /** The units that stop for the last copy of a move. The first starts them all again. */
   readonly writers: readonly string[];
 
-  /** The names of parts that may leave as this one arrives, since they are other sites. */
+  /** The parts of other sites that this one replaces. Their removal is then not mistaken for a rename. */
   readonly replaces: readonly string[];
 }
 
@@ -100,11 +100,11 @@ export interface Artifact {
   pack(): string;
 
   /**
-   * Those that a file `needs` in the tarball lists, a line each. They are unpacked beside it, and stay while something
-   * links to them. No plan has their ids, so these may come from their contents.
+   * The artifacts that this one depends on, which the tarball lists in its file `needs`. They are unpacked beside it,
+   * and stay while something links to them. Their ids are in no plan, and so may be digests of their contents.
    */
   needs?(): readonly Artifact[];
 
-  /** What it was made from. No plan has this either, so a commit alone changes nothing. */
+  /** The Git commit that it was built from. This is not in the plan, so a new commit alone redeploys nothing. */
   commit?(): string | undefined;
 }

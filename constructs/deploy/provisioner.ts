@@ -14,7 +14,7 @@ const ACTIONS = {
   confirm: { script: 'guard.sh' },
 } as const;
 
-/** `environment` has expressions for maps. */
+/** Each `environment` argument is a Terraform expression for a map of variables. The maps are merged. */
 export function provisioner(action: keyof typeof ACTIONS, ...environment: string[]): Body {
   const { script, ...timing } = ACTIONS[action];
   // A destroy provisioner may not refer to a local, so the folder is written out.

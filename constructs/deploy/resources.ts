@@ -129,7 +129,7 @@ export function lifetimeBody(plan: Plan, type: ResourceType, role: Role): Body {
     depends_on: dependencies[role](),
     lifecycle: {
       create_before_destroy: role !== 'web' && canCreateFirst(plan),
-      // A null_resource has only triggers to remember in, and replacing it would strip the host.
+      // A null_resource can store values only in its triggers. A change there would replace it, which runs `remove`.
       ...(memory === 'triggers' && { ignore_changes: ['triggers'] }),
     },
     provisioner: [

@@ -15,7 +15,7 @@ export const RULES_LOCAL = `${PREFIX}skipping_rules`;
 export interface SkippingRules {
   /** For each host that no deploy may skip, the reason. */
   readonly forbidden: Record<string, string>;
-  /** Groups of web nodes that compete. While one is skipped, all have the trigger `ahead`. */
+  /** Groups of web nodes that share an election. While one is skipped, all in its group get the trigger `ahead`. */
   readonly rivals: string[][];
 }
 
@@ -37,7 +37,7 @@ export function withoutMarks(triggers: Triggers): Triggers {
   return Object.fromEntries(Object.entries(triggers).filter(([key]) => !(key in MARK || key in AHEAD)));
 }
 
-/** A stack's locals, with those of the named hosts that it has marked as skipped. */
+/** Returns a stack's locals with the named hosts marked as skipped. Names that the stack lacks are ignored. */
 export function withHostsSkipped(locals: Locals, names: readonly string[]): Locals {
   const result: Record<string, unknown> = { ...locals };
   for (const role of ROLES) {

@@ -6,7 +6,7 @@ import type { Part } from '../deploy/part';
 import { HOST_PART } from './driver';
 import { checkHostPartProps, DEFAULTS, fileFrom, type HostPartProps } from './props';
 
-/** Files, packages and units of your own on hosts, with the plan, the rollout, the restore and the drift check of ours. */
+/** Your own files, packages and units on hosts. They get the library's plan, rollout, restore and drift check. */
 export class HostPart extends Construct {
   constructor(
     scope: Construct,

@@ -13,7 +13,7 @@ import { type Config, directive, directives, literal, when } from '../../common/
 /** Every certificate is for the names one label below this. They tell servers on a port apart, and prove nothing. */
 const LINK_DOMAIN = 'link.invalid';
 
-/** `https`, but for an origin of format 1 that the upgrade has skipped. */
+/** The variable is `https`, or `http` for an origin that is still on format 1 because the upgrade skipped it. */
 export const LINK_SCHEME = '$astro_cluster_link_scheme';
 
 export function linkName(label: string): string {
@@ -29,7 +29,7 @@ export const NODES = 'nodes';
 /** nginx's own status for plain HTTP on a port that speaks TLS. */
 export const PLAIN_REQUEST = 497;
 
-/** A group whose bundle nginx loads. link.sh reloads for a change of these alone. */
+/** Names a group whose certificates nginx loads. Only a change in such a group makes link.sh reload nginx. */
 export function upstreamGroup(name: string): string {
   return `to-${name}`;
 }

@@ -99,7 +99,7 @@ function backupsOf(topology: Topology): string[] {
   return factsOf(topology, false, ORIGIN_PATHS.backup);
 }
 
-/** Such a line for each endpoint of the origins that have several replicas, or of those that have one. */
+/** `ORIGIN ENDPOINT CURL_CONFIG PATH` for each endpoint of the replicated origins, or else of the single ones. */
 function factsOf(topology: Topology, isReplicated: boolean, path: string): string[] {
   const pools = poolsOf(topology.sites).filter((pool) => pool.isReplicated === isReplicated);
   return pools.flatMap(({ name, endpoints }) =>

@@ -215,7 +215,7 @@ export class AstroOrigin extends Construct implements Origin {
     if (!url) problems.add('previews', '(set)', 'no cluster would serve', 'Give this origin to a site, with addSite.');
   }
 
-  /** Only the build can tell whether the sessions are ours to keep, so that waits for synth. */
+  /** Plans the pool's session store. That waits for synth, since only the build shows whether one is needed. */
   private planStore(): void {
     const { pool } = this;
     Deployment.of(this).assignLate((hostsInUse, problems) => {
@@ -260,7 +260,7 @@ export class AstroOrigin extends Construct implements Origin {
 
   private get sites(): Sites {
     const { domains, subscriptions } = this.pool;
-    // A name that only Terraform knows cannot be built in. The web nodes pass on no names but their sites'.
+    // Tokens cannot go into a build, so then it gets no domains. That is safe: web nodes pass on only their sites'.
     return { domains: domains.some(isToken) ? [] : domains, hasPeers: subscriptions.some(({ hasPeers }) => hasPeers) };
   }
 
@@ -285,7 +285,7 @@ export class AstroOrigin extends Construct implements Origin {
     const folder = localPath(project);
     if (![exclude, includeIgnored ?? []].every(Array.isArray))
       return new ProjectFault('has an exclude or includeIgnored that is not a list', "Write one such as ['drafts/'].");
-    // Any construct's, since the app may be in the project's folder.
+    // Exclude the secret files of every construct, since the CDKTF app may lie inside the project's folder.
     const secretFiles = [...Secret.files]
       .map((path) => relative(folder, localPath(path)))
       .filter((path) => !path.startsWith('../'));

@@ -22,7 +22,7 @@ export const ORIGIN = new Driver({
     variables: 'value?',
     release: 'value?',
   },
-  // As `wanted_release` of the driver has it.
+  // Keep in step with `wanted_release` in host/astro-origin.sh.
   change: ({ id, release, variables, published_only: isPublished }, changed) => {
     if (release && changed.includes('release'))
       return `puts release ${release} of ${id} live, which also ends a rollback`;

@@ -6,7 +6,7 @@ export interface Layout {
   /** The construct's path within its stack, which commands take. */
   readonly id: string;
 
-  /** The path that all of the following are made from. A renamed origin keeps its first. */
+  /** The id from which the names below are made. A renamed origin keeps the id that it had at first. */
   readonly firstId: string;
   readonly name: string;
   readonly account: string;

@@ -28,7 +28,7 @@ export interface OriginBuild extends Required<Artifact> {
   readonly pages: Pages;
 }
 
-/** A synth asks for a build several times, and tells of it once. */
+/** The builds that have been reported, since a synth asks for each several times but should report it once. */
 const toldOf = new WeakMap<Project, Set<string>>();
 
 /** The build runs when it is first packed, and its id may change then. `origin` names the origin in messages. */

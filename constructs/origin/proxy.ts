@@ -79,10 +79,13 @@ export function proxyConfig(options: ProxyOptions): Config {
   ];
 }
 
-/** To a web node this is a dead host, so it serves the copies that it has. */
+/** Closes the connection of a client that is not admitted. A web node then serves its copies, as for a dead host. */
 const ADMIT = when(['!-f', '$admission'], directive('return', 444));
 
-/** A file that exists for a web node with its key, for a plain client, and during an upgrade for a node without. */
+/**
+ * Sets `$admission` to a path that exists only for an admitted client: a web node with its key, a listed plain client,
+ * or during an upgrade a node that has no key yet.
+ */
 function admission(options: ProxyOptions): Config {
   const link = linkOf(options);
   return [

@@ -60,7 +60,7 @@ export const ORIGIN_PATHS = {
   backup: '/backup',
 } as const;
 
-/** What an origin writes to on a node, with its key as a bearer token. A replica adds `X-Astro-Replica: POOL@ID`. */
+/** What an origin calls on a node, with its key as a bearer token. A replica adds `X-Astro-Replica: POOL@ID`. */
 export const NODE_PATHS = {
   /** Has the node ask for the current release at once. It answers with the id of the one whose manifest it has. */
   released: '/.astro-cluster/released',

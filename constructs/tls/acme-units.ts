@@ -42,7 +42,7 @@ export function acmeUnits({ part, account, unit, config, scripts, state, run }: 
   const quickTimer = unitFile({
     Unit: { Description: `Wait for the certificate ${part}` },
     Timer: { Unit: `${unit}.service`, OnActiveSec: '5s', OnUnitInactiveSec: '5s', AccuracySec: '1s' },
-    // A node that was down may have missed a renewal.
+    // The quick timer starts at boot too, since a node that was down may have missed a renewal.
     Install: { WantedBy: 'timers.target' },
   });
   return Object.entries({ service, timer, 'quick.timer': quickTimer }).map(([suffix, content]) => ({

@@ -28,7 +28,7 @@ export interface DnsChallenge {
   readonly resolvers?: readonly string[];
 }
 
-/** Those that are compiled into Debian's lego 4.9.1. Its `dnshelp` also lists those that Debian leaves out. */
+/** The providers compiled into Debian's lego 4.9.1. `lego dnshelp` also lists some that Debian leaves out. */
 export const DNS_PROVIDERS: readonly string[] =
   `allinkl arvancloud autodns bluecat checkdomain clouddns cloudns cloudxns
   conoha constellix desec digitalocean dnsmadeeasy dode domeneshop dreamhost duckdns dyn dynu easydns epik exec gandi

@@ -44,7 +44,7 @@ export class OwnCertificate implements CertificateSource {
     const chain = this.readChain(problems);
     if (!chain) throw new Error(problems.messages.join('\n'));
 
-    // A token's text has a serial number, which any edit of the app can change.
+    // Prefer a name that is no token: a token's text has a serial number, so its place in the order is not stable.
     const domain =
       domains
         .filter((name) => !isToken(name))

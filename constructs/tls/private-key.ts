@@ -2,7 +2,7 @@ import { createPrivateKey, type KeyObject, type X509Certificate } from 'node:cry
 import { Fault } from './fault';
 import { unreadable } from './pem-file';
 
-// Debian's OpenSSL refuses less, and nginx then does not start.
+// Debian's OpenSSL refuses shorter keys, and nginx then does not start.
 const MIN_RSA_BITS = 2048;
 
 /** The text reaches nginx as it is, so OpenSSL alone decides what can be read. No fault quotes it. */

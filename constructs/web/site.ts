@@ -32,7 +32,7 @@ export interface SiteProps extends SiteOptions {
 
 const sitesScopes = new WeakSet<IConstruct>();
 
-/** Where a cluster's sites are, so that no id of theirs is taken. */
+/** The scope that holds a cluster's sites, so that their ids cannot clash with the cluster's other children. */
 export function sitesScopeOf(cluster: Construct): Construct {
   const scope = cluster.node.tryFindChild('sites') ?? new Construct(cluster, 'sites');
   sitesScopes.add(scope);

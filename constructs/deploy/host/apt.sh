@@ -7,7 +7,7 @@ readonly START_POLICY_TEXT='#!/bin/sh
 [ -z "$ASTRO_CLUSTER_INSTALLING" ] || exit 101'
 
 readonly APT_LOCKS='/var/lib/dpkg/lock-frontend /var/lib/dpkg/lock /var/lib/apt/lists/lock /var/cache/apt/archives/lock'
-# Even a question makes apt write these files.
+# Turns off apt's cache files, which even a read-only query would write.
 readonly APT_WITHOUT_CACHE=(-o Dir::Cache::pkgcache= -o Dir::Cache::srcpkgcache=)
 
 # Prints what an installation must wait for, if anything. cloud-init may yet rewrite apt's sources, or run it.
@@ -45,7 +45,7 @@ set_apt_options() {
   APT_OPTIONS+=(-o "Dir::Etc::SourceList=$SCRATCH/sources.list" -o APT::Get::List-Cleanup=false)
 }
 
-# when_unlocked LOG COMMAND...: another job may take a lock between our look and our try.
+# when_unlocked LOG COMMAND...: retries, since another job may take apt's lock just after our wait has ended.
 when_unlocked() {
   local log=$1
   shift
@@ -83,7 +83,7 @@ install_without_starting() {
   return "$status"
 }
 
-# What a deploy learns by running apt, a check learns without writing its lists or caches.
+# For `astro-cluster check`: tests that apt works and can reach a source, without writing its lists or caches.
 foresee_apt() {
   local awaited uri read_only=(-o Debug::NoLocking=true "${APT_WITHOUT_CACHE[@]}")
   awaited=$(package_manager_at_work)

@@ -12,7 +12,8 @@ fate_of() {
   if [[ -e $DATA_NOTE ]]; then sed -n 's/^fate //p' "$DATA_NOTE"; else echo live; fi
 }
 
-# A destroy ends a state's id and leaves its lineage. A state that is new has no lineage yet.
+# Prints what identifies the Terraform state: its owner id, which a destroy deletes, and its lineage, which survives a
+# destroy but is missing from a new state.
 state_names() {
   state_says owner
   state_says lineage

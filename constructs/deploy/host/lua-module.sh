@@ -41,7 +41,7 @@ refuse_apt_without_lua() {
     "Add the distribution's own archive to apt's sources: main on Debian, or main and universe on Ubuntu."
 }
 
-# The same check with a private copy of apt's lists, which are empty on a stock host. In doubt, the deploy decides.
+# The same check with a private copy of apt's lists, which are empty on a stock host. Passes if it cannot fetch them.
 foresee_lua() (
   refuse_system_without_lua
   [[ $(unknown_lua_packages) && ! $(package_manager_at_work) ]] || return 0

@@ -26,7 +26,7 @@ load_manifest() {
     fi
     if [[ $key == part/* ]]; then index_spec "$manifest" "${key#part/}"; fi
   done
-  # It is written last, so it also shows that nothing was cut off.
+  # The `format` entry is written last, so its presence also shows that the manifest was not cut off.
   if [[ ${ENTRIES[$manifest|format]-} == 1 ]]; then
     migrate_format_1 "$manifest"
   elif [[ ${ENTRIES[$manifest|format]-} != "$MANIFEST_FORMAT" ]]; then

@@ -10,7 +10,8 @@ move_step() {
   case $1 in
     send-all)
       rm -f "$index"
-      # A page that is written through mmap dates its file again only after it has been flushed.
+      # Flush first: a write through mmap updates the file's time only if the page was clean, and `send-rest` finds
+      # changed files by their times.
       if [[ -d $folder ]]; then sync --file-system "$folder"; fi
       # tar exits with 1 for files that changed meanwhile, which the next step sends.
       send_folder || (($? == 1))
@@ -34,7 +35,7 @@ move_step() {
       sync --file-system "$folder"
       ;;
     describe) describe_folder ;;
-    # No plan has a published release, so it goes along: see origin/host/astro-releases.sh.
+    # A published release is in no Terraform plan, so the move must carry it: see origin/host/astro-releases.sh.
     describe-published) cat "$origin/archives/current" 2>/dev/null || true ;;
     send-published)
       { printf '%s\n' app-build archives/current && sed -n 's|^artifact \(.*\)|archives/\1.tar.gz|p' "$origin/archives/current"; } |

@@ -40,7 +40,7 @@ standing_of() {
   fi
 }
 
-# progress_of SCOPE: `blank`, `unfinished`, or `deployed`, which a deploy that is under way counts as.
+# progress_of SCOPE: prints `blank`, `unfinished` or `deployed`. A deploy that is still running counts as `deployed`.
 progress_of() {
   local file
   if ! has_manifests "$1"; then
@@ -68,7 +68,8 @@ find_standing() {
   fi
 }
 
-# A failed upgrade may lose the state's triggers or its new id. So until one ends, trust the evidence first seen.
+# A failed upgrade from format 1 may lose the state's triggers or its new id. So until an upgrade succeeds, a state is
+# accepted if its lineage and digests are among those recorded in the `.takeover` file.
 is_taking_over() {
   owner_record "${SCOPE%.*}"
   [[ -e $OWNER_RECORD.takeover && $(state_says lineage) ]] && ! takeover_evidence | grep -qvxFf "$OWNER_RECORD.takeover"
@@ -90,7 +91,7 @@ state_has_our_manifests() {
   done
 }
 
-# As workstation/state.tf makes it of a resource's triggers.
+# The digest of a stored manifest. It must equal the one that workstation/state.tf computes from a resource's triggers.
 triggers_digest() {
   local key sum
   load_manifest compared "$1"

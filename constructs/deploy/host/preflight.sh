@@ -71,7 +71,7 @@ refuse_full_disks() {
   done
 
   for mount_point in "${!needed[@]}"; do
-    # With the blocks that are kept for root, so that a disk which a cache has filled can still be put right.
+    # Count root's reserved blocks as free, so that a deploy can still repair a host whose cache has filled the disk.
     read -r blocks block_size < <(stat --file-system --format '%f %S' -- "$mount_point")
     if [[ ! -w $mount_point ]]; then
       objection "$mount_point is read-only. Nothing was changed." 'Mount it read-write.'

@@ -69,7 +69,7 @@ remove_scope() {
   fi
   GOAL=nothing
   make_state_folders
-  # Retired, so that a removal which is cut short is never taken for a sound deploy.
+  # Retire the manifest first, so that an interrupted removal is never taken for a good deploy.
   if [[ -e $CURRENT ]]; then mv "$CURRENT" "$SCOPE_STATE/retired.$RUN_ID"; fi
   settle
 }

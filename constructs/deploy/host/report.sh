@@ -1,6 +1,6 @@
 # What the applier and its drivers tell the user.
 
-# Tells an error that was explained from a command that just failed.
+# The exit status of a failure whose message has been printed, so that the ERR trap does not report it again.
 readonly EXPLAINED=70
 
 note() {
@@ -29,7 +29,7 @@ fail() {
   exit "$EXPLAINED"
 }
 
-# objection CAUSE [REMEDY...]: as `fail`, but before a deploy it returns, so that the user learns all problems at once.
+# objection CAUSE [REMEDY...]: as `fail`, but during the preflight it returns, so that all problems are shown at once.
 objection() {
   if [[ -z ${OBJECTIONS-} ]]; then fail "$@"; fi
   (fail "$@") || : >"$OBJECTIONS"

@@ -1,6 +1,6 @@
 # Stage, check, swap, probe, or restore.
 
-# All that takes time, and changes nothing that runs.
+# The slow preparations, such as installing packages. None of them touches a running service.
 stage_manifest() {
   find_parts_to_deploy
   if ((${#HISTORY[@]} == 0)); then wait_for_package_managers; fi

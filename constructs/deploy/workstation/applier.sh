@@ -20,7 +20,8 @@ facts_for_host() {
   if [[ ${ASTRO_CLUSTER_ADOPTING-} ]]; then echo 'adopting yes'; fi
 }
 
-# Keeps the requests for artifacts and what is said of keys, and drops the details.
+# Prints the applier's output. Its requests for artifacts and its reports of keys go to files instead, and `detail`
+# lines are dropped unless ASTRO_CLUSTER_VERBOSE is set.
 relay_output() {
   local line
   : >"$WORK/keys"
@@ -42,7 +43,7 @@ skipping_hint() {
   UNREACHABLE_HINT="To go on without it, deploy with $WAY_PAST."
 }
 
-# as_origin ACTION [ARGUMENT...]: the survey may know a machine by another of its roles.
+# as_origin ACTION [ARGUMENT...]: runs the applier in the origin role, whichever role the machine's connection names.
 as_origin() {
   ASTRO_CLUSTER_SCOPE=${ASTRO_CLUSTER_SCOPE%.*}.origin run_applier "$@"
 }

@@ -12,7 +12,7 @@ set -euo pipefail
 
 source "$(dirname "${BASH_SOURCE[0]}")/library.sh"
 
-# The command may ask twice, and a deploy may have run between.
+# Discards earlier results first: the astro-cluster command may survey twice, with a deploy in between.
 survey() {
   rm -rf "$RUN/state" "$RUN/vouched"
   find "$RUN/machines" -type f ! -name socket -delete

@@ -75,7 +75,7 @@ read_members() {
   done
 }
 
-# complete_store POOL WANTED: leaves it with just the wanted members, as far as they answer.
+# complete_store POOL WANTED: gives the session store exactly the wanted members, or warns if too few of them answer.
 complete_store() {
   local party ids=() away
   parties_of "$2" "$1" member
@@ -114,7 +114,8 @@ replace_members() {
   done
 }
 
-# found_store POOL ID...: what a single member has is dropped, since it may have missed a logout.
+# found_store POOL ID...: starts a new, empty store. Sessions that only one member still has are dropped, since that
+# member may have missed a logout.
 found_store() {
   local party id cluster='' token
   ((${#HOLDERS[@]} == 0)) ||

@@ -14,7 +14,7 @@ present_parties() {
   done
 }
 
-# A repair brings back what the state has, and the app may have changed since.
+# The parties that the app wants. A repair takes them from the state instead, since the app may have changed.
 wanted_parties() {
   local host rest
   if [[ ${ASTRO_CLUSTER_REPAIRING-} ]]; then
@@ -56,7 +56,7 @@ say() (
   echo "$ASTRO_CLUSTER_HOST: $2"
 )
 
-# Sessions are kept on a host that has the site, so one of those must stay.
+# Refuses to move a pool to hosts that are all new to it. Its sessions survive only if one of its present hosts stays.
 refuse_stranded_sessions() {
   local wanted pool machine part place id stays stranded
   wanted=$(wanted_parties)

@@ -112,7 +112,7 @@ share_sessions() {
   done
 }
 
-# gather_sessions INDEX: that replica takes all requests, and then the sessions, into its own files.
+# gather_sessions INDEX: sends all requests to that replica, and then moves the sessions from the store to its files.
 gather_sessions() {
   local at
   say "${REPLICAS[$1]}" 'taking the sessions out of the store'

@@ -3,7 +3,7 @@
 
 find_run_folder() {
   local started
-  # A container gives each of its runs the same process id.
+  # The name includes the parent's start time, since in a container every run may have the same process id.
   started=$({ cut -d ' ' -f 22 "/proc/$PPID/stat" 2>/dev/null || ps -o lstart= -p "$PPID"; } | tr -cd 0-9)
   # Not under TMPDIR: a socket's path must be short.
   RUN=${ASTRO_CLUSTER_RUN:-/tmp/astro-cluster.$PPID.$started}

@@ -37,7 +37,7 @@ is_wanted_on() {
   return 1
 }
 
-# A replica has no data of its own to take along.
+# Whether the app wants the part as a replica of a pool. A replica has no data of its own to move.
 is_replicated() {
   grep -qs " replica .* $1$" "$WANTED_POOLS"
 }
@@ -118,7 +118,8 @@ departing_sites() {
   done <"$RUN/sites"
 }
 
-# A stack that destroys first forgets the old host before the move has succeeded, unless a ledger has it.
+# If Terraform destroys before it creates, the state loses the old host before the move has succeeded. Only the ledger
+# (see guard-resources.ts) then records where the data is.
 refuse_move_without_ledger() {
   [[ ! $(state_says ledger) ]] && grep -qsx destroys-first "$WANTED_SITES" || return 0
   stop "$1 cannot move before this state has recorded where its data is. Nothing was changed." \

@@ -45,7 +45,8 @@ pull_state() {
   return 1
 }
 
-# The files are nearly all of a state, and Terraform is slow to parse it. Only triggers that lack `owned` need theirs.
+# Drops the files' texts from a state, since they are most of it and Terraform is slow to parse them. Triggers of format
+# 1, which lack `owned`, keep theirs: state.tf computes a digest of them.
 without_file_texts() {
   LC_ALL=C awk '
     function release(at) {
@@ -62,7 +63,7 @@ without_file_texts() {
     END { release() }'
 }
 
-# The very program that is applying, which may be OpenTofu.
+# Runs the same binary that is running this apply, which may be OpenTofu.
 run_terraform() {
   local program=${ASTRO_CLUSTER_TERRAFORM:-$(readlink "/proc/$PPID/exe" || ps -o comm= -p "$PPID")}
   TF_CLI_ARGS=-no-color TF_LOG='' CHECKPOINT_DISABLE=1 "$program" "$@"

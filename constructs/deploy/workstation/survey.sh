@@ -48,7 +48,7 @@ machine_named() {
   echo "$found"
 }
 
-# each_machine COMMAND [ARGUMENT...]: runs it for several at once, with the connection of each, and returns all the same.
+# each_machine COMMAND [ARGUMENT...]: runs it for every machine, several at once. Failures are ignored.
 each_machine() {
   local folder jobs=()
   for folder in "$RUN"/machines/*; do
@@ -84,7 +84,7 @@ survey_machine() {
   ) 2>"$MACHINE/errors" && : >"$MACHINE/errors"
   if grep -q '^standing ' "$MACHINE/report"; then : >"$MACHINE/reached"; fi
   rm -f "$MACHINE/keys"
-  # A machine that is leaving may have the name of the one that takes its place.
+  # Ignore the keys of a machine that is leaving, since its replacement may have the same name.
   if [[ -e $MACHINE/wanted || (-e $MACHINE/listed && ! ${ASTRO_CLUSTER_WANTED_0-}) ]]; then keep_keys "$MACHINE/report"; fi
 }
 

@@ -50,7 +50,8 @@ add_move() {
   REQUEST+=("run/arriving/$1" yes)
 }
 
-# For an artifact and those that it needs. gzip ends with the size of its input modulo 4 GiB, or of its last piece.
+# Adds the size and commit of an artifact, and of those that it needs, to the request. The size in gzip's trailer can be
+# too small (it is modulo 4 GiB, and of the last member only), so the packed size is the lower bound.
 add_artifact_facts() {
   local archive=$BUNDLE/artifacts/$1.tar.gz unpacked packed id
   [[ -f $archive ]] || return 0
@@ -151,7 +152,7 @@ copy_data() {
   each_arrival copy_the_rest
 }
 
-# All that takes time comes before the sites stop on their old hosts.
+# Staging and the first copy come before the sites stop on their old hosts, to keep the downtime short.
 apply_with_data() {
   each_arrival refuse_impossible_move
   send_until_complete stage

@@ -50,7 +50,7 @@ backup_metrics() {
   flag "astro_backup_failing$labels" test "${BASH_REMATCH[3]}" != good -a "${BASH_REMATCH[3]}" != none
 }
 
-# As one replica of a pool sees them. A project with a session driver of its own has none.
+# The session store's members, as one replica of a pool sees them. A project with its own session driver has no store.
 session_metrics() {
   local origin endpoint way path members member state
   read -r origin endpoint way path <<<"$1"
@@ -88,7 +88,7 @@ on_share() {
 
 share_metrics() {
   local responds=true block_bytes blocks free_blocks
-  # This springs the automount. No client cache answers statfs.
+  # This triggers the automount. statfs always asks the server, since the SMB client does not cache it.
   on_share stat --file-system --format '%S %b %a' "$SHARE/." || responds=false
   flag astro_share_mounted share_is_mounted || responds=false
   if ! flag astro_share_responding "$responds"; then

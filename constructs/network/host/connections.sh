@@ -24,7 +24,7 @@ shows_life() {
 # answer for machines that are off. The kernel asks only for a packet that may leave, so the port must be open outward.
 is_neighbour() {
   try_port "$1" "$2" 1 >/dev/null
-  # The kernel takes this long to doubt an entry from before.
+  # The kernel may take several seconds to recheck an old entry of its neighbour table.
   wait_until 10 neighbour_is_settled "$1" && [[ $(ip neigh show to "$1") == *REACHABLE* ]]
 }
 
@@ -46,7 +46,7 @@ is_ip_address() {
   [[ $1 =~ ^[0-9]+(\.[0-9]+){3}$|^[0-9A-Fa-f]*:[0-9A-Fa-f:.]+$ ]]
 }
 
-# The words that a firewall's form asks for.
+# Describes a port for a message, in the terms that a firewall's settings use.
 describe_port() {
   case $1 in
     vrrp) echo 'VRRP, IP protocol 112' ;;

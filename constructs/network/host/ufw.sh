@@ -47,7 +47,7 @@ rules_in() {
   done < <(cat /dev/null "$@") | sort -u
 }
 
-# ufw is written in Python, so that is there.
+# Prints an IPv6 address as ufw stores it. python3 is sure to be installed, since ufw is written in it.
 shortest_form() {
   python3 -Ic 'import socket as s, sys; print(s.inet_ntop(s.AF_INET6, s.inet_pton(s.AF_INET6, sys.argv[1])))' "$1"
 }

@@ -3,7 +3,7 @@ import { Driver } from '../../deploy/driver';
 
 export const backupScript = (name: string): string => join(__dirname, 'host', name);
 
-/** Of the origin with that name. The scripts in host/ know these too. */
+/** The folder and the unit of the named origin's backups. The scripts in host/ use the same names. */
 export const backupFolder = (name: string): string => `/etc/astro-cluster/backups/${name}`;
 export const backupUnit = (name: string): string => `astro-backup-${name}`;
 

@@ -15,7 +15,7 @@ export function backupParts({ id, name, account }: Layout, props: BackupProps | 
     originScript('astro-releases.sh'),
     ...['data-archive.sh', 'backup-repository.sh', 'run-backup.sh'].map(backupScript),
   ];
-  // Names on hosts and numbers need no quoting.
+  // The values below are numbers and names from `nameFromIds`, so none needs shell quoting.
   const keep = keepFlags(props).join(' ');
   const variables = `NAME=${name}\nACCOUNT=${account}\nINTERVAL_SECONDS=${interval.seconds}\nKEEP=(${keep})\n`;
   return [

@@ -30,7 +30,8 @@ add_files() {
   cp -R --link "$1/files/." "$2" 2>/dev/null || cp -R --remove-destination "$1/files/." "$2"
 }
 
-# Releases share the media that they have in common. The artifact stays apart, to show and mend any damage.
+# Media that the donor release has too are hard-linked from it. Others are copied and not linked, so that the artifact
+# stays intact and can be used to detect and repair damage to a release.
 add_media() {
   local pack=$1 draft=$2 donor=$3
   ln -s "$pack" "$draft/media"

@@ -120,7 +120,7 @@ prepare() {
   if is_replica; then install -d -m 0700 -o "$(setting account)" "/var/lib/$ORIGIN"; fi
   [[ -s $FOLDER/key ]] || (umask 077 && echo "$(setting name).$(</proc/sys/kernel/random/uuid)" >"$FOLDER/key")
   chown "$(setting account)" "$FOLDER/key"
-  # A node that is leaving needs invalidations until its turn. Shorter lines are format 1's, and lack the TLS address.
+  # A node that is leaving gets invalidations until the deploy ends. Shorter lines are format 1's, with no TLS address.
   if [[ -e $FOLDER/nodes ]]; then
     awk 'NF == 5' "$FOLDER/nodes" | { grep -vxFf "$(staged "$FOLDER/nodes")" || true; } | defer_withdrawal "$FOLDER/former-nodes"
   fi

@@ -29,7 +29,7 @@ secrets_file() {
   done
 }
 
-# data_paths_of BUILD: the app names them, and only the project can tell which are folders.
+# data_paths_of BUILD: prints the app's data paths, with a final slash on those that the build lists as folders.
 data_paths_of() {
   local path
   for path in "${DATA_PATHS[@]}"; do

@@ -10,7 +10,7 @@ crawled_urls() {
   done < <(head -n 3 "$FOLDER/nodes")
 }
 
-# dropped_paths RELEASE: those that were files, and so are on no crawler's list.
+# dropped_paths RELEASE: the paths of the live release's files that RELEASE lacks. The crawler lists no files.
 dropped_paths() {
   local live
   live=$RELEASES/$(live_release)/build
@@ -25,8 +25,8 @@ sample_urls() {
     awk -v most="$REHEARSED_PAGES" 'NR <= most { print $3 }'
 }
 
-# ask_slot SLOT SCHEME, with URLs on standard input: prints `STATUS URL` for each that there was time for. An answer that
-# is cut off or never comes is a 500. The address is an outsider's, as the crawler's is.
+# ask_slot SLOT SCHEME, with URLs on standard input: prints `STATUS URL` for each that there was time for. An answer
+# that is cut off or never comes is a 500. X-Forwarded-For has an outside address, so that no page sees a local caller.
 ask_slot() {
   sed -E 's|^https?(.*)|url = "http\1"\noutput = /dev/null|' |
     timeout "$REHEARSAL_SECONDS" curl --disable --silent --no-progress-meter --globoff --path-as-is --noproxy '*' --max-time 15 \

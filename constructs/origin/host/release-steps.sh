@@ -15,7 +15,8 @@ take_appliers_lock() {
   flock --wait "$1" 9 || fail 'A deploy is changing this host. Try again when it has ended.'
 }
 
-# sessions STEP: prints where they are then: `files`, `store`, or `own` where the release has not our driver.
+# sessions STEP: has the live release take the step, and prints where its sessions then are: `files`, `store`, or `own`
+# if the project has its own session driver. The step `place` prints `unknown` if the release does not answer.
 sessions() {
   local socket answer
   socket=$(dirname "$(slot_socket "$(live_slot)")")/operator.sock

@@ -25,7 +25,7 @@ seed() {
   if [[ -d build/seeds ]]; then
     (cd build/seeds && find . -type f -printf '%P\0' | not_yet_seeded | xargs -0r cp --no-preserve=mode --parents -t "$DRAFT")
     sync --file-system "$DRAFT"
-    # In reverse, so that a database comes after its log.
+    # In reverse order, so that an SQLite database appears only after its -wal file.
     (cd "$DRAFT" && find . -type f -print0 | LC_ALL=C sort -rz | xargs -0r cp --link --parents -t "$DATA")
   fi
   LC_ALL=C sort -u "$SEEDED" data-paths >"$SEEDED.new"
@@ -55,7 +55,7 @@ fi
 if [[ ! -e build/nginx.conf ]]; then
   launch=(launcher.mjs)
   if [[ -e subscriber.mjs && ! -e link.mjs ]]; then launch=(--import "${0%/*}/format-1-link.mjs" launcher.mjs); fi
-  # A server finds node and its packages' commands, as under `npm start`. The latter hide none of the system's.
+  # Puts node and the packages' commands on PATH, as `npm start` does, but the packages' after the system's.
   PATH=$PWD/runtime/package/bin:$PATH:$PWD/node_modules/.bin exec runtime/package/bin/node "${launch[@]}"
 fi
 

@@ -15,7 +15,7 @@ export class Gate {
   readonly folder: string;
   readonly account: string;
 
-  /** `unit` has a dot, which no origin's has. */
+  /** `unit` contains a dot, so it cannot clash with the unit of an origin. */
   constructor(readonly unit: string) {
     this.folder = `${GATES_FOLDER}/${unit}`;
     const [name = '', kind = ''] = unit.replace(/^astro-/, '').split('.');

@@ -28,7 +28,7 @@ interface Member {
 
 /** The etcd that keeps a pool's sessions. */
 export class SessionStore {
-  /** Undefined if the pool needs no store. Without a build that is not known, so an existing store must stay. */
+  /** Undefined if the pool needs no store. Without a build a store is assumed, so that an existing one stays. */
   static of(
     pool: Pool,
     build: Build | undefined,

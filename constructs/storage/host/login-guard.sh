@@ -8,7 +8,7 @@ set -u
 
 # shellcheck source=/dev/null
 source "${0%/*}/settings"
-# The mount's unit does not start while either of the first two exists. kerberos-upcall.sh makes the first too.
+# The mount's unit does not start while PAUSED or CHECKING exists. kerberos-upcall.sh creates PAUSED too.
 readonly PAUSED=$RUN/paused CHECKING=$RUN/checking RESUMES_AT=$RUN/resumes-at BLOCKED=$RUN/blocked OLD_FLAGS=$RUN/flags
 readonly DEBUG_DATA=/proc/fs/cifs/DebugData TCP_IS_DOWN=3
 readonly SECURITY_FLAGS=/proc/fs/cifs/SecurityFlags MAY_NTLMSSP_OR_KRB5=0x88

@@ -14,7 +14,7 @@ refuse_foreign_config() {
   refuse_clashing_config "$others"
   if [[ -e $SMB_CONF ]] && command -v testparm >/dev/null; then
     run_testparm "$others" || fail "$SMB_CONF is broken as it is. Nothing was changed." "$COMPLAINTS"
-    # Samba also reads its registry, and includes whose names have variables.
+    # Check testparm's dump too: it adds the registry's settings, and includes whose names have variables.
     sed '/^[[:space:]]*include = /d' "$TESTPARM_DUMP" >"$others"
     refuse_clashing_config "$others"
   fi

@@ -44,7 +44,8 @@ reload_samba() {
   if systemctl is-active --quiet smbd; then smbcontrol smbd reload-config; fi
 }
 
-# Where AppArmor confines smbd, it learns the shares' paths as smbd starts, and only if smb.conf itself is newer.
+# smbd's AppArmor profile gets the shares' paths only when smbd starts, so run the updater now. It does nothing unless
+# smb.conf itself is newer than the profile, hence the `touch`.
 update_apparmor_profile() {
   local updater=/usr/share/samba/update-apparmor-samba-profile
   [[ -x $updater && -d /etc/apparmor.d/samba ]] || return 0

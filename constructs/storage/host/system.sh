@@ -18,7 +18,7 @@ is_older_than() {
 lacks_module() {
   local how file
   if [[ -d /sys/module/${1//-/_} ]] || systemd-detect-virt --quiet --container; then return 1; fi
-  # The kernel loads modules through modprobe, so where that is missing they are too.
+  # If modprobe is not installed, the kernel cannot load the module either.
   read -r how file _ < <(modprobe --show-depends -- "$1" 2>/dev/null | tail -n 1) || return 0
   case $how in
     insmod) [[ ! -e $file ]] ;;

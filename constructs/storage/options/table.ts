@@ -214,7 +214,7 @@ export type MountOptions = { readonly [Name in OptionName]?: ValueOf<(typeof tab
 
 export const OPTIONS: ReadonlyMap<OptionName, Option> = new Map(Object.entries(table) as [OptionName, Option][]);
 
-/** The kernel has these, most of them only since Linux 6.6. */
+/** Options that the kernel has and CifsMount does not offer. Most exist only since Linux 6.6. */
 export const NOT_OFFERED: readonly string[] = [
   ...['reparse', 'symlink', 'symlinkroot', 'nativesocket', 'nonativesocket', 'upcall_target', 'retrans'],
   ...['max_cached_dirs', 'compress', 'unicode', 'nounicode', 'nbsessinit', 'nonbsessinit'],

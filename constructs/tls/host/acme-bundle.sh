@@ -35,7 +35,7 @@ ordered_at() {
   grep -sm 1 -Po '^Order: \w+ \K\d+$' -- "$1" || echo 0
 }
 
-# make_bundle CHAIN KEY: later than the one that it replaces, whatever the clocks say.
+# make_bundle CHAIN KEY: prints a bundle. Its time is later than the current bundle's, even if this clock is behind.
 make_bundle() {
   local now=${EPOCHREALTIME//[!0-9]/} before
   before=$(ordered_at "$STATE/$BUNDLE_NAME")
@@ -89,7 +89,7 @@ date_of() {
   date -d "${line#*=}" +%s
 }
 
-# has_less_left_than N FILE: than one Nth of its lifetime.
+# has_less_left_than N FILE: whether the certificate has less than 1/N of its lifetime left.
 has_less_left_than() {
   local start end
   start=$(date_of startdate "$2") end=$(date_of enddate "$2")

@@ -36,7 +36,7 @@ order_bundle() {
   }
 }
 
-# Some providers have their token in the URL that an error quotes.
+# Prints lego's last errors with the secrets hidden, since some DNS providers put their token in a URL that is quoted.
 print_refusal() {
   local text file
   text=$(<"$WORK/lego.log")

@@ -15,8 +15,8 @@ local answers = {}
 ---@field is_by_expires boolean
 ---@field is_no_cache boolean
 
----Netlify's groups of languages are not merged, because the page sees the whole header. A node knows no countries. If
----the page is watched, its reads show where it got the country. Otherwise we must assume that it used the address.
+---What Vary and Netlify-Vary say that the page varies on. `language` becomes the whole Accept-Language, which the page
+---sees. A node cannot tell a `country`, so that becomes the address, unless the origin reports the page's reads.
 ---@type fun(given: Fields, is_watched: boolean): (names: table<string, true>, parameters: string?)
 local function declared_by(given, is_watched)
   local names, parameters, has_whole_query = fields.names(given.vary), nil, false

@@ -152,7 +152,7 @@ function backend.fetch(request, is_clean, timeout, copy)
   return fetched
 end
 
--- They describe the stored bytes: RFC 9111, 3.2.
+-- Headers that describe the stored body, so a 304 must not replace them: RFC 9111, 3.2.
 local OF_THE_BODY = fields.set 'content-encoding content-range'
 
 ---A 304 need not repeat a page's tags, so the stamps are merged. If the epoch has changed, the stored stamp is kept,

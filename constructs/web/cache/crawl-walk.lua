@@ -273,7 +273,7 @@ function Walk:start_whole(home)
   end
 end
 
----A site that has only wildcard names is walked under the first that a command names.
+---The host names to crawl. A site that has only wildcard names uses the host of the first URL that a command gives.
 ---@type fun(order: Order): string[]
 local function hosts_of(order)
   local named = (order.pages[1] or order.sitemaps[1] or ''):match '^%a+://([^/:]+)'

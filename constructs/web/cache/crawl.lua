@@ -158,7 +158,7 @@ local function run_by_itself(site, subject, token)
   end)
   running = running - 1
   if type(fault) == 'string' then
-    -- The pause is for this subject alone, since the next release may be what mends the fault.
+    -- Back off only for these settings and this release, since the next release may mend the fault.
     local about = site.name .. ' ' .. subject
     local rest = math.min(2 * (state:get('crawl retry ' .. about) or FIRST_RETRY_SECONDS / 2), LAST_RETRY_SECONDS)
     state:set('crawl retry ' .. about, rest, 2 * LAST_RETRY_SECONDS)

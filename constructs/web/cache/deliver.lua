@@ -8,7 +8,7 @@ local deliver = {}
 local PIECE_BYTES = 128 * 1024
 local NO_HEADERS = {}
 
--- As config/features/compression.ts tells nginx.
+-- Keep in step with `gzip_min_length` in config/features/compression.ts.
 local MIN_COMPRESSED_BYTES = 100
 
 -- RFC 9110, 15.4.5.
@@ -41,7 +41,8 @@ function deliver.wider_vary(given, is_compressible)
   return given.vary and given.vary .. ', Accept-Encoding' or 'Accept-Encoding'
 end
 
----An API's client sends a strong ETag back in If-Match, where it fails once compression has made it weak.
+---Whether this is JSON or XML with a strong ETag, which an API's client may send back in If-Match. Compression would
+---make the ETag weak, and the match would fail.
 ---@type fun(given: Fields): boolean
 function deliver.is_editable(given)
   local kind = given['content-type']

@@ -96,7 +96,7 @@ end
 ---@type fun(request: Request, sequel: string, verdict: Verdict)
 local function follow_up(request, sequel, verdict)
   if sequel == 'fill' then
-    -- Those who wait go on waiting, now for the clean request.
+    -- The background request takes over the lock and the lease, so the waiting requests now wait for it.
     local job = requests.clean(request, vary_to_fill(request, verdict))
     job.lock, job.lease, job.has_seen_copy = request.lock, request.lease, request.has_seen_copy
     job.store, job.store_time = request.lease and 'leased', request.store_time

@@ -172,7 +172,7 @@ function fields.has_other_cookie(cookie, is_listed)
   return false
 end
 
----config/key.ts does the same for the command line.
+---Removes the listed query parameters. config/key.ts does the same for the command line.
 ---@type fun(uri: string, is_listed: (fun(name: string): boolean)): string
 function fields.without_parameters(uri, is_listed)
   local mark = uri:find('?', 1, true)
@@ -191,7 +191,7 @@ function fields.percent_decoded(text)
   return (text:gsub('%%(%x%x)', function(hex) return string.char(tonumber(hex, 16)) end))
 end
 
--- config/features/compression.ts gives nginx the same, and follow-releases.sh gets them from there.
+-- The types to compress. Keep in step with config/features/compression.ts, which nginx and follow-releases.sh use.
 local TEXT_TYPES = fields.set [[
   text/html text/css text/csv text/javascript text/markdown text/plain text/xml image/svg+xml application/atom+xml
   application/javascript application/json application/ld+json application/manifest+json application/rss+xml

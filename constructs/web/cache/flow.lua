@@ -14,7 +14,7 @@ local STORE_POLL_SECONDS = 0.02
 ---What is left to do for an unanswered request: show the 503 or 429 page, or proxy it straight to the origin.
 ---@alias Ending 'unavailable'|'limited'|'stream'|nil
 
--- Each is looked up only if a rule asks.
+-- Facts for the policy's rules. Each is computed only if a rule reads it.
 local FACTS = {
   origin = function(request) return health.of(request.site) end,
   is_held = function() return files.exists(settings.holdFlag) end,

@@ -17,7 +17,7 @@ function health.of(site) return state:get('origin ' .. site.name) or false end
 ---@type fun(site: Site, timeout: number): boolean
 local function answers(site, timeout)
   local lines = { 'Host', site.name, 'X-Forwarded-Host', state:get('host ' .. site.name) or 'localhost' }
-  -- The backend gives each endpoint its turn.
+  -- The backend takes the endpoints in turn, so a second try reaches another one.
   for _ = 1, math.min(site.endpoints, 2) do
     local reply = http.ask(settings.backend, { method = 'HEAD', uri = CHECK_PATH, lines = lines, timeout = timeout })
     if reply and not reply.fields['x-astro-failure'] then return true end

@@ -140,7 +140,7 @@ local function connect_for(address, question)
   if address == settings.backend or address == settings.front then return http.connect(address, timeout) end
   local socket = ngx.socket.tcp()
   socket:settimeout(timeout * 1000)
-  -- Clusters that share this nginx share ports too, but not keys.
+  -- The pool's name has the cluster's prefix: clusters in one nginx may call the same address, but with different keys.
   local options = { pool = settings.prefix .. address }
   local host, port = address:match '^([^/]*):(%d+)$'
   local is_connected = host and socket:connect(host, tonumber(port), options)

@@ -150,7 +150,7 @@ local MAX_ENTRY_BYTES = 8192
 local ENTRY = [[<(?:[\w.-]{1,40}:)?(url|sitemap)[\s>][^<]*+(?:<(?!/?(?:[\w.-]{1,40}:)?\1[\s>])[^<]*+)*?]]
   .. [[<(?:(?!image:|video:)[\w.-]{1,40}:)?loc\s*+>\s*+(?:<!\[CDATA\[([^<]*?)\]\]>|([^<]*+)</)]]
 
----Reads a sitemap, an index of them or a list of URLs as it comes. The function takes each piece, and then nothing.
+---Returns a streaming reader for a sitemap, a sitemap index or a list of URLs. Call it with each piece, then with nil.
 ---@type fun(found: fun(link: string, is_sitemap: boolean)): fun(piece: string?)
 function links.sitemap_reader(found)
   local rest, is_xml = '', nil

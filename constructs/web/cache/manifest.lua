@@ -32,7 +32,7 @@ local function entry_of(line)
   if kind ~= 'file' then
     return { kind = kind, status = tonumber(first), location = second, keeps_query = third == 'query' }
   end
-  -- It names a file on this node, and whoever may publish one site has written it.
+  -- The digest becomes a file name on this node, and a publisher wrote the manifest, so accept only a SHA-256.
   if not (#first == 64 and first:find '^%x+$') then return nil end
   local headers = line:match '\t(%[[^\t]*)$'
   return {
@@ -54,7 +54,7 @@ function Manifest:find(path)
     local middle = math.ceil((low + high) / 2)
     if self.paths[middle] <= path then low = middle else high = middle - 1 end
   end
-  -- With the line break before the block.
+  -- The read starts one byte early, so that the block's first line also follows a line break.
   local from, to = self.offsets[low], self.offsets[low + 1]
   local block = from and self.file:seek('set', from - 1) and self.file:read(to - from)
   local _, ending = (block or ''):find('\n' .. path .. '\t', 1, true)

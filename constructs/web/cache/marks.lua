@@ -152,7 +152,7 @@ end
 function marks.add_markers(log, markers, position)
   local added, now, origin = {}, marks.now(), log:match '^[^@]*'
   for _, marker in ipairs(markers) do
-    -- The origin tells each node itself, and all must come to the same id.
+    -- The id comes from the marker, since the origin tells each node separately and all must give the mark the same id.
     local name, mark = marks.tag(marker), { now, id_of(ngx.crc32_short(marker)) }
     added[name] = not times:get(name) and mark or nil
     -- A generation means nothing in another log, so for other replicas' pages the tag gets a time, as a purge does.
@@ -195,7 +195,7 @@ end
 local function withdrawn_by_url(copy)
   local site, host, uri = copy.key:match '^(%S+) %a+://([^/]*)(.*)'
   local latest = math.max(times:get(WITHDRAWN) or 0, times:get(marks.withdrawn(copy.key)) or 0)
-  -- An image goes with the file that it was made from.
+  -- An /_image URL is also withdrawn when its source file is.
   local source = uri:match '[?&]href=([^&]*)'
   source = source and fields.percent_decoded(source):gsub('^%a+://[^/]*', ''):gsub('%?.*', '')
   for _, target in ipairs { uri, source } do

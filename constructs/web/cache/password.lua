@@ -20,7 +20,7 @@ function password.ask(name)
   if var.realip_remote_addr == 'unix:' then return end
   local login = ngx.decode_base64((var.http_authorization or ''):match '^[Bb][Aa][Ss][Ii][Cc] +(%S+)' or '')
   local given = login and login:match '^[^:]*:(.*)'
-  -- A worker that is being replaced may have loaded the settings that follow its own.
+  -- During a reload, an old worker may have loaded the new settings, in which the site or its password is gone.
   if given and site and site.passwordFile and is_right(site, given) then
     -- To the cache and the origin, this is then an anonymous visitor.
     return ngx.req.clear_header 'Authorization'

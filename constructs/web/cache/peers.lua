@@ -15,8 +15,8 @@ local TRIES = 3
 -- nginx counts in milliseconds, and takes a timeout of 0 to mean a minute.
 local LEAST_SECONDS = 0.002
 
--- A node that has reached nobody for so long catches up before it serves a copy. One that has been silent for less may
--- not have noticed, so marks wait for it that long. release/publisher.mjs does the same for an origin's.
+-- A node that has reached nobody for this long catches up before it serves a copy. Until then it may not know that it
+-- is cut off, so the sender of a mark keeps trying for this long. builder/release/publisher.mjs does the same.
 local CONTACT_SECONDS = 2
 local MARGIN_SECONDS = 10
 

@@ -250,7 +250,7 @@ local STORED_STATUSES = fields.set '200 201 202 203 204 300 301 302 303 307 308 
 local PERSONAL_FIELDS = fields.set '* cookie authorization forwarded x-forwarded-for x-real-ip'
 local PERMANENT, HEURISTIC = fields.set '301 308', fields.set '200 203 204 404 410'
 
--- Many visitors have the same value in these. Any other cookie may be a login, whose page changes and ends with it.
+-- Cookies whose values many visitors share. Any other may be a login, whose page must not be cached beyond a logout.
 local is_preference = fields.matcher {
   '*theme', '*color*scheme', '*lang', '*language', '*locale', '*currency', '*consent*', '*bucket', '*variant',
 }

@@ -8,7 +8,7 @@ local previews = {}
 
 local ASK_SECONDS, MAX_MANIFEST_BYTES = 5, 16 * 2 ^ 20
 
--- Each has an open file, so even a small one counts as a megabyte.
+-- Manifests by release. Each keeps a file open, so it is counted as at least a megabyte to limit their number.
 local known = memo(64 * 2 ^ 20)
 
 ---See PREVIEWS_PATH in origin/release-server.ts.

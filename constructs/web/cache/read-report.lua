@@ -50,7 +50,7 @@ function Unframed:take(received)
     end
   end
   self.rest = text:sub(at)
-  -- As nginx does, with a page that sends more than it has announced.
+  -- Cut the body off at its announced length, as nginx does.
   local body = table.concat(pieces):sub(1, self.length and self.length - self.passed or -1)
   self.passed = self.passed + #body
   return body

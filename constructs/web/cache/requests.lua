@@ -12,7 +12,7 @@ local SCHEME = settings.prefix .. 'scheme'
 -- The client address of the cache's own requests. It is from a documentation range, so no origin treats it as internal.
 local NO_VISITOR = '192.0.2.1'
 
----As config/servers/routes.ts has nginx choose.
+---Finds the path's route. It must be the one whose location nginx chooses: see config/servers/routes.ts.
 ---@type fun(site: Site, path: string): (Route, index: integer)
 local function route_of(site, path)
   for at = #site.routes, 2, -1 do
@@ -140,7 +140,7 @@ function requests.address(request)
   return address == 'unix:' and '127.0.0.1' or address
 end
 
----A request that the cache makes in a visitor's name has that visitor's.
+---The request's id. A background request that is made for a visitor has the id of that visitor's request.
 ---@type fun(request: Request): string?
 function requests.id(request)
   if request.address then return request.id end
@@ -187,7 +187,7 @@ function requests.to_renew(copy)
   return request
 end
 
----As the crawler's request for this URL will be filed: without its tracking parameters, and a file without its query.
+---The crawler's request for a URL, with its cache key: no tracking parameters, and for a file no query at all.
 ---@type fun(site: Site, url: string): Request
 function requests.of_crawler(site, url)
   local given = { ['user-agent'] = 'astro-cluster', accept = '*/*' }

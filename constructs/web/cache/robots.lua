@@ -56,7 +56,7 @@ local function fits(pattern, uri)
   end
 end
 
----The longest rule that fits decides, and of two as long the one that allows.
+---The longest matching rule decides. In a tie, Allow wins.
 ---@type fun(parsed: Robots, uri: string): boolean
 function robots.allows(parsed, uri)
   local longest, is_allowed = 0, true

@@ -64,7 +64,7 @@ local function as_served(release, target)
   return (is_respelling(entry, path) and entry.location or sent) .. (query == '' and '' or '?' .. query)
 end
 
----The page that a rule shows with an error is asked for as a whole, whatever the visitor has sent.
+---Makes the request an unconditional GET or HEAD, to fetch the whole page that a rule shows with an error status.
 ---@param request Request
 local function make_plain_read(request)
   request.method = request.method == 'HEAD' and 'HEAD' or 'GET'
@@ -74,7 +74,7 @@ local function make_plain_read(request)
   end
 end
 
----Answers with the rule's error, for want of the page that goes with it.
+---Answers with the rule's error status when the rule's own page is not available.
 ---@param request Request
 function routing.refuse(request)
   local release = request.forced_status == 404 and releases.of(request.site)

@@ -47,7 +47,7 @@ local function cookie(header, wanted)
   end
 end
 
----Each gives a value, and then the headers that it comes from.
+---A reader for each kind of condition. It returns the request's value, and the headers that the value depends on.
 ---@type table<string, fun(question: Question, name: string): (string?, string?)>
 local READERS = {
   scheme = function(question) return question.scheme end,
@@ -108,7 +108,7 @@ end
 ---@type fun(text: string, ending: string): string
 local function without(text, ending) return text:sub(-#ending) == ending and text:sub(1, -#ending - 1) or text end
 
----What all spellings of a page have in common.
+---Strips a final `/`, `.html` and `/index`, so that all spellings of a page give the same path.
 ---@type fun(path: string): string
 local function page_of(path) return without(without(without(path, '/'), '.html'), '/index') end
 

@@ -212,7 +212,7 @@ function storage.delete(copy)
   os.remove(copy.path)
 end
 
----With all its variants.
+---Deletes a URL's copy, with all its variants.
 ---@param key string
 function storage.delete_url(key)
   local main = read(path_of(key), true)
@@ -334,7 +334,7 @@ function storage.gzip_body(copy)
   return { text = copy.gzip, length = #copy.gzip, coding = 'gzip' }
 end
 
----Shows the head of every copy.
+---Calls `visit` with the head of every copy.
 ---@type fun(visit: fun(copy: Copy), pause: fun())
 function storage.each(visit, pause)
   for _, folder in ipairs(files.names(FOLDER)) do

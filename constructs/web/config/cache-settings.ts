@@ -13,7 +13,7 @@ import { forcesHttps, schemesOf, type Site } from './resolved-site';
 import type { Scope } from './scope';
 import { ORIGIN_SUFFIX } from './servers/origins';
 
-/** The backend's own timeouts come first, since only it can try another endpoint. */
+/** The Lua waits this much longer than the backend, since only the backend can try another endpoint on a timeout. */
 const MARGIN_SECONDS = 1;
 
 export interface CacheSettingsInputs {

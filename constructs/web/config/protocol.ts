@@ -26,7 +26,7 @@ export const STATUS = { limited: 529, toHttps: 591 } as const;
 /** With this status, nginx closes the connection and sends nothing. */
 export const CLOSE_CONNECTION = 444;
 
-/** What the nodes of a cluster ask of each other, under the name that has no site. */
+/** What the nodes of a cluster ask of each other, on the server of servers/peers.ts. */
 export const PEER_PATHS = { marks: '/.astro-cluster/marks', releases: '/.astro-cluster/releases/' } as const;
 
 /** What cache/control.lua does for a command on the private socket, under the name `localhost`. */

@@ -16,7 +16,7 @@ interface_for() {
   ip -o "$family" route show match "$1" | grep -Ev '^default| via ' | grep -Pom1 'dev \K\S+'
 }
 
-# What keepalived.conf cannot know.
+# Prints the names of this host's interfaces as variables for keepalived.conf, since synth cannot know them.
 describe_host() {
   local cluster index floating
   # Where ifupdown has allow-hotplug, network-online.target does not wait for the address. The unit tries again.

@@ -44,7 +44,7 @@ tell_nginx() {
   ask --max-time 10 --unix-socket "$SOCKET" --output /dev/null "http://localhost$RELEASED_PATH"
 }
 
-# draft_from_origin ADDRESS DOMAIN ID: a release that 0.2.0 built has no manifest. 22 is an HTTP error.
+# draft_from_origin ADDRESS DOMAIN ID: a release built by 0.2.0 has no manifest, so an HTTP error (curl's 22) is fine.
 draft_from_origin() {
   local path status
   fact "$1" "$MANIFEST_PATH" >draft/manifest || { (($? == 22)) && rm draft/manifest; } || return
@@ -68,7 +68,7 @@ draft_from_peer() {
   [[ $(peers_file "$1" release/id) == "$theirs" ]] && echo "$theirs" >draft/id
 }
 
-# Its columns become paths and curl's options here, and whoever may publish one site has written them.
+# A publisher wrote the manifest, and its columns become file names and curl's options here, so check their form.
 is_sound_manifest() {
   awk -F '\t' '$2 == "file" && !(length($3) == 64 && $3 ~ /^[0-9a-f]+$/ && $6 ~ /^[!#-[^-~]+$/ && $7 ~ /^[0-9]+$/) { exit 1 }' "$1"
 }
@@ -126,7 +126,8 @@ prune() {
   rm -f kept
 }
 
-# compress ENDING PROGRAM...: each text that lacks that form. Meanwhile nginx compresses it for each request.
+# compress ENDING PROGRAM...: compresses each text file that has no copy with that ending yet. Until it has one, nginx
+# compresses the file for each request.
 compress() {
   local batch
   command -v "$2" >/dev/null || return 0

@@ -16,7 +16,8 @@ raise_stock_limits() {
   fi
 }
 
-# add_unless_set DIRECTIVE VALUE STOCK_LINE: adds to the caller's `edits`. The line is one of the right context.
+# add_unless_set DIRECTIVE VALUE STOCK_LINE: adds an edit to the caller's `edits`. The directive is appended to
+# STOCK_LINE, which must be in the block where the directive belongs.
 add_unless_set() {
   if [[ $main_config == *" $1 $2; $MARK"* ]]; then return; fi
   if grep -RqsE "^[^#]*\\b$1\\b" /etc/nginx --exclude-dir=astro-cluster; then return; fi

@@ -110,7 +110,7 @@ prove_winners_answer() {
       "Open TCP port $port from $HOST_NAME ($CLUSTER_ADDRESS) to it, and see there: journalctl -u 'astro-store-*'"
   port=$(setting httpPort)
   for address in "${FLOATING_ADDRESSES[@]}"; do
-    # A host need have no way to an address of the other family, or to a network that only the holder is in.
+    # Skip an address that is not on this host's own network: it may have no route there, or lack that IP version.
     if [[ ! ${HOLDERS[$address]-} ]] || ! is_on_link "$address"; then continue; fi
     wait_until "$PATIENCE_SECONDS" accepts "$address" "$port" ||
       fail "$HOST_NAME cannot reach the floating address $address on $(described "${HOLDERS[$address]}")." \

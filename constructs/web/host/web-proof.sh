@@ -28,13 +28,13 @@ prove_cache() {
   fi
 }
 
-# Another node may come first in a rollout, before there is any store.
+# Only a node that may run the store must prove sharing. Any other may be deployed before a store exists.
 is_store_candidate() {
   [[ $'\n'$(setting storeCandidates)$'\n' == *$'\n'"$CLUSTER_ADDRESS"$'\n'* && ! -e $(setting drainFlag) ]]
 }
 
-# The store may be on a node that this one cannot talk to yet, which then proves sharing on its own turn. In an upgrade
-# it may have format 1, which speaks no TLS. In a batch it may have made its key after this node's turn began.
+# Also passes if this node cannot talk to the store's node yet, which then proves sharing on its own turn. That node may
+# still be on format 1, which has no TLS, or be in the same batch and have a key that this one has not received.
 shares_or_cannot_yet() {
   local address status
   if probe_sharing "$PRIVATE_SOCKET" "$1" >/dev/null; then return; fi

@@ -6,8 +6,8 @@ import { ELECTION_PROOF } from './drivers';
 import { failoverUnit } from './names';
 
 /**
- * What the failover hosts must agree on before they can be expected to hear each other. Each publishes its winnings
- * under a digest of this, so one that has yet to have its turn in a deploy is simply not found.
+ * The settings that the failover hosts must share to hear each other. Each host publishes its election results under a
+ * digest of these, so a host that still has the old settings is left out of the proof.
  */
 export function electionTerms(topology: Topology): string {
   const { props, model, failoverHosts } = topology;

@@ -67,7 +67,7 @@ function storeElection(model: KeepalivedModel, election: Election): Lines {
   );
 }
 
-/** An address that nobody uses, for an election that has none of its family. Only VRRP 2 does without, on IPv4. */
+/** An unused address, for an election with none of the adverts' IP version. Only VRRP 2, on IPv4, needs none. */
 function placeholder({ address }: KeepalivedModel, { routerId }: Election): string {
   return `${isIPv6(address) ? 'fe80::a57:0:' : '127.165.7.'}${routerId} dev ${isIPv6(address) ? '$CLUSTER_INTERFACE' : 'lo'}`;
 }

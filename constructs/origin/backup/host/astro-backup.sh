@@ -12,9 +12,9 @@ configuration_id() {
 check() {
   local opened made=''
   if [[ -e $PART_STATE/proved && $(<"$PART_STATE/proved") == "$(configuration_id)" ]]; then return; fi
-  # Later versions of restic go on asking for a bucket that does not exist yet.
+  # The time limit is for later versions of restic, which keep retrying on a bucket that does not exist yet.
   if opened=$(become_restic 30 cat config --no-lock 2>&1); then return; fi
-  # restic makes no repository over another.
+  # Trying `init` is safe, since restic refuses to overwrite an existing repository.
   if [[ $opened != *'wrong password'* ]] && made=$(ask_restic init 2>&1); then
     note "Made the backup repository $(setting repository)"
     return

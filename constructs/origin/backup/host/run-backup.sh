@@ -64,7 +64,8 @@ forget_old_snapshots() {
   become_restic 0 forget --quiet --prune --host "$NAME" --tag "$SNAPSHOT_TAG" --group-by host "${KEEP[@]}"
 }
 
-# Other origins may use the repository, and restic before 0.16 cannot wait for its lock. That of a dead host lasts 30 minutes.
+# Retries the command while another origin has locked the repository, since restic before 0.16 cannot wait for a lock.
+# The deadline allows for the lock of a dead host, which goes stale after 30 minutes.
 in_turn() {
   local said status pause deadline=$((SECONDS + 35 * 60))
   for ((pause = 2; ; pause = pause < 60 ? 2 * pause : pause)); do

@@ -1,6 +1,7 @@
 #!/bin/bash
 # Keeps the tarballs of an origin's published release on a web node, from which `drift --repair` restores a lost origin.
-# It runs as root, so that nginx's account cannot change what would then be run. An origin that has lost its list deletes none here.
+# It runs as root, so that nginx's account cannot alter code that a repair would run. If the origin has no list of
+# archives, as after a rebuild, nothing is deleted here.
 # shellcheck disable=SC2153
 set -euo pipefail
 export LC_ALL=C

@@ -5,7 +5,7 @@
 export PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin LC_ALL=C
 umask 022
 
-# While a client keeps others waiting, it must show that it is alive.
+# A client that holds the turn to publish blocks the others, so it gets a much shorter idle limit.
 readonly IDLE_SECONDS=7200 IDLE_SECONDS_IN_TURN=90 HOST_LOCK_MINUTES=12
 readonly PREVIEWERS_STEPS='describe-previews preview-turn inventory digests append unpack start-preview previews remove-preview logs'
 
@@ -24,7 +24,7 @@ fail() {
 # require PATTERN TEXT
 require() { [[ $2 =~ ^($1)$ ]] || fail "$2 is not allowed here."; }
 
-# serve_key GATE_FOLDER: the first line is the key's id, and the second the client's mark.
+# serve_key GATE_FOLDER: reads the key's id, and then the mark that the client wants before each closing record.
 serve_key() {
   local id mark
   read -r -t 30 -n 100 id && read -r -t 30 -n 100 mark || exit

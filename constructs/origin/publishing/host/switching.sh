@@ -41,7 +41,8 @@ end_turn() {
   if [[ -d $FOLDER/uploads ]]; then prune_uploads "$FOLDER/uploads" "$RELEASES"/*; fi
 }
 
-# step_turn [HOST...]: with the hosts that the client's file names. One that it lacks would go on serving the old release.
+# step_turn [HOST...]: the hosts are those in the client's astro-cluster.json. An outdated list is refused, since a host
+# that it lacks would go on serving the old release.
 step_turn() {
   (($# == 0)) || [[ $* == "${ORIGIN_HOSTS-}" ]] ||
     fail "The site's hosts are now ${ORIGIN_HOSTS// /, }, so astro-cluster.json is out of date." \

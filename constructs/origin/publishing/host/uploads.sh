@@ -64,7 +64,7 @@ room() {
   least $((($(stat --file-system --format '%a * %S' "$UPLOADS") - RESERVE_BYTES) / 3)) $((MAX_BYTES - $(spent bytes)))
 }
 
-# Each file or folder takes a block and an inode. A file system that makes inodes as it needs them says that it has none.
+# Each file or folder takes a block and an inode. A file system that allocates inodes on demand reports a total of 0.
 room_for_files() {
   local inodes
   inodes=$(($(stat --file-system --format '%c ? %d / 3 : MAX_FILES' "$UPLOADS")))
@@ -204,7 +204,7 @@ archive_artifacts() {
   done
 }
 
-# about_upload COMMIT [PUBLISHER]: the owner, who restores a release, says whose it was.
+# about_upload COMMIT [PUBLISHER]: only the owner may name the publisher, which a restored release needs.
 about_upload() {
   require '[0-9a-f]{40,64}(\+changes)?|none' "$1"
   [[ $ROLE != owner ]] || PUBLISHER=${2:-$PUBLISHER}

@@ -17,7 +17,8 @@ etcd() (
   cd "/run/$UNIT" && ETCDCTL_API=3 etcdctl --endpoints unix://own.client:1 --dial-timeout 3s --command-timeout 10s "$@"
 )
 
-# patiently SECONDS COMMAND...: leaves its last output in OUTPUT. etcd changes its members only after five calm seconds.
+# patiently SECONDS COMMAND...: retries the command, and leaves its last output in OUTPUT. etcd refuses to change its
+# members until they have been connected for five seconds.
 patiently() {
   local deadline=$((SECONDS + $1))
   until OUTPUT=$("${@:2}" 2>&1); do

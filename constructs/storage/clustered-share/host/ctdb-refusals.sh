@@ -27,7 +27,7 @@ refuse_server_in_use() {
   fi
 }
 
-# For addresses that were tokens at synth. Each host judges them all, so the first refuses before any has changed.
+# Checks addresses that were tokens at synth. Each host checks all, so a deploy stops before it changes any host.
 refuse_public_members() {
   local member pattern
   pattern=$(setting privatePattern)

@@ -43,7 +43,7 @@ brick_is_lost() {
   grep -qx 'status=1' "$VOLUME_STATE/info" && [[ ! -d $BRICK/.glusterfs || -e $REFILL_MARK ]]
 }
 
-# Merely starting an empty copy would not tell the others that it lacks their files.
+# Uses reset-brick, since merely starting an empty brick would not tell the other hosts to copy their files to it.
 refill_brick() {
   note "copying the files to $BRICK, which goes on after this deploy"
   mark_cluster_as_serving
@@ -55,7 +55,7 @@ refill_brick() {
   rm "$REFILL_MARK"
 }
 
-# Tried as a pair, since a glusterd that has just started may start the brick in between.
+# Both commands are retried together, since a glusterd that has just started may start the brick between them.
 reset_brick() {
   local copy=$CLUSTER_ADDRESS:$BRICK
   ask_gluster volume reset-brick "$VOLUME" "$copy" start &&

@@ -7,7 +7,7 @@ import type { Scope } from '../scope';
 const ZONE_SIZE = '10m';
 const IPV6_NETWORK_BYTES = 8;
 
-/** What `geo` takes a Unix socket's peer for. */
+/** The address that nginx's `geo` module sees for a client on a Unix socket. */
 export const SOCKET_PEER = '255.255.255.255';
 
 type Settings = Pick<ResolvedCluster, 'unlimitedAddresses' | 'limitLogLevel'>;

@@ -85,8 +85,8 @@ export class Origins {
     const tlsName = site.endpoints[0]?.tlsName;
     return directives({
       proxy_connect_timeout: site.connectTimeout,
-      // A link may work only once, so a request is repeated only where another endpoint stands by.
-      // A replica's own 503 is the page's answer, or that of a session store which all of them share.
+      // A URL may work only once, as a login link does, so a request is retried only if there is another endpoint. A
+      // pool does not retry a 503: it comes from the page, or from the session store that all replicas share.
       proxy_next_upstream:
         site.endpoints.length > 1 ? ['error', 'timeout', ...(isPool(site) ? [] : ['http_502', 'http_503'])] : 'off',
       ...(tlsName !== undefined && {

@@ -55,7 +55,7 @@ export function chosenHeaders({ hsts, hstsIncludeSubdomains, headers }: Settings
   const wantsHsts = hsts !== undefined && valueOf(headers, name) === undefined;
   return {
     ...(valueOf(headers, 'X-Request-Id') === undefined && REQUEST_ID),
-    // Browsers ignore it over HTTP, so it also serves a site whose TLS ends at a load balancer.
+    // HSTS is sent over HTTP too, where browsers ignore it, so that it works if TLS ends at a load balancer.
     ...(wantsHsts && { [name]: `max-age=${hsts.seconds}${hstsIncludeSubdomains ? '; includeSubDomains' : ''}` }),
     ...Object.fromEntries(chosen),
   };

@@ -114,7 +114,7 @@ function fileOf(site: Site, route: ResolvedRoute): string {
   return `routes/${site.name}.${site.routes.indexOf(route)}.conf`;
 }
 
-/** A plain prefix that ends in a slash would make nginx redirect the path without it, which is the origin's business. */
+/** Uses a regular expression, since for a plain prefix such as `/api/` nginx itself may redirect `/api`. */
 export function matchOf(prefix: string): string[] {
   return prefix === '/' ? ['/'] : ['~', `^${escapeRegex(prefix).replace(/\/$/, '(?:/|$$)')}`];
 }
