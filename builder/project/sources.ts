@@ -1,7 +1,7 @@
 import { readdirSync, realpathSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { cacheFolder } from '../workstation/cache-folder';
-import { digestFile, digestOf, readNote } from '../workstation/files';
+import { digestFile, digestOf, readNote, statTarget } from '../workstation/files';
 import { isData, isSideFile } from './data';
 import { matcher, type WorkTree } from './git';
 
@@ -59,7 +59,7 @@ export function listSources(folder: string, rules: SourceRules): string[] {
     if (ancestors.includes(real)) return badLink(prefix, 'to a folder that it is in');
     return readdirSync(real, { withFileTypes: true }).flatMap((entry) => {
       const { name } = entry;
-      const stats = statSync(join(real, name), { throwIfNoEntry: false });
+      const stats = statTarget(join(real, name));
       const slash = stats?.isDirectory() ? '/' : '';
       const path = prefix + name + slash;
       const target = stats && entry.isSymbolicLink() ? realpathSync(join(real, name)) : join(real, name);

@@ -1,7 +1,8 @@
 // The variables that a project counts on, besides those that it is given: its platform's, and those of its .env files.
-import { readdirSync, statSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { readText } from '../../common/text-file';
+import { statTarget } from '../workstation/files';
 import { CONFIG_FILE, EXPANDED_VARIABLE } from './code';
 import { productionBranch } from './git';
 import { buildCommands, modeOf, rangesOf } from './manifest';
@@ -71,7 +72,7 @@ export function uncommittedVariablesFault(project: Project, given: readonly stri
   const folders = new Set([project.workspace.root, ...project.packages].map(({ folder }) => folder));
   const files = [...folders]
     .flatMap((folder) => readdirSync(folder).flatMap((name) => (names.includes(name) ? join(folder, name) : [])))
-    .filter((path) => statSync(path, { throwIfNoEntry: false })?.isFile())
+    .filter((path) => statTarget(path)?.isFile())
     .map((path) => ({ path: relative(project.folder, path), text: readText(path) ?? '' }));
 
   const committed = files.filter(({ path }) => project.sources.has(path));

@@ -1,6 +1,6 @@
 // Reading files and folders of any size in little memory.
 import { createHash } from 'node:crypto';
-import { closeSync, openSync, readdirSync, readFileSync, readSync, statSync } from 'node:fs';
+import { closeSync, openSync, readdirSync, readFileSync, readSync, type Stats, statSync } from 'node:fs';
 import { join, relative } from 'node:path';
 
 const CHUNK_BYTES = 4 * 1024 ** 2;
@@ -26,13 +26,23 @@ export function digestOf(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 20);
 }
 
+/** Follows links. A link that dangles, loops or passes through a file has no target. */
+export function statTarget(path: string): Stats | undefined {
+  try {
+    return statSync(path);
+  } catch (error) {
+    if (['ENOENT', 'ELOOP', 'ENOTDIR'].includes((error as NodeJS.ErrnoException).code ?? '')) return undefined;
+    throw error;
+  }
+}
+
 /** Sorted relative paths. Links are followed. */
 export function filesUnder(folder: string, skipped?: string, prefix: string = ''): string[] {
   return readdirSync(join(folder, prefix), { withFileTypes: true })
     .filter(({ name }) => name !== skipped)
     .flatMap((entry) => {
       const path = prefix + entry.name;
-      const kind = entry.isSymbolicLink() ? statSync(join(folder, path), { throwIfNoEntry: false }) : entry;
+      const kind = entry.isSymbolicLink() ? statTarget(join(folder, path)) : entry;
       if (kind?.isDirectory()) return filesUnder(folder, skipped, `${path}/`);
       return kind?.isFile() ? path : [];
     })

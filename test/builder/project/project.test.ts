@@ -98,6 +98,8 @@ test('links that lead nowhere or in a circle are passed over', () => {
   const { digest } = new Project(folder);
   symlinkSync('someone@example.net.1', join(folder, 'src/pages/.#index.astro'));
   symlinkSync('.', join(folder, 'self'));
+  symlinkSync('loop', join(folder, 'loop'));
+  symlinkSync('package.json/below', join(folder, 'through-a-file'));
   expect(new Project(folder).digest).toBe(digest);
 });
 
