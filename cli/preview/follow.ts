@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { chmodSync, copyFileSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { FOLLOW_FILES, FOLLOW_SCRIPT, followVariables, paths, webScript } from '../../constructs/internal';
 import type { LocalNode } from './local-node';
@@ -10,9 +10,6 @@ const REQUESTS_PER_SECOND = 2000;
 
 /** Runs, once, the script with which a web node learns the current releases and copies them. Returns what it says. */
 export async function followReleases(node: LocalNode, signal?: AbortSignal): Promise<string> {
-  if (!process.env.PATH?.split(delimiter).some((folder) => existsSync(join(folder, 'curl')))) {
-    throw new Error('curl is not installed. Install it, as with `apt-get install curl`.');
-  }
   const folder = join(node.folder, 'follow');
   const [program, variables] = [join(folder, FOLLOW_SCRIPT), join(folder, 'releases.env')];
   mkdirSync(folder, { recursive: true });

@@ -1,6 +1,5 @@
 import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { once } from 'node:events';
 import {
   chmodSync,
   copyFileSync,
@@ -11,8 +10,7 @@ import {
   symlinkSync,
   writeFileSync,
 } from 'node:fs';
-import { get, type IncomingMessage } from 'node:http';
-import { join } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { serialize } from '../../common/nginx/serialize';
@@ -40,6 +38,8 @@ const START_SCRIPT = 'start-release.sh';
 const POLL_MS = 50;
 const QUOTED_CHARACTERS = 4000;
 
+const run = promisify(execFile);
+
 export interface LocalOriginOptions {
   readonly environment?: Readonly<Record<string, string>>;
 
@@ -60,6 +60,9 @@ export interface LocalOriginOptions {
 /** An `AstroOrigin` as plain processes in a temporary folder, assembled and started by the scripts that a host runs. */
 export class LocalOrigin {
   static async assemble(build: Required<Artifact>, options: LocalOriginOptions = {}): Promise<LocalOrigin> {
+    if (!process.env.PATH?.split(delimiter).some((folder) => existsSync(join(folder, 'curl')))) {
+      throw new Error('curl is not installed. Install it, as with `apt-get install curl`.');
+    }
     const artifacts = [build, ...build.needs()];
     const origin = new LocalOrigin({ address: '127.0.0.1', port: await freePort(), link: NAME }, options);
     try {
@@ -143,7 +146,6 @@ export class LocalOrigin {
 
   private async unpack(artifacts: readonly Artifact[], buildId: string): Promise<void> {
     const { folder, release, endpoint, socket, dataFolder } = this;
-    const run = promisify(execFile);
     for (const artifact of artifacts) {
       mkdirSync(join(folder, artifact.id));
       await run('tar', ['-xzf', artifact.pack(), '--no-same-owner', '-C', join(folder, artifact.id)]);
@@ -158,6 +160,10 @@ export class LocalOrigin {
     writeFileSync(join(release, 'secrets'), secrets.join(''), { mode: 0o600 });
     for (const [path, line] of [
       [join(release, 'id'), RELEASE_ID],
+      [
+        join(release, 'health-path'),
+        this.options.healthPath ?? readFileSync(join(release, 'build/health-path'), 'utf8'),
+      ],
       [join(folder, 'key'), `${NAME}.${randomUUID()}`],
     ] as const) {
       writeFileSync(path, `${line}\n`);
@@ -199,19 +205,11 @@ export class LocalOrigin {
     }
   }
 
+  /** The check by which a host decides to put a release live. */
   private async healthFault(): Promise<string | undefined> {
-    const path = this.options.healthPath ?? readFileSync(join(this.release, 'build', 'health-path'), 'utf8');
-    const { address: host, port } = this.endpoint;
-    const request = get({
-      host,
-      port,
-      path,
-      headers: { host: 'localhost' },
-      agent: false,
-      signal: AbortSignal.timeout(20_000),
-    });
-    const [response] = (await once(request, 'response').catch(() => [])) as [IncomingMessage?];
-    const status = response?.resume().statusCode;
-    return status !== undefined && status < 400 ? undefined : `GET ${path} gave ${status ?? 'no answer'}`;
+    const script = 'source "$1"; RELEASES=$2; is_healthy "$3" "$4" --header "Host: localhost" || echo "$ANSWER"';
+    const { address, port } = this.endpoint;
+    const args = [originScript('astro-releases.sh'), dirname(this.release), RELEASE_ID, `http://${address}:${port}`];
+    return (await run('bash', ['-c', script, 'bash', ...args])).stdout.trim() || undefined;
   }
 }

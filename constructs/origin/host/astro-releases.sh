@@ -10,6 +10,7 @@
 #   replica       the generation and the current release, for the web nodes
 #   drained       while this exists, a pool's requests go to its other hosts
 #   nodes, key    the web nodes, and what tells this origin from their others
+#   former-nodes  the web nodes that the running deploy takes away from this origin
 #   link/         its end of the mutual TLS with them
 #   app-build     the id of the build that the last deploy brought
 #   uploads/      the artifacts of published releases
