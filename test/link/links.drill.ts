@@ -138,6 +138,7 @@ test('a site goes over to another origin, and the old one serves the nodes until
     const site = { nginxDirectives: [['no_such_thing', 'on']] };
     expect(await stack.tryDeploy(guarded({ hasMoved: true, site }))).toMatchObject({ status: 1 });
     expect(await openPorts()).toBe('4321 4322\n');
+    expect(await sh(FIRST, `ls ${LINK}`)).not.toContain('green');
     await expectLinksWork(nodes);
     await stack.deploy(guarded({ hasMoved: true }));
   });

@@ -115,7 +115,10 @@ restore_last_good() {
   remove_parts_of wanted
   parts_of "$CURRENT"
   for part in "${LINES_FOUND[@]}"; do
-    grep -qxF -- "$part" "$SCRATCH/touched" || last_deploy_was_cut_short || continue
+    if ! grep -qxF -- "$part" "$SCRATCH/touched" && ! last_deploy_was_cut_short; then
+      run_hook "$CURRENT" "$part" withdraw
+      continue
+    fi
     detail "restoring $part"
     [[ -d $SCOPE_STATE/parts/$part ]] || prepare_part "$part"
     swap_files "$part"

@@ -23,7 +23,8 @@ prepare() {
   chmod 0640 "$FOLDER/key.pem"
   if upgrades_format_1; then allow_plain_links; fi
   previous_setting groups | sed -n '/^nodes /p' | defer_withdrawal "$FORMER_GROUPS"
-  write_trust
+  # The running configuration still needs its own peers, so until `commit` trust only grows.
+  write_trust "$(previous_setting groups)"
 }
 
 activate() {
@@ -43,14 +44,14 @@ learn() {
 }
 
 withdraw() {
-  write_trust
   commit
 }
 
 # Old groups and keys are deleted only here, because undoing a failed deploy would still need them.
 commit() {
   local bundle group id
-  read_members
+  write_trust
+  reload_readers
   for bundle in "$FOLDER"/*.nginx; do
     group=${bundle%.nginx}
     [[ ${MEMBERS_OF[${group##*/}]+set} ]] || rm -rf -- "$group" "$group".{pem,curl,nginx}
@@ -83,7 +84,8 @@ has_key() {
   [[ -s $FOLDER/key.pem && -s $FOLDER/certificate.pem && -s $FOLDER/public-key ]]
 }
 
-# Fills MEMBERS_OF with each group's ids, and KEY_OF with what is stored or this run has brought. RENEWED has the latter.
+# read_members [FURTHER_GROUPS]: fills MEMBERS_OF with each group's ids, and KEY_OF with their keys. RENEWED has the ids
+# for which this run has brought another key than the stored one.
 read_members() {
   local group part hosts host id key
   RENEWED=() MEMBERS_OF=() LISTED=()
@@ -100,7 +102,7 @@ read_members() {
       if [[ $OFFERED && $OFFERED != "${KEY_OF[$id]-}" ]]; then RENEWED+=("$id"); fi
       KEY_OF[$id]=${OFFERED:-${KEY_OF[$id]-unknown}}
     done
-  done < <(setting groups && cat "$FORMER_GROUPS" 2>/dev/null || true)
+  done < <({ setting groups && echo "${1-}" && cat "$FORMER_GROUPS" 2>/dev/null; } | grep .)
 }
 
 save_keys() {
@@ -112,8 +114,9 @@ save_keys() {
   mv "$PART_STATE/trusted.new" "$PART_STATE/trusted"
 }
 
+# write_trust [FURTHER_GROUPS]
 write_trust() {
-  read_members
+  read_members "${1-}"
   each_file write_file remove_stranger
   save_keys
 }

@@ -85,7 +85,7 @@ call_node() {
     <<<"Authorization: Bearer $(<"$FOLDER/key")"
 }
 
-# tell_node ADDRESS NAME: it would ask for the release within half a minute, and now asks at once. Prints the one that it serves.
+# tell_node ADDRESS NAME: has a web node check for a new release now. Prints the release that the node serves.
 tell_node() {
   call_node "$1" "$2" released --request PUT --data ''
 }
@@ -140,8 +140,8 @@ await_health() {
   done
 }
 
-# share_assets RELEASE [OTHER]: by default those of all that have been live. Cached pages ask for the hashed files of the
-# release that rendered them. Its files from public/ end with it.
+# share_assets RELEASE [OTHER]: copies into RELEASE the hashed files of OTHER and of all releases that have been live,
+# since cached pages still ask for them. Files that came from public/ are left out.
 share_assets() {
   local other source assets seen own
   seen=$(ls "$RELEASES/$1/media" 2>/dev/null) || true
@@ -165,8 +165,8 @@ share_assets() {
   done
 }
 
-# Both servers' validators are a file's size and time, so time must move on at every switch, also back to an older
-# release. Hosts that went through the same releases arrive at the same time, and so at the same ETags.
+# Node.js and nginx make a file's ETag from its size and time, so the time must rise at every switch, even back to an
+# older release. Hosts that went through the same releases get the same time, and so the same ETags.
 next_file_time() {
   local time last=0
   time=$(stat -c %Y "$RELEASES/$1/build/assets-folder")
@@ -226,7 +226,7 @@ switch_slots() {
   set_link "$FOLDER/live.sock" "$(slot_socket "$(idle_slot)")"
 }
 
-# A kept release that goes live again leaves its old place, or repeated rollbacks would go round in a circle.
+# Takes a release out of the chain of `previous` links before it goes live again. Otherwise rollbacks could loop.
 take_out_of_chain() {
   local link before
   before=$(linked_name "$RELEASES/$1/previous")
