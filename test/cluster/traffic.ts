@@ -1,6 +1,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
+import { sh } from '../support/lab';
 import { eventually } from '../support/wait';
-import { get, newId, PATIENCE_MS, type Target } from './lab-cluster';
+import { get, newId, type Node, NODES, PATIENCE_MS, type Target } from './lab-cluster';
 
 export interface Expected {
   readonly path: string;
@@ -108,6 +109,11 @@ export async function withResponsesInFlight(targets: readonly Target[], action: 
   }
 }
 
+/** A move of the floating address breaks its connections, and only keepalived's journal says why it moved. */
+async function reportElections(node: Node) {
+  report(await sh(node, "journalctl --unit 'astro-failover-*' --lines 60 --output short-iso").catch(String));
+}
+
 /** Runs the action under traffic, and requires that no request fails. */
 export async function withoutFailures(traffic: Traffic, action: (traffic: Traffic) => Promise<unknown>) {
   try {
@@ -118,5 +124,6 @@ export async function withoutFailures(traffic: Traffic, action: (traffic: Traffi
     await traffic.stop();
   }
   report(traffic.toString());
+  if (traffic.failures.some((failure) => failure.includes(' floating '))) await Promise.all(NODES.map(reportElections));
   expect(traffic.failures).toEqual([]);
 }

@@ -60,6 +60,21 @@ afterAll(async () => {
   await Promise.all(([...NODES, OUTSIDE] as const).map(remove));
 });
 
+test('a front that stalls for some seconds keeps the address and its visitors, and one that hangs loses it', async () => {
+  const holder = await theHolderOf(ADDRESSES[0], NODES);
+  const signal = (name: string) => `pkill -${name} -P "$(systemctl show --property MainPID --value nginx)"`;
+  const outcomes = await outcomesDuring(['/0'], () => sh(holder, `${signal('STOP')}; sleep 6; ${signal('CONT')}`));
+  expect(outcomes.filter(({ failure }) => failure)).toEqual([]);
+  expect(await theHolderOf(ADDRESSES[0], NODES)).toBe(holder);
+
+  await sh(holder, signal('STOP'));
+  try {
+    await eventually(async () => expect(await theHolderOf(ADDRESSES[0], NODES)).not.toBe(holder));
+  } finally {
+    await sh(holder, signal('CONT'));
+  }
+});
+
 test(`no request fails over ${MOVES} moves`, async () => {
   const outcomes = await outcomesDuring(['/0', '/1'], async () => {
     for (let move = 0; move < MOVES; move++) expect(await drainHolder()).toBe('');

@@ -85,7 +85,8 @@ function addressElection(model: KeepalivedModel, election: AddressElection): Lin
     election,
     [
       'interval 1',
-      'timeout 3',
+      '# A front that is down fails at once. One that is only slow gets time, since a move breaks its connections.',
+      'timeout 10',
       '# A weight, so that the address stays somewhere even if every node is overloaded.',
       'weight -100',
     ],
