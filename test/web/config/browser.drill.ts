@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
+import { Agent } from 'node:https';
 import { tmpdir } from 'node:os';
 import { promisify } from 'node:util';
 import { BUILD_TIMEOUT_MS, startExampleSite } from '../../support/example-site';
@@ -21,7 +22,9 @@ test(
       settings: {},
       sites: [{ name: 'blog', options: { domains: [DOMAIN] }, endpoints: [site.endpoint], certificate }],
     });
-    const tls = { protocol: 'https:', ca: certificate.pem.cert, servername: DOMAIN, localAddress: FLOODER };
+    // With a handshake for each request, a busy machine would stay below the limit.
+    const agent = new Agent({ keepAlive: true });
+    const tls = { agent, protocol: 'https:', ca: certificate.pem.cert, servername: DOMAIN, localAddress: FLOODER };
     let [sent, refused, flooding] = [0, 0, true];
     async function flood() {
       while (flooding && sent < MAX_FLOOD_REQUESTS) {
@@ -54,6 +57,7 @@ test(
     } finally {
       flooding = false;
       await Promise.allSettled(floods);
+      agent.destroy();
       await Promise.all([site.stop(), node.remove()]);
       rmSync(folder, { recursive: true, force: true });
     }
