@@ -213,6 +213,8 @@ describe('a deployed mount', () => {
     expect(await stack.cli('drift')).toMatchObject({ status: 0 });
     await stack.destroy();
     expect(await clientState()).toBe(untouched);
+    const stateOrCause = 'systemctl is-active busy || { journalctl --unit busy --lines 20; dmesg | tail -n 60; }';
+    expect(await sh(CLIENT, stateOrCause)).toBe('active\n');
     await sh(CLIENT, 'systemctl stop --no-block busy');
   });
 });
