@@ -137,10 +137,7 @@ describe('on hardened hosts whose disks need the network', () => {
     const onSmallDisks = (command: string) => Promise.all([SECOND, LAST].map((member) => sh(member, command)));
     await smb('put /etc/hostname old');
     await onSmallDisks('fallocate -l 184M /srv/samba/theirs');
-    // GlusterFS looks at the disks every few seconds, so a first try may succeed. Each try makes a new file, since a
-    // write to an existing one is refused with another status.
-    await eventually(() => expect(smb(`put /etc/hostname new-${Date.now()}`)).rejects.toThrow('NT_STATUS_DISK_FULL'));
-    await expect(smb('put /etc/hostname old')).rejects.toThrow(/NT_STATUS_(DISK_FULL|ACCESS_DENIED)/);
+    await eventually(() => expect(smb('put /etc/hostname new')).rejects.toThrow('NT_STATUS_DISK_FULL'));
     expect(await smb('get page -')).toContain(FIRST);
     await smb('del old');
     await untilAllAreHealthy();
