@@ -15,7 +15,7 @@ local CHANGED, WITHDRAWN = 'c', 'w'
 local CAPACITY = { [CHANGED] = 40000, [WITHDRAWN] = 120000 }
 local LATEST = { [CHANGED] = 'latest post', [WITHDRAWN] = 'latest withdrawal' }
 local MAX_JOURNAL_LINES = 300000
-local LOCK_SECONDS = 1
+local LOCK_SECONDS = 10
 
 local function digest(text) return ngx.md5(text):sub(1, 20) end
 

@@ -10,8 +10,8 @@ function times:get(name)
   local time, id = real:get(name)
   if given.stalls then
     io.open(given.stalls, 'w'):close()
-    local deadline = os.clock() + 0.3
-    repeat until state:get 'the other is done' or os.clock() > deadline
+    local deadline = ngx.now() + 0.5
+    repeat ngx.update_time() until state:get 'the other is done' or ngx.now() > deadline
   end
   return time, id
 end
