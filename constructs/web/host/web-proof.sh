@@ -1,6 +1,6 @@
 # Proves with the requests of probes.sh that a node caches, and serves its sites.
 
-readonly CURL_NO_HANDSHAKE=35 CURL_UNKNOWN_CERTIFICATE=60
+readonly CURL_NO_HANDSHAKE=35
 
 recent_errors() {
   tail -qn 200 "$(dirname "$(setting errorLog)")"/*-error.log 2>/dev/null | grep -E '\[(crit|alert|emerg)\]' | tail -n 3 || true
@@ -46,7 +46,7 @@ shares_or_cannot_yet() {
       --connect-to "::$address:$(setting storePort)" https://peer.link.invalid/ || status=$?
     case $status in
       "$CURL_NO_HANDSHAKE") note "the store on $address has yet to be upgraded, so sharing is not proven" ;;
-      "$CURL_UNKNOWN_CERTIFICATE") note "the key of the store on $address has yet to come, so sharing is not proven" ;;
+      "$CURL_UNTRUSTED") note "the key of the store on $address has yet to come, so sharing is not proven" ;;
       *) continue ;;
     esac
     return 0
